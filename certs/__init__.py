@@ -1,0 +1,1 @@
+"""Certificates: the test PKI, TLS contexts and inspection. Internal."""

@@ -1,0 +1,74 @@
+"""Certificates and keys on disk."""
+
+import os
+from pathlib import Path
+
+from cryptography import x509
+from cryptography.exceptions import UnsupportedAlgorithm
+from cryptography.hazmat.primitives import serialization
+from cryptography.hazmat.primitives.asymmetric import ec
+from cryptography.hazmat.primitives.asymmetric.types import PrivateKeyTypes
+
+
+class CertificateError(Exception):
+    """A certificate or key cannot be used. The message says which and why."""
+
+
+def _read(path: Path) -> bytes:
+    try:
+        return path.read_bytes()
+    except OSError as error:
+        raise CertificateError(f"cannot read {path}: {error.strerror}") from None
+
+
+def load_certificates(path: Path) -> list[x509.Certificate]:
+    """All certificates of a PEM file, of which there is at least one."""
+    try:
+        return x509.load_pem_x509_certificates(_read(path))
+    except ValueError:
+        raise CertificateError(f"{path} holds no certificate in PEM format") from None
+
+
+def load_key(path: Path) -> PrivateKeyTypes:
+    try:
+        return serialization.load_pem_private_key(_read(path), None)
+    except TypeError:
+        raise CertificateError(f"{path} is protected by a passphrase, which a daemon cannot type") from None
+    except (ValueError, UnsupportedAlgorithm):
+        raise CertificateError(f"{path} holds no private key in PEM format") from None
+
+
+def load_ec_key(path: Path) -> ec.EllipticCurvePrivateKey:
+    key = load_key(path)
+    if not isinstance(key, ec.EllipticCurvePrivateKey):
+        raise CertificateError(f"{path} is not an elliptic-curve key")
+    return key
+
+
+def save_key(path: Path, key: ec.EllipticCurvePrivateKey) -> None:
+    """Write a key that only its owner can read, at any moment."""
+    pem = key.private_bytes(
+        serialization.Encoding.PEM, serialization.PrivateFormat.PKCS8, serialization.NoEncryption()
+    )
+    path.unlink(missing_ok=True)
+    with os.fdopen(os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600), "wb") as file:
+        file.write(pem)
+
+
+def save_certificate(path: Path, certificate: x509.Certificate) -> None:
+    path.write_bytes(certificate.public_bytes(serialization.Encoding.PEM))
+
+
+def subject_part(certificate: x509.Certificate, oid: x509.ObjectIdentifier) -> str | None:
+    """One attribute of the subject, unless it is absent or repeated."""
+    attributes = certificate.subject.get_attributes_for_oid(oid)
+    return str(attributes[0].value) if len(attributes) == 1 else None
+
+
+def common_name(certificate: x509.Certificate) -> str | None:
+    return subject_part(certificate, x509.NameOID.COMMON_NAME)
+
+
+def curve_name(certificate: x509.Certificate) -> str | None:
+    key = certificate.public_key()
+    return key.curve.name if isinstance(key, ec.EllipticCurvePublicKey) else None

@@ -1,0 +1,1 @@
+"""EDIFACT: the interchange, then one module per message type."""

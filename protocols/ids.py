@@ -1,0 +1,107 @@
+"""The market's identifiers. Each function returns the canonical spelling or raises FormatError."""
+
+import re
+
+from protocols.errors import FormatError, quoted
+
+_EXCEL_NUMBER = re.compile(r"\d([.,]\d+)?E\+\d+|\d[.,]\d+E\d\d")
+_DIN_METER = re.compile(r"[0-9A-F][A-Z]{3}[0-9A-F]{2}[0-9]{8}")
+_DEVICE_NUMBER = re.compile(r"[A-Z0-9][A-Z0-9./_-]{0,69}")
+_DEVICE_NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9._-]{0,63}")
+
+
+def _compact(text: str) -> str:
+    compact = "".join(text.split()).upper()
+    if "E" in compact and _EXCEL_NUMBER.fullmatch(compact):
+        raise FormatError(
+            f"{quoted(text)} is an ID that Excel turned into a rounded number, so its digits are lost; "
+            "format the column as text and enter the IDs again"
+        )
+    return compact
+
+
+def check_digit(body: str, weight: int = 2) -> str:
+    """BDEW's check digit, in which a letter counts as its ASCII code. With weight 3 it is that of a GLN."""
+    values = [int(char) if char.isdigit() else ord(char) for char in body]
+    return str(-(sum(values[::2]) + weight * sum(values[1::2])) % 10)
+
+
+def _verified(kind: str, value: str, weight: int = 2) -> str:
+    if value[-1] != check_digit(value[:-1], weight):
+        raise FormatError(f"{kind} {value} has a wrong check digit; look for a typing error")
+    return value
+
+
+def is_gln(mp: str) -> bool:
+    """Whether an MP-ID comes from GS1 rather than from DVGW (98) or BDEW (99)."""
+    return not mp.startswith(("98", "99"))
+
+
+def mp_id(text: str) -> str:
+    """A market partner's ID."""
+    value = _compact(text)
+    if not re.fullmatch(r"[0-9]{13}", value):
+        raise FormatError(f"{quoted(text)} is not an MP-ID, which has 13 digits")
+    return _verified("MP-ID", value, 3 if is_gln(value) else 2)
+
+
+def gas_mp_id(text: str) -> str:
+    """An MP-ID that may appear in a gas message."""
+    value = mp_id(text)
+    if value.startswith("99"):
+        raise FormatError(f"MP-ID {value} is for electricity; a gas MP-ID starts with 98 or is a GLN")
+    return value
+
+
+def malo_id(text: str) -> str:
+    """The ID of a Marktlokation."""
+    value = _compact(text)
+    if not re.fullmatch(r"[1-9][0-9]{10}", value):
+        raise FormatError(f"{quoted(text)} is not a MaLo-ID, which has 11 digits and does not start with 0")
+    return _verified("MaLo-ID", value)
+
+
+def melo_id(text: str) -> str:
+    """The ID of a Messlokation. It has no check digit."""
+    value = _compact(text)
+    if not re.fullmatch(r"[A-Z]{2}[0-9]{11}[A-Z0-9]{20}", value):
+        raise FormatError(
+            f"{quoted(text)} ({len(value)} characters) is not a MeLo-ID, which has 33: "
+            "a country code such as DE, 11 digits, then 20 letters or digits"
+        )
+    return value
+
+
+def meter_id(text: str) -> str:
+    """A meter's ID: DIN 43863-5, or the free device number of an older meter."""
+    if _DIN_METER.fullmatch(text):
+        return text
+    value = _compact(text)
+    if not _DEVICE_NUMBER.fullmatch(value):
+        raise FormatError(f"{quoted(text)} is not a meter ID such as 7ABC0012345678")
+    return value
+
+
+def is_din_meter_id(value: str) -> bool:
+    return _DIN_METER.fullmatch(value) is not None
+
+
+def device_name(text: str) -> str:
+    """A name that is safe as a certificate's CN, a topic level and a file name. Its case is kept."""
+    _compact(text)
+    if not _DEVICE_NAME.fullmatch(text):
+        raise FormatError(
+            f"{quoted(text)} is not a usable ID: up to 64 letters, digits, '.', '_' and '-', "
+            "starting with a letter or digit"
+        )
+    return text
+
+
+def gateway_key(name: str) -> str:
+    """What two spellings of one gateway share. The CN of a real gateway is `<id>.SMGW`, in either case."""
+    return name.upper().removesuffix(".SMGW")
+
+
+def gateway_id(text: str) -> str:
+    """A Smart Meter Gateway's ID. Like a meter's, it is often printed in groups."""
+    return gateway_key(device_name(_compact(text)))

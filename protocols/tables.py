@@ -1,0 +1,185 @@
+"""Tables as people save them: CSV in any dialect and encoding, and .xlsx."""
+
+import csv
+import difflib
+import io
+import re
+import warnings
+import zipfile
+from collections.abc import Collection, Iterable, Iterator
+from dataclasses import dataclass
+from datetime import datetime
+from itertools import islice
+
+from protocols import text
+from protocols.errors import FormatError, TooLargeError, quoted
+
+MAX_BYTES = 256 * 2**20
+MAX_UNPACKED_BYTES = 2**30
+MAX_ROWS = 2_000_000
+MAX_COLUMNS = 200
+MAX_CELL = 2000
+HEADER_WITHIN = 30
+
+_INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\ufeff"))
+
+
+@dataclass(frozen=True)
+class Table:
+    """The rows below the header, each with the number that a spreadsheet shows beside it."""
+
+    rows: Iterator[tuple[int, dict[str, str]]]
+    ignored_columns: list[str]
+
+
+def read(data: bytes, required: Collection[str], optional: Collection[str]) -> Table:
+    """Find the header among the first rows. The table's rows have a cell for every column asked for."""
+    if len(data) > MAX_BYTES:
+        raise TooLargeError(f"the file is larger than {MAX_BYTES >> 20} MiB; split it")
+    if data.startswith(b"\xd0\xcf\x11\xe0"):
+        raise FormatError("this is an old .xls file or has a password; save it as plain .xlsx or as CSV")
+    known = {_key(name): name for name in (*required, *optional)}
+    is_workbook = data.startswith(b"PK\x03\x04")
+    found = [
+        header
+        for rows in (_sheets(data) if is_workbook else _dialects(text.decode(data)))
+        if (header := _find_header(rows, known))
+    ]
+    if not found:
+        raise FormatError(f"no header row found; it must name the columns {', '.join(required)}")
+    if is_workbook and sum(set(required) <= set(header.columns) for header in found) > 1:
+        raise FormatError("several sheets have these columns; keep one, or save each as a file of its own")
+    header = max(found, key=lambda header: len(header.columns))
+    ignored = header.check(required, known)
+    return Table(header.body(known.values()), ignored)
+
+
+@dataclass(frozen=True)
+class _Header:
+    number: int
+    cells: list[str]
+    columns: dict[str, int]
+    below: Iterator[tuple[int, list[str]]]
+
+    def check(self, required: Collection[str], known: dict[str, str]) -> list[str]:
+        """Refuse a header that would lose data, and return the columns that mean nothing to us."""
+        absent = [key for key, name in known.items() if name not in self.columns]
+        ignored = []
+        for index, cell in enumerate(self.cells):
+            if name := known.get(_key(cell)):
+                if self.columns[name] != index:
+                    raise FormatError(f"row {self.number}: column {name} appears twice")
+            elif near := difflib.get_close_matches(_key(cell), absent, 1, 0.85):
+                raise FormatError(
+                    f"row {self.number}: unknown column {quoted(cell)}; is it {known[near[0]]}?"
+                )
+            elif cell:
+                ignored.append(cell)
+        if missing := [name for name in required if name not in self.columns]:
+            raise FormatError(f"row {self.number}: the header lacks the column {', '.join(missing)}")
+        return ignored
+
+    def body(self, names: Iterable[str]) -> Iterator[tuple[int, dict[str, str]]]:
+        empty = dict.fromkeys(names, "")
+        width = max(index for index, cell in enumerate(self.cells) if cell) + 1
+        for number, cells in self.below:
+            if not any(cells) or cells == self.cells:
+                continue
+            if any(cells[width:]):
+                raise FormatError(
+                    f"row {number} has more cells than the header; a separator inside a cell needs quotes"
+                )
+            cells += [""] * (width - len(cells))
+            yield number, empty | {name: cells[index] for name, index in self.columns.items()}
+
+
+def _key(cell: str) -> str:
+    return re.sub(r"[\s_-]+", "", cell).lower()
+
+
+def _find_header(rows: Iterator[list[str]], known: dict[str, str]) -> _Header | None:
+    numbered = _numbered(rows)
+    for number, cells in islice(numbered, HEADER_WITHIN):
+        columns = {known[_key(cell)]: index for index, cell in enumerate(cells) if _key(cell) in known}
+        if len(columns) >= 2:
+            return _Header(number, cells, columns, numbered)
+    return None
+
+
+def _numbered(rows: Iterator[list[str]]) -> Iterator[tuple[int, list[str]]]:
+    for number, cells in enumerate(rows, 1):
+        if number > MAX_ROWS:
+            raise TooLargeError(f"the file has more than {MAX_ROWS:,} rows; split it")
+        if any(cells[MAX_COLUMNS:]) or any(len(cell) > MAX_CELL for cell in cells):
+            raise TooLargeError(
+                f"row {number} has more than {MAX_COLUMNS} columns or a cell of over {MAX_CELL} characters"
+            )
+        yield number, [_clean(cell) for cell in cells[:MAX_COLUMNS]]
+
+
+def _clean(cell: str) -> str:
+    cell = (cell if cell.isascii() else cell.translate(_INVISIBLE)).strip()
+    if cell.startswith('="') and cell.endswith('"'):  # two ways to keep Excel from reading an ID as a number
+        return cell[2:-1]
+    return cell[1:] if cell.startswith("'") and cell[1:].isdigit() else cell
+
+
+def _dialects(content: str) -> Iterator[Iterator[list[str]]]:
+    """One reading of the text for each separator that splits one of its first lines."""
+    if not content.strip():
+        raise FormatError("the file is empty")
+    head = content[:65536]
+    return (_csv_rows(content, separator) for separator in ";,\t|" if separator in head)
+
+
+def _csv_rows(content: str, separator: str) -> Iterator[list[str]]:
+    lines = (match[0] for match in re.finditer(r"[^\r\n]*(?:\r*\n|\r)|[^\r\n]+", content))
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+    try:
+        for cells in reader:
+            # An unclosed quote swallows the rows below it without any complaint from the csv module.
+            if any(cell.count(separator) > 1 and separator in cell.partition("\n")[2] for cell in cells):
+                raise csv.Error("a quote is not closed")
+            yield cells
+    except csv.Error as error:
+        raise FormatError(f"up to line {reader.line_num}: {error}") from None
+
+
+def _sheets(data: bytes) -> list[Iterator[list[str]]]:
+    import openpyxl  # slow to import, and the daemon never needs it
+
+    try:
+        unpacked = sum(entry.file_size for entry in zipfile.ZipFile(io.BytesIO(data)).infolist())
+        if unpacked > MAX_UNPACKED_BYTES:
+            raise TooLargeError(f"the workbook unpacks to more than {MAX_UNPACKED_BYTES >> 20} MiB; split it")
+        with warnings.catch_warnings(action="ignore"):
+            book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
+    except TooLargeError:
+        raise
+    except Exception as error:  # openpyxl passes on whatever its zip and XML readers raise
+        raise FormatError(f"this is not a readable .xlsx workbook ({quoted(error, 100)})") from None
+    sheets = [sheet for sheet in book.worksheets if sheet.sheet_state == "visible"]
+    for sheet in sheets:
+        sheet.reset_dimensions()  # a wrongly declared size would cut rows off
+    return [_sheet_rows(sheet.iter_rows(values_only=True)) for sheet in sheets]
+
+
+def _sheet_rows(rows: Iterable[Iterable[object]]) -> Iterator[list[str]]:
+    try:
+        for row in rows:
+            yield [_cell_text(cell) for cell in row]
+    except Exception as error:
+        raise FormatError(f"the workbook is damaged ({quoted(error, 100)})") from None
+
+
+def _cell_text(cell: object) -> str:
+    match cell:
+        case None:
+            return ""
+        case datetime():
+            return cell.isoformat(" ", "seconds")
+        case int() | float() if abs(cell) >= 1e15:  # Excel keeps 15 digits and turns the rest into zeros
+            return f"{cell:.5E}"
+        case float() if cell.is_integer():
+            return str(int(cell))
+    return str(cell)
