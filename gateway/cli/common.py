@@ -1,0 +1,78 @@
+"""What the commands share."""
+
+import getpass
+import os
+from functools import cached_property
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from gateway import config
+from gateway.clock import Clock
+from gateway.errors import UserError
+from gateway.store import lock
+from gateway.store.database import Database
+
+Json = Annotated[bool, typer.Option("--json", help="One JSON object per line.")]
+By = Annotated[str | None, typer.Option(help="Who does this, for the history. Default: your login name.")]
+Meter = Annotated[str | None, typer.Option(help="Only this meter.")]
+
+
+def group(text: str | None = None) -> typer.Typer:
+    return typer.Typer(
+        help=text,
+        no_args_is_help=True,
+        add_completion=False,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+    )
+
+
+class Site:
+    """The site that a command works on. Its config and store are opened when first needed."""
+
+    def __init__(self, option: Path | None) -> None:
+        self.path = config.locate(option)
+        self.clock = Clock()
+
+    @cached_property
+    def config(self) -> config.Config:
+        return config.load(self.path)
+
+    @cached_property
+    def database(self) -> Database:
+        return Database.open(self.config.store.database)
+
+    @property
+    def is_running(self) -> bool:
+        return lock.is_held(self.config.store.directory)
+
+    def when_forwarded(self) -> str:
+        if self.is_running:
+            return "The daemon forwards it now."
+        return "No daemon is running; it is forwarded when one starts."
+
+    def close(self) -> None:
+        if "database" in vars(self):
+            self.database.close()
+
+
+def site_of(context: typer.Context) -> Site:
+    site: Site = context.obj
+    return site
+
+
+def operator(by: str | None) -> str:
+    try:
+        return by or os.environ.get("SUDO_USER") or getpass.getuser()
+    except (KeyError, OSError):
+        return f"uid {os.getuid()}"
+
+
+def read_file(path: Path, limit: int) -> bytes:
+    with path.open("rb") as file:
+        data = file.read(limit + 1)
+    if len(data) > limit:
+        raise UserError(f"{path} is larger than the limit of {limit >> 20} MiB")
+    return data

@@ -1,0 +1,88 @@
+"""`rejects`: what was refused, and another try."""
+
+import sys
+from typing import Annotated
+
+import typer
+
+from gateway.cli import output
+from gateway.cli.common import By, Json, Meter, group, operator, site_of
+from gateway.errors import UserError
+from gateway.values import actions, rejects
+from gateway.values.intake import Taken
+from gateway.values.rejects import Selection
+from protocols import ids
+from protocols.readings.model import RejectCode
+
+app = group("Refused readings, each kept with its raw payload.")
+
+Code = Annotated[
+    RejectCode | None, typer.Option(metavar="CODE", help="Only this code, such as unknown-meter.")
+]
+
+
+@app.command("list")
+def list_rejects(
+    context: typer.Context,
+    code: Code = None,
+    meter: Meter = None,
+    everything: Annotated[bool, typer.Option("--all", help="Also those that a retry has resolved.")] = False,
+    as_json: Json = False,
+) -> None:
+    """List the open rejects, oldest first."""
+    selection = Selection((), code, meter and ids.meter_id(meter), everything)
+    with site_of(context).database.reading() as connection:
+        records = (
+            {
+                "id": reject.id,
+                "received": output.moment(reject.received_at),
+                "code": reject.code,
+                "meter": reject.meter,
+                "time": output.moment(reject.time),
+                "detail": reject.detail,
+                "topic": reject.topic,
+                "resolved": output.moment(reject.resolved_at),
+            }
+            for reject in rejects.listing(connection, selection)
+        )
+        columns = ("id", "received", *["resolved"] * everything, "code", "meter", "time", "detail")
+        output.listing(records, columns, as_json=as_json, empty="No rejects.")
+
+
+@app.command()
+def payload(context: typer.Context, number: Annotated[int, typer.Argument(metavar="ID")]) -> None:
+    """Write the raw payload of a reject to standard output."""
+    with site_of(context).database.reading() as connection:
+        found = list(rejects.listing(connection, Selection([number], with_resolved=True)))
+        if not found:
+            raise UserError(f"there is no reject {number}")
+        data = rejects.payload(connection, found[0].payload_id).data
+    if sys.stdout.isatty():
+        print(output.printable(data.decode(errors="backslashreplace")))
+    else:
+        sys.stdout.buffer.write(data)
+
+
+@app.command()
+def retry(
+    context: typer.Context,
+    numbers: Annotated[list[int] | None, typer.Argument(metavar="[ID]...")] = None,
+    code: Code = None,
+    meter: Meter = None,
+    by: By = None,
+) -> None:
+    """Judge open rejects again, for instance after an import: all, or those named."""
+    site = site_of(context)
+    selection = Selection(numbers or (), code, meter and ids.meter_id(meter))
+    if numbers:
+        with site.database.reading() as connection:
+            known = {reject.id for reject in rejects.listing(connection, Selection(numbers))}
+        if unknown := set(numbers) - known:
+            raise UserError(f"there is no open reject {min(unknown)}")
+    counts = actions.retry_rejects(site.database, selection, operator(by), site.clock, site.config.readings)
+    stored, duplicates = counts.pop(Taken.STORED.value, 0), counts.pop(Taken.DUPLICATE.value, 0)
+    causes = ", ".join(f"{count} {code}" for code, count in sorted(counts.items()))
+    print(
+        f"{stored} stored, {duplicates} already stored, {counts.total()} still refused"
+        + f" ({causes})" * bool(causes)
+    )

@@ -1,0 +1,113 @@
+"""Commands that make, check and run a site."""
+
+import asyncio
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import msgspec
+import typer
+
+from certs.testpki import Curve
+from gateway.cli import output
+from gateway.cli.common import Json, group, site_of
+from gateway.site import create
+from gateway.site.create import Plan
+
+app = group()
+certs = group("Certificates.")
+
+Port = Annotated[int, typer.Option(min=1, max=65535, metavar="N")]
+
+
+class Holder(StrEnum):
+    GATEWAY = "gateway"
+    BOX = "box"
+    PARTNER = "partner"
+
+
+@app.command()
+def init(
+    context: typer.Context,
+    directory: Annotated[Path, typer.Argument(metavar="DIR")],
+    gas_id: Annotated[str, typer.Option(metavar="ID", help="Your MP-ID as an MSB for gas.")],
+    power_id: Annotated[str | None, typer.Option(metavar="ID", help="Your MP-ID for electricity.")] = None,
+    test_pki: Annotated[bool, typer.Option("--test-pki", help="Make a test CA and certificates.")] = False,
+    embedded_broker: Annotated[
+        bool, typer.Option("--embedded-broker", help="For trials: needs no Mosquitto. Implies --test-pki.")
+    ] = False,
+    market: Annotated[bool, typer.Option("--market", help="Switch the market processes on.")] = False,
+    curve: Annotated[Curve, typer.Option(help="The curve of the site's certificates.")] = Curve.P256,
+    broker_port: Port = Plan.broker_port,
+    api_port: Port = Plan.api_port,
+    console_port: Port = Plan.console_port,
+) -> None:
+    """Write a new site: config, broker config, store and spool."""
+    test_pki = test_pki or embedded_broker
+    plan = Plan(
+        gas_id, power_id, test_pki, embedded_broker, market, curve, broker_port, api_port, console_port
+    )
+    create.create(directory, plan, site_of(context).clock.now())
+    steps = [f"cd {directory}"]
+    if test_pki:
+        steps.append("msb-gateway certs issue gateway GATEWAY_ID")
+    else:
+        steps.append("put ca.pem, msb.pem, msb.key, broker.pem and broker.key into pki/")
+    steps += ["msb-gateway import partners FILE", "msb-gateway import meters FILE"]
+    if not embedded_broker:
+        steps.append(create.mosquitto_command(directory.resolve()))
+    print(
+        "\n  ".join([f"Wrote a site to {directory}. Next:", *steps, "msb-gateway check", "msb-gateway run"])
+    )
+    if embedded_broker:
+        output.warn(
+            "the embedded broker is for trials: it keeps nothing on disk. Use Mosquitto in production."
+        )
+    if market:
+        output.warn("--market is saved in the config, but this version has no market processes.")
+
+
+@certs.command()
+def issue(
+    context: typer.Context,
+    holder: Holder,
+    name: Annotated[str, typer.Argument(help="The gateway's or box's ID, or the partner's MP-ID.")],
+    curve: Annotated[Curve | None, typer.Option(help="Default: that of the CA.")] = None,
+) -> None:
+    """Issue a certificate from the site's test CA."""
+    site = site_of(context)
+    identity = create.issue(site.config, holder, name, site.clock.now(), curve)
+    print(f"Wrote {identity.certificate} and {identity.key}")
+
+
+@app.command()
+def run(context: typer.Context) -> None:
+    """Run the daemon until it gets SIGTERM or Ctrl-C."""
+    import uvloop
+
+    from gateway import daemon, logs
+
+    site = site_of(context)
+    logs.configure()
+    uvloop.run(daemon.run(site.config, site.clock))
+
+
+@app.command()
+def check(context: typer.Context, as_json: Json = False) -> None:
+    """Check config, certificates, store and broker, and say how to mend what is wrong."""
+    from gateway.site.check import Finding, Level, findings
+
+    async def collect() -> list[Finding]:
+        return [finding async for finding in findings(site.path, site.clock.now())]
+
+    site = site_of(context)
+    found = asyncio.run(collect())
+    if as_json:
+        output.listing(map(msgspec.to_builtins, found), (), as_json=True, empty="")
+    else:
+        for finding in found:
+            print(f"{finding.level:8} {finding.subject:13} {output.printable(finding.detail)}")
+            if finding.remedy:
+                print(f"{'':22} remedy: {output.printable(finding.remedy)}")
+    if any(finding.level is Level.FAILED for finding in found):
+        raise typer.Exit(1)

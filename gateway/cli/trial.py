@@ -1,0 +1,59 @@
+"""Commands for trying the product out."""
+
+import asyncio
+import tempfile
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from certs.testpki import Authority
+from gateway.cli.common import group, read_file, site_of
+from gateway.errors import UserError
+from protocols import ids
+
+app = group()
+
+
+@app.command()
+def demo(
+    context: typer.Context,
+    directory: Annotated[
+        Path | None, typer.Option("--dir", metavar="DIR", help="Keep the demo's site and files here.")
+    ] = None,
+    keep_running: Annotated[bool, typer.Option("--keep-running", help="Run on until Ctrl-C.")] = False,
+) -> None:
+    """Run the daemon with mock gateways and partners on loopback, and show what arrives."""
+    from gateway.mock import demo
+
+    with ExitStack() as stack:
+        site = directory or Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="msb-gateway-demo-")))
+        asyncio.run(demo.run(site.absolute(), site_of(context).clock, keep_running=keep_running))
+    print(
+        f"The site and what the partners received are in {directory}."
+        if directory
+        else "Add --dir DIR to keep the files."
+    )
+
+
+@app.command()
+def publish(
+    context: typer.Context,
+    files: Annotated[list[Path], typer.Argument(metavar="FILE...")],
+    gateway: Annotated[str, typer.Option(metavar="ID", help="Publish as this gateway, with pki/ID.pem.")],
+) -> None:
+    """Publish files on a gateway's readings topic, as that gateway would."""
+    from gateway.mock.smgw import MockGateway
+
+    site = site_of(context)
+    identity = Authority(site.config.tls.ca.parent).identity(ids.device_name(gateway))
+    if not identity.certificate.exists():
+        raise UserError(f"there is no {identity.certificate}; run `certs issue gateway {gateway}`")
+    if site.config.broker.embedded and not site.is_running:
+        raise UserError("the embedded broker is not running; start it with `msb-gateway run`")
+    payloads = [read_file(file, 16 * 2**20) for file in files]
+    asyncio.run(
+        MockGateway(gateway, identity, site.config.broker.host, site.config.broker.port).publish(*payloads)
+    )
+    print("The broker has taken it. See `values list` and `rejects list`.")

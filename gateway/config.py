@@ -1,0 +1,144 @@
+"""gateway.toml. Unknown keys are refused, and paths are relative to the file."""
+
+import os
+import tomllib
+from pathlib import Path
+from typing import Annotated, Self
+
+import msgspec
+from msgspec import Meta
+
+from certs.tls import Identity
+from gateway.errors import UserError
+from protocols import ids, text
+from protocols.errors import FormatError
+from protocols.readings import detect
+
+FILE_NAME = "gateway.toml"
+ENVIRONMENT = "MSB_GATEWAY_CONFIG"
+MAX_BYTES = 2**20
+
+Port = Annotated[int, Meta(ge=1, le=65535)]
+Name = Annotated[str, Meta(pattern=r"^[!-~]{1,253}\Z")]
+
+
+class Section(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
+    def anchored(self, base: Path) -> Self:
+        """A copy whose relative paths, also those of subsections, start at `base`."""
+        changes: dict[str, object] = {}
+        for name in self.__struct_fields__:
+            value = getattr(self, name)
+            if isinstance(value, Path):
+                changes[name] = base / value
+            elif isinstance(value, Section):
+                changes[name] = value.anchored(base)
+        return msgspec.structs.replace(self, **changes)
+
+
+class Operator(Section, frozen=True):
+    gas_id: str
+    power_id: str | None = None
+
+    def __post_init__(self) -> None:
+        msgspec.structs.force_setattr(self, "gas_id", ids.gas_mp_id(self.gas_id))
+        if self.power_id is not None:
+            msgspec.structs.force_setattr(self, "power_id", ids.mp_id(self.power_id))
+
+
+class Tls(Section, frozen=True):
+    ca: Path = Path("pki/ca.pem")
+    certificate: Path = Path("pki/msb.pem")
+    key: Path = Path("pki/msb.key")
+    partner_ca: Path | None = None
+
+    def towards_broker(self) -> Identity:
+        return Identity(self.certificate, self.key, [self.ca])
+
+    def towards_partners(self) -> Identity:
+        return Identity(self.certificate, self.key, [self.ca, *filter(None, [self.partner_ca])])
+
+
+class Broker(Section, frozen=True):
+    host: Name = "localhost"
+    port: Port = 8883
+    client_id: Name = "msb-gateway"
+    embedded: bool = False
+    certificate: Path = Path("pki/broker.pem")
+    key: Path = Path("pki/broker.key")
+    acl: Path = Path("mosquitto.acl")
+
+
+class Store(Section, frozen=True):
+    directory: Path = Path("data")
+
+    @property
+    def database(self) -> Path:
+        return self.directory / "gateway.db"
+
+
+class Readings(Section, frozen=True):
+    max_payload_bytes: Annotated[int, Meta(ge=1024, le=16 * 2**20)] = detect.MAX_BYTES
+    max_clock_lead_seconds: Annotated[int, Meta(ge=0, le=3600)] = 300
+
+
+class Forwarding(Section, frozen=True):
+    spool: Path = Path("spool")
+    bundle_seconds: Annotated[float, Meta(ge=0.05, le=3600)] = 2.0
+    max_values_per_file: Annotated[int, Meta(ge=1, le=50_000)] = 2000
+    version_headroom_minutes: Annotated[int, Meta(ge=0, le=10)] = 2
+    timeout_seconds: Annotated[float, Meta(ge=0.1, le=600)] = 30.0
+    longest_retry_seconds: Annotated[float, Meta(ge=0.1, le=86_400)] = 300.0
+
+
+class Console(Section, frozen=True):
+    port: Port = 8080
+
+
+class Api(Section, frozen=True):
+    port: Port = 8443
+
+
+class Market(Section, frozen=True):
+    enabled: bool = False
+
+
+class Config(Section, frozen=True):
+    operator: Operator
+    tls: Tls = Tls()
+    broker: Broker = Broker()
+    store: Store = Store()
+    readings: Readings = Readings()
+    forwarding: Forwarding = Forwarding()
+    console: Console = Console()
+    api: Api = Api()
+    market: Market = Market()
+
+
+def locate(option: Path | None) -> Path:
+    """The config named on the command line, else in the environment, else the one in this directory."""
+    path = option or Path(os.environ.get(ENVIRONMENT) or FILE_NAME)
+    return (path / FILE_NAME if path.is_dir() else path).absolute()
+
+
+def _path(kind: type, value: object) -> Path:
+    if kind is Path and isinstance(value, str) and value and "\0" not in value:
+        return Path(value)
+    raise TypeError("Expected a path in quotes")
+
+
+def load(path: Path) -> Config:
+    try:
+        with path.open("rb") as file:
+            data = file.read(MAX_BYTES + 1)
+    except FileNotFoundError:
+        raise UserError(
+            f"there is no config at {path}; name one with --config or {ENVIRONMENT}, "
+            "or make a site with `msb-gateway init`"
+        ) from None
+    if len(data) > MAX_BYTES:
+        raise UserError(f"{path} is larger than {MAX_BYTES >> 20} MiB, so it is not a config")
+    try:
+        content = text.decode(data).replace("\r\n", "\n").replace("\r", "\n")
+        return msgspec.convert(tomllib.loads(content), Config, dec_hook=_path).anchored(path.parent)
+    except (FormatError, tomllib.TOMLDecodeError, msgspec.ValidationError, RecursionError) as error:
+        raise UserError(f"{path}: {str(error).replace('`$.', '`')}") from None

@@ -1,0 +1,34 @@
+"""`msb-gateway demo`: the real daemon among mocks. It fails if anything does not arrive as it should."""
+
+import asyncio
+import signal
+from pathlib import Path
+
+from gateway.clock import Clock
+from gateway.errors import UserError
+from gateway.mock.demo import stage, values
+
+LIMIT_SECONDS = 27
+
+
+async def run(directory: Path, clock: Clock, *, keep_running: bool) -> None:
+    interrupted = asyncio.Event()
+    task = asyncio.current_task()
+    assert task is not None
+    loop = asyncio.get_running_loop()
+    loop.add_signal_handler(signal.SIGTERM, task.cancel)  # so that the daemon is stopped too
+    try:
+        async with asyncio.timeout(LIMIT_SECONDS) as limit, stage.build(directory, clock) as scene:
+            await values.play(scene)
+            limit.reschedule(None)
+            scene.say("\n[bold green]Everything arrived.[/]")
+            if keep_running:
+                for number in (signal.SIGINT, signal.SIGTERM):
+                    loop.add_signal_handler(number, interrupted.set)
+                print(f"Running until Ctrl-C. In another terminal, try:\n  cd {directory}", flush=True)
+                print("  msb-gateway values list --history\n  msb-gateway deliveries list", flush=True)
+                await interrupted.wait()
+    except TimeoutError:
+        raise UserError(f"the demo did not finish within {LIMIT_SECONDS} s") from None
+    except asyncio.CancelledError:
+        raise UserError("the demo was interrupted") from None

@@ -1,0 +1,112 @@
+"""The demo's site, its daemon and the mocks around it."""
+
+import contextlib
+from collections.abc import AsyncIterator, Callable
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TypeVar
+
+from rich.console import Console
+
+from gateway import config
+from gateway.clock import Clock
+from gateway.errors import UserError
+from gateway.mock import process
+from gateway.mock.partner import MockPartner
+from gateway.mock.process import DaemonProcess
+from gateway.mock.smgw import MockGateway
+from gateway.registry.meter_import import MeterImport
+from gateway.registry.partners import PartnerImport
+from gateway.site import create
+from gateway.store.database import Database
+
+T = TypeVar("T")
+
+# Invented IDs with valid check digits.
+MSB, NB, LF, SPOOL_NB = "9800999000017", "9800999000025", "9800999000033", "9800999000041"
+FACTORY, HOUSE = "7ABC0012345678", "7ABC0087654321"
+FACTORY_GATEWAY, HOUSE_GATEWAY = "EABC0012345678", "EABC0087654321"
+FACTORY_MELO, HOUSE_MELO = "DE0099991234500000000000000000017", "DE0099991234500000000000000000025"
+REGISTER = "7-0:3.0.0"
+
+
+@dataclass
+class Scene:
+    clock: Clock
+    settings: config.Config
+    database: Database
+    nb: MockPartner
+    lf: MockPartner
+    factory: MockGateway
+    house: MockGateway
+    console: Console = field(default_factory=lambda: Console(highlight=False, soft_wrap=True))
+    _steps: int = 0
+
+    def say(self, text: str) -> None:
+        self.console.print(text)
+
+    def step(self, title: str) -> None:
+        self._steps += 1
+        self.say(f"\n[bold]{self._steps}. {title}[/]")
+
+    async def expect(self, probe: Callable[[], T | None], what: str) -> T:
+        return await process.until(probe, what, 10)
+
+
+def _master_data(nb: MockPartner, lf: MockPartner) -> tuple[str, str]:
+    return (
+        "mp_id;role;name;edifact_url;values_url\n"
+        f"{NB};NB;Demo Netz;{nb.url}/edifact;\n"
+        f"{SPOOL_NB};NB;Demo Netz Land;;\n"
+        f"{LF};LF;Demo Gasvertrieb;;{lf.url}/values\n",
+        "melo_id;meter_id;gateway_id;obis;metering;nb;lf;malo_id;valid_from\n"
+        f"{FACTORY_MELO};{FACTORY};{FACTORY_GATEWAY};{REGISTER};RLM;{NB};{LF};50999000017;01.01.2026\n"
+        f"{HOUSE_MELO};{HOUSE};{HOUSE_GATEWAY};{REGISTER};SLP;{SPOOL_NB};{LF};50999000025;01.01.2026\n",
+    )
+
+
+@contextlib.asynccontextmanager
+async def build(site: Path, clock: Clock) -> AsyncIterator[Scene]:
+    if site.exists() and any(site.iterdir()):
+        raise UserError(f"{site} is not empty; the demo needs a new or empty directory")
+    broker_port, api_port, console_port = process.free_ports(3)
+    plan = create.Plan(
+        MSB,
+        test_pki=True,
+        embedded_broker=True,
+        broker_port=broker_port,
+        api_port=api_port,
+        console_port=console_port,
+    )
+    settings = create.create(site, plan, clock.now())
+    with (site / config.FILE_NAME).open("a") as file:
+        file.write("\n[forwarding]\nbundle_seconds = 0.2\n")
+
+    async with contextlib.AsyncExitStack() as stack:
+        nb, lf = [
+            await stack.enter_async_context(
+                MockPartner(
+                    create.issue(settings, "partner", mp_id, clock.now()), site / "received" / role
+                ).running()
+            )
+            for mp_id, role in ((NB, "nb"), (LF, "lf"))
+        ]
+        factory, house = (
+            MockGateway(name, create.issue(settings, "gateway", name, clock.now()), "localhost", broker_port)
+            for name in (FACTORY_GATEWAY, HOUSE_GATEWAY)
+        )
+        database = stack.enter_context(contextlib.closing(Database.open(settings.store.database)))
+        partners, meters = _master_data(nb, lf)
+        (site / "partners.csv").write_text(partners)
+        (site / "meters.csv").write_text(meters)
+        with database.writing() as connection:
+            PartnerImport(partners.encode()).apply(connection)
+            MeterImport(meters.encode()).apply(connection)
+
+        scene = Scene(clock, settings, database, nb, lf, factory, house)
+        scene.say("[bold]msb-gateway demo[/]: the real daemon, two mock gateways, a mock NB and a mock LF.")
+        scene.say(
+            "All links use mutual TLS with a fresh test PKI. The broker is the embedded one, which is for trials."
+        )
+        await stack.enter_async_context(DaemonProcess(site).running())
+        yield scene

@@ -1,0 +1,129 @@
+"""The demo's story about readings."""
+
+from datetime import timedelta
+from decimal import Decimal
+
+from rich.table import Table
+
+from gateway.mock.demo.stage import FACTORY, FACTORY_MELO, HOUSE, LF, NB, REGISTER, SPOOL_NB, Scene
+from gateway.mock.holdings import Holdings
+from gateway.outbox import deliveries
+from gateway.transport.spool import Spool
+from gateway.values import rejects
+from protocols import gasday, obis, times
+from protocols.codes import Status
+from protocols.readings.model import Reading, RejectCode
+from protocols.times import HOUR
+
+_MEANING = {"220": "true", "201": "proposed substitute", "20": "not usable"}
+
+
+async def play(scene: Scene) -> None:
+    day = gasday.containing(int(scene.clock.now())) - timedelta(days=1)
+    start, end = gasday.start_of(day), gasday.start_of(day + timedelta(days=1))
+    values = {
+        time: Decimal("52000.000") + Decimal("41.5") * n + Decimal("0.125") * (n * n % 17)
+        for n, time in enumerate(range(start, end + 1, HOUR))
+    }
+    doubtful = start + 8 * HOUR
+    truth, guess = values[doubtful], values[doubtful - HOUR] + 40
+
+    scene.step(f"A gas day arrives: {day:%d.%m.%Y}, from the RLM meter {FACTORY}")
+    readings = [Reading(FACTORY, REGISTER, time, str(value), Status.WAHR) for time, value in values.items()]
+    readings[8] = Reading(FACTORY, REGISTER, doubtful, str(guess), Status.VORLAEUFIG)
+    await scene.factory.send(readings)
+    hours = scene.nb.holdings.hours
+    await scene.expect(lambda: len(hours) == len(values) - 1, "the gas day at the NB")
+    await scene.expect(lambda: len(scene.lf.holdings.informational) == len(values), "the gas day at the LF")
+    total = sum(Decimal(hour.amount) for hour in hours.values())
+    await scene.expect(lambda: total == values[end] - values[start], "hours that sum to the meter's advance")
+    scene.say(f"   The NB has {len(hours)} hourly quantities (MSCONS 13008), {total} m³ in all.")
+    scene.say(f"   The LF has {len(values)} readings (JSON).")
+
+    scene.step(f"The reading of {times.german(doubtful):%H:%M} is provisional, then a substitute, then true")
+    before = values[doubtful - HOUR]
+    await _follow(scene, readings[8], before, "20")
+    for reading, qualifier in (
+        (Reading(FACTORY, REGISTER, doubtful, str(guess + 2), Status.ERSATZ, "Z75", "Z92"), "201"),
+        (Reading(FACTORY, REGISTER, doubtful, str(truth), Status.WAHR), "220"),
+    ):
+        await scene.factory.send([reading])
+        await _follow(scene, reading, before, qualifier)
+
+    scene.step("The gateway tries to make it provisional again")
+    await scene.factory.send([Reading(FACTORY, REGISTER, doubtful, str(guess + 1), Status.VORLAEUFIG)])
+    [reject] = await scene.expect(lambda: _rejects(scene), "the refusal")
+    scene.say(f"   Refused and kept as [red]{reject.code}[/]: {reject.detail}")
+
+    await _turnus(scene, gasday.start_of(day.replace(day=1)))
+    await _summary(scene)
+
+
+async def _follow(scene: Scene, reading: Reading, before: Decimal, qualifier: str) -> None:
+    place = (FACTORY_MELO, obis.hourly(REGISTER), reading.time - HOUR)
+    hours, advance = scene.nb.holdings.hours, Decimal(reading.value) - before
+    await scene.expect(
+        lambda: (hours[place].qualifier, Decimal(hours[place].amount)) == (qualifier, advance),
+        f"the {reading.status} hour at the NB",
+    )
+    await scene.expect(
+        lambda: scene.lf.holdings.informational[FACTORY, REGISTER, reading.time] == reading,
+        f"the {reading.status} reading at the LF",
+    )
+    hour = hours[place]
+    why = f", method {hour.method}, Korrekturgrund {hour.korrekturgrund}" if hour.method else ""
+    scene.say(
+        f"   {reading.status:10} {reading.value} m³ → the hour before it is {hour.amount} m³ at the NB, "
+        f"as {qualifier} ({_MEANING[qualifier]}){why}"
+    )
+
+
+def _rejects(scene: Scene) -> list[rejects.Reject]:
+    with scene.database.reading() as connection:
+        return list(rejects.listing(connection, rejects.Selection(code=RejectCode.TRANSITION_FORBIDDEN)))
+
+
+async def _turnus(scene: Scene, due: int) -> None:
+    scene.step(f"The SLP meter {HOUSE} sends its Turnus reading, and then corrects it")
+    holdings, place = Holdings(), (HOUSE, REGISTER, due)
+
+    def held() -> str | None:
+        for file in sorted(
+            Spool(scene.settings.forwarding.spool).outgoing.iterdir(), key=lambda f: f.stat().st_mtime_ns
+        ):
+            holdings.apply_edifact(file.read_bytes())
+        return holdings.readings[place].amount if place in holdings.readings else None
+
+    hourly = [Reading(HOUSE, REGISTER, due + n * HOUR, f"{1234 + n}.567", Status.WAHR) for n in range(3)]
+    await scene.house.send(hourly)
+    await scene.expect(lambda: held() == "1234.567", "the Turnus reading in the spool")
+    scene.say(
+        f"   Of {len(hourly)} readings only that of {times.german(due):%d.%m.%Y %H:%M} goes out (13002): {held()} m³."
+    )
+    corrected = Reading(HOUSE, REGISTER, due, "1234.067", Status.WAHR, "ZA4")
+    await scene.house.send([corrected])
+    await scene.expect(lambda: held() == corrected.value, "the Storno and the new reading in the spool")
+    await scene.expect(
+        lambda: scene.lf.holdings.informational.get(place) == corrected, "the correction at the LF"
+    )
+    scene.say(
+        f"   A Storno (13006) follows, then {held()} m³ with Korrekturgrund {holdings.readings[place].korrekturgrund}."
+    )
+
+
+async def _summary(scene: Scene) -> None:
+    def all_sent() -> list[deliveries.Delivery] | None:
+        with scene.database.reading() as connection:
+            found = list(deliveries.listing(connection))
+        return found if all(delivery.sent_at for delivery in found) else None
+
+    scene.step("What each partner received")
+    names = {NB: "NB, by HTTPS", SPOOL_NB: "NB, by spool", LF: "LF, by HTTPS"}
+    table = Table("Partner", "MP-ID", "Reference", "Content", "Values", box=None, padding=(0, 0, 0, 3))
+    for delivery in sorted(
+        await scene.expect(all_sent, "an empty outbox"), key=lambda each: names[each.partner]
+    ):
+        table.add_row(
+            names[delivery.partner], delivery.partner, delivery.reference, delivery.kind, str(delivery.items)
+        )
+    scene.console.print(table)

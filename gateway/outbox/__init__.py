@@ -1,0 +1,1 @@
+"""Durable delivery to partners."""

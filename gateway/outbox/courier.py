@@ -1,0 +1,107 @@
+"""Sends what is in the outbox. Each lane has a task of its own, so a dead partner delays no other."""
+
+import asyncio
+from functools import partial
+
+from sqlalchemy import Connection
+
+from gateway.clock import Clock
+from gateway.config import Forwarding
+from gateway.logs import log
+from gateway.outbox import deliveries
+from gateway.outbox.deliveries import Channel, Delivery, Lane, State
+from gateway.registry import partners
+from gateway.service import Service, back_off
+from gateway.store.committer import Committer
+from gateway.transport.https import MAX_RETRY_AFTER, HttpsClient, SendError
+from gateway.transport.spool import Spool
+
+POLL_SECONDS = 1.0  # how soon the work of another process is noticed
+
+
+class Courier(Service):
+    name = "outbox"
+
+    def __init__(
+        self, clock: Clock, store: Committer, https: HttpsClient, spool: Spool, settings: Forwarding
+    ) -> None:
+        super().__init__(clock)
+        self._store = store
+        self._https = https
+        self._spool = spool
+        self._settings = settings
+
+    async def run(self) -> None:
+        lanes: dict[Lane, asyncio.Task[None]] = {}
+        try:
+            while True:
+                last_round = self.stopping
+                for lane in await self._store.read(deliveries.waiting_lanes):
+                    if lane not in lanes or lanes[lane].done():
+                        lanes[lane] = asyncio.create_task(self._serve(lane))
+                if last_round:
+                    await asyncio.gather(*lanes.values())
+                    return
+                await self.rest(POLL_SECONDS)
+        finally:
+            for task in lanes.values():
+                task.cancel()
+
+    async def _serve(self, lane: Lane) -> None:
+        try:
+            while await self.send_next(lane):
+                pass
+        except Exception:  # the next round starts this lane again; the others carry on
+            log.exception("failed", service=self.name, partner=lane[0])
+
+    async def send_next(self, lane: Lane) -> bool:
+        """Attempt the lane's oldest delivery if it is due. Tells whether the lane has moved on."""
+        due = await self._store.read(partial(self._due, lane=lane))
+        if due is None:
+            return False
+        delivery = due[0]
+        about = {"partner": delivery.partner, "reference": delivery.reference, "kind": delivery.kind}
+        outcome: dict[str, object]
+        try:
+            await self._send(*due)
+        except SendError as error:
+            outcome = {"detail": str(error)}
+            if error.is_final:
+                outcome["state"] = State.REJECTED
+                log.error("delivery rejected", **about, cause=str(error))
+            else:
+                wait = back_off(delivery.attempts + 1, 1.0, self._settings.longest_retry_seconds)
+                wait = max(wait, error.retry_after)
+                outcome["next_attempt_at"] = self.clock.now() + wait
+                log.warning("delivery failed", **about, cause=str(error), retry_in=round(wait))
+        else:
+            outcome = {"state": State.SENT, "sent_at": int(self.clock.now()), "detail": None}
+            log.info("sent", **about, items=delivery.items)
+        await self._store.write(lambda connection: deliveries.record_attempt(connection, delivery, **outcome))
+        return "state" in outcome
+
+    def _due(self, connection: Connection, lane: Lane) -> tuple[Delivery, str | None, bytes] | None:
+        delivery = deliveries.head(connection, lane)
+        # A longer wait than any that we set means that the clock has stepped back.
+        if delivery is None or 0 < delivery.next_attempt_at - self.clock.now() <= MAX_RETRY_AFTER:
+            return None
+        partner = partners.find(connection, delivery.partner) or partners.Partner(delivery.partner, "")
+        url = partner.edifact_url if delivery.channel == Channel.EDIFACT else partner.values_url
+        return delivery, url, deliveries.content(connection, delivery.id)
+
+    async def _send(self, delivery: Delivery, url: str | None, content: bytes) -> None:
+        is_edifact = delivery.channel == Channel.EDIFACT
+        if url:
+            headers = {
+                "Content-Type": "application/edifact" if is_edifact else "application/json",
+                "Content-Disposition": f'attachment; filename="{delivery.file_name}"',
+                "Idempotency-Key": delivery.reference,
+            }
+            await self._https.post(url, content, headers, self._settings.timeout_seconds)
+        elif is_edifact:
+            try:
+                await asyncio.to_thread(self._spool.put, delivery.file_name, content)
+            except OSError as error:
+                raise SendError(f"cannot write to the spool: {error}") from None
+        else:
+            raise SendError("the partner no longer has a values_url")

@@ -1,0 +1,183 @@
+"""The outbox: finished files, each kept with its state. A file never changes, so a resend is the same."""
+
+import secrets
+import string
+import zlib
+from collections.abc import Iterator
+from enum import StrEnum
+
+import msgspec
+import sqlalchemy as sa
+from sqlalchemy import Connection
+
+from gateway.errors import UserError
+from gateway.store.schema import Id, Instant, metadata
+
+deliveries = sa.Table(
+    "deliveries",
+    metadata,
+    sa.Column("id", Id, primary_key=True),
+    sa.Column("partner", sa.Text, nullable=False),
+    sa.Column("channel", sa.Text, nullable=False),
+    sa.Column("reference", sa.Text, nullable=False, unique=True),
+    sa.Column("kind", sa.Text, nullable=False),
+    sa.Column("file_name", sa.Text, nullable=False),
+    sa.Column("items", sa.Integer, nullable=False),
+    sa.Column("created_at", Instant, nullable=False),
+    sa.Column("state", sa.Text, nullable=False),
+    sa.Column("attempts", sa.Integer, nullable=False),
+    sa.Column("next_attempt_at", sa.Double, nullable=False),
+    sa.Column("sent_at", Instant),
+    sa.Column("detail", sa.Text),
+    sa.Index(None, "state", "partner", "channel", "id"),
+)
+
+# Apart from the state, so that changing a state does not write the file again.
+contents = sa.Table(
+    "delivery_contents",
+    metadata,
+    sa.Column("delivery_id", Id, primary_key=True),
+    sa.Column("deflated", sa.LargeBinary, nullable=False),
+)
+
+
+class Channel(StrEnum):
+    EDIFACT = "edifact"
+    VALUES = "values"
+
+
+class State(StrEnum):
+    PENDING = "pending"
+    SENT = "sent"
+    ACCEPTED = "accepted"
+    REJECTED = "rejected"
+
+
+class Delivery(msgspec.Struct, frozen=True):
+    id: int
+    partner: str
+    channel: str
+    reference: str
+    kind: str
+    file_name: str
+    items: int
+    created_at: int
+    state: str
+    attempts: int
+    next_attempt_at: float
+    sent_at: int | None
+    detail: str | None
+
+
+# Deliveries keep their order within a lane: a partner and a channel.
+Lane = tuple[str, str]
+
+_DIGITS = string.digits + string.ascii_uppercase
+_YEAR_2020 = 1_577_836_800
+
+
+def new_reference(now: float) -> str:
+    """14 characters: the millisecond, then chance. With no counter, a restored backup cannot repeat one."""
+    number = max(int((now - _YEAR_2020) * 1000), 0) * 36**6 + secrets.randbelow(36**6)
+    return "".join(_DIGITS[number // 36**place % 36] for place in reversed(range(14)))
+
+
+def add(
+    connection: Connection,
+    lane: Lane,
+    *,
+    reference: str,
+    kind: str,
+    file_name: str,
+    items: int,
+    content: bytes,
+    now: float,
+) -> int:
+    row = {
+        "partner": lane[0],
+        "channel": lane[1],
+        "reference": reference,
+        "kind": kind,
+        "file_name": file_name,
+        "items": items,
+        "created_at": int(now),
+        "state": State.PENDING,
+        "attempts": 0,
+        "next_attempt_at": 0,
+    }
+    delivery_id: int = connection.execute(deliveries.insert().returning(deliveries.c.id), row).scalar_one()
+    connection.execute(contents.insert(), {"delivery_id": delivery_id, "deflated": zlib.compress(content, 3)})
+    return delivery_id
+
+
+def content(connection: Connection, delivery_id: int) -> bytes:
+    query = sa.select(contents.c.deflated).where(contents.c.delivery_id == delivery_id)
+    return zlib.decompress(connection.execute(query).scalar_one())
+
+
+def _select(connection: Connection, *conditions: sa.ColumnElement[bool]) -> Iterator[Delivery]:
+    rows = connection.execute(sa.select(deliveries).where(*conditions).order_by(deliveries.c.id))
+    return (Delivery(*row) for row in rows)
+
+
+def _first(connection: Connection, *conditions: sa.ColumnElement[bool]) -> Delivery | None:
+    row = connection.execute(
+        sa.select(deliveries).where(*conditions).order_by(deliveries.c.id).limit(1)
+    ).first()
+    return Delivery(*row) if row else None
+
+
+def by_id(connection: Connection, delivery_id: int) -> Delivery | None:
+    return _first(connection, deliveries.c.id == delivery_id)
+
+
+def named(connection: Connection, reference: str) -> Delivery:
+    """The delivery with the reference that an operator gave."""
+    delivery = _first(connection, deliveries.c.reference == reference.upper())
+    if delivery is None:
+        raise UserError(f"there is no delivery with the reference {reference}")
+    return delivery
+
+
+def listing(
+    connection: Connection, partner: str | None = None, state: State | None = None
+) -> Iterator[Delivery]:
+    wanted = {deliveries.c.partner: partner, deliveries.c.state: state}
+    return _select(connection, *(column == value for column, value in wanted.items() if value))
+
+
+_WAITING_LANES = (
+    sa.select(deliveries.c.partner, deliveries.c.channel)
+    .where(deliveries.c.state == State.PENDING)
+    .distinct()
+)
+
+
+def waiting_lanes(connection: Connection) -> list[Lane]:
+    return [(partner, channel) for partner, channel in connection.execute(_WAITING_LANES)]
+
+
+def head(connection: Connection, lane: Lane) -> Delivery | None:
+    """The oldest pending delivery of a lane."""
+    column = deliveries.c
+    return _first(
+        connection, column.state == State.PENDING, column.partner == lane[0], column.channel == lane[1]
+    )
+
+
+def update(connection: Connection, delivery_id: int, **changes: object) -> None:
+    connection.execute(deliveries.update().where(deliveries.c.id == delivery_id).values(changes))
+
+
+def record_attempt(connection: Connection, delivery: Delivery, **changes: object) -> None:
+    """Note how sending went, unless something else has settled the delivery meanwhile."""
+    still_pending = (deliveries.c.id == delivery.id) & (deliveries.c.state == State.PENDING)
+    connection.execute(
+        deliveries.update().where(still_pending).values(attempts=delivery.attempts + 1, **changes)
+    )
+
+
+def retry_now(connection: Connection, partner_ids: list[str]) -> None:
+    """End the back-off for these partners."""
+    waiting = (deliveries.c.state == State.PENDING) & deliveries.c.partner.in_(partner_ids)
+    connection.execute(deliveries.update().where(waiting).values(next_attempt_at=0))

@@ -1,0 +1,1 @@
+"""Master data with validity periods."""

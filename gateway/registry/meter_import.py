@@ -1,0 +1,163 @@
+"""The meters file."""
+
+import re
+from collections.abc import Iterator
+from datetime import date
+from functools import lru_cache
+from itertools import pairwise
+
+from sqlalchemy import Connection
+
+from gateway.registry import meters, partners, periods, sheet
+from gateway.registry.meters import RLM, SLP, Assignment, Series
+from gateway.registry.partners import Role
+from protocols import gasday, ids, obis, times
+from protocols.errors import FormatError, quoted
+from protocols.readings.model import MAX_DIGITS
+
+COLUMNS = (
+    ("melo_id", "meter_id", "gateway_id", "obis", "metering", "nb", "valid_from"),
+    ("valid_until", "malo_id", "lf", "lf_values", "turnus", "turnus_date", "digits", "size", "radio_id"),
+)
+
+_metering = sheet.choice({"rlm": RLM, "slp": SLP}, "RLM or SLP")
+_turnus = sheet.choice(
+    {"monthly": 1, "quarterly": 3, "half-yearly": 6, "yearly": 12}
+    | {"monatlich": 1, "vierteljährlich": 3, "halbjährlich": 6, "jährlich": 12},
+    "monthly, quarterly, half-yearly or yearly",
+)
+# A file names few partners and registers, but each of them many times.
+_nb, _lf, _register = (
+    lru_cache(maxsize=1024)(parse) for parse in (ids.gas_mp_id, ids.mp_id, obis.gas_register)
+)
+
+
+def _turnus_date(text: str) -> date:
+    return times.parse_date(text + "2000" if re.fullmatch(r"\d\d?\.\d\d?\.", text) else text)
+
+
+def _digits(text: str) -> int:
+    match = re.fullmatch(r"([0-9]{1,2})([.,]0+)?", text)
+    if not match or not 1 <= int(match[1]) <= MAX_DIGITS:
+        raise FormatError(f"{quoted(text)} is not a number of digits from 1 to {MAX_DIGITS}")
+    return int(match[1])
+
+
+def _size(text: str) -> str:
+    size = text.upper().replace(" ", "").replace(",", ".")
+    if not re.fullmatch(r"G[1-9][0-9]{0,4}(\.[0-9])?", size):
+        raise FormatError(f"{quoted(text)} is not a meter size such as G4 or G2.5")
+    return size
+
+
+def _radio_id(text: str) -> str:
+    if not re.fullmatch(r"[0-9A-Fa-f]{1,8}", text):
+        ids.meter_id(text)  # explains a number that Excel has rounded
+        raise FormatError(f"{quoted(text)} is not a radio ID, which has 8 digits")
+    return text.lower().zfill(8)  # Excel drops leading zeros
+
+
+def _row(row: sheet.Row) -> tuple[str, str, Assignment]:
+    melo_id = row.required("melo_id", ids.melo_id)
+    meter_id = row.required("meter_id", ids.meter_id)
+    register = row.required("obis", _register)
+    metering = row.required("metering", _metering)
+    if metering == SLP and not obis.is_market_reading(register):
+        raise row.error("obis", f"{register} cannot be sent as a Zählerstand, which an SLP meter needs")
+    anchor = row.optional("turnus_date", _turnus_date) or date(2000, 1, 1)
+    valid_from, valid_until = row.period(gasday.START)
+    assignment = Assignment(
+        valid_from=valid_from,
+        valid_until=valid_until,
+        melo_id=melo_id,
+        gateway_id=row.required("gateway_id", ids.gateway_id),
+        metering=metering,
+        nb=row.required("nb", _nb),
+        malo_id=row.optional("malo_id", ids.malo_id),
+        lf=row.optional("lf", _lf),
+        lf_values=row.optional("lf_values", sheet.yes_or_no) or False,
+        turnus_months=row.optional("turnus", _turnus) or 1,
+        turnus_month=anchor.month,
+        turnus_day=anchor.day,
+        digits=row.optional("digits", _digits),
+        size=row.optional("size", _size),
+        radio_id=row.optional("radio_id", _radio_id),
+    )
+    return meter_id, register, assignment
+
+
+class MeterImport:
+    """A file that has been read and checked by itself. `apply` checks it against the store and writes it."""
+
+    def __init__(self, data: bytes, progress: sheet.Progress | None = None) -> None:
+        self.summary = sheet.Summary()
+        self._rows: dict[tuple[str, str], dict[Assignment, int]] = {}
+        for number, (meter, register, assignment) in sheet.parse(data, COLUMNS, _row, self.summary, progress):
+            self._rows.setdefault((meter, register), {}).setdefault(assignment, number)
+        sheet.refuse(
+            [
+                sheet.CellError(
+                    rows[pair[1]],
+                    "valid_from",
+                    f"the period overlaps that of row {rows[pair[0]]} for {meter}",
+                )
+                for (meter, _), rows in self._rows.items()
+                if (pair := periods.first_overlap(rows))
+            ]
+        )
+        self._warn()
+
+    def _warn(self) -> None:
+        if free := [meter for meter, _ in self._rows if not ids.is_din_meter_id(meter)]:
+            self.summary.warnings.append(
+                f"{len(free)} meter IDs, such as {free[0]}, are not 14 characters by DIN 43863-5"
+            )
+        for code in {code for (_, code), rows in self._rows.items() if any(a.metering == RLM for a in rows)}:
+            if obis.hourly_needs_agreement(code):
+                self.summary.warnings.append(
+                    f"{code} has no official hourly code and goes out as {obis.hourly(code)}; ask the NB"
+                )
+
+    def apply(self, connection: Connection) -> list[tuple[int, int, int]]:
+        """Returns (series, from, until) for each changed period of a series that was known before."""
+        sheet.refuse(list(self._unknown_partners(connection)))
+        stored = meters.by_meter(connection, {meter for meter, _ in self._rows})
+        changed: list[Series] = []
+        spans: list[tuple[int, int, int]] = []
+        for (meter, code), rows in self._rows.items():
+            series = next((s for s in stored.get(meter, ()) if s.obis == code), Series(0, meter, code, []))
+            before, series.assignments = series.assignments, periods.overlay(series.assignments, list(rows))
+            if self.summary.count(before, series.assignments):
+                changed.append(series)
+                if before:
+                    spans += [(series.id, a.valid_from, a.valid_until) for a in rows if a not in before]
+        meters.save(connection, changed)
+        sheet.refuse(list(self._competing_series(connection, changed)))
+        return spans
+
+    def _unknown_partners(self, connection: Connection) -> Iterator[sheet.CellError]:
+        known = partners.load(connection)
+        reported = set()
+        for rows in self._rows.values():
+            for assignment, number in rows.items():
+                for role, mp_id in ((Role.NB, assignment.nb), (Role.LF, assignment.lf)):
+                    if mp_id and (role, mp_id) not in reported:
+                        reported.add((role, mp_id))
+                        if cause := partners.misfit(known, mp_id, role):
+                            yield sheet.CellError(number, role.lower(), cause)
+
+    def _competing_series(self, connection: Connection, changed: list[Series]) -> Iterator[sheet.CellError]:
+        """A Lastgang names no meter, so two at one Messlokation would overwrite each other at the NB."""
+        melo_ids = {a.melo_id for series in changed for a in series.assignments if a.metering == RLM}
+        lastgang: dict[tuple[str, str], list[tuple[Assignment, Series]]] = {}
+        for series in meters.by_melo(connection, melo_ids):
+            for each in series.assignments:
+                if each.metering == RLM:
+                    lastgang.setdefault((each.melo_id, obis.hourly(series.obis)), []).append((each, series))
+        for found in lastgang.values():
+            for pair in pairwise(sorted(found, key=lambda entry: entry[0].valid_from)):
+                if pair[0][0].overlaps(pair[1][0]):
+                    row = max(self._rows.get((s.meter, s.obis), {}).get(a, 0) for a, s in pair)
+                    names = " and ".join(f"{series.meter} ({series.obis})" for _, series in pair)
+                    cause = f"{names} would both supply its hourly values; end the earlier with valid_until"
+                    yield sheet.CellError(row, "melo_id", cause)

@@ -1,0 +1,51 @@
+"""Validity periods: from `valid_from` up to `valid_until`."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import pairwise
+from typing import TypeVar
+
+import msgspec
+
+FOREVER = 253_402_214_400  # 9999-12-31, which is also how ERP systems write an open end
+
+
+class Period(msgspec.Struct, frozen=True, gc=False):
+    valid_from: int
+    valid_until: int
+
+    def overlaps(self, other: "Period") -> bool:
+        return self.valid_from < other.valid_until and other.valid_from < self.valid_until
+
+
+P = TypeVar("P", bound=Period)
+
+
+def by_start(periods: Iterable[P]) -> list[P]:
+    return sorted(periods, key=lambda period: period.valid_from)
+
+
+def first_overlap(periods: Iterable[P]) -> tuple[P, P] | None:
+    return next((pair for pair in pairwise(by_start(periods)) if pair[0].overlaps(pair[1])), None)
+
+
+def overlay(stored: Iterable[P], new: Sequence[P]) -> list[P]:
+    """Lay new periods over stored ones.
+
+    A new period replaces a stored one with the same start, which is how an end is set or moved. Any other
+    stored period keeps the time that no new one covers.
+    """
+    new = by_start(new)
+    starts = {period.valid_from for period in new}
+    kept = [part for old in stored if old.valid_from not in starts for part in _uncovered(old, new)]
+    return by_start([*kept, *new])
+
+
+def _uncovered(old: P, covers: Sequence[Period]) -> Iterator[P]:
+    start = old.valid_from
+    for cover in covers:
+        if cover.overlaps(old):
+            if start < cover.valid_from:
+                yield msgspec.structs.replace(old, valid_from=start, valid_until=cover.valid_from)
+            start = cover.valid_until
+    if start < old.valid_until:
+        yield msgspec.structs.replace(old, valid_from=start)

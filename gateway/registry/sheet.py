@@ -1,0 +1,142 @@
+"""What the imports share: typed cells, and errors that name the row and the column."""
+
+from collections.abc import Callable, Collection, Iterator, Mapping
+from dataclasses import dataclass, field
+from datetime import time
+from functools import lru_cache
+from typing import TypeVar
+from urllib.parse import urlsplit
+
+from gateway.errors import UserError
+from gateway.registry.periods import FOREVER
+from protocols import tables, times
+from protocols.errors import FormatError, quoted
+
+T = TypeVar("T")
+Progress = Callable[[int], None]
+
+MAX_ERRORS = 20
+_PROGRESS_EVERY = 1000
+
+
+class CellError(Exception):
+    def __init__(self, row: int, column: str, cause: object) -> None:
+        super().__init__(f"row {row}, column {column}: {cause}")
+
+
+@dataclass
+class Summary:
+    added: int = 0
+    updated: int = 0
+    unchanged: int = 0
+    warnings: list[str] = field(default_factory=list)
+
+    def count(self, before: object, after: object) -> bool:
+        """Tally one object, and tell whether it has to be written."""
+        if not before:
+            self.added += 1
+        elif before != after:
+            self.updated += 1
+        else:
+            self.unchanged += 1
+        return before != after
+
+
+@dataclass(frozen=True)
+class Row:
+    number: int
+    cells: dict[str, str]
+
+    def error(self, column: str, cause: object) -> CellError:
+        return CellError(self.number, column, cause)
+
+    def optional(self, column: str, parse: Callable[[str], T]) -> T | None:
+        return self.required(column, parse) if self.cells[column] else None
+
+    def required(self, column: str, parse: Callable[[str], T]) -> T:
+        if not self.cells[column]:
+            raise self.error(column, "the cell is empty")
+        try:
+            return parse(self.cells[column])
+        except FormatError as error:
+            raise self.error(column, error) from None
+
+    def period(self, day_start: time) -> tuple[int, int]:
+        start = self.required("valid_from", lambda text: _instant(text, day_start))
+        end = self.optional("valid_until", lambda text: _instant(text, day_start))
+        if end is not None and end <= start:
+            raise self.error("valid_until", "the end is not after valid_from")
+        return start, FOREVER if end is None else end
+
+
+@lru_cache(maxsize=1024)
+def _instant(text: str, day_start: time) -> int:
+    if times.parse_date(text).year == 9999:
+        return FOREVER
+    return times.parse_typed(text, day_start, midnight_is_date=True)
+
+
+def refuse(errors: Collection[object]) -> None:
+    """Raise one error for all that were collected, if there are any."""
+    if errors:
+        listed = [str(error) for error in errors][:MAX_ERRORS]
+        more = ["there may be more"] if len(errors) >= MAX_ERRORS else []
+        raise UserError("\n  ".join(["nothing was imported", *listed, *more]))
+
+
+def parse(
+    data: bytes,
+    columns: tuple[Collection[str], Collection[str]],
+    convert: Callable[[Row], T],
+    summary: Summary,
+    progress: Progress | None,
+) -> Iterator[tuple[int, T]]:
+    """Convert every row. `columns` are the required and the optional ones. Errors are raised at the end."""
+    errors: list[Exception] = []
+    count = 0
+    try:
+        table = tables.read(data, *columns)
+        summary.warnings += [f"column {quoted(name)} is not used" for name in table.ignored_columns]
+        for count, (number, cells) in enumerate(table.rows, 1):
+            try:
+                yield number, convert(Row(number, cells))
+            except CellError as error:
+                errors.append(error)
+                if len(errors) == MAX_ERRORS:
+                    break
+            if progress and count % _PROGRESS_EVERY == 0:
+                progress(count)
+    except FormatError as error:
+        errors.append(error)
+    refuse(errors)
+    if not count:
+        summary.warnings.append("the file has no rows below its header")
+
+
+def choice(options: Mapping[str, T], shown: str) -> Callable[[str], T]:
+    """A parser for one of some words in any letter case. `options` has them in lower case."""
+
+    def pick(text: str) -> T:
+        if text.lower() not in options:
+            raise FormatError(f"{quoted(text)} is not {shown}")
+        return options[text.lower()]
+
+    return pick
+
+
+yes_or_no = choice(
+    dict.fromkeys(("yes", "y", "ja", "j", "true", "wahr", "1", "x"), True)
+    | dict.fromkeys(("no", "n", "nein", "false", "falsch", "0"), False),
+    "yes or no",
+)
+
+
+def https_url(text: str) -> str:
+    try:
+        url = urlsplit(text)
+        usable = url.scheme == "https" and url.hostname and url.port != 0 and url.username is None
+    except ValueError:
+        usable = False
+    if not usable or not text.isascii() or not text.isprintable() or " " in text:
+        raise FormatError(f"{quoted(text)} is not an https:// address (ASCII, no blanks, no password)")
+    return text

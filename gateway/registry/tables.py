@@ -1,0 +1,49 @@
+"""The tables of master data."""
+
+import sqlalchemy as sa
+
+from gateway.store.schema import Id, Instant, metadata
+
+partners = sa.Table(
+    "partners",
+    metadata,
+    sa.Column("mp_id", sa.Text, primary_key=True),
+    sa.Column("role", sa.Text, nullable=False),
+    sa.Column("name", sa.Text),
+    sa.Column("edifact_url", sa.Text),
+    sa.Column("values_url", sa.Text),
+    sa.Column("control_url", sa.Text),
+)
+
+# One register of one meter.
+series = sa.Table(
+    "series",
+    metadata,
+    sa.Column("id", Id, primary_key=True),
+    sa.Column("meter_id", sa.Text, nullable=False),
+    sa.Column("obis", sa.Text, nullable=False),
+    sa.UniqueConstraint("meter_id", "obis"),
+)
+
+# Where a register is installed and who is entitled to it. The periods of one series do not overlap.
+assignments = sa.Table(
+    "assignments",
+    metadata,
+    sa.Column("series_id", Id, primary_key=True),
+    sa.Column("valid_from", Instant, primary_key=True),
+    sa.Column("valid_until", Instant, nullable=False),
+    sa.Column("melo_id", sa.Text, nullable=False, index=True),
+    sa.Column("gateway_id", sa.Text, nullable=False),
+    sa.Column("metering", sa.Text, nullable=False),
+    sa.Column("nb", sa.Text, nullable=False),
+    sa.Column("malo_id", sa.Text),
+    sa.Column("lf", sa.Text),
+    sa.Column("lf_values", sa.Boolean, nullable=False),
+    sa.Column("turnus_months", sa.Integer, nullable=False),
+    sa.Column("turnus_month", sa.Integer, nullable=False),
+    sa.Column("turnus_day", sa.Integer, nullable=False),
+    sa.Column("digits", sa.Integer),
+    sa.Column("size", sa.Text),
+    sa.Column("radio_id", sa.Text),
+    sqlite_with_rowid=False,
+)

@@ -1,0 +1,76 @@
+"""Long-running tasks. Each has an owner that starts, restarts and stops it in the same way."""
+
+import asyncio
+import contextlib
+import random
+from abc import ABC, abstractmethod
+from collections.abc import AsyncIterator
+
+from gateway.clock import Clock
+from gateway.logs import log
+
+STOP_GRACE = 3.0
+_HEALTHY_AFTER = 10.0
+
+
+def back_off(failures: int, first: float, longest: float) -> float:
+    """Seconds to wait after so many failures in a row: doubling, less some jitter that spreads a crowd."""
+    return min(first * 2.0 ** min(failures - 1, 32), longest) * random.uniform(0.8, 1.0)
+
+
+class OutageError(Exception):
+    """A service's counterpart is away. That is expected now and then, and logged without a traceback."""
+
+
+class Service(ABC):
+    """`run` is started again, with back-off, whenever it raises.
+
+    To stop, `stopping` is set and the service is woken. It has STOP_GRACE seconds to finish the step in hand
+    before it is cancelled. All state that matters is in the store, so cancelling is safe at any point.
+    """
+
+    name: str
+    longest_restart_delay = 10.0
+
+    def __init__(self, clock: Clock) -> None:
+        self.clock = clock
+        self.stopping = False
+        self._woken = asyncio.Event()
+
+    @abstractmethod
+    async def run(self) -> None: ...
+
+    def wake(self) -> None:
+        """End the present or the next `rest`."""
+        self._woken.set()
+
+    async def rest(self, seconds: float) -> None:
+        await self.clock.wait(self._woken, seconds)
+        self._woken.clear()
+
+    @contextlib.asynccontextmanager
+    async def running(self) -> AsyncIterator[None]:
+        task = asyncio.create_task(self._supervise(), name=self.name)
+        try:
+            yield
+        finally:
+            self.stopping = True
+            self.wake()
+            await asyncio.wait([task], timeout=STOP_GRACE)
+            task.cancel()
+            await asyncio.wait([task])
+
+    async def _supervise(self) -> None:
+        failures = 0
+        while not self.stopping:
+            started = self.clock.monotonic()
+            try:
+                await self.run()
+            except OutageError as error:
+                log.warning("interrupted", service=self.name, cause=str(error))
+            except Exception:
+                log.exception("failed", service=self.name)
+            failures = 1 if self.clock.monotonic() - started > _HEALTHY_AFTER else failures + 1
+            until = self.clock.monotonic() + back_off(failures, 0.25, self.longest_restart_delay)
+            while not self.stopping and (left := until - self.clock.monotonic()) > 0:
+                await self.rest(left)

@@ -1,0 +1,1 @@
+"""A site: the directory that holds one installation's config, keys and data."""

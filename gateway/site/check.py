@@ -1,0 +1,166 @@
+"""`check`: is this site able to work? Each finding comes with its remedy."""
+
+import os
+import secrets
+import shutil
+import sqlite3
+from collections.abc import AsyncIterator, Iterator
+from contextlib import closing
+from dataclasses import dataclass
+from enum import StrEnum
+from pathlib import Path
+
+from sqlalchemy.exc import DBAPIError
+
+from certs import files
+from certs.files import CertificateError
+from certs.tls import Identity
+from gateway import config
+from gateway.config import Config
+from gateway.errors import UserError
+from gateway.registry import partners
+from gateway.site import broker_files
+from gateway.site.create import mosquitto_command
+from gateway.store import lock
+from gateway.store.database import Database
+from gateway.transport import mqtt, topics
+from gateway.transport.spool import Spool
+from protocols import times
+
+WARN_DAYS = 30
+MIN_FREE_BYTES = 500 * 2**20
+
+
+class Level(StrEnum):
+    OK = "ok"
+    WARNING = "warning"
+    FAILED = "failed"
+
+
+@dataclass(frozen=True)
+class Finding:
+    subject: str
+    level: Level
+    detail: str
+    remedy: str | None = None
+
+
+async def findings(path: Path, now: float) -> AsyncIterator[Finding]:
+    try:
+        settings = config.load(path)
+    except UserError as error:
+        yield Finding(
+            "config", Level.FAILED, str(error), "correct the file; docs/configuration.md lists the keys"
+        )
+        return
+    yield Finding("config", Level.OK, str(path))
+    certificates = list(_certificates(settings, now))
+    for finding in (*certificates, *_store(settings), _spool(settings), *_access(settings)):
+        yield finding
+    if any(finding.level is Level.FAILED for finding in certificates):
+        yield Finding("broker", Level.WARNING, "not tried", "mend the certificates first")
+    else:
+        yield await _broker(settings, path.parent)
+
+
+def _certificates(settings: Config, now: float) -> Iterator[Finding]:
+    identities = [settings.tls.towards_partners()]
+    if settings.broker.embedded or settings.broker.certificate.exists():
+        identities.append(Identity(settings.broker.certificate, settings.broker.key, [settings.tls.ca]))
+    try:
+        for identity in identities:
+            identity.client_context()
+    except CertificateError as error:
+        remedy = (
+            "put the PEM files where [tls] and [broker] say; for a trial, make a site with `init --test-pki`"
+        )
+        yield Finding("certificates", Level.FAILED, str(error), remedy)
+        return
+    for identity in identities:
+        yield _validity(identity.certificate, now)
+        if identity.key.stat().st_mode & 0o007:
+            yield Finding("certificates", Level.WARNING, f"anyone can read {identity.key}", "chmod 600 it")
+    yield _validity(settings.tls.ca, now)
+
+
+def _validity(path: Path, now: float) -> Finding:
+    certificate = files.load_certificates(path)[0]
+    start, end = certificate.not_valid_before_utc, certificate.not_valid_after_utc
+    moment = times.utc(now)
+    if moment < start:
+        detail = f"{path.name} is not valid before {start:%Y-%m-%d}"
+        return Finding("certificates", Level.FAILED, detail, "check the system clock")
+    if moment > end:
+        return Finding("certificates", Level.FAILED, f"{path.name} expired on {end:%Y-%m-%d}", "renew it")
+    if (end - moment).days < WARN_DAYS:
+        return Finding("certificates", Level.WARNING, f"{path.name} expires on {end:%Y-%m-%d}", "renew it")
+    return Finding("certificates", Level.OK, f"{path.name} is valid until {end:%Y-%m-%d}")
+
+
+def _store(settings: Config) -> Iterator[Finding]:
+    path = settings.store.database
+    try:
+        with closing(Database.open(path)) as database:
+            damage = database.damage()
+            with database.writing() as connection:
+                has_partners = bool(partners.load(connection))
+    except (UserError, DBAPIError, sqlite3.Error, OSError) as error:
+        cause = str(getattr(error, "orig", error))
+        yield Finding(
+            "store", Level.FAILED, cause, f"check that {path} is there and ours, or restore a backup"
+        )
+        return
+    if damage:
+        yield Finding("store", Level.FAILED, f"{path} is damaged: {damage}", "restore a backup")
+    elif (free := shutil.disk_usage(path).free) < MIN_FREE_BYTES:
+        yield Finding("store", Level.WARNING, f"only {free >> 20} MiB are free", "make room on the disk")
+    else:
+        yield Finding("store", Level.OK, str(path))
+    if not has_partners:
+        remedy = "run `import partners`, then `import meters`"
+        yield Finding("store", Level.WARNING, "there is no master data yet", remedy)
+
+
+def _spool(settings: Config) -> Finding:
+    outgoing = Spool(settings.forwarding.spool).outgoing
+    if outgoing.is_dir() and os.access(outgoing, os.W_OK):
+        return Finding("spool", Level.OK, str(outgoing))
+    return Finding("spool", Level.FAILED, f"cannot write to {outgoing}", "create it and give it to this user")
+
+
+def _access(settings: Config) -> Iterator[Finding]:
+    """Mosquitto grants any subscription and then withholds the messages, so only its rules can tell."""
+    path = settings.broker.acl
+    if not path.exists() and not settings.broker.embedded:
+        return
+    try:
+        user = files.common_name(files.load_certificates(settings.tls.certificate)[0]) or ""
+        if not broker_files.load_acl(path).allows(user, "read", topics.READINGS):
+            detail = f"{path.name} does not let {user!r} read {topics.READINGS}, so readings would be lost"
+            yield Finding("broker", Level.FAILED, detail, f"change the daemon's line there to `user {user}`")
+    except CertificateError:
+        pass  # reported with the certificates
+    except (UserError, OSError) as error:
+        yield Finding("broker", Level.FAILED, str(error), f"correct {path}")
+
+
+async def _broker(settings: Config, site: Path) -> Finding:
+    broker = settings.broker
+    if broker.embedded and not lock.is_held(settings.store.directory):
+        detail = "the embedded broker starts with `run`; it is for trials and keeps nothing on disk"
+        return Finding(
+            "broker", Level.WARNING, detail, "for production, start Mosquitto and set embedded = false"
+        )
+    endpoint = mqtt.Endpoint(broker.host, broker.port, settings.tls.towards_broker().client_context())
+    try:
+        async with mqtt.connect(endpoint, f"check-{secrets.token_hex(6)}"):
+            return Finding("broker", Level.OK, f"{broker.host}:{broker.port} accepts our certificate")
+    except mqtt.BrokerError as error:
+        if "certificate" in str(error).lower() or "SSL" in str(error):
+            remedy = (
+                "tls.ca must hold the broker's CA, broker.host a name in its certificate, and its cafile our CA; "
+                "for brainpool it needs OPENSSL_CONF"
+            )
+        else:
+            remedy = f"check broker.host and broker.port, or start it: {mosquitto_command(site)}"
+        return Finding("broker", Level.FAILED, str(error), remedy)

@@ -1,0 +1,1 @@
+"""The database: engine, group commit and migrations. Each feature keeps its own tables and queries."""

@@ -1,0 +1,89 @@
+"""The daemon's way to the database: one thread writes, one reads, and the event loop never blocks."""
+
+import asyncio
+from collections import deque
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, TypeVar
+
+from sqlalchemy import Connection
+from sqlalchemy.exc import OperationalError
+
+from gateway.service import OutageError
+from gateway.store.database import Database
+
+T = TypeVar("T")
+Job = Callable[[Connection], T]
+_Waiting = tuple[Job[Any], asyncio.Future[Any]]
+
+_MAX_GROUP = 200
+
+
+class StoreUnavailableError(OutageError):
+    """The disk is full, the file is locked, or the like. The job may succeed later."""
+
+
+class Committer:
+    """Group commit. A job's result is returned only once its transaction is on disk.
+
+    Small jobs that wait together share one transaction, and go before bulk jobs, which each get their own.
+    If a group fails its jobs are run again one by one, so a job must have no effect outside the database.
+    """
+
+    def __init__(self, database: Database) -> None:
+        self._database = database
+        self._writer = ThreadPoolExecutor(1, "store-write")
+        self._reader = ThreadPoolExecutor(1, "store-read")
+        self._small: deque[_Waiting] = deque()
+        self._bulk: deque[_Waiting] = deque()
+        self._worker: asyncio.Task[None] | None = None
+
+    async def read(self, job: Job[T]) -> T:
+        def run() -> T:
+            with self._database.reading() as connection:
+                return job(connection)
+
+        return await self._on(self._reader, run)
+
+    async def write(self, job: Job[T], *, bulk: bool = False) -> T:
+        done: asyncio.Future[T] = asyncio.get_running_loop().create_future()
+        (self._bulk if bulk else self._small).append((job, done))
+        if self._worker is None or self._worker.done():
+            self._worker = asyncio.create_task(self._work())
+        return await done
+
+    async def close(self) -> None:
+        if self._worker:
+            await self._worker
+        self._writer.shutdown()
+        self._reader.shutdown()
+
+    async def _work(self) -> None:
+        while self._small or self._bulk:
+            group = [self._small.popleft() for _ in range(min(len(self._small), _MAX_GROUP))]
+            await self._commit(group or [self._bulk.popleft()])
+
+    async def _commit(self, group: list[_Waiting]) -> None:
+        def run() -> list[Any]:
+            with self._database.writing() as connection:
+                return [job(connection) for job, _ in group]
+
+        try:
+            results = await self._on(self._writer, run)
+        except Exception as error:
+            for job, done in group:
+                if len(group) > 1 and not isinstance(error, StoreUnavailableError):
+                    await self._commit([(job, done)])
+                elif not done.done():
+                    done.set_exception(error)
+        else:
+            for (_, done), result in zip(group, results, strict=True):
+                if not done.done():
+                    done.set_result(result)
+
+    @staticmethod
+    async def _on(thread: ThreadPoolExecutor, run: Callable[[], T]) -> T:
+        try:
+            return await asyncio.get_running_loop().run_in_executor(thread, run)
+        except OperationalError as error:
+            raise StoreUnavailableError(f"the store is unavailable: {error.orig}") from error

@@ -1,0 +1,1 @@
+"""Alembic migrations, one per format of the store. A released one never changes."""

@@ -1,0 +1,1 @@
+"""MQTT, HTTPS and the spool directory."""

@@ -1,0 +1,105 @@
+"""amqtt as a broker inside the daemon, for the demo, tests and trials. It keeps nothing on disk.
+
+amqtt admits clients without a certificate and does not apply its topic rules to wills and retained messages.
+The overrides here close that; tests/e2e/test_broker_access.py holds both brokers to the same behaviour.
+"""
+
+import asyncio
+import contextlib
+import logging
+import ssl
+from collections.abc import AsyncIterator
+from typing import Any
+
+from amqtt.adapters import StreamReaderAdapter, StreamWriterAdapter
+from amqtt.broker import Broker, BrokerContext
+from amqtt.contexts import Action
+from amqtt.errors import AMQTTError
+from amqtt.session import Session
+from cryptography import x509
+
+from certs import files
+from gateway.transport.acl import Acl
+
+WARNING = "the embedded broker is for trials: it keeps nothing on disk and stops with the daemon"
+
+
+class EmbeddedBroker(Broker):
+    def __init__(self, acl: Acl) -> None:
+        logging.getLogger("amqtt").setLevel(logging.CRITICAL)
+        super().__init__({"listeners": {"default": {"type": "external"}}, "plugins": {}})
+        self._acl = acl
+        self._listener: asyncio.Server | None = None
+        self._connections: set[asyncio.StreamWriter] = set()
+
+    async def queue_for(self, client_id: str, user: str, topic: str) -> None:
+        """Hold messages for a client that has yet to connect."""
+        context = BrokerContext(self)
+        await context.add_subscription(client_id, None, None)
+        session = self.sessions[client_id][0]
+        session.username, session.clean_session = user, False
+        await context.add_subscription(client_id, topic, 1)
+
+    async def listen(self, host: str, port: int, tls: ssl.SSLContext) -> None:
+        self._listener = await asyncio.start_server(self._connected, host, port, ssl=tls)
+
+    async def drain(self, client_id: str, seconds: float) -> None:
+        """Turn everyone else away, and give this client time to take what has been accepted for it."""
+        session, handler = self.sessions[client_id]
+        if self._listener:
+            self._listener.close()
+        for writer in self._connections:
+            if writer is not getattr(handler.writer, "_writer", None):
+                writer.close()
+        with contextlib.suppress(TimeoutError):
+            async with asyncio.timeout(seconds):
+                await asyncio.sleep(0.05)
+                while session.inflight_out or not self._broadcast_queue.empty():
+                    await asyncio.sleep(0.05)
+
+    @contextlib.asynccontextmanager
+    async def running(self) -> AsyncIterator[None]:
+        await self.start()
+        try:
+            yield
+        finally:
+            if self._listener:
+                self._listener.close()
+            for writer in self._connections:
+                writer.close()
+            await self.shutdown()
+
+    async def _connected(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
+        self._connections.add(writer)
+        try:
+            with contextlib.suppress(OSError, asyncio.CancelledError):
+                await self.external_connected(
+                    StreamReaderAdapter(reader), StreamWriterAdapter(writer), "default"
+                )
+        finally:
+            self._connections.discard(writer)
+            writer.close()
+
+    async def _initialize_client_session(self, reader: Any, writer: Any, *address: Any) -> Any:
+        user = files.common_name(x509.load_der_x509_certificate(writer.get_ssl_info().getpeercert(True)))
+        if user is None:
+            raise AMQTTError("the certificate has no CN")
+        handler, session = await super()._initialize_client_session(reader, writer, *address)
+        session.username = user
+        if session.will_flag and not self._acl.allows(user, "write", session.will_topic or ""):
+            session.will_flag = False
+        return handler, session
+
+    async def _authenticate(self, session: Session, _: Any) -> bool:
+        return bool(session.username)
+
+    async def _topic_filtering(self, session: Session, topic: str, action: Action) -> bool:
+        return self._acl.allows(
+            session.username or "", "write" if action == Action.PUBLISH else "read", topic
+        )
+
+    async def _publish_retained_messages_for_subscription(
+        self, subscription: tuple[str, int], session: Session
+    ) -> None:
+        if any(subscriber is session for subscriber, _ in self.subscriptions.get(subscription[0], ())):
+            await super()._publish_retained_messages_for_subscription(subscription, session)

@@ -1,0 +1,76 @@
+"""Calls to partners, over mutual TLS."""
+
+import ssl
+from collections.abc import Mapping
+from datetime import UTC
+from email.utils import parsedate_to_datetime
+
+import aiohttp
+from yarl import URL
+
+from gateway.clock import Clock
+from protocols.errors import quoted
+
+MAX_RETRY_AFTER = 86_400.0
+
+# These say that the content itself is refused, so that sending it again cannot help. Any other answer may be
+# a passing fault or a fault of the set-up.
+_FINAL = frozenset({400, 413, 415, 422})
+
+
+class SendError(Exception):
+    def __init__(self, cause: str, *, is_final: bool = False, retry_after: float = 0) -> None:
+        super().__init__(cause)
+        self.is_final = is_final
+        self.retry_after = retry_after
+
+
+def retry_after(header: str, now: float) -> float:
+    """The seconds that a Retry-After header asks for, in either of its forms (RFC 9110, 10.2.3)."""
+    header = header.strip()
+    try:
+        if header.isascii() and header.isdigit():
+            seconds = float(header)
+        else:
+            moment = parsedate_to_datetime(header)
+            seconds = moment.replace(tzinfo=moment.tzinfo or UTC).timestamp() - now
+    except (ValueError, OverflowError):
+        return 0
+    return min(max(seconds, 0), MAX_RETRY_AFTER)
+
+
+class HttpsClient:
+    def __init__(self, clock: Clock, tls: ssl.SSLContext) -> None:
+        self._clock = clock
+        self._session = aiohttp.ClientSession(
+            # No shared limit on connections: partners that hang must not use it up for the others.
+            connector=aiohttp.TCPConnector(ssl=tls, limit=0),
+            cookie_jar=aiohttp.DummyCookieJar(),
+            headers={"User-Agent": "msb-gateway", "Accept-Encoding": "identity"},
+            auto_decompress=False,
+        )
+
+    async def close(self) -> None:
+        await self._session.close()
+
+    async def post(self, url: str, body: bytes, headers: Mapping[str, str], timeout: float) -> None:
+        """Return if the answer is 2xx, else raise SendError. Redirects are not followed."""
+        try:
+            async with self._session.post(
+                URL(url, encoded=True),
+                data=body,
+                headers=headers,
+                allow_redirects=False,
+                timeout=aiohttp.ClientTimeout(total=timeout),
+            ) as response:
+                if not 200 <= response.status < 300:
+                    said = (await response.content.read(300)).decode(errors="replace").strip()
+                    raise SendError(
+                        f"HTTP {response.status} {quoted(said, 200) if said else ''}".strip(),
+                        is_final=response.status in _FINAL,
+                        retry_after=retry_after(response.headers.get("Retry-After", ""), self._clock.now()),
+                    )
+        except TimeoutError:
+            raise SendError(f"no answer within {timeout:g} s") from None
+        except (aiohttp.ClientError, OSError, ValueError) as error:
+            raise SendError(f"{type(error).__name__}: {quoted(error, 300)}") from None

@@ -1,0 +1,189 @@
+"""An MQTT connection that acknowledges only when told to, and reads no faster than it is drained.
+
+aiomqtt acknowledges on receipt and queues without limit. Changing both takes its private parts and paho's.
+All use of them is in this module; tests/e2e/test_durability.py fails if they stop working.
+"""
+
+import asyncio
+import contextlib
+import socket
+import ssl
+import struct
+from collections.abc import AsyncIterator, Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import aiomqtt
+import msgspec
+import paho.mqtt.client as paho
+
+from gateway.service import OutageError
+
+MAX_BATCH = 500
+MAX_BATCH_BYTES = 256 * 1024
+KEEPALIVE = 30
+
+_PUBACK = struct.Struct("!BBH")
+
+
+class BrokerError(OutageError):
+    """The broker cannot be reached, has refused us, or has gone."""
+
+
+@dataclass(frozen=True)
+class Endpoint:
+    host: str
+    port: int
+    tls: ssl.SSLContext
+
+
+class Incoming(msgspec.Struct, frozen=True, gc=False):
+    topic: str
+    payload: bytes
+    retained: bool
+    packet_id: int  # 0 if there is nothing to acknowledge
+
+
+class Link(aiomqtt.Client):
+    """One connection. It is never reused, because a packet ID is valid on its own connection only."""
+
+    def __init__(
+        self, endpoint: Endpoint, client_id: str, *, persistent: bool, will: aiomqtt.Will | None
+    ) -> None:
+        super().__init__(
+            endpoint.host,
+            endpoint.port,
+            identifier=client_id,
+            clean_session=not persistent,
+            tls_context=endpoint.tls,
+            keepalive=KEEPALIVE,
+            will=will,
+            max_inflight_messages=1000,
+            socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
+        )
+        self._client.manual_ack_set(True)
+        self._client.disable_logger()
+        self.pending_calls_threshold = 10_000
+        self._batch: list[Incoming] = []
+        self._batch_bytes = 0
+        self._changed = asyncio.Event()
+        self._socket_number = -1
+        self._is_reading = False
+        self._disconnected.add_done_callback(lambda _: self._changed.set())
+
+    async def listen(self, *topics: str) -> None:
+        """Subscribe with QoS 1.
+
+        A queued backlog arrives ahead of the broker's answer, so `receive` must run in the meantime.
+        """
+        granted = await self.subscribe([(topic, 1) for topic in topics], timeout=float("inf"))
+        if any(code != 1 for code in granted):
+            raise BrokerError(
+                f"the broker does not grant QoS 1 on {', '.join(topics)}; check its access rules"
+            )
+
+    async def receive(self) -> list[Incoming]:
+        """Wait for messages and return those that have come. After `interrupt` there may be none."""
+        self._resume()
+        await self._changed.wait()
+        self._changed.clear()
+        if self._disconnected.done():
+            raise BrokerError("the connection to the broker was lost")
+        batch, self._batch, self._batch_bytes = self._batch, [], 0
+        return batch
+
+    def interrupt(self) -> None:
+        self._changed.set()
+
+    def pause(self) -> None:
+        """Leave further messages in the socket until the next `receive`."""
+        if self._is_reading:
+            self._is_reading = False
+            self._loop.remove_reader(self._socket_number)
+
+    def acknowledge(self, messages: Iterable[Incoming]) -> None:
+        """Let the broker forget these messages. One write carries all the PUBACKs."""
+        packets = b"".join(_PUBACK.pack(paho.PUBACK, 2, m.packet_id) for m in messages if m.packet_id)
+        if packets and not self._disconnected.done():
+            self._client._packet_queue(paho.PUBACK, packets, 0, 1)
+
+    def abort(self) -> None:
+        """Drop the socket, in whatever state aiomqtt has left it."""
+        self._client._sock_close()
+        if self._disconnected.done() and not self._disconnected.cancelled():
+            self._disconnected.exception()  # keeps asyncio from logging it as never retrieved
+
+    def _resume(self) -> None:
+        if not self._is_reading and self._client.socket() is not None:
+            self._is_reading = True
+            self._loop.add_reader(self._socket_number, self._read)
+            self._read()  # TLS may hold decrypted bytes, of which the socket shows no sign
+
+    def _read(self) -> None:
+        try:
+            while self._is_reading:
+                before = len(self._batch)
+                self._client.loop_read()
+                tls = self._client.socket()
+                if len(self._batch) >= MAX_BATCH or self._batch_bytes >= MAX_BATCH_BYTES:
+                    self.pause()
+                elif not isinstance(tls, ssl.SSLSocket) or (len(self._batch) == before and not tls.pending()):
+                    break
+        except Exception as error:
+            self.pause()
+            if not self._disconnected.done():
+                self._disconnected.set_exception(error)
+
+    def _on_socket_open(self, client: paho.Client, userdata: Any, sock: Any) -> None:
+        def start() -> None:
+            self._resume()
+            self._misc_task = self._loop.create_task(self._misc_loop())
+
+        self._socket_number = sock.fileno()
+        self._loop.call_soon_threadsafe(start)  # paho connects on another thread
+
+    def _on_socket_close(self, client: paho.Client, userdata: Any, sock: Any) -> None:
+        self.pause()
+        super()._on_socket_close(client, userdata, sock)
+        if not self._connected.done():
+            # In TLS 1.3 this is how a refused client certificate shows. aiomqtt would wait for its timeout.
+            self._connected.set_exception(
+                aiomqtt.MqttError("it closed the connection; is our certificate valid?")
+            )
+
+    def _on_socket_register_write(self, client: paho.Client, userdata: Any, sock: Any) -> None:
+        def write() -> None:
+            try:
+                client.loop_write()
+            except Exception as error:
+                if not self._disconnected.done():
+                    self._disconnected.set_exception(error)
+
+        def start() -> None:
+            if sock.fileno() >= 0:  # closed meanwhile: its number may already belong to another socket
+                self._loop.add_writer(sock.fileno(), write)
+
+        self._loop.call_soon_threadsafe(start)
+
+    def _on_message(self, client: paho.Client, userdata: Any, message: paho.MQTTMessage) -> None:
+        topic = message._topic.decode(errors="replace")
+        payload = bytes(message.payload)
+        self._batch.append(
+            Incoming(topic, payload, bool(message.retain), message.mid if message.qos == 1 else 0)
+        )
+        self._batch_bytes += len(payload)
+        self._changed.set()
+
+
+@contextlib.asynccontextmanager
+async def connect(
+    endpoint: Endpoint, client_id: str, *, persistent: bool = False, will: aiomqtt.Will | None = None
+) -> AsyncIterator[Link]:
+    link = Link(endpoint, client_id, persistent=persistent, will=will)
+    try:
+        async with link:
+            yield link
+    except aiomqtt.MqttError as error:
+        raise BrokerError(f"broker {endpoint.host}:{endpoint.port}: {error}") from None
+    finally:
+        link.abort()

@@ -1,0 +1,58 @@
+"""A service that keeps a subscription alive and acknowledges each batch once it has been handled."""
+
+import asyncio
+from abc import abstractmethod
+from collections.abc import Sequence
+
+from gateway.clock import Clock
+from gateway.logs import log
+from gateway.service import Service
+from gateway.transport import mqtt
+from gateway.transport.mqtt import Endpoint, Incoming, Link
+
+
+class Subscriber(Service):
+    topics: Sequence[str]
+    persistent: bool
+    longest_restart_delay = 5.0
+
+    def __init__(self, clock: Clock, endpoint: Endpoint, client_id: str) -> None:
+        super().__init__(clock)
+        self.is_subscribed = False
+        self.link: Link | None = None
+        self._endpoint = endpoint
+        self._client_id = client_id
+
+    @abstractmethod
+    async def handle(self, link: Link, batch: list[Incoming]) -> None:
+        """Returning lets the broker forget the batch. Raising drops the connection instead."""
+
+    def subscription_changed(self) -> None:
+        """Called after `is_subscribed` has changed."""
+
+    def wake(self) -> None:
+        super().wake()
+        if self.link:
+            self.link.interrupt()
+
+    async def run(self) -> None:
+        async with mqtt.connect(self._endpoint, self._client_id, persistent=self.persistent) as link:
+            self.link = link
+            # Also in a resumed session: the broker may have lost its state.
+            subscribing = asyncio.create_task(link.listen(*self.topics))
+            subscribing.add_done_callback(lambda _: link.interrupt())
+            try:
+                while not self.stopping:
+                    batch = await link.receive()
+                    if subscribing.done() and not self.is_subscribed:
+                        subscribing.result()
+                        log.info("subscribed", service=self.name)
+                        self.is_subscribed = True
+                        self.subscription_changed()
+                    if batch:
+                        await self.handle(link, batch)
+                        link.acknowledge(batch)
+            finally:
+                subscribing.cancel()
+                self.link, self.is_subscribed = None, False
+                self.subscription_changed()

@@ -1,0 +1,1 @@
+"""Readings: their rules, their ledger, and who is owed which."""

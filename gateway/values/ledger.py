@@ -1,0 +1,107 @@
+"""The append-only history of readings."""
+
+from collections.abc import Collection, Iterable, Iterator, Sequence
+
+import msgspec
+import sqlalchemy as sa
+from sqlalchemy import Connection
+
+from gateway.registry import tables as registry
+from gateway.store import bulk
+from gateway.values import tables
+from protocols.codes import Status
+
+Key = tuple[int, int]  # series, time
+
+# The store holds a status as its first letter.
+_STATUS = {status[0]: status for status in Status}
+
+
+class Version(msgspec.Struct, frozen=True, gc=False):
+    series_id: int
+    time: int
+    version: int
+    value: str
+    status: Status
+    reason: str | None = None
+    method: str | None = None
+    recorded_at: int = 0
+    actor_id: int = 0
+    note: str | None = None
+
+
+def _version(row: bulk.Row) -> Version:
+    return Version(row[0], row[1], row[2], row[3], _STATUS[row[4]], *row[5:])
+
+
+def histories(connection: Connection, ranges: Collection[tuple[int, int, int]]) -> dict[Key, list[Version]]:
+    """All versions, oldest first, of the readings in ranges of (series, first time, last time)."""
+    found: dict[Key, list[Version]] = {}
+    for row in sorted(bulk.spans(connection, tables.readings, ranges)):
+        found.setdefault(row[:2], []).append(_version(row))
+    return found
+
+
+def append(connection: Connection, versions: Sequence[Version]) -> None:
+    """Add versions and, inseparably, the duty to forward them."""
+    rows = sorted(map(msgspec.structs.astuple, versions))
+    bulk.insert(connection, tables.readings, [(*row[:4], row[4][0], *row[5:]) for row in rows])
+    mark_due(connection, (row[:2] for row in rows))
+
+
+def mark_due(connection: Connection, keys: Iterable[Key]) -> None:
+    bulk.insert(connection, tables.due, [(*key, 0) for key in keys], on_conflict="replace")
+
+
+def mark_spans_due(connection: Connection, ranges: Sequence[tuple[int, int, int]]) -> None:
+    """Have the forwarder look again at every reading in ranges of (series, first time, last time)."""
+    for start in range(0, len(ranges), 20):
+        rows = bulk.spans(connection, tables.readings, ranges[start : start + 20])
+        mark_due(connection, {row[:2] for row in rows})
+
+
+def actor_ids(connection: Connection, names: Collection[str]) -> dict[str, int]:
+    actors = tables.actors
+    query = sa.select(actors.c.name, actors.c.id).where(bulk.among(actors.c.name, names))
+    found = {name: number for name, number in connection.execute(query).all()}  # noqa: C416
+    if missing := [{"name": name} for name in names if name not in found]:
+        connection.execute(actors.insert(), missing)
+        return actor_ids(connection, names)
+    return found
+
+
+class Entry(msgspec.Struct, frozen=True):
+    """A version with the names that an operator knows it by."""
+
+    meter: str
+    obis: str
+    actor: str
+    version: Version
+
+
+def listing(
+    connection: Connection,
+    *,
+    meter: str | None = None,
+    since: int | None = None,
+    until: int | None = None,
+    history: bool = False,
+) -> Iterator[Entry]:
+    """Readings in time order, both ends included: the current versions, or all."""
+    readings, series, later = tables.readings, registry.series, tables.readings.alias()
+    query = (
+        sa.select(series.c.meter_id, series.c.obis, tables.actors.c.name, readings)
+        .join_from(series, readings, readings.c.series_id == series.c.id)
+        .join(tables.actors, tables.actors.c.id == readings.c.actor_id)
+        .order_by(readings.c.time, series.c.meter_id, series.c.obis, readings.c.version)
+    )
+    if meter is not None:
+        query = query.where(series.c.meter_id == meter)
+    if since is not None:
+        query = query.where(readings.c.time >= since)
+    if until is not None:
+        query = query.where(readings.c.time <= until)
+    if not history:
+        same = (later.c.series_id == readings.c.series_id) & (later.c.time == readings.c.time)
+        query = query.where(~sa.exists().where(same, later.c.version > readings.c.version))
+    return (Entry(row[0], row[1], row[2], _version(row[3:])) for row in connection.execute(query))

@@ -1,0 +1,83 @@
+"""The tables of readings."""
+
+import sqlalchemy as sa
+
+from gateway.store.schema import Id, Instant, metadata
+
+# Who supplied a reading: a gateway or an operator.
+actors = sa.Table(
+    "actors",
+    metadata,
+    sa.Column("id", Id, primary_key=True),
+    sa.Column("name", sa.Text, nullable=False, unique=True),
+)
+
+# Every version of every reading. Rows are only ever added; the highest version is the current one.
+readings = sa.Table(
+    "readings",
+    metadata,
+    sa.Column("series_id", Id, primary_key=True),
+    sa.Column("time", Instant, primary_key=True),
+    sa.Column("version", sa.Integer, primary_key=True),
+    sa.Column("value", sa.Text, nullable=False),
+    sa.Column("status", sa.Text, nullable=False),
+    sa.Column("reason", sa.Text),
+    sa.Column("method", sa.Text),
+    sa.Column("recorded_at", Instant, nullable=False),
+    sa.Column("actor_id", Id, nullable=False),
+    sa.Column("note", sa.Text),
+    sqlite_with_rowid=False,
+)
+
+# Readings that have changed since the forwarder last looked at them. Written in the same transaction.
+due = sa.Table(
+    "due",
+    metadata,
+    sa.Column("series_id", Id, primary_key=True),
+    sa.Column("time", Instant, primary_key=True),
+    sa.Column("not_before", Instant, nullable=False),
+    sqlite_with_rowid=False,
+)
+
+# The last thing that each partner was given for a reading, or for the hour that starts with it.
+forwarded = sa.Table(
+    "forwarded",
+    metadata,
+    sa.Column("series_id", Id, primary_key=True),
+    sa.Column("time", Instant, primary_key=True),
+    sa.Column("form", sa.Integer, primary_key=True),
+    sa.Column("partner", sa.BigInteger, primary_key=True),
+    sa.Column("fingerprint", sa.BigInteger, nullable=False),
+    sa.Column("first_version", sa.Integer, nullable=False),
+    sa.Column("last_version", sa.Integer, nullable=False),
+    sa.Column("delivery_id", Id, nullable=False),
+    sa.Column("message", sa.Integer, nullable=False),
+    sa.Column("dated", Instant, nullable=False),
+    sqlite_with_rowid=False,
+)
+
+# Payloads of which something was refused, each once.
+refused_payloads = sa.Table(
+    "refused_payloads",
+    metadata,
+    sa.Column("id", Id, primary_key=True),
+    sa.Column("digest", sa.LargeBinary, nullable=False, unique=True),
+    sa.Column("topic", sa.Text, nullable=False),
+    sa.Column("payload", sa.LargeBinary, nullable=False),
+)
+
+# `position` counts the readings of the payload from 0.
+rejects = sa.Table(
+    "rejects",
+    metadata,
+    sa.Column("id", Id, primary_key=True),
+    sa.Column("payload_id", Id, nullable=False),
+    sa.Column("position", sa.Integer, nullable=False),
+    sa.Column("received_at", Instant, nullable=False),
+    sa.Column("code", sa.Text, nullable=False),
+    sa.Column("detail", sa.Text, nullable=False),
+    sa.Column("meter", sa.Text),
+    sa.Column("time", Instant),
+    sa.Column("resolved_at", Instant),
+    sa.UniqueConstraint("payload_id", "position"),
+)
