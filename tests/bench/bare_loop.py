@@ -1,0 +1,44 @@
+"""The yardstick: aiomqtt straight into SQLite, acknowledging after each commit. It checks and forwards nothing."""
+
+import asyncio
+import sqlite3
+import sys
+from pathlib import Path
+
+import aiomqtt
+import msgspec
+import uvloop
+
+from gateway import config
+
+
+async def main(site):
+    settings = config.load(site / "gateway.toml")
+    store = sqlite3.connect(site / "bare.db", check_same_thread=False)
+    store.executescript("PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL")
+
+    def save(messages):
+        with store:
+            rows = [(str(msgspec.json.decode(message.payload)),) for message in messages]
+            store.executemany("INSERT INTO raw VALUES (?)", rows)
+
+    client = aiomqtt.Client(
+        "localhost",
+        settings.broker.port,
+        identifier=settings.broker.client_id,
+        clean_session=False,
+        tls_context=settings.tls.towards_broker().client_context(),
+    )
+    client._client.manual_ack_set(True)
+    async with client:
+        while True:
+            messages = [await anext(client.messages)]
+            while len(client.messages) and len(messages) < 1000:
+                messages.append(await anext(client.messages))
+            await asyncio.to_thread(save, messages)
+            for message in messages:
+                client._client.ack(message.mid, message.qos)
+
+
+if __name__ == "__main__":
+    uvloop.run(main(Path(sys.argv[1])))

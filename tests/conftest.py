@@ -1,0 +1,49 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from protocols.edifact import mscons
+from tests.support import validator
+from tests.support.desk import Desk
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    max_examples=60,
+    deadline=None,
+    database=None,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def every_mscons_is_validated(monkeypatch):
+    """Whatever MSCONS a test writes in this process has to pass makotest. The e2e tests check their stores."""
+    written, write = [], mscons.write
+
+    def recording(*arguments):
+        written.append(write(*arguments))
+        return written[-1]
+
+    monkeypatch.setattr(mscons, "write", recording)
+    yield
+    for content in written:
+        assert validator.faults(content) == [], content
+
+
+@pytest.fixture
+def desk(tmp_path):
+    desk = Desk(tmp_path / "site")
+    yield desk
+    desk.close()
+
+
+@pytest.fixture
+def samples():
+    """Third-party samples, which are not part of the project."""
+    if not os.environ.get("MSB_GATEWAY_SAMPLES"):
+        pytest.skip("MSB_GATEWAY_SAMPLES is not set")
+    return Path(os.environ["MSB_GATEWAY_SAMPLES"])

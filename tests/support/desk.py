@@ -1,0 +1,137 @@
+"""A site driven in this process, on an injected clock: the real store and rules without broker or daemon."""
+
+import contextlib
+import io
+import json
+import time
+from dataclasses import dataclass
+from unittest import mock
+
+import msgspec
+
+from gateway.cli.main import main
+from gateway.mock.holdings import Holdings
+from gateway.outbox import deliveries
+from gateway.registry import meters
+from gateway.site import create
+from gateway.store.database import Database
+from gateway.transport import topics
+from gateway.values import forwarder, payloads
+from gateway.values.rejects import Payload
+from tests.support import data
+from tests.support.clock import FakeClock
+
+PARTNERS = (
+    {"mp_id": data.NB, "role": "NB"},
+    {"mp_id": data.NB2, "role": "NB"},
+    {"mp_id": data.LF, "role": "LF", "values_url": "https://localhost:1/values"},
+    {"mp_id": data.LF2, "role": "LF", "values_url": "https://localhost:1/values"},
+)
+
+
+@dataclass
+class Result:
+    code: int
+    out: str
+    err: str
+
+    @property
+    def records(self):
+        assert self.code == 0, self.err
+        return [json.loads(line) for line in self.out.splitlines()]
+
+
+def cli(*arguments):
+    """Run a command in this process."""
+    out, err = io.TextIOWrapper(io.BytesIO(), "utf-8", write_through=True), io.StringIO()
+    code = 0
+    with contextlib.redirect_stdout(out), contextlib.redirect_stderr(err):
+        try:
+            main([str(argument) for argument in arguments])
+        except SystemExit as stop:
+            code = stop.code or 0
+    return Result(code, out.buffer.getvalue().decode(errors="replace"), err.getvalue())
+
+
+class Commands:
+    """What tests do with any site, given its `path`."""
+
+    def cli(self, *arguments):
+        return cli("--config", self.path / "gateway.toml", *arguments)
+
+    def try_import(self, kind, content):
+        file = self.path / f"{kind}.csv"
+        file.write_bytes(content)
+        return self.cli("import", kind, file)
+
+    def load(self, kind, *rows):
+        result = self.try_import(kind, data.csv(*rows))
+        assert result.code == 0, result.err
+        return result
+
+    def values(self, *options):
+        return self.cli("values", "list", "--json", *options).records
+
+    def rejects(self, *options):
+        return self.cli("rejects", "list", "--json", *options).records
+
+    def deliveries(self, *options):
+        return self.cli("deliveries", "list", "--json", *options).records
+
+    def files(self, partner=None):
+        """Every delivery, with its content."""
+        with self.database.reading() as connection:
+            found = list(deliveries.listing(connection, partner))
+            return [(delivery, deliveries.content(connection, delivery.id)) for delivery in found]
+
+    def holdings(self, partner):
+        """What a partner has once it has taken all that was not rejected."""
+        holdings = Holdings()
+        for delivery, content in self.files(partner):
+            if delivery.state != "rejected":
+                (holdings.apply_json if delivery.channel == "values" else holdings.apply_edifact)(content)
+        return holdings
+
+
+class Desk(Commands):
+    def __init__(self, path, now="2026-12-21T12:00:30Z"):
+        self.path = path
+        self.clock = FakeClock(data.at(now))
+        # OpenSSL judges certificates by the real clock.
+        self.config = create.create(path, create.Plan(data.MSB, test_pki=True), time.time())
+        self.database = Database.open(self.config.store.database)
+        self.load("partners", *PARTNERS)
+
+    def close(self):
+        self.database.close()
+
+    def configure(self, section, **changes):
+        changed = msgspec.structs.replace(getattr(self.config, section), **changes)
+        self.config = msgspec.structs.replace(self.config, **{section: changed})
+
+    def cli(self, *arguments):
+        with mock.patch("gateway.cli.common.Clock", lambda: self.clock):
+            return super().cli(*arguments)
+
+    def assignments(self, meter=data.METER):
+        with self.database.reading() as connection:
+            return [
+                each for s in meters.by_meter(connection, [meter]).get(meter, []) for each in s.assignments
+            ]
+
+    def publish(self, *messages, gateway=data.GATEWAY):
+        batch = [Payload(topics.readings(gateway), message) for message in messages]
+        with self.database.writing() as connection:
+            return dict(payloads.receive(connection, batch, self.clock.now(), self.config.readings))
+
+    def send(self, *entries, **names):
+        return self.publish(data.payload(*entries, **names))
+
+    def forward(self):
+        """Work off what is due, and return the deliveries that this made."""
+        known = len(self.files())
+        after = forwarder.START
+        while after is not None:
+            with self.database.writing() as connection:
+                after = forwarder.forward(connection, after, self.clock.now(), self.config)
+        return self.files()[known:]

@@ -1,0 +1,109 @@
+"""A site with real processes: the daemon and Mosquitto."""
+
+import asyncio
+import os
+import shutil
+import subprocess
+import time
+
+import pytest
+
+from certs.testpki import Curve
+from gateway import config
+from gateway.mock import process
+from gateway.mock.process import DaemonProcess
+from gateway.mock.smgw import MockGateway
+from gateway.site import create
+from gateway.store.database import Database
+from tests.support import data
+from tests.support.desk import Commands, cli
+
+
+def program(name):
+    """A program from Debian. A test that needs it skips on a user's machine, and never in CI."""
+    found = shutil.which(name, path=os.environ["PATH"] + ":/usr/sbin")
+    if not found:
+        (pytest.fail if os.environ.get("CI") else pytest.skip)(f"{name} is not installed")
+    return found
+
+
+async def until(probe, what="a condition", seconds=60):
+    return await process.until(probe, what, seconds)
+
+
+class Mosquitto:
+    """Started with the site's own mosquitto.conf, from another directory."""
+
+    def __init__(self, site, port):
+        self.site, self.port, self.process = site, port, None
+
+    async def start(self):
+        groups = self.site / "openssl.cnf"
+        environment = os.environ | ({"OPENSSL_CONF": str(groups)} if groups.exists() else {})
+        with (self.site / "mosquitto.log").open("ab") as log:
+            command = [program("mosquitto"), "-c", self.site / "mosquitto.conf"]
+            self.process = subprocess.Popen(command, stderr=log, env=environment, cwd="/")
+        await until(self._listens, "Mosquitto")
+
+    def _listens(self):
+        assert self.process.poll() is None, (self.site / "mosquitto.log").read_text()
+        return process.is_listening("127.0.0.1", self.port)
+
+    async def stop(self):
+        if self.process:
+            self.process.terminate()
+            await asyncio.to_thread(self.process.wait)
+
+
+class Live(Commands):
+    def __init__(self, path, *options, curve=Curve.P256, settings="[forwarding]\nbundle_seconds = 0.1\n"):
+        self.path = path
+        broker, api, console = process.free_ports(3)
+        ports = ("--broker-port", broker, "--api-port", api, "--console-port", console)
+        made = cli("init", path, "--gas-id", data.MSB, "--test-pki", "--curve", curve, *ports, *options)
+        assert made.code == 0, made.err
+        with (path / "gateway.toml").open("a") as file:
+            file.write(settings)
+        self.config = config.load(path / "gateway.toml")
+        self.database = Database.open(self.config.store.database)
+        self.daemon = DaemonProcess(path)
+        self.mosquitto = Mosquitto(path, broker)
+        self.gateway = self.new_gateway(data.GATEWAY)
+        self.load("partners", {"mp_id": data.NB, "role": "NB"})
+
+    def identity(self, kind, name, **options):
+        return create.issue(self.config, kind, name, time.time(), **options)
+
+    def new_gateway(self, name):
+        return MockGateway(name, self.identity("gateway", name), "localhost", self.config.broker.port)
+
+    async def start(self):
+        if not self.config.broker.embedded:
+            await self.mosquitto.start()
+        await self.start_daemon()
+
+    async def start_daemon(self):
+        await self.daemon.start()
+        await self.daemon.ready()
+
+    async def close(self):
+        await self.daemon.stop()
+        await self.mosquitto.stop()
+        self.database.close()
+
+    def scalar(self, statement):
+        with self.database.reading() as connection:
+            return connection.exec_driver_sql(statement).scalar()
+
+    def stored(self):
+        return self.scalar("SELECT count(*) FROM readings")
+
+    async def settled(self):
+        """Wait until all that is stored has been sent."""
+        waiting = (
+            "SELECT (SELECT count(*) FROM due) + (SELECT count(*) FROM deliveries WHERE state = 'pending')"
+        )
+        await until(lambda: self.scalar(waiting) == 0, "an empty outbox", 90)
+
+    def spooled(self):
+        return sorted((self.path / "spool/out").iterdir())

@@ -1,0 +1,15 @@
+"""makotest, an EDIFACT validator that shares no code with us."""
+
+import makotest
+
+FORMAT_VERSION_DAY = "2026-12-21"
+
+
+def faults(content, on=FORMAT_VERSION_DAY):
+    """Errors and warnings alike.
+
+    makotest 0.23 cannot take several messages behind a UNA, and counts a status code that is allowed once per
+    value as allowed once per series (PAKET-MAX).
+    """
+    report = makotest.validate_edifact(content[9:] if content.startswith(b"UNA") else content, on)
+    return [f"{f.rule_id}: {f.message}" for f in report.findings if "PAKET-MAX" not in (f.rule_id or "")]
