@@ -1,6 +1,7 @@
 """The only place where the parts are wired together."""
 
 import asyncio
+import gc
 import signal
 from collections.abc import Iterator
 from contextlib import AsyncExitStack, closing, contextmanager
@@ -66,6 +67,9 @@ async def run(config: Config, clock: Clock) -> None:
         broker = await _embedded_broker(config, stack) if config.broker.embedded else None
         await stack.enter_async_context(receiver.running())
 
+        # A batch makes thousands of short-lived objects. Keep the collector from walking the libraries for them.
+        gc.freeze()
+        gc.set_threshold(20_000)
         log.info("started", gas_id=config.operator.gas_id, console_port=config.console.port)
         await stop.wait()
         log.info("stopping")

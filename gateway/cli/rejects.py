@@ -80,7 +80,7 @@ def retry(
         if unknown := set(numbers) - known:
             raise UserError(f"there is no open reject {min(unknown)}")
     counts = actions.retry_rejects(site.database, selection, operator(by), site.clock, site.config.readings)
-    stored, duplicates = counts.pop(Taken.STORED.value, 0), counts.pop(Taken.DUPLICATE.value, 0)
+    stored, duplicates = counts.pop(Taken.STORED, 0), counts.pop(Taken.DUPLICATE, 0)
     causes = ", ".join(f"{count} {code}" for code, count in sorted(counts.items()))
     print(
         f"{stored} stored, {duplicates} already stored, {counts.total()} still refused"

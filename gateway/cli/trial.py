@@ -44,16 +44,21 @@ def publish(
     gateway: Annotated[str, typer.Option(metavar="ID", help="Publish as this gateway, with pki/ID.pem.")],
 ) -> None:
     """Publish files on a gateway's readings topic, as that gateway would."""
+    from gateway.mock import process
     from gateway.mock.smgw import MockGateway
 
     site = site_of(context)
     identity = Authority(site.config.tls.ca.parent).identity(ids.device_name(gateway))
     if not identity.certificate.exists():
         raise UserError(f"there is no {identity.certificate}; run `certs issue gateway {gateway}`")
-    if site.config.broker.embedded and not site.is_running:
-        raise UserError("the embedded broker is not running; start it with `msb-gateway run`")
     payloads = [read_file(file, 16 * 2**20) for file in files]
-    asyncio.run(
-        MockGateway(gateway, identity, site.config.broker.host, site.config.broker.port).publish(*payloads)
-    )
+    broker = site.config.broker
+
+    async def send() -> None:
+        # It may have been started just now.
+        what = f"a broker on port {broker.port}" + "; is `msb-gateway run` running?" * broker.embedded
+        await process.until(lambda: process.is_listening(broker.host, broker.port), what, 5)
+        await MockGateway(gateway, identity, broker.host, broker.port).publish(*payloads)
+
+    asyncio.run(send())
     print("The broker has taken it. See `values list` and `rejects list`.")

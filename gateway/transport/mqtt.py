@@ -19,7 +19,7 @@ import paho.mqtt.client as paho
 
 from gateway.service import OutageError
 
-MAX_BATCH = 500
+MAX_BATCH = 1000
 MAX_BATCH_BYTES = 256 * 1024
 KEEPALIVE = 30
 

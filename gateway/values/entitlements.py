@@ -51,12 +51,16 @@ def reading_quantity(version: Version) -> Quantity:
     return _quantity(version.time, _rounded(version), version.status, version.method)
 
 
+def _strength(version: Version) -> tuple[int, bool]:
+    return STRENGTH[version.status], version.method is not None
+
+
 def hour_quantity(start: Version, end: Version) -> Quantity:
     """The advance between two readings, with the weaker status of the two.
 
     An unusable reading, or a register that runs backwards, gives no quantity: the hour goes out as an unusable 0.
     """
-    weaker = min(end, start, key=lambda version: (STRENGTH[version.status], version.method is not None))
+    weaker = end if start.status is end.status is Status.WAHR else min(end, start, key=_strength)
     advance = _rounded(end) - _rounded(start)
     if weaker.status is Status.FEHLERHAFT or advance < 0:
         return Quantity(start.time, "0", codes.UNUSABLE)

@@ -34,7 +34,7 @@ class Item(msgspec.Struct, frozen=True, gc=False):
 
 
 def slot(owed: Owed) -> Slot:
-    return owed.series.id, owed.time, owed.form.value, int(owed.partner)
+    return owed.series.id, owed.time, int(owed.form), int(owed.partner)
 
 
 def fingerprint(owed: Owed) -> int:

@@ -1,7 +1,7 @@
 """Checks readings against master data and the status rules, and records those that pass."""
 
 from collections.abc import Sequence
-from enum import Enum
+from enum import StrEnum
 
 import msgspec
 from sqlalchemy import Connection
@@ -13,6 +13,7 @@ from gateway.store import bulk
 from gateway.values import ledger, rules
 from gateway.values.ledger import Version
 from protocols import times
+from protocols.codes import Status
 from protocols.readings.model import Reading, Refusal, RejectCode
 
 EARLIEST = 946_684_800  # 2000-01-01; an earlier stamp comes from a clock that was never set
@@ -26,7 +27,7 @@ class Source(msgspec.Struct, frozen=True, gc=False):
     note: str | None = None
 
 
-class Taken(Enum):
+class Taken(StrEnum):
     STORED = "stored"
     DUPLICATE = "duplicate"
 
@@ -59,7 +60,9 @@ def take(
         if history and rules.repeats(reading, history if source.gateway else history[-1:]):
             outcomes.append(Taken.DUPLICATE)
             continue
-        is_rlm = any(each.metering == RLM for each in series.at(reading.time))
+        is_rlm = reading.status is Status.VORLAEUFIG and any(
+            each.metering == RLM for each in series.at(reading.time)
+        )
         refusal = rules.judge(history[-1].status if history else None, reading, is_rlm=is_rlm)
         if refusal is None:
             version = Version(

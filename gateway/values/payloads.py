@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from functools import lru_cache
 
 from sqlalchemy import Connection
 
@@ -16,10 +17,15 @@ from protocols.readings import detect
 from protocols.readings.model import Reading, Refusal, RejectCode
 
 
+@lru_cache(maxsize=1024)
+def _source(topic: str, note: str | None) -> Source:
+    gateway = ids.gateway_key(topics.gateway_of(topic) or "")
+    return Source(f"gateway {gateway}", gateway, note)
+
+
 def _decode(payload: Payload, settings: Readings, note: str | None) -> tuple[Source, list[Reading | Refusal]]:
-    gateway = ids.gateway_key(topics.gateway_of(payload.topic) or "")[:100]
-    source = Source(f"gateway {gateway}", gateway, note)
-    if not gateway:
+    source = _source(payload.topic[:200], note)
+    if not source.gateway:
         return source, [Refusal(RejectCode.WRONG_GATEWAY, f"topic {quoted(payload.topic)} names no gateway")]
     return source, detect.decode(payload.data, settings.max_payload_bytes)
 
@@ -37,7 +43,7 @@ def _judge(
 
 
 def _tally(outcomes: Sequence[Sequence[Outcome]]) -> Counter[str]:
-    return Counter(each.code if isinstance(each, Refusal) else each.value for row in outcomes for each in row)
+    return Counter(each.code if isinstance(each, Refusal) else each for row in outcomes for each in row)
 
 
 def receive(

@@ -43,9 +43,9 @@ class Receiver(Subscriber):
         link.pause()  # reading while the store's thread works would only have the two fight over the GIL
         async with self._turn:
             counts = await self.store([Payload(message.topic, message.payload) for message in batch])
-        if counts.pop(Taken.STORED.value, 0):
+        if counts.pop(Taken.STORED, 0):
             self._on_stored()
-        counts.pop(Taken.DUPLICATE.value, 0)
+        counts.pop(Taken.DUPLICATE, 0)
         for code, count in counts.items():
             log.warning("refused", code=str(code), count=count)
 

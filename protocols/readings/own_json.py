@@ -3,12 +3,12 @@
 import re
 from collections.abc import Iterable, Sequence
 from decimal import Decimal, InvalidOperation
-from typing import Any
+from typing import Annotated, Any
 
 import msgspec
 
 from protocols import ids, obis, text, times
-from protocols.codes import parse_status
+from protocols.codes import Status, parse_status
 from protocols.errors import FormatError, TooLargeError, quoted
 from protocols.readings.model import Reading, Refusal, RejectCode, register_value
 
@@ -29,8 +29,37 @@ _DECODER = msgspec.json.Decoder(float_hook=_exact)
 _NO_BRACKET = re.compile(r'"(?:[^"\\]++|\\.)*+"|[^][{}"]++')
 
 
+class _Entry(msgspec.Struct, forbid_unknown_fields=True, gc=False):
+    time: str
+    value: str
+    status: Status
+
+
+class _Plain(msgspec.Struct, forbid_unknown_fields=True, gc=False):
+    """Nearly all traffic has just this shape, which is read in a third of the time."""
+
+    meter: str
+    obis: str
+    readings: Annotated[list[_Entry], msgspec.Meta(min_length=1, max_length=MAX_READINGS)]
+
+
+_PLAIN = msgspec.json.Decoder(_Plain)
+
+
 def decode(payload: bytes) -> list[Reading | Refusal]:
     """Read one message or an array of them. A bad reading yields a Refusal in its place."""
+    try:
+        plain = _PLAIN.decode(payload)
+        meter, register = ids.meter_id(plain.meter), obis.parse(plain.obis)
+        return [
+            Reading(meter, register, times.parse_iso(entry.time), register_value(entry.value), entry.status)
+            for entry in plain.readings
+        ]
+    except (msgspec.DecodeError, ValueError):
+        return _decode_any(payload)
+
+
+def _decode_any(payload: bytes) -> list[Reading | Refusal]:
     document = _parse(payload)
     messages = document if isinstance(document, list) else [document]
     count = sum(max(len(_entries(message)), 1) for message in messages)
