@@ -17,7 +17,9 @@ def _compact(text: str) -> str:
             f"{quoted(text)} is an ID that Excel turned into a rounded number, so its digits are lost; "
             "format the column as text and enter the IDs again"
         )
-    return compact
+    return (
+        compact[:-2] if compact.endswith((".0", ",0")) and compact[:-2].isdigit() else compact
+    )  # via a float
 
 
 def check_digit(body: str, weight: int = 2) -> str:

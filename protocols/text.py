@@ -1,6 +1,7 @@
 """Text files as editors and spreadsheets save them."""
 
 import codecs
+import re
 import unicodedata
 
 from protocols.errors import FormatError
@@ -21,7 +22,8 @@ def _encodings(data: bytes) -> tuple[str, ...]:
     head = data[:200]
     if head.count(0) > len(head) // 3:
         return ("utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be",)
-    return ("utf-8", "cp1252")
+    # Umlauts in UTF-8 beside other bytes are a damaged or mixed file, which Windows-1252 would garble.
+    return ("utf-8",) if re.search(rb"\xc3[\x80-\xbf]", data) else ("utf-8", "cp1252")
 
 
 def decode(data: bytes) -> str:
@@ -34,4 +36,4 @@ def decode(data: bytes) -> str:
             problem = f"byte {error.start} is not valid {encoding}"
         else:
             return unicodedata.normalize("NFC", text.lstrip("\ufeff").rstrip("\x1a"))
-    raise FormatError(f"this is not a text file: {problem}")
+    raise FormatError(f"this is not a text file in one encoding: {problem}")

@@ -1,5 +1,6 @@
 """The `msb-gateway` command. Exit codes: 0 done, 1 refused or bad input, 2 usage."""
 
+import io
 import os
 import sqlite3
 import sys
@@ -61,6 +62,10 @@ def _config_first(arguments: list[str]) -> list[str]:
 
 
 def main(arguments: list[str] | None = None) -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(
+            errors="backslashreplace"
+        )  # a terminal that lacks umlauts is no reason to fail
     try:
         app(_config_first(sys.argv[1:] if arguments is None else arguments), prog_name="msb-gateway")
     except BrokenPipeError:  # as in `values list | head`

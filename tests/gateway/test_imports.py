@@ -39,6 +39,7 @@ SAVED = {
     "letter case": f"{HEADER.upper().replace('_', ' ')}\n{ROW.lower()}".encode(),
     "quoted and padded": "\n".join('"' + line.replace(";", ' "; "') + '"' for line in (HEADER, ROW)).encode(),
     "protected ID": CLEAN.replace(NB, f'="{NB}"').replace(MALO, f"'{MALO}").encode(),
+    "ID through a float": CLEAN.replace(NB, f"{NB}.0").encode(),
     "date with midnight": CLEAN.replace("01.10.2026", "2026-10-01 00:00:00").encode(),
     "xlsx": workbook([["Notizen"]], [["Zählerliste"], [], HEADER.split(";"), [], TYPED_ROW]),
 }
@@ -97,6 +98,7 @@ def test_an_error_names_row_and_column_and_changes_nothing(desk, changes, messag
     ("content", "message"),
     [
         (b"", "the file is empty"),
+        (f"Zähler\n{CLEAN}".encode() + b"\xe4", "is not valid utf-8"),
         (b"a;b\n1;2\n", "no header row found"),
         (CLEAN.replace("nb;", "").encode(), "lacks the column nb"),
         (CLEAN.replace("size", "valid_untill").encode(), "is it valid_until?"),
@@ -108,7 +110,7 @@ def test_an_error_names_row_and_column_and_changes_nothing(desk, changes, messag
         (workbook(*[[HEADER.split(";"), TYPED_ROW]] * 2), "several sheets"),
         (workbook([HEADER.split(";"), [MELO, 1234567890123456789, *TYPED_ROW[2:]]]), "Excel turned"),
     ],
-    ids=range(11),
+    ids=range(12),
 )
 def test_a_file_that_cannot_be_trusted(desk, content, message):
     result = desk.try_import("meters", content)
