@@ -45,6 +45,11 @@ def load_ec_key(path: Path) -> ec.EllipticCurvePrivateKey:
     return key
 
 
+def check_pair(certificate: Path, key: Path) -> None:
+    if load_key(key).public_key() != load_certificates(certificate)[0].public_key():
+        raise CertificateError(f"{key} is not the key of {certificate}")
+
+
 def save_key(path: Path, key: ec.EllipticCurvePrivateKey) -> None:
     """Write a key that only its owner can read, at any moment."""
     pem = key.private_bytes(

@@ -24,12 +24,10 @@ class Identity:
         return self._configure(ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER))
 
     def _configure(self, context: ssl.SSLContext) -> ssl.SSLContext:
-        own = files.load_certificates(self.certificate)[0]
-        if files.load_key(self.key).public_key() != own.public_key():
-            raise CertificateError(f"{self.key} is not the key of {self.certificate}")
+        files.check_pair(self.certificate, self.key)
         context.verify_mode = ssl.CERT_REQUIRED
         context.minimum_version = ssl.TLSVersion.TLSv1_2
-        curve = files.curve_name(own)
+        curve = files.curve_name(files.load_certificates(self.certificate)[0])
         if curve and curve.startswith("brainpool"):
             # OpenSSL offers brainpool only when told to, and before 3.2 not in TLS 1.3 at all.
             context.maximum_version = ssl.TLSVersion.TLSv1_2

@@ -8,9 +8,11 @@ from typing import Annotated, Self
 import msgspec
 from msgspec import Meta
 
+from certs import files
 from certs.tls import Identity
 from gateway.errors import UserError
 from protocols import ids, text
+from protocols.control.signature import Signer
 from protocols.errors import FormatError
 from protocols.readings import detect
 
@@ -43,6 +45,11 @@ class Operator(Section, frozen=True):
         msgspec.structs.force_setattr(self, "gas_id", ids.gas_mp_id(self.gas_id))
         if self.power_id is not None:
             msgspec.structs.force_setattr(self, "power_id", ids.mp_id(self.power_id))
+
+    @property
+    def control_id(self) -> str:
+        """Steuerbefehle belong to the electricity market."""
+        return self.power_id or self.gas_id
 
 
 class Tls(Section, frozen=True):
@@ -95,7 +102,36 @@ class Console(Section, frozen=True):
 
 
 class Api(Section, frozen=True):
+    host: Name = "localhost"
     port: Port = 8443
+    signing_certificate: Path | None = None
+    signing_key: Path | None = None
+    max_clock_skew_seconds: Annotated[int, Meta(ge=1, le=3600)] = 300
+
+    def __post_init__(self) -> None:
+        if (self.signing_certificate is None) != (self.signing_key is None):
+            raise ValueError("signing_certificate and signing_key go together")
+
+
+Seconds = Annotated[float, Meta(ge=0.1, le=3600)]
+
+
+class Control(Section, frozen=True):
+    earliest_werktage: Annotated[int, Meta(ge=1, le=30)] = 1
+    lead_seconds: Seconds = 60.0
+    mitteilung_seconds: Seconds = 30.0
+    set_up_seconds: Seconds = 15.0
+    answer_seconds: Seconds = 1.0
+    ahead_margin_seconds: Seconds = 3.0
+    ack_seconds: Seconds = 5.0
+    give_up_seconds: Seconds = 30.0
+    audit_seconds: Seconds = 60.0
+    max_open_commands: Annotated[int, Meta(ge=1, le=1_000_000)] = 20_000
+    mqtt5: bool = True
+
+    def __post_init__(self) -> None:
+        if not self.lead_seconds > self.set_up_seconds >= self.answer_seconds:
+            raise ValueError("lead_seconds must exceed set_up_seconds, which must be at least answer_seconds")
 
 
 class Market(Section, frozen=True):
@@ -111,7 +147,14 @@ class Config(Section, frozen=True):
     forwarding: Forwarding = Forwarding()
     console: Console = Console()
     api: Api = Api()
+    control: Control = Control()
     market: Market = Market()
+
+    def signer(self) -> Signer:
+        certificate = self.api.signing_certificate or self.tls.certificate
+        key = self.api.signing_key or self.tls.key
+        files.check_pair(certificate, key)
+        return Signer(files.load_ec_key(key), files.load_certificates(certificate)[0])
 
 
 def locate(option: Path | None) -> Path:

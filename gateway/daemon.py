@@ -3,7 +3,7 @@
 import asyncio
 import gc
 import signal
-from collections.abc import Iterator
+from collections.abc import Awaitable, Callable, Iterator
 from contextlib import AsyncExitStack, closing, contextmanager
 from typing import TYPE_CHECKING
 
@@ -12,15 +12,19 @@ from certs.tls import Identity
 from gateway.clock import Clock
 from gateway.config import Config
 from gateway.console import health
+from gateway.control.caller import Caller
+from gateway.control.endpoint import ControlEndpoint
+from gateway.control.scheduler import Scheduler
 from gateway.errors import UserError
 from gateway.logs import log
 from gateway.outbox.courier import Courier
-from gateway.service import STOP_GRACE
+from gateway.registry import partners
+from gateway.service import STOP_GRACE, Service
 from gateway.site import broker_files
 from gateway.store import lock
 from gateway.store.committer import Committer
 from gateway.store.database import Database
-from gateway.transport import topics
+from gateway.transport import server, topics
 from gateway.transport.https import HttpsClient
 from gateway.transport.mqtt import Endpoint
 from gateway.transport.spool import Spool
@@ -55,17 +59,39 @@ async def run(config: Config, clock: Clock) -> None:
             clock, endpoint, config.broker.client_id, store, config.readings, turn, forwarder.notify
         )
 
+        caller = Caller(clock, store, https, config.signer())
+        scheduler = Scheduler(clock, endpoint, store, config, caller.wake)
+
         def obstacle() -> str | None:
             if stop.is_set():
                 return "stopping"
-            return None if receiver.is_subscribed else "not subscribed to the broker"
+            if not (receiver.is_subscribed and scheduler.boxes.is_subscribed):
+                return "not subscribed to the broker"
+            return None if is_started else "starting"
 
+        def on_call() -> None:
+            scheduler.books.wake()
+            caller.wake()
+
+        is_started = False
+        service: Service
         with _port("console.port", config.console.port):
             await stack.enter_async_context(health.serving(config.console.port, obstacle))
-        await stack.enter_async_context(courier.running())
-        await stack.enter_async_context(forwarder.running())
+        await scheduler.books.load()
+        for service in (courier, forwarder, caller, scheduler.books):
+            await stack.enter_async_context(service.running())
         broker = await _embedded_broker(config, stack) if config.broker.embedded else None
         await stack.enter_async_context(receiver.running())
+        if broker:
+            stack.push_async_callback(broker.drain, config.broker.client_id, STOP_GRACE)
+        for service in (scheduler.boxes, scheduler):
+            await stack.enter_async_context(service.running())
+        tls, api = config.tls.towards_partners().server_context(), ControlEndpoint(store, config, on_call)
+        with _port("api.port", config.api.port):
+            await stack.enter_async_context(
+                server.serving(config.api.host, config.api.port, tls, clock, _known_partners(store), api)
+            )
+        is_started = True
 
         # A batch makes thousands of short-lived objects. Keep the collector from walking the libraries for them.
         gc.freeze()
@@ -73,9 +99,18 @@ async def run(config: Config, clock: Clock) -> None:
         log.info("started", gas_id=config.operator.gas_id, console_port=config.console.port)
         await stop.wait()
         log.info("stopping")
-        if broker:
-            await broker.drain(config.broker.client_id, STOP_GRACE)
     log.info("stopped")
+
+
+def _known_partners(store: Committer) -> Callable[[str], Awaitable[bool]]:
+    known: set[str] = set()  # partners are never removed
+
+    async def is_partner(mp_id: str) -> bool:
+        if mp_id not in known:
+            known.update(await store.read(partners.load))
+        return mp_id in known
+
+    return is_partner
 
 
 @contextmanager

@@ -6,6 +6,7 @@ from protocols.errors import FormatError, quoted
 
 _EXCEL_NUMBER = re.compile(r"\d([.,]\d+)?E\+\d+|\d[.,]\d+E\d\d")
 _DIN_METER = re.compile(r"[0-9A-F][A-Z]{3}[0-9A-F]{2}[0-9]{8}")
+LOCATION = re.compile(r"[CE][A-Z0-9]{9}[0-9]")
 _DEVICE_NUMBER = re.compile(r"[A-Z0-9][A-Z0-9./_-]{0,69}")
 _DEVICE_NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9._-]{0,63}")
 
@@ -61,6 +62,16 @@ def malo_id(text: str) -> str:
     if not re.fullmatch(r"[1-9][0-9]{10}", value):
         raise FormatError(f"{quoted(text)} is not a MaLo-ID, which has 11 digits and does not start with 0")
     return _verified("MaLo-ID", value)
+
+
+def location_id(text: str) -> str:
+    """The ID of a Steuerbare Ressource (C…) or a Netzlokation (E…)."""
+    value = _compact(text)
+    if not LOCATION.fullmatch(value):
+        raise FormatError(
+            f"{quoted(text)} is not an SR-ID or NeLo-ID: C or E, 9 letters or digits, a check digit"
+        )
+    return _verified("SR-ID" if value[0] == "C" else "NeLo-ID", value)
 
 
 def melo_id(text: str) -> str:

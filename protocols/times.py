@@ -1,5 +1,6 @@
 """Instants, held as whole Unix seconds, and the ways in which machines and people write them."""
 
+import math
 import re
 from datetime import UTC, date, datetime, time, timedelta
 from functools import lru_cache
@@ -32,6 +33,10 @@ def german(instant: float) -> datetime:
 def iso(instant: int) -> str:
     """Write an instant as 2026-12-01T05:00:00Z."""
     return utc(instant).isoformat().replace("+00:00", "Z")
+
+
+def iso_milliseconds(instant: float) -> str:
+    return utc(instant).isoformat(timespec="milliseconds").replace("+00:00", "Z")
 
 
 def parse_iso(text: str) -> int:
@@ -112,3 +117,34 @@ def parse_typed(text: str, day_start: time, *, midnight_is_date: bool = False) -
     if clock is None or (midnight_is_date and clock == time(0)):
         clock = day_start
     return from_german(day, clock)
+
+
+def parse_relative(text: str, now: float, after: int | None = None) -> int:
+    """Read `now`, `+5m`, `+1h30m`, `14:30`, or a date with a time.
+
+    A time of day is today's or, given `after`, the first one after that instant.
+    """
+    text = text.strip()
+    if text.lower() == "now":
+        return int(now)
+    if text.startswith("+"):
+        if not re.fullmatch(r"\+( ?[0-9]{1,6} ?(s|min|m|h|d))+", text.lower()):
+            raise FormatError(f"{quoted(text)} is not a span such as +90s, +5m or +1h30m")
+        units = {"s": 1, "m": MINUTE, "h": HOUR, "d": 24 * HOUR}
+        return math.ceil(now) + sum(
+            int(n) * units[unit] for n, unit in re.findall(r"(\d+) ?([smhd])", text.lower())
+        )
+    if re.fullmatch(r"\d\d?:\d\d(:\d\d)?( ?Uhr)?", text, re.ASCII | re.IGNORECASE):
+        reference = german(now if after is None else after)
+        day, clock, _ = _split(f"{reference:%Y-%m-%d} {text}")
+        assert clock is not None
+        is_tomorrow = after is not None and clock <= reference.time()
+        return from_german(day + timedelta(days=is_tomorrow), clock)
+    if not re.match(r"\d+[-./]", text):
+        raise FormatError(f"{quoted(text)} is not a time such as 14:30, +5m or 2026-12-01T14:30")
+    return parse_typed(text, time(0))
+
+
+def shown(instant: float) -> str:
+    """An instant in a sentence, in German time."""
+    return f"{german(instant):%d.%m.%Y %H:%M:%S}"

@@ -16,6 +16,7 @@ from gateway.store.database import Database
 
 Json = Annotated[bool, typer.Option("--json", help="One JSON object per line.")]
 By = Annotated[str | None, typer.Option(help="Who does this, for the history. Default: your login name.")]
+Number = Annotated[int, typer.Argument(metavar="ID", min=0, max=2**63 - 1)]
 Meter = Annotated[str | None, typer.Option(help="Only this meter.")]
 
 

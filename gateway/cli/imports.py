@@ -9,13 +9,15 @@ import typer
 
 from gateway.cli import output
 from gateway.cli.common import group, read_file, site_of
+from gateway.control import intake
 from gateway.errors import UserError
 from gateway.outbox import deliveries
 from gateway.registry.meter_import import MeterImport
 from gateway.registry.partners import PartnerImport
+from gateway.registry.resources import ResourceImport
 from gateway.registry.sheet import Progress, Summary
 from gateway.values import ledger
-from protocols import tables
+from protocols import tables, times
 
 app = group("Load master data from CSV or .xlsx, all or nothing. Importing again updates.")
 
@@ -58,3 +60,20 @@ def meters(context: typer.Context, file: File) -> None:
         with database.writing() as connection:
             ledger.mark_spans_due(connection, loaded.apply(connection))  # someone else may be owed them now
     _report(loaded.summary, "Meter registers")
+
+
+@app.command()
+def resources(context: typer.Context, file: File) -> None:
+    """Columns: location_id, box_id, direction, nb, permitted, valid_from, and optional ones."""
+    site = site_of(context)
+    database = site.database
+    with _reading(file) as (data, progress):
+        loaded = ResourceImport(data, progress)
+        with database.writing() as connection:
+            shortened = intake.review(connection, loaded.apply(connection), site.clock.now())
+    for command in shortened:
+        end = times.shown(command.permitted_until or 0)
+        output.warn(
+            f"limit {command.id} for {command.location} is no longer covered from {end} on, and ends then"
+        )
+    _report(loaded.summary, "Resources")

@@ -12,13 +12,13 @@ import typer
 from sqlalchemy.exc import DBAPIError
 
 from certs.files import CertificateError
-from gateway.cli import deliveries, imports, inspection, output, rejects, site, trial, values
+from gateway.cli import alarms, control, deliveries, imports, inspection, output, rejects, site, trial, values
 from gateway.cli.common import Site, group
 from gateway.errors import UserError
 from gateway.service import OutageError
 from protocols.errors import FormatError
 
-app = group("Carries gas readings from Smart Meter Gateways to the market. Start with `demo`.")
+app = group("Carries gas readings to the market, and Steuerbefehle to control boxes. Start with `demo`.")
 for commands in (trial.app, site.app, inspection.app):
     app.add_typer(commands)
 app.add_typer(site.certs, name="certs")
@@ -26,6 +26,8 @@ app.add_typer(imports.app, name="import")
 app.add_typer(values.app, name="values")
 app.add_typer(rejects.app, name="rejects")
 app.add_typer(deliveries.app, name="deliveries")
+app.add_typer(control.app, name="control")
+app.add_typer(alarms.app, name="alarms")
 
 
 def _version(wanted: bool) -> None:

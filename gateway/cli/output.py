@@ -29,7 +29,23 @@ def moment(instant: float | None) -> Time | None:
     return None if instant is None else Time(int(instant))
 
 
+@dataclass(frozen=True)
+class PreciseTime:
+    """Likewise, to the millisecond."""
+
+    instant: float
+
+    def __str__(self) -> str:
+        return times.german(self.instant).isoformat(" ", "milliseconds")
+
+
+def precise(instant: float | None) -> PreciseTime | None:
+    return None if instant is None else PreciseTime(instant)
+
+
 def _plain(value: object) -> object:
+    if isinstance(value, PreciseTime):
+        return times.iso_milliseconds(value.instant)
     if isinstance(value, Time):
         return times.iso(value.instant)
     if isinstance(value, list):

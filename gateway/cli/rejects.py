@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from gateway.cli import output
-from gateway.cli.common import By, Json, Meter, group, operator, site_of
+from gateway.cli.common import By, Json, Meter, Number, group, operator, site_of
 from gateway.errors import UserError
 from gateway.values import actions, rejects
 from gateway.values.intake import Taken
@@ -50,7 +50,7 @@ def list_rejects(
 
 
 @app.command()
-def payload(context: typer.Context, number: Annotated[int, typer.Argument(metavar="ID")]) -> None:
+def payload(context: typer.Context, number: Number) -> None:
     """Write the raw payload of a reject to standard output."""
     with site_of(context).database.reading() as connection:
         found = list(rejects.listing(connection, Selection([number], with_resolved=True)))

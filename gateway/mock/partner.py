@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import uuid
 from collections import deque
 from collections.abc import AsyncIterator, Mapping
 from dataclasses import dataclass, field
@@ -10,8 +11,17 @@ from typing import Self
 
 from aiohttp import web
 
+from certs import files
 from certs.tls import Identity
+from certs.trust import Trust
+from gateway.clock import Clock
+from gateway.control.endpoint import verified_call
 from gateway.mock.holdings import Holdings
+from gateway.transport import server
+from gateway.transport.https import HttpsClient
+from protocols.control import api
+from protocols.control.api import Call, Transaction
+from protocols.control.signature import Signer
 from protocols.errors import FormatError
 
 
@@ -23,8 +33,17 @@ class Received:
 
 
 @dataclass(frozen=True)
+class ReceivedCall:
+    at: float
+    transaction: Transaction
+    call: Call
+    target: str
+    headers: Mapping[str, str]
+
+
+@dataclass(frozen=True)
 class Fault:
-    """How to answer one request instead of accepting it."""
+    """How to answer a request. With 202 it is accepted after the delay."""
 
     status: int = 503
     headers: Mapping[str, str] = field(default_factory=dict)
@@ -32,13 +51,23 @@ class Fault:
 
 
 class MockPartner:
-    def __init__(self, identity: Identity, directory: Path | None = None) -> None:
+    def __init__(self, identity: Identity, directory: Path | None = None, clock: Clock | None = None) -> None:
         """With a directory, each accepted file is saved there."""
         self.holdings = Holdings()
         self.attempts: list[Received] = []
         self.accepted: dict[str, Received] = {}
         self.faults: deque[Fault] = deque()
+        self.standing_fault: Fault | None = (
+            None  # for every request: slow (202 with a delay), refusing or silent
+        )
+        self.calls: list[ReceivedCall] = []
         self.url = ""
+        self._clock = clock or Clock()
+        self._https: HttpsClient | None = None
+        self._signer = Signer(
+            files.load_ec_key(identity.key), files.load_certificates(identity.certificate)[0]
+        )
+        self._authorities = Trust(identity.trusted)
         self._identity = identity
         self._directory = directory
 
@@ -46,6 +75,8 @@ class MockPartner:
     async def running(self, port: int = 0) -> AsyncIterator[Self]:
         application = web.Application(client_max_size=32 * 2**20)
         application.router.add_post("/{channel:edifact|values}", self._receive)
+        application.router.add_post("/{path:.*steuerbefehl.*}", self._receive_call)
+        self._https = HttpsClient(self._clock, self._identity.client_context())
         runner = web.AppRunner(application, access_log=None, shutdown_timeout=0.1)
         await runner.setup()
         try:
@@ -53,15 +84,46 @@ class MockPartner:
             self.url = f"https://localhost:{runner.addresses[0][1]}"
             yield self
         finally:
+            await self._https.close()
             await runner.cleanup()
+
+    async def call(self, base_url: str, call: Call, transaction: Transaction | None = None) -> str:
+        """Call the MSB's Steuerbefehl API. Returns what the answers will refer to, or raises SendError."""
+        assert self._https, "the partner must be running"
+        transaction = transaction or Transaction(str(uuid.uuid4()), self._clock.now())
+        url = base_url + api.target(call)
+        await self._https.post(url, b"", self._signer.signed(url, transaction.headers()), 10)
+        return transaction.key
+
+    def answers(self, reference: str) -> list[str]:
+        """The answers to a command, without repeats. A negative one is followed by its reason."""
+        found = {each.transaction.key: each.call for each in self.calls if each.call.reference == reference}
+        return [" ".join(filter(None, (call.operation, call.reason))) for call in found.values()]
+
+    async def _misbehave(self) -> web.Response | None:
+        fault = self.faults.popleft() if self.faults else self.standing_fault
+        if fault is None:
+            return None
+        await asyncio.sleep(fault.delay)
+        return None if fault.status == 202 else web.Response(status=fault.status, headers=fault.headers)
+
+    async def _receive_call(self, request: web.Request) -> web.Response:
+        now = self._clock.now()
+        try:
+            transaction, call, _ = await verified_call(
+                request, server.sender_of(request, now), self._authorities, now
+            )
+        except server.Rebuff as rebuff:
+            return web.Response(status=rebuff.status, text=str(rebuff))
+        if (response := await self._misbehave()) is None:
+            self.calls.append(ReceivedCall(now, transaction, call, request.raw_path, request.headers))
+        return web.Response(status=202) if response is None else response
 
     async def _receive(self, request: web.Request) -> web.Response:
         received = Received(request.headers.get("Idempotency-Key", ""), request.headers, await request.read())
         self.attempts.append(received)
-        if self.faults:
-            fault = self.faults.popleft()
-            await asyncio.sleep(fault.delay)
-            return web.Response(status=fault.status, headers=fault.headers)
+        if (response := await self._misbehave()) is not None:
+            return response
         if received.reference not in self.accepted:
             is_edifact = request.match_info["channel"] == "edifact"
             try:

@@ -94,17 +94,7 @@ class MeterImport:
         self._rows: dict[tuple[str, str], dict[Assignment, int]] = {}
         for number, (meter, register, assignment) in sheet.parse(data, COLUMNS, _row, self.summary, progress):
             self._rows.setdefault((meter, register), {}).setdefault(assignment, number)
-        sheet.refuse(
-            [
-                sheet.CellError(
-                    rows[pair[1]],
-                    "valid_from",
-                    f"the period overlaps that of row {rows[pair[0]]} for {meter}",
-                )
-                for (meter, _), rows in self._rows.items()
-                if (pair := periods.first_overlap(rows))
-            ]
-        )
+        sheet.refuse_overlaps((meter, rows) for (meter, _), rows in self._rows.items())
         self._warn()
 
     def _warn(self) -> None:
@@ -120,7 +110,7 @@ class MeterImport:
 
     def apply(self, connection: Connection) -> list[tuple[int, int, int]]:
         """Returns (series, from, until) for each changed period of a series that was known before."""
-        sheet.refuse(list(self._unknown_partners(connection)))
+        partners.refuse_misfits(connection, self._named_partners())
         stored = meters.by_meter(connection, {meter for meter, _ in self._rows})
         changed: list[Series] = []
         spans: list[tuple[int, int, int]] = []
@@ -135,16 +125,12 @@ class MeterImport:
         sheet.refuse(list(self._competing_series(connection, changed)))
         return spans
 
-    def _unknown_partners(self, connection: Connection) -> Iterator[sheet.CellError]:
-        known = partners.load(connection)
-        reported = set()
+    def _named_partners(self) -> Iterator[partners.Mention]:
         for rows in self._rows.values():
             for assignment, number in rows.items():
-                for role, mp_id in ((Role.NB, assignment.nb), (Role.LF, assignment.lf)):
-                    if mp_id and (role, mp_id) not in reported:
-                        reported.add((role, mp_id))
-                        if cause := partners.misfit(known, mp_id, role):
-                            yield sheet.CellError(number, role.lower(), cause)
+                yield number, "nb", assignment.nb, (Role.NB,)
+                if assignment.lf:
+                    yield number, "lf", assignment.lf, (Role.LF,)
 
     def _competing_series(self, connection: Connection, changed: list[Series]) -> Iterator[sheet.CellError]:
         """A Lastgang names no meter, so two at one Messlokation would overwrite each other at the NB."""

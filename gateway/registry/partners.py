@@ -1,5 +1,6 @@
 """Market partners, and their import."""
 
+from collections.abc import Iterable
 from enum import StrEnum
 
 import msgspec
@@ -9,6 +10,7 @@ from sqlalchemy import Connection
 from gateway.registry import sheet, tables
 from gateway.store import bulk
 from protocols import ids
+from protocols.errors import FormatError
 
 COLUMNS = (("mp_id", "role"), ("name", "edifact_url", "values_url", "control_url"))
 
@@ -37,16 +39,31 @@ def find(connection: Connection, mp_id: str) -> Partner | None:
     return Partner(*row) if row else None
 
 
-def misfit(known: dict[str, Partner], mp_id: str, *roles: Role) -> str | None:
-    """Why master data cannot name this partner in one of these roles, if it cannot."""
-    if mp_id not in known:
-        return f"{mp_id} is not a known partner; run `import partners` first"
-    if known[mp_id].role not in roles:
-        return f"{mp_id} has the role {known[mp_id].role}, not {' or '.join(roles)}"
-    return None
+Mention = tuple[int, str, str, tuple[Role, ...]]  # row, column, MP-ID, the roles that fit there
+
+
+def refuse_misfits(connection: Connection, mentions: Iterable[Mention]) -> None:
+    """Refuse a file that names an unknown partner, or one in the wrong role. Each is reported once."""
+    known = load(connection)
+    errors: dict[tuple[str, str], sheet.CellError] = {}
+    for row, column, mp_id, roles in mentions:
+        if mp_id not in known:
+            cause = f"{mp_id} is not a known partner; run `import partners` first"
+        elif known[mp_id].role not in roles:
+            cause = f"{mp_id} has the role {known[mp_id].role}, not {' or '.join(roles)}"
+        else:
+            continue
+        errors.setdefault((column, mp_id), sheet.CellError(row, column, cause))
+    sheet.refuse(errors.values())
 
 
 _role = sheet.choice({role.lower(): role.value for role in Role}, "NB, LF or MSB")
+
+
+def _base_url(text: str) -> str:
+    if "?" in text or "#" in text:
+        raise FormatError("a base address cannot have a query or a fragment")
+    return sheet.https_url(text)
 
 
 def _partner(row: sheet.Row) -> Partner:
@@ -56,7 +73,7 @@ def _partner(row: sheet.Row) -> Partner:
         row.optional("name", lambda text: " ".join(text.split())),
         row.optional("edifact_url", sheet.https_url),
         row.optional("values_url", sheet.https_url),
-        row.optional("control_url", sheet.https_url),
+        row.optional("control_url", _base_url),
     )
 
 
@@ -94,5 +111,9 @@ class PartnerImport:
 
 
 def _is_named(connection: Connection, mp_id: str) -> bool:
-    meters = tables.assignments.c
-    return bool(connection.scalar(sa.select(sa.exists().where((meters.nb == mp_id) | (meters.lf == mp_id)))))
+    meters, resources = tables.assignments.c, tables.resources.c
+    conditions = (
+        (meters.nb == mp_id) | (meters.lf == mp_id),
+        (resources.nb == mp_id) | resources.permitted.contains(mp_id) | resources.lf.contains(mp_id),
+    )
+    return any(connection.scalar(sa.select(sa.exists().where(condition))) for condition in conditions)

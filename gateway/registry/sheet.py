@@ -1,6 +1,6 @@
 """What the imports share: typed cells, and errors that name the row and the column."""
 
-from collections.abc import Callable, Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from datetime import time
 from functools import lru_cache
@@ -8,7 +8,7 @@ from typing import TypeVar
 from urllib.parse import urlsplit
 
 from gateway.errors import UserError
-from gateway.registry.periods import FOREVER
+from gateway.registry.periods import FOREVER, P, first_overlap
 from protocols import tables, times
 from protocols.errors import FormatError, quoted
 
@@ -82,6 +82,19 @@ def refuse(errors: Collection[object]) -> None:
         listed = [str(error) for error in errors][:MAX_ERRORS]
         more = ["there may be more"] if len(errors) >= MAX_ERRORS else []
         raise UserError("\n  ".join(["nothing was imported", *listed, *more]))
+
+
+def refuse_overlaps(objects: Iterable[tuple[str, Mapping[P, int]]]) -> None:
+    """`objects` are each one's name and its periods with their rows."""
+    refuse(
+        [
+            CellError(
+                rows[pair[1]], "valid_from", f"the period overlaps that of row {rows[pair[0]]} for {name}"
+            )
+            for name, rows in objects
+            if (pair := first_overlap(rows))
+        ]
+    )
 
 
 def parse(

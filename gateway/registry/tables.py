@@ -47,3 +47,24 @@ assignments = sa.Table(
     sa.Column("radio_id", sa.Text),
     sqlite_with_rowid=False,
 )
+
+# A location that can be limited, and who may do so. Lists of IDs are separated by blanks.
+resources = sa.Table(
+    "resources",
+    metadata,
+    sa.Column("location_id", sa.Text, primary_key=True),
+    sa.Column("valid_from", Instant, primary_key=True),
+    sa.Column("valid_until", Instant, nullable=False),
+    sa.Column("box_id", sa.Text, nullable=False, index=True),
+    sa.Column("direction", sa.Text, nullable=False),
+    sa.Column("nb", sa.Text, nullable=False),
+    sa.Column("permitted", sa.Text, nullable=False),
+    sa.Column("malo_ids", sa.Text, nullable=False),
+    sa.Column("lf", sa.Text, nullable=False),
+    sa.Column("inform", sa.Text, nullable=False),
+    sa.Column("mode", sa.Text, nullable=False),
+    sa.Column("voltage", sa.Text, nullable=False),
+    sa.Column("redispatch_only", sa.Boolean, nullable=False),
+    sa.Column("zero_kw", sa.Text, nullable=False),
+    sqlite_with_rowid=False,
+)

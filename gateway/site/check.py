@@ -70,6 +70,7 @@ def _certificates(settings: Config, now: float) -> Iterator[Finding]:
     try:
         for identity in identities:
             identity.client_context()
+        settings.signer()
     except CertificateError as error:
         remedy = (
             "put the PEM files where [tls] and [broker] say; for a trial, make a site with `init --test-pki`"
@@ -135,9 +136,18 @@ def _access(settings: Config) -> Iterator[Finding]:
         return
     try:
         user = files.common_name(files.load_certificates(settings.tls.certificate)[0]) or ""
-        if not broker_files.load_acl(path).allows(user, "read", topics.READINGS):
-            detail = f"{path.name} does not let {user!r} read {topics.READINGS}, so readings would be lost"
-            yield Finding("broker", Level.FAILED, detail, f"change the daemon's line there to `user {user}`")
+        acl = broker_files.load_acl(path)
+        for access, topic, loss in (
+            ("read", topics.READINGS, "readings would be lost"),
+            ("read", topics.FROM_BOX, "no box would be heard"),
+            ("write", topics.TO_BOX, "no box would get a limit"),
+        ):
+            if not acl.allows(user, access, topic):
+                detail = f"{path.name} does not let {user!r} {access} {topic}, so {loss}"
+                yield Finding(
+                    "broker", Level.FAILED, detail, f"put `topic {access} {topic}` under `user {user}`"
+                )
+                break
     except CertificateError:
         pass  # reported with the certificates
     except (UserError, OSError) as error:

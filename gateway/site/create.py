@@ -65,8 +65,7 @@ def create(site: Path, plan: Plan, now: float) -> Config:
     if plan.test_pki:
         authority = Authority.create(site / "pki", times.utc(now), plan.curve)
         authority.issue("broker", times.utc(now), server=True)
-        own_id = operator.power_id or operator.gas_id
-        authority.issue(DAEMON_CN, times.utc(now), mp_id=own_id, server=True, file_name="msb")
+        authority.issue(DAEMON_CN, times.utc(now), mp_id=operator.control_id, server=True, file_name="msb")
     client_id = f"msb-{secrets.token_hex(9)}"
     path = site / config.FILE_NAME
     path.touch(mode=0o600)
@@ -79,6 +78,7 @@ def create(site: Path, plan: Plan, now: float) -> Config:
             embedded=str(plan.embedded_broker).lower(),
             market=str(plan.market).lower(),
             broker_port=plan.broker_port,
+            api_host="localhost" if plan.test_pki else "0.0.0.0",
             api_port=plan.api_port,
             console_port=plan.console_port,
         ),

@@ -37,6 +37,7 @@ class Committer:
         self._small: deque[_Waiting] = deque()
         self._bulk: deque[_Waiting] = deque()
         self._worker: asyncio.Task[None] | None = None
+        self._held_until = 0.0
 
     async def read(self, job: Job[T]) -> T:
         def run() -> T:
@@ -52,6 +53,10 @@ class Committer:
             self._worker = asyncio.create_task(self._work())
         return await done
 
+    def hold_bulk(self, seconds: float) -> None:
+        """Begin no bulk job for a moment."""
+        self._held_until = max(self._held_until, asyncio.get_running_loop().time() + seconds)
+
     async def close(self) -> None:
         if self._worker:
             await self._worker
@@ -60,6 +65,9 @@ class Committer:
 
     async def _work(self) -> None:
         while self._small or self._bulk:
+            if not self._small and asyncio.get_running_loop().time() < self._held_until:
+                await asyncio.sleep(0.005)
+                continue
             group = [self._small.popleft() for _ in range(min(len(self._small), _MAX_GROUP))]
             await self._commit(group or [self._bulk.popleft()])
 

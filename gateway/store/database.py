@@ -11,7 +11,7 @@ from sqlalchemy import Connection
 
 from gateway.errors import UserError
 
-REVISION = "0001"
+REVISION = "0002"
 _LOCK_TIMEOUT = 60
 
 

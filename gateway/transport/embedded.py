@@ -29,11 +29,13 @@ class EmbeddedBroker(Broker):
         logging.getLogger("amqtt").setLevel(logging.CRITICAL)
         super().__init__({"listeners": {"default": {"type": "external"}}, "plugins": {}})
         self._acl = acl
+        self._queued_for: set[str] = set()
         self._listener: asyncio.Server | None = None
         self._connections: set[asyncio.StreamWriter] = set()
 
     async def queue_for(self, client_id: str, user: str, topic: str) -> None:
         """Hold messages for a client that has yet to connect."""
+        self._queued_for.add(client_id)
         context = BrokerContext(self)
         await context.add_subscription(client_id, None, None)
         session = self.sessions[client_id][0]
@@ -86,6 +88,10 @@ class EmbeddedBroker(Broker):
             raise AMQTTError("the certificate has no CN")
         handler, session = await super()._initialize_client_session(reader, writer, *address)
         session.username = user
+        if session.client_id not in self._queued_for:
+            session.clean_session = (
+                True  # amqtt cannot let a message expire, and a control must not wait for its box
+            )
         if session.will_flag and not self._acl.allows(user, "write", session.will_topic or ""):
             session.will_flag = False
         return handler, session

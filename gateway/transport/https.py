@@ -39,6 +39,12 @@ def retry_after(header: str, now: float) -> float:
     return min(max(seconds, 0), MAX_RETRY_AFTER)
 
 
+def signed_address(url: str) -> str:
+    """A URL as its recipient rebuilds it from the Host header: in lower case and without the default port."""
+    scheme, _, host, rest = url.split("/", 3)
+    return f"{scheme.lower()}//{host.lower().removesuffix(':443')}/{rest}"
+
+
 class HttpsClient:
     def __init__(self, clock: Clock, tls: ssl.SSLContext) -> None:
         self._clock = clock
@@ -47,6 +53,7 @@ class HttpsClient:
             connector=aiohttp.TCPConnector(ssl=tls, limit=0),
             cookie_jar=aiohttp.DummyCookieJar(),
             headers={"User-Agent": "msb-gateway", "Accept-Encoding": "identity"},
+            skip_auto_headers=["Content-Type"],
             auto_decompress=False,
         )
 

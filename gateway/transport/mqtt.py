@@ -11,11 +11,14 @@ import ssl
 import struct
 from collections.abc import AsyncIterator, Iterable
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 import aiomqtt
 import msgspec
 import paho.mqtt.client as paho
+from paho.mqtt.packettypes import PacketTypes
+from paho.mqtt.properties import Properties
 
 from gateway.service import OutageError
 
@@ -24,6 +27,13 @@ MAX_BATCH_BYTES = 256 * 1024
 KEEPALIVE = 30
 
 _PUBACK = struct.Struct("!BBH")
+
+
+@cache
+def _expiring(seconds: int) -> Properties:
+    properties = Properties(PacketTypes.PUBLISH)  # type: ignore[no-untyped-call]
+    properties.MessageExpiryInterval = seconds
+    return properties
 
 
 class BrokerError(OutageError):
@@ -48,19 +58,27 @@ class Link(aiomqtt.Client):
     """One connection. It is never reused, because a packet ID is valid on its own connection only."""
 
     def __init__(
-        self, endpoint: Endpoint, client_id: str, *, persistent: bool, will: aiomqtt.Will | None
+        self,
+        endpoint: Endpoint,
+        client_id: str,
+        *,
+        persistent: bool,
+        will: aiomqtt.Will | None,
+        version_5: bool,
     ) -> None:
         super().__init__(
             endpoint.host,
             endpoint.port,
             identifier=client_id,
-            clean_session=not persistent,
+            protocol=aiomqtt.ProtocolVersion.V5 if version_5 else aiomqtt.ProtocolVersion.V311,
+            clean_session=None if version_5 else not persistent,
             tls_context=endpoint.tls,
             keepalive=KEEPALIVE,
             will=will,
             max_inflight_messages=1000,
             socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
         )
+        self._version_5 = version_5
         self._client.manual_ack_set(True)
         self._client.disable_logger()
         self.pending_calls_threshold = 10_000
@@ -106,6 +124,15 @@ class Link(aiomqtt.Client):
         packets = b"".join(_PUBACK.pack(paho.PUBACK, 2, m.packet_id) for m in messages if m.packet_id)
         if packets and not self._disconnected.done():
             self._client._packet_queue(paho.PUBACK, packets, 0, 1)
+
+    def send(self, topic: str, payload: bytes, expiry: int | None = None) -> None:
+        """Publish with QoS 1 without waiting. It is not sent again on another connection.
+
+        In MQTT 5 the broker discards it after `expiry` seconds instead of keeping it for an absent client.
+        """
+        self._client.publish(
+            topic, payload, 1, properties=_expiring(expiry) if expiry and self._version_5 else None
+        )
 
     def abort(self) -> None:
         """Drop the socket, in whatever state aiomqtt has left it."""
@@ -177,9 +204,14 @@ class Link(aiomqtt.Client):
 
 @contextlib.asynccontextmanager
 async def connect(
-    endpoint: Endpoint, client_id: str, *, persistent: bool = False, will: aiomqtt.Will | None = None
+    endpoint: Endpoint,
+    client_id: str,
+    *,
+    persistent: bool = False,
+    will: aiomqtt.Will | None = None,
+    version_5: bool = False,
 ) -> AsyncIterator[Link]:
-    link = Link(endpoint, client_id, persistent=persistent, will=will)
+    link = Link(endpoint, client_id, persistent=persistent, will=will, version_5=version_5)
     try:
         async with link:
             yield link

@@ -14,6 +14,7 @@ from gateway.transport.mqtt import Endpoint, Incoming, Link
 class Subscriber(Service):
     topics: Sequence[str]
     persistent: bool
+    version_5 = False
     longest_restart_delay = 5.0
 
     def __init__(self, clock: Clock, endpoint: Endpoint, client_id: str) -> None:
@@ -36,7 +37,9 @@ class Subscriber(Service):
             self.link.interrupt()
 
     async def run(self) -> None:
-        async with mqtt.connect(self._endpoint, self._client_id, persistent=self.persistent) as link:
+        async with mqtt.connect(
+            self._endpoint, self._client_id, persistent=self.persistent, version_5=self.version_5
+        ) as link:
             self.link = link
             # Also in a resumed session: the broker may have lost its state.
             subscribing = asyncio.create_task(link.listen(*self.topics))

@@ -1,32 +1,16 @@
 """Our own JSON, as gateways publish it and as an LF receives it."""
 
-import re
 from collections.abc import Iterable, Sequence
-from decimal import Decimal, InvalidOperation
 from typing import Annotated, Any
 
 import msgspec
 
-from protocols import ids, obis, text, times
+from protocols import ids, obis, strict_json, text, times
 from protocols.codes import Status, parse_status
 from protocols.errors import FormatError, TooLargeError, quoted
 from protocols.readings.model import Reading, Refusal, RejectCode, register_value
 
 MAX_READINGS = 10_000
-MAX_NESTING = 16
-
-
-def _exact(number: str) -> str:
-    """A JSON number as decimal text. It never becomes a float."""
-    try:
-        value = Decimal(number)
-    except InvalidOperation:
-        return number
-    return f"{value:f}" if abs(value.adjusted()) < 40 else number
-
-
-_DECODER = msgspec.json.Decoder(float_hook=_exact)
-_NO_BRACKET = re.compile(r'"(?:[^"\\]++|\\.)*+"|[^][{}"]++')
 
 
 class _Entry(msgspec.Struct, forbid_unknown_fields=True, gc=False):
@@ -60,7 +44,7 @@ def decode(payload: bytes) -> list[Reading | Refusal]:
 
 
 def _decode_any(payload: bytes) -> list[Reading | Refusal]:
-    document = _parse(payload)
+    document = strict_json.parse(text.decode(payload))
     messages = document if isinstance(document, list) else [document]
     count = sum(max(len(_entries(message)), 1) for message in messages)
     if count > MAX_READINGS:
@@ -68,24 +52,6 @@ def _decode_any(payload: bytes) -> list[Reading | Refusal]:
     if not messages:
         raise FormatError("the payload is an empty array")
     return [item for message in messages for item in _message(message)]
-
-
-def _parse(payload: bytes) -> Any:
-    content = text.decode(payload)
-    too_deep = f"the JSON is nested deeper than {MAX_NESTING} levels"
-    try:
-        document = _DECODER.decode(content)
-    except RecursionError:
-        raise TooLargeError(too_deep) from None
-    except msgspec.DecodeError as error:
-        raise FormatError(str(error) if content.strip() else "the payload is empty") from None
-    if content.count("{") + content.count("[") > MAX_NESTING:
-        brackets = _NO_BRACKET.sub("", content).replace("{", "[").replace("}", "]")
-        for _ in range(MAX_NESTING):
-            brackets = brackets.replace("[]", "")
-        if brackets:
-            raise TooLargeError(too_deep)
-    return document
 
 
 def _entries(message: Any) -> list[Any]:

@@ -17,6 +17,7 @@ from pathlib import Path
 
 from aiohttp import web
 
+from gateway import config
 from tests.support import data, live
 from tests.support.live import Live
 
@@ -29,31 +30,29 @@ def peak_mb(pid):
     return int(status.partition("VmHWM:")[2].split()[0]) * 1024 / 1e6
 
 
-def messages(count):
+def messages(count, skip=0):
     """Hour after hour from every meter, as a fleet would have sent them."""
-    start = (int(time.time()) // data.HOUR - count // METERS - 2) * data.HOUR
+    start = data.at("2026-01-05T05:00Z")
     return [
         data.payload(
             data.entry(start + n // METERS * data.HOUR, f"{1000 + n / 997:.3f}"),
             meter=data.meter_id(n % METERS),
         )
-        for n in range(count)
+        for n in range(skip, skip + count)
     ]
 
 
 def fill(site, payloads):
-    identity = site.gateway.identity
-    command = [
-        live.program("mosquitto_pub"),
-        "-h",
-        "localhost",
-        "-p",
-        str(site.config.broker.port),
-        "-q",
-        "1",
-        "-l",
+    port, pki = config.load(site / "gateway.toml").broker.port, site / "pki"
+    command = [live.program("mosquitto_pub"), "-h", "localhost", "-p", str(port), "-q", "1", "-l"]
+    command += [
+        "--cafile",
+        pki / "ca.pem",
+        "--cert",
+        pki / f"{data.GATEWAY}.pem",
+        "--key",
+        pki / f"{data.GATEWAY}.key",
     ]
-    command += ["--cafile", identity.trusted[0], "--cert", identity.certificate, "--key", identity.key]
     for start in range(0, len(payloads), 50_000):  # mosquitto_pub runs out of packet IDs
         lines = b"\n".join(payloads[start : start + 50_000]) + b"\n"
         subprocess.run([*command, "-t", f"smgw/{data.GATEWAY}/readings"], input=lines, check=True)
@@ -75,7 +74,7 @@ async def bare(directory, payloads):
     with contextlib.closing(sqlite3.connect(directory / "bare.db")) as store:
         store.executescript("PRAGMA journal_mode = WAL; CREATE TABLE raw (payload)")
         await site.mosquitto.start()
-        fill(site, payloads)
+        fill(site.path, payloads)
         loop = subprocess.Popen([sys.executable, "-m", "tests.bench.bare_loop", directory])
         try:
             count = "SELECT coalesce(max(rowid), 0) FROM raw"
@@ -112,7 +111,7 @@ async def daemon(directory, payloads):
             site.load("partners", {"mp_id": data.LF, "role": "LF", "values_url": url})
             site.load("meters", *(data.meter(n, lf=data.LF) for n in range(METERS)))
             await site.mosquitto.start()
-            fill(site, payloads)
+            fill(site.path, payloads)
             await site.daemon.start()
             first, started, stored = await watch(site.stored, total)
             owed = total + max(total - METERS, 0)  # each reading to the LF, each hour to the NB

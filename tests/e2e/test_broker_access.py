@@ -50,7 +50,8 @@ async def test_a_gateway_cannot_publish_for_another(any_broker):
     site.load("meters", meter())
     await site.start()
     other, forged = site.new_gateway(OTHER_GATEWAY), payload(entry(T0, "666"))
-    await other.publish(forged, as_gateway=GATEWAY)
+    with contextlib.suppress(mqtt.BrokerError):  # Debian's Mosquitto hangs up on the offender
+        await other.publish(forged, as_gateway=GATEWAY)
     with contextlib.suppress(mqtt.BrokerError):
         async with connect(
             site, other.identity.client_context(), will=aiomqtt.Will(TOPIC, forged, 1)

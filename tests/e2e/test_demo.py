@@ -39,6 +39,8 @@ def test_the_demo_tells_its_story_and_its_files_are_valid(played):
         "ersatz",
         "wahr",
         "transition-forbidden",
+        "Shortened windows",
+        "got 4200 W",
         "Everything arrived",
     ):
         assert part in shown

@@ -2,7 +2,7 @@
 
 import json
 
-from protocols import times
+from protocols import ids, times
 
 MSB, NB, LF = "9800999000017", "9800999000025", "9800999000033"
 NB2, LF2 = "9800999000041", "9800999000059"
@@ -59,3 +59,26 @@ def payload(*entries, meter=METER, obis=OBIS):
 
 def hourly(start, *values):
     return [entry(start + n * HOUR, str(value)) for n, value in enumerate(values)]
+
+
+BOX = "box-1"
+
+
+def location_id(n=0):
+    body = f"C{n:09}"
+    return body + ids.check_digit(body)
+
+
+LOCATION = location_id()
+
+
+def resource(n=0, **changes):
+    return {
+        "location_id": location_id(n),
+        "box_id": f"box-{n + 1}",
+        "direction": "consumption",
+        "nb": NB,
+        "permitted": f"{NB} {LF}",
+        "lf": LF,
+        "valid_from": "2026-01-01",
+    } | changes

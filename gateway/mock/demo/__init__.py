@@ -6,7 +6,7 @@ from pathlib import Path
 
 from gateway.clock import Clock
 from gateway.errors import UserError
-from gateway.mock.demo import stage, values
+from gateway.mock.demo import control, stage, values
 
 LIMIT_SECONDS = 27
 
@@ -20,6 +20,7 @@ async def run(directory: Path, clock: Clock, *, keep_running: bool) -> None:
     try:
         async with asyncio.timeout(LIMIT_SECONDS) as limit, stage.build(directory, clock) as scene:
             await values.play(scene)
+            await control.play(scene)
             limit.reschedule(None)
             scene.say("\n[bold green]Everything arrived.[/]")
             if keep_running:

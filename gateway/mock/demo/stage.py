@@ -12,11 +12,13 @@ from gateway import config
 from gateway.clock import Clock
 from gateway.errors import UserError
 from gateway.mock import process
+from gateway.mock.box import MockBox
 from gateway.mock.partner import MockPartner
 from gateway.mock.process import DaemonProcess
 from gateway.mock.smgw import MockGateway
 from gateway.registry.meter_import import MeterImport
 from gateway.registry.partners import PartnerImport
+from gateway.registry.resources import ResourceImport
 from gateway.site import create
 from gateway.store.database import Database
 
@@ -27,6 +29,7 @@ MSB, NB, LF, SPOOL_NB = "9800999000017", "9800999000025", "9800999000033", "9800
 FACTORY, HOUSE = "7ABC0012345678", "7ABC0087654321"
 FACTORY_GATEWAY, HOUSE_GATEWAY = "EABC0012345678", "EABC0087654321"
 FACTORY_MELO, HOUSE_MELO = "DE0099991234500000000000000000017", "DE0099991234500000000000000000025"
+LOCATION, BOX = "C1137355923", "box-1"
 REGISTER = "7-0:3.0.0"
 
 
@@ -39,6 +42,7 @@ class Scene:
     lf: MockPartner
     factory: MockGateway
     house: MockGateway
+    box: MockBox
     console: Console = field(default_factory=lambda: Console(highlight=False, soft_wrap=True))
     _steps: int = 0
 
@@ -53,15 +57,17 @@ class Scene:
         return await process.until(probe, what, 10)
 
 
-def _master_data(nb: MockPartner, lf: MockPartner) -> tuple[str, str]:
+def _master_data(nb: MockPartner, lf: MockPartner) -> tuple[str, str, str]:
     return (
-        "mp_id;role;name;edifact_url;values_url\n"
-        f"{NB};NB;Demo Netz;{nb.url}/edifact;\n"
+        "mp_id;role;name;edifact_url;values_url;control_url\n"
+        f"{NB};NB;Demo Netz;{nb.url}/edifact;;{nb.url}\n"
         f"{SPOOL_NB};NB;Demo Netz Land;;\n"
-        f"{LF};LF;Demo Gasvertrieb;;{lf.url}/values\n",
+        f"{LF};LF;Demo Gasvertrieb;;{lf.url}/values;{lf.url}\n",
         "melo_id;meter_id;gateway_id;obis;metering;nb;lf;malo_id;valid_from\n"
         f"{FACTORY_MELO};{FACTORY};{FACTORY_GATEWAY};{REGISTER};RLM;{NB};{LF};50999000017;01.01.2026\n"
         f"{HOUSE_MELO};{HOUSE};{HOUSE_GATEWAY};{REGISTER};SLP;{SPOOL_NB};{LF};50999000025;01.01.2026\n",
+        "location_id;box_id;direction;nb;permitted;lf;valid_from\n"
+        f"{LOCATION};{BOX};consumption;{NB};{NB};{LF};01.01.2026\n",
     )
 
 
@@ -78,9 +84,12 @@ async def build(site: Path, clock: Clock) -> AsyncIterator[Scene]:
         api_port=api_port,
         console_port=console_port,
     )
-    settings = create.create(site, plan, clock.now())
+    create.create(site, plan, clock.now())
     with (site / config.FILE_NAME).open("a") as file:
-        file.write("\n[forwarding]\nbundle_seconds = 0.2\n")
+        file.write(
+            "\n[forwarding]\nbundle_seconds = 0.2\n\n[control]\nlead_seconds = 3\nset_up_seconds = 1.5\n"
+        )
+    settings = config.load(site / config.FILE_NAME)
 
     async with contextlib.AsyncExitStack() as stack:
         nb, lf = [
@@ -96,17 +105,24 @@ async def build(site: Path, clock: Clock) -> AsyncIterator[Scene]:
             for name in (FACTORY_GATEWAY, HOUSE_GATEWAY)
         )
         database = stack.enter_context(contextlib.closing(Database.open(settings.store.database)))
-        partners, meters = _master_data(nb, lf)
-        (site / "partners.csv").write_text(partners)
-        (site / "meters.csv").write_text(meters)
-        with database.writing() as connection:
-            PartnerImport(partners.encode()).apply(connection)
-            MeterImport(meters.encode()).apply(connection)
+        box = MockBox(BOX, create.issue(settings, "box", BOX, clock.now()), "localhost", broker_port, clock)
+        importers: dict[str, type[PartnerImport | MeterImport | ResourceImport]] = {
+            "partners": PartnerImport,
+            "meters": MeterImport,
+            "resources": ResourceImport,
+        }
+        for (name, importer), content in zip(importers.items(), _master_data(nb, lf), strict=True):
+            (site / f"{name}.csv").write_text(content)
+            with database.writing() as connection:
+                importer(content.encode()).apply(connection)
 
-        scene = Scene(clock, settings, database, nb, lf, factory, house)
-        scene.say("[bold]msb-gateway demo[/]: the real daemon, two mock gateways, a mock NB and a mock LF.")
+        scene = Scene(clock, settings, database, nb, lf, factory, house, box)
+        scene.say(
+            "[bold]msb-gateway demo[/]: the real daemon with mock gateways, a mock box, a mock NB and a mock LF."
+        )
         scene.say(
             "All links use mutual TLS with a fresh test PKI. The broker is the embedded one, which is for trials."
         )
         await stack.enter_async_context(DaemonProcess(site).running())
+        await stack.enter_async_context(box.connected())
         yield scene

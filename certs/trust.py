@@ -1,0 +1,58 @@
+"""Whether a certificate that arrives outside TLS, such as a signer's, comes from a CA that we trust.
+
+cryptography's own path validation follows the web's rules, which exclude brainpool.
+"""
+
+from collections.abc import Iterable
+from datetime import datetime
+from functools import lru_cache
+from pathlib import Path
+
+from cryptography import x509
+from cryptography.exceptions import InvalidSignature, UnsupportedAlgorithm
+
+from certs import files
+from certs.files import CertificateError
+
+
+def mp_id(certificate: x509.Certificate) -> str | None:
+    """The Smart Metering PKI names the market partner in the subject's OU."""
+    return files.subject_part(certificate, x509.NameOID.ORGANIZATIONAL_UNIT_NAME)
+
+
+def is_current(certificate: x509.Certificate, now: datetime) -> bool:
+    return certificate.not_valid_before_utc <= now <= certificate.not_valid_after_utc
+
+
+class Trust:
+    """The issuing CA itself must be in the files, since a signer sends no intermediates."""
+
+    def __init__(self, paths: Iterable[Path]) -> None:
+        self._authorities = [each for path in paths for each in files.load_certificates(path) if _is_ca(each)]
+        self._issuers = lru_cache(maxsize=256)(self._find_issuers)
+
+    def check_signer(self, certificate: x509.Certificate, now: datetime) -> None:
+        if not any(is_current(issuer, now) for issuer in self._issuers(certificate)):
+            raise CertificateError("the signing certificate is not from a trusted CA")
+        if not is_current(certificate, now):
+            raise CertificateError("the signing certificate has expired or is not valid yet")
+        for extension in certificate.extensions:
+            usage = extension.value
+            if isinstance(usage, x509.KeyUsage) and not (usage.digital_signature or usage.content_commitment):
+                raise CertificateError("the signing certificate is not meant for signing")
+
+    def _find_issuers(self, certificate: x509.Certificate) -> list[x509.Certificate]:
+        issuers = []
+        for authority in self._authorities:
+            try:
+                certificate.verify_directly_issued_by(authority)
+            except (ValueError, TypeError, InvalidSignature, UnsupportedAlgorithm):
+                continue
+            issuers.append(authority)
+        return issuers
+
+
+def _is_ca(certificate: x509.Certificate) -> bool:
+    return any(
+        isinstance(each.value, x509.BasicConstraints) and each.value.ca for each in certificate.extensions
+    )

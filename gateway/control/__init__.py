@@ -1,0 +1,1 @@
+"""Steuerbefehle: their rules, their course and their timing."""

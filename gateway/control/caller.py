@@ -1,0 +1,162 @@
+"""Sends the answers and the information. Each command has its own lane to each partner, so none waits for another."""
+
+import asyncio
+import uuid
+from collections import defaultdict, deque
+from functools import partial
+
+import msgspec
+import sqlalchemy as sa
+from sqlalchemy import Connection
+
+from gateway import alarms
+from gateway.clock import Clock
+from gateway.control.tables import calls
+from gateway.logs import log
+from gateway.outbox.deliveries import State
+from gateway.registry import partners
+from gateway.service import Service, back_off
+from gateway.store.committer import Committer
+from gateway.transport.https import MAX_RETRY_AFTER, HttpsClient, SendError, signed_address
+from protocols.control.api import Transaction
+from protocols.control.signature import Signer
+
+TIMEOUT = 10.0  # the API's own limit for a response
+CONNECTIONS_PER_PARTNER = 32
+LONGEST_RETRY = 60.0
+ALARM_AFTER = 30.0
+GIVE_UP_AFTER = 86_400.0
+POLL_SECONDS = 1.0
+
+
+class Outgoing(msgspec.Struct):
+    id: int
+    command_id: int
+    partner: str
+    operation: str
+    target: str
+    transaction_id: str
+    created_at: float
+    state: str
+    attempts: int
+    next_attempt_at: float
+    sent_at: float | None
+    detail: str | None
+
+
+_PENDING = (
+    sa.select(calls)
+    .where(calls.c.state == State.PENDING, calls.c.id > sa.bindparam("after"))
+    .order_by(calls.c.id)
+)
+_UPDATE = calls.update().where(calls.c.id == sa.bindparam("call"))
+
+
+def about(connection: Connection, command_id: int) -> list[Outgoing]:
+    query = sa.select(calls).where(calls.c.command_id == command_id).order_by(calls.c.id)
+    return [Outgoing(*row) for row in connection.execute(query)]
+
+
+class Caller(Service):
+    name = "answers"
+
+    def __init__(self, clock: Clock, store: Committer, https: HttpsClient, signer: Signer) -> None:
+        super().__init__(clock)
+        self._store = store
+        self._https = https
+        self._signer = signer
+        self._urls: dict[str, str | None] = {}
+        self._slots: dict[str, asyncio.Semaphore] = defaultdict(
+            partial(asyncio.Semaphore, CONNECTIONS_PER_PARTNER)
+        )
+        self._lanes: dict[tuple[int, str], deque[Outgoing]] = {}
+        self._outcomes: list[Outgoing] = []
+
+    async def run(self) -> None:
+        self._lanes.clear()
+        after, is_resuming = 0, True
+        tasks: set[asyncio.Task[None]] = set()
+        try:
+            while True:
+                last_round = self.stopping
+                await self._record()
+                for call in await self._store.read(partial(self._fetch, after=after)):
+                    after = call.id
+                    if is_resuming:  # it may have gone out just before the restart
+                        call.attempts = max(call.attempts, 1)
+                    lane = self._lanes.setdefault((call.command_id, call.partner), deque())
+                    lane.append(call)
+                    if len(lane) == 1:
+                        tasks.add(task := asyncio.create_task(self._serve(lane)))
+                        task.add_done_callback(tasks.discard)
+                is_resuming = False
+                if last_round:
+                    if tasks:
+                        await asyncio.wait(tasks, timeout=1)
+                    await self._record()
+                    return
+                await self.rest(POLL_SECONDS)
+        finally:
+            for task in tasks:
+                task.cancel()
+
+    def _fetch(self, connection: Connection, after: int) -> list[Outgoing]:
+        found = [Outgoing(*row) for row in connection.execute(_PENDING, {"after": after})]
+        if found or self._lanes:
+            self._urls = {
+                partner.mp_id: partner.control_url for partner in partners.load(connection).values()
+            }
+        return found
+
+    async def _serve(self, lane: deque[Outgoing]) -> None:
+        while lane:
+            call = lane[0]
+            if 0 < (wait := call.next_attempt_at - self.clock.now()) <= MAX_RETRY_AFTER:
+                await self.clock.sleep(wait)
+            async with self._slots[call.partner]:
+                await self._attempt(call)
+            self._outcomes.append(msgspec.structs.replace(call))
+            if call.state != State.PENDING:
+                lane.popleft()
+            else:
+                self.wake()
+        del self._lanes[call.command_id, call.partner]
+
+    async def _attempt(self, call: Outgoing) -> None:
+        """A retry is a new transaction that names the first, and is signed anew."""
+        now = self.clock.now()
+        first = call.transaction_id
+        transaction = Transaction(str(uuid.uuid4()), now, first) if call.attempts else Transaction(first, now)
+        call.attempts += 1
+        try:
+            if not (base := self._urls.get(call.partner)):
+                raise SendError("the partner has no control_url")
+            url = signed_address(base.rstrip("/") + call.target)
+            await self._https.post(url, b"", self._signer.signed(url, transaction.headers()), TIMEOUT)
+        except SendError as error:
+            now, call.detail = self.clock.now(), str(error)
+            call.next_attempt_at = now + max(back_off(call.attempts, 0.5, LONGEST_RETRY), error.retry_after)
+            if error.is_final or now - call.created_at > GIVE_UP_AFTER:
+                call.state = State.REJECTED
+            log.warning("call failed", partner=call.partner, command=call.command_id, cause=call.detail)
+        else:
+            call.state, call.sent_at, call.detail = State.SENT, self.clock.now(), None
+
+    async def _record(self) -> None:
+        outcomes, now = list(self._outcomes), self.clock.now()
+
+        def write(connection: Connection) -> None:
+            fields = ("state", "attempts", "next_attempt_at", "sent_at", "detail")
+            connection.execute(
+                _UPDATE, [{"call": c.id} | {name: getattr(c, name) for name in fields} for c in outcomes]
+            )
+            for call in {call.partner: call for call in outcomes}.values():
+                if call.state == State.SENT:
+                    alarms.clear(connection, alarms.Kind.ANSWER_UNDELIVERED, call.partner, now)
+                elif call.state == State.REJECTED or now - call.created_at > ALARM_AFTER:
+                    detail = f"{call.operation} about command {call.command_id}: {call.detail}"
+                    alarms.raise_(connection, alarms.Kind.ANSWER_UNDELIVERED, call.partner, detail, now)
+
+        if outcomes:
+            await self._store.write(write)
+            del self._outcomes[: len(outcomes)]

@@ -1,0 +1,85 @@
+"""A command, and the states that it passes through."""
+
+from enum import StrEnum
+
+import msgspec
+
+from protocols.control.api import Order
+from protocols.control.clseedi import Direction
+
+OPERATOR = "operator"  # the party of an operator's own commands
+
+
+class Kind(StrEnum):
+    LIMIT = "limit"
+    RELEASE = "release"
+    FAILSAFE = "failsafe"
+
+
+class State(StrEnum):
+    """received → accepted → confirmed → active → ended, where a release or failsafe ends in done."""
+
+    RECEIVED = "received"  # it has passed the rules; the box has yet to answer
+    ACCEPTED = "accepted"  # Mitteilung: possible
+    CONFIRMED = "confirmed"  # set up, and answered as succeeded
+    ACTIVE = "active"  # its time has come and the box has it
+    ENDED = "ended"
+    DONE = "done"
+    CANCELLED = "cancelled"  # by a later command, before it began
+    REFUSED = "refused"  # Mitteilung: not possible
+    FAILED = "failed"  # after a positive Mitteilung
+
+
+FINISHED = frozenset({State.ENDED, State.DONE, State.CANCELLED, State.REFUSED, State.FAILED})
+
+
+class Command(msgspec.Struct, kw_only=True, gc=False):
+    id: int = 0
+    location: str
+    party: str  # whose limits it sets or lifts: an MP-ID or OPERATOR
+    kind: Kind
+    watts: int | None  # as ordered
+    start: int
+    until: int | None  # as ordered
+    received_at: float
+    issuer: str  # the partner's MP-ID, or the operator's name
+    why: str | None = None
+    transaction_key: str | None = None  # of the API call; the answers refer to it
+
+    # From the master data. A command that the rules refuse may lack them.
+    box: str = ""
+    direction: Direction = Direction.CONSUMPTION
+    box_watts: int | None = None
+    permitted_until: int | None = None
+    informed: str = ""  # MP-IDs
+    acts_from: float = 0  # the start, or earlier in the mode `ahead`
+
+    # The market's deadlines, as they were set when it came. An operator's command has none.
+    arrive_by: float | None = None
+    notify_by: float | None = None
+    set_up_by: float | None = None
+    answer_by: float | None = None
+
+    state: State = State.RECEIVED
+    reason: str | None = None  # what the partner is told
+    cause: str | None = None  # what the operator is told
+    is_open: bool = True  # until it is finished and the box has nothing of it left
+
+    @property
+    def order(self) -> Order:
+        return Order(self.start, self.watts, self.until)
+
+    @property
+    def is_ahead(self) -> bool:
+        return self.acts_from < self.start
+
+
+class Step(StrEnum):
+    """The entries of a command's timeline, besides its arrival and the calls about it."""
+
+    BOX_READ = "box answered"
+    SET_UP = "set up"
+    PUBLISHED = "published"
+    ACKNOWLEDGED = "acknowledged"
+    UNANSWERED = "no acknowledgement"
+    STATE = "state"

@@ -1,0 +1,87 @@
+"""The Steuerbefehl API as we serve it. 202 says only that a call is on disk; its outcome is a call of ours."""
+
+from collections.abc import Callable
+
+import msgspec
+from aiohttp import web
+
+from certs import trust
+from certs.files import CertificateError
+from certs.trust import Trust
+from gateway.config import Config
+from gateway.control import intake
+from gateway.store.committer import Committer
+from gateway.transport.server import Rebuff, read_body
+from protocols import times
+from protocols.control import api, signature
+from protocols.control.api import Transaction
+from protocols.errors import FormatError
+
+MAX_BODY = 64 * 1024
+_SIGNED = (
+    "creationDateTime",
+    "transactionId",
+    "initialTransactionId",
+    "X-BDEW-DIGEST",
+    "X-BDEW-SIGNATURE",
+    "X-BDEW-CERT",
+)
+
+
+async def verified_call(
+    request: web.BaseRequest, sender: str, authorities: Trust, now: float
+) -> tuple[Transaction, api.Call, str]:
+    """Check a request's path, signature and syntax. The third result is all that its signature covers."""
+    path, _, query = request.raw_path.partition("?")
+    operation = api.operation_at(path)
+    if operation is None:
+        raise Rebuff(404, "there is no such operation")
+    if request.method != "POST":
+        raise Rebuff(405, "only POST is allowed", {"Allow": "POST"})
+    body = await read_body(request, MAX_BODY)
+    uri = f"https://{request.host}{request.raw_path}"
+    try:
+        signer = signature.verify(uri, body, request.headers)
+        authorities.check_signer(signer, times.utc(now))
+    except (signature.SignatureError, CertificateError) as error:
+        raise Rebuff(401, str(error)) from None
+    if trust.mp_id(signer) != sender:
+        raise Rebuff(401, "the signing certificate and the TLS certificate name different partners")
+    evidence = {"uri": uri, "body": body} | {
+        name: request.headers[name] for name in _SIGNED if name in request.headers
+    }
+    try:
+        return (
+            Transaction.read(request.headers),
+            api.read(operation, query),
+            msgspec.json.encode(evidence).decode(),
+        )
+    except (FormatError, UnicodeError) as error:
+        raise Rebuff(400, str(error)) from None
+
+
+class ControlEndpoint:
+    def __init__(self, store: Committer, config: Config, on_stored: Callable[[], None]) -> None:
+        self._store = store
+        self._config = config
+        self._on_stored = on_stored
+        self._authorities = Trust(config.tls.towards_partners().trusted)
+
+    async def __call__(self, request: web.BaseRequest, sender: str, now: float) -> None:
+        transaction, call, evidence = await verified_call(request, sender, self._authorities, now)
+        age, limit = now - transaction.created, self._config.api.max_clock_skew_seconds
+        if abs(age) > limit:
+            raise Rebuff(
+                400,
+                f"creationDateTime is {abs(age):.0f} s {'old' if age > 0 else 'ahead'}; the limit is {limit} s",
+            )
+        raw = (request.raw_path.partition("?")[2], evidence)
+        try:
+            await self._store.write(
+                lambda connection: intake.from_partner(
+                    connection, sender, transaction, call, raw, now, self._config
+                )
+            )
+        except FormatError as error:
+            raise Rebuff(400, str(error)) from None
+        self._on_stored()

@@ -1,0 +1,145 @@
+"""How a command comes in, from a partner or an operator: the rules, then the store."""
+
+from collections.abc import Collection, Iterator
+
+import msgspec
+import sqlalchemy as sa
+from sqlalchemy import Connection
+
+from gateway.config import Config
+from gateway.control import records, rules, tables
+from gateway.control.commands import FINISHED, OPERATOR, Command, Kind
+from gateway.control.journal import Journal
+from gateway.errors import UserError
+from gateway.registry import resources
+from gateway.store import bulk
+from protocols.control import api
+from protocols.control.api import Call, Operation, Order, Reason, Transaction
+from protocols.errors import FormatError
+
+MAX_OPEN_PER_BOX = 200
+MAX_TEXT = 500
+
+_received = tables.received_calls.c
+_EARLIER = sa.select(_received.operation, _received.query).where(
+    _received.sender == sa.bindparam("sender"), _received.key == sa.bindparam("key")
+)
+
+
+def _submit(connection: Connection, command: Command, config: Config) -> Command:
+    reason, cause = (
+        Reason.UNABLE,
+        rules.admit(command, resources.of(connection, command.location), config.control),
+    )
+    if not cause and command.kind is not Kind.RELEASE:  # a release only ever makes room
+        if records.count_open(connection) >= config.control.max_open_commands:
+            reason, cause = Reason.OVERLOAD, f"{config.control.max_open_commands} commands are open already"
+        elif records.count_open(connection, command.box) >= MAX_OPEN_PER_BOX:
+            reason, cause = Reason.OVERLOAD, f"box {command.box} has {MAX_OPEN_PER_BOX} open commands already"
+    command.is_open = not cause
+    records.add(connection, command)
+    if cause:
+        journal = Journal(config.operator.control_id)
+        journal.fail(command, command.received_at, reason, cause)
+        records.write(connection, journal, command.received_at)
+    else:
+        records.post(connection, command.id, is_new=True)
+    return command
+
+
+def _kind(order: Order) -> Kind:
+    return Kind.RELEASE if order.watts is None else Kind.LIMIT
+
+
+def from_partner(
+    connection: Connection,
+    sender: str,
+    transaction: Transaction,
+    call: Call,
+    raw: tuple[str, str],
+    now: float,
+    config: Config,
+) -> None:
+    """Store a verified call, once however often it comes. `raw` is its query and the evidence of its signature."""
+    key = transaction.key.lower()
+    if earlier := connection.execute(_EARLIER, {"sender": sender, "key": key}).first():
+        if api.read(Operation(earlier.operation), earlier.query) != call:
+            raise FormatError(f"transaction {transaction.key} has been used for another call")
+        return
+    command_id = None
+    if call.order and call.operation is not Operation.INFORMATION:
+        order = call.order
+        command = Command(
+            location=call.location,
+            party=sender,
+            kind=_kind(order),
+            watts=order.watts,
+            start=order.start,
+            until=order.until,
+            received_at=now,
+            issuer=sender,
+            transaction_key=transaction.key,
+        )
+        command_id = _submit(connection, command, config).id
+    bulk.insert(connection, tables.received_calls, [(sender, key, now, call.operation, *raw, command_id)])
+
+
+def from_operator(
+    connection: Connection,
+    location: str,
+    order: Order,
+    now: float,
+    config: Config,
+    *,
+    by: str,
+    why: str | None,
+    party: str | None = None,
+    is_failsafe: bool = False,
+) -> Command:
+    """Store an operator's command, also if it is refused. With `party` it is given in that partner's name."""
+    if max(len(by), len(why or "")) > MAX_TEXT:
+        raise UserError(f"a name or reason may have {MAX_TEXT} characters at most")
+    command = Command(
+        location=location,
+        party=party or OPERATOR,
+        kind=Kind.FAILSAFE if is_failsafe else _kind(order),
+        watts=order.watts,
+        start=order.start,
+        until=order.until,
+        received_at=now,
+        issuer=by,
+        why=why,
+    )
+    return _submit(connection, command, config)
+
+
+def review(connection: Connection, locations: Collection[str], now: float) -> list[Command]:
+    """Move the end of limits whose master data have changed. Returns those that now end sooner."""
+    shortened = []
+    for command in records.open_commands(connection, locations):
+        if command.kind is Kind.LIMIT and command.state not in FINISHED:
+            periods = resources.of(connection, command.location)
+            end = rules.permitted_until(command, periods, max(command.start, int(now)))
+            if end != command.permitted_until:
+                if end is not None and end < (command.permitted_until or end + 1):
+                    shortened.append(command)
+                command.permitted_until = end
+                row = tables.commands.c.id == command.id
+                connection.execute(tables.commands.update().where(row).values(permitted_until=end))
+                records.post(connection, command.id, is_new=False)
+    return shortened
+
+
+def evidence(connection: Connection, command_id: int) -> dict[str, str] | None:
+    """The call that brought a command, with all that is needed to check its signature again."""
+    stored = connection.scalar(sa.select(_received.evidence).where(_received.command_id == command_id))
+    return msgspec.json.decode(stored, type=dict[str, str]) if stored else None
+
+
+def notices(connection: Connection) -> Iterator[tuple[float, str, Call]]:
+    """The calls that were no commands, with their time and sender."""
+    query = (
+        sa.select(tables.received_calls).where(_received.command_id.is_(None)).order_by(_received.received_at)
+    )
+    for row in connection.execute(query):
+        yield row.received_at, row.sender, api.read(Operation(row.operation), row.query)

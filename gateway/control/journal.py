@@ -1,0 +1,70 @@
+"""What the scheduler has decided and not yet stored. It is written in one transaction, in order."""
+
+from dataclasses import dataclass, field
+
+from gateway.alarms import Kind as AlarmKind
+from gateway.control.commands import OPERATOR, Command, Kind, State, Step
+from protocols.control.api import Call, Operation, Reason
+
+
+@dataclass
+class Journal:
+    own_id: str
+    changed: dict[int, tuple[State, str | None, str | None, bool]] = field(default_factory=dict)
+    steps: list[tuple[int, float, Step, str | None]] = field(default_factory=list)
+    calls: list[tuple[int, str, Call]] = field(default_factory=list)
+    alarms: list[tuple[AlarmKind, str, str | None]] = field(default_factory=list)  # no detail: clear it
+
+    def __bool__(self) -> bool:
+        return bool(self.changed or self.steps or self.calls or self.alarms)
+
+    def take(self) -> "Journal":
+        taken = Journal(self.own_id, self.changed, self.steps, self.calls, self.alarms)
+        self.changed, self.steps, self.calls, self.alarms = {}, [], [], []
+        return taken
+
+    def put_back(self, taken: "Journal") -> None:
+        self.changed = taken.changed | self.changed
+        self.steps, self.calls = taken.steps + self.steps, taken.calls + self.calls
+        self.alarms = taken.alarms + self.alarms
+
+    def note(self, command: Command, now: float, step: Step, detail: str | None = None) -> None:
+        self.steps.append((command.id, now, step, detail))
+
+    def move(self, command: Command, now: float, state: State, cause: str | None = None) -> None:
+        command.state, command.cause = state, cause
+        self.save(command)
+        self.note(command, now, Step.STATE, f"{state}: {cause}" if cause else state)
+
+    def save(self, command: Command) -> None:
+        self.changed[command.id] = (command.state, command.reason, command.cause, command.is_open)
+
+    def answer(self, command: Command, operation: Operation, reason: Reason | None = None) -> None:
+        if command.transaction_key:
+            call = Call(operation, command.location, reference=command.transaction_key, reason=reason)
+            self.calls.append((command.id, command.issuer, call))
+
+    def accept(self, command: Command, now: float) -> None:
+        self.move(command, now, State.ACCEPTED)
+        self.answer(command, Operation.POSSIBLE)
+
+    def confirm(self, command: Command, now: float) -> None:
+        self.note(command, now, Step.SET_UP)
+        self.move(command, now, State.CONFIRMED)
+        self.answer(command, Operation.SUCCEEDED)
+        if command.kind is not Kind.FAILSAFE:
+            ordered_by = self.own_id if command.party == OPERATOR else command.party
+            call = Call(Operation.INFORMATION, command.location, command.order, ordered_by)
+            self.calls += [(command.id, partner, call) for partner in command.informed.split()]
+
+    def fail(
+        self, command: Command, now: float, reason: Reason, cause: str, state: State | None = None
+    ) -> None:
+        """End a command with whichever negative answer is next. After a positive one, that is an alarm."""
+        is_mitteilung = command.state is State.RECEIVED
+        if command.state is State.CONFIRMED:
+            detail = f"{command.kind} for {command.location} was confirmed but failed: {cause}"
+            self.alarms.append((AlarmKind.COMMAND_FAILED, f"command {command.id}", detail))
+        command.reason = reason
+        self.move(command, now, state or (State.REFUSED if is_mitteilung else State.FAILED), cause)
+        self.answer(command, Operation.REFUSED if is_mitteilung else Operation.FAILED, reason)

@@ -1,0 +1,90 @@
+"""The preconditions and deadlines of a Steuerbefehl (GPKE Teil 3, 2.1)."""
+
+from collections.abc import Sequence
+from datetime import time
+
+from gateway.config import Control
+from gateway.control.commands import OPERATOR, Command, Kind
+from gateway.registry.periods import FOREVER
+from gateway.registry.resources import AHEAD, LOW_VOLTAGE, Resource
+from protocols import times, werktage
+from protocols.control.clseedi import Direction
+
+OPERATOR_SLACK = 60  # "14:30", typed at 14:30:40, still means now
+OPERATOR_HORIZON = 366 * 24 * times.HOUR
+
+
+def earliest_arrival(start: int, settings: Control) -> int:
+    """The beginning of the Werktag before the day of the start."""
+    day = werktage.shifted(times.german(start).date(), -settings.earliest_werktage)
+    return times.from_german(day, time(0))
+
+
+def admit(command: Command, periods: Sequence[Resource], settings: Control) -> str | None:
+    """Complete a command from the settings and its location's master data. Returns why it is refused, if it is."""
+    if command.transaction_key:
+        command.arrive_by = command.start - settings.lead_seconds
+        command.notify_by = command.received_at + settings.mitteilung_seconds
+        command.set_up_by = command.start - settings.set_up_seconds
+        command.answer_by = command.start - settings.answer_seconds
+    if not periods:
+        return f"location {command.location} is not in the master data"
+    resource = next((each for each in periods if each.valid_from <= command.start < each.valid_until), None)
+    if resource is None:
+        return f"no validity period of {command.location} covers {times.shown(command.start)}"
+    command.box, command.direction = resource.box_id, Direction(resource.direction)
+    command.box_watts = 1 if command.watts == 0 and resource.zero_kw == "1" else command.watts
+    command.informed = " ".join(sorted(resource.entitled() - {command.issuer}))
+    is_early = resource.mode == AHEAD and command.kind is Kind.LIMIT
+    command.acts_from = command.start - is_early * (settings.set_up_seconds + settings.ahead_margin_seconds)
+    if cause := _obstacle(command, resource) or _timing(command, settings):
+        return cause
+    if command.kind is Kind.LIMIT:
+        command.permitted_until = permitted_until(command, periods, command.start)
+        if command.until is not None and command.permitted_until is not None:
+            return f"its Steuererlaubnis or master data end at {times.shown(command.permitted_until)}, before it does"
+    return None
+
+
+def permitted_until(command: Command, periods: Sequence[Resource], since: int) -> int | None:
+    """When, from `since` on, the master data stop supporting a limit. None if that is not before its end."""
+    end = since
+    for resource in periods:
+        is_same = (resource.box_id, resource.direction) == (command.box, command.direction)
+        if resource.valid_from <= end < resource.valid_until and is_same and not _obstacle(command, resource):
+            end = resource.valid_until
+    return end if end < (command.until or FOREVER) else None
+
+
+def _obstacle(command: Command, resource: Resource) -> str | None:
+    party = command.party
+    if command.kind is Kind.FAILSAFE or (party == OPERATOR and command.kind is Kind.RELEASE):
+        return None
+    if resource.voltage != LOW_VOLTAGE:
+        return f"{command.location} is at {resource.voltage} voltage; Steuerbefehle are for low voltage"
+    if resource.redispatch_only:
+        return f"{command.location} is controlled through Redispatch only"
+    if command.watts == 0 and resource.zero_kw == "unable":
+        return f"the box of {command.location} cannot limit to 0 kW"
+    if party == OPERATOR:
+        return None
+    if party not in resource.permitted.split():
+        return f"{party} has no Steuererlaubnis for {command.location} at that time"
+    if party != resource.nb and set(resource.lf.split()) != {party}:
+        return f"{party} is neither the NB of {command.location} nor the LF of each of its Marktlokationen"
+    return None
+
+
+def _timing(command: Command, settings: Control) -> str | None:
+    start, received = command.start, command.received_at
+    if command.until is not None and command.until <= max(start, received):
+        return "its end is not after its start" if command.until <= start else "its end is in the past"
+    if command.arrive_by is None:
+        if start < received - OPERATOR_SLACK:
+            return f"its start, {times.shown(start)}, is in the past"
+        return "its start is more than a year away" if start > received + OPERATOR_HORIZON else None
+    if received > command.arrive_by:
+        return f"it came {received - command.arrive_by:.3f} s after the deadline, {settings.lead_seconds:g} s before T"
+    if received < (earliest := earliest_arrival(start, settings)):
+        return f"it came before {times.shown(earliest)}, the Werktag before its start"
+    return None

@@ -1,0 +1,197 @@
+"""The three services around the fleet: its timer, its link to the boxes, and its link to the store.
+
+They are apart so that a limit goes out on time whatever the store or a partner is doing.
+"""
+
+import asyncio
+from collections.abc import Callable
+
+from sqlalchemy import Connection
+
+from gateway.clock import Clock
+from gateway.config import Config
+from gateway.control import records
+from gateway.control.commands import Command
+from gateway.control.fleet import Fleet
+from gateway.control.journal import Journal
+from gateway.control.steady import SteadyTime
+from gateway.logs import log
+from gateway.rate import RateLimit
+from gateway.registry import resources
+from gateway.service import Service
+from gateway.store.committer import Committer
+from gateway.transport import topics
+from gateway.transport.mqtt import Endpoint, Incoming, Link
+from gateway.transport.subscriber import Subscriber
+from protocols.control import clseedi
+from protocols.control.clseedi import Message
+
+POLL_SECONDS = 0.25  # how soon an operator's command, or a step of the clock, is noticed
+MESSAGE_EXPIRY = 2  # a duration counts from receipt, so the broker must not keep a control for an absent box
+BOX_MESSAGES_PER_SECOND, BOX_BURST = 20, 200
+_QUIET_BEFORE, _QUIET_AFTER = 0.3, 0.05
+_AT_ONCE = 50
+
+
+class Scheduler(Service):
+    name = "control"
+
+    def __init__(
+        self, clock: Clock, endpoint: Endpoint, store: Committer, config: Config, on_calls: Callable[[], None]
+    ) -> None:
+        super().__init__(clock)
+        self._store = store
+        self.time = SteadyTime(clock)
+        self.journal = Journal(config.operator.control_id)
+        self.boxes = _BoxLink(self, endpoint, store, config)
+        self.books = _Books(self, store, on_calls)
+        self.fleet = Fleet(config.control, self.journal, self.boxes.send)
+
+    def changed(self) -> None:
+        """The fleet has been told something."""
+        self.wake()
+        if self.journal:
+            self.books.wake()
+
+    async def run(self) -> None:
+        while not self.stopping:
+            await self.rest(await self.tick())
+
+    async def tick(self) -> float:
+        """Do what is due, and return how long to rest."""
+        self.time.now()
+        if step := self.time.take_step():
+            log.warning("the system clock stepped", seconds=round(step))
+            self.fleet.restart(is_linked=self.fleet.is_linked)
+        done = 0
+        while self.fleet.step_next(self.time.now()):
+            done += 1
+            if done % _AT_ONCE == 0:
+                self._keep_quiet()
+                await asyncio.sleep(0)  # let the socket take what is there
+        self._keep_quiet()
+        if self.journal:
+            self.books.wake()
+        now = self.time.now()
+        quiet_in = self.fleet.next_switch - _QUIET_BEFORE - now
+        return max(
+            min(self.fleet.next_due - now, quiet_in if quiet_in > 0 else POLL_SECONDS, POLL_SECONDS), 0.001
+        )
+
+    def _keep_quiet(self) -> None:
+        """Batches of values compete for the processor, so none is begun just before a limit is due."""
+        if (left := self.fleet.next_switch - self.time.now()) <= _QUIET_BEFORE:
+            self._store.hold_bulk(max(left, 0) + _QUIET_AFTER)
+
+
+class _BoxLink(Subscriber):
+    name = "boxes"
+    topics = (topics.FROM_BOX, topics.BOX_STATUS)
+    persistent = False
+
+    def __init__(self, scheduler: Scheduler, endpoint: Endpoint, store: Committer, config: Config) -> None:
+        super().__init__(scheduler.clock, endpoint, f"{config.broker.client_id}c")
+        self.version_5 = config.control.mqtt5 and not config.broker.embedded
+        self._scheduler = scheduler
+        self._store = store
+        self._source = config.operator.control_id
+        self._rate = RateLimit(BOX_MESSAGES_PER_SECOND, BOX_BURST)
+
+    def send(self, box_id: str, message: Message) -> None:
+        if self.link:
+            self.link.send(topics.to_box(box_id), clseedi.encode(message, self._source), MESSAGE_EXPIRY)
+
+    def subscription_changed(self) -> None:
+        self._scheduler.fleet.restart(is_linked=self.is_subscribed)
+        self._scheduler.changed()
+
+    async def handle(self, link: Link, batch: list[Incoming]) -> None:
+        fleet, time = self._scheduler.fleet, self._scheduler.time
+        reads: list[tuple[str, str]] = []
+        for count, incoming in enumerate(batch, 1):
+            box_id = topics.box_of(incoming.topic)
+            if not box_id or not incoming.payload or not self._rate.allows(box_id, self.clock.monotonic()):
+                continue
+            try:
+                message = clseedi.decode(incoming.payload)
+            except clseedi.MessageError as error:
+                log.warning("unreadable message", box=box_id, cause=str(error))
+                if error.answer and not incoming.retained:
+                    fleet.refuse(box_id, error.message_id, error.answer)
+                continue
+            if not isinstance(message.data, clseedi.Read):
+                fleet.hear(box_id, message, time.now(), is_retained=incoming.retained)
+            elif not incoming.retained:
+                reads.append((box_id, message.id))
+            if count % _AT_ONCE == 0:
+                self._scheduler.changed()
+                await asyncio.sleep(0)
+        self._scheduler.changed()
+        if reads:
+            asking, now = {box_id for box_id, _ in reads}, time.now()
+            served, failsafes = await self._store.read(
+                lambda connection: (
+                    resources.directions(connection, asking, now),
+                    records.failsafes(connection, asking),
+                )
+            )
+            for box_id, read_id in reads:
+                fleet.answer_read(
+                    box_id, read_id, served.get(box_id, ()), failsafes.get(box_id, {}), time.now()
+                )
+            self._scheduler.changed()
+
+
+class _Books(Service):
+    """Writes the journal and fetches new commands."""
+
+    name = "commands"
+
+    def __init__(self, scheduler: Scheduler, store: Committer, on_calls: Callable[[], None]) -> None:
+        super().__init__(scheduler.clock)
+        self._scheduler = scheduler
+        self._store = store
+        self._on_calls = on_calls
+
+    async def load(self) -> None:
+        """Resume every open command. This comes before anything else: a box that asks must be told the truth."""
+
+        def load(connection: Connection) -> list[Command]:
+            records.collect_post(connection)
+            return records.open_commands(connection)
+
+        for command in await self._store.write(load):
+            self._scheduler.fleet.adopt(command, self._scheduler.time.now(), is_new=False)
+
+    async def run(self) -> None:
+        while True:
+            last_round = self.stopping
+            has_work = bool(self._scheduler.journal) or await self._store.read(records.has_post)
+            if has_work:
+                await self.sync()
+            if last_round:
+                return
+            await self.rest(POLL_SECONDS)
+
+    async def sync(self) -> None:
+        scheduler = self._scheduler
+        taken, now = scheduler.journal.take(), self.clock.now()
+
+        def exchange(connection: Connection) -> list[tuple[Command, bool]]:
+            records.write(connection, taken, now)
+            return records.collect_post(connection)
+
+        try:
+            posted = await self._store.write(exchange)
+        except Exception:
+            scheduler.journal.put_back(taken)
+            raise
+        if taken.calls:
+            self._on_calls()
+        for command, is_new in posted:
+            if is_new:
+                scheduler.fleet.adopt(command, scheduler.time.now(), is_new=True)
+            else:
+                scheduler.fleet.revise(command, scheduler.time.now())
+        if posted:
+            scheduler.wake()

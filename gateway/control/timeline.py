@@ -1,0 +1,58 @@
+"""A command's course with the margin to each deadline: the MSB's proof towards the partner."""
+
+from dataclasses import dataclass
+
+import sqlalchemy as sa
+from sqlalchemy import Connection
+
+from gateway.control import caller, tables
+from gateway.control.commands import Command, Step
+from protocols.control.api import Operation
+
+_MITTEILUNG = (Operation.POSSIBLE, Operation.REFUSED)
+
+
+@dataclass(frozen=True)
+class Entry:
+    """`at` is None for a call that has not been delivered."""
+
+    at: float | None
+    event: str
+    detail: str | None = None
+    deadline: float | None = None
+
+    @property
+    def margin(self) -> float | None:
+        """Seconds to spare; negative if the deadline was missed."""
+        return None if self.at is None or self.deadline is None else round(self.deadline - self.at, 3)
+
+
+def of(connection: Connection, command: Command) -> list[Entry]:
+    entries = [Entry(command.received_at, "received", f"from {command.issuer}", command.arrive_by)]
+    steps = tables.steps.c
+    query = (
+        sa.select(steps.at, steps.step, steps.detail).where(steps.command_id == command.id).order_by(steps.id)
+    )
+    was_published = False
+    for at, step, detail in connection.execute(query):
+        if step == Step.PUBLISHED and not was_published:
+            was_published, detail = True, f"{detail or command.kind}, {at - command.start:+.3f} s from T"
+        if step == Step.STATE:
+            step, _, detail = detail.partition(": ")
+        entries.append(Entry(at, step, detail or None, command.set_up_by if step == Step.SET_UP else None))
+
+    was_answered = False
+    for call in caller.about(connection, command.id):
+        if call.operation in _MITTEILUNG:
+            deadline = command.notify_by
+        elif call.operation == Operation.INFORMATION:
+            deadline = command.answer_by
+        else:  # only the first answer has a deadline; a later one revises it
+            deadline, was_answered = None if was_answered else command.answer_by, True
+        trouble = (
+            ""
+            if call.sent_at
+            else f": {call.state} after {call.attempts} attempts, {call.detail or 'queued'}"
+        )
+        entries.append(Entry(call.sent_at, call.operation, f"to {call.partner}{trouble}", deadline))
+    return sorted(entries, key=lambda entry: entry.at or float("inf"))

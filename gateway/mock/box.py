@@ -1,0 +1,133 @@
+"""A mock control box that speaks CLS.EEDI, with faults that can be switched while it runs."""
+
+import asyncio
+import contextlib
+import math
+import uuid
+from collections.abc import AsyncIterator
+from dataclasses import dataclass
+from typing import Self
+
+import aiomqtt
+
+from certs.tls import Identity
+from gateway.clock import Clock
+from gateway.transport import mqtt, topics
+from protocols.control import clseedi
+from protocols.control.clseedi import Direction, Error, Limit, Message
+
+
+@dataclass(frozen=True)
+class Heard:
+    at: float
+    message: Message
+
+    def limit(self, direction: Direction = Direction.CONSUMPTION) -> Limit | None:
+        data = self.message.data
+        return data.limits.get(direction) if isinstance(data, clseedi.Control) and data.limits else None
+
+
+class Device:
+    """The box's behaviour, without a connection."""
+
+    def __init__(self) -> None:
+        self.is_silent = False  # neither obeys nor answers
+        self.loses_acks = False  # obeys a control but does not say so
+        self.error = 0  # refuses controls with this error number
+        self.read_error = 0
+        self.delay = 0.0  # before each answer
+        self.use_cases = ["lpc", "lpp"]
+        self.failsafes: dict[Direction, int] = {}
+        self.heard: list[Heard] = []
+        self._limits: dict[Direction, tuple[int, float]] = {}
+
+    def watts(self, now: float, direction: Direction = Direction.CONSUMPTION) -> int | None:
+        """The limit that the equipment is under."""
+        watts, until = self._limits.get(direction, (None, 0))
+        return watts if now < until else None
+
+    def controls(self, direction: Direction = Direction.CONSUMPTION) -> list[tuple[float, Limit]]:
+        return [(heard.at, limit) for heard in self.heard if (limit := heard.limit(direction))]
+
+    def lose_memory(self) -> None:
+        self._limits.clear()
+
+    def hear(self, message: Message, now: float) -> Message | None:
+        self.heard.append(Heard(now, message))
+        answer = None if self.is_silent else self._obey(message, now)
+        return Message(str(uuid.uuid4()), answer, message.id) if answer else None
+
+    def _obey(self, message: Message, now: float) -> clseedi.Data | None:
+        data = message.data
+        if isinstance(data, clseedi.Read):
+            return clseedi.Ack(self.read_error) if self.read_error else self.state(now)
+        if not isinstance(data, clseedi.Control):
+            return None
+        for direction in () if self.error else Direction:
+            if data.limits and (limit := data.limits.get(direction)):
+                until = math.inf if limit.duration is None else now + limit.duration
+                self._limits[direction] = (limit.value, until if limit.active else 0)
+            if data.failsafes and (failsafe := data.failsafes.get(direction)) is not None:
+                self.failsafes[direction] = failsafe
+        return None if self.loses_acks or message.relation else clseedi.Ack(self.error or Error.NONE)
+
+    def state(self, now: float) -> clseedi.State:
+        limits = {
+            direction: Limit(watts, True, None if until == math.inf else math.ceil(until - now))
+            for direction, (watts, until) in self._limits.items()
+            if now < until
+        }
+        return clseedi.State(
+            int(now), clseedi.per_direction(limits), clseedi.per_direction(self.failsafes), self.use_cases
+        )
+
+
+class MockBox(Device):
+    """It is online inside `connected`, and offline outside."""
+
+    def __init__(self, name: str, identity: Identity, host: str, port: int, clock: Clock) -> None:
+        super().__init__()
+        self.name = name
+        self._clock = clock
+        self._endpoint = mqtt.Endpoint(host, port, identity.client_context())
+        self._topic = topics.FROM_BOX.replace("+", name)
+        self._link: mqtt.Link | None = None
+
+    def _encoded(self, data: clseedi.Data) -> bytes:
+        return clseedi.encode(Message(str(uuid.uuid4()), data), self.name)
+
+    def say(self, data: clseedi.Data) -> None:
+        """Send something unasked, such as a read."""
+        if self._link:
+            self._link.send(self._topic, self._encoded(data))
+
+    @contextlib.asynccontextmanager
+    async def connected(self, *, persistent: bool = False, with_status: bool = True) -> AsyncIterator[Self]:
+        """A box of version 1.1 sends no status. A persistent session has the broker queue for it."""
+        status, gone = f"{self._topic}/deviceStatus", self._encoded(clseedi.DeviceStatus(False))
+        will = aiomqtt.Will(status, gone, 1, True) if with_status else None
+        async with mqtt.connect(self._endpoint, f"box-{self.name}", persistent=persistent, will=will) as link:
+            self._link = link
+            serving = asyncio.create_task(self._serve(link))
+            await link.listen(topics.to_box(self.name))
+            if with_status:
+                await link.publish(
+                    status, self._encoded(clseedi.DeviceStatus(True, int(self._clock.now()))), 1, True
+                )
+            try:
+                yield self
+            finally:
+                if with_status and not serving.done():
+                    await link.publish(status, gone, 1, True)
+                serving.cancel()
+                self._link = None
+
+    async def _serve(self, link: mqtt.Link) -> None:
+        with contextlib.suppress(mqtt.BrokerError):
+            while True:
+                batch = await link.receive()
+                link.acknowledge(batch)
+                for incoming in batch:
+                    if answer := self.hear(clseedi.decode(incoming.payload), self._clock.now()):
+                        await self._clock.sleep(self.delay)
+                        link.send(self._topic, clseedi.encode(answer, self.name))

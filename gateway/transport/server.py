@@ -1,0 +1,97 @@
+"""The HTTPS server that partners call. The sender is the MP-ID in the client's certificate."""
+
+import asyncio
+import contextlib
+import ssl
+from collections.abc import AsyncIterator, Awaitable, Callable, Mapping
+from functools import lru_cache
+
+from aiohttp import web
+from cryptography import x509
+
+from certs import trust
+from gateway.clock import Clock
+from gateway.logs import log
+from gateway.rate import RateLimit
+from gateway.service import OutageError
+from protocols import times
+
+CALLS_PER_SECOND, BURST = 500, 5000
+BODY_TIMEOUT = 60.0
+
+Handler = Callable[[web.BaseRequest, str, float], Awaitable[None]]  # request, sender, time of arrival
+
+
+class Rebuff(Exception):
+    """A call is not accepted. The cause goes to the caller and into the log."""
+
+    def __init__(self, status: int, cause: str, headers: Mapping[str, str] | None = None) -> None:
+        super().__init__(cause)
+        self.status = status
+        self.headers = headers
+
+
+async def read_body(request: web.BaseRequest, limit: int) -> bytes:
+    body = bytearray()
+    try:
+        async with asyncio.timeout(BODY_TIMEOUT):
+            while len(body) <= limit and (request.content_length or 0) <= limit:
+                if not (chunk := await request.content.readany()):
+                    return bytes(body)
+                body += chunk
+    except (TimeoutError, ConnectionError, web.RequestPayloadError):
+        raise Rebuff(400, "the body did not arrive whole") from None
+    raise Rebuff(413, f"the body is larger than {limit} bytes")
+
+
+_certificate = lru_cache(maxsize=256)(x509.load_der_x509_certificate)
+
+
+def sender_of(request: web.BaseRequest, now: float) -> str:
+    tls = request.get_extra_info("ssl_object")
+    if tls is None:
+        raise Rebuff(400, "the connection was closed")
+    certificate = _certificate(tls.getpeercert(True))
+    if not trust.is_current(certificate, times.utc(now)):  # a connection can outlast its certificate
+        raise Rebuff(401, "the TLS certificate has expired")
+    if (sender := trust.mp_id(certificate)) is None:
+        raise Rebuff(401, "the TLS certificate names no MP-ID in its OU")
+    return sender
+
+
+@contextlib.asynccontextmanager
+async def serving(
+    host: str,
+    port: int,
+    tls: ssl.SSLContext,
+    clock: Clock,
+    is_partner: Callable[[str], Awaitable[bool]],
+    handler: Handler,
+) -> AsyncIterator[None]:
+    """Answer 202 whenever the handler returns."""
+    rate = RateLimit(CALLS_PER_SECOND, BURST)
+
+    async def serve(request: web.BaseRequest) -> web.Response:
+        now, sender = clock.now(), None
+        try:
+            sender = sender_of(request, now)
+            if not rate.allows(sender, clock.monotonic()):
+                return web.Response(status=429, headers={"Retry-After": "1"}, text="too many calls\n")
+            if not await is_partner(sender):
+                raise Rebuff(401, "the certificate's MP-ID is not a known partner")
+            await handler(request, sender, now)
+        except Rebuff as rebuff:
+            log.warning("call refused", sender=sender, status=rebuff.status, cause=str(rebuff))
+            return web.Response(status=rebuff.status, headers=rebuff.headers, text=f"{rebuff}\n")
+        except OutageError as error:
+            log.error("call not stored", sender=sender, cause=str(error))
+            return web.Response(status=500, text="the call could not be stored; try again\n")
+        return web.Response(status=202)
+
+    runner = web.ServerRunner(web.Server(serve, access_log=None, auto_decompress=False), shutdown_timeout=1)
+    await runner.setup()
+    try:
+        await web.TCPSite(runner, host, port, ssl_context=tls).start()
+        yield
+    finally:
+        await runner.cleanup()

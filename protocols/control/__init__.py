@@ -1,0 +1,1 @@
+"""Steuerbefehle on the wire: the BDEW API, its signature, and CLS.EEDI."""

@@ -1,0 +1,186 @@
+"""CLS.EEDI 1.2.0, between a backend and a control box. Unknown keys are ignored, as the protocol demands."""
+
+from enum import IntEnum, StrEnum
+from typing import Annotated, Any, Generic, TypeVar
+
+import msgspec
+from msgspec import Meta
+
+from protocols import strict_json
+from protocols.errors import FormatError, quoted
+
+PROTOCOL = "1.2.0"
+MAX_BYTES = 64 * 1024
+MAX_DURATION = 2**32 - 1
+_TYPE = "de.keo-connectivity.clseedi."
+
+T = TypeVar("T")
+Count = Annotated[int, Meta(ge=0, le=2**63 - 1)]
+
+
+class Direction(StrEnum):
+    CONSUMPTION = "consumption"
+    PRODUCTION = "production"
+
+
+USE_CASES = {Direction.CONSUMPTION: "lpc", Direction.PRODUCTION: "lpp"}
+
+
+class Error(IntEnum):
+    NONE = 0
+    SCHEMA = 1
+    PROTOCOL = 2
+    EXECUTION = 3
+    UNSUPPORTED = 4
+    UNAVAILABLE = 5
+
+
+_MEANINGS = (
+    "success",
+    "it could not parse the message",
+    "protocol error or version mismatch",
+    "execution failed, or the equipment refused",
+    "not supported, or no controllable equipment attached",
+    "the equipment is unavailable or unknown",
+)
+
+
+def explain(number: int) -> str:
+    return f"error {number} ({_MEANINGS[number] if number < len(_MEANINGS) else 'unknown to us'})"
+
+
+class _Data(msgspec.Struct, frozen=True, omit_defaults=True, rename="camel"):
+    pass
+
+
+class Limit(_Data, frozen=True):
+    """`value` is in watts. `duration` counts seconds from receipt; in a state it is what remains."""
+
+    value: Count
+    active: bool
+    duration: Count | None = None
+
+
+LIFTED = Limit(0, False)
+
+
+class _Directions(_Data, Generic[T], frozen=True):
+    consumption: T | None = None
+    production: T | None = None
+
+
+class _Power(_Data, Generic[T], frozen=True):
+    active: _Directions[T] | None = None
+
+
+class PerDirection(_Data, Generic[T], frozen=True):
+    power: _Power[T] | None = None
+
+    def get(self, direction: Direction) -> T | None:
+        value: T | None = getattr(self.power and self.power.active, direction, None)
+        return value
+
+
+def per_direction(values: dict[Direction, T]) -> PerDirection[T] | None:
+    directions = _Directions(values.get(Direction.CONSUMPTION), values.get(Direction.PRODUCTION))
+    return PerDirection(_Power(directions)) if values else None
+
+
+class Control(_Data, frozen=True):
+    limits: PerDirection[Limit] | None = None
+    failsafes: PerDirection[Count] | None = None
+
+
+class Ack(_Data, frozen=True):
+    error_number: Count
+
+
+class Read(_Data, frozen=True):
+    parameters: list[str] | None = None
+
+
+class State(_Data, frozen=True):
+    timestamp: Count
+    limits: PerDirection[Limit] | None = None
+    failsafes: PerDirection[Count] | None = None
+    supported_eebus_use_cases: list[str] | None = None
+
+    def can_limit(self, direction: Direction) -> bool:
+        if self.supported_eebus_use_cases is not None:
+            return USE_CASES[direction] in self.supported_eebus_use_cases
+        return bool(self.limits and self.limits.get(direction))
+
+
+class DeviceStatus(_Data, frozen=True):
+    connected: bool
+    timestamp: Count | None = None
+
+
+Data = Control | Ack | Read | State | DeviceStatus
+_KINDS: dict[str, type[Data]] = {
+    f"{_TYPE}control": Control,
+    f"{_TYPE}ack": Ack,
+    f"{_TYPE}read": Read,
+    f"{_TYPE}state": State,
+    f"{_TYPE}localDeviceStatus": DeviceStatus,
+}
+_NAMES = {kind: name for name, kind in _KINDS.items()}
+
+
+class Message(msgspec.Struct, frozen=True):
+    id: str
+    data: Data
+    relation: str | None = None
+
+
+class MessageError(FormatError):
+    """`answer` is the error number to acknowledge it with. An ack or a status is never acknowledged."""
+
+    def __init__(self, cause: str, answer: Error | None, message_id: str | None = None) -> None:
+        super().__init__(cause)
+        self.answer = answer
+        self.message_id = message_id
+
+
+class _Envelope(msgspec.Struct):
+    type: str
+    id: Annotated[str, Meta(max_length=256)]
+    data: dict[str, Any]
+    relation: str | None = None
+
+
+def encode(message: Message, source: str) -> bytes:
+    envelope = {"type": _NAMES[type(message.data)], "source": source, "id": message.id, "specversion": "1.0"}
+    if message.relation is not None:
+        envelope["relation"] = message.relation
+    return msgspec.json.encode(
+        envelope | {"data": {"protocol": PROTOCOL} | msgspec.to_builtins(message.data)}
+    )
+
+
+def decode(payload: bytes) -> Message:
+    if len(payload) > MAX_BYTES:
+        raise MessageError(f"the message has more than {MAX_BYTES} bytes", None)
+    try:
+        envelope = msgspec.convert(strict_json.parse(payload.decode("utf-8-sig")), _Envelope)
+    except (ValueError, msgspec.ValidationError) as error:
+        raise MessageError(str(error), None if b"clseedi.ack" in payload else Error.SCHEMA) from None
+    kind = _KINDS.get(envelope.type)
+
+    def fault(cause: str, answer: Error) -> MessageError:
+        return MessageError(cause, None if kind in (Ack, DeviceStatus) else answer, envelope.id)
+
+    if kind is None:
+        raise fault(f"unknown type {quoted(envelope.type)}", Error.PROTOCOL)
+    try:
+        data = msgspec.convert(envelope.data, kind)
+    except msgspec.ValidationError as error:
+        raise fault(str(error), Error.SCHEMA) from None
+    version = envelope.data.get("protocol")
+    if not isinstance(version, str):
+        raise fault("data.protocol is missing", Error.SCHEMA)
+    # A box of another version can still say that it is there, or that it does not understand us.
+    is_plain = isinstance(data, DeviceStatus) or (isinstance(data, Ack) and data.error_number)
+    if not is_plain and version.partition(".")[0] != PROTOCOL.partition(".")[0]:
+        raise fault(f"protocol version {quoted(version)} is not 1.x", Error.PROTOCOL)
+    return Message(envelope.id, data, envelope.relation)

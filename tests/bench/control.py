@@ -1,0 +1,145 @@
+"""When limits reach the box, while the daemon is draining values as fast as it can.
+
+Orders come through the API, with the market's real windows. One MQTT connection stands in for all boxes.
+"""
+
+import argparse
+import asyncio
+import contextlib
+import gc
+import math
+import statistics
+import sys
+import tempfile
+import time
+from collections import defaultdict
+from pathlib import Path
+
+import uvloop
+
+from gateway.control import records, timeline
+from gateway.mock.box import Device
+from gateway.mock.partner import MockPartner
+from gateway.transport import mqtt, topics
+from protocols.control import clseedi
+from protocols.control.api import Call, Operation, Order
+from tests.bench import drain
+from tests.support import data
+from tests.support.live import Live, until
+
+MAX_P99_MS = 50
+LOW_WATER, REFILL = 60_000, 50_000
+
+
+async def boxes(site, devices, ready):
+    tls = site.identity("box", "all-boxes").client_context()
+    async with mqtt.connect(mqtt.Endpoint("localhost", site.config.broker.port, tls), "boxes") as link:
+        await link.listen(topics.TO_BOX)
+        ready.set()
+        while True:
+            batch = await link.receive()
+            now = time.time()
+            link.acknowledge(batch)
+            for incoming in batch:
+                name = incoming.topic.rpartition("/")[2]
+                if answer := devices[name].hear(clseedi.decode(incoming.payload), now):
+                    link.send(topics.FROM_BOX.replace("+", name), clseedi.encode(answer, name))
+
+
+async def flood(site, backlogs):
+    """Keep a backlog in the broker. Another process publishes, so that the boxes here answer promptly."""
+    sent = 0
+    while True:
+        backlogs.append(sent - await asyncio.to_thread(site.stored))
+        if backlogs[-1] < LOW_WATER:
+            command = (sys.executable, "-m", "tests.bench.control", "--refill", site.path, str(sent))
+            await (await asyncio.create_subprocess_exec(*command)).wait()
+            sent += REFILL
+        await asyncio.sleep(1)
+
+
+def report(site, devices, starts, singles):
+    late = {n: devices[f"box-{n + 1}"].controls()[0][0] - start for n, start in enumerate(starts)}
+    single, crowd = (
+        sorted(late[n] * 1000 for n in range(singles)),
+        [late[n] for n in range(singles, len(starts))],
+    )
+    p99 = single[math.ceil(0.99 * singles) - 1]
+    print(
+        f"{singles} single limits, ms after T: least {single[0]:.1f}, median {statistics.median(single):.1f}, p99 {p99:.1f}"
+    )
+    print(f"{len(crowd)} limits in one second, s after T: first {min(crowd):.3f}, last {max(crowd):.3f}")
+    margins = defaultdict(list)
+    with site.database.reading() as connection:
+        for command in records.select(connection):
+            for entry in timeline.of(connection, command):
+                if entry.deadline:
+                    margins[entry.event].append(-math.inf if entry.margin is None else entry.margin)
+    for event, found in margins.items():
+        print(f"  {event}: {len(found)} times, least margin {min(found):.1f} s")
+    on_time = all(len(found) == len(starts) and min(found) >= 0 for found in margins.values())
+    return on_time and min(late.values()) >= 0 and p99 <= MAX_P99_MS and max(crowd) < 1
+
+
+async def measure(site, singles, crowd):
+    nb, lf = (MockPartner(site.identity("partner", each)) for each in (data.NB, data.LF))
+    with (site.path / "mosquitto.acl").open("a") as acl:
+        acl.write("user all-boxes\ntopic readwrite clseedi/#\n")
+    async with nb.running(), lf.running(), drain.sink(site.identity("partner", data.LF2)) as values_url:
+        site.load(
+            "partners",
+            {"mp_id": data.NB, "role": "NB", "control_url": nb.url},
+            {"mp_id": data.LF, "role": "LF", "control_url": lf.url, "values_url": values_url},
+        )
+        site.load(
+            "meters", *(data.meter(n, lf=data.LF, valid_from="2020-01-01") for n in range(drain.METERS))
+        )
+        site.load("resources", *(data.resource(n) for n in range(singles + crowd)))
+        await site.start()
+        devices, ready, backlogs = defaultdict(Device), asyncio.Event(), []
+        tasks = [asyncio.create_task(boxes(site, devices, ready)), asyncio.create_task(flood(site, backlogs))]
+        await ready.wait()
+        await until(lambda: len(backlogs) > 2)
+        gc.disable()  # a collection here would be counted as the daemon's delay
+
+        began, stored = time.time(), site.stored()
+        first = math.ceil(began) + 63
+        starts = [first + n for n in range(singles)] + [first + singles + 2] * crowd
+        gate = asyncio.Semaphore(50)
+
+        async def order(n, start):
+            async with gate:
+                call = Call(Operation.LIMIT, data.location_id(n), Order(start, 4200, start + 3600))
+                await nb.call(f"https://localhost:{site.config.api.port}", call)
+
+        await asyncio.gather(*(order(n, start) for n, start in enumerate(starts)))
+        print(f"{len(starts)} orders were accepted in {time.time() - began:.1f} s", flush=True)
+        await asyncio.sleep(starts[-1] + 3 - time.time())
+        rate = (site.stored() - stored) / (time.time() - began)
+        print(f"meanwhile {rate:.0f} readings/s, with a backlog of at least {min(backlogs[2:]):,}")
+        print(f"peak memory {drain.peak_mb(site.daemon.process.pid):.0f} MB")
+        for task in tasks:
+            task.cancel()
+        return report(site, devices, starts, singles) and min(backlogs[2:]) > 0
+
+
+async def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--singles", type=int, default=100)
+    parser.add_argument("--crowd", type=int, default=1000)
+    parser.add_argument("--refill", nargs=2, help=argparse.SUPPRESS)
+    options = parser.parse_args()
+    if options.refill:
+        drain.fill(Path(options.refill[0]), drain.messages(REFILL, int(options.refill[1])))
+        return 0
+    with tempfile.TemporaryDirectory() as name:
+        async with contextlib.AsyncExitStack() as stack:
+            site = Live(Path(name), settings="")
+            stack.push_async_callback(site.close)
+            met = await measure(site, options.singles, options.crowd)
+    print("targets met" if met else "TARGETS MISSED")
+    return not met
+
+
+if __name__ == "__main__":
+    sys.exit(uvloop.run(main()))
