@@ -66,7 +66,7 @@ def report(site, devices, starts, singles):
     )
     p99 = single[math.ceil(0.99 * singles) - 1]
     print(
-        f"{singles} single limits, ms after T: least {single[0]:.1f}, median {statistics.median(single):.1f}, p99 {p99:.1f}"
+        f"{singles} singles, ms after T: least {single[0]:.1f}, median {statistics.median(single):.1f}, p99 {p99:.1f}"
     )
     print(f"{len(crowd)} limits in one second, s after T: first {min(crowd):.3f}, last {max(crowd):.3f}")
     margins = defaultdict(list)
