@@ -22,9 +22,14 @@ def _read(path: Path) -> bytes:
 
 
 def load_certificates(path: Path) -> list[x509.Certificate]:
-    """All certificates of a PEM file, of which there is at least one."""
+    """All certificates of a PEM file, of which there is at least one, or the one of a DER file."""
+    data = _read(path)
     try:
-        return x509.load_pem_x509_certificates(_read(path))
+        return (
+            [x509.load_der_x509_certificate(data)]
+            if data[:2] == b"\x30\x82"
+            else x509.load_pem_x509_certificates(data)
+        )
     except ValueError:
         raise CertificateError(f"{path} holds no certificate in PEM format") from None
 

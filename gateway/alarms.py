@@ -26,6 +26,7 @@ alarms = sa.Table(
 class Kind(StrEnum):
     COMMAND_FAILED = "command-failed"
     BOX_OUT_OF_STEP = "box-out-of-step"
+    METER_SILENT = "meter-silent"
     ANSWER_UNDELIVERED = "answer-undelivered"
 
 

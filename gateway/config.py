@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Annotated, Self
 
 import msgspec
+from cryptography.hazmat.primitives.asymmetric.ec import EllipticCurvePrivateKey
 from msgspec import Meta
 
 from certs import files
@@ -32,6 +33,8 @@ class Section(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
             value = getattr(self, name)
             if isinstance(value, Path):
                 changes[name] = base / value
+            elif isinstance(value, tuple):
+                changes[name] = tuple(base / each if isinstance(each, Path) else each for each in value)
             elif isinstance(value, Section):
                 changes[name] = value.anchored(base)
         return msgspec.structs.replace(self, **changes)
@@ -84,8 +87,18 @@ class Store(Section, frozen=True):
 
 
 class Readings(Section, frozen=True):
-    max_payload_bytes: Annotated[int, Meta(ge=1024, le=16 * 2**20)] = detect.MAX_BYTES
+    max_payload_bytes: Annotated[int, Meta(ge=1024, le=8 * 2**20)] = detect.MAX_BYTES
     max_clock_lead_seconds: Annotated[int, Meta(ge=0, le=3600)] = 300
+    decryption_keys: tuple[Path, ...] = ()
+
+
+class Gaps(Section, frozen=True):
+    fill: bool = True
+    grace_minutes: Annotated[int, Meta(ge=0, le=2880)] = 15
+    settle_seconds: Annotated[int, Meta(ge=0, le=3600)] = 10
+    review_minutes: Annotated[int, Meta(ge=0, le=10_080)] = 15
+    max_provisional_hours: Annotated[int, Meta(ge=1, le=1488)] = 72
+    silent_hours: Annotated[int, Meta(ge=1, le=8760)] = 24
 
 
 class Forwarding(Section, frozen=True):
@@ -144,11 +157,18 @@ class Config(Section, frozen=True):
     broker: Broker = Broker()
     store: Store = Store()
     readings: Readings = Readings()
+    gaps: Gaps = Gaps()
     forwarding: Forwarding = Forwarding()
     console: Console = Console()
     api: Api = Api()
     control: Control = Control()
     market: Market = Market()
+
+    def decryption_keys(self) -> list[EllipticCurvePrivateKey]:
+        if self.readings.decryption_keys:
+            return [files.load_ec_key(path) for path in self.readings.decryption_keys]
+        own = files.load_key(self.tls.key)
+        return [own] if isinstance(own, EllipticCurvePrivateKey) else []
 
     def signer(self) -> Signer:
         certificate = self.api.signing_certificate or self.tls.certificate

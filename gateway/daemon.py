@@ -30,6 +30,7 @@ from gateway.transport.mqtt import Endpoint
 from gateway.transport.spool import Spool
 from gateway.values.forwarder import Forwarder
 from gateway.values.receiver import Receiver
+from gateway.values.watcher import GapWatcher
 
 if TYPE_CHECKING:
     from gateway.transport.embedded import EmbeddedBroker
@@ -55,9 +56,8 @@ async def run(config: Config, clock: Clock) -> None:
         turn = asyncio.Lock()
         courier = Courier(clock, store, https, Spool(config.forwarding.spool), config.forwarding)
         forwarder = Forwarder(clock, store, config, turn, courier.wake)
-        receiver = Receiver(
-            clock, endpoint, config.broker.client_id, store, config.readings, turn, forwarder.notify
-        )
+        receiver = Receiver(clock, endpoint, store, config, turn, forwarder.notify)
+        watcher = GapWatcher(clock, store, config.gaps, receiver.is_caught_up, forwarder.notify)
 
         caller = Caller(clock, store, https, config.signer())
         scheduler = Scheduler(clock, endpoint, store, config, caller.wake)
@@ -78,7 +78,7 @@ async def run(config: Config, clock: Clock) -> None:
         with _port("console.port", config.console.port):
             await stack.enter_async_context(health.serving(config.console.port, obstacle))
         await scheduler.books.load()
-        for service in (courier, forwarder, caller, scheduler.books):
+        for service in (courier, forwarder, watcher, caller, scheduler.books):
             await stack.enter_async_context(service.running())
         broker = await _embedded_broker(config, stack) if config.broker.embedded else None
         await stack.enter_async_context(receiver.running())

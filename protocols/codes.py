@@ -54,6 +54,16 @@ METHODS = {
 }
 
 
+# STS+Z33, Plausibilisierungshinweis, as far as we give one.
+READ_BY_CUSTOMER = "Z83"
+ROLLOVER = "Z85"
+CONFIRMATIONS = {
+    "Z84": "vacancy",
+    "Z86": "confirmed by a control reading",
+    "Z87": "confirmed by the customer",
+}
+
+
 class Reason(NamedTuple):
     meaning: str
     korrekturgrund_with: frozenset[str]  # the MSB's qualifiers that may carry it in STS+Z34

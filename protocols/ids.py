@@ -86,13 +86,40 @@ def melo_id(text: str) -> str:
 
 
 def meter_id(text: str) -> str:
-    """A meter's ID: DIN 43863-5, or the free device number of an older meter."""
+    """A meter's ID: DIN 43863-5 as text, as a server ID or as a radio address; or an older meter's free number."""
     if _DIN_METER.fullmatch(text):
         return text
-    value = _compact(text)
+    value = _compact(text).removesuffix(".SM")
+    bare = re.sub("[-:.]", "", value)
+    for spelling in (bare, _from_server_id(bare), _from_radio_address(bare)):
+        if _DIN_METER.fullmatch(spelling):
+            return spelling
     if not _DEVICE_NUMBER.fullmatch(value):
         raise FormatError(f"{quoted(text)} is not a meter ID such as 7ABC0012345678")
     return value
+
+
+def _from_server_id(text: str) -> str:
+    if not re.fullmatch(r"0[9A]0[0-9A-F]{17}", text):
+        return ""
+    raw = bytes.fromhex(text)
+    return f"{raw[1]:X}{raw[2:5].decode('latin-1')}{raw[5]:02X}{int.from_bytes(raw[6:]):08}"
+
+
+def _from_radio_address(text: str) -> str:
+    """Maker, number, version and device type. Only a gas meter's is read; its version stands for the block."""
+    if not re.fullmatch(r"(01)?[0-9A-F]{14}03", text) or (len(text) == 16 and text.isdigit()):
+        return ""
+    raw = bytes.fromhex(text[-16:])
+    maker = "".join(chr(64 + (int.from_bytes(raw[:2], "little") >> shift & 31)) for shift in (10, 5, 0))
+    return f"7{maker}{raw[6]:02X}{raw[5:1:-1].hex()}"
+
+
+def radio_id(text: str) -> str:
+    """The 8 characters by which wireless M-Bus names a meter. Excel drops their leading zeros."""
+    if not re.fullmatch(r"[0-9A-F]{1,8}", value := _compact(text)):
+        raise FormatError(f"{quoted(text)} is not a radio ID, which has 8 digits")
+    return value.zfill(8)
 
 
 def is_din_meter_id(value: str) -> bool:

@@ -5,7 +5,10 @@ from functools import lru_cache
 
 from protocols.errors import FormatError, quoted
 
-_WRITTEN = re.compile(r"(\d{1,3})-(\d{1,3}):(\d{1,3})\.(\d{1,3})\.(\d{1,3})(?:[*.]255)?", re.ASCII)
+_WRITTEN = re.compile(
+    r"(\d{1,3})[-.](\d{1,3})(?:\??:|\.)(\d{1,3})\.(\d{1,3})\.(\d{1,3})(?:[*.&]255)?", re.ASCII
+)
+_HEX = re.compile(r"(?:0x)?([0-9a-f]{10})ff", re.IGNORECASE)
 
 # Registers that may be sent as a Zählerstand (MSCONS 13002).
 _READINGS = frozenset({"3.0.0", "3.1.0", "3.2.0", "13.2.0", "6.0.0", "6.1.0", "6.2.0", "16.2.0"})
@@ -39,17 +42,27 @@ def parse(text: str) -> str:
 
 @lru_cache(maxsize=256)
 def _canonical(text: str) -> str | None:
-    match = _WRITTEN.fullmatch("".join(text.split()))
-    if not match or max(groups := [int(group) for group in match.groups()]) > 255:
+    compact = "".join(text.split())
+    if match := _HEX.fullmatch(compact):
+        groups = list(bytes.fromhex(match[1]))
+    elif match := _WRITTEN.fullmatch(compact):
+        groups = [int(group) for group in match.groups()]
+    return "{}-{}:{}.{}.{}".format(*groups) if match and max(groups) <= 255 else None
+
+
+@lru_cache(maxsize=256)
+def unit(code: str) -> str | None:
+    """The market's unit for a gas register that we know."""
+    quantity = _quantity(code)
+    if not code.startswith("7-") or quantity not in _HOURLY | _HOURLY_BY_AGREEMENT:
         return None
-    return "{}-{}:{}.{}.{}".format(*groups)
+    return {"99.3": "kWh", "99.6": "kg"}.get(_HOURLY.get(quantity, "")[:4], "m³")
 
 
 def gas_register(text: str) -> str:
     """Parse the code of a gas register that counts up."""
     code = parse(text)
-    medium, channel = code.partition(":")[0].split("-")
-    if medium != "7" or int(channel) > 64 or _quantity(code) not in _HOURLY | _HOURLY_BY_AGREEMENT:
+    if unit(code) is None or int(code.partition(":")[0].partition("-")[2]) > 64:
         raise FormatError(f"{code} is not a gas register; usual ones are 7-0:3.0.0, 7-0:3.1.0 and 7-0:13.2.0")
     return code
 
@@ -61,6 +74,11 @@ def _quantity(code: str) -> str:
 def same_register(one: str, other: str) -> bool:
     """Whether two codes differ in the channel at most, which carries no meaning for gas."""
     return one.partition("-")[0] == other.partition("-")[0] and _quantity(one) == _quantity(other)
+
+
+def is_operating_volume(code: str) -> bool:
+    """Whether a register counts the volume that passes the meter, if need be compensated for temperature."""
+    return unit(code) == "m³" and not hourly(code).endswith(".17")
 
 
 def is_market_reading(code: str) -> bool:

@@ -6,9 +6,10 @@ import io
 import re
 import warnings
 import zipfile
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from datetime import datetime
+from decimal import Decimal
 from itertools import islice
 
 from protocols import text
@@ -24,26 +25,37 @@ HEADER_WITHIN = 30
 _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\ufeff"))
 
 
+class Number(str):
+    """A cell that a workbook holds as a number, so that its point is a decimal point."""
+
+
 @dataclass(frozen=True)
 class Table:
     """The rows below the header, each with the number that a spreadsheet shows beside it."""
 
     rows: Iterator[tuple[int, dict[str, str]]]
     ignored_columns: list[str]
+    separator: str | None
 
 
-def read(data: bytes, required: Collection[str], optional: Collection[str]) -> Table:
+def read(
+    data: bytes,
+    required: Collection[str],
+    optional: Collection[str],
+    aliases: Mapping[str, Collection[str]] | None = None,
+) -> Table:
     """Find the header among the first rows. The table's rows have a cell for every column asked for."""
     if len(data) > MAX_BYTES:
         raise TooLargeError(f"the file is larger than {MAX_BYTES >> 20} MiB; split it")
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise FormatError("this is an old .xls file or has a password; save it as plain .xlsx or as CSV")
     known = {_key(name): name for name in (*required, *optional)}
+    known |= {_key(alias): name for name, others in (aliases or {}).items() for alias in others}
     is_workbook = data.startswith(b"PK\x03\x04")
     found = [
         header
-        for rows in (_sheets(data) if is_workbook else _dialects(text.decode(data)))
-        if (header := _find_header(rows, known))
+        for separator, rows in (_sheets(data) if is_workbook else _dialects(text.decode(data)))
+        if (header := _find_header(rows, known, separator))
     ]
     if not found:
         raise FormatError(f"no header row found; it must name the columns {', '.join(required)}")
@@ -51,7 +63,7 @@ def read(data: bytes, required: Collection[str], optional: Collection[str]) -> T
         raise FormatError("several sheets have these columns; keep one, or save each as a file of its own")
     header = max(found, key=lambda header: len(header.columns))
     ignored = header.check(required, known)
-    return Table(header.body(known.values()), ignored)
+    return Table(header.body(known.values()), ignored, header.separator)
 
 
 @dataclass(frozen=True)
@@ -60,6 +72,7 @@ class _Header:
     cells: list[str]
     columns: dict[str, int]
     below: Iterator[tuple[int, list[str]]]
+    separator: str | None
 
     def check(self, required: Collection[str], known: dict[str, str]) -> list[str]:
         """Refuse a header that would lose data, and return the columns that mean nothing to us."""
@@ -94,15 +107,16 @@ class _Header:
 
 
 def _key(cell: str) -> str:
-    return re.sub(r"[\s_-]+", "", cell).lower()
+    """A column's name without its case, its separators and a unit in brackets."""
+    return re.sub(r"[\s_-]+|[(\[][^()\[\]]*[)\]]$", "", cell).lower()
 
 
-def _find_header(rows: Iterator[list[str]], known: dict[str, str]) -> _Header | None:
+def _find_header(rows: Iterator[list[str]], known: dict[str, str], separator: str | None) -> _Header | None:
     numbered = _numbered(rows)
     for number, cells in islice(numbered, HEADER_WITHIN):
         columns = {known[_key(cell)]: index for index, cell in enumerate(cells) if _key(cell) in known}
         if len(columns) >= 2:
-            return _Header(number, cells, columns, numbered)
+            return _Header(number, cells, columns, numbered, separator)
     return None
 
 
@@ -118,18 +132,20 @@ def _numbered(rows: Iterator[list[str]]) -> Iterator[tuple[int, list[str]]]:
 
 
 def _clean(cell: str) -> str:
+    if isinstance(cell, Number):
+        return cell
     cell = (cell if cell.isascii() else cell.translate(_INVISIBLE)).strip()
     if cell.startswith('="') and cell.endswith('"'):  # two ways to keep Excel from reading an ID as a number
         return cell[2:-1]
     return cell[1:] if cell.startswith("'") and cell[1:].isdigit() else cell
 
 
-def _dialects(content: str) -> Iterator[Iterator[list[str]]]:
+def _dialects(content: str) -> Iterator[tuple[str | None, Iterator[list[str]]]]:
     """One reading of the text for each separator that splits one of its first lines."""
     if not content.strip():
         raise FormatError("the file is empty")
     head = content[:65536]
-    return (_csv_rows(content, separator) for separator in ";,\t|" if separator in head)
+    return ((separator, _csv_rows(content, separator)) for separator in ";,\t|" if separator in head)
 
 
 def _csv_rows(content: str, separator: str) -> Iterator[list[str]]:
@@ -145,7 +161,7 @@ def _csv_rows(content: str, separator: str) -> Iterator[list[str]]:
         raise FormatError(f"up to line {reader.line_num}: {error}") from None
 
 
-def _sheets(data: bytes) -> list[Iterator[list[str]]]:
+def _sheets(data: bytes) -> list[tuple[str | None, Iterator[list[str]]]]:
     import openpyxl  # slow to import, and the daemon never needs it
 
     try:
@@ -161,7 +177,7 @@ def _sheets(data: bytes) -> list[Iterator[list[str]]]:
     sheets = [sheet for sheet in book.worksheets if sheet.sheet_state == "visible"]
     for sheet in sheets:
         sheet.reset_dimensions()  # a wrongly declared size would cut rows off
-    return [_sheet_rows(sheet.iter_rows(values_only=True)) for sheet in sheets]
+    return [(None, _sheet_rows(sheet.iter_rows(values_only=True))) for sheet in sheets]
 
 
 def _sheet_rows(rows: Iterable[Iterable[object]]) -> Iterator[list[str]]:
@@ -180,6 +196,6 @@ def _cell_text(cell: object) -> str:
             return cell.isoformat(" ", "seconds")
         case int() | float() if abs(cell) >= 1e15:  # Excel keeps 15 digits and turns the rest into zeros
             return f"{cell:.5E}"
-        case float() if cell.is_integer():
-            return str(int(cell))
+        case float():
+            return Number(f"{Decimal(f'{cell:.15g}'):f}")
     return str(cell)

@@ -11,6 +11,9 @@ from protocols.errors import FormatError, quoted
 GERMANY = ZoneInfo("Europe/Berlin")
 MINUTE = 60
 HOUR = 3600
+DAY = 24 * HOUR
+MIDNIGHT = time(0)
+FIRST = -62_135_337_600  # 0001-01-04: from here on an instant can be written in any zone
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _ISO = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d(:\d\d([.,]\d+)?)?(?P<offset>Z|[+-]\d\d(:?\d\d)?)?", re.ASCII)
@@ -55,8 +58,9 @@ def _parse_iso(text: str) -> int:
         raise FormatError(f"time {quoted(text)} has no offset; add Z for UTC, or one such as +01:00")
     try:
         moment = datetime.fromisoformat(match[0])
-        moment.astimezone(GERMANY)  # overflows at the ends of the calendar
-    except (ValueError, OverflowError) as error:
+        if not 1 < moment.year < 9999 and not (moment.year == 9999 and moment.month < 12):
+            raise ValueError("the year is out of range")
+    except ValueError as error:
         raise FormatError(f"time {quoted(text)} does not exist: {error}") from None
     return (moment - _EPOCH) // timedelta(seconds=1)
 
@@ -112,6 +116,8 @@ def parse_typed(text: str, day_start: time, *, midnight_is_date: bool = False) -
     A bare date means `day_start`. Spreadsheets cannot tell a date from its midnight: pass `midnight_is_date`.
     """
     day, clock, offset = _split(text)
+    if day.year == 9999:
+        raise FormatError(f"{quoted(text)} is too far away")
     if offset:
         return parse_iso(f"{day}T{clock}{offset}")
     if clock is None or (midnight_is_date and clock == time(0)):

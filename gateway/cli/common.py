@@ -2,6 +2,8 @@
 
 import getpass
 import os
+from collections import Counter
+from enum import StrEnum
 from functools import cached_property
 from pathlib import Path
 from typing import Annotated
@@ -13,10 +15,28 @@ from gateway.clock import Clock
 from gateway.errors import UserError
 from gateway.store import lock
 from gateway.store.database import Database
+from gateway.values.intake import Taken
 
 Json = Annotated[bool, typer.Option("--json", help="One JSON object per line.")]
 By = Annotated[str | None, typer.Option(help="Who does this, for the history. Default: your login name.")]
 Number = Annotated[int, typer.Argument(metavar="ID", min=0, max=2**63 - 1)]
+SignerFile = Annotated[
+    Path | None, typer.Option("--signer", metavar="PEM", help="The certificate that must have signed it.")
+]
+
+
+class Mark(StrEnum):
+    COMMA = "comma"
+    POINT = "point"
+
+    @property
+    def mark(self) -> str:
+        return "," if self is Mark.COMMA else "."
+
+
+DecimalMark = Annotated[
+    Mark | None, typer.Option("--decimal", help="For a table whose numbers leave it open.")
+]
 Meter = Annotated[str | None, typer.Option(help="Only this meter.")]
 
 
@@ -69,6 +89,18 @@ def operator(by: str | None) -> str:
         return by or os.environ.get("SUDO_USER") or getpass.getuser()
     except (KeyError, OSError):
         return f"uid {os.getuid()}"
+
+
+def outcome_sentence(counts: Counter[str]) -> str:
+    """What became of some readings."""
+    refused = {code: count for code, count in sorted(counts.items()) if code not in list(Taken)}
+    parts = [f"{counts[Taken.STORED]} stored", f"{counts[Taken.DUPLICATE]} already stored"]
+    parts += [f"{counts[Taken.IMPLAUSIBLE]} implausible and stored as fehlerhaft"] * bool(
+        counts[Taken.IMPLAUSIBLE]
+    )
+    parts += [f"{counts[Taken.SKIPPED]} skipped as not gas"] * bool(counts[Taken.SKIPPED])
+    causes = ", ".join(f"{count} {code}" for code, count in refused.items())
+    return ", ".join([*parts, f"{sum(refused.values())} refused"]) + f" ({causes})" * bool(causes)
 
 
 def read_file(path: Path, limit: int) -> bytes:

@@ -7,8 +7,18 @@ from typing import Annotated
 
 import typer
 
+from certs import files
 from gateway.cli import output
-from gateway.cli.common import group, read_file, site_of
+from gateway.cli.common import (
+    By,
+    DecimalMark,
+    SignerFile,
+    group,
+    operator,
+    outcome_sentence,
+    read_file,
+    site_of,
+)
 from gateway.control import intake
 from gateway.errors import UserError
 from gateway.outbox import deliveries
@@ -16,10 +26,15 @@ from gateway.registry.meter_import import MeterImport
 from gateway.registry.partners import PartnerImport
 from gateway.registry.resources import ResourceImport
 from gateway.registry.sheet import Progress, Summary
-from gateway.values import ledger
+from gateway.values import actions, master_data
+from gateway.values.payloads import FILE_TOPIC, Opener
+from gateway.values.rejects import Payload
 from protocols import tables, times
+from protocols.readings import detect
+from protocols.readings.keys import Signer
+from protocols.readings.model import Refusal
 
-app = group("Load master data from CSV or .xlsx, all or nothing. Importing again updates.")
+app = group("Load master data, all or nothing, or readings. Importing again updates.")
 
 File = Annotated[Path, typer.Argument(metavar="FILE")]
 
@@ -35,8 +50,10 @@ def _reading(file: Path) -> Iterator[tuple[bytes, Progress]]:
 
 
 def _report(summary: Summary, what: str) -> None:
-    for warning in summary.warnings:
+    for warning in summary.warnings[:20]:
         output.warn(warning)
+    if len(summary.warnings) > 20:
+        output.warn(f"and {len(summary.warnings) - 20} more")
     print(f"{what}: {summary.added} added, {summary.updated} updated, {summary.unchanged} unchanged")
 
 
@@ -58,7 +75,7 @@ def meters(context: typer.Context, file: File) -> None:
     with _reading(file) as (data, progress):
         loaded = MeterImport(data, progress)
         with database.writing() as connection:
-            ledger.mark_spans_due(connection, loaded.apply(connection))  # someone else may be owed them now
+            master_data.follow(connection, loaded.apply(connection), site_of(context).clock.now())
     _report(loaded.summary, "Meter registers")
 
 
@@ -77,3 +94,37 @@ def resources(context: typer.Context, file: File) -> None:
             f"limit {command.id} for {command.location} is no longer covered from {end} on, and ends then"
         )
     _report(loaded.summary, "Resources")
+
+
+@app.command()
+def readings(
+    context: typer.Context,
+    paths: Annotated[list[Path], typer.Argument(metavar="FILE...")],
+    decimal: DecimalMark = None,
+    signer: SignerFile = None,
+    by: By = None,
+) -> None:
+    """Any format of the readings topic, TRuDI exports, or CSV and .xlsx with meter, time and value."""
+    site, name = site_of(context), operator(by)
+    opener, trusted = (
+        Opener.of(site.config),
+        Signer.of(files.load_certificates(signer)[0]) if signer else None,
+    )
+    problems = []
+    for path in paths:
+        topic = f"{FILE_TOPIC}{decimal.mark if decimal else ''}:{output.printable(path.name)}"
+        payload = Payload(topic, read_file(path, detect.FILE.payload_bytes))
+        with site.database.reading() as connection:
+            opened = opener.file(connection, payload, name, trusted)
+        if len(opened.items) == 1 and isinstance(whole := opened.items[0], Refusal) and whole.meter is None:
+            problems.append(f"{path}: nothing was imported\n  {whole.detail}")
+            continue
+        counts, refusals = actions.import_file(site.database, opened, site.clock, site.config)
+        print(f"{path}: {outcome_sentence(counts)}")
+        if refusals:
+            details = list(dict.fromkeys(f"{each.code}: {each.detail}" for each in refusals))[:10]
+            problems.append(
+                "\n  ".join([f"{path}: {len(refusals)} readings are in `rejects list`", *details])
+            )
+    if problems:
+        raise UserError("\n".join(problems))

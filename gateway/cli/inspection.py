@@ -1,5 +1,7 @@
 """`inspect`: show a file without a site."""
 
+from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -7,12 +9,13 @@ import typer
 
 from certs import files
 from gateway.cli import output, values
-from gateway.cli.common import Json, group, read_file
+from gateway.cli.common import DecimalMark, Json, SignerFile, group, read_file
 from gateway.errors import UserError
 from protocols.edifact import interchange, mscons
 from protocols.errors import FormatError
-from protocols.readings import detect
-from protocols.readings.model import Reading, Refusal
+from protocols.readings import cms, detect
+from protocols.readings.keys import Keyring, Signer
+from protocols.readings.model import Foreign, Item, Reading, Refusal
 
 app = group()
 
@@ -20,37 +23,51 @@ app = group()
 @app.command()
 def inspect(
     file: Annotated[Path, typer.Argument(metavar="FILE")],
-    key: Annotated[Path | None, typer.Option(metavar="PEM", help="The key for an encrypted file.")] = None,
-    signer: Annotated[
-        Path | None, typer.Option(metavar="PEM", help="The certificate that must have signed it.")
+    key: Annotated[
+        list[Path] | None, typer.Option(metavar="PEM", help="A key for an encrypted file.")
     ] = None,
+    signer: SignerFile = None,
+    decimal: DecimalMark = None,
     as_json: Json = False,
 ) -> None:
-    """Show a payload of readings or an EDIFACT file. Needs no site."""
-    data = read_file(file, interchange.MAX_BYTES)
-    if key:
-        files.load_key(key)
-    if signer:
-        files.load_certificates(signer)
-        raise UserError(f"{file} is not signed in a form that this version can verify")
+    """Show readings in any format, or an EDIFACT file. Needs no site."""
+    data = read_file(file, detect.FILE.payload_bytes)
+    signers = [Signer.of(files.load_certificates(signer)[0])] if signer else []
+    private = [files.load_ec_key(path) for path in key or ()]
     try:
-        if interchange.looks_like(data):
+        if interchange.looks_like(data) and not signer:
             _edifact(data, as_json)
         else:
-            _readings(data, as_json)
+            keys = Keyring(
+                lambda _: signers, private, demands_signature=bool(signer), reads_unverified=not signer
+            )
+            _readings(
+                detect.decode(data, keys, replace(detect.FILE, decimal_mark=decimal and decimal.mark)).items,
+                as_json,
+            )
+            if cms.looks_like(data) and not signer:
+                output.warn("the signature was not verified; give the gateway's certificate with --signer")
     except FormatError as error:
         raise UserError(f"{file}: {error}") from None
 
 
-def _readings(data: bytes, as_json: bool) -> None:
-    items = detect.decode(data, interchange.MAX_BYTES)
-    if readings := [item for item in items if isinstance(item, Reading)]:
-        readings.sort(key=lambda reading: (reading.time, reading.meter, reading.obis))
-        records = (values.record(reading.meter, reading.obis, reading) for reading in readings)
-        output.listing(records, values.COLUMNS, as_json=as_json, empty="")
+def _record(item: Reading | Foreign) -> dict[str, object]:
+    if isinstance(item, Reading):
+        return values.record(item.meter, item.obis, item)
+    fields = (item.meter, item.obis, output.moment(item.time), item.value, item.status, None, None)
+    return dict(zip(values.COLUMNS, fields, strict=True)) | {
+        "unit": item.unit,
+        "cause": f"not gas ({item.unit})",
+    }
+
+
+def _readings(items: Sequence[Item], as_json: bool) -> None:
+    if shown := [item for item in items if not isinstance(item, Refusal)]:
+        shown.sort(key=lambda item: (item.time, item.meter, item.obis))
+        output.listing(map(_record, shown), (*values.COLUMNS, "cause"), as_json=as_json, empty="")
     if refusals := [item for item in items if isinstance(item, Refusal)]:
         more = [f"and {len(refusals) - 20} more"] if len(refusals) > 20 else []
-        raise FormatError("\n  ".join([refusal.detail for refusal in refusals[:20]] + more))
+        raise FormatError("\n  ".join([f"{each.code}: {each.detail}" for each in refusals[:20]] + more))
 
 
 def _edifact(data: bytes, as_json: bool) -> None:
@@ -87,6 +104,7 @@ def _values(message: interchange.Message) -> list[dict[str, object]]:
             "qualifier": value.qualifier,
             "reason": value.korrekturgrund,
             "method": value.method,
+            "hint": value.hint,
         }
         for value in (mscons.values(message) if message.type == "MSCONS" else ())
     ]

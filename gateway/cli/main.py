@@ -12,7 +12,20 @@ import typer
 from sqlalchemy.exc import DBAPIError
 
 from certs.files import CertificateError
-from gateway.cli import alarms, control, deliveries, imports, inspection, output, rejects, site, trial, values
+from gateway.cli import (
+    alarms,
+    certs,
+    control,
+    deliveries,
+    imports,
+    inspection,
+    meters,
+    output,
+    rejects,
+    site,
+    trial,
+    values,
+)
 from gateway.cli.common import Site, group
 from gateway.errors import UserError
 from gateway.service import OutageError
@@ -21,8 +34,9 @@ from protocols.errors import FormatError
 app = group("Carries gas readings to the market, and Steuerbefehle to control boxes. Start with `demo`.")
 for commands in (trial.app, site.app, inspection.app):
     app.add_typer(commands)
-app.add_typer(site.certs, name="certs")
+app.add_typer(certs.app, name="certs")
 app.add_typer(imports.app, name="import")
+app.add_typer(meters.app, name="meters")
 app.add_typer(values.app, name="values")
 app.add_typer(rejects.app, name="rejects")
 app.add_typer(deliveries.app, name="deliveries")

@@ -6,16 +6,16 @@ from typing import Annotated
 import typer
 
 from gateway.cli import output
-from gateway.cli.common import By, Json, Meter, Number, group, operator, site_of
+from gateway.cli.common import By, Json, Meter, Number, Site, group, operator, outcome_sentence, site_of
 from gateway.errors import UserError
 from gateway.values import actions, rejects
-from gateway.values.intake import Taken
 from gateway.values.rejects import Selection
 from protocols import ids
 from protocols.readings.model import RejectCode
 
 app = group("Refused readings, each kept with its raw payload.")
 
+Numbers = Annotated[list[int] | None, typer.Argument(metavar="[ID]...", min=0, max=2**63 - 1)]
 Code = Annotated[
     RejectCode | None, typer.Option(metavar="CODE", help="Only this code, such as unknown-meter.")
 ]
@@ -26,7 +26,9 @@ def list_rejects(
     context: typer.Context,
     code: Code = None,
     meter: Meter = None,
-    everything: Annotated[bool, typer.Option("--all", help="Also those that a retry has resolved.")] = False,
+    everything: Annotated[
+        bool, typer.Option("--all", help="Also those that are resolved or dismissed.")
+    ] = False,
     as_json: Json = False,
 ) -> None:
     """List the open rejects, oldest first."""
@@ -63,26 +65,37 @@ def payload(context: typer.Context, number: Number) -> None:
         sys.stdout.buffer.write(data)
 
 
-@app.command()
-def retry(
-    context: typer.Context,
-    numbers: Annotated[list[int] | None, typer.Argument(metavar="[ID]...")] = None,
-    code: Code = None,
-    meter: Meter = None,
-    by: By = None,
-) -> None:
-    """Judge open rejects again, for instance after an import: all, or those named."""
-    site = site_of(context)
-    selection = Selection(numbers or (), code, meter and ids.meter_id(meter))
+def _selection(
+    site: Site, numbers: list[int] | None, code: RejectCode | None, meter: str | None
+) -> Selection:
     if numbers:
         with site.database.reading() as connection:
             known = {reject.id for reject in rejects.listing(connection, Selection(numbers))}
         if unknown := set(numbers) - known:
             raise UserError(f"there is no open reject {min(unknown)}")
-    counts = actions.retry_rejects(site.database, selection, operator(by), site.clock, site.config.readings)
-    stored, duplicates = counts.pop(Taken.STORED, 0), counts.pop(Taken.DUPLICATE, 0)
-    causes = ", ".join(f"{count} {code}" for code, count in sorted(counts.items()))
+    return Selection(numbers or (), code, meter and ids.meter_id(meter))
+
+
+@app.command()
+def retry(
+    context: typer.Context, numbers: Numbers = None, code: Code = None, meter: Meter = None, by: By = None
+) -> None:
+    """Judge open rejects again, for instance after an import: all, or those named."""
+    site = site_of(context)
+    selection = _selection(site, numbers, code, meter)
     print(
-        f"{stored} stored, {duplicates} already stored, {counts.total()} still refused"
-        + f" ({causes})" * bool(causes)
+        outcome_sentence(
+            actions.retry_rejects(site.database, selection, operator(by), site.clock, site.config)
+        )
     )
+
+
+@app.command()
+def dismiss(context: typer.Context, numbers: Numbers = None, code: Code = None, meter: Meter = None) -> None:
+    """Close rejects that need no further action. `list --all` still shows them."""
+    if not (numbers or code or meter):
+        raise UserError("name the rejects by ID, --code or --meter")
+    site = site_of(context)
+    selection = _selection(site, numbers, code, meter)
+    with site.database.writing() as connection:
+        print(f"Dismissed {rejects.dismiss(connection, selection, site.clock.now())}.")

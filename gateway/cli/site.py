@@ -1,7 +1,6 @@
 """Commands that make, check and run a site."""
 
 import asyncio
-from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
 
@@ -15,15 +14,8 @@ from gateway.site import create
 from gateway.site.create import Plan
 
 app = group()
-certs = group("Certificates.")
 
 Port = Annotated[int, typer.Option(min=1, max=65535, metavar="N")]
-
-
-class Holder(StrEnum):
-    GATEWAY = "gateway"
-    BOX = "box"
-    PARTNER = "partner"
 
 
 @app.command()
@@ -65,19 +57,6 @@ def init(
         )
     if market:
         output.warn("--market is saved in the config, but this version has no market processes.")
-
-
-@certs.command()
-def issue(
-    context: typer.Context,
-    holder: Holder,
-    name: Annotated[str, typer.Argument(help="The gateway's or box's ID, or the partner's MP-ID.")],
-    curve: Annotated[Curve | None, typer.Option(help="Default: that of the CA.")] = None,
-) -> None:
-    """Issue a certificate from the site's test CA."""
-    site = site_of(context)
-    identity = create.issue(site.config, holder, name, site.clock.now(), curve)
-    print(f"Wrote {identity.certificate} and {identity.key}")
 
 
 @app.command()

@@ -51,7 +51,7 @@ def publish(
     identity = Authority(site.config.tls.ca.parent).identity(ids.device_name(gateway))
     if not identity.certificate.exists():
         raise UserError(f"there is no {identity.certificate}; run `certs issue gateway {gateway}`")
-    payloads = [read_file(file, 16 * 2**20) for file in files]
+    payloads = [read_file(file, 8 * 2**20) for file in files]
     broker = site.config.broker
 
     async def send() -> None:

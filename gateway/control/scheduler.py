@@ -107,6 +107,7 @@ class _BoxLink(Subscriber):
 
     async def handle(self, link: Link, batch: list[Incoming]) -> None:
         fleet, time = self._scheduler.fleet, self._scheduler.time
+        link.acknowledge(batch)  # the session is not kept, so there is nothing to wait for
         reads: list[tuple[str, str]] = []
         for count, incoming in enumerate(batch, 1):
             box_id = topics.box_of(incoming.topic)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from protocols.edifact import interchange, mscons
 from protocols.edifact.mscons import Value
 from protocols.errors import FormatError
-from protocols.readings import own_json
+from protocols.readings import detect
 from protocols.readings.model import Reading
 
 Place = tuple[str, str, int | None]  # Messlokation or meter, OBIS code, time
@@ -23,9 +23,9 @@ class Holdings:
     _references: set[str] = field(default_factory=set)
 
     def apply_json(self, content: bytes) -> None:
-        for item in own_json.decode(content):
+        for item in detect.decode(content, limits=detect.FILE).items:
             if not isinstance(item, Reading):
-                raise FormatError(item.detail)
+                raise FormatError(str(item))
             self.informational[item.meter, item.obis, item.time] = item
 
     def apply_edifact(self, content: bytes) -> None:
@@ -44,7 +44,7 @@ class Holdings:
                 del self.readings[place]
         dated = message.first("DTM", "137", 0, 1) or ""
         for value in mscons.values(message):
-            place = (value.meter or value.location, value.obis, value.time)
+            place = (value.meter or value.location, value.obis, value.changed_at or value.time)
             if message.pid == "13002":
                 if place in self.readings:
                     raise FormatError(f"the reading {place} comes again without a Storno")

@@ -2,15 +2,58 @@
 
 import asyncio
 import secrets
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from decimal import Decimal
+from enum import Enum, auto
 
+from cryptography.hazmat.primitives.asymmetric import ec
+
+from certs import files
 from certs.tls import Identity
+from gateway.mock import wire
 from gateway.transport import mqtt, topics
 from protocols.readings import own_json
 from protocols.readings.model import Reading
+from protocols.times import HOUR
 
 _WINDOW = 200
+
+
+class Fault(Enum):
+    """What can go wrong with one reading."""
+
+    EARLY = auto()  # stamped 6 s before its hour
+    LATE = auto()  # or 5 s after
+    MISSING = auto()
+    ZERO = auto()
+    JUMP = auto()  # 10,000 m³ too high
+    UNSET_CLOCK = auto()  # stamped 1970
+    NOTHING_RECEIVED = auto()  # the gateway repeats the value before, and says so
+    LOW_POWER = auto()
+    BROKEN = auto()
+
+
+def hourly(start: int, values: Sequence[Decimal], faults: Mapping[int, Fault]) -> list[wire.Entry]:
+    """Entries for one value an hour, with faults at some of their positions. A rollover is a matter of the values."""
+    entries = []
+    for n, value in enumerate(values):
+        time = start + n * HOUR
+        spoiled = {
+            Fault.EARLY: wire.Entry(time - 6, value),
+            Fault.LATE: wire.Entry(time + 5, value),
+            Fault.ZERO: wire.Entry(time, Decimal(0)),
+            Fault.JUMP: wire.Entry(time, value + 10_000),
+            Fault.UNSET_CLOCK: wire.Entry(n * HOUR, value),
+            Fault.NOTHING_RECEIVED: wire.Entry(time, values[max(n - 1, 0)], wire.NOTHING_RECEIVED),
+            Fault.LOW_POWER: wire.Entry(time, value, wire.LOW_POWER),
+            Fault.BROKEN: wire.Entry(time, value, wire.BROKEN),
+        }
+        if n not in faults:
+            entries.append(wire.Entry(time, value))
+        elif faults[n] is not Fault.MISSING:
+            entries.append(spoiled[faults[n]])
+    return entries
 
 
 @dataclass(frozen=True)
@@ -23,6 +66,13 @@ class MockGateway:
     async def send(self, readings: Sequence[Reading]) -> None:
         """Publish readings of one register in one message."""
         await self.publish(own_json.encode(own_json.message(readings)))
+
+    async def report(
+        self, meter: str, register: str, entries: Sequence[wire.Entry], recipient: ec.EllipticCurvePublicKey
+    ) -> None:
+        """Publish as a real gateway's head-end would: COSEM XML, encrypted for the recipient and signed."""
+        envelope = wire.Envelope(files.load_ec_key(self.identity.key), recipient)
+        await self.publish(envelope.seal(wire.profile(meter, register, entries)))
 
     async def publish(self, *payloads: bytes, as_gateway: str | None = None, retain: bool = False) -> None:
         """Publish in order, and return when the broker has acknowledged everything."""

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from datetime import date
 from functools import lru_cache
 from itertools import pairwise
+from typing import NamedTuple
 
 from sqlalchemy import Connection
 
@@ -50,13 +51,6 @@ def _size(text: str) -> str:
     return size
 
 
-def _radio_id(text: str) -> str:
-    if not re.fullmatch(r"[0-9A-Fa-f]{1,8}", text):
-        ids.meter_id(text)  # explains a number that Excel has rounded
-        raise FormatError(f"{quoted(text)} is not a radio ID, which has 8 digits")
-    return text.lower().zfill(8)  # Excel drops leading zeros
-
-
 def _row(row: sheet.Row) -> tuple[str, str, Assignment]:
     melo_id = row.required("melo_id", ids.melo_id)
     meter_id = row.required("meter_id", ids.meter_id)
@@ -81,9 +75,14 @@ def _row(row: sheet.Row) -> tuple[str, str, Assignment]:
         turnus_day=anchor.day,
         digits=row.optional("digits", _digits),
         size=row.optional("size", _size),
-        radio_id=row.optional("radio_id", _radio_id),
+        radio_id=row.optional("radio_id", ids.radio_id),
     )
     return meter_id, register, assignment
+
+
+class Change(NamedTuple):
+    before: Series | None
+    after: Series
 
 
 class MeterImport:
@@ -108,22 +107,29 @@ class MeterImport:
                     f"{code} has no official hourly code and goes out as {obis.hourly(code)}; ask the NB"
                 )
 
-    def apply(self, connection: Connection) -> list[tuple[int, int, int]]:
-        """Returns (series, from, until) for each changed period of a series that was known before."""
+    def apply(self, connection: Connection) -> list[Change]:
         partners.refuse_misfits(connection, self._named_partners())
         stored = meters.by_meter(connection, {meter for meter, _ in self._rows})
-        changed: list[Series] = []
-        spans: list[tuple[int, int, int]] = []
+        changes = []
         for (meter, code), rows in self._rows.items():
-            series = next((s for s in stored.get(meter, ()) if s.obis == code), Series(0, meter, code, []))
-            before, series.assignments = series.assignments, periods.overlay(series.assignments, list(rows))
-            if self.summary.count(before, series.assignments):
-                changed.append(series)
-                if before:
-                    spans += [(series.id, a.valid_from, a.valid_until) for a in rows if a not in before]
+            # Another channel is another spelling of a register, unless the file has both.
+            others = [
+                each
+                for each in stored.get(meter, ())
+                if each.obis == code or (meter, each.obis) not in self._rows
+            ]
+            before = meters.register(others, code)
+            if before and before.obis != code:
+                stored[meter].remove(before)
+            old = before.assignments if before else []
+            after = Series(before.id if before else 0, meter, code, periods.overlay(old, list(rows)))
+            if self.summary.count(before, after):
+                changes.append(Change(before, after))
+                self.summary.note_resumed(meter, rows, old, after.assignments)
+        changed = [change.after for change in changes]
         meters.save(connection, changed)
         sheet.refuse(list(self._competing_series(connection, changed)))
-        return spans
+        return changes
 
     def _named_partners(self) -> Iterator[partners.Mention]:
         for rows in self._rows.values():
@@ -139,11 +145,15 @@ class MeterImport:
         for series in meters.by_melo(connection, melo_ids):
             for each in series.assignments:
                 if each.metering == RLM:
-                    lastgang.setdefault((each.melo_id, obis.hourly(series.obis)), []).append((each, series))
+                    lastgang.setdefault(
+                        (each.melo_id, obis.hourly(series.obis).partition(":")[2]), []
+                    ).append((each, series))
         for found in lastgang.values():
             for pair in pairwise(sorted(found, key=lambda entry: entry[0].valid_from)):
                 if pair[0][0].overlaps(pair[1][0]):
                     row = max(self._rows.get((s.meter, s.obis), {}).get(a, 0) for a, s in pair)
                     names = " and ".join(f"{series.meter} ({series.obis})" for _, series in pair)
-                    cause = f"{names} would both supply its hourly values; end the earlier with valid_until"
+                    cause = (
+                        f"{names} would both supply its hourly values; end the earlier, or `meters remove` it"
+                    )
                     yield sheet.CellError(row, "melo_id", cause)

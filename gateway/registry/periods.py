@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import pairwise
-from typing import TypeVar
+from typing import Self, TypeVar
 
 import msgspec
 
@@ -15,6 +15,15 @@ class Period(msgspec.Struct, frozen=True, gc=False):
 
     def overlaps(self, other: "Period") -> bool:
         return self.valid_from < other.valid_until and other.valid_from < self.valid_until
+
+    def contains(self, other: Self) -> bool:
+        """Whether the other says the same about a part of this period."""
+        is_inside = self.valid_from <= other.valid_from and other.valid_until <= self.valid_until
+        return (
+            is_inside
+            and msgspec.structs.replace(other, valid_from=self.valid_from, valid_until=self.valid_until)
+            == self
+        )
 
 
 P = TypeVar("P", bound=Period)

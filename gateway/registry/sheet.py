@@ -41,6 +41,17 @@ class Summary:
             self.unchanged += 1
         return before != after
 
+    def note_resumed(
+        self, name: str, new: Collection[P], before: Collection[P], after: Collection[P]
+    ) -> None:
+        """Warn if a stored period goes on behind a new one that ends, since ending it may have been meant."""
+        ends, starts = {each.valid_until for each in new}, {each.valid_from for each in (*before, *new)}
+        if resumed := [each for each in after if each.valid_from in ends - starts]:
+            self.warnings.append(
+                f"the stored period of {name} resumes at {times.shown(resumed[0].valid_from)}; "
+                "to end a period, repeat its valid_from"
+            )
+
 
 @dataclass(frozen=True)
 class Row:

@@ -44,7 +44,7 @@ assignments = sa.Table(
     sa.Column("turnus_day", sa.Integer, nullable=False),
     sa.Column("digits", sa.Integer),
     sa.Column("size", sa.Text),
-    sa.Column("radio_id", sa.Text),
+    sa.Column("radio_id", sa.Text, index=True),
     sqlite_with_rowid=False,
 )
 
@@ -67,4 +67,18 @@ resources = sa.Table(
     sa.Column("redispatch_only", sa.Boolean, nullable=False),
     sa.Column("zero_kw", sa.Text, nullable=False),
     sqlite_with_rowid=False,
+)
+
+# The certificates with which gateways sign. `point_id` is the SHA-1 of the key, `key_id` what the certificate says.
+gateway_certificates = sa.Table(
+    "gateway_certificates",
+    metadata,
+    sa.Column("fingerprint", sa.Text, primary_key=True),
+    sa.Column("gateway_id", sa.Text, nullable=False, index=True),
+    sa.Column("key_id", sa.Text, nullable=False, index=True),
+    sa.Column("point_id", sa.Text, nullable=False, index=True),
+    sa.Column("valid_from", Instant, nullable=False),
+    sa.Column("valid_until", Instant, nullable=False),
+    sa.Column("withdrawn_at", Instant),
+    sa.Column("der", sa.LargeBinary, nullable=False),
 )

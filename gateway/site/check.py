@@ -71,6 +71,7 @@ def _certificates(settings: Config, now: float) -> Iterator[Finding]:
         for identity in identities:
             identity.client_context()
         settings.signer()
+        settings.decryption_keys()
     except CertificateError as error:
         remedy = (
             "put the PEM files where [tls] and [broker] say; for a trial, make a site with `init --test-pki`"

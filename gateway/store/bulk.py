@@ -56,6 +56,27 @@ def among(column: sa.ColumnElement[Any], values: Collection[Any]) -> sa.ColumnEl
     return column.in_(sa.select(sa.func.json_each(_json(values)).table_valued("value").c.value))
 
 
+def by_key(connection: Connection, table: Table, keys: Collection[Any]) -> list[Row]:
+    """The rows of a table whose primary key is its first column."""
+    names = table.columns.keys()
+    statement = (
+        f'SELECT {_names(names)} FROM {table.name} WHERE "{names[0]}" IN (SELECT value FROM json_each(?))'
+    )
+    return _fetch(connection, statement, (_json(keys),))
+
+
+def page(
+    connection: Connection, table: Table, series: int, time: int, count: int, *, backwards: bool
+) -> list[Row]:
+    """Rows of a table keyed by series_id and time, from a time on in either direction."""
+    order = ", ".join(f'"{name}"{" DESC" * backwards}' for name in table.primary_key.columns.keys()[1:])
+    statement = (
+        f"SELECT {_names(table.columns.keys())} FROM {table.name} "
+        f"WHERE series_id = ? AND time {'<=' if backwards else '>='} ? ORDER BY {order} LIMIT ?"
+    )
+    return _fetch(connection, statement, (series, time, count))
+
+
 def spans(connection: Connection, table: Table, ranges: Collection[tuple[int, int, int]]) -> list[Row]:
     """The rows of a table keyed by series_id and time, for each (series, first time, last time)."""
     return _fetch(

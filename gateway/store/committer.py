@@ -57,6 +57,11 @@ class Committer:
         """Begin no bulk job for a moment."""
         self._held_until = max(self._held_until, asyncio.get_running_loop().time() + seconds)
 
+    async def bulk_allowed(self) -> None:
+        """For heavy work outside the store, which should keep to the same pauses."""
+        while (left := self._held_until - asyncio.get_running_loop().time()) > 0:
+            await asyncio.sleep(left)
+
     async def close(self) -> None:
         if self._worker:
             await self._worker

@@ -11,7 +11,7 @@ from sqlalchemy import Connection
 
 from gateway.errors import UserError
 
-REVISION = "0002"
+REVISION = "0001"
 _LOCK_TIMEOUT = 60
 
 

@@ -19,8 +19,10 @@ from amqtt.session import Session
 from cryptography import x509
 
 from certs import files
+from gateway.logs import log
 from gateway.transport.acl import Acl
 
+_CONNECT_TIMEOUT = 5
 WARNING = "the embedded broker is for trials: it keeps nothing on disk and stops with the daemon"
 
 
@@ -86,7 +88,12 @@ class EmbeddedBroker(Broker):
         user = files.common_name(x509.load_der_x509_certificate(writer.get_ssl_info().getpeercert(True)))
         if user is None:
             raise AMQTTError("the certificate has no CN")
-        handler, session = await super()._initialize_client_session(reader, writer, *address)
+        try:
+            async with asyncio.timeout(_CONNECT_TIMEOUT):
+                handler, session = await super()._initialize_client_session(reader, writer, *address)
+        except TimeoutError:  # amqtt misreads the CONNECT of MQTT 5, and waits for more
+            log.warning("the embedded broker got no valid CONNECT; it speaks MQTT 3.1.1 only", client=user)
+            raise AMQTTError("no CONNECT") from None
         session.username = user
         if session.client_id not in self._queued_for:
             session.clean_session = (

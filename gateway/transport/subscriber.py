@@ -1,4 +1,4 @@
-"""A service that keeps a subscription alive and acknowledges each batch once it has been handled."""
+"""A service that keeps a subscription alive."""
 
 import asyncio
 from abc import abstractmethod
@@ -26,7 +26,7 @@ class Subscriber(Service):
 
     @abstractmethod
     async def handle(self, link: Link, batch: list[Incoming]) -> None:
-        """Returning lets the broker forget the batch. Raising drops the connection instead."""
+        """Acknowledge what is done with. Raising drops the connection, and the broker keeps the rest."""
 
     def subscription_changed(self) -> None:
         """Called after `is_subscribed` has changed."""
@@ -54,7 +54,6 @@ class Subscriber(Service):
                         self.subscription_changed()
                     if batch:
                         await self.handle(link, batch)
-                        link.acknowledge(batch)
             finally:
                 subscribing.cancel()
                 self.link, self.is_subscribed = None, False

@@ -10,16 +10,17 @@ from sqlalchemy import Connection
 from gateway.config import Forwarding
 from gateway.outbox import deliveries
 from gateway.outbox.deliveries import Channel, State
-from gateway.values import forwarded
-from gateway.values.entitlements import Form
+from gateway.registry.meters import SLP
+from gateway.values import forwarded, ledger
+from gateway.values.entitlements import Form, Owed
 from gateway.values.forwarded import Item
 from gateway.values.ledger import Key
 from protocols import codes, gasday, obis
 from protocols.edifact import mscons
 from protocols.edifact.interchange import Envelope
 from protocols.readings import own_json
-from protocols.readings.model import Reading
-from protocols.times import HOUR, MINUTE
+from protocols.readings.model import DAY_ONLY, Reading
+from protocols.times import DAY, HOUR, MINUTE
 
 _Message = tuple[mscons.Body, Sequence[Item]]
 
@@ -52,7 +53,7 @@ class Bundler:
 
     def _earliest_date(self, item: Item) -> int:
         """A message may not be dated before its values, and must be dated later than a Lastgang it replaces."""
-        earliest = item.owed.versions[-1].time
+        earliest = -(-item.owed.versions[-1].time // MINUTE) * MINUTE
         if item.owed.form is Form.LASTGANG and item.before:
             return max(earliest, item.before.dated + MINUTE)
         return earliest
@@ -95,9 +96,22 @@ class Bundler:
         return mscons.Lastgang(dated, first.assignment.melo_id, obis.hourly(first.series.obis), hours), run
 
     def _zaehlerstand(self, item: Item) -> _Message:
-        series, melo_id = item.owed.series, item.owed.assignment.melo_id
-        quantity = _with_korrekturgrund(item)
-        return mscons.Zaehlerstand(self._minute, melo_id, series.meter, series.obis, quantity), [item]
+        owed, quantity = item.owed, _with_korrekturgrund(item)
+        series = owed.series
+        if quantity.qualifier != codes.UNUSABLE and self._has_rolled_over(owed):
+            quantity = msgspec.structs.replace(quantity, hint=codes.ROLLOVER)
+        is_day_only = owed.versions[0].captured == DAY_ONLY
+        place = (owed.assignment.melo_id, series.meter, series.obis)
+        return mscons.Zaehlerstand(self._minute, *place, quantity, owed.is_device_change, is_day_only), [item]
+
+    def _has_rolled_over(self, owed: Owed) -> bool:
+        """Whether the register has gone round since the Turnus reading before, perhaps at one the NB never got."""
+        assignment = owed.assignment
+        if not assignment.digits or assignment.metering != SLP:
+            return False
+        previous = assignment.next_turnus(owed.time - (assignment.turnus_months * 31 + 1) * DAY)
+        first = previous if previous < owed.time else owed.time - 31 * DAY
+        return ledger.has_hint(self.connection, owed.series.id, first + 1, owed.time, codes.ROLLOVER)
 
     def _stornos(self, readings: Iterable[Item]) -> Iterator[_Message]:
         for item in readings:

@@ -39,10 +39,11 @@ def slot(owed: Owed) -> Slot:
 
 def fingerprint(owed: Owed) -> int:
     """Changes exactly when the partner would see a difference. It is stored, so its recipe is fixed."""
+    place = f"{owed.assignment.melo_id} {owed.series.obis}"
     if quantity := owed.quantity:
-        text = f"{owed.assignment.melo_id} {quantity.qualifier} {quantity.amount} {quantity.method}"
+        text = f"{place} {quantity.qualifier} {quantity.amount} {quantity.method} {owed.is_device_change}"
     else:
-        text = f"{owed.assignment.melo_id} {owed.assignment.malo_id} {owed.versions[0].version}"
+        text = f"{place} {owed.assignment.malo_id} {owed.versions[0].version}"
     return int.from_bytes(hashlib.blake2b(text.encode(), digest_size=8).digest(), signed=True)
 
 

@@ -3,7 +3,7 @@
 import asyncio
 from collections.abc import Callable
 from functools import partial
-from itertools import groupby
+from itertools import chain, groupby
 
 import sqlalchemy as sa
 from sqlalchemy import Connection
@@ -16,6 +16,7 @@ from gateway.store import bulk
 from gateway.store.committer import Committer
 from gateway.values import entitlements, forwarded, ledger
 from gateway.values.bundles import Bundler
+from gateway.values.exchanges import Exchanges
 from gateway.values.forwarded import Item
 from gateway.values.ledger import Key
 from gateway.values.tables import due
@@ -50,16 +51,26 @@ def forward(connection: Connection, after: Key, now: float, config: Config) -> K
         keys = [key for key in keys if key[0] != keys[-1][0]]
     ranges = bulk.around(keys, HOUR, HOUR)
     current = {key: history[-1] for key, history in ledger.histories(connection, ranges).items()}
-    given = forwarded.load(connection, ranges)
     series = meters.by_id(connection, {key[0] for key in keys})
     listening = {partner.mp_id for partner in partners.load(connection).values() if partner.values_url}
+    changed = {
+        series_id: [time for _, time in group] for series_id, group in groupby(keys, lambda key: key[0])
+    }
+    exchanges = Exchanges(connection, [(series[each], times) for each, times in changed.items()])
+    split_hours = list(exchanges.split_hours())
+    given = forwarded.load(
+        connection, ranges + [(each.series.id, each.time, each.time) for each in split_hours]
+    )
 
     items = []
-    for series_id, group in groupby(keys, lambda key: key[0]):
-        for owed in entitlements.owed(series[series_id], [time for _, time in group], current, listening):
-            fingerprint, before = forwarded.fingerprint(owed), given.get(forwarded.slot(owed))
-            if before is None or before.fingerprint != fingerprint:
-                items.append(Item(owed, fingerprint, before))
+    whole = (
+        entitlements.owed(series[each], times, current, listening, exchanges.readings)
+        for each, times in changed.items()
+    )
+    for owed in chain(split_hours, *whole):
+        fingerprint, before = forwarded.fingerprint(owed), given.get(forwarded.slot(owed))
+        if before is None or before.fingerprint != fingerprint:
+            items.append(Item(owed, fingerprint, before))
     bundler = Bundler(connection, config.operator.gas_id, now, config.forwarding)
     bundler.pack(items)
     bulk.delete(connection, due, keys)

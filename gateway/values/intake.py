@@ -1,115 +1,255 @@
-"""Checks readings against master data and the status rules, and records those that pass."""
+"""Checks readings against master data, the status rules and plausibility, and records them."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from enum import StrEnum
 
 import msgspec
 from sqlalchemy import Connection
 
-from gateway.config import Readings
-from gateway.registry import meters
-from gateway.registry.meters import RLM, Series
+from gateway.config import Config
+from gateway.registry.meters import Series
 from gateway.store import bulk
-from gateway.values import ledger, rules
-from gateway.values.ledger import Version
+from gateway.values import judging, ledger, originals, progress, rules
+from gateway.values.ledger import History, Key, Origin, Version
+from gateway.values.originals import Original
+from gateway.values.placing import Places
+from gateway.values.progress import Progress
+from gateway.values.rejects import Payload
 from protocols import times
 from protocols.codes import Status
 from protocols.readings.model import Reading, Refusal, RejectCode
 
-EARLIEST = 946_684_800  # 2000-01-01; an earlier stamp comes from a clock that was never set
+MAX_VERSIONS = 100
+_SAME_TELEGRAM = 60  # seconds by which the time of a repeated telegram may wander
 
 
 class Source(msgspec.Struct, frozen=True, gc=False):
-    """Who offers a reading. Without a gateway it is an operator, who may speak for any meter."""
+    """Who offers a reading. A deliberate one is typed in, and may go back to an earlier version."""
 
     actor: str
     gateway: str | None = None
     note: str | None = None
+    origin: Origin = Origin.SUPPLIED
+    original: Original | None = None
+    payload: Payload | None = None
+    is_deliberate: bool = False
+
+
+Veto = Callable[
+    [Source, Series, Reading, Version], Refusal | None
+]  # asked before a stored version is replaced
 
 
 class Taken(StrEnum):
     STORED = "stored"
+    IMPLAUSIBLE = "implausible"  # stored too, as fehlerhaft
     DUPLICATE = "duplicate"
+    SKIPPED = "skipped"  # not gas
 
 
 Outcome = Taken | Refusal
+_Offer = tuple[int, Series, Source, Reading]
 
 
 def take(
-    connection: Connection, offers: Sequence[tuple[Source, Reading]], now: float, settings: Readings
+    connection: Connection,
+    offers: Sequence[tuple[Source, Reading]],
+    now: float,
+    config: Config,
+    veto: Veto | None = None,
 ) -> list[Outcome]:
-    """Judge readings in their order, each against what those before it have stored."""
-    known = meters.by_meter(connection, {reading.meter for _, reading in offers})
-    latest = now + settings.max_clock_lead_seconds
-    places = [_place(known.get(reading.meter), source, reading, latest) for source, reading in offers]
-    placed = [
-        (place, *offer) for place, offer in zip(places, offers, strict=True) if isinstance(place, Series)
-    ]
-    keys = {(series.id, reading.time) for series, _, reading in placed}
-    histories = ledger.histories(connection, bulk.around(keys, 0, times.HOUR))
-    actors = ledger.actor_ids(connection, {source.actor for _, source, _ in placed})
-
+    """Judge readings. Those for one instant are judged in their order, each against what the one before left."""
+    places = Places(
+        connection, [reading for _, reading in offers], now + config.readings.max_clock_lead_seconds
+    )
     outcomes: list[Outcome] = []
-    added: list[Version] = []
-    for series, (source, reading) in zip(places, offers, strict=True):
-        if isinstance(series, Refusal):
-            outcomes.append(series)
-            continue
-        history = histories.setdefault((series.id, reading.time), [])
-        # A gateway that repeats an old version is late. An operator who does so means to go back to it.
-        if history and rules.repeats(reading, history if source.gateway else history[-1:]):
-            outcomes.append(Taken.DUPLICATE)
-            continue
-        is_rlm = reading.status is Status.VORLAEUFIG and any(
-            each.metering == RLM for each in series.at(reading.time)
-        )
-        refusal = rules.judge(history[-1].status if history else None, reading, is_rlm=is_rlm)
-        if refusal is None:
-            version = Version(
-                series.id,
-                reading.time,
-                len(history) + 1,
-                reading.value,
-                reading.status,
-                reading.reason,
-                reading.method,
-                int(now),
-                actors[source.actor],
-                source.note,
-            )
-            history.append(version)
-            added.append(version)
-        outcomes.append(refusal or Taken.STORED)
-    ledger.append(connection, added)
+    placed: list[_Offer] = []
+    for index, (source, reading) in enumerate(offers):
+        series = places.of(reading, source.gateway)
+        outcomes.append(series if isinstance(series, Refusal) else Taken.STORED)
+        if isinstance(series, Series):
+            placed.append((index, series, source, reading))
+    if placed:
+        intake = _Intake(connection, placed, outcomes, now, config, veto)
+        while placed:
+            placed = intake.round(placed)
+        progress.save(connection, intake.changed.values())
     return outcomes
 
 
-def _place(
-    registers: list[Series] | None, source: Source, reading: Reading, latest: float
-) -> Series | Refusal:
-    """The series that a reading belongs to, or why it belongs to none."""
-    meter, time = reading.meter, reading.time
-    series = meters.register(registers, reading.obis) if registers else None
-    if series is None:
-        code, detail = RejectCode.UNKNOWN_METER, f"meter {meter} is not in the master data"
-        if registers:
-            detail = (
-                f"meter {meter} has no register {reading.obis}, only {', '.join(s.obis for s in registers)}"
-            )
-        return Refusal(code, detail, meter, time)
-    assigned = series.at(time)
-    gateways = [each.gateway_id for each in assigned or series.assignments]
-    if source.gateway is not None and source.gateway not in gateways:
-        code = RejectCode.WRONG_GATEWAY
-        detail = f"meter {meter} belongs to gateway {gateways[-1]}, but {source.gateway} sent it"
-    elif not EARLIEST <= time <= latest:
-        code = RejectCode.IMPLAUSIBLE_TIME
-        detail = (
-            f"{times.iso(time)} is {'in the future' if time > latest else 'before 2000'}; check the clock"
+def rejudge(
+    connection: Connection, series: Series, state: Progress, first: int, last: int, now: float
+) -> None:
+    """Judge a span of stored readings again, because what the master data say about the meter has changed."""
+    actor = ledger.actor_ids(connection, [judging.ACTOR])[judging.ACTOR]
+    verdicts = judging.Review(connection, series, {}).run(first, last, state)
+    ledger.append(connection, [new for each in verdicts if (new := judging.revision(*each, now, actor))])
+
+
+class _Intake:
+    def __init__(
+        self,
+        connection: Connection,
+        offers: Sequence[_Offer],
+        outcomes: list[Outcome],
+        now: float,
+        config: Config,
+        veto: Veto | None,
+    ) -> None:
+        self._connection = connection
+        self._outcomes = outcomes
+        self._veto = veto
+        self._now = int(now)
+        self._settings = config.gaps
+        self._states = progress.load(connection, {series.id for _, series, _, _ in offers}, now)
+        self._actors = ledger.actor_ids(
+            connection, {source.actor for _, _, source, _ in offers} | {judging.ACTOR}
         )
-    elif not assigned:
-        code = RejectCode.NOT_ASSIGNED
-        detail = f"no validity period of meter {meter} covers {times.iso(time)}"
-    else:
-        return series
-    return Refusal(code, detail, meter, time)
+        self._originals: dict[int, int] = {}
+        self._histories: dict[Key, History] = {}
+        self.changed: dict[int, Progress] = {}
+
+    def round(self, offers: Sequence[_Offer]) -> list[_Offer]:
+        """Record at most one new version for each instant. Returns the offers that have to wait for that."""
+        states = self._states
+        margin = _SAME_TELEGRAM + 36 if any(offer[3].telegram for offer in offers) else 0
+        old = {
+            (series.id, r.time) for _, series, _, r in offers if r.time - margin <= states[series.id].latest
+        }
+        self._histories = (
+            ledger.histories(self._connection, bulk.around(old, margin, times.HOUR)) if old else {}
+        )
+        waiting: list[_Offer] = []
+        added: dict[int, tuple[Series, dict[int, History]]] = {}
+        indexes: dict[Key, int] = {}
+        for offer in offers:
+            index, series, source, reading = offer
+            if (series.id, reading.time) in indexes:
+                waiting.append(offer)
+                continue
+            if reading.telegram:
+                if (moved := self._telegram(series, reading)) is None:
+                    self._outcomes[index] = Taken.DUPLICATE
+                    continue
+                if moved is not reading:
+                    waiting.append((index, series, source, moved))
+                    continue
+            history = self._histories.setdefault((series.id, reading.time), [])
+            if obstacle := self._obstacle(series, source, reading, history):
+                self._outcomes[index] = obstacle
+                continue
+            history.append(self._version(series, source, reading, len(history) + 1))
+            indexes[series.id, reading.time] = index
+            (added.get(series.id) or added.setdefault(series.id, (series, {})))[1][reading.time] = history
+
+        versions: list[Version] = []
+        for series, new in added.values():
+            versions += self._judge(series, new)
+            versions += (history[-1] for history in new.values())
+        for version in versions:
+            if version.origin is Origin.SUSPECT and (key := (version.series_id, version.time)) in indexes:
+                self._outcomes[indexes[key]] = Taken.IMPLAUSIBLE
+        ledger.append(self._connection, versions)
+        return waiting
+
+    def _telegram(self, series: Series, reading: Reading) -> Reading | None:
+        """None for an old telegram heard again. A second one near a full hour keeps its own time."""
+        assert reading.telegram is not None
+        state, heard = self._states[series.id], reading.captured or reading.time
+        stamp = reading.telegram.clock and f"{reading.telegram.clock} {reading.value}"
+        near = (
+            self._histories.get((series.id, heard + n)) for n in range(-_SAME_TELEGRAM, _SAME_TELEGRAM + 1)
+        )
+        taken = ledger.supplied(self._histories.get((series.id, reading.time), ()))
+        is_first_on_slot = reading.time % times.HOUR == 0 and not taken
+        if (stamp and stamp == state.clock) or (
+            not is_first_on_slot and any(h and rules.repeats(reading, h) for h in near)
+        ):
+            return None
+        if taken and reading.captured:
+            return msgspec.structs.replace(reading, time=heard, captured=None)
+        state.clock = stamp or None
+        return reading
+
+    def _obstacle(self, series: Series, source: Source, reading: Reading, history: History) -> Outcome | None:
+        current = history[-1] if history else None
+        if current:
+            # A gateway that repeats an old version is late. An operator who does so means to go back to it.
+            if not source.is_deliberate:
+                if rules.repeats(reading, [each for each in history if each.origin is not Origin.ESTIMATE]):
+                    return Taken.DUPLICATE
+                if len(history) >= MAX_VERSIONS:
+                    detail = f"this reading has {MAX_VERSIONS} versions already; only an operator can add one"
+                    return Refusal(RejectCode.TOO_LARGE, detail, series.meter, reading.time)
+            elif current.origin in (Origin.CONFIRMED, source.origin) and rules.repeats(reading, [current]):
+                return Taken.DUPLICATE
+            supplied = ledger.supplied(history)
+            if (
+                reading.cause
+                and reading.status is Status.FEHLERHAFT
+                and supplied
+                and supplied.status is not Status.FEHLERHAFT
+            ):
+                detail = f"a value that its device marks as unusable ({reading.cause}) does not replace a usable one"
+                return Refusal(RejectCode.TRANSITION_FORBIDDEN, detail, series.meter, reading.time)
+        is_rlm = reading.status is Status.VORLAEUFIG and series.is_hourly(reading.time)
+        if refusal := rules.judge(current.status if current else None, reading, is_rlm=is_rlm):
+            return msgspec.structs.replace(refusal, meter=series.meter)
+        return self._veto(source, series, reading, current) if current and self._veto else None
+
+    def _version(self, series: Series, source: Source, reading: Reading, number: int) -> Version:
+        original_id = None
+        if original := source.original:
+            if id(original) not in self._originals:
+                self._originals[id(original)] = originals.keep(self._connection, original, self._now)
+            original_id = self._originals[id(original)]
+        return Version(
+            series.id,
+            reading.time,
+            number,
+            reading.value,
+            reading.status,
+            reading.reason,
+            reading.method,
+            self._now,
+            self._actors[source.actor],
+            source.note,
+            source.origin,
+            reading.captured,
+            reading.cause,
+            reading.hint,
+            original_id,
+        )
+
+    def _judge(self, series: Series, new: dict[int, History]) -> list[Version]:
+        """Put the verdicts on the new versions, and return the further versions that neighbours need."""
+        state = self.changed[series.id] = self._states[series.id]
+        first, last = min(new), max(new)
+        revisions = []
+        if state.anchor_value is None:
+            state.expected = first
+        is_whole = judging.continues(series, state, new)
+        if is_whole:
+            for time in sorted(new):  # has a reading that is owed been skipped?
+                is_whole = is_whole and time <= state.expected
+                if time >= state.expected:
+                    state.expected = series.next_slot(time)
+        else:
+            for history, verdict in judging.Review(self._connection, series, new).run(first, last, state):
+                if history[0].time in new:
+                    history[-1] = judging.under(history[-1], verdict)
+                elif revision := judging.revision(history, verdict, self._now, self._actors[judging.ACTOR]):
+                    revisions.append(revision)
+                    first, last = min(first, revision.time), max(last, revision.time)
+            state.latest = max(state.latest, last)
+            state.expected = series.next_slot(state.anchor_time)
+        if not is_whole or state.is_behind or state.is_silent:
+            # Let what else is on its way arrive, but do not put the look off for ever.
+            settled = self._now + self._settings.settle_seconds
+            state.touch(first, last, settled if state.changed_from is None else min(state.check_at, settled))
+        elif state.changed_from is None:
+            overdue = state.expected + series.grace(self._settings.grace_minutes)
+            if any(each.radio_id for each in series.assignments):
+                overdue = min(overdue, last + self._settings.silent_hours * times.HOUR)
+            state.check_at = min(state.review_at, max(overdue, self._now + 3 * self._settings.settle_seconds))
+        return revisions

@@ -1,6 +1,8 @@
 """The append-only history of readings."""
 
 from collections.abc import Collection, Iterable, Iterator, Sequence
+from enum import IntEnum
+from itertools import groupby
 
 import msgspec
 import sqlalchemy as sa
@@ -17,6 +19,18 @@ Key = tuple[int, int]  # series, time
 _STATUS = {status[0]: status for status in Status}
 
 
+class Origin(IntEnum):
+    """Stored, so a number never changes its meaning."""
+
+    SUPPLIED = 0  # by a device, a file or a partner
+    SUSPECT = 1  # supplied as true, but implausible and so fehlerhaft
+    CONFIRMED = 2  # entered or confirmed by an operator
+    ESTIMATE = 3  # formed by us for a gap
+
+
+_ORIGINS = tuple(Origin)
+
+
 class Version(msgspec.Struct, frozen=True, gc=False):
     series_id: int
     time: int
@@ -28,13 +42,31 @@ class Version(msgspec.Struct, frozen=True, gc=False):
     recorded_at: int = 0
     actor_id: int = 0
     note: str | None = None
+    origin: Origin = Origin.SUPPLIED
+    captured: int | None = None
+    cause: str | None = None
+    hint: str | None = None
+    original_id: int | None = None
+
+
+History = list[Version]  # of one reading, oldest first
+
+
+def supplied(history: Sequence[Version]) -> Version | None:
+    """The latest version that is not our own estimate."""
+    for version in reversed(history):
+        if version.origin is not Origin.ESTIMATE:
+            return version
+    return None
 
 
 def _version(row: bulk.Row) -> Version:
-    return Version(row[0], row[1], row[2], row[3], _STATUS[row[4]], *row[5:])
+    fields = list(row)
+    fields[4], fields[10] = _STATUS[row[4]], _ORIGINS[row[10]]
+    return Version(*fields)
 
 
-def histories(connection: Connection, ranges: Collection[tuple[int, int, int]]) -> dict[Key, list[Version]]:
+def histories(connection: Connection, ranges: Collection[tuple[int, int, int]]) -> dict[Key, History]:
     """All versions, oldest first, of the readings in ranges of (series, first time, last time)."""
     found: dict[Key, list[Version]] = {}
     for row in sorted(bulk.spans(connection, tables.readings, ranges)):
@@ -42,10 +74,29 @@ def histories(connection: Connection, ranges: Collection[tuple[int, int, int]]) 
     return found
 
 
+def walk(connection: Connection, series: int, start: int, *, backwards: bool) -> Iterator[History]:
+    """The histories of a series from a time on, in either direction. It reads little more than is asked for."""
+    size = 8
+    while True:
+        rows = bulk.page(connection, tables.readings, series, start, size, backwards=backwards)
+        groups = [list(group) for _, group in groupby(rows, lambda row: row[1])]
+        if len(rows) == size:  # the last may be cut off
+            start = groups.pop()[0][1]
+        for group in groups:
+            yield [_version(row) for row in (reversed(group) if backwards else group)]
+        if len(rows) < size:
+            return
+        size = size * 4 if size < 512 or not groups else size
+
+
 def append(connection: Connection, versions: Sequence[Version]) -> None:
     """Add versions and, inseparably, the duty to forward them."""
     rows = sorted(map(msgspec.structs.astuple, versions))
-    bulk.insert(connection, tables.readings, [(*row[:4], row[4][0], *row[5:]) for row in rows])
+    bulk.insert(
+        connection,
+        tables.readings,
+        [(*row[:4], row[4][0], *row[5:10], int(row[10]), *row[11:]) for row in rows],
+    )
     mark_due(connection, (row[:2] for row in rows))
 
 
@@ -58,6 +109,13 @@ def mark_spans_due(connection: Connection, ranges: Sequence[tuple[int, int, int]
     for start in range(0, len(ranges), 20):
         rows = bulk.spans(connection, tables.readings, ranges[start : start + 20])
         mark_due(connection, {row[:2] for row in rows})
+
+
+def has_hint(connection: Connection, series: int, first: int, last: int, hint: str) -> bool:
+    """Whether the current version of any reading in a span has this hint."""
+    return any(
+        history[-1].hint == hint for history in histories(connection, [(series, first, last)]).values()
+    )
 
 
 def actor_ids(connection: Connection, names: Collection[str]) -> dict[str, int]:
@@ -85,6 +143,7 @@ def listing(
     meter: str | None = None,
     since: int | None = None,
     until: int | None = None,
+    status: Status | None = None,
     history: bool = False,
 ) -> Iterator[Entry]:
     """Readings in time order, both ends included: the current versions, or all."""
@@ -101,6 +160,8 @@ def listing(
         query = query.where(readings.c.time >= since)
     if until is not None:
         query = query.where(readings.c.time <= until)
+    if status is not None:
+        query = query.where(readings.c.status == status[0])
     if not history:
         same = (later.c.series_id == readings.c.series_id) & (later.c.time == readings.c.time)
         query = query.where(~sa.exists().where(same, later.c.version > readings.c.version))

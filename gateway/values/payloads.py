@@ -1,83 +1,220 @@
-"""From the payloads of the readings topic to stored readings and rejects."""
+"""From payloads, of the readings topic or from files, to stored readings and rejects."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
+import msgspec
+from cryptography.hazmat.primitives.asymmetric.ec import EllipticCurvePrivateKey
 from sqlalchemy import Connection
 
-from gateway.config import Readings
+from gateway.config import Config
+from gateway.registry import certificates
+from gateway.registry.certificates import Registered
+from gateway.registry.meters import Series
 from gateway.transport import topics
 from gateway.values import intake, rejects
-from gateway.values.intake import Outcome, Source
-from gateway.values.rejects import Payload
+from gateway.values.intake import Outcome, Source, Taken
+from gateway.values.ledger import Origin, Version
+from gateway.values.originals import Original
+from gateway.values.rejects import Payload, Reject
 from protocols import ids
+from protocols.codes import STRENGTH
 from protocols.errors import quoted
 from protocols.readings import detect
-from protocols.readings.model import Reading, Refusal, RejectCode
+from protocols.readings.keys import Keyring, Signer
+from protocols.readings.model import Foreign, Item, Reading, Refusal, RejectCode
+
+FILE_TOPIC = "file:"  # followed by any decimal mark that was given, a colon, and the file's name
+MAX_UNREADABLE = 100  # rejects of this code for one payload; it is kept whole anyway
+RETRIED = "retried by "
+
+# These depend on what was stored at the time, so a later try could pass for the wrong reason.
+_BY_RULES = (RejectCode.TRANSITION_FORBIDDEN, RejectCode.REASON_MISSING)
+
+
+class Opened(msgspec.Struct, frozen=True, gc=False):
+    """Items of a payload, each with its position there."""
+
+    payload: Payload
+    source: Source
+    items: Sequence[Item]
+    positions: Sequence[int]
 
 
 @lru_cache(maxsize=1024)
-def _source(topic: str, note: str | None) -> Source:
-    gateway = ids.gateway_key(topics.gateway_of(topic) or "")
-    return Source(f"gateway {gateway}", gateway, note)
+def gateway_of(topic: str) -> str:
+    return ids.gateway_key(topics.gateway_of(topic[:200]) or "")
 
 
-def _decode(payload: Payload, settings: Readings, note: str | None) -> tuple[Source, list[Reading | Refusal]]:
-    source = _source(payload.topic[:200], note)
-    if not source.gateway:
-        return source, [Refusal(RejectCode.WRONG_GATEWAY, f"topic {quoted(payload.topic)} names no gateway")]
-    return source, detect.decode(payload.data, settings.max_payload_bytes)
+@dataclass(frozen=True)
+class Opener:
+    """Verifies, decrypts and decodes. It changes nothing, so it may run on any thread."""
+
+    private: Sequence[EllipticCurvePrivateKey]
+    limits: detect.Limits
+
+    @classmethod
+    def of(cls, config: Config) -> "Opener":
+        return cls(
+            config.decryption_keys(), replace(detect.MESSAGE, payload_bytes=config.readings.max_payload_bytes)
+        )
+
+    def messages(
+        self, payloads: Iterable[Payload], known: Mapping[str, Sequence[Registered]], now: float
+    ) -> Iterable[Opened]:
+        """`known` are the certificates of the payloads' gateways."""
+        unregistered = Keyring(private=self.private)
+        for payload in payloads:
+            gateway, keys = gateway_of(payload.topic), unregistered
+            if gateway in known:
+                signers = [each.signer for each in known[gateway] if each.is_valid(now)]
+                keys = Keyring(lambda _, signers=signers: signers, self.private, demands_signature=True)  # type: ignore[misc]
+            if gateway:
+                decoded = detect.decode(payload.data, keys, self.limits)
+            else:
+                decoded = detect.Opened(
+                    [Refusal(RejectCode.WRONG_GATEWAY, f"topic {quoted(payload.topic)} names no gateway")]
+                )
+            yield _opened(payload, decoded, f"gateway {gateway}", gateway)
+
+    def file(
+        self, connection: Connection, payload: Payload, by: str, trusted: Signer | None = None
+    ) -> Opened:
+        """An operator vouches for a file, so it may be unsigned, and its signer's certificate may have expired."""
+
+        def signers(key_id: bytes) -> list[Signer]:
+            return (
+                [trusted]
+                if trusted
+                else [e.signer for e in certificates.with_key(connection, key_id) if not e.withdrawn_at]
+            )
+
+        mark, _, name = payload.topic.removeprefix(FILE_TOPIC).partition(":")
+        keys = Keyring(signers, self.private, demands_signature=trusted is not None)
+        decoded = detect.decode(payload.data, keys, replace(detect.FILE, decimal_mark=mark or None))
+        return _opened(
+            payload,
+            decoded,
+            f"operator {by}",
+            decoded.signer.gateway if decoded.signer else None,
+            f"from {name}",
+        )
 
 
-def _judge(
+def _opened(
+    payload: Payload, decoded: detect.Opened, actor: str, gateway: str | None, note: str | None = None
+) -> Opened:
+    signer = decoded.signer
+    original = Original(payload.data, f"{signer.gateway or 'key'} {signer.key_id.hex()}") if signer else None
+    source = Source(actor, gateway, note, Origin.SUPPLIED, original, payload)
+    return Opened(payload, source, decoded.items, range(len(decoded.items)))
+
+
+def certificates_for(connection: Connection, payloads: Iterable[Payload]) -> dict[str, list[Registered]]:
+    return certificates.of_gateways(connection, {gateway_of(payload.topic) for payload in payloads})
+
+
+class _Repeats:
+    """Upholds a refusal when its payload comes again, as a retained or redelivered one does."""
+
+    def __init__(self, connection: Connection) -> None:
+        self._connection = connection
+        self._verdicts: dict[int, dict[tuple[str | None, int | None], Reject]] = {}
+
+    def __call__(self, source: Source, series: Series, reading: Reading, _: Version) -> Refusal | None:
+        if source.payload is None:
+            return None
+        if id(source.payload) not in self._verdicts:
+            earlier = rejects.earlier_verdicts(self._connection, source.payload)
+            self._verdicts[id(source.payload)] = {
+                (r.meter, r.time): r for r in earlier if r.code in _BY_RULES
+            }
+        reject = self._verdicts[id(source.payload)].get((series.meter, reading.time))
+        return Refusal(RejectCode(reject.code), reject.detail, reject.meter, reject.time) if reject else None
+
+
+def record(
     connection: Connection,
-    decoded: Sequence[tuple[Source, list[Reading | Refusal]]],
+    opened: Sequence[Opened],
     now: float,
-    settings: Readings,
+    config: Config,
+    veto: intake.Veto | None = None,
 ) -> list[list[Outcome]]:
-    """The outcome of each item of each payload."""
-    offers = [(source, item) for source, items in decoded for item in items if isinstance(item, Reading)]
-    judged = iter(intake.take(connection, offers, now, settings))
-    return [[next(judged) if isinstance(item, Reading) else item for item in items] for _, items in decoded]
+    """Store each reading or keep it as a reject. Returns the outcome of each item."""
+    offers = [(each.source, item) for each in opened for item in each.items if isinstance(item, Reading)]
+    judged = iter(intake.take(connection, offers, now, config, veto or _Repeats(connection)))
+    outcomes = []
+    for each in opened:
+        row: list[Outcome] = [
+            next(judged)
+            if isinstance(item, Reading)
+            else Taken.SKIPPED
+            if isinstance(item, Foreign)
+            else item
+            for item in each.items
+        ]
+        outcomes.append(row)
+        if refusals := [
+            (at, one) for at, one in zip(each.positions, row, strict=True) if isinstance(one, Refusal)
+        ]:
+            unreadable = [at for at, one in refusals if one.code is RejectCode.UNREADABLE][MAX_UNREADABLE:]
+            kept = [
+                (at, one)
+                for at, one in refusals
+                if not unreadable or one.code is not RejectCode.UNREADABLE or at < unreadable[0]
+            ]
+            rejects.keep(connection, each.payload, kept, now)
+    return outcomes
 
 
-def _tally(outcomes: Sequence[Sequence[Outcome]]) -> Counter[str]:
+def tally(outcomes: Iterable[Sequence[Outcome]]) -> Counter[str]:
+    """Counts each kind of Taken and each reject code."""
     return Counter(each.code if isinstance(each, Refusal) else each for row in outcomes for each in row)
-
-
-def receive(
-    connection: Connection, payloads: Sequence[Payload], now: float, settings: Readings
-) -> Counter[str]:
-    """Store each reading or keep it as a reject. Counts those stored, the duplicates, and each reject code."""
-    outcomes = _judge(connection, [_decode(payload, settings, None) for payload in payloads], now, settings)
-    for payload, row in zip(payloads, outcomes, strict=True):
-        if refusals := [(position, each) for position, each in enumerate(row) if isinstance(each, Refusal)]:
-            rejects.keep(connection, payload, refusals, now)
-    return _tally(outcomes)
 
 
 def retry(
     connection: Connection,
     payload_id: int,
     selection: rejects.Selection,
+    opener: Opener,
     now: float,
-    settings: Readings,
+    config: Config,
     by: str,
 ) -> Counter[str]:
     """Judge the selected rejects of one payload again. The rest of the payload is left alone."""
-    positions = rejects.open_positions(connection, payload_id, selection)
-    if not positions:
+    chosen = rejects.of_payload(connection, payload_id, selection)
+    if not chosen:
         return Counter()
-    payload = rejects.payload(connection, payload_id)
-    source, items = _decode(payload, settings, f"retried by {by}")
+    payload, received = rejects.payload(connection, payload_id), min(each.received_at for each in chosen)
+    if payload.topic.startswith(FILE_TOPIC):
+        whole = opener.file(connection, payload, by)
+    else:
+        [whole] = opener.messages([payload], certificates_for(connection, [payload]), received)
+    positions = [each.position for each in chosen]
     if rejects.was_refused_whole(connection, payload_id):  # and may now turn out to hold many readings
-        positions = list(range(len(items)))
-    chosen = [items[min(position, len(items) - 1)] for position in positions]
-    [outcomes] = _judge(connection, [(source, chosen)], now, settings)
-    results = list(zip(positions, outcomes, strict=True))
-    rejects.keep(connection, payload, [(at, each) for at, each in results if isinstance(each, Refusal)], now)
-    rejects.resolve(
-        connection, payload_id, [at for at, each in results if not isinstance(each, Refusal)], now
+        positions = list(whole.positions)
+    items = [whole.items[min(position, len(whole.items) - 1)] for position in positions]
+    by_rules = {(each.meter, each.time) for each in chosen if each.code in _BY_RULES}
+
+    def unless_overtaken(_: Source, series: Series, reading: Reading, current: Version) -> Refusal | None:
+        is_later = current.recorded_at >= received and not (current.note or "").startswith(RETRIED)
+        is_better = (
+            STRENGTH[reading.status] > STRENGTH[current.status]
+            and (series.meter, reading.time) not in by_rules
+        )
+        if not is_later or is_better or current.origin is Origin.ESTIMATE:
+            return None
+        detail = (
+            f"a later value ({current.status}) has been stored since; to replace it, use `values correct`"
+        )
+        return Refusal(RejectCode.TRANSITION_FORBIDDEN, detail, series.meter, reading.time)
+
+    source = msgspec.structs.replace(whole.source, note=RETRIED + by)
+    [outcomes] = record(
+        connection, [Opened(payload, source, items, positions)], now, config, unless_overtaken
     )
-    return _tally([outcomes])
+    passed = [at for at, each in zip(positions, outcomes, strict=True) if not isinstance(each, Refusal)]
+    rejects.resolve(connection, payload_id, passed, now)
+    return tally([outcomes])

@@ -1,21 +1,32 @@
 """The service that takes readings from the broker: one commit for a batch, and only then its acknowledgement."""
 
 import asyncio
+import math
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from itertools import takewhile
 
 from gateway.clock import Clock
-from gateway.config import Readings
+from gateway.config import Config
 from gateway.logs import log
+from gateway.registry.certificates import Registered
 from gateway.service import OutageError
 from gateway.store.committer import Committer
-from gateway.transport import topics
+from gateway.transport import mqtt, topics
 from gateway.transport.mqtt import Endpoint, Incoming, Link
 from gateway.transport.subscriber import Subscriber
-from gateway.values import payloads, rejects
-from gateway.values.intake import Taken
+from gateway.values import payloads
+from gateway.values.intake import Source, Taken
+from gateway.values.payloads import Opened, Opener
 from gateway.values.rejects import Payload
 from protocols.readings.model import Refusal, RejectCode
+
+# A batch is worked off in parts of about this many readings. That bounds memory whatever the payloads inflate to,
+# and how long the store is kept from a Steuerbefehl.
+MAX_READINGS = 2000
+THREADS = 2  # the cryptography runs outside the GIL
+_SEALED_PER_THREAD = 40
 
 
 class Receiver(Subscriber):
@@ -27,43 +38,111 @@ class Receiver(Subscriber):
         self,
         clock: Clock,
         endpoint: Endpoint,
-        client_id: str,
         store: Committer,
-        settings: Readings,
+        config: Config,
         turn: asyncio.Lock,
         on_stored: Callable[[], None],
     ) -> None:
-        super().__init__(clock, endpoint, client_id)
+        super().__init__(clock, endpoint, config.broker.client_id)
+        self.counts: Counter[str] = Counter()
         self._store = store
-        self._settings = settings
+        self._config = config
         self._turn = turn
         self._on_stored = on_stored
+        self._opener = Opener.of(config)
+        self._threads = ThreadPoolExecutor(THREADS, "open")
+        self._behind_at = math.inf
+
+    def subscription_changed(self) -> None:
+        self._behind_at = self.clock.monotonic() if self.is_subscribed else math.inf
+
+    def is_caught_up(self) -> bool:
+        """Whether the broker has had no backlog for us for a while."""
+        return self.clock.monotonic() - self._behind_at >= self._config.gaps.settle_seconds
 
     async def handle(self, link: Link, batch: list[Incoming]) -> None:
-        link.pause()  # reading while the store's thread works would only have the two fight over the GIL
-        async with self._turn:
-            counts = await self.store([Payload(message.topic, message.payload) for message in batch])
-        if counts.pop(Taken.STORED, 0):
-            self._on_stored()
-        counts.pop(Taken.DUPLICATE, 0)
-        for code, count in counts.items():
-            log.warning("refused", code=str(code), count=count)
+        link.pause()  # reading while other threads work would only have them all fight over the GIL
+        is_full = (
+            len(batch) >= mqtt.MAX_BATCH or sum(len(each.payload) for each in batch) >= mqtt.MAX_BATCH_BYTES
+        )
+        waiting = [Payload(message.topic, message.payload) for message in batch]
+        known = await self._store.read(lambda connection: payloads.certificates_for(connection, waiting))
+        opened: list[Opened | None] = [None] * len(waiting)
+        done = 0
+        while done < len(batch) and not self.stopping:
+            async with self._turn:
+                await self._store.bulk_allowed()
+                part = await self._open(waiting, opened, done, known)
+                counts = await self.record(part)
+            link.acknowledge(batch[done : done + len(part)])
+            opened[done : done + len(part)] = [None] * len(part)
+            done += len(part)
+            if is_full and self.is_subscribed:
+                self._behind_at = self.clock.monotonic()
+            self._report(counts)
 
-    async def store(self, batch: list[Payload]) -> Counter[str]:
-        """Commit a batch. A payload that makes the code fail is singled out and kept as a reject."""
+    async def _open(
+        self,
+        waiting: Sequence[Payload],
+        opened: list[Opened | None],
+        start: int,
+        known: Mapping[str, Sequence[Registered]],
+    ) -> list[Opened]:
+        """Open payloads from `start` on. Returns those that follow it without a hole."""
+        now, is_plain = self.clock.now(), waiting[start].data[:1] == b"{"
+
+        def work(indexes: range) -> None:
+            readings = sealed = 0
+            for index in indexes:
+                opened[index] = each = opened[index] or self._open_one(waiting[index], known, now)
+                readings, sealed = readings + len(each.items), sealed + (each.payload.data[:1] != b"{")
+                if readings * indexes.step >= MAX_READINGS or sealed >= _SEALED_PER_THREAD:
+                    return
+
+        loop, threads = asyncio.get_running_loop(), 1 if is_plain else THREADS
+        shares = (range(start + n, len(waiting), threads) for n in range(threads))
+        await asyncio.gather(*(loop.run_in_executor(self._threads, work, share) for share in shares))
+        return [each for each in takewhile(bool, opened[start:]) if each]
+
+    def _open_one(self, payload: Payload, known: Mapping[str, Sequence[Registered]], now: float) -> Opened:
+        try:
+            [opened] = self._opener.messages([payload], known, now)
+        except Exception as error:
+            return _failed(payload, error)
+        return opened
+
+    async def record(self, part: Sequence[Opened]) -> Counter[str]:
+        """Commit. A payload that makes the code fail is singled out and kept as a reject."""
         now = self.clock.now()
         try:
             return await self._store.write(
-                lambda connection: payloads.receive(connection, batch, now, self._settings), bulk=True
+                lambda connection: payloads.tally(payloads.record(connection, part, now, self._config)),
+                bulk=True,
             )
         except OutageError:
             raise
         except Exception as error:
-            if len(batch) > 1:
-                return await self.store(batch[: len(batch) // 2]) + await self.store(batch[len(batch) // 2 :])
-            log.exception("a payload caused an internal error", topic=batch[0].topic)
-            refusal = Refusal(RejectCode.UNREADABLE, f"the payload caused an internal {type(error).__name__}")
-            await self._store.write(
-                lambda connection: rejects.keep(connection, batch[0], [(0, refusal)], now)
+            if len(part) > 1:
+                return await self.record(part[: len(part) // 2]) + await self.record(part[len(part) // 2 :])
+            failed = [_failed(part[0].payload, error)]
+            return payloads.tally(
+                await self._store.write(lambda c: payloads.record(c, failed, now, self._config))
             )
-            return Counter([refusal.code])
+
+    def _report(self, counts: Counter[str]) -> None:
+        self.counts += counts
+        if counts[Taken.STORED] or counts[Taken.IMPLAUSIBLE]:
+            self._on_stored()
+        for outcome, count in counts.items():
+            if outcome == Taken.SKIPPED:
+                log.info("skipped values that are not gas", count=count, since_start=self.counts[outcome])
+            elif outcome == Taken.IMPLAUSIBLE:
+                log.warning("stored as fehlerhaft", count=count)
+            elif isinstance(outcome, RejectCode):
+                log.warning("refused", code=str(outcome), count=count)
+
+
+def _failed(payload: Payload, error: Exception) -> Opened:
+    log.exception("a payload caused an internal error", topic=payload.topic)
+    refusal = Refusal(RejectCode.UNREADABLE, f"the payload caused an internal {type(error).__name__}")
+    return Opened(payload, Source(""), [refusal], [0])

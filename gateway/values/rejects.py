@@ -17,6 +17,11 @@ class Payload(msgspec.Struct, frozen=True, gc=False):
     topic: str
     data: bytes
 
+    def digest(self) -> bytes:
+        digest = hashlib.sha256(self.topic.encode() + b"\0")
+        digest.update(self.data)
+        return digest.digest()
+
 
 class Reject(msgspec.Struct, frozen=True):
     id: int
@@ -64,9 +69,7 @@ def keep(
     connection: Connection, payload: Payload, refusals: Sequence[tuple[int, Refusal]], now: float
 ) -> None:
     """Keep refusals by their position in the payload. A payload that comes again adds no second reject."""
-    digest = hashlib.sha256(payload.topic.encode() + b"\0")
-    digest.update(payload.data)
-    key = {"digest": digest.digest()}
+    key = {"digest": payload.digest()}
     known: set[int] = set()
     if (payload_id := connection.scalar(_FIND_PAYLOAD, key)) is None:
         payload_id = connection.scalar(_ADD_PAYLOAD, key | {"topic": payload.topic, "payload": payload.data})
@@ -74,7 +77,7 @@ def keep(
         known = set(connection.scalars(_KNOWN, {"payload": payload_id}))
     new, revised = [], []
     for position, refusal in refusals:
-        verdict = msgspec.structs.asdict(refusal) | {"resolved_at": None}
+        verdict = msgspec.structs.asdict(refusal)
         if position in known:
             revised.append(verdict | {"payload": payload_id, "at": position})
         else:
@@ -93,10 +96,14 @@ def resolve(connection: Connection, payload_id: int, positions: Sequence[int], n
 
 
 def listing(connection: Connection, selection: Selection) -> Iterator[Reject]:
+    return _select(connection, *selection.conditions())
+
+
+def _select(connection: Connection, *conditions: sa.ColumnElement[bool]) -> Iterator[Reject]:
     query = (
         sa.select(rejects, refused_payloads.c.topic)
         .join(refused_payloads, refused_payloads.c.id == rejects.c.payload_id)
-        .where(*selection.conditions())
+        .where(*conditions)
         .order_by(rejects.c.id)
     )
     return (Reject(*row) for row in connection.execute(query))
@@ -115,8 +122,24 @@ def payload_ids(connection: Connection, selection: Selection) -> list[int]:
     return sorted(connection.scalars(query))
 
 
-def open_positions(connection: Connection, payload_id: int, selection: Selection) -> list[int]:
-    return sorted(connection.scalars(_KNOWN.where(*selection.conditions()), {"payload": payload_id}))
+def of_payload(connection: Connection, payload_id: int, selection: Selection) -> list[Reject]:
+    return sorted(
+        _select(connection, rejects.c.payload_id == payload_id, *selection.conditions()),
+        key=lambda r: r.position,
+    )
+
+
+def earlier_verdicts(connection: Connection, payload: Payload) -> list[Reject]:
+    """What was refused when this very payload came before."""
+    payload_id = connection.scalar(_FIND_PAYLOAD, {"digest": payload.digest()})
+    return [] if payload_id is None else of_payload(connection, payload_id, Selection(with_resolved=True))
+
+
+def dismiss(connection: Connection, selection: Selection, now: float) -> int:
+    """Close rejects that need no further action. They and their payloads are kept."""
+    return connection.execute(
+        rejects.update().where(*selection.conditions()).values(resolved_at=int(now))
+    ).rowcount
 
 
 def was_refused_whole(connection: Connection, payload_id: int) -> bool:

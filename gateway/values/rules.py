@@ -3,8 +3,8 @@
 from collections.abc import Iterable
 from decimal import Decimal
 from enum import Flag, auto
-from typing import Protocol
 
+from gateway.values.ledger import Origin, Version
 from protocols import codes
 from protocols.codes import Status
 from protocols.errors import quoted
@@ -36,24 +36,19 @@ TABLE: dict[Status | None, dict[Status, Needs]] = {
 # fmt: on
 
 
-class Stored(Protocol):
-    @property
-    def value(self) -> str: ...
-    @property
-    def status(self) -> Status: ...
-    @property
-    def reason(self) -> str | None: ...
-    @property
-    def method(self) -> str | None: ...
-
-
-def repeats(new: Reading, versions: Iterable[Stored]) -> bool:
+def repeats(new: Reading, versions: Iterable[Version]) -> bool:
     """Whether a reading says nothing that one of these versions does not say already."""
+    value = Decimal(new.value)
     return any(
-        old.status is new.status
-        and new.reason in (None, old.reason)
-        and new.method in (None, old.method)
-        and (old.value == new.value or Decimal(old.value) == Decimal(new.value))
+        Decimal(old.value) == value
+        and (
+            (old.origin is Origin.SUSPECT and new.status is Status.WAHR)
+            or (
+                old.status is new.status
+                and new.reason in (None, old.reason)
+                and new.method in (None, old.method)
+            )
+        )
         for old in versions
     )
 

@@ -26,6 +26,57 @@ readings = sa.Table(
     sa.Column("recorded_at", Instant, nullable=False),
     sa.Column("actor_id", Id, nullable=False),
     sa.Column("note", sa.Text),
+    sa.Column("origin", sa.Integer, nullable=False),
+    sa.Column("captured", Instant),
+    sa.Column("cause", sa.Text),
+    sa.Column("hint", sa.Text),
+    sa.Column("original_id", Id),
+    sqlite_with_rowid=False,
+)
+
+originals = sa.Table(
+    "originals",
+    metadata,
+    sa.Column("id", Id, primary_key=True),
+    sa.Column("sha256", sa.LargeBinary, nullable=False, unique=True),
+    sa.Column("received_at", Instant, nullable=False),
+    sa.Column("signer", sa.Text, nullable=False),
+    sa.Column("payload", sa.LargeBinary, nullable=False),
+)
+
+# The columns are the fields of Progress.
+progress = sa.Table(
+    "progress",
+    metadata,
+    sa.Column("series_id", Id, primary_key=True),
+    sa.Column("watched_from", Instant, nullable=False),
+    sa.Column("latest", Instant, nullable=False),
+    sa.Column("anchor_time", Instant, nullable=False),
+    sa.Column("anchor_value", sa.Text),
+    sa.Column("is_smooth", sa.Boolean, nullable=False),
+    sa.Column("expected", Instant, nullable=False),
+    sa.Column("changed_from", Instant),
+    sa.Column("changed_until", Instant),
+    sa.Column("check_at", Instant, nullable=False),
+    sa.Column("review_at", Instant, nullable=False),
+    sa.Column("is_behind", sa.Boolean, nullable=False),
+    sa.Column("is_silent", sa.Boolean, nullable=False),
+    sa.Column("clock", sa.Text),
+)
+
+# The columns are the fields of Gap.
+gaps = sa.Table(
+    "gaps",
+    metadata,
+    sa.Column("series_id", Id, primary_key=True),
+    sa.Column("time", Instant, primary_key=True),
+    sa.Column("last", Instant, nullable=False),
+    sa.Column("missing", sa.Integer, nullable=False),
+    sa.Column("provisional", sa.Integer, nullable=False),
+    sa.Column("is_ongoing", sa.Boolean, nullable=False),
+    sa.Column("deadline", Instant, nullable=False),
+    sa.Column("review_at", Instant, nullable=False),
+    sa.Column("fault", sa.Text),
     sqlite_with_rowid=False,
 )
 

@@ -7,7 +7,7 @@ from datetime import UTC, datetime
 
 import msgspec
 
-from protocols import codes, times
+from protocols import codes, gasday, times
 from protocols.edifact import interchange
 from protocols.edifact.interchange import Envelope, Message, Segment, escape, moment
 from protocols.errors import quoted
@@ -16,13 +16,14 @@ IDENTIFIER = "MSCONS:D:04B:UN:2.5"
 
 
 class Quantity(msgspec.Struct, frozen=True, gc=False):
-    """One QTY group. `time` is the Nutzungszeitpunkt of a reading, or the start of an hour."""
+    """One QTY group. `time` is that of a reading, or the start of an hour."""
 
     time: int
     amount: str
     qualifier: str
     method: str | None = None
     korrekturgrund: str | None = None
+    hint: str | None = None
 
 
 class Zaehlerstand(msgspec.Struct, frozen=True, tag="13002"):
@@ -31,6 +32,8 @@ class Zaehlerstand(msgspec.Struct, frozen=True, tag="13002"):
     meter_id: str
     obis: str
     quantity: Quantity
+    is_device_change: bool = False
+    is_day_only: bool = False
 
 
 class Lastgang(msgspec.Struct, frozen=True, tag="13008"):
@@ -90,14 +93,24 @@ def _location(body: Body) -> list[str]:
     segments = [f"LOC+172+{escape(body.melo_id)}"]
     register = ("LIN+1", f"PIA+5+{escape(body.obis)}:SRW")
     if isinstance(body, Zaehlerstand):
-        at = moment(body.quantity.time)
-        was_read = [f"DTM+9:{at}"] if body.quantity.qualifier == codes.TRUE else []
         segments += (f"RFF+MG:{escape(body.meter_id)}", *register)
-        return segments + _quantity(body.quantity, *was_read, f"DTM+7:{at}")
+        return segments + _quantity(body.quantity, *_reading_dates(body))
     segments += (*_period(body.hours[0].time, body.hours[-1].time + times.HOUR), *register)
     for hour in body.hours:
         segments += _quantity(hour, *_period(hour.time, hour.time + times.HOUR))
     return segments
+
+
+def _reading_dates(body: Zaehlerstand) -> list[str]:
+    """The Nutzungszeitpunkt is always the start of a gas day. The real time, where one is allowed, goes beside it."""
+    time = body.quantity.time
+    day = gasday.containing(time)
+    used_from = f"DTM+7:{moment(gasday.start_of(day))}"
+    if body.is_device_change:
+        return [used_from, f"DTM+60:{moment(time)}"]
+    if body.quantity.qualifier != codes.TRUE:
+        return [used_from]
+    return [f"DTM+9:{day:%Y%m%d}:102" if body.is_day_only else f"DTM+9:{moment(time)}", used_from]
 
 
 def _period(start: int, end: int) -> tuple[str, str]:
@@ -106,6 +119,8 @@ def _period(start: int, end: int) -> tuple[str, str]:
 
 def _quantity(quantity: Quantity, *dates: str) -> list[str]:
     segments = [f"QTY+{quantity.qualifier}:{quantity.amount}", *dates]
+    if quantity.hint:
+        segments.append(f"STS+Z33++{escape(quantity.hint)}")
     if quantity.method:
         segments.append(f"STS+Z32++{escape(quantity.method)}")
     if quantity.korrekturgrund:
@@ -126,6 +141,10 @@ class Value:
     until: int | None = None
     method: str | None = None
     korrekturgrund: str | None = None
+    hint: str | None = None
+    reason: str | None = None
+    read_at: int | None = None
+    changed_at: int | None = None
 
 
 def values(message: Message) -> list[Value]:
@@ -148,6 +167,14 @@ def values(message: Message) -> list[Value]:
                 value.time = instant(segment)
             case "DTM", "164" if value:
                 value.until = instant(segment)
+            case "DTM", "9" if value:
+                value.read_at = instant(segment)
+            case "DTM", "60" if value:
+                value.changed_at = instant(segment)
+            case "STS", "Z33" if value:
+                value.hint = segment.get(2)
+            case "STS", "Z40" if value:
+                value.reason = segment.get(2)
             case "STS", "Z32" if value:
                 value.method = segment.get(2)
             case "STS", "Z34" if value:
@@ -161,7 +188,7 @@ def instant(segment: Segment) -> int | None:
         return None
     written = segment.get(0, 1)
     try:
-        if not re.fullmatch(r"[0-9]{12}[+-][0-9]{2}", written):
+        if not re.fullmatch(r"[12][0-9]{11}[+-][01][0-9]", written):
             raise ValueError
         local = datetime.strptime(written[:12], "%Y%m%d%H%M").replace(tzinfo=UTC)
     except ValueError:

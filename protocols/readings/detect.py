@@ -1,19 +1,117 @@
-"""The one door through which readings enter, whatever carried them."""
+"""The one door through which readings enter. Formats are told apart by their content."""
 
-from protocols.errors import FormatError, TooLargeError
-from protocols.readings import own_json
-from protocols.readings.model import Reading, Refusal, RejectCode
+import re
+from dataclasses import dataclass, field
+from typing import Any
+
+from protocols import strict_json, text
+from protocols.errors import FormatError, TooLargeError, quoted
+from protocols.readings import cms, cosem, own_json, table, trudi, wmbusmeters, xml
+from protocols.readings.keys import Keyring, SignatureError, Signer
+from protocols.readings.model import Item, Reading, Refusal, RejectCode, on_slot
 
 MAX_BYTES = 2**20
+_NO_KEYS = Keyring()
 
 
-def decode(payload: bytes, max_bytes: int = MAX_BYTES) -> list[Reading | Refusal]:
+@dataclass(frozen=True)
+class Limits:
+    payload_bytes: int = MAX_BYTES
+    inflated_bytes: int = 8 * 2**20
+    readings: int = 10_000
+    with_tables: bool = False
+    decimal_mark: str | None = None
+
+
+MESSAGE = Limits()
+FILE = Limits(64 * 2**20, 64 * 2**20, 100_000, with_tables=True)
+
+
+@dataclass(frozen=True)
+class Opened:
+    """`signer` is who has verifiably signed it."""
+
+    items: list[Item] = field(default_factory=list)
+    signer: Signer | None = None
+
+
+def decode(payload: bytes, keys: Keyring = _NO_KEYS, limits: Limits = MESSAGE) -> Opened:
     """Decode a payload. One that cannot be read at all yields a single Refusal."""
     try:
-        if len(payload) > max_bytes:
-            raise TooLargeError(f"the payload has {len(payload):,} bytes; the limit is {max_bytes:,}")
-        return own_json.decode(payload)
+        items, signer = _open(payload, keys, limits)
     except TooLargeError as error:
-        return [Refusal(RejectCode.TOO_LARGE, str(error))]
+        return Opened([Refusal(RejectCode.TOO_LARGE, str(error))])
+    except SignatureError as error:
+        return Opened([Refusal(RejectCode.BAD_SIGNATURE, str(error))])
     except FormatError as error:
-        return [Refusal(RejectCode.UNREADABLE, str(error))]
+        return Opened([Refusal(RejectCode.UNREADABLE, str(error))])
+    return Opened([on_slot(item) if isinstance(item, Reading) else item for item in items], signer)
+
+
+def _open(content: bytes, keys: Keyring, limits: Limits) -> tuple[list[Item], Signer | None]:
+    if len(content) > limits.payload_bytes:
+        raise TooLargeError(f"the payload has {len(content):,} bytes; the limit is {limits.payload_bytes:,}")
+    signer = None
+    if content[:1] != b"{" and cms.looks_like(content):
+        content, signer = cms.unwrap(content, keys, limits.inflated_bytes)
+    first = (
+        content[:1] if content[:1] == b"{" else content[:1000].lstrip(b"\xef\xbb\xbf\xff\xfe\0 \t\r\n")[:1]
+    )
+    root = xml.parse(content, limits.readings) if first == b"<" else None
+    if root is not None and root.tag == cosem.ROOT:
+        profile = cosem.Profile(root, keys, signer)
+        return list(profile.items(limits.readings)), profile.signer
+    if keys.demands_signature and signer is None:
+        raise SignatureError("it is not signed, but a certificate is known for the sender")
+    if root is not None:
+        if not root.tag.startswith(trudi.VDE):
+            raise FormatError(
+                f"the XML's root {quoted(root.tag)} is neither a COSEM profile nor a TRuDI export"
+            )
+        return list(trudi.items(root, limits.readings)), signer
+    if limits.with_tables and first not in (b"{", b"["):
+        return list(table.readings(content, limits.decimal_mark, limits.readings)), signer
+    if len(content) > limits.payload_bytes:  # JSON takes many times its size in memory
+        raise TooLargeError(f"the JSON inflates to more than {limits.payload_bytes:,} bytes")
+    return own_json.decode_plain(content, limits.readings) or _json(content, limits.readings), signer
+
+
+def _json(content: bytes, max_readings: int) -> list[Item]:
+    documents = [
+        each
+        for top in _documents(text.decode(content), max_readings)
+        for each in (top if isinstance(top, list) else [top])
+    ]
+    count = sum(max(len(own_json.entries(document)), 1) for document in documents)
+    if count > max_readings:
+        raise TooLargeError(f"the payload holds {count:,} readings; the limit is {max_readings:,}")
+    if not documents:
+        raise FormatError("the payload is an empty array")
+    items: list[Item] = []
+    for document in documents:
+        items += (
+            [wmbusmeters.item(document)] if wmbusmeters.looks_like(document) else own_json.decode(document)
+        )
+    return items
+
+
+def _documents(content: str, limit: int) -> list[Any]:
+    """One JSON document, or one on each line. NaN is not JSON, but it is what C and Python write."""
+
+    def parse(part: str) -> Any:
+        return strict_json.parse(
+            re.sub(r'(?<=")(\s*:\s*)(-?(?:nan|infinity|inf))\b', r'\1"\2"', part, flags=re.I)
+        )
+
+    if not re.match(r"\s*\{[^\r\n]*\}[ \t]*[\r\n]+\s*\{", content[:100_000]):
+        return [parse(content)]
+    lines = content.splitlines()
+    if len(lines) > 2 * limit:
+        raise TooLargeError(f"the payload has more than {2 * limit:,} lines")
+    documents = []
+    for number, line in enumerate(lines, 1):
+        try:
+            documents += [parse(line)] if line.strip() else []
+        except FormatError as error:
+            raise type(error)(f"line {number}: {error}") from None
+    return documents

@@ -2,19 +2,34 @@
 
 import re
 from enum import StrEnum
+from typing import Any
 
 import msgspec
 
+from protocols import obis
 from protocols.codes import Status
 from protocols.errors import FormatError, quoted
+from protocols.times import HOUR
 
 MAX_DIGITS = 15
 MAX_DECIMALS = 20
+DAY_ONLY = 0  # in place of a capture time: only the day of the reading is known
+
 _NUMBER = re.compile(rf"[0-9]{{1,{MAX_DIGITS}}}(\.[0-9]{{1,{MAX_DECIMALS}}})?")
 
 
+class Telegram(msgspec.Struct, frozen=True, gc=False):
+    """Marks a radio reading, which comes whenever it comes. `clock` is the meter's own stamp, if it has one."""
+
+    clock: str
+
+
 class Reading(msgspec.Struct, frozen=True, gc=False):
-    """A register's value at an instant. `value` is an exact decimal number, written with a point."""
+    """A register's value at an instant. `value` is an exact decimal number, written with a point.
+
+    An empty `obis` means the meter's only register. `captured` is the device's stamp if `time` was moved to its
+    slot. `cause` is what the device says is wrong, and `hint` the market's Plausibilisierungshinweis.
+    """
 
     meter: str
     obis: str
@@ -23,11 +38,27 @@ class Reading(msgspec.Struct, frozen=True, gc=False):
     status: Status
     reason: str | None = None
     method: str | None = None
+    captured: int | None = None
+    cause: str | None = None
+    hint: str | None = None
+    telegram: Telegram | None = None
+
+
+class Foreign(msgspec.Struct, frozen=True, gc=False):
+    """A value of another medium, or of a quantity that the gas market has no use for."""
+
+    meter: str
+    obis: str
+    time: int
+    value: str
+    unit: str
+    status: Status | None = None
 
 
 class RejectCode(StrEnum):
     UNREADABLE = "unreadable"
     TOO_LARGE = "too-large"
+    BAD_SIGNATURE = "bad-signature"
     UNKNOWN_METER = "unknown-meter"
     WRONG_GATEWAY = "wrong-gateway"
     NOT_ASSIGNED = "not-assigned"
@@ -47,11 +78,16 @@ class Refusal(msgspec.Struct, frozen=True, gc=False):
     time: int | None = None
 
 
-def register_value(text: str) -> str:
-    """Check a register value. Its decimal places stay as written; leading zeros go."""
+Item = Reading | Foreign | Refusal
+
+
+def register_value(text: str, register: str = "") -> str:
+    """Check a value. Its decimal places stay as written; leading zeros go. Only a temperature may be negative."""
     text = text.strip()
     if not _NUMBER.fullmatch(text):
-        if re.match(r"-[0-9]", text):
+        if text[:1] == "-" and _NUMBER.fullmatch(text[1:]):
+            if obis.unit(register) == "°C":
+                return f"-{register_value(text[1:])}"
             raise FormatError(f"value {quoted(text)} is negative, which no register can show")
         raise FormatError(
             f"value {quoted(text)} is not a number such as 1234.567, with a decimal point, "
@@ -61,3 +97,42 @@ def register_value(text: str) -> str:
         return text
     whole, point, fraction = text.partition(".")
     return f"{int(whole)}{point}{fraction}"
+
+
+def measured(
+    meter: str,
+    register: str,
+    time: int,
+    value: str,
+    unit: str,
+    verdict: tuple[Status, str | None, str | None],
+) -> Reading | Foreign:
+    """What a gateway has registered, with what its status says."""
+    status, reason, cause = verdict
+    if obis.unit(register) is None:
+        return Foreign(meter, register, time, value, unit, status)
+    return Reading(meter, register, time, register_value(value, register), status, reason, cause=cause)
+
+
+def on_slot(reading: Reading) -> Reading:
+    """Move a stamp within 1 % of an hour or quarter-hour onto it (BSI TR-03109-1 Detailspezifikationen, 10.1)."""
+    if reading.time % (HOUR // 4):
+        for period in (HOUR, HOUR // 4):
+            slot = (reading.time + period // 2) // period * period
+            if abs(reading.time - slot) <= period // 100:
+                return msgspec.structs.replace(reading, time=slot, captured=reading.time)
+    return reading
+
+
+def field(source: Any, name: str) -> str:
+    """A string or number in a JSON object."""
+    if not isinstance(source, dict):
+        raise FormatError(f"a JSON object with '{name}' is expected")
+    value = source.get(name)
+    if type(value) is str and value:
+        return value
+    if type(value) is int:
+        return str(value)
+    if name not in source:
+        raise FormatError(f"'{name}' is missing")
+    raise FormatError(f"'{name}' is {quoted(msgspec.json.encode(value).decode())}, which is not usable")

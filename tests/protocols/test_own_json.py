@@ -10,9 +10,13 @@ from protocols.readings.model import Reading, Refusal
 from tests.support.data import METER, OBIS, T0, entry, hourly, payload
 
 
+def decode(content):
+    return detect.decode(content).items
+
+
 def one(raw_value='"1"', time='"2026-12-01T05:00:00Z"', status='"wahr"'):
     text = f'{{"meter":"{METER}","obis":"{OBIS}","readings":[{{"time":{time},"value":{raw_value},"status":{status}}}]}}'
-    [item] = detect.decode(text.encode())
+    [item] = decode(text.encode())
     return item
 
 
@@ -79,7 +83,7 @@ def test_time_needs_an_offset():
 
 
 def test_a_bad_reading_leaves_the_others_alone():
-    items = detect.decode(payload(entry(T0, "1"), 7, entry(T0 + 3600, "x"), entry(T0 + 7200, "3")))
+    items = decode(payload(entry(T0, "1"), 7, entry(T0 + 3600, "x"), entry(T0 + 7200, "3")))
     assert [type(item) for item in items] == [Reading, Refusal, Refusal, Reading]
     assert items[2].detail.startswith("reading 3:")
 
@@ -87,7 +91,7 @@ def test_a_bad_reading_leaves_the_others_alone():
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "cp1252"])
 def test_any_encoding(encoding):
     text = json.dumps(json.loads(payload(entry(T0, "1", "vorläufig"))), ensure_ascii=False, indent=2)
-    assert detect.decode(text.encode(encoding)) == [Reading(METER, OBIS, T0, "1", Status.VORLAEUFIG)]
+    assert decode(text.encode(encoding)) == [Reading(METER, OBIS, T0, "1", Status.VORLAEUFIG)]
 
 
 @pytest.mark.parametrize(
@@ -108,12 +112,12 @@ def test_any_encoding(encoding):
     ids=range(11),
 )
 def test_unreadable_payloads(content, code):
-    assert [item.code for item in detect.decode(content)] == [code]
+    assert [item.code for item in decode(content)] == [code]
 
 
 def test_brackets_in_text_are_not_nesting():
     message = json.loads(payload(entry(T0, "1"))) | {"comment": '[{\\"' * 50}
-    assert [type(item) for item in detect.decode(json.dumps(message).encode())] == [Reading]
+    assert [type(item) for item in decode(json.dumps(message).encode())] == [Reading]
 
 
 anything = st.recursive(
@@ -126,6 +130,6 @@ anything = st.recursive(
 )
 def test_any_input_gives_readings_or_refusals(changes, noise):
     for content in (payload(entry(T0, "1") | changes), noise):
-        items = detect.decode(content)
+        items = decode(content)
         assert items
         assert all(isinstance(item, Reading) or item.detail.encode() for item in items)

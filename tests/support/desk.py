@@ -16,7 +16,7 @@ from gateway.registry import meters
 from gateway.site import create
 from gateway.store.database import Database
 from gateway.transport import topics
-from gateway.values import forwarder, payloads
+from gateway.values import forwarder, payloads, watcher
 from gateway.values.rejects import Payload
 from tests.support import data
 from tests.support.clock import FakeClock
@@ -122,10 +122,20 @@ class Desk(Commands):
     def publish(self, *messages, gateway=data.GATEWAY):
         batch = [Payload(topics.readings(gateway), message) for message in messages]
         with self.database.writing() as connection:
-            return dict(payloads.receive(connection, batch, self.clock.now(), self.config.readings))
+            now, known = self.clock.now(), payloads.certificates_for(connection, batch)
+            opened = list(payloads.Opener.of(self.config).messages(batch, known, now))
+            return dict(payloads.tally(payloads.record(connection, opened, now, self.config)))
 
     def send(self, *entries, **names):
         return self.publish(data.payload(*entries, **names))
+
+    def watch(self, seconds=0):
+        """Let time pass, and have the gap watcher do what is due."""
+        self.clock.advance(seconds)
+        after = 0
+        while after is not None:
+            with self.database.writing() as connection:
+                after = watcher.inspect(connection, after, self.clock.now(), self.config.gaps)
 
     def forward(self):
         """Work off what is due, and return the deliveries that this made."""

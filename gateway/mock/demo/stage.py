@@ -8,6 +8,7 @@ from typing import TypeVar
 
 from rich.console import Console
 
+from certs import files
 from gateway import config
 from gateway.clock import Clock
 from gateway.errors import UserError
@@ -16,11 +17,13 @@ from gateway.mock.box import MockBox
 from gateway.mock.partner import MockPartner
 from gateway.mock.process import DaemonProcess
 from gateway.mock.smgw import MockGateway
+from gateway.registry import certificates
 from gateway.registry.meter_import import MeterImport
 from gateway.registry.partners import PartnerImport
 from gateway.registry.resources import ResourceImport
 from gateway.site import create
 from gateway.store.database import Database
+from gateway.values import master_data
 
 T = TypeVar("T")
 
@@ -30,7 +33,23 @@ FACTORY, HOUSE = "7ABC0012345678", "7ABC0087654321"
 FACTORY_GATEWAY, HOUSE_GATEWAY = "EABC0012345678", "EABC0087654321"
 FACTORY_MELO, HOUSE_MELO = "DE0099991234500000000000000000017", "DE0099991234500000000000000000025"
 LOCATION, BOX = "C1137355923", "box-1"
+BAKERY, BAKERY_GATEWAY, BAKERY_MELO = "7ABC0055555555", "EABC0055555555", "DE0099991234500000000000000000033"
 REGISTER = "7-0:3.0.0"
+
+_SETTINGS = """
+# Shortened for the demo.
+[forwarding]
+bundle_seconds = 0.2
+
+[gaps]
+settle_seconds = 1
+review_minutes = 0
+max_provisional_hours = 6
+
+[control]
+lead_seconds = 3
+set_up_seconds = 1.5
+"""
 
 
 @dataclass
@@ -42,6 +61,7 @@ class Scene:
     lf: MockPartner
     factory: MockGateway
     house: MockGateway
+    bakery: MockGateway
     box: MockBox
     console: Console = field(default_factory=lambda: Console(highlight=False, soft_wrap=True))
     _steps: int = 0
@@ -65,6 +85,7 @@ def _master_data(nb: MockPartner, lf: MockPartner) -> tuple[str, str, str]:
         f"{LF};LF;Demo Gasvertrieb;;{lf.url}/values;{lf.url}\n",
         "melo_id;meter_id;gateway_id;obis;metering;nb;lf;malo_id;valid_from\n"
         f"{FACTORY_MELO};{FACTORY};{FACTORY_GATEWAY};{REGISTER};RLM;{NB};{LF};50999000017;01.01.2026\n"
+        f"{BAKERY_MELO};{BAKERY};{BAKERY_GATEWAY};{REGISTER};RLM;{NB};;;01.01.2026\n"
         f"{HOUSE_MELO};{HOUSE};{HOUSE_GATEWAY};{REGISTER};SLP;{SPOOL_NB};{LF};50999000025;01.01.2026\n",
         "location_id;box_id;direction;nb;permitted;lf;valid_from\n"
         f"{LOCATION};{BOX};consumption;{NB};{NB};{LF};01.01.2026\n",
@@ -86,9 +107,7 @@ async def build(site: Path, clock: Clock) -> AsyncIterator[Scene]:
     )
     create.create(site, plan, clock.now())
     with (site / config.FILE_NAME).open("a") as file:
-        file.write(
-            "\n[forwarding]\nbundle_seconds = 0.2\n\n[control]\nlead_seconds = 3\nset_up_seconds = 1.5\n"
-        )
+        file.write(_SETTINGS)
     settings = config.load(site / config.FILE_NAME)
 
     async with contextlib.AsyncExitStack() as stack:
@@ -100,23 +119,23 @@ async def build(site: Path, clock: Clock) -> AsyncIterator[Scene]:
             )
             for mp_id, role in ((NB, "nb"), (LF, "lf"))
         ]
-        factory, house = (
+        factory, house, bakery = (
             MockGateway(name, create.issue(settings, "gateway", name, clock.now()), "localhost", broker_port)
-            for name in (FACTORY_GATEWAY, HOUSE_GATEWAY)
+            for name in (FACTORY_GATEWAY, HOUSE_GATEWAY, BAKERY_GATEWAY)
         )
         database = stack.enter_context(contextlib.closing(Database.open(settings.store.database)))
         box = MockBox(BOX, create.issue(settings, "box", BOX, clock.now()), "localhost", broker_port, clock)
-        importers: dict[str, type[PartnerImport | MeterImport | ResourceImport]] = {
-            "partners": PartnerImport,
-            "meters": MeterImport,
-            "resources": ResourceImport,
-        }
-        for (name, importer), content in zip(importers.items(), _master_data(nb, lf), strict=True):
-            (site / f"{name}.csv").write_text(content)
-            with database.writing() as connection:
-                importer(content.encode()).apply(connection)
+        partners, meters, resources = (text.encode() for text in _master_data(nb, lf))
+        for name, content in (("partners", partners), ("meters", meters), ("resources", resources)):
+            (site / f"{name}.csv").write_bytes(content)
+        with database.writing() as connection:
+            PartnerImport(partners).apply(connection)
+            master_data.follow(connection, MeterImport(meters).apply(connection), clock.now())
+            ResourceImport(resources).apply(connection)
+            certificate = files.load_certificates(bakery.identity.certificate)[0]
+            certificates.register(connection, BAKERY_GATEWAY, certificate)
 
-        scene = Scene(clock, settings, database, nb, lf, factory, house, box)
+        scene = Scene(clock, settings, database, nb, lf, factory, house, bakery, box)
         scene.say(
             "[bold]msb-gateway demo[/]: the real daemon with mock gateways, a mock box, a mock NB and a mock LF."
         )

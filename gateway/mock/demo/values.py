@@ -5,6 +5,7 @@ from decimal import Decimal
 
 from rich.table import Table
 
+from gateway.mock.demo import devices
 from gateway.mock.demo.stage import FACTORY, FACTORY_MELO, HOUSE, LF, NB, REGISTER, SPOOL_NB, Scene
 from gateway.mock.holdings import Holdings
 from gateway.outbox import deliveries
@@ -19,7 +20,7 @@ _MEANING = {"220": "true", "201": "proposed substitute", "20": "not usable"}
 
 
 async def play(scene: Scene) -> None:
-    day = gasday.containing(int(scene.clock.now())) - timedelta(days=1)
+    day = gasday.containing(int(scene.clock.now())) - timedelta(days=2)
     start, end = gasday.start_of(day), gasday.start_of(day + timedelta(days=1))
     values = {
         time: Decimal("52000.000") + Decimal("41.5") * n + Decimal("0.125") * (n * n % 17)
@@ -56,6 +57,7 @@ async def play(scene: Scene) -> None:
     scene.say(f"   Refused and kept as [red]{reject.code}[/]: {reject.detail}")
 
     await _turnus(scene, gasday.start_of(day.replace(day=1)))
+    await devices.play(scene, start)
     await _summary(scene)
 
 

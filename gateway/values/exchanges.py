@@ -1,0 +1,92 @@
+"""Meter exchanges: one series ends at a Messlokation and another begins. Nothing is subtracted across them."""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+from sqlalchemy import Connection
+
+from gateway.registry import meters
+from gateway.registry.meters import RLM, Assignment, Series
+from gateway.values import entitlements, ledger
+from gateway.values.entitlements import Form, Owed
+from gateway.values.ledger import Key
+from protocols.times import DAY, HOUR
+
+LONGEST_PAUSE = 31 * DAY  # between a removal and the installation that goes with it
+
+
+class Edge(NamedTuple):
+    series: Series
+    assignment: Assignment
+
+
+def _stays(series: Series, melo_id: str, time: int) -> bool:
+    return sum(each.melo_id == melo_id for each in series.at(time)) > 1
+
+
+class Exchanges:
+    """Those that some changed readings are near. `readings` are the removal and installation readings."""
+
+    def __init__(self, connection: Connection, changed: Sequence[tuple[Series, Sequence[int]]]) -> None:
+        self._connection = connection
+        self._pairs: list[tuple[Edge, Edge]] = []
+        self.readings: set[Key] = set()
+        near = {
+            each.melo_id
+            for series, times in changed
+            for each in series.assignments
+            if times[0] - HOUR <= each.valid_from <= times[-1] + HOUR
+            or times[0] - HOUR <= each.valid_until <= times[-1] + HOUR
+        }
+        at_place: dict[str, list[Edge]] = {}
+        for series in meters.by_melo(connection, near) if near else ():
+            for each in series.assignments:
+                at_place.setdefault(each.melo_id, []).append(Edge(series, each))
+        for melo_id in near:
+            removals = [
+                e for e in at_place[melo_id] if not _stays(e.series, melo_id, e.assignment.valid_until)
+            ]
+            installations = [
+                e for e in at_place[melo_id] if not _stays(e.series, melo_id, e.assignment.valid_from)
+            ]
+            for old, new in ((old, new) for old in removals for new in installations):
+                removed, installed = old.assignment.valid_until, new.assignment.valid_from
+                if old.series.meter != new.series.meter and 0 <= installed - removed <= LONGEST_PAUSE:
+                    self.readings |= {(old.series.id, removed), (new.series.id, installed)}
+                    self._pairs.append((old, new))
+
+    def split_hours(self) -> Iterator[Owed]:
+        """An hour in which an RLM meter was exchanged is the sum of what the two have counted."""
+        for old, new in self._pairs:
+            removed, installed = old.assignment.valid_until, new.assignment.valid_from
+            hour = removed // HOUR * HOUR
+            is_alike = old.series.obis == new.series.obis and old.assignment.nb == new.assignment.nb
+            if not (
+                is_alike
+                and old.assignment.metering == new.assignment.metering == RLM
+                and hour < installed < hour + HOUR
+            ):
+                continue
+            found = ledger.histories(
+                self._connection, [(old.series.id, hour, removed), (new.series.id, installed, hour + HOUR)]
+            )
+            keys = [
+                (old.series.id, hour),
+                (old.series.id, removed),
+                (new.series.id, installed),
+                (new.series.id, hour + HOUR),
+            ]
+            if all(key in found for key in keys):
+                first, out, put_in, last = (found[key][-1] for key in keys)
+                quantity = entitlements.hour_quantity(
+                    hour, (old.series, first, out), (new.series, put_in, last)
+                )
+                yield Owed(
+                    Form.LASTGANG,
+                    new.assignment.nb,
+                    new.series,
+                    new.assignment,
+                    hour,
+                    (first, last),
+                    quantity,
+                )

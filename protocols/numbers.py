@@ -1,0 +1,48 @@
+"""Numbers as people and spreadsheets write them: 1.234,567 or 1,234.567."""
+
+import re
+from collections.abc import Iterable
+
+from protocols.errors import FormatError, quoted
+from protocols.tables import Number
+
+_UNIT = re.compile(r"\s*(m³|m3|kWh)$", re.IGNORECASE)
+_SHAPES = {
+    mark: re.compile(rf"-?(\d+|[1-9]\d{{0,2}}([{other} '\u00a0\u202f]\d{{3}})+)([{mark}]\d+)?", re.ASCII)
+    for mark, other in ((",", "."), (".", ","))
+}
+
+
+def _possible(text: str) -> list[str]:
+    bare = _UNIT.sub("", text)
+    return [mark for mark, shape in _SHAPES.items() if shape.fullmatch(bare)]
+
+
+def decimal_mark(cells: Iterable[str], separator: str | None) -> str | None:
+    """The mark that a column's unambiguous numbers agree on, if they do.
+
+    Without any, a comma in a file with semicolons is German Excel's decimal comma.
+    """
+    texts = [cell for cell in cells if not isinstance(cell, Number)]
+    certain = {marks[0] for text in texts if len(marks := _possible(text)) == 1}
+    if not certain and separator == ";" and not any("." in text for text in texts):
+        return ","
+    return certain.pop() if len(certain) == 1 else None
+
+
+def parse(text: str, mark: str | None) -> str:
+    """The number with a decimal point and nothing else."""
+    if isinstance(text, Number):
+        return str(text)
+    marks = _possible(text)
+    if not marks or (mark and mark not in marks):
+        raise FormatError(f"{quoted(text)} is not a number such as 1234{mark or ','}567")
+    readings = {
+        re.sub(rf"[^0-9{each}-]", "", _UNIT.sub("", text)).replace(",", ".")
+        for each in ([mark] if mark else marks)
+    }
+    if len(readings) > 1:
+        raise FormatError(
+            f"{quoted(text)} may be {' or '.join(sorted(readings))}; say which with --decimal comma or point"
+        )
+    return readings.pop()

@@ -1,0 +1,207 @@
+"""Opens a gateway's CMS envelope (BSI TR-03109-1): verify, decrypt, inflate."""
+
+import base64
+import contextlib
+import hashlib
+import re
+import zlib
+from collections.abc import Iterator, Mapping
+from typing import TypeVar
+
+from cryptography import x509
+from cryptography.exceptions import InvalidSignature, InvalidTag, UnsupportedAlgorithm
+from cryptography.hazmat.primitives import cmac, keywrap, padding
+from cryptography.hazmat.primitives.asymmetric import ec
+from cryptography.hazmat.primitives.ciphers import Cipher, algorithms, modes
+
+from protocols import ber
+from protocols.ber import BIT_STRING, CONTEXT, OCTETS, OID, SEQUENCE, SET, Node
+from protocols.errors import FormatError, TooLargeError
+from protocols.readings import cms_algorithms as names
+from protocols.readings.keys import Keyring, SignatureError, Signer, point_id
+
+MAX_RECIPIENTS = 8
+_LAYERS = (names.SIGNED, names.AUTH_ENVELOPED, names.COMPRESSED)
+_PEM = re.compile(rb"\s*-----BEGIN (CMS|PKCS7)-----([A-Za-z0-9+/=\s]*+)-----END")
+
+T = TypeVar("T")
+
+
+def looks_like(data: bytes) -> bool:
+    return (data[:1] == b"\x30" and b"\x06" in data[2:8]) or _PEM.match(data) is not None
+
+
+def unwrap(data: bytes, keys: Keyring, max_bytes: int) -> tuple[bytes, Signer | None]:
+    """The innermost content, and who has verifiably signed it. Each kind of layer may occur once."""
+    if pem := _PEM.match(data):
+        try:
+            data = base64.b64decode(pem[2])
+        except ValueError:
+            raise FormatError("the PEM text is not Base64") from None
+    kind, signer, seen = names.DATA, None, set()
+    while kind in _LAYERS or looks_like(data):
+        node = ber.parse(data)
+        if node.child(0).tag == OID:  # a ContentInfo, which inner layers may or may not have
+            kind, node = node.child(0).oid(), node.child(1, CONTEXT).child(0)
+        if kind not in _LAYERS or kind in seen:
+            raise node.fault(f"content of type {kind} is not expected here")
+        seen.add(kind)
+        if kind == names.SIGNED:
+            kind, data, signer = _verify(node, keys)
+        elif kind == names.AUTH_ENVELOPED:
+            kind, data = _decrypt(node, keys)
+        else:
+            kind, data = _inflate(node, max_bytes)
+    return data, signer
+
+
+def _algorithm(identifier: Node, known: Mapping[str, T], what: str) -> T:
+    oid = identifier.child(0).oid()
+    if oid not in known:
+        raise identifier.fault(f"{what} {oid} is not supported")
+    return known[oid]
+
+
+def _encapsulated(node: Node) -> tuple[str, bytes]:
+    return node.child(0).oid(), node.child(1, CONTEXT).child(0, OCTETS).octets()
+
+
+def _as_set(attributes: Node) -> bytes:
+    """Attributes are signed and authenticated with the tag of a SET, not with the one they travel under."""
+    return bytes([SET]) + attributes.raw[1:]
+
+
+def _attribute(attributes: Node, oid: str) -> Node:
+    found = [each.child(1, SET) for each in attributes.children if each.child(0).oid() == oid]
+    if len(found) != 1 or len(found[0].children) != 1:
+        raise attributes.fault(f"attribute {oid} must occur once")
+    return found[0].child(0)
+
+
+def _verify(signed: Node, keys: Keyring) -> tuple[str, bytes, Signer | None]:
+    kind, content = _encapsulated(signed.child(2, SEQUENCE))
+    infos = signed.child(-1, SET)
+    if len(infos.children) != 1:
+        raise SignatureError(f"the envelope has {len(infos.children)} signers instead of one")
+    info = infos.child(0, SEQUENCE)
+    digest = _algorithm(info.child(2), names.DIGESTS, "the digest")
+    has_attributes = info.child(3).tag == CONTEXT
+    covered = content
+    if has_attributes:
+        covered = _as_set(info.child(3))
+        if (
+            _attribute(info.child(3), names.MESSAGE_DIGEST).octets()
+            != hashlib.new(digest.name, content).digest()
+        ):
+            raise SignatureError("the content was changed after it was signed")
+    if kind != (_attribute(info.child(3), names.CONTENT_TYPE).oid() if has_attributes else names.DATA):
+        raise SignatureError("the content's type is not the one that was signed")
+    known = names.SIGNATURES | {names.EC_PUBLIC_KEY: digest}
+    algorithm = ec.ECDSA(_algorithm(info.child(3 + has_attributes), known, "the signature algorithm"))
+    signature = info.child(4 + has_attributes, OCTETS).octets()
+
+    key_id = (
+        _enclosed_key_id(signed, info.child(1)) if info.child(1).tag == SEQUENCE else info.child(1).octets()
+    )
+    candidates = sorted(keys.signers(key_id), key=lambda each: key_id not in (each.key_id, each.point_id))
+    for signer in candidates:
+        with contextlib.suppress(InvalidSignature):
+            signer.key.verify(signature, covered, algorithm)
+            return kind, content, signer
+    if candidates:
+        raise SignatureError(
+            f"the signature by key {key_id[:20].hex()} matches no certificate known for the sender"
+        )
+    if not keys.reads_unverified:
+        raise SignatureError("no valid certificate is registered for the sender; see `certs register`")
+    return kind, content, None
+
+
+def _enclosed_key_id(signed: Node, issuer_and_serial: Node) -> bytes:
+    """A signer that is named by its serial number is found through the certificate that came along."""
+    serial = int.from_bytes(issuer_and_serial.child(1).octets())
+    enclosed = signed.find(CONTEXT)
+    for node in enclosed.children[:MAX_RECIPIENTS] if enclosed else ():
+        with contextlib.suppress(ValueError, UnsupportedAlgorithm, x509.InvalidVersion):
+            certificate = x509.load_der_x509_certificate(bytes(node.raw))
+            key = certificate.public_key()
+            if certificate.serial_number == serial and isinstance(key, ec.EllipticCurvePublicKey):
+                return point_id(key)
+    return b""
+
+
+def _decrypt(enveloped: Node, keys: Keyring) -> tuple[str, bytes]:
+    first = 1 + (enveloped.child(1).tag == CONTEXT)
+    encrypted, attributes = enveloped.child(first + 1, SEQUENCE), enveloped.find(CONTEXT + 1)
+    kind, cipher, secret = encrypted.child(0).oid(), encrypted.child(1), encrypted.child(2, CONTEXT).octets()
+    tag = enveloped.child(first + 2 + (attributes is not None), OCTETS).octets()
+    associated = _as_set(attributes) if attributes else b""
+    size = _algorithm(cipher, names.GCM | names.CBC_CMAC, "the cipher")
+    is_gcm = cipher.child(0).oid() in names.GCM
+    if not keys.private:
+        raise FormatError("the content is encrypted, and there is no key to decrypt it")
+    key = next(_content_keys(enveloped.child(first, SET), keys), None)
+    if key is None:
+        raise FormatError("the content is encrypted for a key that we do not have")
+    if len(key) != (size if is_gcm else 2 * size):
+        raise cipher.fault("the key does not fit the cipher")
+    try:
+        if is_gcm:
+            gcm = Cipher(
+                algorithms.AES(key), modes.GCM(cipher.child(1).child(0, OCTETS).octets(), tag, 12)
+            ).decryptor()
+            gcm.authenticate_additional_data(associated)
+            return kind, gcm.update(secret) + gcm.finalize()
+        mac = cmac.CMAC(algorithms.AES(key[size:]))
+        mac.update(secret + associated)
+        mac.verify(tag)
+        cbc, unpadder = (
+            Cipher(algorithms.AES(key[:size]), modes.CBC(bytes(16))).decryptor(),
+            padding.PKCS7(128).unpadder(),
+        )
+        return kind, unpadder.update(cbc.update(secret) + cbc.finalize()) + unpadder.finalize()
+    except (InvalidTag, InvalidSignature, ValueError):
+        raise SignatureError("the encrypted content fails its integrity check") from None
+
+
+def _content_keys(recipients: Node, keys: Keyring) -> Iterator[bytes]:
+    """Try each of our keys on each recipient. The key wrap itself tells which is right."""
+    agreements = [each for each in recipients.children if each.tag == CONTEXT + 1]
+    if sum(max(len(each.child(-1).children), 1) for each in agreements) > MAX_RECIPIENTS:
+        raise TooLargeError(f"the envelope has more than {MAX_RECIPIENTS} recipients")
+    for agreement in agreements:
+        point = agreement.child(1, CONTEXT).child(0, CONTEXT + 1).child(1, BIT_STRING).octets()[1:]
+        method, ukm = agreement.child(-2, SEQUENCE), agreement.find(CONTEXT + 1)
+        _algorithm(method, names.AGREEMENTS, "the key agreement")
+        _algorithm(method.child(1), names.WRAPS, "the key wrap")
+        oids = (method.child(0).oid(), method.child(1).child(0).oid())
+        for private in keys.private:
+            try:
+                secret = private.exchange(
+                    ec.ECDH(), ec.EllipticCurvePublicKey.from_encoded_point(private.curve, point)
+                )
+            except ValueError:  # another curve
+                continue
+            for with_null in (False, True):
+                wrapping = names.wrapping_key(
+                    secret, *oids, ukm.child(0).octets() if ukm else None, with_null=with_null
+                )
+                for recipient in agreement.child(-1).children:
+                    wrapped = recipient.child(1, OCTETS).octets()
+                    with contextlib.suppress(keywrap.InvalidUnwrap, ValueError):
+                        yield keywrap.aes_key_unwrap(wrapping, wrapped[:80])
+
+
+def _inflate(compressed: Node, max_bytes: int) -> tuple[str, bytes]:
+    _algorithm(compressed.child(1), {names.ZLIB: None}, "the compression")
+    kind, deflated = _encapsulated(compressed.child(2, SEQUENCE))
+    inflater = zlib.decompressobj()
+    try:
+        content = inflater.decompress(deflated, max_bytes + 1)
+    except zlib.error as error:
+        raise FormatError(f"the compressed content is damaged: {error}") from None
+    if len(content) > max_bytes:
+        raise TooLargeError(f"the content inflates to more than {max_bytes:,} bytes")
+    if not inflater.eof:
+        raise FormatError("the compressed content is cut off")
+    return kind, content

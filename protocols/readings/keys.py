@@ -1,0 +1,54 @@
+"""The keys with which a payload is opened."""
+
+import hashlib
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+from cryptography import x509
+from cryptography.hazmat.primitives.asymmetric import ec
+from cryptography.hazmat.primitives.serialization import Encoding, PublicFormat
+
+from protocols.errors import FormatError
+
+
+class SignatureError(FormatError):
+    pass
+
+
+def point_id(key: ec.EllipticCurvePublicKey) -> bytes:
+    """The usual key identifier: SHA-1 of the point (RFC 5280, 4.2.1.2)."""
+    return hashlib.sha1(key.public_bytes(Encoding.X962, PublicFormat.UncompressedPoint)).digest()
+
+
+@dataclass(frozen=True)
+class Signer:
+    """A certificate that is trusted because it was registered for a gateway, or named by an operator."""
+
+    gateway: str | None
+    key: ec.EllipticCurvePublicKey
+    key_id: bytes
+    point_id: bytes
+
+    @classmethod
+    def of(cls, certificate: x509.Certificate, gateway: str | None = None) -> "Signer":
+        key = certificate.public_key()
+        if not isinstance(key, ec.EllipticCurvePublicKey):
+            raise FormatError("the certificate has no elliptic-curve key")
+        named = [
+            e.value.digest for e in certificate.extensions if isinstance(e.value, x509.SubjectKeyIdentifier)
+        ]
+        return cls(gateway, key, named[0] if named else point_id(key), point_id(key))
+
+
+@dataclass(frozen=True)
+class Keyring:
+    """`signers` gives the certificates to try for a key identifier.
+
+    With `demands_signature`, unsigned data is refused. With `reads_unverified`, an envelope is opened although
+    there is no certificate to try.
+    """
+
+    signers: Callable[[bytes], Sequence[Signer]] = lambda _: ()
+    private: Sequence[ec.EllipticCurvePrivateKey] = ()
+    demands_signature: bool = False
+    reads_unverified: bool = False

@@ -1,0 +1,46 @@
+"""From a device's integer, scaler and unit to a value in the unit that the market uses for its register."""
+
+import re
+
+from protocols import obis
+from protocols.errors import FormatError, quoted
+
+# A unit code's market unit, and the power of ten that leads there.
+DLMS = {
+    "13": ("m³", 0),
+    "14": ("m³", 0),
+    "19": ("m³", -3),
+    "30": ("kWh", -3),
+    "20": ("kg", 0),
+    "9": ("°C", 0),
+    "23": ("bar", -5),
+    "24": ("bar", 0),
+}
+ESPI = {"42": ("m³", 0), "72": ("kWh", -3)}
+
+_INTEGER = re.compile(r"[+-]?[0-9]{1,20}")
+_POWER = re.compile(r"[+-]?[0-9]{1,2}")
+
+
+def power(text: str) -> int:
+    if not _POWER.fullmatch(text):
+        raise FormatError(f"scaler {quoted(text)} is not a power of ten")
+    return int(text)
+
+
+def scaled(
+    integer: str, scaler: int, code: str, table: dict[str, tuple[str, int]], register: str
+) -> tuple[str, str]:
+    """Returns the exact value and its unit. A gas register must come in a unit that fits it."""
+    if not _INTEGER.fullmatch(integer):
+        raise FormatError(f"value {quoted(integer)} is not an integer")
+    unit, shift = table.get(code, (f"unit {code[:5]}", 0))
+    expected = obis.unit(register)
+    if expected not in (None, unit):
+        raise FormatError(f"register {register} counts {expected}, which unit code {quoted(code)} is not")
+    places = -(scaler + shift)
+    sign, digits = "-" * (int(integer) < 0), str(abs(int(integer)) * 10 ** max(-places, 0))
+    if places <= 0:
+        return sign + digits, unit
+    digits = digits.zfill(places + 1)
+    return f"{sign}{digits[:-places]}.{digits[-places:]}", unit

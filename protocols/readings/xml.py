@@ -1,0 +1,49 @@
+"""XML from outside: no DTD and so no entities, and limits that are checked before a tree is built."""
+
+import re
+from xml.etree.ElementTree import Element, ParseError, fromstring
+
+from protocols import text
+from protocols.errors import FormatError, TooLargeError
+
+MAX_DEPTH = 32
+MAX_NAMESPACE = 200
+_MARKUP_PER_READING = 25
+
+
+def parse(data: bytes, max_readings: int) -> Element:
+    content = text.decode(data).lstrip()
+    if "<!DOCTYPE" in content or "<!ENTITY" in content:
+        raise FormatError("the XML has a DTD or entities, which are not allowed")
+    limit = max_readings * _MARKUP_PER_READING
+    if content.count("<") + content.count("=") > limit:
+        raise TooLargeError(f"the XML has more than {limit:,} tags and attributes")
+    if re.search(
+        rf"""xmlns[^=<]{{0,99}}+(?:[^=<]|=\s*+(?:"[^"]{{{MAX_NAMESPACE}}}|'[^']{{{MAX_NAMESPACE}}}))""",
+        content,
+    ):
+        raise TooLargeError(f"a namespace in the XML is longer than {MAX_NAMESPACE} characters")
+    try:
+        root = fromstring(
+            content
+        )  # as text, so that a declared encoding cannot hide a DTD from the check above
+    except (ParseError, ValueError) as error:
+        raise FormatError(f"the XML is malformed: {error}") from None
+    level = [root]
+    for _ in range(MAX_DEPTH):
+        level = [child for element in level for child in element]
+        if not level:
+            return root
+    raise TooLargeError(f"the XML is nested deeper than {MAX_DEPTH} levels")
+
+
+def required(parent: Element, *path: str) -> str:
+    """The text of the element at a path of tags. The tag * is any first child."""
+    element: Element | None = parent
+    for tag in path:
+        element = None if element is None else element.find(tag) if tag != "*" else next(iter(element), None)
+    content = "" if element is None else (element.text or "").strip()
+    if not content:
+        name = [tag for tag in path if tag != "*"][-1].rpartition("}")[2]
+        raise FormatError(f"{name} is missing or empty")
+    return content
