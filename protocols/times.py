@@ -134,7 +134,7 @@ def parse_relative(text: str, now: float, after: int | None = None) -> int:
     if text.lower() == "now":
         return int(now)
     if text.startswith("+"):
-        if not re.fullmatch(r"\+( ?[0-9]{1,6} ?(s|min|m|h|d))+", text.lower()):
+        if not re.fullmatch(r"\+( ?[0-9]{1,5} ?(s|min|m|h|d)){1,4}", text.lower()):
             raise FormatError(f"{quoted(text)} is not a span such as +90s, +5m or +1h30m")
         units = {"s": 1, "m": MINUTE, "h": HOUR, "d": 24 * HOUR}
         return math.ceil(now) + sum(

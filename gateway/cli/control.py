@@ -69,7 +69,9 @@ def _give(
     *,
     is_failsafe: bool = False,
 ) -> None:
-    location, party = ids.location_id(location), party and ids.mp_id(party)
+    location, party = ids.location_id(location), None if party is None else ids.mp_id(party)
+    if times.utc(order.until or order.start).year > api.LAST_YEAR:
+        raise UserError(f"partners cannot be told a time after {api.LAST_YEAR}; leave --until out for no end")
     if not site.is_running:  # stored now, it would surprise whoever starts the daemon later
         raise UserError("no daemon is running, so nothing was ordered; start it with `msb-gateway run`")
     with site.database.writing() as connection:

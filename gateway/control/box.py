@@ -19,6 +19,7 @@ from protocols.control.clseedi import Direction, Error, Message
 _TRAVEL = 1.0  # an answer leaves this long before its deadline
 _MAX_NOTES = 20  # about attempts, in the timeline of one command
 _FAILSAFE_RETRY = 30.0
+_TOO_LATE = "the daemon did not get to it in time"
 
 
 @dataclass
@@ -28,7 +29,6 @@ class _Waiting:
     since: float
     notes: int = 0
     was_published: bool = False
-    was_reported_open: bool = False
     retry_at: float = 0
 
 
@@ -49,20 +49,16 @@ class Box:
         if is_new:
             return
         self._has_alarm = None
-        if (
-            command.kind is Kind.LIMIT
-            and command.state not in (State.RECEIVED, State.REFUSED)
-            and command.acts_from <= now
-        ):
-            channel = self.talk.channels[command.direction]  # it may have gone out just before the restart
+        # Whatever its stored state, it may have gone out: publishing does not wait for the store.
+        if command.kind is Kind.LIMIT and command.acts_from <= now:
+            channel = self.talk.channels[command.direction]
             channel.ours_until = max(channel.ours_until, command.until or math.inf)
 
     def restart(self) -> None:
         """The link is back or the clock has stepped. Time that has passed is not held against the box."""
         self.talk.forget()
         self._waiting = {
-            key: _Waiting(math.inf, each.notes, each.was_published, each.was_reported_open)
-            for key, each in self._waiting.items()
+            key: _Waiting(math.inf, each.notes, each.was_published) for key, each in self._waiting.items()
         }
 
     def step(self, moment: Moment, *, is_linked: bool) -> None:
@@ -129,7 +125,7 @@ class Box:
             return
         latest = command.set_up_by or max(command.start, command.received_at) + rules.OPERATOR_SLACK
         if command.id not in self._waiting and now > latest:
-            self._journal.fail(command, now, Reason.OVERLOAD, "the daemon did not get to it in time")
+            self._journal.fail(command, now, Reason.OVERLOAD, _TOO_LATE)
             return
         patience = min(2 * settings.ack_seconds, settings.mitteilung_seconds * 2 / 3)
         is_overdue = moment.reached(min(self._wait(command, now).since + patience, latest))
@@ -200,15 +196,19 @@ class Box:
 
     def _retire(self, limit: Command, commands: list[Command], moment: Moment) -> None:
         """Finish a limit that is cancelled, replaced or over."""
-        if limit.kind is not Kind.LIMIT or limit.state in FINISHED or limit.state is State.RECEIVED:
+        if limit.kind is not Kind.LIMIT or limit.state in FINISHED:
             return
         now, journal, later = moment.now, self._journal, limits.successor(limit, commands)
-        if later and later.start <= limit.start and limit.state is not State.ACTIVE:
+        # A release does not wait for the box, so it can overtake a limit that does.
+        last_chance = max(limit.start, now) if limit.state is State.RECEIVED else limit.start
+        if later and later.start <= last_chance and limit.state is not State.ACTIVE:
             cause = f"by command {later.id}"
-            if limit.state is State.ACCEPTED:  # its final answer is still owed
+            if limit.state is not State.CONFIRMED or limit.is_in_doubt:  # an answer is still owed
                 journal.fail(limit, now, Reason.UNABLE, cause, State.CANCELLED)
             else:
                 journal.move(limit, now, State.CANCELLED, cause)
+            return
+        if limit.state is State.RECEIVED:
             return
         end = limits.own_end(limit)
         # A limit outlasts its successor's start until the box has followed, since it holds again if that fails.
@@ -237,7 +237,7 @@ class Box:
         for command in due:
             if command.state is State.ACCEPTED:
                 self._journal.confirm(command, moment.now)
-            elif self._wait(command, moment.now).was_reported_open:
+            elif command.is_in_doubt:
                 self._journal.answer(command, Operation.SUCCEEDED)
             if moment.reached(command.start, switches=True):
                 state = State.ACTIVE if command.kind is Kind.LIMIT else State.DONE
@@ -258,8 +258,10 @@ class Box:
             (command.answer_by or 0) - _TRAVEL if is_unanswered else waiting.since + settings.ack_seconds
         )
         is_hopeless = False
-        if not waiting.was_reported_open and moment.reached(doubt_at):
-            waiting.was_reported_open = True
+        if not command.is_in_doubt and moment.reached(doubt_at):
+            if is_unanswered and waiting.since >= doubt_at:
+                self._journal.fail(command, moment.now, Reason.OVERLOAD, _TOO_LATE)
+                return True
             is_hopeless = is_unanswered and not waiting.was_published
             if not is_hopeless:
                 self._journal.answer(command, Operation.UNKNOWN)
@@ -298,6 +300,8 @@ class Box:
                 is_linked
                 and not self.talk.is_offline
                 and not self.talk.control
+                and moment.next_switch - moment.now
+                > self._settings.ack_seconds  # it would be in a limit's way
                 and moment.reached(waiting.retry_at)
             ):
                 waiting.retry_at = moment.now + _FAILSAFE_RETRY

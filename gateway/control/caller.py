@@ -118,8 +118,7 @@ class Caller(Service):
             self._outcomes.append(msgspec.structs.replace(call))
             if call.state != State.PENDING:
                 lane.popleft()
-            else:
-                self.wake()
+            self.wake()  # a crash must not lose the time at which it arrived
         del self._lanes[call.command_id, call.partner]
 
     async def _attempt(self, call: Outgoing) -> None:

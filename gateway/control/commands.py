@@ -63,6 +63,7 @@ class Command(msgspec.Struct, kw_only=True, gc=False):
     state: State = State.RECEIVED
     reason: str | None = None  # what the partner is told
     cause: str | None = None  # what the operator is told
+    is_in_doubt: bool = False  # the last thing that we said is that the outcome is open
     is_open: bool = True  # until it is finished and the box has nothing of it left
 
     @property

@@ -6,11 +6,13 @@ from gateway.alarms import Kind as AlarmKind
 from gateway.control.commands import OPERATOR, Command, Kind, State, Step
 from protocols.control.api import Call, Operation, Reason
 
+_CHANGING = ("state", "reason", "cause", "is_in_doubt", "is_open")
+
 
 @dataclass
 class Journal:
     own_id: str
-    changed: dict[int, tuple[State, str | None, str | None, bool]] = field(default_factory=dict)
+    changed: dict[int, dict[str, object]] = field(default_factory=dict)
     steps: list[tuple[int, float, Step, str | None]] = field(default_factory=list)
     calls: list[tuple[int, str, Call]] = field(default_factory=list)
     alarms: list[tuple[AlarmKind, str, str | None]] = field(default_factory=list)  # no detail: clear it
@@ -37,9 +39,11 @@ class Journal:
         self.note(command, now, Step.STATE, f"{state}: {cause}" if cause else state)
 
     def save(self, command: Command) -> None:
-        self.changed[command.id] = (command.state, command.reason, command.cause, command.is_open)
+        self.changed[command.id] = {name: getattr(command, name) for name in _CHANGING}
 
     def answer(self, command: Command, operation: Operation, reason: Reason | None = None) -> None:
+        command.is_in_doubt = operation is Operation.UNKNOWN
+        self.save(command)
         if command.transaction_key:
             call = Call(operation, command.location, reference=command.transaction_key, reason=reason)
             self.calls.append((command.id, command.issuer, call))
@@ -62,7 +66,7 @@ class Journal:
     ) -> None:
         """End a command with whichever negative answer is next. After a positive one, that is an alarm."""
         is_mitteilung = command.state is State.RECEIVED
-        if command.state is State.CONFIRMED:
+        if command.state is State.CONFIRMED and state is None:
             detail = f"{command.kind} for {command.location} was confirmed but failed: {cause}"
             self.alarms.append((AlarmKind.COMMAND_FAILED, f"command {command.id}", detail))
         command.reason = reason

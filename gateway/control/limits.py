@@ -1,7 +1,8 @@
 """Which limit holds, computed from the commands for one direction of one box.
 
 A party's later command replaces its own earlier limits at that location where they overlap: they end when it
-starts. A release overlaps everything from its start on. Of the limits that remain, the lowest holds.
+starts. A release overlaps everything from its start on, and also ends an open-ended limit that was ordered while it
+was waiting for its time. Of the limits that remain, the lowest holds.
 """
 
 import math
@@ -22,12 +23,17 @@ def own_end(command: Command) -> float:
     return min(command.until or math.inf, command.permitted_until or math.inf)
 
 
+def _is_awaited(release: Command, limit: Command) -> bool:
+    is_to_come = release.start > max(limit.start, limit.received_at)
+    return release.kind is Kind.RELEASE and limit.until is None and is_to_come
+
+
 def successor(limit: Command, commands: Iterable[Command]) -> Command | None:
     """The later command that ends a limit first, if any does."""
     later = [
         each
         for each in commands
-        if each.id > limit.id
+        if (each.id > limit.id or _is_awaited(each, limit))
         and (each.party, each.location) == (limit.party, limit.location)
         and each.kind is not Kind.FAILSAFE
         and each.state in _BINDING
@@ -45,7 +51,7 @@ def end(limit: Command, commands: Iterable[Command]) -> float:
 def effective(commands: Sequence[Command], now: float) -> Limit | None:
     """The limit that the box should have now. One that is active stays so if the clock steps back."""
     holding = [
-        Limit(each.box_watts or 0, each.until or math.inf)
+        Limit(each.box_watts or 0, own_end(each))
         for each in commands
         if each.kind is Kind.LIMIT
         and (

@@ -84,11 +84,7 @@ def collect_post(connection: Connection) -> list[tuple[Command, bool]]:
 def write(connection: Connection, journal: Journal, now: float) -> None:
     """Store new states together with the answers that announce them."""
     if journal.changed:
-        rows = [
-            {"command": command_id, "state": state, "reason": reason, "cause": cause, "is_open": is_open}
-            for command_id, (state, reason, cause, is_open) in journal.changed.items()
-        ]
-        connection.execute(_SAVE, rows)
+        connection.execute(_SAVE, [{"command": key} | fields for key, fields in journal.changed.items()])
     bulk.insert(connection, tables.steps, [(None, *step) for step in journal.steps])
     if journal.calls:
         reachable = set(connection.scalars(_REACHABLE))

@@ -32,6 +32,7 @@ commands = sa.Table(
     sa.Column("state", sa.Text, nullable=False),
     sa.Column("reason", sa.Text),
     sa.Column("cause", sa.Text),
+    sa.Column("is_in_doubt", sa.Boolean, nullable=False),
     sa.Column("is_open", sa.Boolean, nullable=False),
     sa.Index(None, "is_open", "box"),
     sa.Index(None, "kind", "box"),

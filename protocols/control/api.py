@@ -16,6 +16,7 @@ from protocols.errors import FormatError, quoted
 _PATH = re.compile(r"(?:/\[Post\])?/steuerbefehl/(\w+)/?", re.IGNORECASE)
 _UUID = re.compile(r"[0-9a-fA-F]{8}(-[0-9a-fA-F]{4}){3}-[0-9a-fA-F]{12}")
 _TIME = re.compile(r"(20\d\d-\d\d-\d\dT\d\d:\d\d:\d\d)(\.\d{1,9})?Z", re.ASCII)
+LAST_YEAR = 2099
 _KW = re.compile(r"\d{1,6}(\.\d{1,3})?|\.\d{1,3}", re.ASCII)
 
 

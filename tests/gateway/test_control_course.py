@@ -4,7 +4,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from gateway.control import intake
 from protocols.control import clseedi
+from protocols.control.api import Order
 from protocols.control.clseedi import Ack, DeviceStatus, Direction, Read
 from tests.support.data import LF, NB, at, location_id, resource
 from tests.support.desk import Desk
@@ -404,3 +406,84 @@ def test_the_box_always_has_the_limit_that_a_simple_model_gives(tmp_path_factory
         assert rig.kw() == min(holding, default=None)
     assert (set(rig.states()) - {"active", "ended", "done", "cancelled"}, rig.alarms()) == (set(), [])
     rig.desk.close()
+
+
+def operator(rig, kw=None, settle=True):
+    order = Order(int(rig.clock.now()), kw and int(kw * 1000), None)
+    with rig.desk.database.writing() as connection:
+        intake.from_operator(
+            connection, location_id(), order, rig.clock.now(), rig.desk.config, by="me", why=None
+        )
+    if settle:
+        rig.settle()
+
+
+@pytest.mark.parametrize("pause", [0, 2])
+def test_a_release_that_overtakes_its_limit_cancels_it(rig, pause):
+    rig.box.is_silent = True
+    operator(rig, 4.2)
+    rig.run_until(pause - 100)
+    rig.box.is_silent = False
+    operator(rig)
+    rig.run_until(0)
+    assert (rig.kw(), rig.states()) == (None, ["cancelled", "done"])
+
+
+def test_a_limit_that_went_out_just_before_a_crash_is_lifted_if_it_is_then_refused(rig):
+    operator(rig, 4.2, settle=False)
+    rig.box.hear(
+        clseedi.Message("m", clseedi.Control({Direction.CONSUMPTION: clseedi.Limit(4200, True, None)})),
+        rig.clock.now(),
+    )
+    assert rig.kw() == 4.2
+    rig.jump_to(0)
+    rig.start_daemon()
+    assert (rig.kw(), rig.states(), rig.commands("--open")) == (None, ["refused"], [])
+
+
+def test_an_open_outcome_is_reported_once_and_then_settled_across_a_restart(rig):
+    reference = rig.order(0, 4.2)
+    rig.box.is_silent = True
+    rig.run_until(6)
+    rig.start_daemon()
+    rig.run_until(15)
+    rig.box.is_silent = False
+    rig.start_daemon()
+    assert (rig.kw(), rig.answers(reference)) == (4.2, [*CONFIRMED, UNKNOWN, SUCCEEDED])
+
+
+def test_ahead_does_not_blame_the_box_for_the_daemons_absence(ahead):
+    reference = ahead.order(0, 4.2)
+    ahead.jump_to(-1)
+    ahead.start_daemon()
+    assert (ahead.kw(), ahead.answers(reference)) == (None, [POSSIBLE, "negativeAntwort overload"])
+
+
+@pytest.mark.parametrize(("until", "end"), [(None, 60), (90, 90)])
+def test_a_waiting_release_ends_a_later_limit_unless_that_has_its_own_end(rig, until, end):
+    rig.order(60)
+    rig.order(0, 3, until=until)
+    rig.run_until(200)
+    assert [(at, kw) for at, kw, _ in rig.told()] == [(0, 3), (end, None)]
+
+
+def test_a_limit_that_ends_with_its_permission_ends_in_the_box_by_itself(desk):
+    rig = Rig(desk, valid_until="2026-12-22")
+    rig.order(0, 3)
+    rig.run_until(1)
+    assert rig.told() == [(0, 3, at("2026-12-22T00:00+01:00") - rig.T)]
+
+
+def test_a_failsafe_value_keeps_out_of_a_limits_way(rig):
+    rig.order(0, 3)
+    rig.run_until(-2)
+    rig.box.is_silent = True
+    with rig.desk.database.writing() as connection:
+        order, now = Order(rig.T - 2, 1000, None), rig.clock.now()
+        intake.from_operator(
+            connection, location_id(), order, now, rig.desk.config, by="me", why=None, is_failsafe=True
+        )
+    rig.settle()
+    rig.box.is_silent = False
+    rig.run_until(1)
+    assert (rig.told(), rig.states()) == ([(0, 3, None)], ["active", "done"])
