@@ -17,6 +17,7 @@ lint: .venv/dev-ready
 
 bench: .venv/dev-ready
 	$(BIN)/python -m tests.bench.drain
+	$(BIN)/python -m tests.bench.sealed
 	$(BIN)/python -m tests.bench.control
 
 $(BIN)/pip:

@@ -34,7 +34,9 @@ async def test_every_cell_of_the_status_table(site):
     for n, (metering, stored, new, refusal) in enumerate(status_table.CASES):
         name, time = meter_id(int(metering == "SLP")), T0 + n * HOUR
         messages += [payload(each, meter=name) for each in status_table.entries(time, stored, new)]
-        history += [(times.iso(time), *version) for version in status_table.history(stored, new, refusal)]
+        history += [
+            (times.iso(time), *version) for version in status_table.history(time, stored, new, refusal)
+        ]
         refused += [(times.iso(time), refusal)] * bool(refusal)
     await site.gateway.publish(*messages, b"the end")
     await until(lambda: site.rejects("--code", "unreadable"))

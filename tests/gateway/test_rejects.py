@@ -1,9 +1,9 @@
 import asyncio
+from unittest.mock import Mock
 
 from gateway.store.committer import Committer
 from gateway.transport import topics
 from gateway.values.receiver import Receiver
-from gateway.values.rejects import Payload
 from protocols.readings import detect
 from tests.support.data import GATEWAY, HOUR, METER, NB, T0, entry, hourly, meter, meter_id, payload
 
@@ -31,9 +31,7 @@ def test_retry_after_the_missing_meter_is_imported(desk):
         "2026-12-01T05:00:00Z",
     )
     desk.load("meters", meter())
-    assert desk.cli("rejects", "retry", "--by", "me").out.startswith(
-        "3 stored, 0 already stored, 1 still refused"
-    )
+    assert desk.cli("rejects", "retry", "--by", "me").out.startswith("3 stored, 0 already stored, 1 refused")
     assert [(row["value"], row["note"]) for row in desk.values()] == [
         (v, "retried by me") for v in ("10", "11", "13")
     ]
@@ -73,9 +71,49 @@ async def test_a_payload_that_breaks_the_code_blocks_no_other(desk, monkeypatch)
         detect, "decode", lambda data, *more: 1 / 0 if data == b"poison" else decode(data, *more)
     )
     store = Committer(desk.database)
-    receiver = Receiver(desk.clock, None, "id", store, desk.config.readings, asyncio.Lock(), lambda: None)
+    receiver = Receiver(desk.clock, None, store, desk.config, asyncio.Lock(), lambda: None)
     messages = [payload(entry(T0, "1")), b"poison", payload(entry(T0 + HOUR, "2"))]
-    counts = await receiver.store([Payload(topics.readings(GATEWAY), message) for message in messages])
+    batch, link = [Mock(topic=topics.readings(GATEWAY), payload=message) for message in messages], Mock()
+    await receiver.handle(link, batch)
     await store.close()
-    assert counts == {"stored": 2, "unreadable": 1}
+    link.acknowledge.assert_called_once_with(batch)
+    assert receiver.counts == {"stored": 2, "unreadable": 1}
     assert "ZeroDivisionError" in desk.rejects()[0]["detail"]
+
+
+def test_a_refused_change_stays_refused_when_its_payload_comes_again(desk):
+    desk.load("meters", meter())
+    desk.send(entry(T0, "1"))
+    assert desk.send(entry(T0, "2")) == {"reason-missing": 1}
+    desk.send(entry(T0, "3", "ersatz", "Z75", "Z92"))
+    assert desk.send(entry(T0, "2")) == {"reason-missing": 1}
+    desk.cli("rejects", "retry")
+    assert [row["value"] for row in desk.values()] == ["3"]
+
+
+def test_a_retry_does_not_overwrite_a_later_value(desk):
+    desk.send(entry(T0, "1", "ersatz", "Z75", "Z92"))
+    desk.load("meters", meter())
+    desk.send(entry(T0, "2"))
+    assert "1 refused" in desk.cli("rejects", "retry").out
+    assert [row["value"] for row in desk.values()] == ["2"]
+    assert desk.cli("rejects", "dismiss", desk.rejects()[0]["id"]).code == 0
+    assert (desk.rejects(), len(desk.rejects("--all"))) == ([], 1)
+
+
+def test_versions_and_rejects_of_one_payload_are_bounded(desk):
+    desk.load("meters", meter())
+    assert desk.send(*(entry(T0, str(n), "wahr", "ZA4") for n in range(101))) == {
+        "stored": 100,
+        "too-large": 1,
+    }
+    desk.send(*[entry(T0, "x")] * 500)
+    assert len(desk.rejects("--code", "unreadable")) == 100
+
+
+def test_a_meter_without_readings_can_be_removed(desk):
+    desk.load("meters", meter(0), meter(1))
+    desk.send(entry(T0, "1"))
+    assert "has readings" in desk.cli("meters", "remove", METER).err
+    assert desk.cli("meters", "remove", meter_id(1)).code == 0
+    assert [row["meter_id"] for row in desk.cli("meters", "list", "--json").records] == [METER]

@@ -78,6 +78,12 @@ class Commands:
     def deliveries(self, *options):
         return self.cli("deliveries", "list", "--json", *options).records
 
+    def gaps(self):
+        return self.cli("values", "gaps", "--json").records
+
+    def alarms(self):
+        return [alarm["kind"] for alarm in self.cli("alarms", "list", "--json").records]
+
     def files(self, partner=None):
         """Every delivery, with its content."""
         with self.database.reading() as connection:
@@ -125,6 +131,12 @@ class Desk(Commands):
             now, known = self.clock.now(), payloads.certificates_for(connection, batch)
             opened = list(payloads.Opener.of(self.config).messages(batch, known, now))
             return dict(payloads.tally(payloads.record(connection, opened, now, self.config)))
+
+    def hours(self, partner=data.NB):
+        """Forward, and return the partner's hours in time order as (amount, qualifier)."""
+        self.forward()
+        held = sorted(self.holdings(partner).hours.values(), key=lambda each: each.time)
+        return [(each.amount, each.qualifier) for each in held]
 
     def send(self, *entries, **names):
         return self.publish(data.payload(*entries, **names))

@@ -39,9 +39,9 @@ CASES = list(_cases())
 
 
 def entries(time, stored, new):
-    """The reading that sets the stored status, if any, with the value 100; then the new one with 101."""
-    return [entry(time, "100", *STORED[stored] or ())] * bool(stored) + [entry(time, "101", *new)]
+    """The reading that sets the stored status, if any; then the new one. The values rise with the time."""
+    return [entry(time, f"{time}.0", *STORED[stored] or ())] * bool(stored) + [entry(time, f"{time}.1", *new)]
 
 
-def history(stored, new, refusal):
-    return [("100", stored)] * bool(stored) + [("101", new[0])] * (refusal is OK)
+def history(time, stored, new, refusal):
+    return [(f"{time}.0", stored)] * bool(stored) + [(f"{time}.1", new[0])] * (refusal is OK)
