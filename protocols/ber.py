@@ -47,7 +47,7 @@ class Node(msgspec.Struct, gc=False):
         )
 
     def oid(self) -> str:
-        if self.tag != OID or not 0 < len(self.content) <= 40:
+        if self.tag != OID or not 0 < len(self.content) <= 40 or self.content[-1] & 0x80:
             raise self.fault("expected an object identifier")
         return _dotted(bytes(self.content))
 
@@ -60,7 +60,7 @@ def _dotted(content: bytes) -> str:
         if byte < 0x80:
             arcs.append(value)
             value = 0
-    first = arcs[0] if arcs else 0
+    first = arcs[0]
     return ".".join(map(str, (min(first // 40, 2), first - 40 * min(first // 40, 2), *arcs[1:])))
 
 

@@ -6,15 +6,29 @@ from collections.abc import Iterable
 from protocols.errors import FormatError, quoted
 from protocols.tables import Number
 
-_UNIT = re.compile(r"\s*(m³|m3|kWh)$", re.IGNORECASE)
+_UNIT = re.compile(r"(m³|m\^?3|cbm|dm³|dm3|l|liter|litres?|[kM]?Wh|kg)$", re.IGNORECASE)
+_SPELLINGS = dict.fromkeys(("m3", "m^3", "cbm"), "m³") | {"kwh": "kWh"}
+# All groups have the same separator, or 1 234.567 could be a million.
 _SHAPES = {
-    mark: re.compile(rf"-?(\d+|[1-9]\d{{0,2}}([{other} '\u00a0\u202f]\d{{3}})+)([{mark}]\d+)?", re.ASCII)
+    mark: re.compile(
+        rf"-?(\d+|[1-9]\d{{0,2}}([{other} '’\u00a0\u2009\u202f])\d{{3}}(\2\d{{3}})*)([{mark}]\d+)?", re.ASCII
+    )
     for mark, other in ((",", "."), (".", ","))
 }
 
 
+def unit(text: str) -> str | None:
+    """The unit that a text ends with."""
+    found = _UNIT.search(text[-6:])
+    return _SPELLINGS.get(found[0].lower(), found[0]) if found else None
+
+
+def _bare(text: str) -> str:
+    return _UNIT.sub("", text).rstrip()
+
+
 def _possible(text: str) -> list[str]:
-    bare = _UNIT.sub("", text)
+    bare = _bare(text)
     return [mark for mark, shape in _SHAPES.items() if shape.fullmatch(bare)]
 
 
@@ -38,8 +52,7 @@ def parse(text: str, mark: str | None) -> str:
     if not marks or (mark and mark not in marks):
         raise FormatError(f"{quoted(text)} is not a number such as 1234{mark or ','}567")
     readings = {
-        re.sub(rf"[^0-9{each}-]", "", _UNIT.sub("", text)).replace(",", ".")
-        for each in ([mark] if mark else marks)
+        re.sub(rf"[^0-9{each}-]", "", _bare(text)).replace(",", ".") for each in ([mark] if mark else marks)
     }
     if len(readings) > 1:
         raise FormatError(

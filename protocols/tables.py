@@ -1,5 +1,6 @@
 """Tables as people save them: CSV in any dialect and encoding, and .xlsx."""
 
+import contextlib
 import csv
 import difflib
 import io
@@ -17,6 +18,7 @@ from protocols.errors import FormatError, TooLargeError, quoted
 
 MAX_BYTES = 256 * 2**20
 MAX_UNPACKED_BYTES = 2**30
+MAX_INFLATION = 200
 MAX_ROWS = 2_000_000
 MAX_COLUMNS = 200
 MAX_CELL = 2000
@@ -25,17 +27,25 @@ HEADER_WITHIN = 30
 _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\ufeff"))
 
 
+class DoubleColumnError(FormatError):
+    pass
+
+
 class Number(str):
     """A cell that a workbook holds as a number, so that its point is a decimal point."""
 
 
 @dataclass(frozen=True)
 class Table:
-    """The rows below the header, each with the number that a spreadsheet shows beside it."""
+    """The rows below the header, each with the number that a spreadsheet shows beside it.
+
+    `titles` are the columns' names as the file has them.
+    """
 
     rows: Iterator[tuple[int, dict[str, str]]]
     ignored_columns: list[str]
     separator: str | None
+    titles: dict[str, str]
 
 
 def read(
@@ -43,6 +53,7 @@ def read(
     required: Collection[str],
     optional: Collection[str],
     aliases: Mapping[str, Collection[str]] | None = None,
+    max_unpacked: int = MAX_UNPACKED_BYTES,
 ) -> Table:
     """Find the header among the first rows. The table's rows have a cell for every column asked for."""
     if len(data) > MAX_BYTES:
@@ -52,18 +63,27 @@ def read(
     known = {_key(name): name for name in (*required, *optional)}
     known |= {_key(alias): name for name, others in (aliases or {}).items() for alias in others}
     is_workbook = data.startswith(b"PK\x03\x04")
-    found = [
-        header
-        for separator, rows in (_sheets(data) if is_workbook else _dialects(text.decode(data)))
-        if (header := _find_header(rows, known, separator))
-    ]
+    found: list[_Header] = []
+    errors = []
+    for separator, rows in _sheets(data, max_unpacked) if is_workbook else _dialects(text.decode(data)):
+        try:
+            found += filter(None, [_find_header(rows, known, separator)])
+        except FormatError as error:
+            if is_workbook:
+                raise
+            errors.append(error)  # it may come from trying the wrong separator
     if not found:
-        raise FormatError(f"no header row found; it must name the columns {', '.join(required)}")
+        raise (
+            errors[0]
+            if errors
+            else FormatError(f"no header row found; it must name the columns {', '.join(required)}")
+        )
     if is_workbook and sum(set(required) <= set(header.columns) for header in found) > 1:
         raise FormatError("several sheets have these columns; keep one, or save each as a file of its own")
     header = max(found, key=lambda header: len(header.columns))
     ignored = header.check(required, known)
-    return Table(header.body(known.values()), ignored, header.separator)
+    titles = {name: header.cells[index] for name, index in header.columns.items()}
+    return Table(header.body(known.values()), ignored, header.separator, titles)
 
 
 @dataclass(frozen=True)
@@ -81,7 +101,7 @@ class _Header:
         for index, cell in enumerate(self.cells):
             if name := known.get(_key(cell)):
                 if self.columns[name] != index:
-                    raise FormatError(f"row {self.number}: column {name} appears twice")
+                    raise DoubleColumnError(f"row {self.number}: column {name} appears twice")
             elif near := difflib.get_close_matches(_key(cell), absent, 1, 0.85):
                 raise FormatError(
                     f"row {self.number}: unknown column {quoted(cell)}; is it {known[near[0]]}?"
@@ -108,7 +128,7 @@ class _Header:
 
 def _key(cell: str) -> str:
     """A column's name without its case, its separators and a unit in brackets."""
-    return re.sub(r"[\s_-]+|[(\[][^()\[\]]*[)\]]$", "", cell).lower()
+    return re.sub(r"[\s_.:-]+|[(\[][^()\[\]]*[)\]]$", "", cell).lower()
 
 
 def _find_header(rows: Iterator[list[str]], known: dict[str, str], separator: str | None) -> _Header | None:
@@ -149,10 +169,22 @@ def _dialects(content: str) -> Iterator[tuple[str | None, Iterator[list[str]]]]:
 
 
 def _csv_rows(content: str, separator: str) -> Iterator[list[str]]:
-    lines = (match[0] for match in re.finditer(r"[^\r\n]*(?:\r*\n|\r)|[^\r\n]+", content))
-    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+    length = 0
+
+    def lines() -> Iterator[str]:
+        nonlocal length
+        for match in re.finditer(r"[^\r\n]*+(?:\r\r?\n|[\r\n])|[^\r\n]+", content):
+            length += match.end() - match.start()
+            if length > MAX_COLUMNS * MAX_CELL:  # before it becomes a list of cells
+                raise TooLargeError(
+                    f"line {reader.line_num + 1}: a row has over {MAX_COLUMNS * MAX_CELL:,} characters"
+                )
+            yield match[0]
+
+    reader = csv.reader(lines(), delimiter=separator, skipinitialspace=True)
     try:
         for cells in reader:
+            length = 0
             # An unclosed quote swallows the rows below it without any complaint from the csv module.
             if any(cell.count(separator) > 1 and separator in cell.partition("\n")[2] for cell in cells):
                 raise csv.Error("a quote is not closed")
@@ -161,15 +193,30 @@ def _csv_rows(content: str, separator: str) -> Iterator[list[str]]:
         raise FormatError(f"up to line {reader.line_num}: {error}") from None
 
 
-def _sheets(data: bytes) -> list[tuple[str | None, Iterator[list[str]]]]:
+def _check_unpacked_size(data: bytes, max_unpacked: int) -> None:
+    """Count what really comes out. An archive may declare any size, and openpyxl reads some parts whole."""
+    left = limit = min(max_unpacked, max(MAX_INFLATION * len(data), 4 * 2**20))
+    archive = zipfile.ZipFile(io.BytesIO(data))
+    for entry in archive.infolist():
+        if entry.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+            raise ValueError("unusual compression")
+        entry.file_size = 2 * limit
+        with archive.open(entry) as part:
+            while chunk := part.read(2**16):
+                if (left := left - len(chunk)) < 0:
+                    raise TooLargeError(
+                        f"the workbook unpacks to more than {limit >> 20} MiB; save it as CSV"
+                    )
+
+
+def _sheets(data: bytes, max_unpacked: int) -> list[tuple[str | None, Iterator[list[str]]]]:
     import openpyxl  # slow to import, and the daemon never needs it
 
+    warnings.filterwarnings("ignore", module="openpyxl")  # about features that it would lose on saving
     try:
-        unpacked = sum(entry.file_size for entry in zipfile.ZipFile(io.BytesIO(data)).infolist())
-        if unpacked > MAX_UNPACKED_BYTES:
-            raise TooLargeError(f"the workbook unpacks to more than {MAX_UNPACKED_BYTES >> 20} MiB; split it")
-        with warnings.catch_warnings(action="ignore"):
-            book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
+        _check_unpacked_size(data, max_unpacked)
+        with contextlib.redirect_stdout(io.StringIO()):  # it prints when a style is missing
+            book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True, keep_links=False)
     except TooLargeError:
         raise
     except Exception as error:  # openpyxl passes on whatever its zip and XML readers raise

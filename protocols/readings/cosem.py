@@ -35,13 +35,21 @@ _PPC_SIGNATURE = re.compile(r"[0-9a-fA-F]{256}")
 
 
 class Profile:
-    """`signer` is who has signed the entries, once they have been read."""
+    """A profile, and the signer of its envelope if it had one."""
 
     def __init__(self, root: Element, keys: Keyring, signer: Signer | None) -> None:
-        self.signer = signer
         self._root = root
         self._keys = keys
-        self._is_enveloped = signer is not None
+        self._envelope = signer
+        self._entries_must_be_signed = keys.demands_signature and signer is None
+        self._signers: dict[bytes, Signer | None] = {}
+
+    @property
+    def signer(self) -> Signer | None:
+        """Who has signed the envelope, or else every entry that was read. One gateway may have used two keys."""
+        known = [each for each in self._signers.values() if each]
+        is_all = len(known) == len(self._signers) and len({each.gateway for each in known}) == 1
+        return self._envelope or (known[0] if is_all else None)
 
     def items(self, max_readings: int) -> Iterator[Item]:
         attributes = f"{PROFILE}attributes/{PROFILE}"
@@ -51,19 +59,20 @@ class Profile:
             raise TooLargeError(f"the profile holds more than {max_readings:,} readings")
         if not count:
             raise FormatError("the profile holds no readings; it may be a log")
-        registers = {each.get("id"): each for each in self._root.iterfind(f"{attributes}capture_objects/*")}
+        objects = self._root.findall(f"{attributes}capture_objects/*")
+        if len(objects) > max_readings:
+            raise TooLargeError(f"the profile has more than {max_readings:,} registers")
+        registers: dict[str | None, tuple[str, str, str] | str] = {}
+        for each in objects:
+            is_second = each.get("id") in registers
+            registers[each.get("id")] = "it has several capture_objects" if is_second else _register(each)
         for column in columns:
-            try:
-                if (register := registers.get(column.get("id"))) is None:
-                    raise FormatError("it has no capture_object")
-                name = xml.required(register, _NAME)
-                written_code, _, written_meter = name.partition(".")
-                code, meter = obis.parse(written_code), ids.meter_id(written_meter)
-            except FormatError as error:
-                yield Refusal(RejectCode.UNREADABLE, f"column {quoted(column.get('id'))}: {error}")
+            register = registers.get(column.get("id"), "it has no capture_object")
+            if isinstance(register, str):
+                yield Refusal(RejectCode.UNREADABLE, f"column {quoted(column.get('id'))}: {register}")
                 continue
             for number, entry in enumerate(column, 1):
-                yield self._entry(entry, number, name, meter, code)
+                yield self._entry(entry, number, *register)
 
     def _entry(self, entry: Element, number: int, name: str, meter: str, code: str) -> Item:
         time = None
@@ -72,9 +81,8 @@ class Profile:
             time = times.parse_iso(stamp)
             status, value = xml.required(entry, _STATUS, "*"), xml.required(entry, _VALUE, "*")
             scaler, unit = xml.required(entry, _SCALER), xml.required(entry, _UNIT)
-            signature = entry.findtext(_SIGNATURE) or ""
-            if signature or (self._keys.demands_signature and not self._is_enveloped):
-                self._verify(signature.strip(), f"{name}{status}{stamp}{value}{scaler}{unit}")
+            signature = (entry.findtext(_SIGNATURE) or "").strip()
+            self._verify(signature, f"{name}{status}{stamp}{value}{scaler}{unit}")
             word = entry.find(_STATUS)
             is_word = word is not None and word[0].tag == _WORD
             verdict = status_words.of_word(status[:40]) if is_word else status_words.of_number(status)
@@ -86,22 +94,40 @@ class Profile:
             return Refusal(kind, f"entry {number}: {error}", meter, time)
 
     def _verify(self, written: str, covered: str) -> None:
-        """PPC's layout: r, s, and the public key. Other layouts are unknown, and count as no signature."""
-        must_be_known = self._keys.demands_signature and not self._is_enveloped
-        if not _PPC_SIGNATURE.fullmatch(written):
-            if must_be_known:
-                raise SignatureError("it is not signed, but a certificate is known for the sender")
-            return
-        raw = bytes.fromhex(written)
-        try:
-            key = ec.EllipticCurvePublicKey.from_encoded_point(ec.BrainpoolP256R1(), b"\x04" + raw[64:])
-            signature = utils.encode_dss_signature(int.from_bytes(raw[:32]), int.from_bytes(raw[32:64]))
-            key.verify(signature, covered.encode(), ec.ECDSA(hashes.SHA256()))
-        except (ValueError, InvalidSignature):
-            raise SignatureError("its signature does not match its content") from None
-        if not self._is_enveloped:  # the key travels with the signature, so by itself it proves nothing
-            key_id = point_id(key)
-            signer = next((each for each in self._keys.signers(key_id) if each.point_id == key_id), None)
-            if signer is None and must_be_known:
-                raise SignatureError("it is signed by a key that is not known for the sender")
-            self.signer = self.signer or signer
+        key = _enclosed_key(written[128:]) if _PPC_SIGNATURE.fullmatch(written) else None
+        key_id, signer = point_id(key) if key else b"", None
+        if key and not self._envelope:  # the key travels with the signature, so by itself it proves nothing
+            signer = self._signers.get(key_id) or next(
+                (each for each in self._keys.signers(key_id) if each.point_id == key_id), None
+            )
+        if signer is None and self._entries_must_be_signed:
+            raise SignatureError(
+                "it is signed by a key that is not known for the sender"
+                if key
+                else "it is not signed, but a certificate is known for the sender"
+            )
+        if key:
+            signature = utils.encode_dss_signature(int(written[:64], 16), int(written[64:128], 16))
+            try:
+                key.verify(signature, covered.encode(), ec.ECDSA(hashes.SHA256()))
+            except InvalidSignature:
+                raise SignatureError("its signature does not match its content") from None
+        self._signers[key_id] = signer
+
+
+def _register(capture_object: Element) -> tuple[str, str, str] | str:
+    """The logical name with its meter and OBIS code, or what is wrong with it."""
+    try:
+        name = xml.required(capture_object, _NAME)
+        code, _, meter = name.partition(".")
+        return name, ids.meter_id(meter), obis.parse(code)
+    except FormatError as error:
+        return str(error)
+
+
+def _enclosed_key(point: str) -> ec.EllipticCurvePublicKey | None:
+    """PPC's layout is r, s and the public key. Other layouts are unknown, and count as no signature."""
+    try:
+        return ec.EllipticCurvePublicKey.from_encoded_point(ec.BrainpoolP256R1(), bytes.fromhex(f"04{point}"))
+    except ValueError:
+        return None

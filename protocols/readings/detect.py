@@ -11,6 +11,9 @@ from protocols.readings.keys import Keyring, SignatureError, Signer
 from protocols.readings.model import Item, Reading, Refusal, RejectCode, on_slot
 
 MAX_BYTES = 2**20
+_JSON_PARTS_PER_READING = 30
+_JSON_LINES = re.compile(r"\s*+\{[^\r\n]*\}[ \t]*+[\r\n]\s*+\{")
+_NOT_FINITE = re.compile(r'(?<=[^\\]")(\s*+:\s*+)(-?(?:nan|infinity|inf))\b', re.IGNORECASE)
 _NO_KEYS = Keyring()
 
 
@@ -99,13 +102,13 @@ def _documents(content: str, limit: int) -> list[Any]:
     """One JSON document, or one on each line. NaN is not JSON, but it is what C and Python write."""
 
     def parse(part: str) -> Any:
-        return strict_json.parse(
-            re.sub(r'(?<=")(\s*:\s*)(-?(?:nan|infinity|inf))\b', r'\1"\2"', part, flags=re.I)
-        )
+        return strict_json.parse(_NOT_FINITE.sub(r'\1"\2"', part))
 
-    if not re.match(r"\s*\{[^\r\n]*\}[ \t]*[\r\n]+\s*\{", content[:100_000]):
+    if sum(map(content.count, ",[{")) > limit * _JSON_PARTS_PER_READING:
+        raise TooLargeError(f"the JSON has more than {limit * _JSON_PARTS_PER_READING:,} values")
+    if not _JSON_LINES.match(content):
         return [parse(content)]
-    lines = content.splitlines()
+    lines = re.split(r"\r\r?\n|[\r\n]", content, maxsplit=2 * limit)
     if len(lines) > 2 * limit:
         raise TooLargeError(f"the payload has more than {2 * limit:,} lines")
     documents = []

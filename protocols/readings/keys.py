@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from cryptography import x509
+from cryptography.exceptions import UnsupportedAlgorithm
 from cryptography.hazmat.primitives.asymmetric import ec
 from cryptography.hazmat.primitives.serialization import Encoding, PublicFormat
 
@@ -31,12 +32,13 @@ class Signer:
 
     @classmethod
     def of(cls, certificate: x509.Certificate, gateway: str | None = None) -> "Signer":
-        key = certificate.public_key()
+        try:
+            key, extensions = certificate.public_key(), certificate.extensions
+        except (ValueError, UnsupportedAlgorithm, x509.DuplicateExtension) as error:
+            raise FormatError(f"the certificate is not usable: {error}") from None
         if not isinstance(key, ec.EllipticCurvePublicKey):
             raise FormatError("the certificate has no elliptic-curve key")
-        named = [
-            e.value.digest for e in certificate.extensions if isinstance(e.value, x509.SubjectKeyIdentifier)
-        ]
+        named = [e.value.digest for e in extensions if isinstance(e.value, x509.SubjectKeyIdentifier)]
         return cls(gateway, key, named[0] if named else point_id(key), point_id(key))
 
 

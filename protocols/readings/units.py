@@ -19,12 +19,14 @@ DLMS = {
 ESPI = {"42": ("m³", 0), "72": ("kWh", -3)}
 
 _INTEGER = re.compile(r"[+-]?[0-9]{1,20}")
-_POWER = re.compile(r"[+-]?[0-9]{1,2}")
+# An entry's signature covers value and scaler without a separator. With two digits allowed, the value's last digit
+# could be moved into the scaler under the same signature.
+_POWER = re.compile(r"\+?[0-9]|-[0-9]{1,2}")
 
 
 def power(text: str) -> int:
     if not _POWER.fullmatch(text):
-        raise FormatError(f"scaler {quoted(text)} is not a power of ten")
+        raise FormatError(f"scaler {quoted(text)} is not a whole number from -99 to 9")
     return int(text)
 
 

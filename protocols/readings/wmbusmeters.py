@@ -39,18 +39,26 @@ def item(document: dict[str, Any]) -> Item:
         radio_id = ids.radio_id(field(document, "id"))
         clock = next((field(document, name) for name in _CLOCKS if document.get(name)), None)
         time = _time(document, clock)
-        medium = str(document.get("media", "gas"))
+        medium = str(document.get("media") or "gas").strip()
         if medium.lower() != "gas":
             total = document.get("total_m3")
             return Foreign(radio_id, medium[:40], time, str(total)[:40] if total is not None else "", "m³")
-        value = register_value(field(document, "total_m3"))
-        words = str(document.get("status") or "")[:200].split()
-        status, reason, cause = status_words.verdict(_finding(word) for word in words if word != "OK")
+        value = _total(field(document, "total_m3"))
+        words = dict.fromkeys(re.findall(r"\w+", str(document.get("status") or "")))
+        status, reason, cause = status_words.verdict(_finding(word) for word in words if word.upper() != "OK")
+        cause = cause and cause[:200]
         return Reading(
             radio_id, "", time, value, status, reason, cause=cause, telegram=Telegram((clock or "")[:40])
         )
     except FormatError as error:
         return Refusal(RejectCode.UNREADABLE, str(error), radio_id, time)
+
+
+def _total(written: str) -> str:
+    try:
+        return register_value(written)
+    except FormatError as error:
+        raise FormatError(f"total_m3: {error}") from None
 
 
 def _time(document: dict[str, Any], clock: str | None) -> int:
@@ -68,5 +76,6 @@ def _time(document: dict[str, Any], clock: str | None) -> int:
 
 def _finding(word: str) -> Finding:
     """Most words only inform; a driver's ordinary telegram may carry one."""
-    is_undecoded = word.startswith("DECODING_ERROR") and "total" in word.lower()
-    return Finding(word, "ZR2" if is_undecoded else _UNUSABLE.get(word))
+    name = word.upper()
+    is_undecoded = name.startswith("DECODING_ERROR") and "TOTAL" in name and "TIME" not in name
+    return Finding(word, "ZR2" if is_undecoded else _UNUSABLE.get(name))

@@ -1,4 +1,4 @@
-"""XML from outside: no DTD and so no entities, and limits that are checked before a tree is built."""
+"""XML from outside: no DTD and so no entities, and a limit on markup that is checked before a tree is built."""
 
 import re
 from xml.etree.ElementTree import Element, ParseError, fromstring
@@ -7,12 +7,15 @@ from protocols import text
 from protocols.errors import FormatError, TooLargeError
 
 MAX_DEPTH = 32
-MAX_NAMESPACE = 200
+MAX_NAMESPACE = 100
+MAX_TEXT = 200
 _MARKUP_PER_READING = 25
 
 
 def parse(data: bytes, max_readings: int) -> Element:
     content = text.decode(data).lstrip()
+    if "\0" in content:  # expat would take it for UTF-16, and find markup that the checks below cannot see
+        raise FormatError("the XML has a NUL character, or mixes encodings")
     if "<!DOCTYPE" in content or "<!ENTITY" in content:
         raise FormatError("the XML has a DTD or entities, which are not allowed")
     limit = max_readings * _MARKUP_PER_READING
@@ -22,11 +25,9 @@ def parse(data: bytes, max_readings: int) -> Element:
         rf"""xmlns[^=<]{{0,99}}+(?:[^=<]|=\s*+(?:"[^"]{{{MAX_NAMESPACE}}}|'[^']{{{MAX_NAMESPACE}}}))""",
         content,
     ):
-        raise TooLargeError(f"a namespace in the XML is longer than {MAX_NAMESPACE} characters")
+        raise TooLargeError(f"a namespace in the XML has {MAX_NAMESPACE} characters or more")
     try:
-        root = fromstring(
-            content
-        )  # as text, so that a declared encoding cannot hide a DTD from the check above
+        root = fromstring(content)  # as text, so that a declared encoding cannot hide a DTD
     except (ParseError, ValueError) as error:
         raise FormatError(f"the XML is malformed: {error}") from None
     level = [root]
@@ -43,7 +44,8 @@ def required(parent: Element, *path: str) -> str:
     for tag in path:
         element = None if element is None else element.find(tag) if tag != "*" else next(iter(element), None)
     content = "" if element is None else (element.text or "").strip()
-    if not content:
+    if element is None or len(element) or not 0 < len(content) <= MAX_TEXT:
         name = [tag for tag in path if tag != "*"][-1].rpartition("}")[2]
-        raise FormatError(f"{name} is missing or empty")
+        fault = f"is not plain text of up to {MAX_TEXT} characters" if content else "is missing or empty"
+        raise FormatError(f"{name} {fault}")
     return content
