@@ -1,0 +1,106 @@
+import json
+
+import pytest
+
+from protocols.readings import detect
+from protocols.readings.model import Foreign, Reading, Refusal
+from tests.support.data import T0
+
+TELEGRAM = {
+    "_": "telegram",
+    "media": "gas",
+    "id": "001122aa",
+    "total_m3": 12.345,
+    "timestamp": "2026-12-01T05:00:00Z",
+}
+
+
+def line(*without, **changes):
+    fields = {name: value for name, value in (TELEGRAM | changes).items() if name not in without}
+    return json.dumps(fields, ensure_ascii=False).encode()
+
+
+def one(content):
+    [item] = detect.decode(content).items
+    return item
+
+
+def test_the_lines_of_five_drivers(samples):
+    content = (samples / "smgw" / "wmbusmeters-gas.jsonl").read_bytes()
+    items = detect.decode(content.replace(b"1111-11-11T11:11:11Z", b"2026-12-01T05:00:00Z")).items
+    assert [(item.meter, item.value, T0 - item.time, item.status) for item in items] == [
+        ("99657098", "6842.784", 0, "wahr"),
+        ("004444DD", "871.571", 0, "wahr"),
+        ("05105025", "3223.47", 742, "wahr"),
+        ("23115250", "101.886", 94, "wahr"),
+        ("00043094", "917", 0, "wahr"),
+    ]
+
+
+@pytest.mark.parametrize("content", [line(), line("_"), line("media"), line(media=None), line(media="Gas")])
+def test_old_and_new_telegrams(content):
+    reading = one(content)
+    assert (type(reading), reading.meter, reading.time, reading.value) == (Reading, "001122AA", T0, "12.345")
+
+
+@pytest.mark.parametrize(
+    "name", ["total_datetime", "total_date_time", "meter_datetime", "meter_date_time", "meter_timestamp"]
+)
+def test_the_meters_clock_gives_the_time_only_if_the_receiver_does_not(name):
+    clock = {name: "2026-12-01 05:30"}
+    assert (one(line(**clock)).time, one(line(**clock)).telegram.clock) == (T0, "2026-12-01 05:30")
+    assert one(line("timestamp", **clock)).time == T0 - 1800
+
+
+def test_the_age_of_the_value_is_subtracted():
+    assert one(line(actuality_duration_s=742)).time == T0 - 742
+    assert "actuality_duration_s '-5'" in one(line(actuality_duration_s=-5)).detail
+
+
+@pytest.mark.parametrize(
+    ("content", "cause"),
+    [
+        (line("total_m3", target_m3=11), "'total_m3' is missing"),
+        (line(total_m3=None), "'total_m3' is 'null'"),
+        (line(total_m3=""), "'total_m3' is '\"\"'"),
+        (line(total_m3=True), "'total_m3' is 'true'"),
+        (line(total_m3=float("nan")), "total_m3: value 'NaN'"),
+        (line(total_m3=float("inf")), "total_m3: value 'Infinity'"),
+        (line().replace(b"12.345", b"-nan"), "total_m3: value '-nan'"),
+        (line(total_m3=-1), "total_m3: value '-1' is negative"),
+    ],
+    ids=range(8),
+)
+def test_no_usable_total_is_refused_with_that_cause(content, cause):
+    refusal = one(content)
+    assert (refusal.code, refusal.meter, refusal.time) == ("unreadable", "001122AA", T0)
+    assert cause in refusal.detail
+
+
+@pytest.mark.parametrize(
+    ("status", "reason"),
+    [
+        ("OK", None),
+        ("POWER_LOW BUSY ALARM UNKNOWN_40", None),
+        ("DECODING_ERROR_flow", None),
+        ("DECODING_ERROR_total", "ZR2"),
+        ("ERROR", "ZR2"),
+        ("TEMPORARY_ERROR", "ZR2"),
+        ("TEMPORARY_ERROR PERMANENT_ERROR", "Z81"),
+        pytest.param(" ".join(f"UNKNOWN_{n}" for n in range(40)) + " ERROR", "ZR2", id="after many words"),
+    ],
+)
+def test_only_an_error_makes_a_telegram_unusable(status, reason):
+    reading = one(line(status=status))
+    assert (reading.status, reading.reason) == ("fehlerhaft" if reason else "wahr", reason)
+    assert bool(reading.cause) == (status != "OK")
+
+
+@pytest.mark.parametrize("end", [b"\n", b"\r\n", b"\r", b"\n\n"])
+def test_one_telegram_on_each_line(end):
+    lines = [line(name="a\u2028b"), line(media="water"), line("total_m3"), b""]
+    assert [type(item) for item in detect.decode(end.join(lines)).items] == [Reading, Foreign, Refusal]
+
+
+def test_a_broken_line_is_named():
+    assert one(b"\n".join([line(), line(), line()[:-1]])).detail.startswith("line 3:")
