@@ -91,10 +91,9 @@ def _json(content: bytes, max_readings: int) -> list[Item]:
     if not documents:
         raise FormatError("the payload is an empty array")
     items: list[Item] = []
-    for document in documents:
-        items += (
-            [wmbusmeters.item(document)] if wmbusmeters.looks_like(document) else own_json.decode(document)
-        )
+    for number, document in enumerate(documents, 1):
+        is_telegram = wmbusmeters.looks_like(document)
+        items += [wmbusmeters.item(document, number)] if is_telegram else own_json.decode(document)
     return items
 
 

@@ -81,11 +81,13 @@ class Refusal(msgspec.Struct, frozen=True, gc=False):
 Item = Reading | Foreign | Refusal
 
 
-def register_value(text: str) -> str:
-    """Check a value. Its decimal places stay as written; leading zeros go."""
+def register_value(text: str, register: str = "") -> str:
+    """Check a value. Its decimal places stay as written; leading zeros go. Only a temperature may be negative."""
     text = text.strip()
     if not _NUMBER.fullmatch(text):
         if text[:1] == "-" and _NUMBER.fullmatch(text[1:]):
+            if obis.unit(register) == "°C":
+                return f"-{register_value(text[1:])}"
             raise FormatError(f"value {quoted(text)} is negative, which no register can show")
         raise FormatError(
             f"value {quoted(text)} is not a number such as 1234.567, with a decimal point, "
@@ -109,7 +111,7 @@ def measured(
     status, reason, cause = verdict
     if obis.unit(register) is None:
         return Foreign(meter, register, time, value, unit, status)
-    return Reading(meter, register, time, register_value(value), status, reason, cause=cause)
+    return Reading(meter, register, time, register_value(value, register), status, reason, cause=cause)
 
 
 def on_slot(reading: Reading) -> Reading:

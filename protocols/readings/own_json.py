@@ -65,7 +65,7 @@ def _reading(meter: str, register: str, entry: Any, number: int) -> Item:
     time = None
     try:
         time = times.parse_iso(field(entry, "time"))
-        value = register_value(field(entry, "value"))
+        value = register_value(field(entry, "value"), register)
         status = parse_status(field(entry, "status"))
         return Reading(meter, register, time, value, status, _code(entry, "reason"), _code(entry, "method"))
     except FormatError as error:

@@ -108,7 +108,7 @@ def _reading(
     register = obis.parse(cell("obis")) if cell("obis") else ""
     time, is_day = _time(cell, meter, timed, is_utc)
     stated = cell("unit") and (numbers.unit(cell("unit")) or cell("unit"))
-    value = register_value(numbers.parse(cell("value"), mark))
+    value = register_value(numbers.parse(cell("value"), mark), register)
     expected = obis.unit(register) if register else "m³"
     for unit in (stated, numbers.unit(cell("value")), column_unit):
         if unit and expected not in (None, unit):

@@ -32,7 +32,7 @@ def looks_like(document: Any) -> bool:
     )
 
 
-def item(document: dict[str, Any]) -> Item:
+def item(document: dict[str, Any], number: int) -> Item:
     """The reading's `meter` is the radio ID. Which kind of volume it is, only the master data can say."""
     radio_id = time = None
     try:
@@ -51,7 +51,7 @@ def item(document: dict[str, Any]) -> Item:
             radio_id, "", time, value, status, reason, cause=cause, telegram=Telegram((clock or "")[:40])
         )
     except FormatError as error:
-        return Refusal(RejectCode.UNREADABLE, str(error), radio_id, time)
+        return Refusal(RejectCode.UNREADABLE, f"telegram {number}: {error}", radio_id, time)
 
 
 def _total(written: str) -> str:

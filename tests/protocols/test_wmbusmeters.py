@@ -74,7 +74,7 @@ def test_the_age_of_the_value_is_subtracted():
 def test_no_usable_total_is_refused_with_that_cause(content, cause):
     refusal = one(content)
     assert (refusal.code, refusal.meter, refusal.time) == ("unreadable", "001122AA", T0)
-    assert cause in refusal.detail
+    assert refusal.detail.startswith(f"telegram 1: {cause}")
 
 
 @pytest.mark.parametrize(
