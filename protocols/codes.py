@@ -34,10 +34,19 @@ def parse_status(text: str) -> Status:
     return status
 
 
-# The QTY qualifiers that an MSB may send. Ersatzwert (67) and vorläufiger Wert (Z18) are the NB's alone.
+# QTY qualifiers. Ersatzwert (67) and vorläufiger Wert (Z18) are the NB's alone.
 TRUE = "220"
 PROPOSED = "201"
 UNUSABLE = "20"
+SUBSTITUTE = "67"
+PROVISIONAL = "Z18"
+STATUS_OF = {
+    TRUE: Status.WAHR,
+    PROPOSED: Status.ERSATZ,
+    SUBSTITUTE: Status.ERSATZ,
+    PROVISIONAL: Status.VORLAEUFIG,
+    UNUSABLE: Status.FEHLERHAFT,
+}
 
 # STS+Z32, Ersatzwertbildungsverfahren.
 METHODS = {
@@ -110,5 +119,14 @@ def qualifier(status: Status, method: str | None) -> str:
 
 
 def is_korrekturgrund(reason: str, sent_as: str, *, hourly: bool) -> bool:
-    """Whether the handbook allows a reason in STS+Z34 beside this qualifier."""
-    return sent_as in REASONS[reason].korrekturgrund_with and (hourly or reason != "ZJ9")
+    """Whether the handbook allows a reason in STS+Z34 beside this qualifier. `hourly` means any interval."""
+    if reason == "ZJ9":
+        return hourly and sent_as in (TRUE, SUBSTITUTE)
+    if sent_as in (SUBSTITUTE, PROVISIONAL):
+        return reason not in (("ZT8", "Z99", "ZA1") if sent_as == SUBSTITUTE else ("ZT8", "Z98"))
+    return sent_as in REASONS[reason].korrekturgrund_with
+
+
+def substitution_reason(reason: str | None) -> str:
+    """What an NB gives in STS+Z40. The few reasons that are not allowed there count as a changed calculation."""
+    return "ZA5" if reason in (None, "ZA8", "ZA9", "ZJ9", "ZT8") else reason or ""

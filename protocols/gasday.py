@@ -1,9 +1,10 @@
 """The gas day: from 06:00 to 06:00 German legal time, and so 23, 24 or 25 hours long."""
 
 from datetime import date, datetime, time, timedelta
+from enum import Enum
 from functools import lru_cache
 
-from protocols.times import GERMANY, german
+from protocols.times import GERMANY, HOUR, german
 
 START = time(6)
 
@@ -22,3 +23,20 @@ def containing(instant: int) -> date:
 
 def is_start(instant: int) -> bool:
     return start_of(containing(instant)) == instant
+
+
+class Period(Enum):
+    HOUR = "hour"
+    DAY = "gas day"
+    MONTH = "gas month"
+
+    def around(self, instant: int) -> tuple[int, int]:
+        """The start and the end of the period in which an instant lies."""
+        if self is Period.HOUR:
+            return instant // HOUR * HOUR, instant // HOUR * HOUR + HOUR
+        day = containing(instant)
+        if self is Period.DAY:
+            return start_of(day), start_of(day + timedelta(days=1))
+        return start_of(day.replace(day=1)), start_of(
+            (day.replace(day=28) + timedelta(days=4)).replace(day=1)
+        )

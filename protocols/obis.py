@@ -4,6 +4,7 @@ import re
 from functools import lru_cache
 
 from protocols.errors import FormatError, quoted
+from protocols.gasday import Period
 
 _WRITTEN = re.compile(
     r"(\d{1,3})[-.](\d{1,3})(?:\??:|\.)(\d{1,3})\.(\d{1,3})\.(\d{1,3})(?:[*.&]255)?", re.ASCII
@@ -31,6 +32,24 @@ _HOURLY = {
 # it compensated twice, so it keeps the code of its own difference.
 _HOURLY_BY_AGREEMENT = {"3.1.0": "3.22.0", "6.1.0": "6.22.0"}
 
+# Means, which have a value for each period instead of counting up. `ee` is 16, 20 or 22: hour, day or month.
+_CONDITIONS = {"99.41.16": "°C", "99.42.16": "bar", "53.0.16": None, "55.0.16": None}  # MSCONS 13008
+_QUALITY = re.compile(
+    r"(?:54\.0|99\.84|70\.(?:[89]|1[0-689]|[67]\d|8[0-4]|9[0-2]))\.(16|20|22)|99\.45\.([467])[23]"
+)
+_PERIODS = {
+    "16": Period.HOUR,
+    "20": Period.DAY,
+    "22": Period.MONTH,
+    "4": Period.HOUR,
+    "6": Period.DAY,
+    "7": Period.MONTH,
+}
+
+# What an NB sends an LF.
+ENERGY_BALANCING, ENERGY_BILLING, ENERGY = "7-10:99.33.17", "7-20:99.33.17", "7-0:33.86.0"
+BRENNWERT_HOURLY, BRENNWERT, ZUSTANDSZAHL = "7-0:54.0.16", "7-0:54.0.22", "7-0:52.0.22"
+
 
 def parse(text: str) -> str:
     """Return the canonical spelling, such as 7-0:3.0.0."""
@@ -54,21 +73,62 @@ def _canonical(text: str) -> str | None:
 def unit(code: str) -> str | None:
     """The market's unit for a gas register that we know."""
     quantity = _quantity(code)
+    if is_condition(code):
+        return _CONDITIONS[quantity]
     if not code.startswith("7-") or quantity not in _HOURLY | _HOURLY_BY_AGREEMENT:
         return None
     return {"99.3": "kWh", "99.6": "kg"}.get(_HOURLY.get(quantity, "")[:4], "m³")
 
 
 def gas_register(text: str) -> str:
-    """Parse the code of a gas register that counts up."""
+    """Parse the code of a gas register that counts up, or of a mean."""
     code = parse(text)
-    if unit(code) is None or int(code.partition(":")[0].partition("-")[2]) > 64:
+    if not (unit(code) or mean_over(code)) or int(code.partition(":")[0].partition("-")[2]) > 64:
         raise FormatError(f"{code} is not a gas register; usual ones are 7-0:3.0.0, 7-0:3.1.0 and 7-0:13.2.0")
     return code
 
 
 def _quantity(code: str) -> str:
     return code.partition(":")[2]
+
+
+def is_condition(code: str) -> bool:
+    """Whether it is a temperature, pressure or factor that goes with the hourly volumes."""
+    return code.startswith("7-") and _quantity(code) in _CONDITIONS
+
+
+@lru_cache(maxsize=256)
+def mean_over(code: str) -> Period | None:
+    """The period that each value of a condition or of the gas quality stands for. A register has none."""
+    if is_condition(code):
+        return Period.HOUR
+    match = _QUALITY.fullmatch(_quantity(code)) if code.startswith("7-") else None
+    return _PERIODS[match[1] or match[2]] if match else None
+
+
+def is_quality(code: str) -> bool:
+    return mean_over(code) is not None and not is_condition(code)
+
+
+def is_signed(code: str) -> bool:
+    """Temperatures and dew points."""
+    return code.startswith("7-") and _quantity(code).startswith(("99.41.", "70.16.", "70.18."))
+
+
+def decimals(code: str) -> int:
+    """How many MSCONS allows."""
+    return 4 if mean_over(code) and unit(code) != "bar" else 3
+
+
+def difference(code: str) -> str:
+    """The code under which the advance of a Zählerstand's register goes out as 13009."""
+    first, kind, _ = _quantity(code).split(".")
+    return f"{code.partition(':')[0]}:{first}.{21 + int(kind) * (len(first) == 1)}.0"
+
+
+def billing_rank(code: str) -> int | None:
+    """Of a Messlokation's offtake registers, the one with the lowest rank is billed."""
+    return {"13.2.0": 0, "3.2.0": 1, "3.1.0": 2, "3.0.0": 3}.get(_quantity(code))
 
 
 def same_register(one: str, other: str) -> bool:
@@ -91,6 +151,8 @@ def hourly_needs_agreement(code: str) -> bool:
 
 @lru_cache(maxsize=256)
 def hourly(code: str) -> str:
-    """The code of a gas register's hourly difference, on the same channel."""
+    """The code of a gas register's hourly difference, on the same channel. A mean keeps its own."""
+    if mean_over(code):
+        return code
     channel, _, quantity = code.partition(":")
     return f"{channel}:{_HOURLY.get(quantity) or _HOURLY_BY_AGREEMENT[quantity]}"

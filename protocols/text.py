@@ -26,6 +26,13 @@ def _encodings(data: bytes) -> tuple[str, ...]:
     return ("utf-8",) if re.search(rb"\xc3[\x80-\xbf]", data) else ("utf-8", "cp1252")
 
 
+def _composed(text: str) -> str:
+    """In short pieces, since sorting a long run of combining marks takes quadratic time."""
+    if text.isascii() or not re.search("[\u0300-\u036f]", text):
+        return text
+    return re.sub("[^\u0300-\u036f][\u0300-\u036f]{1,8}", lambda m: unicodedata.normalize("NFC", m[0]), text)
+
+
 def decode(data: bytes) -> str:
     """Decode UTF-8, UTF-16 or UTF-32, and whatever is none of them as Windows-1252."""
     problem = ""
@@ -35,5 +42,5 @@ def decode(data: bytes) -> str:
         except UnicodeDecodeError as error:
             problem = f"byte {error.start} is not valid {encoding}"
         else:
-            return unicodedata.normalize("NFC", text.lstrip("\ufeff").rstrip("\x1a"))
+            return _composed(text.lstrip("\ufeff").rstrip("\x1a"))
     raise FormatError(f"this is not a text file in one encoding: {problem}")

@@ -1,20 +1,22 @@
 """The envelope of an EDIFACT file: UNA, UNB, messages between UNH and UNT, and UNZ."""
 
-import warnings
+import re
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from datetime import UTC, datetime
 from functools import lru_cache
 
-from pydifact.parser import Parser
-from pydifact.segments import Segment as RawSegment
-from pydifact.serializer import Serializer
-
 from protocols import ids, times
-from protocols.errors import FormatError, TooLargeError, quoted
+from protocols.edifact import syntax
+from protocols.edifact.syntax import Segment, SyntaxFault
+from protocols.errors import TooLargeError, quoted
 
 MAX_BYTES = 32 * 2**20
+MAX_MESSAGES = 100_000
+MAX_SEGMENT = 10_000
 
-escape = Serializer().escape
+_TAG = re.compile(r"[A-Z]{3}(\+|$)")
+_END = re.compile(r"'\s*UNZ\+[^']*'")
 
 
 @dataclass(frozen=True)
@@ -41,14 +43,14 @@ def party(role: str, mp_id: str) -> str:
     return f"NAD+{role}+{mp_id}::{'9' if ids.is_gln(mp_id) else '332' if mp_id[:2] == '98' else '293'}"
 
 
-def _address(mp_id: str) -> str:
+def address(mp_id: str) -> str:
     return f"{mp_id}:{'14' if ids.is_gln(mp_id) else '502' if mp_id[:2] == '98' else '500'}"
 
 
 def write(envelope: Envelope, identifier: str, messages: Sequence[Sequence[str]]) -> bytes:
     """Wrap messages, each a list of escaped segments, and number them from 1."""
     segments = [
-        f"UNA:+.? 'UNB+UNOC:3+{_address(envelope.sender)}+{_address(envelope.recipient)}"
+        f"UNA:+.? 'UNB+UNOC:3+{address(envelope.sender)}+{address(envelope.recipient)}"
         f"+{times.utc(envelope.created):%y%m%d:%H%M}+{envelope.reference}++{envelope.application}".rstrip("+")
     ]
     for number, body in enumerate(messages, 1):
@@ -58,37 +60,60 @@ def write(envelope: Envelope, identifier: str, messages: Sequence[Sequence[str]]
 
 
 @dataclass(frozen=True)
-class Segment:
-    position: int
-    tag: str
-    elements: list[list[str]]
+class Header:
+    """What UNB says."""
 
-    def get(self, element: int, component: int = 0) -> str:
-        """A component, counted from 0 after the tag. An absent one is empty."""
+    unb: Segment
+
+    @property
+    def sender(self) -> str:
+        return self.unb.get(1)
+
+    @property
+    def recipient(self) -> str:
+        return self.unb.get(2)
+
+    @property
+    def reference(self) -> str:
+        return self.unb.get(4)
+
+    @property
+    def is_test(self) -> bool:
+        return self.unb.get(10) == "1"
+
+    @property
+    def created(self) -> int | None:
+        written = f"{self.unb.get(3)[-6:]} {self.unb.get(3, 1)}"
         try:
-            return self.elements[element][component]
-        except IndexError:
-            return ""
-
-    def fault(self, cause: str) -> FormatError:
-        return FormatError(f"segment {self.position} ({quoted(self.tag, 10)[1:-1]}): {cause}")
+            return int(datetime.strptime(written, "%y%m%d %H%M").replace(tzinfo=UTC).timestamp())
+        except ValueError:
+            return None
 
 
 @dataclass(frozen=True)
 class Message:
-    """One message, from its UNH to the segment before its UNT."""
+    """One message, from its UNH to the segment before its UNT. Segments are cut as they are asked for."""
 
-    header: Segment  # the UNB of its interchange
-    segments: list[Segment]
-    decimal_mark: str
+    header: Header
+    unh: Segment
+    text: str = field(repr=False)
+
+    @property
+    def segments(self) -> Iterator[Segment]:
+        for position, (text, _) in enumerate(syntax.spans(self.text), self.unh.position):
+            yield syntax.segment(position, text)
+
+    @property
+    def number(self) -> str:
+        return self.unh.get(0)
 
     @property
     def type(self) -> str:
-        return self.segments[0].get(1)
+        return self.unh.get(1)
 
     @property
     def version(self) -> str:
-        return self.segments[0].get(1, 4)
+        return self.unh.get(1, 4)
 
     @property
     def pid(self) -> str | None:
@@ -98,63 +123,109 @@ class Message:
     def document(self) -> str | None:
         return self.first("BGM", None, 1)
 
+    def find(self, tag: str, qualifier: str | None = None) -> Segment | None:
+        if f"{tag}+{qualifier or ''}" not in self.text:
+            return None
+        return next((s for s in self.segments if s.tag == tag and qualifier in (None, s.get(0))), None)
+
     def first(self, tag: str, qualifier: str | None, element: int, component: int = 0) -> str | None:
-        for segment in self.segments:
-            if segment.tag == tag and qualifier in (None, segment.get(0)):
-                return segment.get(element, component) or None
+        segment = self.find(tag, qualifier)
+        return (segment.get(element, component) or None) if segment else None
+
+    def blame(self, fault: SyntaxFault, segment: Segment) -> SyntaxFault:
+        return _within(fault, self.unh, segment)
+
+
+def _within(fault: SyntaxFault, unh: Segment | None, segment: Segment) -> SyntaxFault:
+    if unh:
+        fault.message, fault.offset = unh, segment.position - unh.position + 1
+    return fault
+
+
+def instant(segment: Segment) -> int | None:
+    """The instant of a DTM segment in format 303 or 304. Other formats name a day or lack an offset."""
+    digits = {"303": 12, "304": 14}.get(segment.get(0, 2))
+    return None if digits is None else _instant(segment.get(0, 1)[:20], digits) or _bad_time(segment)
+
+
+def _bad_time(segment: Segment) -> int:
+    raise segment.fault(f"{quoted(segment.get(0, 1))} is not a time in format {segment.get(0, 2)}", element=0)
+
+
+@lru_cache(maxsize=1024)
+def _instant(written: str, digits: int) -> int | None:
+    if not re.fullmatch(rf"(19|2[0-9])[0-9]{{{digits - 2}}}[+-][01][0-9]", written):
         return None
-
-
-def looks_like(data: bytes) -> bool:
-    return _trimmed(data[:1024]).startswith((b"UNA", b"UNB"))
-
-
-def _trimmed(data: bytes) -> bytes:
-    return data.removeprefix(b"\xef\xbb\xbf").strip()
-
-
-def _segments(content: str) -> Iterator[Segment]:
     try:
-        with warnings.catch_warnings(action="ignore"):  # pydifact warns that it lacks our directories
-            parsed: list[RawSegment] = [raw for raw in Parser().parse(content) if raw.tag != "UNA"]
-    except Exception as error:  # pydifact raises many kinds
-        raise FormatError(f"the EDIFACT syntax is broken: {quoted(error, 200)}") from None
-    for position, raw in enumerate(parsed, 1):
-        elements = [list(part) if isinstance(part, list) else [part or ""] for part in raw.elements]
-        yield Segment(position, raw.tag, elements)
+        local = datetime.strptime(written[:digits].ljust(14, "0"), "%Y%m%d%H%M%S").replace(tzinfo=UTC)
+    except ValueError:
+        return None
+    return int(local.timestamp()) - int(written[digits:]) * times.HOUR
+
+
+def is_complete(data: bytes) -> bool:
+    """Whether a file has been written to its end."""
+    try:
+        return _END.search(syntax.normalised(data)) is not None
+    except SyntaxFault:
+        return False
+
+
+def peek(data: bytes) -> tuple[Header, str]:
+    """The header and the type of the first message, whatever may follow them."""
+    spans = syntax.spans(syntax.normalised(data[: 4 * syntax.MAX_PREAMBLE]))
+    unb, unh = (syntax.segment(n, next(spans, ("", 0))[0]) for n in (1, 2))
+    return Header(unb), unh.get(1)[:6] if unh.tag == "UNH" else ""
 
 
 def read(data: bytes) -> list[Message]:
     """Split an interchange into its messages, checking the counts and references of the envelope."""
     if len(data) > MAX_BYTES:
         raise TooLargeError(f"the file is larger than {MAX_BYTES >> 20} MiB")
-    content = _trimmed(data).decode("latin-1")
-    decimal_mark = content[5:6] if content.startswith("UNA") else "."
-    segments = _segments(content)
-    header = next(segments, None)
-    if header is None or header.tag != "UNB":
-        raise FormatError("the interchange does not start with UNB")
+    content = syntax.normalised(data)
+    spans = enumerate(syntax.spans(content), 1)
+    position, (text, start) = next(spans)
+    header, end = Header(syntax.segment(position, text)), start
     messages: list[Message] = []
-    body: list[Segment] = []
-    for segment in segments:
-        if not body and segment.tag == "UNZ":
-            _check_trailer(segment, len(messages), header.get(4))
-            if surplus := next(segments, None):
-                raise surplus.fault("nothing may follow UNZ")
-            return messages
-        if (segment.tag == "UNH") == bool(body) or segment.tag == "UNZ":
-            raise segment.fault("the message before it has no UNT" if body else "it is outside any message")
-        if segment.tag == "UNT":
-            _check_trailer(segment, len(body) + 1, body[0].get(0))
-            messages.append(Message(header, body, decimal_mark))
-            body = []
-        else:
-            body.append(segment)
-    raise FormatError("the interchange ends without UNZ; the file is incomplete")
+    unh: Segment | None = None
+    for position, (text, after) in spans:
+        if unh and len(text) <= MAX_SEGMENT and text[:3] not in ("UNH", "UNT", "UNZ") and _TAG.match(text):
+            end = after
+            continue
+        segment = syntax.segment(position, text)
+        try:
+            if len(text) > MAX_SEGMENT or not _TAG.match(text):
+                raise segment.fault(
+                    f"it has no tag of three letters, or over {MAX_SEGMENT:,} characters", "15"
+                )
+            if unh and segment.tag != "UNT":
+                raise SyntaxFault(str(segment.fault("the message before it has no UNT")), "13", "UNT")
+            if unh:
+                _check_trailer(segment, position - unh.position + 1, unh.get(0))
+                messages.append(Message(header, unh, content[start:end]))
+                unh, start = None, after
+            elif segment.tag == "UNZ":
+                _check_trailer(segment, len(messages), header.reference)
+                if next(spans, None):
+                    raise segment.fault("nothing may follow it", "16")
+                return messages
+            elif segment.tag != "UNH":
+                raise SyntaxFault(str(segment.fault("it is outside any message")), "13", "UNZ")
+            elif len(messages) == MAX_MESSAGES:
+                raise TooLargeError(f"the file has more than {MAX_MESSAGES:,} messages")
+            else:
+                unh, end = segment, after
+        except SyntaxFault as fault:
+            raise _within(fault, unh, segment) from None
+    raise SyntaxFault(
+        f"segment {position}: the interchange ends here without UNZ; the file is incomplete", "13", "UNZ"
+    )
 
 
 def _check_trailer(trailer: Segment, count: int, reference: str) -> None:
     if trailer.get(0).lstrip("0") != str(count).lstrip("0"):
-        raise trailer.fault(f"it counts {quoted(trailer.get(0))}, but there are {count}")
-    if trailer.get(1) != reference:
-        raise trailer.fault(f"its reference {quoted(trailer.get(1))} is not the header's {quoted(reference)}")
+        raise trailer.fault(f"it counts {quoted(trailer.get(0))}, but there are {count}", "29", 0)
+    if trailer.get(1).rstrip() != reference.rstrip():
+        raise trailer.fault(
+            f"its reference {quoted(trailer.get(1))} is not the header's {quoted(reference)}", "28", 1
+        )

@@ -1,22 +1,22 @@
-"""MSCONS for gas, MIG 2.5 and AHB 3.2: Zählerstand (13002), Lastgang (13008) and Storno (13006)."""
+"""MSCONS for gas, MIG 2.5 and AHB 3.2."""
 
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import UTC, datetime
 
 import msgspec
 
 from protocols import codes, gasday, times
 from protocols.edifact import interchange
-from protocols.edifact.interchange import Envelope, Message, Segment, escape, moment
+from protocols.edifact.interchange import Envelope, Message, instant, moment
+from protocols.edifact.syntax import Segment, SyntaxFault, escape
 from protocols.errors import quoted
 
 IDENTIFIER = "MSCONS:D:04B:UN:2.5"
 
 
 class Quantity(msgspec.Struct, frozen=True, gc=False):
-    """One QTY group. `time` is that of a reading, or the start of an hour."""
+    """One QTY group. `time` is that of a reading, or the start of an interval: an hour, unless `until` is given."""
 
     time: int
     amount: str
@@ -24,6 +24,19 @@ class Quantity(msgspec.Struct, frozen=True, gc=False):
     method: str | None = None
     korrekturgrund: str | None = None
     hint: str | None = None
+    reason: str | None = None  # for an NB's Ersatzwert
+    until: int | None = None
+
+    @property
+    def end(self) -> int:
+        return self.until or self.time + times.HOUR
+
+
+class Line(msgspec.Struct, frozen=True, gc=False):
+    """One LIN group. Its intervals follow one another without a gap."""
+
+    obis: str
+    quantities: Sequence[Quantity]
 
 
 class Zaehlerstand(msgspec.Struct, frozen=True, tag="13002"):
@@ -34,23 +47,35 @@ class Zaehlerstand(msgspec.Struct, frozen=True, tag="13002"):
     quantity: Quantity
     is_device_change: bool = False
     is_day_only: bool = False
+    factors: Sequence[Line] = ()  # an NB's Brennwert and Zustandszahl
 
 
 class Lastgang(msgspec.Struct, frozen=True, tag="13008"):
-    """`hours` follow one another without a gap."""
+    """All lines cover the same period."""
 
     dated: int
-    melo_id: str
-    obis: str
-    hours: Sequence[Quantity]
+    location: str
+    lines: Sequence[Line]
+
+
+class GasQuality(Lastgang, frozen=True, tag="13007"):
+    pass
+
+
+class Energiemenge(msgspec.Struct, frozen=True, tag="13009"):
+    dated: int
+    location: str
+    lines: Sequence[Line]
+    reading_document: str | None = None  # that of the reading which a correction quantity goes with
 
 
 class Storno(msgspec.Struct, frozen=True, tag="13006"):
     dated: int
     document: str
+    application: str = "VL"  # that of the original
 
 
-Body = Zaehlerstand | Lastgang | Storno
+Body = Zaehlerstand | Lastgang | Energiemenge | Storno
 
 
 def pid(body: Body) -> str:
@@ -59,7 +84,9 @@ def pid(body: Body) -> str:
 
 def application(body: Body) -> str:
     """The application reference in UNB. All messages of one file share it."""
-    return "TL" if isinstance(body, Lastgang) else "VL"
+    if isinstance(body, Storno):
+        return body.application
+    return "TL" if isinstance(body, Lastgang) else "EM" if isinstance(body, Energiemenge) else "VL"
 
 
 def document_number(reference: str, message: int) -> str:
@@ -71,12 +98,15 @@ def write(envelope: Envelope, bodies: Sequence[Body]) -> bytes:
     parties = [interchange.party("MS", envelope.sender), interchange.party("MR", envelope.recipient)]
     messages = []
     for number, body in enumerate(bodies, 1):
-        cancels = [f"RFF+ACW:{escape(body.document)}"] if isinstance(body, Storno) else []
+        references = [f"RFF+ACW:{escape(body.document)}"] if isinstance(body, Storno) else []
+        if isinstance(body, Energiemenge) and body.reading_document:
+            references = [f"RFF+AGI:{escape(body.reading_document)}"]
+        kind, function = "Z21" if isinstance(body, GasQuality) else "7", 1 if isinstance(body, Storno) else 9
         messages.append(
             [
-                f"BGM+7+{document_number(envelope.reference, number)}+{1 if cancels else 9}",
+                f"BGM+{kind}+{document_number(envelope.reference, number)}+{function}",
                 f"DTM+137:{moment(body.dated)}",
-                *cancels,
+                *references,
                 f"RFF+Z13:{pid(body)}",
                 *parties,
                 "UNS+D",
@@ -90,14 +120,28 @@ def write(envelope: Envelope, bodies: Sequence[Body]) -> bytes:
 def _location(body: Body) -> list[str]:
     if isinstance(body, Storno):
         return ["LOC+172"]
-    segments = [f"LOC+172+{escape(body.melo_id)}"]
-    register = ("LIN+1", f"PIA+5+{escape(body.obis)}:SRW")
     if isinstance(body, Zaehlerstand):
-        segments += (f"RFF+MG:{escape(body.meter_id)}", *register)
-        return segments + _quantity(body.quantity, *_reading_dates(body))
-    segments += (*_period(body.hours[0].time, body.hours[-1].time + times.HOUR), *register)
-    for hour in body.hours:
-        segments += _quantity(hour, *_period(hour.time, hour.time + times.HOUR))
+        segments = [f"LOC+172+{escape(body.melo_id)}", f"RFF+MG:{escape(body.meter_id)}"]
+        segments += (
+            "LIN+1",
+            f"PIA+5+{escape(body.obis)}:SRW",
+            *_quantity(body.quantity, *_reading_dates(body)),
+        )
+        return segments + _lines(body.factors, 2)
+    segments = [f"LOC+172+{escape(body.location)}"]
+    if isinstance(body, Lastgang):
+        segments += _period(body.lines[0].quantities[0].time, body.lines[0].quantities[-1].end)
+    if isinstance(body, GasQuality):
+        segments.append(f"DTM+293:{times.utc(body.dated):%Y%m%d%H%M%S}?+00:304")
+    return segments + _lines(body.lines, 1)
+
+
+def _lines(lines: Sequence[Line], first: int) -> list[str]:
+    segments: list[str] = []
+    for number, line in enumerate(lines, first):
+        segments += (f"LIN+{number}", f"PIA+5+{escape(line.obis)}:SRW")
+        for each in line.quantities:
+            segments += _quantity(each, *_period(each.time, each.end))
     return segments
 
 
@@ -125,6 +169,8 @@ def _quantity(quantity: Quantity, *dates: str) -> list[str]:
         segments.append(f"STS+Z32++{escape(quantity.method)}")
     if quantity.korrekturgrund:
         segments.append(f"STS+Z34++{escape(quantity.korrekturgrund)}")
+    if quantity.reason:
+        segments.append(f"STS+Z40++{escape(quantity.reason)}")
     return segments
 
 
@@ -145,6 +191,7 @@ class Value:
     reason: str | None = None
     read_at: int | None = None
     changed_at: int | None = None
+    is_day_only: bool = False
 
 
 def values(message: Message) -> list[Value]:
@@ -160,15 +207,16 @@ def values(message: Message) -> list[Value]:
                 meter = segment.get(0, 1)
             case "PIA", "5":
                 obis, value = segment.get(1), None
+            case "LIN", _:
+                obis, value = "", None
             case "QTY", qualifier:
-                amount = segment.get(0, 1).replace(message.decimal_mark, ".")
-                found.append(value := Value(location, meter, obis, qualifier, amount))
+                found.append(value := Value(location, meter, obis, qualifier, _amount(segment)))
             case "DTM", "7" | "163" if value:
                 value.time = instant(segment)
             case "DTM", "164" if value:
                 value.until = instant(segment)
             case "DTM", "9" if value:
-                value.read_at = instant(segment)
+                value.read_at, value.is_day_only = instant(segment), segment.get(0, 2) == "102"
             case "DTM", "60" if value:
                 value.changed_at = instant(segment)
             case "STS", "Z33" if value:
@@ -182,15 +230,27 @@ def values(message: Message) -> list[Value]:
     return found
 
 
-def instant(segment: Segment) -> int | None:
-    """The instant of a DTM segment in format 303. Other formats name a day or lack an offset."""
-    if segment.get(0, 2) != "303":
-        return None
-    written = segment.get(0, 1)
-    try:
-        if not re.fullmatch(r"[12][0-9]{11}[+-][01][0-9]", written):
-            raise ValueError
-        local = datetime.strptime(written[:12], "%Y%m%d%H%M").replace(tzinfo=UTC)
-    except ValueError:
-        raise segment.fault(f"{quoted(written)} is not a time in format 303") from None
-    return int(local.timestamp()) - int(written[12:]) * times.HOUR
+def _amount(qty: Segment) -> str:
+    """There are no thousands separators, so either mark is a decimal mark, whichever the UNA declares."""
+    if not re.fullmatch(r"-?[0-9]{1,35}([.,][0-9]{1,35})?", amount := qty.get(0, 1)):
+        raise qty.fault(f"{quoted(amount)} is not a number", "37" if amount else "13", 0)
+    return amount.replace(",", ".")
+
+
+def check_syntax(message: Message) -> None:
+    """Raise what is a matter for CONTRL rather than APERAK."""
+    for segment in message.segments:
+        try:
+            if segment.tag == "QTY":
+                _amount(segment)
+            elif (segment.tag, segment.get(0)) == ("RFF", "Z13") and not re.fullmatch(
+                r"13\d{3}", segment.get(0, 1)
+            ):
+                raise segment.fault(
+                    f"{quoted(segment.get(0, 1))} is not a Prüfidentifikator of MSCONS", "12", 0
+                )
+        except SyntaxFault as fault:
+            raise message.blame(fault, segment) from None
+    if message.pid is None:
+        before = message.find("DTM") or message.unh
+        raise message.blame(before.fault("no Prüfidentifikator (RFF+Z13) follows", "13"), before)

@@ -86,7 +86,7 @@ def register_value(text: str, register: str = "") -> str:
     text = text.strip()
     if not _NUMBER.fullmatch(text):
         if text[:1] == "-" and _NUMBER.fullmatch(text[1:]):
-            if obis.unit(register) == "°C":
+            if obis.is_signed(register):
                 return f"-{register_value(text[1:])}"
             raise FormatError(f"value {quoted(text)} is negative, which no register can show")
         raise FormatError(

@@ -65,6 +65,7 @@ MESSAGES = {
     "CMS elements": (lambda: b"\x30\x80" + b"\x06\x00" * 400_000, "too-large: the CMS"),
     "CMS length": (lambda: b"\x30\x84\xff\xff\xff\xff\x06\x00", "cut off"),
     "recipients": (many_recipients, "too-large: the envelope has more than 8 recipients"),
+    "combining marks": (lambda: ("a" + "\u0301" * 200_000 + "\u0316" * 200_000).encode(), "unreadable"),
     "entities": (ENTITIES.encode, "DTD"),
     "entities in UTF-16": (lambda: ENTITIES.encode("utf-16"), "DTD"),
     "entities in UTF-16 marked as UTF-8": (lambda: b"\xef\xbb\xbf" + ENTITIES.encode("utf-16-le"), "NUL"),
