@@ -28,6 +28,10 @@ class Kind(StrEnum):
     BOX_OUT_OF_STEP = "box-out-of-step"
     METER_SILENT = "meter-silent"
     ANSWER_UNDELIVERED = "answer-undelivered"
+    DELIVERY_REJECTED = "delivery-rejected"
+    ACKNOWLEDGEMENT_MISSING = "acknowledgement-missing"
+    FILE_REFUSED = "file-refused"
+    DEADLINE_AT_RISK = "deadline-at-risk"
 
 
 class Alarm(msgspec.Struct, frozen=True):

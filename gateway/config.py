@@ -110,6 +110,25 @@ class Forwarding(Section, frozen=True):
     longest_retry_seconds: Annotated[float, Meta(ge=0.1, le=86_400)] = 300.0
 
 
+class Inbox(Section, frozen=True):
+    max_file_bytes: Annotated[int, Meta(ge=1024, le=32 * 2**20)] = 10 * 2**20
+    abandoned_minutes: Annotated[int, Meta(ge=1, le=1440)] = 10
+
+
+class Deadlines(Section, frozen=True):
+    hourly_minutes: Annotated[int, Meta(ge=1, le=2880)] = 60
+    contrl_minutes: Annotated[float, Meta(ge=0.01, le=10_080)] = 360.0
+
+
+class NbRole(Section, frozen=True):
+    id: str | None = None
+    gets_mscons: bool = True
+
+    def __post_init__(self) -> None:
+        if self.id is not None:
+            msgspec.structs.force_setattr(self, "id", ids.gas_mp_id(self.id))
+
+
 class Console(Section, frozen=True):
     port: Port = 8080
 
@@ -159,10 +178,25 @@ class Config(Section, frozen=True):
     readings: Readings = Readings()
     gaps: Gaps = Gaps()
     forwarding: Forwarding = Forwarding()
+    inbox: Inbox = Inbox()
+    deadlines: Deadlines = Deadlines()
+    nb_role: NbRole = NbRole()
     console: Console = Console()
     api: Api = Api()
     control: Control = Control()
     market: Market = Market()
+
+    @property
+    def gas_ids(self) -> set[str]:
+        return {self.operator.gas_id, self.nb_role.id or self.operator.gas_id}
+
+    @property
+    def own_ids(self) -> set[str]:
+        return self.gas_ids | {self.operator.control_id}
+
+    def sends_to(self, nb: str) -> bool:
+        """Whether an NB gets the MSB's MSCONS."""
+        return nb != self.nb_role.id or self.nb_role.gets_mscons
 
     def decryption_keys(self) -> list[EllipticCurvePrivateKey]:
         if self.readings.decryption_keys:

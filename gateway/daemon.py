@@ -5,10 +5,14 @@ import gc
 import signal
 from collections.abc import Awaitable, Callable, Iterator
 from contextlib import AsyncExitStack, closing, contextmanager
+from functools import partial
 from typing import TYPE_CHECKING
+
+from aiohttp import web
 
 from certs import files
 from certs.tls import Identity
+from gateway.chores import Chore
 from gateway.clock import Clock
 from gateway.config import Config
 from gateway.console import health
@@ -16,7 +20,9 @@ from gateway.control.caller import Caller
 from gateway.control.endpoint import ControlEndpoint
 from gateway.control.scheduler import Scheduler
 from gateway.errors import UserError
+from gateway.inbox.postman import PATH, Postman
 from gateway.logs import log
+from gateway.outbox import receipts
 from gateway.outbox.courier import Courier
 from gateway.registry import partners
 from gateway.service import STOP_GRACE, Service
@@ -28,6 +34,8 @@ from gateway.transport import server, topics
 from gateway.transport.https import HttpsClient
 from gateway.transport.mqtt import Endpoint
 from gateway.transport.spool import Spool
+from gateway.values import deadlines
+from gateway.values.billing import agenda, biller
 from gateway.values.forwarder import Forwarder
 from gateway.values.receiver import Receiver
 from gateway.values.watcher import GapWatcher
@@ -54,10 +62,21 @@ async def run(config: Config, clock: Clock) -> None:
         stack.push_async_callback(https.close)
 
         turn = asyncio.Lock()
-        courier = Courier(clock, store, https, Spool(config.forwarding.spool), config.forwarding)
+        courier = Courier(clock, store, https, Spool(config.forwarding.spool), config)
         forwarder = Forwarder(clock, store, config, turn, courier.wake)
         receiver = Receiver(clock, endpoint, store, config, turn, forwarder.notify)
         watcher = GapWatcher(clock, store, config.gaps, receiver.is_caught_up, forwarder.notify)
+
+        postman = Postman(clock, store, config, courier.wake)
+        chores = [
+            Chore("receipts", clock, store, receipts.is_any_overdue, receipts.raise_overdue, every=2),
+            Chore(
+                "deadlines", clock, store, deadlines.is_due, partial(deadlines.sweep, config=config), every=5
+            ),
+        ]
+        if config.nb_role.id:
+            bill = partial(biller.step, config=config)
+            chores.append(Chore("billing", clock, store, agenda.is_due, bill, every=1, then=courier.wake))
 
         caller = Caller(clock, store, https, config.signer())
         scheduler = Scheduler(clock, endpoint, store, config, caller.wake)
@@ -78,7 +97,7 @@ async def run(config: Config, clock: Clock) -> None:
         with _port("console.port", config.console.port):
             await stack.enter_async_context(health.serving(config.console.port, obstacle))
         await scheduler.books.load()
-        for service in (courier, forwarder, watcher, caller, scheduler.books):
+        for service in (courier, forwarder, watcher, postman, *chores, caller, scheduler.books):
             await stack.enter_async_context(service.running())
         broker = await _embedded_broker(config, stack) if config.broker.embedded else None
         await stack.enter_async_context(receiver.running())
@@ -87,9 +106,17 @@ async def run(config: Config, clock: Clock) -> None:
         for service in (scheduler.boxes, scheduler):
             await stack.enter_async_context(service.running())
         tls, api = config.tls.towards_partners().server_context(), ControlEndpoint(store, config, on_call)
+
+        async def route(request: web.BaseRequest, sender: str, now: float) -> None:
+            is_edifact = request.path.rstrip("/") == PATH
+            if not (is_edifact and sender in config.own_ids) and not await is_partner(sender):
+                raise server.Rebuff(401, "the certificate's MP-ID is not a known partner")
+            await (postman.receive if is_edifact else api)(request, sender, now)
+
+        is_partner = _known_partners(store)
         with _port("api.port", config.api.port):
             await stack.enter_async_context(
-                server.serving(config.api.host, config.api.port, tls, clock, _known_partners(store), api)
+                server.serving(config.api.host, config.api.port, tls, clock, route)
             )
         is_started = True
 

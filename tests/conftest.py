@@ -1,10 +1,11 @@
 import os
+from functools import partial
 from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
 
-from protocols.edifact import mscons
+from protocols.edifact import aperak, contrl, mscons
 from tests.support import validator
 from tests.support.desk import Desk
 
@@ -20,18 +21,20 @@ settings.load_profile("seeded")
 
 
 @pytest.fixture(autouse=True)
-def every_mscons_is_validated(monkeypatch):
-    """Whatever MSCONS a test writes in this process has to pass makotest. The e2e tests check their stores."""
-    written, write = [], mscons.write
+def every_file_is_validated(monkeypatch):
+    """Whatever EDIFACT a test writes in this process has to pass makotest. The e2e tests check their stores."""
+    written = []
 
-    def recording(*arguments):
+    def recording(write, *arguments):
         written.append(write(*arguments))
         return written[-1]
 
-    monkeypatch.setattr(mscons, "write", recording)
+    for module in (mscons, contrl, aperak):
+        monkeypatch.setattr(module, "write", partial(recording, module.write))
     yield
     for content in written:
-        assert validator.faults(content) == [], content
+        # makotest refuses every CONTRL that names a faulty MSCONS message.
+        assert b"'UCM+" in content or validator.faults(content) == [], content
 
 
 @pytest.fixture

@@ -6,8 +6,8 @@ from typing import Annotated
 import typer
 
 from gateway.cli import output
-from gateway.cli.common import Json, group, site_of
-from gateway.outbox import deliveries
+from gateway.cli.common import By, Json, group, operator, site_of
+from gateway.outbox import deliveries, receipts
 from gateway.outbox.deliveries import State
 from gateway.values import actions
 from protocols import ids
@@ -33,6 +33,7 @@ def list_deliveries(
                 "state": delivery.state,
                 "created": output.moment(delivery.created_at),
                 "sent": output.moment(delivery.sent_at),
+                "answered": output.moment(delivery.answered_at),
                 "attempts": delivery.attempts,
                 "detail": delivery.detail,
                 "file": delivery.file_name,
@@ -52,12 +53,31 @@ def content(context: typer.Context, reference: str) -> None:
 
 @app.command()
 def resend(context: typer.Context, reference: str) -> None:
-    """Send the values of a rejected delivery again, as they are now."""
+    """Send the rejected values of a delivery again, as they are now, under a new reference."""
     site = site_of(context)
     with site.database.writing() as connection:
-        count = actions.resend(connection, reference)
+        count = actions.resend(connection, reference, site.clock.now())
     print(
         f"Queued {count} again. {site.when_forwarded()}"
         if count
         else "Its values have been sent again already."
     )
+
+
+@app.command()
+def settle(
+    context: typer.Context,
+    reference: str,
+    has_arrived: Annotated[
+        bool, typer.Option("--accepted/--rejected", help="What the partner has told you.")
+    ],
+    by: By = None,
+) -> None:
+    """Close a delivery whose CONTRL never came, or whose rejection needs no resend."""
+    site = site_of(context)
+    with site.database.writing() as connection:
+        delivery = deliveries.named(connection, reference)
+        receipts.settle(
+            connection, delivery, has_arrived=has_arrived, by=operator(by)[:100], now=site.clock.now()
+        )
+    print(f"Delivery {delivery.reference} is {'accepted' if has_arrived else 'rejected'}.")

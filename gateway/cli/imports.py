@@ -22,11 +22,13 @@ from gateway.cli.common import (
 from gateway.control import intake
 from gateway.errors import UserError
 from gateway.outbox import deliveries
+from gateway.registry.factors import FactorImport
 from gateway.registry.meter_import import MeterImport
 from gateway.registry.partners import PartnerImport
 from gateway.registry.resources import ResourceImport
 from gateway.registry.sheet import Progress, Summary
 from gateway.values import actions, master_data
+from gateway.values.billing import agenda
 from gateway.values.payloads import FILE_TOPIC, Opener
 from gateway.values.rejects import Payload
 from protocols import tables, times
@@ -71,11 +73,12 @@ def partners(context: typer.Context, file: File) -> None:
 @app.command()
 def meters(context: typer.Context, file: File) -> None:
     """Columns: melo_id, meter_id, gateway_id, obis, metering, nb, valid_from, and optional ones."""
-    database = site_of(context).database
+    site = site_of(context)
+    database = site.database
     with _reading(file) as (data, progress):
         loaded = MeterImport(data, progress)
         with database.writing() as connection:
-            master_data.follow(connection, loaded.apply(connection), site_of(context).clock.now())
+            master_data.follow(connection, loaded.apply(connection), site.clock.now(), site.config.nb_role.id)
     _report(loaded.summary, "Meter registers")
 
 
@@ -94,6 +97,19 @@ def resources(context: typer.Context, file: File) -> None:
             f"limit {command.id} for {command.location} is no longer covered from {end} on, and ends then"
         )
     _report(loaded.summary, "Resources")
+
+
+@app.command()
+def factors(context: typer.Context, file: File) -> None:
+    """For the NB role. Columns: valid_from; brennwert_balancing, brennwert_billing, zustandszahl, and others."""
+    site = site_of(context)
+    if not (nb := site.config.nb_role.id):
+        raise UserError("only an NB bills with these; set nb_role.id in gateway.toml")
+    with _reading(file) as (data, progress):
+        loaded = FactorImport(data, progress)
+        with site.database.writing() as connection:
+            agenda.follow_factors(connection, nb, loaded.apply(connection))
+    _report(loaded.summary, "Series of factors")
 
 
 @app.command()

@@ -11,7 +11,7 @@ from certs import files
 from gateway.cli import output, values
 from gateway.cli.common import DecimalMark, Json, SignerFile, group, read_file
 from gateway.errors import UserError
-from protocols.edifact import interchange, mscons
+from protocols.edifact import aperak, contrl, interchange, mscons, syntax
 from protocols.errors import FormatError
 from protocols.readings import cms, detect
 from protocols.readings.keys import Keyring, Signer
@@ -35,7 +35,7 @@ def inspect(
     signers = [Signer.of(files.load_certificates(signer)[0])] if signer else []
     private = [files.load_ec_key(path) for path in key or ()]
     try:
-        if interchange.looks_like(data) and not signer:
+        if syntax.looks_like(data) and not signer:
             _edifact(data, as_json)
         else:
             keys = Keyring(
@@ -77,19 +77,36 @@ def _edifact(data: bytes, as_json: bool) -> None:
             "type": message.type,
             "pid": message.pid,
             "version": message.version,
-            "sender": message.header.get(1),
-            "recipient": message.header.get(2),
-            "reference": message.header.get(4),
+            "sender": message.header.sender,
+            "recipient": message.header.recipient,
+            "reference": message.header.reference,
             "document": message.document,
+            "test": message.header.is_test,
+            "says": _verdict(message),
         }
         | ({"values": quantities} if quantities else {})
         for message, quantities in found
     ]
-    columns = ("type", "pid", "version", "sender", "recipient", "reference", "document")
+    columns = ("type", "pid", "version", "sender", "recipient", "reference", "document", "says")
     output.listing(records, columns, as_json=as_json, empty="The interchange holds no message.")
     if not as_json and (quantities := [each for _, quantities in found for each in quantities]):
         print()
         output.listing(quantities, list(quantities[0]), as_json=False, empty="")
+
+
+def _verdict(message: interchange.Message) -> str | None:
+    if message.type == "CONTRL":
+        receipt = contrl.read(message)
+        return f"file {receipt.reference} is " + (
+            "accepted" if receipt.is_accepted else f"rejected: {receipt.explanation}"
+        )
+    if message.type != "APERAK":
+        return None
+    return "; ".join(
+        f"message {each.document or each.number} of file {each.reference or '?'} is "
+        + (f"rejected: {'; '.join(map(str, each.errors))}" if each.errors else "accepted")
+        for each in aperak.read(message)
+    )
 
 
 def _values(message: interchange.Message) -> list[dict[str, object]]:
@@ -102,7 +119,7 @@ def _values(message: interchange.Message) -> list[dict[str, object]]:
             "until": output.moment(value.until),
             "value": value.amount,
             "qualifier": value.qualifier,
-            "reason": value.korrekturgrund,
+            "reason": value.reason or value.korrekturgrund,
             "method": value.method,
             "hint": value.hint,
         }

@@ -4,6 +4,8 @@ import io
 import os
 import sqlite3
 import sys
+from collections.abc import Callable
+from functools import cache
 from importlib import metadata
 from pathlib import Path
 from typing import Annotated
@@ -14,9 +16,11 @@ from sqlalchemy.exc import DBAPIError
 from certs.files import CertificateError
 from gateway.cli import (
     alarms,
+    billing,
     certs,
     control,
     deliveries,
+    exchange,
     imports,
     inspection,
     meters,
@@ -37,9 +41,13 @@ for commands in (trial.app, site.app, inspection.app):
 app.add_typer(certs.app, name="certs")
 app.add_typer(imports.app, name="import")
 app.add_typer(meters.app, name="meters")
+values.app.add_typer(billing.app)
 app.add_typer(values.app, name="values")
 app.add_typer(rejects.app, name="rejects")
 app.add_typer(deliveries.app, name="deliveries")
+app.add_typer(exchange.inbox_app, name="inbox")
+app.add_typer(exchange.deadlines_app, name="deadlines")
+app.add_typer(exchange.factors_app, name="factors")
 app.add_typer(control.app, name="control")
 app.add_typer(alarms.app, name="alarms")
 
@@ -77,13 +85,18 @@ def _config_first(arguments: list[str]) -> list[str]:
     return arguments
 
 
+@cache
+def _command() -> Callable[..., object]:
+    return typer.main.get_command(app)
+
+
 def main(arguments: list[str] | None = None) -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(
             errors="backslashreplace"
         )  # a terminal that lacks umlauts is no reason to fail
     try:
-        app(_config_first(sys.argv[1:] if arguments is None else arguments), prog_name="msb-gateway")
+        _command()(_config_first(sys.argv[1:] if arguments is None else arguments), prog_name="msb-gateway")
     except BrokenPipeError:  # as in `values list | head`
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         sys.exit(0)

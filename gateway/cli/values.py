@@ -25,6 +25,8 @@ _TIME_HELP = "German time unless it has an offset; a bare date means 06:00."
 
 Register = Annotated[str | None, typer.Option("--obis", help="If the meter has several registers.")]
 Time = Annotated[str, typer.Argument(help=_TIME_HELP)]
+Since = Annotated[str | None, typer.Option("--from", metavar="TIME", help=_TIME_HELP)]
+Until = Annotated[str | None, typer.Option(metavar="TIME", help="Included, like --from.")]
 Note = Annotated[str | None, typer.Option(help="Free text for the history.")]
 
 
@@ -49,11 +51,11 @@ def _with_history(entry: ledger.Entry) -> dict[str, object]:
     }
 
 
-def _series(connection: Connection, meter: str, register: str | None) -> Series:
+def series_named(connection: Connection, meter: str, register: str | None) -> Series:
     return actions.series_of(connection, ids.meter_id(meter), register and obis.parse(register))
 
 
-def _instant(text: str | None) -> int | None:
+def instant(text: str | None) -> int | None:
     return None if text is None else times.parse_typed(text, gasday.START)
 
 
@@ -61,8 +63,8 @@ def _instant(text: str | None) -> int | None:
 def list_values(
     context: typer.Context,
     meter: Meter = None,
-    since: Annotated[str | None, typer.Option("--from", metavar="TIME", help=_TIME_HELP)] = None,
-    until: Annotated[str | None, typer.Option(metavar="TIME", help="Included, like --from.")] = None,
+    since: Since = None,
+    until: Until = None,
     status: Annotated[str | None, typer.Option(help="Only this status, such as fehlerhaft.")] = None,
     history: Annotated[bool, typer.Option("--history", help="Every version: who, when and why.")] = False,
     as_json: Json = False,
@@ -72,8 +74,8 @@ def list_values(
         entries = ledger.listing(
             connection,
             meter=None if meter is None else ids.meter_id(meter),
-            since=_instant(since),
-            until=_instant(until),
+            since=instant(since),
+            until=instant(until),
             status=codes.parse_status(status) if status else None,
             history=history,
         )
@@ -82,7 +84,7 @@ def list_values(
         output.listing(map(_with_history, entries), columns, as_json=as_json, empty=empty)
 
 
-def _typed_value(text: str, register: str) -> str:
+def typed_value(text: str, register: str) -> str:
     if re.fullmatch(r"[1-9]\d{0,2},\d{3}", text):
         raise UserError(f"{text} is ambiguous; write {text.replace(',', '.')} or {text.replace(',', '')}")
     return register_value(text if "." in text else text.replace(",", ".", 1), register)
@@ -108,9 +110,9 @@ def correct(
     with site.database.writing() as connection:
         reading = Reading(
             meter,
-            (code := _series(connection, meter, register).obis),
+            (code := series_named(connection, meter, register).obis),
             times.parse_typed(time, gasday.START),
-            _typed_value(value, code),
+            typed_value(value, code),
             codes.parse_status(status),
             reason.upper() if reason else None,
             method.upper() if method else None,
@@ -135,20 +137,18 @@ def confirm(
     """Declare a fehlerhaft value true. The readings after it are judged again."""
     site = site_of(context)
     with site.database.writing() as connection:
-        series, instant = _series(connection, meter, register), times.parse_typed(time, gasday.START)
+        series, when = series_named(connection, meter, register), times.parse_typed(time, gasday.START)
         reading = actions.confirm(
             connection,
             series,
-            instant,
+            when,
             hint and hint.upper(),
             operator(by),
             note,
             site.clock.now(),
             site.config,
         )
-    print(
-        f"Confirmed {reading.value} for {reading.meter} at {output.moment(instant)}. {site.when_forwarded()}"
-    )
+    print(f"Confirmed {reading.value} for {reading.meter} at {output.moment(when)}. {site.when_forwarded()}")
 
 
 @app.command()
@@ -163,11 +163,11 @@ def show(
     as_json: Json = False,
 ) -> None:
     """Show every version of a reading, and the signed original that it rests on."""
-    instant = times.parse_typed(time, gasday.START)
+    when = times.parse_typed(time, gasday.START)
     with site_of(context).database.reading() as connection:
-        series = _series(connection, meter, register)
-        evidence = actions.evidence(connection, series, instant)
-        entries = ledger.listing(connection, meter=series.meter, since=instant, until=instant, history=True)
+        series = series_named(connection, meter, register)
+        evidence = actions.evidence(connection, series, when)
+        entries = ledger.listing(connection, meter=series.meter, since=when, until=when, history=True)
         versions = [
             _with_history(each) | {"original": each.version.original_id}
             for each in entries
@@ -187,7 +187,7 @@ def show(
     if as_json:
         output.listing([versions[-1] | {"history": versions, "originals": kept}], (), as_json=True, empty="")
     else:
-        print(f"Meter {series.meter}, register {series.obis}, at {output.moment(instant)}\n")
+        print(f"Meter {series.meter}, register {series.obis}, at {output.moment(when)}\n")
         columns = (
             "version",
             "value",
@@ -248,7 +248,7 @@ def substitute(
     site = site_of(context)
     with site.database.writing() as connection:
         count = actions.declare_fault(
-            connection, _series(connection, meter, register), reason.upper(), site.clock.now()
+            connection, series_named(connection, meter, register), reason.upper(), site.clock.now()
         )
     if not count:
         raise UserError(f"meter {meter} has no open gap")

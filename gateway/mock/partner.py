@@ -16,9 +16,9 @@ from certs.tls import Identity
 from certs.trust import Trust
 from gateway.clock import Clock
 from gateway.control.endpoint import verified_call
-from gateway.mock.holdings import Holdings
+from gateway.mock.recipient import Recipient
 from gateway.transport import server
-from gateway.transport.https import HttpsClient
+from gateway.transport.https import HttpsClient, SendError
 from protocols.control import api
 from protocols.control.api import Call, Transaction
 from protocols.control.signature import Signer
@@ -53,7 +53,13 @@ class Fault:
 class MockPartner:
     def __init__(self, identity: Identity, directory: Path | None = None, clock: Clock | None = None) -> None:
         """With a directory, each accepted file is saved there."""
-        self.holdings = Holdings()
+        self.recipient = Recipient()
+        self.holdings = self.recipient.holdings
+        self.answer_to: str | None = (
+            None  # the MSB's /edifact. Without it, a faulty file gets 422 and a good one nothing
+        )
+        self._answers: deque[bytes] = deque()
+        self._has_answers = asyncio.Event()
         self.attempts: list[Received] = []
         self.accepted: dict[str, Received] = {}
         self.faults: deque[Fault] = deque()
@@ -79,11 +85,13 @@ class MockPartner:
         self._https = HttpsClient(self._clock, self._identity.client_context())
         runner = web.AppRunner(application, access_log=None, shutdown_timeout=0.1)
         await runner.setup()
+        answering = asyncio.create_task(self._answer())
         try:
             await web.TCPSite(runner, "127.0.0.1", port, ssl_context=self._identity.server_context()).start()
             self.url = f"https://localhost:{runner.addresses[0][1]}"
             yield self
         finally:
+            answering.cancel()
             await self._https.close()
             await runner.cleanup()
 
@@ -94,6 +102,22 @@ class MockPartner:
         url = base_url + api.target(call)
         await self._https.post(url, b"", self._signer.signed(url, transaction.headers()), 10)
         return transaction.key
+
+    async def post(self, url: str, content: bytes) -> None:
+        """Send the MSB an EDIFACT file."""
+        assert self._https, "the partner must be running"
+        await self._https.post(url, content, {"Content-Type": "application/edifact"}, 10)
+
+    async def _answer(self) -> None:
+        while True:
+            await self._has_answers.wait()
+            self._has_answers.clear()
+            while self._answers and self.answer_to:
+                try:
+                    await self.post(self.answer_to, self._answers[0])
+                    self._answers.popleft()
+                except SendError:
+                    await asyncio.sleep(0.2)
 
     def answers(self, reference: str) -> list[str]:
         """The answers to a command, without repeats. A negative one is followed by its reason."""
@@ -127,7 +151,13 @@ class MockPartner:
         if received.reference not in self.accepted:
             is_edifact = request.match_info["channel"] == "edifact"
             try:
-                (self.holdings.apply_edifact if is_edifact else self.holdings.apply_json)(received.content)
+                if is_edifact and self.answer_to:
+                    self._answers += self.recipient.receive(received.content, self._clock.now())
+                    self._has_answers.set()
+                else:
+                    (self.holdings.apply_edifact if is_edifact else self.holdings.apply_json)(
+                        received.content
+                    )
             except FormatError as error:
                 return web.Response(status=422, text=str(error))
             self.accepted[received.reference] = received

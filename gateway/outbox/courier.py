@@ -6,9 +6,9 @@ from functools import partial
 from sqlalchemy import Connection
 
 from gateway.clock import Clock
-from gateway.config import Forwarding
+from gateway.config import Config
 from gateway.logs import log
-from gateway.outbox import deliveries
+from gateway.outbox import deliveries, receipts
 from gateway.outbox.deliveries import Channel, Delivery, Lane, State
 from gateway.registry import partners
 from gateway.service import Service, back_off
@@ -23,13 +23,14 @@ class Courier(Service):
     name = "outbox"
 
     def __init__(
-        self, clock: Clock, store: Committer, https: HttpsClient, spool: Spool, settings: Forwarding
+        self, clock: Clock, store: Committer, https: HttpsClient, spool: Spool, config: Config
     ) -> None:
         super().__init__(clock)
         self._store = store
         self._https = https
         self._spool = spool
-        self._settings = settings
+        self._settings = config.forwarding
+        self._contrl_minutes = config.deadlines.contrl_minutes
 
     async def run(self) -> None:
         lanes: dict[Lane, asyncio.Task[None]] = {}
@@ -62,12 +63,13 @@ class Courier(Service):
         delivery = due[0]
         about = {"partner": delivery.partner, "reference": delivery.reference, "kind": delivery.kind}
         outcome: dict[str, object]
+        refusal = None
         try:
             await self._send(*due)
         except SendError as error:
             outcome = {"detail": str(error)}
             if error.is_final:
-                outcome["state"] = State.REJECTED
+                outcome["state"], refusal = State.REJECTED, str(error)
                 log.error("delivery rejected", **about, cause=str(error))
             else:
                 wait = back_off(delivery.attempts + 1, 1.0, self._settings.longest_retry_seconds)
@@ -76,8 +78,14 @@ class Courier(Service):
                 log.warning("delivery failed", **about, cause=str(error), retry_in=round(wait))
         else:
             outcome = {"state": State.SENT, "sent_at": int(self.clock.now()), "detail": None}
+            outcome["answer_due"] = receipts.answer_due(delivery, self.clock.now(), self._contrl_minutes)
             log.info("sent", **about, items=delivery.items)
-        await self._store.write(lambda connection: deliveries.record_attempt(connection, delivery, **outcome))
+
+        def record(connection: Connection) -> None:
+            if deliveries.record_attempt(connection, delivery, **outcome) and refusal:
+                receipts.reject(connection, delivery, receipts.WHOLE_FILE, refusal, self.clock.now())
+
+        await self._store.write(record)
         return "state" in outcome
 
     def _due(self, connection: Connection, lane: Lane) -> tuple[Delivery, str | None, bytes] | None:

@@ -29,6 +29,11 @@ deliveries = sa.Table(
     sa.Column("next_attempt_at", sa.Double, nullable=False),
     sa.Column("sent_at", Instant),
     sa.Column("detail", sa.Text),
+    sa.Column("awaits", sa.Text),
+    sa.Column("answer_due", Instant, index=True),
+    sa.Column("answered_at", Instant),
+    sa.Column("first_time", Instant),
+    sa.Column("last_time", Instant),
     sa.Index(None, "state", "partner", "channel", "id"),
 )
 
@@ -67,6 +72,14 @@ class Delivery(msgspec.Struct, frozen=True):
     next_attempt_at: float
     sent_at: int | None
     detail: str | None
+    awaits: str | None  # the type of message that will accept it
+    answer_due: int | None  # while that is awaited; OVERDUE once the alarm has been raised
+    answered_at: int | None
+    first_time: int | None  # of the values in it
+    last_time: int | None
+
+
+OVERDUE = 0
 
 
 # Deliveries keep their order within a lane: a partner and a channel.
@@ -92,6 +105,8 @@ def add(
     items: int,
     content: bytes,
     now: float,
+    awaits: str | None = None,
+    span: tuple[int, int] | None = None,
 ) -> int:
     row = {
         "partner": lane[0],
@@ -104,6 +119,9 @@ def add(
         "state": State.PENDING,
         "attempts": 0,
         "next_attempt_at": 0,
+        "awaits": awaits,
+        "first_time": span and span[0],
+        "last_time": span and span[1],
     }
     delivery_id: int = connection.execute(deliveries.insert().returning(deliveries.c.id), row).scalar_one()
     connection.execute(contents.insert(), {"delivery_id": delivery_id, "deflated": zlib.compress(content, 3)})
@@ -131,9 +149,13 @@ def by_id(connection: Connection, delivery_id: int) -> Delivery | None:
     return _first(connection, deliveries.c.id == delivery_id)
 
 
+def by_reference(connection: Connection, reference: str) -> Delivery | None:
+    return _first(connection, deliveries.c.reference == reference.upper())
+
+
 def named(connection: Connection, reference: str) -> Delivery:
     """The delivery with the reference that an operator gave."""
-    delivery = _first(connection, deliveries.c.reference == reference.upper())
+    delivery = by_reference(connection, reference)
     if delivery is None:
         raise UserError(f"there is no delivery with the reference {reference}")
     return delivery
@@ -169,12 +191,11 @@ def update(connection: Connection, delivery_id: int, **changes: object) -> None:
     connection.execute(deliveries.update().where(deliveries.c.id == delivery_id).values(changes))
 
 
-def record_attempt(connection: Connection, delivery: Delivery, **changes: object) -> None:
-    """Note how sending went, unless something else has settled the delivery meanwhile."""
+def record_attempt(connection: Connection, delivery: Delivery, **changes: object) -> bool:
+    """Note how sending went, unless something else has settled the delivery meanwhile. Tells whether it did."""
     still_pending = (deliveries.c.id == delivery.id) & (deliveries.c.state == State.PENDING)
-    connection.execute(
-        deliveries.update().where(still_pending).values(attempts=delivery.attempts + 1, **changes)
-    )
+    noted = deliveries.update().where(still_pending).values(attempts=delivery.attempts + 1, **changes)
+    return bool(connection.execute(noted).rowcount)
 
 
 def retry_now(connection: Connection, partner_ids: list[str]) -> None:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from sqlalchemy import Connection
 
-from gateway.registry import meters, partners, periods, sheet
+from gateway.registry import factors, meters, partners, periods, sheet
 from gateway.registry.meters import RLM, SLP, Assignment, Series
 from gateway.registry.partners import Role
 from protocols import gasday, ids, obis, times
@@ -18,7 +18,10 @@ from protocols.readings.model import MAX_DIGITS
 
 COLUMNS = (
     ("melo_id", "meter_id", "gateway_id", "obis", "metering", "nb", "valid_from"),
-    ("valid_until", "malo_id", "lf", "lf_values", "turnus", "turnus_date", "digits", "size", "radio_id"),
+    (
+        *("valid_until", "malo_id", "lf", "lf_values", "turnus", "turnus_date", "digits", "size", "radio_id"),
+        *("zone", "subtract_from"),
+    ),
 )
 
 _metering = sheet.choice({"rlm": RLM, "slp": SLP}, "RLM or SLP")
@@ -56,7 +59,7 @@ def _row(row: sheet.Row) -> tuple[str, str, Assignment]:
     meter_id = row.required("meter_id", ids.meter_id)
     register = row.required("obis", _register)
     metering = row.required("metering", _metering)
-    if metering == SLP and not obis.is_market_reading(register):
+    if metering == SLP and not (obis.is_market_reading(register) or obis.is_quality(register)):
         raise row.error("obis", f"{register} cannot be sent as a Zählerstand, which an SLP meter needs")
     anchor = row.optional("turnus_date", _turnus_date) or date(2000, 1, 1)
     valid_from, valid_until = row.period(gasday.START)
@@ -76,7 +79,13 @@ def _row(row: sheet.Row) -> tuple[str, str, Assignment]:
         digits=row.optional("digits", _digits),
         size=row.optional("size", _size),
         radio_id=row.optional("radio_id", ids.radio_id),
+        zone=row.optional("zone", factors.zone),
+        subtract_from=row.optional("subtract_from", ids.malo_id),
     )
+    if assignment.subtract_from and assignment.subtract_from == assignment.malo_id:
+        raise row.error(
+            "subtract_from", "a Messlokation cannot be both added to a Marktlokation and subtracted"
+        )
     return meter_id, register, assignment
 
 
@@ -123,6 +132,7 @@ class MeterImport:
                 stored[meter].remove(before)
             old = before.assignments if before else []
             after = Series(before.id if before else 0, meter, code, periods.overlay(old, list(rows)))
+            after.events = before.events if before else None
             if self.summary.count(before, after):
                 changes.append(Change(before, after))
                 self.summary.note_resumed(meter, rows, old, after.assignments)

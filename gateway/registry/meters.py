@@ -36,6 +36,8 @@ class Assignment(Period, frozen=True):
     digits: int | None = None
     size: str | None = None
     radio_id: str | None = None
+    zone: str | None = None
+    subtract_from: str | None = None  # a Marktlokation
 
     def is_turnus(self, time: int) -> bool:
         return self.next_turnus(time - 1) == time
@@ -62,6 +64,7 @@ class Series(msgspec.Struct, gc=False):
     meter: str
     obis: str
     assignments: list[Assignment]
+    events: dict[int, str] | None = None  # extra readings that are owed, with their triggers
 
     def at(self, time: int) -> list[Assignment]:
         """The assignments that own a reading. One at a boundary closes a period and opens the next."""
@@ -76,18 +79,41 @@ class Series(msgspec.Struct, gc=False):
 
     def is_event(self, time: int) -> bool:
         """Whether a reading is owed because the meter's time ends here, or its partners or its place change."""
-        before = after = None
-        for each in self.assignments:
-            before, after = (
-                each if each.valid_until == time else before,
-                each if each.valid_from == time else after,
-            )
+        before, after = self.around(time)
         if before is None or after is None:
             return before is not None
         return SLP in (before.metering, after.metering) and _parties(before) != _parties(after)
 
+    def around(self, time: int) -> tuple[Assignment | None, Assignment | None]:
+        """The assignments that end and that start at an instant."""
+        return (
+            next((each for each in self.assignments if each.valid_until == time), None),
+            next((each for each in self.assignments if each.valid_from == time), None),
+        )
+
     def next_slot(self, after: int) -> int:
         """The next instant for which a reading is owed."""
+        if obis.mean_over(self.obis):  # its value stands for the time before it; gas quality has no deadline
+            ends = (max(after, each.valid_from) // HOUR * HOUR + HOUR for each in self.assignments)
+            owed = (end for end, each in zip(ends, self.assignments, strict=True) if end <= each.valid_until)
+            return next(owed, FOREVER) if obis.is_condition(self.obis) else FOREVER
+        slot = self._next_regular(after)
+        return (
+            min([slot, *(time for time in self.events if time > after and self.at(time))])
+            if self.events
+            else slot
+        )
+
+    def previous_slot(self, time: int) -> int:
+        """The start of the period that a reading closes: the reading owed before it, or the meter's installation."""
+        start = time
+        for each in reversed(self.assignments):
+            if each.valid_from < start <= each.valid_until:
+                start = each.valid_from
+        runs = self.slots(max(start, time - 367 * DAY), time - 1)
+        return runs[-1][-1] if runs else start
+
+    def _next_regular(self, after: int) -> int:
         for each in self.assignments:
             if each.valid_until > after:
                 since = max(after, each.valid_from - 1)
@@ -114,6 +140,7 @@ def _parties(assignment: Assignment) -> tuple[object, ...]:
     return assignment.nb, assignment.lf, assignment.melo_id, assignment.metering
 
 
+_EVENTS = msgspec.json.Decoder(dict[int, str])
 _SELECT = (
     sa.select(tables.series, *list(tables.assignments.columns)[1:])
     .join(tables.assignments, tables.assignments.c.series_id == tables.series.c.id)
@@ -124,8 +151,9 @@ _SELECT = (
 def _load(connection: Connection, condition: sa.ColumnElement[bool]) -> dict[int, Series]:
     found: dict[int, Series] = {}
     for row in connection.execute(_SELECT.where(condition)).all():
-        series = found.get(row[0]) or found.setdefault(row[0], Series(row[0], row[1], row[2], []))
-        series.assignments.append(Assignment(*row[3:]))
+        if (series := found.get(row[0])) is None:
+            series = found[row[0]] = Series(row[0], row[1], row[2], [], row[3] and _EVENTS.decode(row[3]))
+        series.assignments.append(Assignment(*row[4:]))
     return found
 
 
@@ -164,7 +192,7 @@ def listing(connection: Connection, meter: str | None) -> Iterator[tuple[Series,
         tables.series.c.meter_id, tables.series.c.obis, tables.assignments.c.valid_from
     )
     for row in connection.execute(query if meter is None else query.where(tables.series.c.meter_id == meter)):
-        yield Series(row[0], row[1], row[2], []), Assignment(*row[3:])
+        yield Series(row[0], row[1], row[2], []), Assignment(*row[4:])
 
 
 def remove(connection: Connection, series_ids: Collection[int]) -> None:
@@ -179,6 +207,41 @@ def by_melo(connection: Connection, melo_ids: Collection[str]) -> list[Series]:
     there = tables.assignments.alias()
     ids = sa.select(there.c.series_id).where(bulk.among(there.c.melo_id, melo_ids))
     return list(_load(connection, tables.series.c.id.in_(ids)).values())
+
+
+def by_malo(connection: Connection, malo_ids: Collection[str]) -> list[Series]:
+    """Every series that is or was added to or subtracted from one of these Marktlokationen."""
+    there = tables.assignments.alias()
+    counts = bulk.among(there.c.malo_id, malo_ids) | bulk.among(there.c.subtract_from, malo_ids)
+    return list(
+        _load(connection, tables.series.c.id.in_(sa.select(there.c.series_id).where(counts))).values()
+    )
+
+
+def ids_after(connection: Connection, after: int, limit: int) -> list[int]:
+    query = sa.select(tables.series.c.id).where(tables.series.c.id > after).order_by(tables.series.c.id)
+    return list(connection.scalars(query.limit(limit)))
+
+
+def side_series(connection: Connection, name: str, code: str) -> Series:
+    """Find or add one. `name` is a meter, or with an empty code a Marktlokation."""
+    row = {"meter_id": name, "obis": code}
+    known = connection.scalar(sa.select(tables.series.c.id).filter_by(**row))
+    added = tables.series.insert().returning(tables.series.c.id)
+    return Series(known or connection.execute(added, row).scalar_one(), name, code, [])
+
+
+def side_by_id(connection: Connection, series_ids: Collection[int]) -> list[Series]:
+    rows = connection.execute(sa.select(tables.series).where(bulk.among(tables.series.c.id, series_ids)))
+    return [Series(row[0], row[1], row[2], []) for row in rows]
+
+
+def side_ids(connection: Connection, names: Collection[str], code: str) -> dict[str, int]:
+    column = tables.series.c
+    query = sa.select(column.meter_id, column.id).where(
+        bulk.among(column.meter_id, names), column.obis == code
+    )
+    return {name: number for name, number in connection.execute(query).all()}  # noqa: C416
 
 
 def register(registers: list[Series], code: str) -> Series | None:
@@ -199,7 +262,10 @@ def save(connection: Connection, changed: Collection[Series]) -> None:
     bulk.insert(
         connection,
         tables.series,
-        [(series.id, series.meter, series.obis) for series in changed],
+        [
+            (s.id, s.meter, s.obis, msgspec.json.encode(s.events).decode() if s.events else None)
+            for s in changed
+        ],
         on_conflict="replace",
     )
     known = [series.id for series in changed if series.id <= last]

@@ -12,7 +12,11 @@ from gateway.store import bulk
 from protocols import ids
 from protocols.errors import FormatError
 
-COLUMNS = (("mp_id", "role"), ("name", "edifact_url", "values_url", "control_url"))
+COLUMNS = (
+    ("mp_id", "role"),
+    ("name", "edifact_url", "values_url", "control_url", "values_format", "quantities"),
+)
+JSON, BO4E = "json", "bo4e"
 
 
 class Role(StrEnum):
@@ -28,6 +32,8 @@ class Partner(msgspec.Struct, frozen=True):
     edifact_url: str | None = None
     values_url: str | None = None
     control_url: str | None = None
+    values_format: str = JSON
+    quantities: bool = False
 
 
 def load(connection: Connection) -> dict[str, Partner]:
@@ -74,6 +80,8 @@ def _partner(row: sheet.Row) -> Partner:
         row.optional("edifact_url", sheet.https_url),
         row.optional("values_url", sheet.https_url),
         row.optional("control_url", _base_url),
+        row.optional("values_format", sheet.choice({JSON: JSON, BO4E: BO4E}, "json or bo4e")) or JSON,
+        row.optional("quantities", sheet.yes_or_no) or False,
     )
 
 

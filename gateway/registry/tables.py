@@ -13,15 +13,19 @@ partners = sa.Table(
     sa.Column("edifact_url", sa.Text),
     sa.Column("values_url", sa.Text),
     sa.Column("control_url", sa.Text),
+    sa.Column("values_format", sa.Text, nullable=False),
+    sa.Column("quantities", sa.Boolean, nullable=False),
 )
 
-# One register of one meter.
+# One register of one meter. A side series has no assignments: it holds quantities that are stated rather than read,
+# or stands for a Marktlokation. `events` is JSON, from the time of each extra reading that is owed to its trigger.
 series = sa.Table(
     "series",
     metadata,
     sa.Column("id", Id, primary_key=True),
     sa.Column("meter_id", sa.Text, nullable=False),
     sa.Column("obis", sa.Text, nullable=False),
+    sa.Column("events", sa.Text),
     sa.UniqueConstraint("meter_id", "obis"),
 )
 
@@ -36,7 +40,7 @@ assignments = sa.Table(
     sa.Column("gateway_id", sa.Text, nullable=False),
     sa.Column("metering", sa.Text, nullable=False),
     sa.Column("nb", sa.Text, nullable=False),
-    sa.Column("malo_id", sa.Text),
+    sa.Column("malo_id", sa.Text, index=True),
     sa.Column("lf", sa.Text),
     sa.Column("lf_values", sa.Boolean, nullable=False),
     sa.Column("turnus_months", sa.Integer, nullable=False),
@@ -45,6 +49,21 @@ assignments = sa.Table(
     sa.Column("digits", sa.Integer),
     sa.Column("size", sa.Text),
     sa.Column("radio_id", sa.Text, index=True),
+    sa.Column("zone", sa.Text),
+    sa.Column("subtract_from", sa.Text, index=True),
+    sqlite_with_rowid=False,
+)
+
+# Brennwert and Zustandszahl. `scope` is a Messlokation, a zone, or empty for the whole network.
+factors = sa.Table(
+    "factors",
+    metadata,
+    sa.Column("scope", sa.Text, primary_key=True),
+    sa.Column("kind", sa.Text, primary_key=True),
+    sa.Column("valid_from", Instant, primary_key=True),
+    sa.Column("valid_until", Instant, nullable=False),
+    sa.Column("value", sa.Text, nullable=False),
+    sa.Column("weight", sa.Text),
     sqlite_with_rowid=False,
 )
 

@@ -65,7 +65,6 @@ async def serving(
     port: int,
     tls: ssl.SSLContext,
     clock: Clock,
-    is_partner: Callable[[str], Awaitable[bool]],
     handler: Handler,
 ) -> AsyncIterator[None]:
     """Answer 202 whenever the handler returns."""
@@ -77,8 +76,6 @@ async def serving(
             sender = sender_of(request, now)
             if not rate.allows(sender, clock.monotonic()):
                 return web.Response(status=429, headers={"Retry-After": "1"}, text="too many calls\n")
-            if not await is_partner(sender):
-                raise Rebuff(401, "the certificate's MP-ID is not a known partner")
             await handler(request, sender, now)
         except Rebuff as rebuff:
             log.warning("call refused", sender=sender, status=rebuff.status, cause=str(rebuff))

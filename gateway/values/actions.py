@@ -9,17 +9,16 @@ from sqlalchemy import Connection
 from gateway.clock import Clock
 from gateway.config import Config
 from gateway.errors import UserError
-from gateway.outbox import deliveries
-from gateway.outbox.deliveries import State
+from gateway.outbox import deliveries, receipts
 from gateway.registry import meters
 from gateway.registry.meters import Series
 from gateway.store.database import Database
-from gateway.values import forwarded, gaps, intake, ledger, originals, payloads, progress, rejects
+from gateway.values import forwarded, gaps, intake, ledger, originals, payloads, progress, quantities, rejects
 from gateway.values.intake import Source, Taken
 from gateway.values.ledger import History, Origin
 from gateway.values.originals import Kept
 from gateway.values.payloads import Opened, Opener
-from protocols import codes, times
+from protocols import codes, obis, times
 from protocols.codes import Status
 from protocols.readings.model import Reading, Refusal
 
@@ -169,12 +168,29 @@ def retry_rejects(
     return counts
 
 
-def resend(connection: Connection, reference: str) -> int:
-    """Send what a rejected delivery held once more. Returns the number of values or Stornos."""
+def resend(connection: Connection, reference: str, now: float) -> int:
+    """Send the rejected messages of a delivery once more. Returns the number of values, or else of messages."""
     delivery = deliveries.named(connection, reference)
-    if delivery.state != State.REJECTED:
-        raise UserError(f"delivery {reference} is {delivery.state}; only a rejected one can be sent again")
-    if delivery.kind == "MSCONS 13006":  # it names a message, not a value, so it cannot be out of date
-        deliveries.update(connection, delivery.id, state=State.PENDING, next_attempt_at=0)
-        return delivery.items
-    return forwarded.void(connection, delivery.id)
+    messages = receipts.claim_for_resend(connection, delivery, now)
+    if not messages:
+        return 0
+    if delivery.first_time is None:  # it holds no values, so it cannot be out of date
+        return receipts.reissue(connection, delivery, messages, now)
+    return forwarded.void(connection, delivery, messages)
+
+
+def correct_quantity(
+    connection: Connection, series: Series, reading: Reading, by: str, note: str | None, now: float
+) -> Taken:
+    """State a correction quantity for the period from `captured` to `time`, or cancel one by making it fehlerhaft."""
+    if not obis.is_market_reading(series.obis):
+        raise UserError(f"{series.obis} is no volume register")
+    if reading.time > now or not quantities.covering(series, reading.captured or 0, reading.time):
+        raise UserError("the period must be over, and lie within one NB's time at one Messlokation")
+    if max(len(by), len(note or "")) > MAX_NOTE:
+        raise UserError(f"a name or note may have {MAX_NOTE} characters at most")
+    stated = msgspec.structs.replace(reading, obis=obis.difference(series.obis))
+    outcome = quantities.state(connection, stated, Source(f"operator {by}", note=note), now, is_rlm=False)
+    if isinstance(outcome, Refusal):
+        raise UserError(f"{outcome.code}: {outcome.detail}")
+    return outcome

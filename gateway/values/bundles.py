@@ -1,176 +1,137 @@
-"""Packs owed values into files and puts those into the outbox."""
+"""Turns owed readings and hours into messages."""
 
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Container, Iterable, Iterator, Sequence
 from itertools import groupby
 
 import msgspec
 from sqlalchemy import Connection
 
-from gateway.config import Forwarding
 from gateway.outbox import deliveries
-from gateway.outbox.deliveries import Channel, State
-from gateway.registry.meters import SLP
-from gateway.values import forwarded, ledger
-from gateway.values.entitlements import Form, Owed
+from gateway.outbox.deliveries import Channel
+from gateway.registry.meters import SLP, Assignment, Series
+from gateway.values import filing, forwarded, ledger
+from gateway.values.entitlements import Form
+from gateway.values.filing import Filer, Message
 from gateway.values.forwarded import Item
 from gateway.values.ledger import Key
-from protocols import codes, gasday, obis
+from protocols import bo4e, codes, gasday, obis
 from protocols.edifact import mscons
-from protocols.edifact.interchange import Envelope
 from protocols.readings import own_json
 from protocols.readings.model import DAY_ONLY, Reading
-from protocols.times import DAY, HOUR, MINUTE
-
-_Message = tuple[mscons.Body, Sequence[Item]]
 
 
-@dataclass
 class Bundler:
-    """One round of packing, inside one transaction. `held` collects what has to wait, and until when."""
+    """One round of packing. `held` collects what has to wait, and until when."""
 
-    connection: Connection
-    sender: str
-    now: float
-    settings: Forwarding
-    held: dict[Key, int] = field(default_factory=dict)
+    def __init__(self, filer: Filer, wants_bo4e: Container[str]) -> None:
+        self.held: dict[Key, int] = {}
+        self._filer = filer
+        self._wants_bo4e = wants_bo4e
 
     def pack(self, items: Iterable[Item]) -> None:
-        ordered = sorted(items, key=lambda i: (i.owed.partner, i.owed.form, i.owed.series.id, i.owed.time))
+        ordered = sorted(items, key=lambda item: (item.slot[3], item.slot[2], item.slot))
         for (partner, form), group in groupby(ordered, lambda item: (item.owed.partner, item.owed.form)):
             if form is Form.JSON:
                 self._json(partner, list(group))
-            elif form is Form.LASTGANG:
-                self._mscons(partner, [self._lastgang(run) for run in self._runs(self._ready(group))])
+            elif form is Form.ZAEHLERSTAND:
+                self._filer.file(
+                    partner, (each for item in self._ready(group) for each in self._zaehlerstand(item))
+                )
             else:
-                readings = list(self._ready(group))
-                self._mscons(partner, list(self._stornos(readings)))
-                self._mscons(partner, [self._zaehlerstand(item) for item in readings])
-
-    @property
-    def _minute(self) -> int:
-        return int(self.now) // MINUTE * MINUTE
+                self._filer.file(partner, self._series(form, self._ready(group)))
 
     def _earliest_date(self, item: Item) -> int:
-        """A message may not be dated before its values, and must be dated later than a Lastgang it replaces."""
-        earliest = -(-item.owed.versions[-1].time // MINUTE) * MINUTE
-        if item.owed.form is Form.LASTGANG and item.before:
-            return max(earliest, item.before.dated + MINUTE)
-        return earliest
+        overwritten = None if item.owed.form is Form.ZAEHLERSTAND else item.before
+        return self._filer.earliest_date(item.owed.versions[-1].time, overwritten)
 
     def _ready(self, items: Iterable[Item]) -> Iterator[Item]:
         """Hold back what could only be sent with a date in the future."""
-        minute = self._minute
         for item in items:
-            if (earliest := self._earliest_date(item)) <= minute:
+            if (earliest := self._earliest_date(item)) <= self._filer.minute:
                 yield item
             else:
-                key = (item.owed.series.id, item.owed.time)
-                self.held[key] = min(earliest, self.held.get(key, earliest))
+                self.held[item.slot[:2]] = min(earliest, self.held.get(item.slot[:2], earliest))
 
-    def _runs(self, hours: Iterable[Item]) -> Iterator[list[Item]]:
-        """Unbroken hours of one series, one Messlokation and one gas day."""
-        run: list[Item] = []
-        for item in hours:
-            if run:
-                last, this = run[-1].owed, item.owed
-                if (
-                    this.series is not last.series
-                    or this.time != last.time + HOUR
-                    or this.assignment.melo_id != last.assignment.melo_id
-                    or gasday.is_start(this.time)
-                ):
-                    yield run
-                    run = []
-            run.append(item)
-        if run:
-            yield run
+    def _series(self, form: Form, items: Iterable[Item]) -> Iterator[Message]:
+        """The series of one Messlokation that cover the same period share a message."""
+        together: dict[tuple[str, int, int], list[tuple[mscons.Line, list[Item]]]] = {}
+        for run in _runs(items):
+            line = mscons.Line(
+                obis.hourly(run[0].owed.series.obis), [_with_korrekturgrund(item) for item in run]
+            )
+            place = (run[0].owed.assignment.melo_id, line.quantities[0].time, line.quantities[-1].end)
+            together.setdefault(place, []).append((line, run))
+        kind = mscons.Lastgang if form is Form.LASTGANG else mscons.GasQuality
+        for (melo_id, _, _), parts in together.items():
+            entries = [item for _, run in parts for item in run]
+            dated = self._filer.series_date(max(map(self._earliest_date, entries)))
+            yield kind(dated, melo_id, [line for line, _ in parts]), entries
 
-    def _lastgang(self, run: list[Item]) -> _Message:
-        # The NB tells versions apart by DTM+137, which counts minutes and may not lie in the future. Dating a
-        # message a little early leaves later minutes free, so that a correction need not wait for the next one.
-        headroom = self.settings.version_headroom_minutes * MINUTE
-        dated = max(self._minute - headroom, *map(self._earliest_date, run))
-        first = run[0].owed
-        hours = [_with_korrekturgrund(item) for item in run]
-        return mscons.Lastgang(dated, first.assignment.melo_id, obis.hourly(first.series.obis), hours), run
-
-    def _zaehlerstand(self, item: Item) -> _Message:
+    def _zaehlerstand(self, item: Item) -> list[Message]:
         owed, quantity = item.owed, _with_korrekturgrund(item)
         series = owed.series
-        if quantity.qualifier != codes.UNUSABLE and self._has_rolled_over(owed):
+        if quantity.qualifier != codes.UNUSABLE and has_rolled_over(
+            self._filer.connection, series, owed.assignment, owed.time
+        ):
             quantity = msgspec.structs.replace(quantity, hint=codes.ROLLOVER)
         is_day_only = owed.versions[0].captured == DAY_ONLY
         place = (owed.assignment.melo_id, series.meter, series.obis)
-        return mscons.Zaehlerstand(self._minute, *place, quantity, owed.is_device_change, is_day_only), [item]
-
-    def _has_rolled_over(self, owed: Owed) -> bool:
-        """Whether the register has gone round since the Turnus reading before, perhaps at one the NB never got."""
-        assignment = owed.assignment
-        if not assignment.digits or assignment.metering != SLP:
-            return False
-        previous = assignment.next_turnus(owed.time - (assignment.turnus_months * 31 + 1) * DAY)
-        first = previous if previous < owed.time else owed.time - 31 * DAY
-        return ledger.has_hint(self.connection, owed.series.id, first + 1, owed.time, codes.ROLLOVER)
-
-    def _stornos(self, readings: Iterable[Item]) -> Iterator[_Message]:
-        for item in readings:
-            earlier = item.before and deliveries.by_id(self.connection, item.before.delivery_id)
-            if item.before and earlier and earlier.state != State.REJECTED:  # else the NB never had it
-                document = mscons.document_number(earlier.reference, item.before.message)
-                yield mscons.Storno(self._minute, document), []
-
-    def _mscons(self, partner: str, messages: Sequence[_Message]) -> None:
-        file: list[_Message] = []
-        size = 0
-        for message in messages:
-            weight = len(message[1]) or 1
-            if file and size + weight > self.settings.max_values_per_file:
-                self._interchange(partner, file, size)
-                file, size = [], 0
-            file.append(message)
-            size += weight
-        if file:
-            self._interchange(partner, file, size)
-
-    def _interchange(self, partner: str, messages: Sequence[_Message], size: int) -> None:
-        bodies = [body for body, _ in messages]
-        reference = deliveries.new_reference(self.now)
-        envelope = Envelope(self.sender, partner, reference, int(self.now), mscons.application(bodies[0]))
-        delivery_id = deliveries.add(
-            self.connection,
-            (partner, Channel.EDIFACT),
-            reference=reference,
-            kind=f"MSCONS {mscons.pid(bodies[0])}",
-            file_name=envelope.file_name("MSCONS"),
-            items=size,
-            content=mscons.write(envelope, bodies),
-            now=self.now,
-        )
-        forwarded.record(self.connection, delivery_id, [(body.dated, items) for body, items in messages])
+        body = mscons.Zaehlerstand(self._filer.minute, *place, quantity, owed.is_device_change, is_day_only)
+        return [*self._filer.storno(item.before, "VL"), (body, [item])]
 
     def _json(self, partner: str, items: Sequence[Item]) -> None:
-        for start in range(0, len(items), self.settings.max_values_per_file):
-            file = items[start : start + self.settings.max_values_per_file]
+        filer, is_bo4e = self._filer, partner in self._wants_bo4e
+        for start in range(0, len(items), filer.settings.max_values_per_file):
+            file = items[start : start + filer.settings.max_values_per_file]
             groups = groupby(
-                file, lambda i: (i.owed.series.id, i.owed.assignment.melo_id, i.owed.assignment.malo_id)
+                file, lambda i: (i.slot[0], i.owed.assignment.melo_id, i.owed.assignment.malo_id)
             )
             messages = [
-                own_json.message([_reading(item) for item in group], melo_id=melo_id, malo_id=malo_id)
+                (bo4e if is_bo4e else own_json).message(
+                    [_reading(item) for item in group], melo_id=melo_id, malo_id=malo_id
+                )
                 for (_, melo_id, malo_id), group in groups
             ]
-            reference = deliveries.new_reference(self.now)
+            reference = deliveries.new_reference(filer.now)
             delivery_id = deliveries.add(
-                self.connection,
+                filer.connection,
                 (partner, Channel.VALUES),
                 reference=reference,
-                kind="JSON",
+                kind="BO4E" if is_bo4e else "JSON",
                 file_name=f"{reference}.json",
                 items=len(file),
                 content=own_json.encode(messages),
-                now=self.now,
+                now=filer.now,
+                span=filing.span(file),
             )
-            forwarded.record(self.connection, delivery_id, [(0, file)])
+            forwarded.record(filer.connection, delivery_id, [(0, file)])
+
+
+def has_rolled_over(connection: Connection, series: Series, assignment: Assignment, time: int) -> bool:
+    """Whether the register has gone round since the reading owed before, perhaps at one that no partner got."""
+    if not assignment.digits or assignment.metering != SLP:
+        return False
+    return ledger.has_hint(connection, series.id, series.previous_slot(time) + 1, time, codes.ROLLOVER)
+
+
+def _runs(items: Iterable[Item]) -> Iterator[list[Item]]:
+    """Unbroken intervals of one series, one Messlokation and one gas day."""
+    run: list[Item] = []
+    for item in items:
+        if run:
+            last, this = run[-1].owed, item.owed
+            assert last.quantity and this.quantity
+            if (
+                this.series is not last.series
+                or this.quantity.time != last.quantity.end
+                or this.assignment.melo_id != last.assignment.melo_id
+                or gasday.is_start(this.quantity.time)
+            ):
+                yield run
+                run = []
+        run.append(item)
+    if run:
+        yield run
 
 
 def _reading(item: Item) -> Reading:
@@ -188,8 +149,5 @@ def _with_korrekturgrund(item: Item) -> mscons.Quantity:
         return quantity
     given = (item.before.first_version, item.before.last_version)
     changed = [new for new, old in zip(item.owed.versions, given, strict=False) if new.version > old]
-    hourly = item.owed.form is Form.LASTGANG
-    for version in sorted(changed, key=lambda version: -version.recorded_at):
-        if version.reason and codes.is_korrekturgrund(version.reason, quantity.qualifier, hourly=hourly):
-            return msgspec.structs.replace(quantity, korrekturgrund=version.reason)
-    return quantity
+    reasons = (version.reason for version in sorted(changed, key=lambda version: -version.recorded_at))
+    return filing.corrected(quantity, reasons, is_interval=item.owed.form is Form.LASTGANG)

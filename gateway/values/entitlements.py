@@ -9,7 +9,7 @@ import msgspec
 from gateway.registry.meters import RLM, SLP, Assignment, Series
 from gateway.values.ledger import Key, Version
 from gateway.values.plausibility import Dial
-from protocols import codes, obis
+from protocols import codes, energy, obis
 from protocols.codes import STRENGTH, Status
 from protocols.edifact.mscons import Quantity
 from protocols.times import HOUR
@@ -23,6 +23,15 @@ class Form(IntEnum):
     JSON = 0
     LASTGANG = 1
     ZAEHLERSTAND = 2
+    QUALITY = 3
+    QUANTITY = 4  # the advance between two readings, or a correction quantity
+    # From the NB to the LF.
+    BILLING_READING = 5
+    BILLING_ENERGY = 6
+    BALANCING_HOUR = 7
+    BILLING_HOUR = 8
+    BALANCING_MONTH = 9
+    BILLING_MONTH = 10
 
 
 class Owed(msgspec.Struct, frozen=True, gc=False):
@@ -38,27 +47,46 @@ class Owed(msgspec.Struct, frozen=True, gc=False):
     is_device_change: bool = False
 
 
-def _rounded(version: Version) -> Decimal:
+def rounded(version: Version) -> Decimal:
     """MSCONS allows three decimals. Rounding readings, not differences, keeps the sum of the hours exact."""
     return Decimal(version.value).quantize(_LITRE, ROUND_HALF_UP)
 
 
 def _quantity(time: int, amount: Decimal, status: Status, method: str | None, hint: str | None) -> Quantity:
     qualifier = codes.qualifier(status, method)
-    written = f"{amount:f}".rstrip("0").rstrip(".")
+    text = written(amount)
     if qualifier == codes.TRUE:
-        return Quantity(time, written, qualifier, None, None, hint)
+        return Quantity(time, text, qualifier, None, None, hint)
     if qualifier == codes.UNUSABLE:
-        return Quantity(time, written, qualifier)
-    return Quantity(time, written, qualifier, method, None, None if hint == codes.READ_BY_CUSTOMER else hint)
+        return Quantity(time, text, qualifier)
+    return Quantity(time, text, qualifier, method, None, None if hint == codes.READ_BY_CUSTOMER else hint)
+
+
+def mean_quantity(series: Series, start: int, version: Version) -> Quantity:
+    amount = energy.rounded(Decimal(version.value), obis.decimals(series.obis))
+    quantity = _quantity(start, amount, version.status, version.method, None)
+    return msgspec.structs.replace(quantity, until=version.time)
+
+
+def written(amount: Decimal) -> str:
+    text = f"{amount + 0:f}"
+    return text.rstrip("0").rstrip(".") if "." in text else text
 
 
 def reading_quantity(version: Version) -> Quantity:
-    return _quantity(version.time, _rounded(version), version.status, version.method, version.hint)
+    return _quantity(version.time, rounded(version), version.status, version.method, version.hint)
 
 
-def _strength(version: Version) -> tuple[int, bool]:
+def strength(version: Version) -> tuple[int, bool]:
     return STRENGTH[version.status], version.method is not None
+
+
+def advance(series: Series, start: Version, end: Version) -> Decimal:
+    """Negative if the register runs backwards."""
+    first, last = rounded(start), rounded(end)
+    if last < first and (dial := Dial(series)).rolls_over(start, end):
+        return dial.advance(first, last, is_rollover=True)
+    return last - first
 
 
 def hour_quantity(time: int, *parts: tuple[Series, Version, Version]) -> Quantity:
@@ -69,18 +97,27 @@ def hour_quantity(time: int, *parts: tuple[Series, Version, Version]) -> Quantit
     """
     total, hint, weakest = _ZERO, None, parts[0][2]
     for series, start, end in parts:
-        advance = _rounded(end) - _rounded(start)
-        if advance < 0 and Dial(series).rolls_over(start, end):
-            advance, hint = (
-                Dial(series).advance(_rounded(start), _rounded(end), is_rollover=True),
-                codes.ROLLOVER,
-            )
+        volume = advance(series, start, end)
+        if rounded(end) < rounded(start):
+            hint = codes.ROLLOVER
         if not start.status is end.status is Status.WAHR:
-            weakest = min(weakest, end, start, key=_strength)
-        if advance < 0 or weakest.status is Status.FEHLERHAFT:
+            weakest = min(weakest, end, start, key=strength)
+        if volume < 0 or weakest.status is Status.FEHLERHAFT:
             return Quantity(time, "0", codes.UNUSABLE)
-        total += advance
+        total += volume
     return _quantity(time, total, weakest.status, weakest.method, hint)
+
+
+def owners(series: Series, time: int, *, is_exchange: bool) -> list[Assignment]:
+    """The assignments whose partners are owed the reading at an instant as a Zählerstand, the later first."""
+    if not obis.is_market_reading(series.obis):
+        return []
+    is_asked = is_exchange or bool(series.events and time in series.events)
+    return [
+        each
+        for each in reversed(series.at(time))
+        if is_asked or (each.metering == SLP and (each.is_turnus(time) or series.is_event(time)))
+    ]
 
 
 def owed(
@@ -90,39 +127,44 @@ def owed(
     listening: Container[str],
     device_changes: Container[Key] = (),
 ) -> Iterator[Owed]:
-    """All that partners are owed because the readings at these times have changed.
+    """All that partners are owed because the readings at these times have changed. None gets its own value back.
 
     `current` has those readings and their neighbours. `listening` are the LFs that have a values_url.
     """
     hours: set[int] = set()
-    ends = {each.valid_until for each in series.assignments}
+    period = obis.mean_over(series.obis)
+    may_be_owed = series.events or any(each.metering == SLP for each in series.assignments)
     for time in changed:
         if (version := current.get((series.id, time))) is None:
             continue
-        if time % HOUR == 0:
-            hours.update((time - HOUR, time))
         is_exchange = (series.id, time) in device_changes
-        is_event = is_exchange or (time in ends and series.is_event(time))
-        served: set[str | None] = set()
-        for each in reversed(series.at(time)):  # at a boundary, a partner that stays gets the reading once
-            is_owed = is_exchange or (each.metering == SLP and (is_event or each.is_turnus(time)))
-            if is_owed and each.nb not in served and obis.is_market_reading(series.obis):
+        entitled = owners(series, time, is_exchange=is_exchange) if may_be_owed or is_exchange else ()
+        served = {version.sender}  # at a boundary, a partner that stays gets the reading once
+        for each in entitled:
+            if each.nb not in served:
                 served.add(each.nb)
                 quantity = reading_quantity(version)
                 yield Owed(Form.ZAEHLERSTAND, each.nb, series, each, time, (version,), quantity, is_exchange)
+        for each in reversed(series.at(time - 1)[-1:] if period else series.at(time)):
             # An SLP meter's other readings are personal data.
-            may_see = each.metering == RLM or each.lf_values or is_owed
+            may_see = each.metering == RLM or each.lf_values or each in entitled
             if may_see and each.lf and each.lf in listening and each.lf not in served:
                 served.add(each.lf)
                 yield Owed(Form.JSON, each.lf, series, each, time, (version,))
+            if period and each.nb not in served and time <= each.valid_until:
+                form = Form.LASTGANG if obis.is_condition(series.obis) else Form.QUALITY
+                quantity = mean_quantity(series, period.around(time - 1)[0], version)
+                yield Owed(form, each.nb, series, each, time, (version,), quantity)
+        if time % HOUR == 0 and not period:
+            hours.update((time - HOUR, time))
     for time in hours:
         start, end = current.get((series.id, time)), current.get((series.id, time + HOUR))
-        if start and end and (owner := _owner_of_hour(series, time)):
+        if start and end and (owner := owner_of_hour(series, time)):
             quantity = hour_quantity(time, (series, start, end))
             yield Owed(Form.LASTGANG, owner.nb, series, owner, time, (start, end), quantity)
 
 
-def _owner_of_hour(series: Series, start: int) -> Assignment | None:
+def owner_of_hour(series: Series, start: int) -> Assignment | None:
     """The assignment whose NB is entitled to the whole hour."""
     for first in series.assignments:
         if first.metering == RLM and first.valid_from <= start < first.valid_until:

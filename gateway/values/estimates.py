@@ -108,3 +108,10 @@ def after(start: Point, slots: Sequence[int], profile: Profile) -> dict[int, tup
         for slot in slots
         if slot in totals
     }
+
+
+def of_mean(start: Point, end: Point | None, slots: Sequence[int]) -> dict[int, tuple[str, Decimal]]:
+    """A pressure or temperature is interpolated, or held while nothing has come after it."""
+    if end is None:
+        return dict.fromkeys(slots, (HELD, start.value))
+    return {slot: (INTERPOLATED, value) for slot, value in between(start, end, slots, None)[1].items()}

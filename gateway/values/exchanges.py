@@ -10,6 +10,7 @@ from gateway.registry.meters import RLM, Assignment, Series
 from gateway.values import entitlements, ledger
 from gateway.values.entitlements import Form, Owed
 from gateway.values.ledger import Key
+from protocols import obis
 from protocols.times import DAY, HOUR
 
 LONGEST_PAUSE = 31 * DAY  # between a removal and the installation that goes with it
@@ -60,7 +61,11 @@ class Exchanges:
         for old, new in self._pairs:
             removed, installed = old.assignment.valid_until, new.assignment.valid_from
             hour = removed // HOUR * HOUR
-            is_alike = old.series.obis == new.series.obis and old.assignment.nb == new.assignment.nb
+            is_alike = (
+                old.series.obis == new.series.obis
+                and not obis.mean_over(old.series.obis)
+                and old.assignment.nb == new.assignment.nb
+            )
             if not (
                 is_alike
                 and old.assignment.metering == new.assignment.metering == RLM

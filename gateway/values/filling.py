@@ -138,6 +138,8 @@ class Filler:
         self, hole: Hole, start: Version, slots: list[int], dial: Dial
     ) -> dict[int, tuple[str, Decimal]]:
         first, end = Point(start.time, Decimal(start.value)), hole.end
+        if dial.range:
+            return estimates.of_mean(first, Point(end.time, Decimal(end.value)) if end else None, slots)
         if end is None:
             return estimates.after(first, slots, self._profile(start.time, slots[-1]))
         advance = dial.advance(first.value, Decimal(end.value), is_rollover=dial.rolls_over(start, end))

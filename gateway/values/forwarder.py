@@ -1,7 +1,7 @@
 """Turns changed readings into deliveries: what is owed, less what was given, goes into the outbox."""
 
 import asyncio
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from itertools import chain, groupby
 
@@ -11,21 +11,27 @@ from sqlalchemy import Connection
 from gateway.clock import Clock
 from gateway.config import Config
 from gateway.registry import meters, partners
+from gateway.registry.meters import SLP, Series
 from gateway.service import Service
 from gateway.store import bulk
 from gateway.store.committer import Committer
-from gateway.values import entitlements, forwarded, ledger
+from gateway.values import entitlements, forwarded, ledger, quantities
+from gateway.values.billing import agenda
 from gateway.values.bundles import Bundler
 from gateway.values.exchanges import Exchanges
+from gateway.values.filing import Filer, Message
 from gateway.values.forwarded import Item
 from gateway.values.ledger import Key
 from gateway.values.tables import due
+from protocols import obis
 from protocols.times import HOUR
 
 CHUNK = 1000
 START: Key = (0, 0)
 POLL_SECONDS = 1.0  # how soon the work of another process is noticed
 _LONGEST_TURN = 3.0
+
+_Changed = Sequence[tuple[Series, Sequence[int]]]
 
 _DUE = (
     sa.select(due.c.series_id, due.c.time)
@@ -49,34 +55,58 @@ def forward(connection: Connection, after: Key, now: float, config: Config) -> K
     is_full = len(keys) == CHUNK
     if is_full and keys[0][0] != keys[-1][0]:  # keep a series in one piece, so that its gas days are too
         keys = [key for key in keys if key[0] != keys[-1][0]]
-    ranges = bulk.around(keys, HOUR, HOUR)
-    current = {key: history[-1] for key, history in ledger.histories(connection, ranges).items()}
-    series = meters.by_id(connection, {key[0] for key in keys})
-    listening = {partner.mp_id for partner in partners.load(connection).values() if partner.values_url}
     changed = {
         series_id: [time for _, time in group] for series_id, group in groupby(keys, lambda key: key[0])
     }
-    exchanges = Exchanges(connection, [(series[each], times) for each, times in changed.items()])
-    split_hours = list(exchanges.split_hours())
-    given = forwarded.load(
-        connection, ranges + [(each.series.id, each.time, each.time) for each in split_hours]
-    )
+    series = meters.by_id(connection, changed)
+    known = partners.load(connection).values()
+    filer = Filer(connection, config.operator.gas_id, now, config.forwarding)
+    bundler = Bundler(filer, {each.mp_id for each in known if each.values_format == partners.BO4E})
+    measured = [(series[each], times) for each, times in changed.items() if each in series]
+    items = _news(connection, measured, {each.mp_id for each in known if each.values_url})
+    bundler.pack(item for item in items if config.sends_to(item.owed.partner))
 
-    items = []
-    whole = (
-        entitlements.owed(series[each], times, current, listening, exchanges.readings)
-        for each, times in changed.items()
-    )
-    for owed in chain(split_hours, *whole):
-        fingerprint, before = forwarded.fingerprint(owed), given.get(forwarded.slot(owed))
-        if before is None or before.fingerprint != fingerprint:
-            items.append(Item(owed, fingerprint, before))
-    bundler = Bundler(connection, config.operator.gas_id, now, config.forwarding)
-    bundler.pack(items)
+    stated = [
+        (side, changed[side.id]) for side in meters.side_by_id(connection, changed.keys() - series.keys())
+    ]
+    agreed = {each.mp_id for each in known if each.quantities}
+    by_partner: dict[str, list[Message]] = {}
+    for partner, messages in _quantities(filer, measured if agreed else [], stated, agreed):
+        by_partner.setdefault(partner, []).extend(messages * config.sends_to(partner))
+    for partner, messages in by_partner.items():
+        filer.file(partner, messages)
+    if config.nb_role.id:
+        agenda.follow_readings(connection, config.nb_role.id, measured, stated)
     bulk.delete(connection, due, keys)
     # A key that is still due, because it lies in a later chunk, must not be put off.
     bulk.insert(connection, due, [(*key, until) for key, until in bundler.held.items()], on_conflict="keep")
     return keys[-1] if is_full else None
+
+
+def _news(connection: Connection, changed: _Changed, listening: set[str]) -> list[Item]:
+    ranges = bulk.around(((series.id, time) for series, times in changed for time in times), HOUR, HOUR)
+    current = {key: history[-1] for key, history in ledger.histories(connection, ranges).items()}
+    exchanges = Exchanges(connection, changed)
+    split_hours = list(exchanges.split_hours())
+    given = forwarded.load(
+        connection, ranges + [(each.series.id, each.time, each.time) for each in split_hours]
+    )
+    whole = (entitlements.owed(*each, current, listening, exchanges.readings) for each in changed)
+    return [item for owed in chain(split_hours, *whole) if (item := forwarded.item(owed, given)).is_news]
+
+
+def _quantities(
+    filer: Filer, measured: _Changed, stated: _Changed, agreed: set[str]
+) -> Iterator[tuple[str, list[Message]]]:
+    for series, times in measured:
+        if obis.is_market_reading(series.obis) and any(
+            e.nb in agreed and e.metering == SLP for e in series.assignments
+        ):
+            yield from quantities.advances(filer, series, times, agreed)
+    for side, times in stated:
+        if register := quantities.register_of(filer.connection, side):
+            for version in ledger.current(filer.connection, [(side.id, time) for time in times]).values():
+                yield from quantities.corrections(filer, side, register, version)
 
 
 class Forwarder(Service):

@@ -18,7 +18,7 @@ from gateway.values import due_dates, ledger, tables
 from gateway.values.filling import LONGEST_FILL, Filler, Hole
 from gateway.values.ledger import History, Version
 from gateway.values.progress import Progress
-from protocols import times
+from protocols import obis, times
 from protocols.codes import Status
 from protocols.times import DAY, HOUR
 
@@ -174,7 +174,7 @@ class Inspection:
     def _watch_silence(self, heard: int) -> int:
         """Raise or clear the alarm. Returns when the meter would next count as silent."""
         state, series = self._state, self._series
-        in_use = series.at(self._now)
+        in_use = [] if obis.is_quality(series.obis) else series.at(self._now)
         reports_often = any(each.metering == RLM or each.radio_id for each in in_use)
         silent_at = heard + self._settings.silent_hours * HOUR if reports_often else FOREVER
         is_silent = bool(in_use) and (silent_at <= self._now if reports_often else state.is_behind)

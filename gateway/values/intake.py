@@ -24,7 +24,7 @@ _SAME_TELEGRAM = 60  # seconds by which the time of a repeated telegram may wand
 
 
 class Source(msgspec.Struct, frozen=True, gc=False):
-    """Who offers a reading. A deliberate one is typed in, and may go back to an earlier version."""
+    """Who offers a reading. A deliberate one, from an operator or a partner, may go back to an earlier version."""
 
     actor: str
     gateway: str | None = None
@@ -33,6 +33,7 @@ class Source(msgspec.Struct, frozen=True, gc=False):
     original: Original | None = None
     payload: Payload | None = None
     is_deliberate: bool = False
+    sender: str | None = None
 
 
 Veto = Callable[
@@ -219,6 +220,7 @@ class _Intake:
             reading.cause,
             reading.hint,
             original_id,
+            source.sender,
         )
 
     def _judge(self, series: Series, new: dict[int, History]) -> list[Version]:

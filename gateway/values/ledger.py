@@ -47,6 +47,7 @@ class Version(msgspec.Struct, frozen=True, gc=False):
     cause: str | None = None
     hint: str | None = None
     original_id: int | None = None
+    sender: str | None = None  # the partner that it came from, and is not sent back to
 
 
 History = list[Version]  # of one reading, oldest first
@@ -109,6 +110,11 @@ def mark_spans_due(connection: Connection, ranges: Sequence[tuple[int, int, int]
     for start in range(0, len(ranges), 20):
         rows = bulk.spans(connection, tables.readings, ranges[start : start + 20])
         mark_due(connection, {row[:2] for row in rows})
+
+
+def current(connection: Connection, keys: Iterable[Key]) -> dict[Key, Version]:
+    found = histories(connection, {(series, time, time) for series, time in keys})
+    return {key: history[-1] for key, history in found.items()}
 
 
 def has_hint(connection: Connection, series: int, first: int, last: int, hint: str) -> bool:

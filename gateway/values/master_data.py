@@ -2,22 +2,31 @@
 
 from collections.abc import Sequence
 
+import msgspec
 from sqlalchemy import Connection
 
 from gateway import alarms
 from gateway.errors import UserError
 from gateway.registry import meters
 from gateway.registry.meter_import import Change
+from gateway.registry.meters import Series
 from gateway.registry.periods import FOREVER
 from gateway.store import bulk
-from gateway.values import intake, ledger, progress, tables
+from gateway.values import deadlines, intake, ledger, progress, tables
+from gateway.values.billing import agenda
 from gateway.values.plausibility import Dial
+from protocols import obis, times
+from protocols.times import MINUTE
+
+MAX_EVENTS = 500
+_FIRST_LOOK = 30 * MINUTE  # time for a new meter's readings to follow it
 
 
-def follow(connection: Connection, changes: Sequence[Change], now: float) -> None:
+def follow(connection: Connection, changes: Sequence[Change], now: float, nb_role: str | None = None) -> None:
     """Watch new meters from now on. For known ones, someone else may be owed their readings, or owed more."""
     states = progress.load(connection, [after.id for _, after in changes], now)
     spans = []
+    billed: list[agenda.Span] = []
     for before, after in changes:
         state = states[after.id]
         if before is None:
@@ -34,6 +43,14 @@ def follow(connection: Connection, changes: Sequence[Change], now: float) -> Non
         ]
         spans += [(after.id, each.valid_from, each.valid_until) for each in fresh]
         spans += [(after.id, each.valid_until, each.valid_until) for each in changed]
+        if nb_role:  # a Marktlokation that it has left, or an LF that has gone, may have too much
+            billed += (
+                span
+                for one, other in ((before, after), (after, before))
+                for each in one.assignments
+                if each not in other.assignments
+                for span in agenda.spans_of(one, nb_role, each.valid_from, each.valid_until)
+            )
         if vars(Dial(before)) != vars(Dial(after)):
             intake.rejudge(connection, after, state, 0, FOREVER, now)
         state.expected = after.next_slot(state.anchor_time)
@@ -43,6 +60,27 @@ def follow(connection: Connection, changes: Sequence[Change], now: float) -> Non
     spans += [(series, time, time) for series, time in meters.ends_at(connection, places)]
     ledger.mark_spans_due(connection, spans)
     progress.save(connection, states.values())
+    agenda.add(connection, billed)
+    deadlines.watch_anew(connection, (after.id for before, after in changes if before), now + MINUTE)
+    deadlines.watch_anew(connection, (after.id for before, after in changes if not before), now + _FIRST_LOOK)
+
+
+def request_reading(
+    connection: Connection, series: Series, time: int, trigger: str | None, now: float, nb_role: str | None
+) -> None:
+    """Owe partners an extra reading, or with no trigger no longer."""
+    if not series.at(time) or not obis.is_market_reading(series.obis):
+        raise UserError(f"meter {series.meter} has no Zählerstand to send for {times.shown(time)}")
+    events = {at: name for at, name in ((series.events or {}) | {time: trigger}).items() if name}
+    if len(events) > MAX_EVENTS:
+        raise UserError(f"meter {series.meter} has {MAX_EVENTS} extra readings already")
+    after = msgspec.structs.replace(series, events=events or None)
+    meters.save(connection, [after])
+    follow(connection, [Change(series, after)], now, nb_role)
+    state = progress.load(connection, [series.id], now)[series.id]
+    state.touch(time, time, int(now))
+    progress.save(connection, [state])
+    ledger.mark_due(connection, [(series.id, time)])
 
 
 def remove_meter(connection: Connection, meter: str, now: float) -> int:
@@ -53,9 +91,10 @@ def remove_meter(connection: Connection, meter: str, now: float) -> int:
     if any(next(ledger.walk(connection, series.id, 0, backwards=False), None) for series in registers):
         raise UserError(f"meter {meter} has readings, so it can only be ended with valid_until")
     series_ids = [series.id for series in registers]
-    for table in (tables.progress, tables.gaps, tables.due):
+    for table in (tables.progress, tables.gaps, tables.due, tables.deadline_watch):
         connection.execute(table.delete().where(bulk.among(table.c.series_id, series_ids)))
     for series in registers:
         alarms.clear(connection, alarms.Kind.METER_SILENT, f"{meter} {series.obis}", now)
     meters.remove(connection, series_ids)
+    deadlines.report(connection, now)
     return len(registers)

@@ -27,6 +27,7 @@ from protocols.readings.keys import Keyring, Signer
 from protocols.readings.model import Foreign, Item, Reading, Refusal, RejectCode
 
 FILE_TOPIC = "file:"  # followed by any decimal mark that was given, a colon, and the file's name
+PARTNER_TOPIC = "partner:"  # followed by the MP-ID whose MSCONS it is
 MAX_UNREADABLE = 100  # rejects of this code for one payload; it is kept whole anyway
 RETRIED = "retried by "
 
@@ -188,6 +189,8 @@ def retry(
     if not chosen:
         return Counter()
     payload, received = rejects.payload(connection, payload_id), min(each.received_at for each in chosen)
+    if payload.topic.startswith(PARTNER_TOPIC):  # the status rules have refused it, and would again
+        return Counter(each.code for each in chosen)
     if payload.topic.startswith(FILE_TOPIC):
         whole = opener.file(connection, payload, by)
     else:

@@ -35,6 +35,9 @@ class Places:
         elif not EARLIEST <= time <= self._latest:
             code = RejectCode.IMPLAUSIBLE_TIME
             detail = f"{times.iso(time)} is {'before 2000' if time < EARLIEST else 'in the future'}; check the clock"
+        elif (period := obis.mean_over(series.obis)) and period.around(time)[0] != time:
+            code = RejectCode.IMPLAUSIBLE_TIME
+            detail = f"{series.obis} is a mean, and must be stamped with the end of its {period.value}"
         elif not assigned:
             code = RejectCode.NOT_ASSIGNED
             detail = f"no validity period of meter {series.meter} covers {times.iso(time)}"

@@ -4,6 +4,7 @@ Each value is held against the last good one before it, and against the two afte
 follow from the values alone, so the order in which they arrived cannot matter.
 """
 
+import math
 from collections.abc import Sequence
 from decimal import Decimal
 from functools import lru_cache
@@ -20,6 +21,8 @@ OVERLOAD = Decimal("1.2")  # what a meter must bear beyond its Qmax (Directive 2
 
 # Qmax in m³/h is the next larger size of this series, in any decade.
 _NEXT_SIZE = {"1": "1.6", "1.6": "2.5", "2.5": "4", "4": "6.5", "6": "10", "6.5": "10"}
+_RANGES: dict[str | None, tuple[float, float]] = {"°C": (-50, 100), "bar": (0.5, 150)}
+_ANY = (-math.inf, math.inf)
 _SLACK = 2 * 36  # seconds by which two stamps may be further apart than their slots
 
 
@@ -56,7 +59,8 @@ class Dial:
 
     def __init__(self, series: Series) -> None:
         self.digits = self.size = None
-        for each in series.assignments:
+        self.range = _RANGES.get(obis.unit(series.obis), _ANY) if obis.mean_over(series.obis) else None
+        for each in () if self.range else series.assignments:
             self.digits, self.size = each.digits or self.digits, each.size or self.size
         if not obis.is_operating_volume(
             series.obis
@@ -72,6 +76,9 @@ class Dial:
 
     def step(self, old: Claim | None, new: Claim) -> Verdict:
         """Whether the register can have gone from one value to the other."""
+        if self.range:  # a mean owes nothing to the one before
+            low, high = self.range
+            return GOOD if low <= new.value <= high else Verdict(f"it is not between {low} and {high}")
         if self.digits and new.value >= 10**self.digits:
             return Verdict(f"it has more than the register's {self.digits} digits")
         if old is None:

@@ -31,6 +31,7 @@ readings = sa.Table(
     sa.Column("cause", sa.Text),
     sa.Column("hint", sa.Text),
     sa.Column("original_id", Id),
+    sa.Column("sender", sa.Text),
     sqlite_with_rowid=False,
 )
 
@@ -104,7 +105,40 @@ forwarded = sa.Table(
     sa.Column("delivery_id", Id, nullable=False),
     sa.Column("message", sa.Integer, nullable=False),
     sa.Column("dated", Instant, nullable=False),
+    sa.Column("first_delivery_id", Id),
+    sa.Column("first_message", sa.Integer),
     sqlite_with_rowid=False,
+)
+
+# The readings that came in a partner's message, so that its Storno can find them. `versions` is JSON.
+documents = sa.Table(
+    "documents",
+    metadata,
+    sa.Column("sender", sa.Text, primary_key=True),
+    sa.Column("document", sa.Text, primary_key=True),
+    sa.Column("versions", sa.Text, nullable=False),
+)
+
+# Spans for which the billing values of a Marktlokation have to be looked at again.
+billing_due = sa.Table(
+    "billing_due",
+    metadata,
+    sa.Column("not_before", Instant, primary_key=True),
+    sa.Column("malo_id", sa.Text, primary_key=True),
+    sa.Column("first", Instant, primary_key=True),
+    sa.Column("last", Instant, primary_key=True),
+    sqlite_with_rowid=False,
+)
+
+# The columns are the fields of Watch.
+deadline_watch = sa.Table(
+    "deadline_watch",
+    metadata,
+    sa.Column("series_id", Id, primary_key=True),
+    sa.Column("clear_until", Instant, nullable=False),
+    sa.Column("check_at", Instant, nullable=False, index=True),
+    sa.Column("at_risk", sa.Integer, nullable=False),
+    sa.Column("missed", sa.Integer, nullable=False),
 )
 
 # Payloads of which something was refused, each once.

@@ -31,7 +31,7 @@ async def courier(desk):
         HttpsClient(desk.clock, desk.config.tls.towards_partners().client_context()),
     )
     desk.configure("forwarding", timeout_seconds=2)
-    yield Courier(desk.clock, store, https, Spool(desk.config.forwarding.spool), desk.config.forwarding)
+    yield Courier(desk.clock, store, https, Spool(desk.config.forwarding.spool), desk.config)
     await https.close()
     await store.close()
 

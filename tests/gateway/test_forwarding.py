@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from gateway.outbox import deliveries
+from gateway.outbox import receipts
 from gateway.values import forwarder
 from protocols import codes, times
 from tests.support.data import (
@@ -243,7 +243,7 @@ def test_resending_a_rejected_delivery(desk, metering):
     [(delivery, _)] = desk.forward()
     assert "only a rejected one" in desk.cli("deliveries", "resend", delivery.reference).err
     with desk.database.writing() as connection:
-        deliveries.update(connection, delivery.id, state="rejected")
+        receipts.reject(connection, delivery, receipts.WHOLE_FILE, "HTTP 422", desk.clock.now())
     assert desk.cli("deliveries", "resend", delivery.reference).out.startswith("Queued 1")
     assert kinds(desk.forward()) == [delivery.kind]
     assert "already" in desk.cli("deliveries", "resend", delivery.reference).out

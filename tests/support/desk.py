@@ -3,20 +3,28 @@
 import contextlib
 import io
 import json
+import shutil
+import tempfile
 import time
+import uuid
 from dataclasses import dataclass
+from functools import cache, partial
+from pathlib import Path
 from unittest import mock
 
 import msgspec
 
+from gateway import config
 from gateway.cli.main import main
+from gateway.inbox import files, processing
 from gateway.mock.holdings import Holdings
-from gateway.outbox import deliveries
+from gateway.outbox import deliveries, receipts
 from gateway.registry import meters
 from gateway.site import create
 from gateway.store.database import Database
 from gateway.transport import topics
-from gateway.values import forwarder, payloads, watcher
+from gateway.values import deadlines, forwarder, payloads, watcher
+from gateway.values.billing import agenda, biller
 from gateway.values.rejects import Payload
 from tests.support import data
 from tests.support.clock import FakeClock
@@ -94,17 +102,35 @@ class Commands:
         """What a partner has once it has taken all that was not rejected."""
         holdings = Holdings()
         for delivery, content in self.files(partner):
-            if delivery.state != "rejected":
-                (holdings.apply_json if delivery.channel == "values" else holdings.apply_edifact)(content)
+            with self.database.reading() as connection:
+                rejected = receipts.causes(connection, delivery) if delivery.state == "rejected" else {}
+            if receipts.WHOLE_FILE not in rejected:
+                holdings.apply_json(content) if delivery.channel == "values" else holdings.apply_edifact(
+                    content, rejected
+                )
         return holdings
+
+    def inbox(self):
+        return self.cli("inbox", "list", "--json").records
+
+    def deadlines(self, *options):
+        return self.cli("deadlines", "list", "--json", *options).records
+
+
+@cache
+def _template():
+    directory = tempfile.TemporaryDirectory()
+    # OpenSSL judges certificates by the real clock.
+    create.create(Path(directory.name), create.Plan(data.MSB, test_pki=True), time.time())
+    return directory
 
 
 class Desk(Commands):
     def __init__(self, path, now="2026-12-21T12:00:30Z"):
         self.path = path
         self.clock = FakeClock(data.at(now))
-        # OpenSSL judges certificates by the real clock.
-        self.config = create.create(path, create.Plan(data.MSB, test_pki=True), time.time())
+        shutil.copytree(Path(_template().name), path, dirs_exist_ok=True)
+        self.config = config.load(path / "gateway.toml")
         self.database = Database.open(self.config.store.database)
         self.load("partners", *PARTNERS)
 
@@ -156,4 +182,53 @@ class Desk(Commands):
         while after is not None:
             with self.database.writing() as connection:
                 after = forwarder.forward(connection, after, self.clock.now(), self.config)
+        self.chore(agenda.is_due, partial(biller.step, config=self.config))
         return self.files()[known:]
+
+    def chore(self, is_due, step):
+        for _ in range(1000):
+            with self.database.writing() as connection:
+                if not is_due(connection, self.clock.now()):
+                    return
+                step(connection, self.clock.now())
+        raise AssertionError("the chore does not end")
+
+    def watch_deadlines(self, seconds=0):
+        self.clock.advance(seconds)
+        self.chore(receipts.is_any_overdue, receipts.raise_overdue)
+        self.chore(deadlines.is_due, partial(deadlines.sweep, config=self.config))
+
+    def set(self, toml):
+        """Add to gateway.toml, for the commands too."""
+        with (self.path / "gateway.toml").open("a") as file:
+            file.write(toml)
+        self.config = config.load(self.path / "gateway.toml")
+
+    def receive(self, *contents):
+        """Take EDIFACT files, and return the deliveries that answer them."""
+        known = len(self.files())
+        for content in contents:
+            with self.database.writing() as connection:
+                files.add(connection, content, "test", str(uuid.uuid4()), self.clock.now())
+                while file := files.next_waiting(connection):
+                    processing.Processor(
+                        connection, file, processing.parse(content), self.clock.now(), self.config
+                    ).step()
+        return self.files()[known:]
+
+    def dispatch(self, recipients=None):
+        """Forward, and send what is pending. Those partners that have a mock answer."""
+        self.forward()
+        for delivery, content in self.files():
+            if delivery.state == "pending":
+                now = self.clock.now()
+                with self.database.writing() as connection:
+                    due = receipts.answer_due(delivery, now, self.config.deadlines.contrl_minutes)
+                    deliveries.record_attempt(
+                        connection, delivery, state="sent", sent_at=int(now), answer_due=due
+                    )
+                if recipient := (recipients or {}).get(delivery.partner):
+                    is_json = delivery.channel == "values"
+                    recipient.holdings.apply_json(content) if is_json else self.receive(
+                        *recipient.receive(content, now)
+                    )

@@ -119,6 +119,7 @@ async def build(site: Path, clock: Clock) -> AsyncIterator[Scene]:
             )
             for mp_id, role in ((NB, "nb"), (LF, "lf"))
         ]
+        nb.answer_to = f"https://localhost:{api_port}/edifact"
         factory, house, bakery = (
             MockGateway(name, create.issue(settings, "gateway", name, clock.now()), "localhost", broker_port)
             for name in (FACTORY_GATEWAY, HOUSE_GATEWAY, BAKERY_GATEWAY)

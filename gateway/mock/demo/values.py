@@ -9,6 +9,7 @@ from gateway.mock.demo import devices
 from gateway.mock.demo.stage import FACTORY, FACTORY_MELO, HOUSE, LF, NB, REGISTER, SPOOL_NB, Scene
 from gateway.mock.holdings import Holdings
 from gateway.outbox import deliveries
+from gateway.outbox.deliveries import State
 from gateway.transport.spool import Spool
 from gateway.values import rejects
 from protocols import gasday, obis, times
@@ -117,15 +118,24 @@ async def _summary(scene: Scene) -> None:
     def all_sent() -> list[deliveries.Delivery] | None:
         with scene.database.reading() as connection:
             found = list(deliveries.listing(connection))
-        return found if all(delivery.sent_at for delivery in found) else None
+        is_done = all(each.sent_at and (each.partner != NB or each.state == State.ACCEPTED) for each in found)
+        return found if is_done else None
 
-    scene.step("What each partner received")
+    scene.step("What each partner received. The first NB checks each file and accepts it by CONTRL")
     names = {NB: "NB, by HTTPS", SPOOL_NB: "NB, by spool", LF: "LF, by HTTPS"}
-    table = Table("Partner", "MP-ID", "Reference", "Content", "Values", box=None, padding=(0, 0, 0, 3))
+    table = Table(
+        "Partner", "MP-ID", "Reference", "Content", "Values", "State", box=None, padding=(0, 0, 0, 3)
+    )
     for delivery in sorted(
-        await scene.expect(all_sent, "an empty outbox"), key=lambda each: names[each.partner]
+        await scene.expect(all_sent, "an empty outbox and the NB's CONTRL"),
+        key=lambda each: names[each.partner],
     ):
         table.add_row(
-            names[delivery.partner], delivery.partner, delivery.reference, delivery.kind, str(delivery.items)
+            names[delivery.partner],
+            delivery.partner,
+            delivery.reference,
+            delivery.kind,
+            str(delivery.items),
+            delivery.state,
         )
     scene.console.print(table)

@@ -48,11 +48,24 @@ def upgrade() -> None:
         sa.Column("digits", sa.Integer(), nullable=True),
         sa.Column("size", sa.Text(), nullable=True),
         sa.Column("radio_id", sa.Text(), nullable=True),
+        sa.Column("zone", sa.Text(), nullable=True),
+        sa.Column("subtract_from", sa.Text(), nullable=True),
         sa.PrimaryKeyConstraint("series_id", "valid_from", name=op.f("pk_assignments")),
         sqlite_with_rowid=False,
     )
+    op.create_index(op.f("ix_assignments_malo_id"), "assignments", ["malo_id"], unique=False)
     op.create_index(op.f("ix_assignments_melo_id"), "assignments", ["melo_id"], unique=False)
     op.create_index(op.f("ix_assignments_radio_id"), "assignments", ["radio_id"], unique=False)
+    op.create_index(op.f("ix_assignments_subtract_from"), "assignments", ["subtract_from"], unique=False)
+    op.create_table(
+        "billing_due",
+        sa.Column("not_before", sa.BigInteger(), nullable=False),
+        sa.Column("malo_id", sa.Text(), nullable=False),
+        sa.Column("first", sa.BigInteger(), nullable=False),
+        sa.Column("last", sa.BigInteger(), nullable=False),
+        sa.PrimaryKeyConstraint("not_before", "malo_id", "first", "last", name=op.f("pk_billing_due")),
+        sqlite_with_rowid=False,
+    )
     op.create_table(
         "calls",
         sa.Column("id", ID, nullable=False),
@@ -122,6 +135,16 @@ def upgrade() -> None:
     op.create_index(op.f("ix_commands_kind_box"), "commands", ["kind", "box"], unique=False)
     op.create_index(op.f("ix_commands_location"), "commands", ["location"], unique=False)
     op.create_table(
+        "deadline_watch",
+        sa.Column("series_id", ID, nullable=False),
+        sa.Column("clear_until", sa.BigInteger(), nullable=False),
+        sa.Column("check_at", sa.BigInteger(), nullable=False),
+        sa.Column("at_risk", sa.Integer(), nullable=False),
+        sa.Column("missed", sa.Integer(), nullable=False),
+        sa.PrimaryKeyConstraint("series_id", name=op.f("pk_deadline_watch")),
+    )
+    op.create_index(op.f("ix_deadline_watch_check_at"), "deadline_watch", ["check_at"], unique=False)
+    op.create_table(
         "deliveries",
         sa.Column("id", ID, nullable=False),
         sa.Column("partner", sa.Text(), nullable=False),
@@ -136,9 +159,15 @@ def upgrade() -> None:
         sa.Column("next_attempt_at", sa.Double(), nullable=False),
         sa.Column("sent_at", sa.BigInteger(), nullable=True),
         sa.Column("detail", sa.Text(), nullable=True),
+        sa.Column("awaits", sa.Text(), nullable=True),
+        sa.Column("answer_due", sa.BigInteger(), nullable=True),
+        sa.Column("answered_at", sa.BigInteger(), nullable=True),
+        sa.Column("first_time", sa.BigInteger(), nullable=True),
+        sa.Column("last_time", sa.BigInteger(), nullable=True),
         sa.PrimaryKeyConstraint("id", name=op.f("pk_deliveries")),
         sa.UniqueConstraint("reference", name=op.f("uq_deliveries_reference")),
     )
+    op.create_index(op.f("ix_deliveries_answer_due"), "deliveries", ["answer_due"], unique=False)
     op.create_index(
         op.f("ix_deliveries_state_partner_channel_id"),
         "deliveries",
@@ -152,11 +181,29 @@ def upgrade() -> None:
         sa.PrimaryKeyConstraint("delivery_id", name=op.f("pk_delivery_contents")),
     )
     op.create_table(
+        "documents",
+        sa.Column("sender", sa.Text(), nullable=False),
+        sa.Column("document", sa.Text(), nullable=False),
+        sa.Column("versions", sa.Text(), nullable=False),
+        sa.PrimaryKeyConstraint("sender", "document", name=op.f("pk_documents")),
+    )
+    op.create_table(
         "due",
         sa.Column("series_id", ID, nullable=False),
         sa.Column("time", sa.BigInteger(), nullable=False),
         sa.Column("not_before", sa.BigInteger(), nullable=False),
         sa.PrimaryKeyConstraint("series_id", "time", name=op.f("pk_due")),
+        sqlite_with_rowid=False,
+    )
+    op.create_table(
+        "factors",
+        sa.Column("scope", sa.Text(), nullable=False),
+        sa.Column("kind", sa.Text(), nullable=False),
+        sa.Column("valid_from", sa.BigInteger(), nullable=False),
+        sa.Column("valid_until", sa.BigInteger(), nullable=False),
+        sa.Column("value", sa.Text(), nullable=False),
+        sa.Column("weight", sa.Text(), nullable=True),
+        sa.PrimaryKeyConstraint("scope", "kind", "valid_from", name=op.f("pk_factors")),
         sqlite_with_rowid=False,
     )
     op.create_table(
@@ -171,6 +218,8 @@ def upgrade() -> None:
         sa.Column("delivery_id", ID, nullable=False),
         sa.Column("message", sa.Integer(), nullable=False),
         sa.Column("dated", sa.BigInteger(), nullable=False),
+        sa.Column("first_delivery_id", ID, nullable=True),
+        sa.Column("first_message", sa.Integer(), nullable=True),
         sa.PrimaryKeyConstraint("series_id", "time", "form", "partner", name=op.f("pk_forwarded")),
         sqlite_with_rowid=False,
     )
@@ -208,6 +257,30 @@ def upgrade() -> None:
         op.f("ix_gateway_certificates_point_id"), "gateway_certificates", ["point_id"], unique=False
     )
     op.create_table(
+        "inbox",
+        sa.Column("id", ID, nullable=False),
+        sa.Column("token", sa.LargeBinary(), nullable=False),
+        sa.Column("received_at", sa.BigInteger(), nullable=False),
+        sa.Column("via", sa.Text(), nullable=False),
+        sa.Column("state", sa.Text(), nullable=False),
+        sa.Column("sender", sa.Text(), nullable=True),
+        sa.Column("reference", sa.Text(), nullable=True),
+        sa.Column("kind", sa.Text(), nullable=True),
+        sa.Column("done", sa.Integer(), nullable=False),
+        sa.Column("faulty", sa.Integer(), nullable=False),
+        sa.Column("detail", sa.Text(), nullable=True),
+        sa.PrimaryKeyConstraint("id", name=op.f("pk_inbox")),
+        sa.UniqueConstraint("token", name=op.f("uq_inbox_token")),
+    )
+    op.create_index(op.f("ix_inbox_sender_reference"), "inbox", ["sender", "reference"], unique=False)
+    op.create_index(op.f("ix_inbox_state"), "inbox", ["state"], unique=False)
+    op.create_table(
+        "inbox_contents",
+        sa.Column("file_id", ID, nullable=False),
+        sa.Column("deflated", sa.LargeBinary(), nullable=False),
+        sa.PrimaryKeyConstraint("file_id", name=op.f("pk_inbox_contents")),
+    )
+    op.create_table(
         "originals",
         sa.Column("id", ID, nullable=False),
         sa.Column("sha256", sa.LargeBinary(), nullable=False),
@@ -225,6 +298,8 @@ def upgrade() -> None:
         sa.Column("edifact_url", sa.Text(), nullable=True),
         sa.Column("values_url", sa.Text(), nullable=True),
         sa.Column("control_url", sa.Text(), nullable=True),
+        sa.Column("values_format", sa.Text(), nullable=False),
+        sa.Column("quantities", sa.Boolean(), nullable=False),
         sa.PrimaryKeyConstraint("mp_id", name=op.f("pk_partners")),
     )
     op.create_table(
@@ -262,6 +337,7 @@ def upgrade() -> None:
         sa.Column("cause", sa.Text(), nullable=True),
         sa.Column("hint", sa.Text(), nullable=True),
         sa.Column("original_id", ID, nullable=True),
+        sa.Column("sender", sa.Text(), nullable=True),
         sa.PrimaryKeyConstraint("series_id", "time", "version", name=op.f("pk_readings")),
         sqlite_with_rowid=False,
     )
@@ -285,6 +361,14 @@ def upgrade() -> None:
         sa.Column("payload", sa.LargeBinary(), nullable=False),
         sa.PrimaryKeyConstraint("id", name=op.f("pk_refused_payloads")),
         sa.UniqueConstraint("digest", name=op.f("uq_refused_payloads_digest")),
+    )
+    op.create_table(
+        "rejections",
+        sa.Column("delivery_id", ID, nullable=False),
+        sa.Column("message", sa.Integer(), nullable=False),
+        sa.Column("detail", sa.Text(), nullable=False),
+        sa.Column("resent_at", sa.BigInteger(), nullable=True),
+        sa.PrimaryKeyConstraint("delivery_id", "message", name=op.f("pk_rejections")),
     )
     op.create_table(
         "rejects",
@@ -325,6 +409,7 @@ def upgrade() -> None:
         sa.Column("id", ID, nullable=False),
         sa.Column("meter_id", sa.Text(), nullable=False),
         sa.Column("obis", sa.Text(), nullable=False),
+        sa.Column("events", sa.Text(), nullable=True),
         sa.PrimaryKeyConstraint("id", name=op.f("pk_series")),
         sa.UniqueConstraint("meter_id", "obis", name=op.f("uq_series_meter_id_obis")),
     )

@@ -1,0 +1,1 @@
+"""EDIFACT from partners: stored first, then answered and processed."""

@@ -1,0 +1,134 @@
+"""Fetches files from the spool, takes them over HTTPS, and works them off in the order of their arrival."""
+
+import asyncio
+from collections.abc import Callable
+from functools import partial
+
+from aiohttp import web
+from sqlalchemy import Connection
+
+from gateway import alarms
+from gateway.clock import Clock
+from gateway.config import Config
+from gateway.inbox import files, processing
+from gateway.inbox.files import File, State
+from gateway.inbox.processing import Parsed, Processor
+from gateway.logs import log
+from gateway.service import OutageError, Service
+from gateway.store.committer import Committer
+from gateway.transport.server import Rebuff, read_body
+from gateway.transport.spool import Arrival, Spool
+from protocols.edifact import interchange
+from protocols.errors import FormatError, quoted
+from protocols.times import MINUTE
+
+PATH = "/edifact"
+POLL_SECONDS = 0.5
+
+
+class Postman(Service):
+    name = "inbox"
+
+    def __init__(
+        self, clock: Clock, store: Committer, config: Config, on_processed: Callable[[], None]
+    ) -> None:
+        super().__init__(clock)
+        self._store = store
+        self._config = config
+        self._spool = Spool(config.forwarding.spool)
+        self._on_processed = on_processed
+        self._unfinished: dict[Arrival, float] = {}  # and since when it has been so
+
+    async def run(self) -> None:
+        while not self.stopping:
+            await self.work()
+            await self.fetch()
+            await self.work()
+            await self.rest(POLL_SECONDS)
+
+    async def fetch(self) -> None:
+        """A file is removed only once it is in the store."""
+        arrivals, settings = await asyncio.to_thread(self._spool.arrivals), self._config.inbox
+        self._unfinished = {each: self._unfinished[each] for each in arrivals if each in self._unfinished}
+        for arrival in arrivals:
+            since = self._unfinished.get(arrival)
+            if self.stopping or (
+                since is not None and self.clock.monotonic() - since < settings.abandoned_minutes * MINUTE
+            ):
+                continue
+            try:
+                if arrival.size > settings.max_file_bytes:
+                    cause = (
+                        f"is larger than inbox.max_file_bytes and was moved to {self._spool.refused.name}/"
+                    )
+                    await self._complain(arrival, cause)
+                    await asyncio.to_thread(self._spool.set_aside, arrival)
+                    continue
+                content = await asyncio.to_thread(self._spool.read, arrival)
+                if since is None and not await asyncio.to_thread(interchange.is_complete, content):
+                    self._unfinished[arrival] = self.clock.monotonic()
+                    continue
+                via, now = f"spool {arrival.printable_name}", self.clock.now()
+                await self._store.write(
+                    partial(files.add, content=content, via=via, identity=repr(arrival), now=now)
+                )
+                await asyncio.to_thread(self._spool.remove, arrival)
+            except FileNotFoundError:
+                continue
+            except OSError as error:
+                self._unfinished[arrival] = self.clock.monotonic()
+                await self._complain(arrival, f"cannot be taken: {error.strerror}")
+
+    async def _complain(self, arrival: Arrival, cause: str) -> None:
+        detail, now = f"{arrival.printable_name} {cause}", self.clock.now()
+        await self._store.write(lambda c: alarms.raise_(c, alarms.Kind.FILE_REFUSED, "spool", detail, now))
+
+    async def receive(self, request: web.BaseRequest, sender: str, now: float) -> None:
+        """A partner may post its own files. An adapter, with a certificate for one of our IDs, may post anyone's."""
+        if request.method != "POST":
+            raise Rebuff(405, "only POST is allowed", {"Allow": "POST"})
+        if request.headers.get("Content-Encoding", "identity").lower() != "identity":
+            raise Rebuff(415, "send the file as it is, without a Content-Encoding")
+        content = await read_body(request, self._config.inbox.max_file_bytes)
+        try:
+            header, _ = interchange.peek(content)
+        except FormatError as error:
+            raise Rebuff(400, str(error)) from None
+        if sender != header.sender and sender not in self._config.own_ids:
+            raise Rebuff(
+                403, f"the certificate is that of {sender}, but the file is from {quoted(header.sender)}"
+            )
+        identity = request.headers.get("Idempotency-Key", "")
+        await self._store.write(
+            lambda connection: files.add(connection, content, f"HTTPS {sender}", identity, now)
+        )
+        self.wake()
+
+    async def work(self) -> None:
+        parsed_id, parsed = 0, Parsed(b"")
+        while not self.stopping and (file := await self._store.read(files.next_waiting)):
+            try:
+                if file.id != parsed_id:
+                    parsed_id, parsed = (
+                        file.id,
+                        Parsed(await self._store.read(partial(files.content, file_id=file.id))),
+                    )
+                    parsed = await asyncio.to_thread(processing.parse, parsed.content)
+                await self._store.write(partial(self._step, file=file, parsed=parsed), bulk=True)
+            except OutageError:
+                raise
+            except Exception as error:  # one file must not block those behind it
+                log.exception("a file caused an internal error", file=file.id)
+                await self._store.write(partial(self._step, file=file, parsed=parsed, error=error))
+            self._on_processed()
+
+    def _step(
+        self, connection: Connection, file: File, parsed: Parsed, error: Exception | None = None
+    ) -> None:
+        processor = Processor(connection, file, parsed, self.clock.now(), self._config)
+        if error:
+            processor.close(
+                State.FAILED, f"it caused an internal {type(error).__name__} after {file.done} messages"
+            )
+        else:
+            processor.step()

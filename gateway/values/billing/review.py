@@ -1,0 +1,53 @@
+"""One look at one Marktlokation: what is known, what its LFs have, and what they are to get."""
+
+from collections.abc import Collection, Iterable
+
+from gateway.registry import meters
+from gateway.registry.factors import Factors
+from gateway.values import forwarded
+from gateway.values.billing import agenda
+from gateway.values.billing.locations import Location
+from gateway.values.entitlements import Form
+from gateway.values.filing import Filer, Message
+from gateway.values.forwarded import Entry, Given, Slot
+
+
+class Review:
+    def __init__(
+        self,
+        filer: Filer,
+        location: Location,
+        factors: Factors,
+        span: tuple[int, int],
+        outgoing: dict[str, list[Message]],
+    ) -> None:
+        self.filer = filer
+        self.connection = filer.connection
+        self.location = location
+        self.factors = factors
+        self.first, self.last = span
+        self.id = meters.side_series(self.connection, location.id, "").id
+        self.given: dict[Slot, Given] = {}
+        self._outgoing = outgoing
+
+    def load_given(self, ranges: Collection[tuple[int, int, int]]) -> None:
+        self.given = forwarded.load(self.connection, ranges)
+
+    def entry(
+        self, series_id: int, time: int, form: Form, lf: str, text: str, marks: tuple[int, int]
+    ) -> Entry:
+        slot = (series_id, time, int(form), int(lf))
+        return Entry(slot, forwarded.digest(text), marks, self.given.get(slot), True)
+
+    def send(self, lf: str, messages: Iterable[Message]) -> None:
+        self._outgoing.setdefault(lf, []).extend(messages)
+
+    def hold(self, until: int, first: int, last: int | None = None) -> None:
+        agenda.add(self.connection, [(self.location.id, first, last or first)], until)
+
+    def cancel_all_but(self, form: Form, application: str, owed: Collection[Slot]) -> None:
+        """Of what `load_given` has found."""
+        surplus = [slot for slot in self.given if slot[2] == form and slot not in owed]
+        for slot in surplus:
+            self.send(f"{slot[3]:013}", self.filer.storno(self.given[slot], application))
+        forwarded.forget(self.connection, surplus)

@@ -1,0 +1,423 @@
+"""EDIFACT from partners: our answers, their answers about our files, and their values."""
+
+import itertools
+from pathlib import Path
+
+import pytest
+
+from gateway.inbox import processing
+from gateway.inbox.postman import Postman
+from gateway.mock.recipient import Recipient
+from gateway.store.committer import Committer
+from protocols.edifact import aperak, contrl, interchange, mscons
+from protocols.edifact.interchange import Envelope
+from protocols.edifact.mscons import Line, Quantity
+from tests.support.data import (
+    HOUR,
+    LF,
+    MELO,
+    METER,
+    MSB,
+    NB,
+    NB2,
+    OBIS,
+    T0,
+    at,
+    entry,
+    hourly,
+    meter,
+    meter_id,
+)
+
+FIXTURES = Path(__file__).parents[1] / "fixtures/mscons"
+ERSATZ = (
+    (FIXTURES / "13002-substitute-by-nb-67.edi")
+    .read_bytes()
+    .replace(b"DE0099991234500000000000000000017", MELO.encode())
+    .replace(b"7ABC0012345678", METER.encode())
+)
+POWER_ID, POWER_NB = "9900999000015", "9900999000023"
+_references = (f"IN{n}" for n in itertools.count())
+
+
+@pytest.fixture
+def slp(desk):
+    desk.load("meters", meter(metering="SLP", lf=LF, digits=6))
+    return desk
+
+
+def theirs(body, sender=NB):
+    return mscons.write(
+        Envelope(sender, MSB, next(_references), T0 + 9 * HOUR, mscons.application(body)), [body]
+    )
+
+
+def reading(quantity, sender=NB):
+    return theirs(mscons.Zaehlerstand(T0 + 9 * HOUR, MELO, METER, OBIS, quantity), sender)
+
+
+def storno(content, sender=NB):
+    return theirs(mscons.Storno(T0 + 9 * HOUR, interchange.read(content)[0].document), sender)
+
+
+def said(answers):
+    """Each answer in short."""
+    found = []
+    for message in (message for _, content in answers for message in interchange.read(content)):
+        if message.type == "CONTRL":
+            receipt = contrl.read(message)
+            found.append(
+                "CONTRL " + ("7" if receipt.is_accepted else f"4/{receipt.explanation.split(',')[0]}")
+            )
+        else:
+            found += [
+                "APERAK " + " ".join(e.code for e in each.errors) if each.errors else "APERAK ok"
+                for each in aperak.read(message)
+            ]
+    return found
+
+
+def stored(desk):
+    return [(row["value"], row["status"], row["reason"]) for row in desk.values()]
+
+
+def recipients(deliveries):
+    return [delivery.partner for delivery, _ in deliveries]
+
+
+def test_the_nbs_ersatzwert_is_stored_passed_on_and_not_echoed(slp):
+    assert said(slp.receive(ERSATZ)) == ["CONTRL 7"]
+    assert stored(slp) == [("12350", "ersatz", "Z75")]
+    assert slp.values("--history")[0]["by"] == f"partner {NB}"
+    assert recipients(slp.forward()) == [LF]
+    assert (slp.inbox()[0]["state"], slp.alarms()) == ("processed", [])
+    assert slp.cli("inbox", "content", 1).out.encode() == ERSATZ
+    slp.send(entry(T0, "12345"))
+    slp.forward()
+    assert [each.amount for each in slp.holdings(NB).readings.values()] == ["12345"]
+
+
+def test_an_lfs_reading_goes_to_the_nb_only(slp):
+    slp.receive(reading(Quantity(T0, "17.5", "220", hint="Z83"), LF))
+    assert recipients(slp.forward()) == [NB]
+    assert [(each.amount, each.hint) for each in slp.holdings(NB).readings.values()] == [("17.5", "Z83")]
+
+
+def test_the_status_rules_hold_for_partners(slp):
+    slp.send(entry(T0, "17"))
+    assert (
+        said(slp.receive(reading(Quantity(T0, "18", "220"), LF), reading(Quantity(T0, "18", "Z18"))))
+        == ["CONTRL 7"] * 2
+    )
+    slp.cli("rejects", "retry")
+    assert [reject["code"] for reject in slp.rejects()] == ["reason-missing", "transition-forbidden"]
+    assert stored(slp) == [("17", "wahr", None)]
+
+
+def test_a_storno_makes_the_value_unusable_until_another_comes(slp):
+    slp.receive(ERSATZ, storno(ERSATZ))
+    assert stored(slp) == [("12350", "fehlerhaft", "ZA7")]
+    assert NB not in recipients(slp.forward())
+    assert said(slp.receive(storno(ERSATZ))) == ["CONTRL 7", "APERAK Z33"]
+    slp.receive(reading(Quantity(T0, "12350", "67", "Z95", reason="Z75")))
+    assert stored(slp) == [("12350", "ersatz", "Z75")]
+
+
+def test_a_storno_brings_back_our_own_value(slp):
+    slp.send(entry(T0, "12345"))
+    slp.forward()
+    slp.receive(ERSATZ)
+    assert said(slp.receive(storno(ERSATZ, LF))) == ["CONTRL 7", "APERAK Z33"]
+    slp.receive(storno(ERSATZ))
+    assert stored(slp) == [("12345", "wahr", "ZA7")]
+    assert NB not in recipients(slp.forward())
+
+
+def test_a_storno_leaves_a_later_value_alone(slp):
+    slp.receive(ERSATZ)
+    slp.send(entry(T0, "12345"))
+    slp.receive(storno(ERSATZ))
+    assert stored(slp) == [("12345", "wahr", None)]
+
+
+def test_the_nbs_hours_are_kept_beside_the_readings(desk):
+    desk.load("meters", meter())
+    desk.send(*hourly(T0, 1, 2))
+    desk.forward()
+    for quantity in (Quantity(T0, "7", "67", "Z95", reason="Z81"), Quantity(T0, "8", "Z18")):
+        desk.receive(theirs(mscons.Lastgang(T0 + 9 * HOUR, MELO, [Line("7-1:99.23.15", [quantity])])))
+    assert [(row["obis"], row["value"]) for row in desk.values()] == [
+        (OBIS, "1"),
+        (OBIS, "2"),
+        ("7-0:99.23.15", "7"),
+    ]
+    assert ([reject["code"] for reject in desk.rejects()], desk.forward()) == (["transition-forbidden"], [])
+
+
+def test_the_nbs_correction_energy_and_its_storno(slp):
+    line = Line(
+        "7-0:33.86.0", [Quantity(T0 - 24 * HOUR, "-12.5", "67", "Z95", "Z81", reason="Z81", until=T0)]
+    )
+    content = theirs(mscons.Energiemenge(T0 + 9 * HOUR, MELO, [line]))
+    slp.receive(content)
+    assert (stored(slp), slp.forward()) == ([("-12.5", "ersatz", "Z81")], [])
+    slp.receive(storno(content))
+    assert stored(slp) == [("-12.5", "fehlerhaft", "ZA7")]
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "answer"),
+    [
+        (MELO.encode(), MELO[:-1].encode() + b"7", "Z10"),
+        (NB.encode(), NB2.encode(), "Z17"),
+        (b"DTM+7:2026", b"DTM+7:2025", "Z18"),
+        (METER.encode(), b"O?'Brien?+1", "Z19"),
+        (b"3.0.0", b"3.1.0", "Z20"),
+        (b"67:12350", b"67:1235000", "Z27"),
+        (b"STS+Z32++Z95", b"FTX+AAA", "Z29"),
+        (b"DTM+7:", b"DTM+8:", "Z29"),
+        (b"Z13:13002", b"Z13:13017", "Z31"),
+        (b"67:12350", b"67:-1", "Z35"),
+        (b"DTM+7:202612", b"DTM+7:202613", "Z35"),
+        (b"Z95", b"Z88", "Z39"),
+        (NB.encode(), LF.encode(), "Z39"),
+        (b"DTM+7:2026", b"DTM+7:2027", "Z41"),
+        (b"MSCONS:D:04B:UN:2.5", b"PRICAT:D:20B:UN:2.1", "Z31"),
+    ],
+)
+def test_a_faulty_message_gets_an_aperak_and_has_no_effect(slp, old, new, answer):
+    assert said(slp.receive(ERSATZ.replace(old, new))) == ["CONTRL 7", f"APERAK {answer}"]
+    assert (slp.values(), slp.alarms(), answer in slp.inbox()[0]["detail"]) == ([], ["file-refused"], True)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "code", "state"),
+    [
+        (MSB.encode(), NB2.encode(), "7", "refused"),
+        (NB.encode(), b"9800999000991", "23", "refused"),
+        (b"++VL", b"++VL++++1", "25", "test"),
+        (b"UNZ+1+GAS0000003", b"UNZ+1+X", "28", "refused"),
+        (b"UNT+17", b"UNT+16", "29", "refused"),
+        (b"RFF+Z13:13002", b"RFF+Z14:1", "13", "refused"),
+        (b"67:12350", b"67:1E3", "37", "refused"),
+        (b"UNZ+1+GAS0000003'", b"", "13", "refused"),
+    ],
+)
+def test_a_faulty_file_gets_a_negative_contrl(slp, old, new, code, state):
+    assert said(slp.receive(ERSATZ.replace(old, new))) == [f"CONTRL 4/{code}"]
+    assert (slp.values(), slp.inbox()[0]["state"]) == ([], state)
+    assert said(slp.receive(ERSATZ)) == ["CONTRL 7"]
+
+
+def test_a_duplicate_is_not_processed(slp):
+    assert said(slp.receive(ERSATZ, ERSATZ.replace(b"12350", b"12351"))) == ["CONTRL 7", "CONTRL 4/26"]
+    assert len(slp.values("--history")) == 1
+
+
+@pytest.mark.parametrize("content", [b"", b"hello", ERSATZ.replace(NB.encode(), b"../../x")])
+def test_what_cannot_be_answered_is_kept_with_an_alarm(slp, content):
+    assert (slp.receive(content), slp.inbox()[0]["state"], slp.alarms()) == ([], "refused", ["file-refused"])
+
+
+def test_a_long_file_is_taken_in_steps_and_only_its_faulty_message_is_refused(slp, monkeypatch):
+    monkeypatch.setattr(processing, "STEP_CHARACTERS", 1)
+    bodies = [
+        mscons.Zaehlerstand(
+            T0, MELO, meter_id(n % 2), OBIS, Quantity(T0 - (3 - n) * 24 * HOUR, str(n), "220")
+        )
+        for n in range(3)
+    ]
+    assert said(slp.receive(mscons.write(Envelope(NB, MSB, "R", T0, "VL"), bodies))) == [
+        "CONTRL 7",
+        "APERAK Z19",
+    ]
+    assert [value for value, _, _ in stored(slp)] == ["0", "2"]
+
+
+def test_electricity_has_no_positive_contrl(desk):
+    desk.configure("operator", power_id=POWER_ID)
+    desk.load("partners", {"mp_id": POWER_NB, "role": "NB"})
+    content = ERSATZ.replace(MSB.encode(), POWER_ID.encode()).replace(NB.encode(), POWER_NB.encode())
+    answers = desk.receive(content, content)
+    assert said(answers) == ["APERAK Z31", "CONTRL 4/26"]
+    assert [delivery.awaits for delivery, _ in answers] == [None, None]
+    positive = aperak.write(
+        Envelope(POWER_NB, POWER_ID, "P", T0), [aperak.Answer(interchange.read(answers[0][1])[0])]
+    )
+    assert (desk.receive(positive), desk.deliveries()[0]["state"]) == ([], "accepted")
+
+
+# About our files.
+
+
+@pytest.fixture
+def three(desk):
+    desk.load("meters", *(meter(n, metering="SLP") for n in range(3)))
+    for n in range(3):
+        desk.send(entry(T0, str(n)), meter=meter_id(n))
+    return desk
+
+
+def states(desk):
+    return [(each["kind"], each["values"], each["state"]) for each in desk.deliveries()]
+
+
+def test_a_contrl_accepts_and_is_not_answered(three):
+    three.dispatch({NB: Recipient()})
+    three.watch_deadlines(7 * HOUR)
+    assert (states(three), three.alarms()) == ([("MSCONS 13002", 3, "accepted")], [])
+    assert "until 22.12.2026 12:00" in three.deliveries()[0]["detail"]
+
+
+def test_after_an_aperak_only_its_values_go_again(three):
+    nb = Recipient(unknown={meter_id(1)})
+    three.dispatch({NB: nb})
+    first = three.deliveries()[0]
+    assert "Z19, the device number is unknown" in first["detail"]
+    assert (len(nb.holdings.readings), three.alarms()) == (2, ["delivery-rejected"])
+    nb.unknown.clear()
+    assert three.cli("deliveries", "resend", first["reference"]).out.startswith("Queued 1")
+    three.dispatch({NB: nb})
+    assert states(three) == [
+        ("MSCONS 13002", 3, "rejected"),
+        ("CONTRL", 1, "sent"),
+        ("MSCONS 13002", 1, "accepted"),
+    ]
+    assert (len(nb.holdings.readings), three.alarms()) == (3, [])
+
+
+def test_only_a_message_that_the_nb_has_is_cancelled(three):
+    nb = Recipient(unknown={meter_id(1)})
+    three.dispatch({NB: nb})
+    nb.unknown.clear()
+    for n in (0, 1):
+        three.send(entry(T0, "9", "wahr", "ZA4"), meter=meter_id(n))
+    three.dispatch({NB: nb})
+    assert states(three)[2:] == [("MSCONS 13006", 1, "accepted"), ("MSCONS 13002", 2, "accepted")]
+
+
+def test_a_rejected_storno_goes_again_under_a_new_reference(three):
+    nb = Recipient()
+    three.dispatch({NB: nb})
+    three.send(entry(T0, "9", "wahr", "ZA4"))
+    nb.files_to_reject = 2
+    three.dispatch({NB: nb})
+    for each in three.deliveries("--state", "rejected"):
+        assert "CONTRL 12, invalid value" in each["detail"]
+        three.cli("deliveries", "resend", each["reference"])
+    three.dispatch({NB: nb})
+    assert [state for _, _, state in states(three)] == [
+        "accepted",
+        "rejected",
+        "rejected",
+        "accepted",
+        "accepted",
+    ]
+    assert nb.holdings.readings[METER, OBIS, T0].amount == "9"
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_a_file_that_went_out_twice_stays_accepted(three, order):
+    [(_, content)], nb = three.forward(), Recipient()
+    three.receive(*(nb.receive(content, T0) + nb.receive(content, T0))[::order])
+    assert (states(three)[0][2], three.alarms()) == ("accepted", [])
+
+
+def test_an_aperak_that_overtakes_its_contrl_stands(three):
+    [(_, content)] = three.forward()
+    three.receive(*Recipient(unknown={METER}).receive(content, T0)[::-1])
+    assert states(three)[0][2] == "rejected"
+
+
+def test_only_its_recipient_can_answer_for_a_file(three):
+    [(_, content)] = three.forward()
+    three.receive(Recipient().receive(content, T0)[0].replace(NB.encode(), NB2.encode()))
+    assert (states(three)[0][2], "did not send" in three.inbox()[0]["detail"]) == ("pending", True)
+
+
+def test_a_missing_contrl_raises_an_alarm(three):
+    three.dispatch()
+    three.watch_deadlines(6 * HOUR - 1)
+    assert three.alarms() == []
+    three.watch_deadlines(1)
+    assert three.alarms() == ["acknowledgement-missing"]
+    three.receive(*Recipient().receive(three.files()[0][1], T0))
+    assert three.alarms() == []
+
+
+def test_answers_may_be_late_around_a_change_of_formats(three):
+    three.clock.time = at("2027-03-31T15:00+02:00")
+    three.dispatch()
+    assert three.files()[0][0].answer_due == at("2027-04-02T00:00+02:00")
+
+
+def test_an_operator_settles_what_the_partner_says_by_phone(three):
+    three.dispatch()
+    reference = three.deliveries()[0]["reference"]
+    assert three.cli("deliveries", "settle", reference, "--rejected").code == 0
+    assert three.cli("deliveries", "resend", reference).out.startswith("Queued 3")
+
+
+# The spool.
+
+
+@pytest.fixture
+async def postman(slp):
+    store = Committer(slp.database)
+    yield Postman(slp.clock, store, slp.config, lambda: None)
+    await store.close()
+
+
+async def round_of(postman):
+    await postman.fetch()
+    await postman.work()
+
+
+async def test_a_half_written_file_is_left_until_it_is_whole(slp, postman):
+    path = slp.path / "spool/in/a.txt"
+    for name in (".hidden", "b.txt.part"):
+        path.with_name(name).write_bytes(ERSATZ)
+    for length in (0, 200, len(ERSATZ) - 1):
+        path.write_bytes(ERSATZ[:length])
+        await round_of(postman)
+        slp.clock.advance(500)
+        await round_of(postman)
+        assert (path.exists(), slp.inbox()) == (True, [])
+    path.write_bytes(ERSATZ)
+    await round_of(postman)
+    assert (sorted(each.name for each in path.parent.iterdir()), len(slp.values())) == (
+        [".hidden", "b.txt.part"],
+        1,
+    )
+
+
+async def test_an_abandoned_file_is_refused_at_last(slp, postman):
+    (slp.path / "spool/in/a.txt").write_bytes(ERSATZ[:200])
+    await round_of(postman)
+    slp.clock.advance(600)
+    await round_of(postman)
+    assert said(slp.files()) == ["CONTRL 4/13"]
+
+
+async def test_a_crash_before_the_removal_makes_no_duplicate(slp, postman, monkeypatch):
+    (slp.path / "spool/in/a.txt").write_bytes(ERSATZ)
+    with monkeypatch.context() as patch:
+        patch.setattr(Path, "unlink", lambda _: None)
+        await round_of(postman)
+    await round_of(postman)
+    assert (said(slp.files()), list((slp.path / "spool/in").iterdir())) == (["CONTRL 7"], [])
+
+
+async def test_a_file_that_is_too_large_is_set_aside(slp, postman):
+    (slp.path / "spool/in/a.txt").write_bytes(bytes(11 * 2**20))
+    await round_of(postman)
+    assert (len(list((slp.path / "spool/refused").iterdir())), slp.alarms()) == (1, ["file-refused"])
+
+
+async def test_a_file_that_breaks_the_code_blocks_no_other(slp, postman, monkeypatch):
+    parse = processing.parse
+    monkeypatch.setattr(processing, "parse", lambda content: 1 / 0 if b"666" in content else parse(content))
+    (slp.path / "spool/in/a.txt").write_bytes(ERSATZ.replace(b"12350", b"666"))
+    (slp.path / "spool/in/b.txt").write_bytes(ERSATZ)
+    await round_of(postman)
+    assert [file["state"] for file in slp.inbox()] == ["failed", "processed"]
