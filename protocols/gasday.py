@@ -21,6 +21,7 @@ def containing(instant: int) -> date:
     return local.date() - timedelta(days=local.time() < START)
 
 
+@lru_cache(maxsize=1024)
 def is_start(instant: int) -> bool:
     return start_of(containing(instant)) == instant
 

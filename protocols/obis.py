@@ -136,11 +136,13 @@ def same_register(one: str, other: str) -> bool:
     return one.partition("-")[0] == other.partition("-")[0] and _quantity(one) == _quantity(other)
 
 
+@lru_cache(maxsize=256)
 def is_operating_volume(code: str) -> bool:
     """Whether a register counts the volume that passes the meter, if need be compensated for temperature."""
     return unit(code) == "m³" and not hourly(code).endswith(".17")
 
 
+@lru_cache(maxsize=256)
 def is_market_reading(code: str) -> bool:
     return _quantity(code) in _READINGS
 

@@ -1,10 +1,12 @@
 """Meters: their registers, and who is entitled to each at what time."""
 
 import calendar
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from datetime import date
 from functools import lru_cache
 from itertools import count
+from operator import attrgetter
+from typing import Any
 
 import msgspec
 import sqlalchemy as sa
@@ -72,6 +74,11 @@ class Series(msgspec.Struct, gc=False):
 
     def is_hourly(self, time: int) -> bool:
         return any(each.metering == RLM for each in self.at(time))
+
+    def is_unbroken(self, times: list[int]) -> bool:
+        """Whether these are consecutive full hours, and no other reading can be owed between them."""
+        is_simple = len(self.assignments) == 1 and not self.events and times[0] % HOUR == 0
+        return is_simple and times == list(range(times[0], times[-1] + 1, HOUR))
 
     def grace(self, minutes: int) -> int:
         """How late a reading may be before it is missed. An SLP meter may report just once a day."""
@@ -141,29 +148,33 @@ def _parties(assignment: Assignment) -> tuple[object, ...]:
 
 
 _EVENTS = msgspec.json.Decoder(dict[int, str])
-_SELECT = (
-    sa.select(tables.series, *list(tables.assignments.columns)[1:])
-    .join(tables.assignments, tables.assignments.c.series_id == tables.series.c.id)
-    .order_by(tables.assignments.c.valid_from)
+_SELECT = sa.select(tables.series, *list(tables.assignments.columns)[1:]).join(
+    tables.assignments, tables.assignments.c.series_id == tables.series.c.id
 )
 
 
-def _load(connection: Connection, condition: sa.ColumnElement[bool]) -> dict[int, Series]:
+def _assembled(rows: Iterable[Sequence[Any]]) -> dict[int, Series]:
     found: dict[int, Series] = {}
-    for row in connection.execute(_SELECT.where(condition)).all():
+    for row in rows:
         if (series := found.get(row[0])) is None:
             series = found[row[0]] = Series(row[0], row[1], row[2], [], row[3] and _EVENTS.decode(row[3]))
         series.assignments.append(Assignment(*row[4:]))
+        if len(series.assignments) > 1:
+            series.assignments.sort(key=attrgetter("valid_from"))
     return found
 
 
+def _load(connection: Connection, condition: sa.ColumnElement[bool]) -> dict[int, Series]:
+    return _assembled(connection.execute(_SELECT.where(condition)).all())
+
+
 def by_id(connection: Connection, series_ids: Collection[int]) -> dict[int, Series]:
-    return _load(connection, bulk.among(tables.series.c.id, series_ids))
+    return _assembled(bulk.select(connection, _SELECT, tables.series.c.id, series_ids))
 
 
 def by_meter(connection: Connection, meter_ids: Collection[str]) -> dict[str, list[Series]]:
     meters: dict[str, list[Series]] = {}
-    for series in _load(connection, bulk.among(tables.series.c.meter_id, meter_ids)).values():
+    for series in _assembled(bulk.select(connection, _SELECT, tables.series.c.meter_id, meter_ids)).values():
         meters.setdefault(series.meter, []).append(series)
     return meters
 
@@ -188,9 +199,7 @@ def ends_at(connection: Connection, melo_ids: Collection[str]) -> list[tuple[int
 
 
 def listing(connection: Connection, meter: str | None) -> Iterator[tuple[Series, Assignment]]:
-    query = _SELECT.order_by(None).order_by(
-        tables.series.c.meter_id, tables.series.c.obis, tables.assignments.c.valid_from
-    )
+    query = _SELECT.order_by(tables.series.c.meter_id, tables.series.c.obis, tables.assignments.c.valid_from)
     for row in connection.execute(query if meter is None else query.where(tables.series.c.meter_id == meter)):
         yield Series(row[0], row[1], row[2], []), Assignment(*row[4:])
 

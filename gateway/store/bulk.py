@@ -4,6 +4,8 @@ Keys travel as one JSON parameter, so that each statement is prepared once and n
 """
 
 from collections.abc import Collection, Iterable, Sequence
+from functools import lru_cache
+from itertools import chain
 from typing import Any
 
 import msgspec
@@ -11,6 +13,8 @@ import sqlalchemy as sa
 from sqlalchemy import Connection, Table
 
 Row = tuple[Any, ...]
+
+_STATEMENT_ROWS = (200, 20, 1)  # few sizes, so that few statements are prepared
 
 
 def _names(names: Iterable[str], prefix: str = "") -> str:
@@ -29,31 +33,73 @@ def _fetch(connection: Connection, statement: str, parameters: Row) -> list[Row]
         result.close()
 
 
-def insert(connection: Connection, table: Table, rows: Sequence[Row], *, on_conflict: str = "fail") -> None:
+def insert(
+    connection: Connection, table: Table, rows: Sequence[Sequence[Any]], *, on_conflict: str = "fail"
+) -> None:
     """Insert rows that have every column, in order. `on_conflict` is fail, keep or replace."""
-    if not rows:
-        return
-    names = table.columns.keys()
-    statement = f"INSERT INTO {table.name} ({_names(names)}) VALUES ({', '.join('?' * len(names))})"
-    if on_conflict == "keep":
-        statement += " ON CONFLICT DO NOTHING"
-    elif on_conflict == "replace":
-        key = table.primary_key.columns.keys()
+    if rows:
+        insert_columns(connection, table, list(zip(*rows, strict=True)), on_conflict=on_conflict)
+
+
+def insert_columns(
+    connection: Connection, table: Table, columns: Sequence[Sequence[Any]], *, on_conflict: str = "fail"
+) -> None:
+    """Many rows to a statement, and no column that is all NULL: binding costs more than storing."""
+    count = len(columns[0])
+    used = [n for n, column in enumerate(columns) if column[0] is not None or column.count(None) < count]
+    flat = tuple(chain.from_iterable(zip(*(columns[n] for n in used), strict=True)))
+    start = 0
+    for size in _STATEMENT_ROWS:
+        while count - start >= size:
+            statement = _insertion(table, tuple(used), size, on_conflict)
+            connection.exec_driver_sql(statement, flat[start * len(used) : (start + size) * len(used)])
+            start += size
+
+
+@lru_cache(maxsize=128)
+def _insertion(table: Table, used: tuple[int, ...], rows: int, on_conflict: str) -> str:
+    names, key = table.columns.keys(), table.primary_key.columns.keys()
+    values = ",".join([f"({','.join('?' * len(used))})"] * rows)
+    statement = f"INSERT INTO {table.name} ({_names(names[n] for n in used)}) VALUES {values}"
+    if on_conflict == "replace":
         changes = ", ".join(f'"{name}" = excluded."{name}"' for name in names if name not in key)
-        statement += f" ON CONFLICT ({_names(key)}) DO UPDATE SET {changes}"
-    connection.exec_driver_sql(statement, list(rows))
+        return f"{statement} ON CONFLICT ({_names(key)}) DO UPDATE SET {changes}"
+    return statement + " ON CONFLICT DO NOTHING" * (on_conflict == "keep")
 
 
 def delete(connection: Connection, table: Table, keys: Sequence[Row]) -> None:
     """Delete rows by their whole primary key."""
     if keys:
-        match = " AND ".join(f'"{column.name}" = ?' for column in table.primary_key.columns)
-        connection.exec_driver_sql(f"DELETE FROM {table.name} WHERE {match}", list(keys))
+        connection.exec_driver_sql(f"DELETE FROM {table.name} WHERE {_has_key(table)}", (_json(keys),))
+
+
+def _has_key(table: Table) -> str:
+    names = table.primary_key.columns.keys()
+    parts = ", ".join(f"json_extract(value, '$[{n}]')" for n in range(len(names)))
+    return f"({_names(names)}) IN (SELECT {parts} FROM json_each(?))"
+
+
+def by_keys(connection: Connection, table: Table, keys: Collection[Row]) -> list[Row]:
+    """Rows by their whole primary key."""
+    statement = f"SELECT {_names(table.columns.keys())} FROM {table.name} WHERE {_has_key(table)}"
+    return _fetch(connection, statement, (_json(keys),))
 
 
 def among(column: sa.ColumnElement[Any], values: Collection[Any]) -> sa.ColumnElement[bool]:
     """`column IN values`, for any number of values."""
     return column.in_(sa.select(sa.func.json_each(_json(values)).table_valued("value").c.value))
+
+
+def select(
+    connection: Connection, query: sa.Select[Any], column: sa.ColumnElement[Any], values: Collection[Any]
+) -> list[Row]:
+    """The plain rows of a query that never changes, where `column IN values`."""
+    return _fetch(connection, _compiled(query, column, connection.dialect), (_json(values),))
+
+
+@lru_cache(maxsize=32)
+def _compiled(query: sa.Select[Any], column: sa.ColumnElement[Any], dialect: sa.Dialect) -> str:
+    return str(query.where(among(column, [])).compile(dialect=dialect))
 
 
 def by_key(connection: Connection, table: Table, keys: Collection[Any]) -> list[Row]:

@@ -6,6 +6,7 @@ All use of them is in this module; tests/e2e/test_durability.py fails if they st
 
 import asyncio
 import contextlib
+import io
 import socket
 import ssl
 import struct
@@ -15,17 +16,19 @@ from functools import cache
 from typing import Any
 
 import aiomqtt
-import msgspec
 import paho.mqtt.client as paho
 from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
 
 from gateway.service import OutageError
+from gateway.transport import packets
+from gateway.transport.packets import Incoming as Incoming
 
 MAX_BATCH = 1000
 MAX_BATCH_BYTES = 256 * 1024
 KEEPALIVE = 30
 
+_READ_SIZE = 65_536
 _PUBACK = struct.Struct("!BBH")
 
 
@@ -45,13 +48,6 @@ class Endpoint:
     host: str
     port: int
     tls: ssl.SSLContext
-
-
-class Incoming(msgspec.Struct, frozen=True, gc=False):
-    topic: str
-    payload: bytes
-    retained: bool
-    packet_id: int  # 0 if there is nothing to acknowledge
 
 
 class Link(aiomqtt.Client):
@@ -82,6 +78,8 @@ class Link(aiomqtt.Client):
         self._client.manual_ack_set(True)
         self._client.disable_logger()
         self.pending_calls_threshold = 10_000
+        self._receive = self._client._sock_recv
+        self._unread = bytearray()
         self._batch: list[Incoming] = []
         self._batch_bytes = 0
         self._changed = asyncio.Event()
@@ -121,9 +119,9 @@ class Link(aiomqtt.Client):
 
     def acknowledge(self, messages: Iterable[Incoming]) -> None:
         """Let the broker forget these messages. One write carries all the PUBACKs."""
-        packets = b"".join(_PUBACK.pack(paho.PUBACK, 2, m.packet_id) for m in messages if m.packet_id)
-        if packets and not self._disconnected.done():
-            self._client._packet_queue(paho.PUBACK, packets, 0, 1)
+        acks = b"".join(_PUBACK.pack(paho.PUBACK, 2, m.packet_id) for m in messages if m.packet_id)
+        if acks and not self._disconnected.done():
+            self._client._packet_queue(paho.PUBACK, acks, 0, 1)
 
     def send(self, topic: str, payload: bytes, expiry: int | None = None) -> None:
         """Publish with QoS 1 without waiting. It is not sent again on another connection.
@@ -148,18 +146,57 @@ class Link(aiomqtt.Client):
 
     def _read(self) -> None:
         try:
+            is_first = True
             while self._is_reading:
-                before = len(self._batch)
-                self._client.loop_read()
-                tls = self._client.socket()
+                try:
+                    data = self._receive(_READ_SIZE)
+                except BlockingIOError:
+                    break
+                except OSError:
+                    data = b""
+                if not data:
+                    self._hand_to_paho(b"")
+                    break
+                self._unread += data
+                is_first = self._cut_packets(is_first)
                 if len(self._batch) >= MAX_BATCH or self._batch_bytes >= MAX_BATCH_BYTES:
                     self.pause()
-                elif not isinstance(tls, ssl.SSLSocket) or (len(self._batch) == before and not tls.pending()):
-                    break
         except Exception as error:
             self.pause()
             if not self._disconnected.done():
                 self._disconnected.set_exception(error)
+
+    def _cut_packets(self, is_first: bool) -> bool:
+        """Take messages here, in a fifth of paho's time. It gets all other packets, and the first as a sign of life."""
+        data = self._unread
+        while sizes := packets.variable_integer(data, 1):
+            length, start = sizes
+            if len(data) < (end := start + length):
+                break
+            if is_first or data[0] & 0xF4 != paho.PUBLISH:  # QoS 2 takes a dialogue
+                self._hand_to_paho(bytes(data[:end]))
+                is_first = False
+            else:
+                self._take(packets.publish(data, start, end, version_5=self._version_5))
+            del data[:end]
+        return is_first
+
+    def _hand_to_paho(self, packet: bytes) -> None:
+        """No bytes mean that the connection is lost."""
+        stream = io.BytesIO(packet)
+
+        def receive(bufsize: int) -> bytes:
+            if (part := stream.read(bufsize)) or not packet:
+                return part
+            raise BlockingIOError
+
+        self._client._sock_recv = receive  # type: ignore[method-assign]
+        self._client.loop_read()
+
+    def _take(self, message: Incoming) -> None:
+        self._batch.append(message)
+        self._batch_bytes += len(message.payload)
+        self._changed.set()
 
     def _on_socket_open(self, client: paho.Client, userdata: Any, sock: Any) -> None:
         def start() -> None:
@@ -194,12 +231,8 @@ class Link(aiomqtt.Client):
 
     def _on_message(self, client: paho.Client, userdata: Any, message: paho.MQTTMessage) -> None:
         topic = message._topic.decode(errors="replace")
-        payload = bytes(message.payload)
-        self._batch.append(
-            Incoming(topic, payload, bool(message.retain), message.mid if message.qos == 1 else 0)
-        )
-        self._batch_bytes += len(payload)
-        self._changed.set()
+        packet_id = message.mid if message.qos == 1 else 0
+        self._take(Incoming(topic, bytes(message.payload), bool(message.retain), packet_id))
 
 
 @contextlib.asynccontextmanager

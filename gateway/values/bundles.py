@@ -1,7 +1,9 @@
 """Turns owed readings and hours into messages."""
 
+from collections import defaultdict
 from collections.abc import Container, Iterable, Iterator, Sequence
 from itertools import groupby
+from operator import attrgetter
 
 import msgspec
 from sqlalchemy import Connection
@@ -29,10 +31,13 @@ class Bundler:
         self._wants_bo4e = wants_bo4e
 
     def pack(self, items: Iterable[Item]) -> None:
-        ordered = sorted(items, key=lambda item: (item.slot[3], item.slot[2], item.slot))
-        for (partner, form), group in groupby(ordered, lambda item: (item.owed.partner, item.owed.form)):
+        lanes: dict[tuple[str, Form], list[Item]] = defaultdict(list)
+        for item in items:
+            lanes[item.owed.partner, item.owed.form].append(item)
+        for (partner, form), group in sorted(lanes.items()):
+            group.sort(key=attrgetter("slot"))
             if form is Form.JSON:
-                self._json(partner, list(group))
+                self._json(partner, group)
             elif form is Form.ZAEHLERSTAND:
                 self._filer.file(
                     partner, (each for item in self._ready(group) for each in self._zaehlerstand(item))
@@ -47,7 +52,8 @@ class Bundler:
     def _ready(self, items: Iterable[Item]) -> Iterator[Item]:
         """Hold back what could only be sent with a date in the future."""
         for item in items:
-            if (earliest := self._earliest_date(item)) <= self._filer.minute:
+            is_plain = item.before is None and item.owed.versions[-1].time <= self._filer.minute
+            if is_plain or (earliest := self._earliest_date(item)) <= self._filer.minute:
                 yield item
             else:
                 self.held[item.slot[:2]] = min(earliest, self.held.get(item.slot[:2], earliest))
@@ -64,7 +70,9 @@ class Bundler:
         kind = mscons.Lastgang if form is Form.LASTGANG else mscons.GasQuality
         for (melo_id, _, _), parts in together.items():
             entries = [item for _, run in parts for item in run]
-            dated = self._filer.series_date(max(map(self._earliest_date, entries)))
+            dated = self._filer.series_date(
+                max(self._earliest_date(each) for each in entries if each.before or each is entries[-1])
+            )
             yield kind(dated, melo_id, [line for line, _ in parts]), entries
 
     def _zaehlerstand(self, item: Item) -> list[Message]:

@@ -12,6 +12,7 @@ from gateway.values.plausibility import Dial
 from protocols import codes, energy, obis
 from protocols.codes import STRENGTH, Status
 from protocols.edifact.mscons import Quantity
+from protocols.gasday import Period
 from protocols.times import HOUR
 
 _ZERO, _LITRE = Decimal("0.000"), Decimal("0.001")
@@ -32,6 +33,10 @@ class Form(IntEnum):
     BILLING_HOUR = 8
     BALANCING_MONTH = 9
     BILLING_MONTH = 10
+
+
+# Looking up the member of an enum is slow in Python 3.11.
+_JSON, _LASTGANG, _TRUE = Form.JSON, Form.LASTGANG, Status.WAHR
 
 
 class Owed(msgspec.Struct, frozen=True, gc=False):
@@ -131,37 +136,73 @@ def owed(
 
     `current` has those readings and their neighbours. `listening` are the LFs that have a values_url.
     """
-    hours: set[int] = set()
     period = obis.mean_over(series.obis)
-    may_be_owed = series.events or any(each.metering == SLP for each in series.assignments)
-    for time in changed:
-        if (version := current.get((series.id, time))) is None:
+    if (
+        period
+        or device_changes
+        or series.events
+        or any(e.metering == SLP or e.lf in listening for e in series.assignments)
+    ):
+        for time in changed:
+            if version := current.get((series.id, time)):
+                yield from _for_reading(
+                    series, version, listening, period, (series.id, time) in device_changes
+                )
+    owner, series_id = None, series.id
+    hours = {hour for time in changed if not time % HOUR for hour in (time - HOUR, time)}
+    for time in () if period else sorted(hours):
+        start, end = current.get((series_id, time)), current.get((series_id, time + HOUR))
+        if not start or not end:
             continue
-        is_exchange = (series.id, time) in device_changes
-        entitled = owners(series, time, is_exchange=is_exchange) if may_be_owed or is_exchange else ()
-        served = {version.sender}  # at a boundary, a partner that stays gets the reading once
-        for each in entitled:
-            if each.nb not in served:
-                served.add(each.nb)
-                quantity = reading_quantity(version)
-                yield Owed(Form.ZAEHLERSTAND, each.nb, series, each, time, (version,), quantity, is_exchange)
-        for each in reversed(series.at(time - 1)[-1:] if period else series.at(time)):
-            # An SLP meter's other readings are personal data.
-            may_see = each.metering == RLM or each.lf_values or each in entitled
-            if may_see and each.lf and each.lf in listening and each.lf not in served:
-                served.add(each.lf)
-                yield Owed(Form.JSON, each.lf, series, each, time, (version,))
-            if period and each.nb not in served and time <= each.valid_until:
-                form = Form.LASTGANG if obis.is_condition(series.obis) else Form.QUALITY
-                quantity = mean_quantity(series, period.around(time - 1)[0], version)
-                yield Owed(form, each.nb, series, each, time, (version,), quantity)
-        if time % HOUR == 0 and not period:
-            hours.update((time - HOUR, time))
-    for time in hours:
-        start, end = current.get((series.id, time)), current.get((series.id, time + HOUR))
-        if start and end and (owner := owner_of_hour(series, time)):
-            quantity = hour_quantity(time, (series, start, end))
-            yield Owed(Form.LASTGANG, owner.nb, series, owner, time, (start, end), quantity)
+        if owner is None or time + HOUR > owner.valid_until:
+            owner = owner_of_hour(series, time)
+        if owner:
+            quantity = _plain_hour(start, end) or hour_quantity(time, (series, start, end))
+            yield Owed(_LASTGANG, owner.nb, series, owner, time, (start, end), quantity)
+
+
+def _plain_hour(start: Version, end: Version) -> Quantity | None:
+    """Nearly every hour lies between true values of three decimals, and whole litres are quicker than Decimal."""
+    first, last = start.value, end.value
+    if start.status is not _TRUE or end.status is not _TRUE or first[-4:-3] != "." or last[-4:-3] != ".":
+        return None
+    litres = int(last.replace(".", "")) - int(first.replace(".", ""))
+    amount = f"{litres // 1000}.{litres % 1000:03}".rstrip("0").rstrip(".")
+    return Quantity(start.time, amount, codes.TRUE) if litres >= 0 else None
+
+
+def _for_reading(
+    series: Series, version: Version, listening: Container[str], period: Period | None, is_exchange: bool
+) -> list[Owed]:
+    time, found = version.time, []
+    at = series.at(time - 1)[-1:] if period else series.at(time)
+    if (
+        len(at) == 1
+        and at[0].metering == RLM
+        and not (is_exchange or series.events or period or version.sender)
+    ):
+        lf = at[0].lf
+        return [Owed(_JSON, lf, series, at[0], time, (version,))] if lf and lf in listening else []
+    entitled = owners(series, time, is_exchange=is_exchange)
+    served = {version.sender}  # at a boundary, a partner that stays gets the reading once
+    for each in entitled:
+        if each.nb not in served:
+            served.add(each.nb)
+            quantity = reading_quantity(version)
+            found.append(
+                Owed(Form.ZAEHLERSTAND, each.nb, series, each, time, (version,), quantity, is_exchange)
+            )
+    for each in reversed(at):
+        # An SLP meter's other readings are personal data.
+        may_see = each.metering == RLM or each.lf_values or each in entitled
+        if may_see and each.lf and each.lf in listening and each.lf not in served:
+            served.add(each.lf)
+            found.append(Owed(Form.JSON, each.lf, series, each, time, (version,)))
+        if period and each.nb not in served and time <= each.valid_until:
+            form = Form.LASTGANG if obis.is_condition(series.obis) else Form.QUALITY
+            quantity = mean_quantity(series, period.around(time - 1)[0], version)
+            found.append(Owed(form, each.nb, series, each, time, (version,), quantity))
+    return found
 
 
 def owner_of_hour(series: Series, start: int) -> Assignment | None:

@@ -4,6 +4,7 @@ import asyncio
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from itertools import chain, groupby
+from operator import itemgetter
 
 import sqlalchemy as sa
 from sqlalchemy import Connection
@@ -34,29 +35,40 @@ _LONGEST_TURN = 3.0
 _Changed = Sequence[tuple[Series, Sequence[int]]]
 
 _DUE = (
-    sa.select(due.c.series_id, due.c.time)
+    sa.select(due.c.series_id, due.c.time, due.c.hours)
     .where(
         sa.tuple_(due.c.series_id, due.c.time) > sa.tuple_(sa.bindparam("series"), sa.bindparam("time")),
         due.c.not_before <= sa.bindparam("now"),
     )
-    .order_by(due.c.series_id, due.c.time)
+    .order_by(*due.primary_key.columns)
     .limit(sa.bindparam("limit"))
 )
 
 
-def _due(connection: Connection, after: Key, now: float, limit: int) -> list[Key]:
-    rows = connection.execute(_DUE, {"series": after[0], "time": after[1], "now": int(now), "limit": limit})
-    return [(series, time) for series, time in rows.all()]
+def _due(
+    connection: Connection, after: Key, now: float, limit: int
+) -> tuple[list[tuple[int, int, int]], bool]:
+    """Rows for about so many readings, and whether there may be more."""
+    runs, count = [], 0
+    with connection.execute(
+        _DUE, {"series": after[0], "time": after[1], "now": int(now), "limit": limit}
+    ) as result:
+        while count < limit and (rows := result.fetchmany(40)):
+            runs += [(series, time, hours) for series, time, hours in rows]
+            count += sum(row[2] for row in rows)
+    return runs, count >= limit
 
 
 def forward(connection: Connection, after: Key, now: float, config: Config) -> Key | None:
     """Forward one chunk of due readings. Returns where the next chunk starts, if there may be one."""
-    keys = _due(connection, after, now, CHUNK)
-    is_full = len(keys) == CHUNK
-    if is_full and keys[0][0] != keys[-1][0]:  # keep a series in one piece, so that its gas days are too
-        keys = [key for key in keys if key[0] != keys[-1][0]]
+    runs, is_full = _due(connection, after, now, CHUNK)
+    if is_full and runs[0][0] != runs[-1][0]:  # keep a series in one piece, so that its gas days are too
+        runs = [run for run in runs if run[0] != runs[-1][0]]
     changed = {
-        series_id: [time for _, time in group] for series_id, group in groupby(keys, lambda key: key[0])
+        series_id: sorted(
+            {each for _, time, hours in group for each in range(time, time + hours * HOUR, HOUR)}
+        )
+        for series_id, group in groupby(runs, itemgetter(0))
     }
     series = meters.by_id(connection, changed)
     known = partners.load(connection).values()
@@ -64,7 +76,9 @@ def forward(connection: Connection, after: Key, now: float, config: Config) -> K
     bundler = Bundler(filer, {each.mp_id for each in known if each.values_format == partners.BO4E})
     measured = [(series[each], times) for each, times in changed.items() if each in series]
     items = _news(connection, measured, {each.mp_id for each in known if each.values_url})
-    bundler.pack(item for item in items if config.sends_to(item.owed.partner))
+    bundler.pack(
+        items if config.nb_role.gets_mscons else (e for e in items if config.sends_to(e.owed.partner))
+    )
 
     stated = [
         (side, changed[side.id]) for side in meters.side_by_id(connection, changed.keys() - series.keys())
@@ -77,22 +91,26 @@ def forward(connection: Connection, after: Key, now: float, config: Config) -> K
         filer.file(partner, messages)
     if config.nb_role.id:
         agenda.follow_readings(connection, config.nb_role.id, measured, stated)
-    bulk.delete(connection, due, keys)
-    # A key that is still due, because it lies in a later chunk, must not be put off.
-    bulk.insert(connection, due, [(*key, until) for key, until in bundler.held.items()], on_conflict="keep")
-    return keys[-1] if is_full else None
+    bulk.delete(connection, due, runs)
+    for until in set(bundler.held.values()):
+        ledger.mark_due(connection, (key for key, each in bundler.held.items() if each == until), until)
+    return runs[-1][:2] if is_full else None
 
 
-def _news(connection: Connection, changed: _Changed, listening: set[str]) -> list[Item]:
-    ranges = bulk.around(((series.id, time) for series, times in changed for time in times), HOUR, HOUR)
-    current = {key: history[-1] for key, history in ledger.histories(connection, ranges).items()}
-    exchanges = Exchanges(connection, changed)
+def _news(connection: Connection, changed: _Changed, listening: set[str]) -> Iterator[Item]:
+    ranges: list[tuple[int, int, int]] = []
+    for series, times in changed:
+        if times[-1] - times[0] <= len(times) * HOUR:
+            ranges.append((series.id, times[0] - HOUR, times[-1] + HOUR))
+        else:
+            ranges += bulk.around(((series.id, time) for time in times), HOUR, HOUR)
+    current, exchanges = ledger.latest(connection, ranges), Exchanges(connection, changed)
     split_hours = list(exchanges.split_hours())
-    given = forwarded.load(
+    book = forwarded.Book(
         connection, ranges + [(each.series.id, each.time, each.time) for each in split_hours]
     )
     whole = (entitlements.owed(*each, current, listening, exchanges.readings) for each in changed)
-    return [item for owed in chain(split_hours, *whole) if (item := forwarded.item(owed, given)).is_news]
+    return forwarded.news(chain(split_hours, *whole), book)
 
 
 def _quantities(
@@ -142,7 +160,7 @@ class Forwarder(Service):
     async def run(self) -> None:
         while True:
             last_round = self.stopping
-            if await self._store.read(lambda connection: _due(connection, START, self.clock.now(), 1)):
+            if await self._store.read(lambda connection: _due(connection, START, self.clock.now(), 1)[0]):
                 self._has_news = True
                 if not self.stopping:
                     await self.rest(self._config.forwarding.bundle_seconds)

@@ -1,5 +1,6 @@
 """Checks readings against master data, the status rules and plausibility, and records them."""
 
+from collections import defaultdict
 from collections.abc import Callable, Sequence
 from enum import StrEnum
 
@@ -63,15 +64,17 @@ def take(
     places = Places(
         connection, [reading for _, reading in offers], now + config.readings.max_clock_lead_seconds
     )
-    outcomes: list[Outcome] = []
+    outcomes: list[Outcome] = [Taken.STORED] * len(offers)
     placed: list[_Offer] = []
     for index, (source, reading) in enumerate(offers):
         series = places.of(reading, source.gateway)
-        outcomes.append(series if isinstance(series, Refusal) else Taken.STORED)
-        if isinstance(series, Series):
+        if type(series) is Series:
             placed.append((index, series, source, reading))
+        else:
+            outcomes[index] = series  # type: ignore[assignment]
     if placed:
         intake = _Intake(connection, placed, outcomes, now, config, veto)
+        placed = intake.follow_on(placed)
         while placed:
             placed = intake.round(placed)
         progress.save(connection, intake.changed.values())
@@ -109,6 +112,44 @@ class _Intake:
         self._originals: dict[int, int] = {}
         self._histories: dict[Key, History] = {}
         self.changed: dict[int, Progress] = {}
+
+    def follow_on(self, offers: Sequence[_Offer]) -> list[_Offer]:
+        """Record the series whose new readings are all true, in order and plausible, as nearly all are.
+
+        That needs no look at their past. Returns the other offers.
+        """
+        groups: dict[int, list[_Offer]] = defaultdict(list)
+        for offer in offers:
+            groups[offer[1].id].append(offer)
+        others: list[_Offer] = []
+        taken: list[_Offer] = []
+        for series_id, group in groups.items():
+            series, state, readings = group[0][1], self._states[series_id], [offer[3] for offer in group]
+            is_first = state.anchor_value is None
+            if not judging.continues(series, state, readings):
+                others += group
+                continue
+            taken += group
+            first, last, is_whole = readings[0].time, readings[-1].time, True
+            state.expected = first if is_first else state.expected
+            if (
+                len(readings) > 2
+                and series.is_unbroken([each.time for each in readings])
+                and first <= state.expected <= last
+            ):
+                readings = readings[-1:]
+                state.expected = last
+            for reading in readings:  # has a reading that is owed been skipped?
+                is_whole = is_whole and reading.time <= state.expected
+                if reading.time >= state.expected:
+                    state.expected = series.next_slot(reading.time)
+            self._schedule(series, state, first, last, is_whole=is_whole)
+        if signed := {id(source.original): source.original for _, _, source, _ in taken if source.original}:
+            self._originals |= originals.keep(self._connection, signed.values(), self._now)
+        ledger.append(
+            self._connection, [self._version(series, source, r, 1) for _, series, source, r in taken]
+        )
+        return others
 
     def round(self, offers: Sequence[_Offer]) -> list[_Offer]:
         """Record at most one new version for each instant. Returns the offers that have to wait for that."""
@@ -202,7 +243,7 @@ class _Intake:
         original_id = None
         if original := source.original:
             if id(original) not in self._originals:
-                self._originals[id(original)] = originals.keep(self._connection, original, self._now)
+                self._originals |= originals.keep(self._connection, [original], self._now)
             original_id = self._originals[id(original)]
         return Version(
             series.id,
@@ -225,33 +266,28 @@ class _Intake:
 
     def _judge(self, series: Series, new: dict[int, History]) -> list[Version]:
         """Put the verdicts on the new versions, and return the further versions that neighbours need."""
-        state = self.changed[series.id] = self._states[series.id]
-        first, last = min(new), max(new)
+        state, first, last = self._states[series.id], min(new), max(new)
         revisions = []
-        if state.anchor_value is None:
-            state.expected = first
-        is_whole = judging.continues(series, state, new)
-        if is_whole:
-            for time in sorted(new):  # has a reading that is owed been skipped?
-                is_whole = is_whole and time <= state.expected
-                if time >= state.expected:
-                    state.expected = series.next_slot(time)
-        else:
-            for history, verdict in judging.Review(self._connection, series, new).run(first, last, state):
-                if history[0].time in new:
-                    history[-1] = judging.under(history[-1], verdict)
-                elif revision := judging.revision(history, verdict, self._now, self._actors[judging.ACTOR]):
-                    revisions.append(revision)
-                    first, last = min(first, revision.time), max(last, revision.time)
-            state.latest = max(state.latest, last)
-            state.expected = series.next_slot(state.anchor_time)
+        for history, verdict in judging.Review(self._connection, series, new).run(first, last, state):
+            if history[0].time in new:
+                history[-1] = judging.under(history[-1], verdict)
+            elif revision := judging.revision(history, verdict, self._now, self._actors[judging.ACTOR]):
+                revisions.append(revision)
+                first, last = min(first, revision.time), max(last, revision.time)
+        state.latest = max(state.latest, last)
+        state.expected = series.next_slot(state.anchor_time)
+        self._schedule(series, state, first, last, is_whole=False)
+        return revisions
+
+    def _schedule(self, series: Series, state: Progress, first: int, last: int, *, is_whole: bool) -> None:
+        """Tell the gap watcher when to look next."""
+        self.changed[series.id] = state
         if not is_whole or state.is_behind or state.is_silent:
             # Let what else is on its way arrive, but do not put the look off for ever.
             settled = self._now + self._settings.settle_seconds
             state.touch(first, last, settled if state.changed_from is None else min(state.check_at, settled))
         elif state.changed_from is None:
             overdue = state.expected + series.grace(self._settings.grace_minutes)
-            if any(each.radio_id for each in series.assignments):
+            if series.assignments[-1].radio_id:
                 overdue = min(overdue, last + self._settings.silent_hours * times.HOUR)
             state.check_at = min(state.review_at, max(overdue, self._now + 3 * self._settings.settle_seconds))
-        return revisions

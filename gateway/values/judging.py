@@ -1,7 +1,7 @@
 """Applies the plausibility verdicts to a series that has new readings, and judges their neighbours again."""
 
 from collections import deque
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from decimal import Decimal
 from itertools import islice
 
@@ -15,10 +15,12 @@ from gateway.values.plausibility import GOOD, LOOKAHEAD, Claim, Dial, Verdict
 from gateway.values.progress import Progress
 from protocols import codes
 from protocols.codes import Status
+from protocols.readings.model import Reading
 
 ACTOR = "plausibility check"
 IMPLAUSIBLE = "ZA1"
 _RECALCULATED = "ZA5"
+_TRUE = Status.WAHR
 
 
 def _claim(version: Version | None) -> Claim | None:
@@ -27,23 +29,26 @@ def _claim(version: Version | None) -> Claim | None:
     return Claim(version.time, Decimal(version.value), version.origin is Origin.CONFIRMED)
 
 
-def continues(series: Series, state: Progress, added: Mapping[int, History]) -> bool:
-    """Take readings that simply follow on, which nearly all do. Tells whether they did."""
+def continues(series: Series, state: Progress, readings: Sequence[Reading]) -> bool:
+    """Whether readings are plain true values that rise one after the other. If so, the state moves on to the last."""
     if not state.is_smooth:
         return False
-    dial, last, value = Dial(series), state.latest, state.anchor_value
-    anchor = None if value is None else Claim(state.anchor_time, Decimal(value))
-    for time in sorted(added):
-        version = added[time][-1]
-        if time <= last or version.status is not Status.WAHR:
+    dial, latest = Dial(series), state.latest
+    time, value = state.anchor_time, None if state.anchor_value is None else Decimal(state.anchor_value)
+    is_bounded = dial.digits or dial.size or dial.range
+    for each in readings:
+        if each.time <= latest or each.status is not _TRUE or each.reason or each.method or each.telegram:
             return False
-        claim, value = Claim(time, Decimal(version.value)), version.value
-        if dial.step(anchor, claim) is not GOOD:
+        new = Decimal(each.value)
+        if is_bounded:
+            if dial.step(None if value is None else Claim(time, value), Claim(each.time, new)) is not GOOD:
+                return False
+        elif value is not None and new < value:
             return False
-        anchor = claim
-    assert anchor is not None
-    state.latest = state.anchor_time = anchor.time
-    state.anchor_value = value
+        latest = time = each.time
+        value = new
+    state.latest = state.anchor_time = latest
+    state.anchor_value = readings[-1].value
     return True
 
 

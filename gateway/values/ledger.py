@@ -12,8 +12,10 @@ from gateway.registry import tables as registry
 from gateway.store import bulk
 from gateway.values import tables
 from protocols.codes import Status
+from protocols.times import HOUR
 
 Key = tuple[int, int]  # series, time
+LONGEST_RUN = 100  # of due readings in one row
 
 # The store holds a status as its first letter.
 _STATUS = {status[0]: status for status in Status}
@@ -29,6 +31,8 @@ class Origin(IntEnum):
 
 
 _ORIGINS = tuple(Origin)
+_LETTER: dict[object, str] = {status: letter for letter, status in _STATUS.items()}
+_NUMBER: dict[object, int] = {origin: int(origin) for origin in Origin}
 
 
 class Version(msgspec.Struct, frozen=True, gc=False):
@@ -75,6 +79,11 @@ def histories(connection: Connection, ranges: Collection[tuple[int, int, int]]) 
     return found
 
 
+def latest(connection: Connection, ranges: Collection[tuple[int, int, int]]) -> dict[Key, Version]:
+    """The current versions in such ranges."""
+    return {row[:2]: _version(row) for row in sorted(bulk.spans(connection, tables.readings, ranges))}
+
+
 def walk(connection: Connection, series: int, start: int, *, backwards: bool) -> Iterator[History]:
     """The histories of a series from a time on, in either direction. It reads little more than is asked for."""
     size = 8
@@ -92,17 +101,32 @@ def walk(connection: Connection, series: int, start: int, *, backwards: bool) ->
 
 def append(connection: Connection, versions: Sequence[Version]) -> None:
     """Add versions and, inseparably, the duty to forward them."""
-    rows = sorted(map(msgspec.structs.astuple, versions))
-    bulk.insert(
-        connection,
-        tables.readings,
-        [(*row[:4], row[4][0], *row[5:10], int(row[10]), *row[11:]) for row in rows],
-    )
-    mark_due(connection, (row[:2] for row in rows))
+    if versions:
+        rows = sorted(map(msgspec.structs.astuple, versions))
+        columns: list[Sequence[object]] = list(zip(*rows, strict=True))
+        columns[4], columns[10] = (
+            [_LETTER[each] for each in columns[4]],
+            [_NUMBER[each] for each in columns[10]],
+        )
+        bulk.insert_columns(connection, tables.readings, columns)
+        _mark_sorted_due(connection, zip(*columns[:2], strict=True))
 
 
-def mark_due(connection: Connection, keys: Iterable[Key]) -> None:
-    bulk.insert(connection, tables.due, [(*key, 0) for key in keys], on_conflict="replace")
+def mark_due(connection: Connection, keys: Iterable[Key], not_before: int = 0) -> None:
+    _mark_sorted_due(connection, sorted(keys), not_before)
+
+
+def _mark_sorted_due(connection: Connection, keys: Iterable[Key], not_before: int = 0) -> None:
+    runs: list[list[int]] = []
+    last_series = following = 0
+    for series, time in keys:
+        if time == following and series == last_series and runs[-1][2] < LONGEST_RUN:
+            runs[-1][2] += 1
+        else:
+            runs.append([series, time, 1, not_before])
+        last_series, following = series, time + HOUR
+    # What is due now must not be put off.
+    bulk.insert(connection, tables.due, runs, on_conflict="keep" if not_before else "replace")
 
 
 def mark_spans_due(connection: Connection, ranges: Sequence[tuple[int, int, int]]) -> None:
@@ -113,8 +137,7 @@ def mark_spans_due(connection: Connection, ranges: Sequence[tuple[int, int, int]
 
 
 def current(connection: Connection, keys: Iterable[Key]) -> dict[Key, Version]:
-    found = histories(connection, {(series, time, time) for series, time in keys})
-    return {key: history[-1] for key, history in found.items()}
+    return latest(connection, {(series, time, time) for series, time in keys})
 
 
 def has_hint(connection: Connection, series: int, first: int, last: int, hint: str) -> bool:

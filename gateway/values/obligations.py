@@ -22,7 +22,7 @@ from gateway.values.billing import conversion, lastgang, locations, periods
 from gateway.values.due_dates import Deadline
 from gateway.values.entitlements import Form
 from gateway.values.exchanges import Exchanges
-from gateway.values.forwarded import Given, Slot
+from gateway.values.forwarded import Given
 from protocols import obis
 from protocols.codes import Status
 from protocols.times import HOUR, MINUTE
@@ -107,7 +107,7 @@ class Survey:
     def of(self, series: Series) -> Iterator[Obligation]:
         duties = [*self._hours(series), *self._readings(series), *self._lastgang(series)]
         ranges = {(duty.key[0], self._since[series.id] - HOUR, self._now) for duty in duties}
-        given: dict[Slot, Given] = forwarded.load(self._connection, ranges) if duties else {}
+        given = forwarded.Book(self._connection, ranges)
         run: Obligation | None = None
         for duty in duties:
             each = Obligation(

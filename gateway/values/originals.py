@@ -1,11 +1,13 @@
 """Signed payloads, kept as evidence for the readings that came in them."""
 
 import hashlib
+from collections.abc import Collection
 
 import msgspec
 import sqlalchemy as sa
 from sqlalchemy import Connection
 
+from gateway.store import bulk
 from gateway.values.tables import originals
 
 
@@ -22,15 +24,19 @@ class Kept(msgspec.Struct, frozen=True):
     payload: bytes
 
 
-_FIND = sa.select(originals.c.id).where(originals.c.sha256 == sa.bindparam("sha256"))
-_ADD = originals.insert().returning(originals.c.id)
+_FIND = sa.select(originals.c.sha256, originals.c.id).where(originals.c.sha256.in_(sa.bindparam("digests")))
 
 
-def keep(connection: Connection, original: Original, now: int) -> int:
-    key = {"sha256": hashlib.sha256(original.payload).digest()}
-    known: int | None = connection.scalar(_FIND, key)
-    row = key | {"received_at": now, "signer": original.signer, "payload": original.payload}
-    return known or connection.execute(_ADD, row).scalar_one()
+def keep(connection: Connection, signed: Collection[Original], now: int) -> dict[int, int]:
+    """Returns the ID of each under its `id()`."""
+    digests = {id(each): hashlib.sha256(each.payload).digest() for each in signed}
+    rows = [(None, digests[id(each)], now, each.signer, each.payload) for each in signed]
+    bulk.insert(connection, originals, rows, on_conflict="keep")
+    stored = {
+        bytes(digest): number
+        for digest, number in connection.execute(_FIND, {"digests": list(digests.values())})
+    }
+    return {key: stored[digest] for key, digest in digests.items()}
 
 
 def find(connection: Connection, original_id: int) -> Kept | None:

@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
+from itertools import islice
 
 import msgspec
 from cryptography.hazmat.primitives.asymmetric.ec import EllipticCurvePrivateKey
@@ -144,16 +145,18 @@ def record(
     veto: intake.Veto | None = None,
 ) -> list[list[Outcome]]:
     """Store each reading or keep it as a reject. Returns the outcome of each item."""
-    offers = [(each.source, item) for each in opened for item in each.items if isinstance(item, Reading)]
-    judged = iter(intake.take(connection, offers, now, config, veto or _Repeats(connection)))
-    outcomes = []
+    offers = [(each.source, item) for each in opened for item in each.items if type(item) is Reading]
+    judged = intake.take(connection, offers, now, config, veto or _Repeats(connection))
+    is_all_taken = len(offers) == sum(len(each.items) for each in opened) and Refusal not in set(
+        map(type, judged)
+    )
+    outcomes, rest = [], iter(judged)
     for each in opened:
+        if is_all_taken:
+            outcomes.append(list(islice(rest, len(each.items))))
+            continue
         row: list[Outcome] = [
-            next(judged)
-            if isinstance(item, Reading)
-            else Taken.SKIPPED
-            if isinstance(item, Foreign)
-            else item
+            next(rest) if isinstance(item, Reading) else Taken.SKIPPED if isinstance(item, Foreign) else item
             for item in each.items
         ]
         outcomes.append(row)

@@ -17,6 +17,9 @@ class Places:
 
     def __init__(self, connection: Connection, readings: Sequence[Reading], latest: float) -> None:
         self._latest = latest
+        self._last: tuple[Reading, str | None, Series, int, float] | None = (
+            None  # and the span in which it is so
+        )
         self._by_meter = meters.by_meter(connection, {each.meter for each in readings if not each.telegram})
         by_radio = {each.meter[-8:] for each in readings if each.telegram or each.meter not in self._by_meter}
         self._by_radio = meters.by_radio(connection, by_radio) if by_radio else {}
@@ -24,6 +27,16 @@ class Places:
     def of(self, reading: Reading, gateway: str | None) -> Series | Refusal:
         """Without a gateway the sender is an operator, who may speak for any meter."""
         time = reading.time
+        if last := self._last:  # a message has many readings of one register
+            like = last[0]
+            if (
+                reading.meter is like.meter
+                and reading.obis is like.obis
+                and gateway is last[1]
+                and last[3] < time < last[4]
+                and not reading.telegram
+            ):
+                return last[2]
         series = self._series(reading, gateway)
         if isinstance(series, str):
             return Refusal(RejectCode.UNKNOWN_METER, series, reading.meter, time)
@@ -42,6 +55,14 @@ class Places:
             code = RejectCode.NOT_ASSIGNED
             detail = f"no validity period of meter {series.meter} covers {times.iso(time)}"
         else:
+            if not period and not reading.telegram and len(assigned) == 1:
+                self._last = (
+                    reading,
+                    gateway,
+                    series,
+                    max(assigned[0].valid_from, EARLIEST),
+                    min(assigned[0].valid_until, self._latest),
+                )
             return series
         return Refusal(code, detail, series.meter, time)
 

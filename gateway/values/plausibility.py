@@ -62,10 +62,8 @@ class Dial:
         self.range = _RANGES.get(obis.unit(series.obis), _ANY) if obis.mean_over(series.obis) else None
         for each in () if self.range else series.assignments:
             self.digits, self.size = each.digits or self.digits, each.size or self.size
-        if not obis.is_operating_volume(
-            series.obis
-        ):  # under pressure, standard volume exceeds the meter's size
-            self.size = None
+        if self.size and not obis.is_operating_volume(series.obis):
+            self.size = None  # under pressure, standard volume exceeds the meter's size
 
     def advance(self, old: Decimal, new: Decimal, *, is_rollover: bool) -> Decimal:
         return new - old + (10**self.digits if is_rollover and self.digits and new < old else 0)

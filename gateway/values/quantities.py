@@ -68,7 +68,7 @@ def corrections(
     owner = covering(register, version.captured or 0, version.time)
     if owner is None or version.sender:
         return
-    given = forwarded.load(
+    given = forwarded.Book(
         filer.connection, [(each.id, version.time, version.time) for each in (side, register)]
     )
     slot = (side.id, version.time, int(Form.QUANTITY), int(owner.nb))
@@ -106,7 +106,7 @@ def advances(
             entitlements.hour_quantity(start, (series, first, last)), until=end
         )
         slot = (series.id, end, int(Form.QUANTITY), int(owner.nb))
-        before = forwarded.load(filer.connection, [(series.id, end, end)]).get(slot)
+        before = forwarded.Book(filer.connection, [(series.id, end, end)]).get(slot)
         entry = Entry(
             slot,
             forwarded.digest(

@@ -68,18 +68,25 @@ class Receiver(Subscriber):
         waiting = [Payload(message.topic, message.payload) for message in batch]
         known = await self._store.read(lambda connection: payloads.certificates_for(connection, waiting))
         opened: list[Opened | None] = [None] * len(waiting)
-        done = 0
-        while done < len(batch) and not self.stopping:
-            async with self._turn:
-                await self._store.bulk_allowed()
-                part = await self._open(waiting, opened, done, known)
-                counts = await self.record(part)
-            link.acknowledge(batch[done : done + len(part)])
-            opened[done : done + len(part)] = [None] * len(part)
-            done += len(part)
-            if is_full and self.is_subscribed:
-                self._behind_at = self.clock.monotonic()
-            self._report(counts)
+        done, ahead = 0, None
+        try:
+            while done < len(batch) and not self.stopping:
+                async with self._turn:
+                    await self._store.bulk_allowed()
+                    part = await (ahead or self._open(waiting, opened, done, known))
+                    following, ahead = done + len(part), None
+                    if following < len(batch) and waiting[following].data[:1] != b"{":
+                        ahead = asyncio.create_task(self._open(waiting, opened, following, known))
+                    counts = await self.record(part)
+                link.acknowledge(batch[done:following])
+                opened[done:following] = [None] * len(part)
+                done = following
+                if is_full and self.is_subscribed:
+                    self._behind_at = self.clock.monotonic()
+                self._report(counts)
+        finally:
+            if ahead:
+                ahead.cancel()
 
     async def _open(
         self,

@@ -82,16 +82,19 @@ gaps = sa.Table(
 )
 
 # Readings that have changed since the forwarder last looked at them. Written in the same transaction.
+# A row stands for `hours` readings, an hour apart.
 due = sa.Table(
     "due",
     metadata,
     sa.Column("series_id", Id, primary_key=True),
     sa.Column("time", Instant, primary_key=True),
+    sa.Column("hours", sa.Integer, primary_key=True),
     sa.Column("not_before", Instant, nullable=False),
     sqlite_with_rowid=False,
 )
 
-# The last thing that each partner was given for a reading, or for the hour that starts with it.
+# The last thing that each partner was given for a reading, or for the hour that starts with it. A row holds those of
+# one UTC day, which starts at `time`, in MessagePack: a row for each would take twice the room of the readings.
 forwarded = sa.Table(
     "forwarded",
     metadata,
@@ -99,14 +102,7 @@ forwarded = sa.Table(
     sa.Column("time", Instant, primary_key=True),
     sa.Column("form", sa.Integer, primary_key=True),
     sa.Column("partner", sa.BigInteger, primary_key=True),
-    sa.Column("fingerprint", sa.BigInteger, nullable=False),
-    sa.Column("first_version", sa.Integer, nullable=False),
-    sa.Column("last_version", sa.Integer, nullable=False),
-    sa.Column("delivery_id", Id, nullable=False),
-    sa.Column("message", sa.Integer, nullable=False),
-    sa.Column("dated", Instant, nullable=False),
-    sa.Column("first_delivery_id", Id),
-    sa.Column("first_message", sa.Integer),
+    sa.Column("given", sa.LargeBinary, nullable=False),
     sqlite_with_rowid=False,
 )
 

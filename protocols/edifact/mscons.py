@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 import msgspec
 
@@ -125,7 +126,9 @@ def _location(body: Body) -> list[str]:
         segments += (
             "LIN+1",
             f"PIA+5+{escape(body.obis)}:SRW",
-            *_quantity(body.quantity, *_reading_dates(body)),
+            f"QTY+{body.quantity.qualifier}:{body.quantity.amount}",
+            *_reading_dates(body),
+            *_statuses(body.quantity),
         )
         return segments + _lines(body.factors, 2)
     segments = [f"LOC+172+{escape(body.location)}"]
@@ -141,7 +144,12 @@ def _lines(lines: Sequence[Line], first: int) -> list[str]:
     for number, line in enumerate(lines, first):
         segments += (f"LIN+{number}", f"PIA+5+{escape(line.obis)}:SRW")
         for each in line.quantities:
-            segments += _quantity(each, *_period(each.time, each.end))
+            segments += (
+                f"QTY+{each.qualifier}:{each.amount}",
+                *_period(each.time, each.until or each.time + times.HOUR),
+            )
+            if each.hint or each.method or each.korrekturgrund:
+                segments += _statuses(each)
     return segments
 
 
@@ -157,12 +165,13 @@ def _reading_dates(body: Zaehlerstand) -> list[str]:
     return [f"DTM+9:{day:%Y%m%d}:102" if body.is_day_only else f"DTM+9:{moment(time)}", used_from]
 
 
+@lru_cache(maxsize=1024)
 def _period(start: int, end: int) -> tuple[str, str]:
     return f"DTM+163:{moment(start)}", f"DTM+164:{moment(end)}"
 
 
-def _quantity(quantity: Quantity, *dates: str) -> list[str]:
-    segments = [f"QTY+{quantity.qualifier}:{quantity.amount}", *dates]
+def _statuses(quantity: Quantity) -> list[str]:
+    segments = []
     if quantity.hint:
         segments.append(f"STS+Z33++{escape(quantity.hint)}")
     if quantity.method:

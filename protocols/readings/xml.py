@@ -1,6 +1,7 @@
 """XML from outside: no DTD and so no entities, and a limit on markup that is checked before a tree is built."""
 
 import re
+from itertools import chain
 from xml.etree.ElementTree import Element, ParseError, fromstring
 
 from protocols import text
@@ -10,6 +11,9 @@ MAX_DEPTH = 32
 MAX_NAMESPACE = 100
 MAX_TEXT = 200
 _MARKUP_PER_READING = 25
+_LONG_NAMESPACE = re.compile(
+    rf"""xmlns[^=<]{{0,99}}+(?:[^=<]|=\s*+(?:"[^"]{{{MAX_NAMESPACE}}}|'[^']{{{MAX_NAMESPACE}}}))"""
+)
 
 
 def parse(data: bytes, max_readings: int) -> Element:
@@ -21,10 +25,7 @@ def parse(data: bytes, max_readings: int) -> Element:
     limit = max_readings * _MARKUP_PER_READING
     if content.count("<") + content.count("=") > limit:
         raise TooLargeError(f"the XML has more than {limit:,} tags and attributes")
-    if re.search(
-        rf"""xmlns[^=<]{{0,99}}+(?:[^=<]|=\s*+(?:"[^"]{{{MAX_NAMESPACE}}}|'[^']{{{MAX_NAMESPACE}}}))""",
-        content,
-    ):
+    if _LONG_NAMESPACE.search(content):
         raise TooLargeError(f"a namespace in the XML has {MAX_NAMESPACE} characters or more")
     try:
         root = fromstring(content)  # as text, so that a declared encoding cannot hide a DTD
@@ -32,7 +33,7 @@ def parse(data: bytes, max_readings: int) -> Element:
         raise FormatError(f"the XML is malformed: {error}") from None
     level = [root]
     for _ in range(MAX_DEPTH):
-        level = [child for element in level for child in element]
+        level = list(chain.from_iterable(level))
         if not level:
             return root
     raise TooLargeError(f"the XML is nested deeper than {MAX_DEPTH} levels")
@@ -40,9 +41,17 @@ def parse(data: bytes, max_readings: int) -> Element:
 
 def required(parent: Element, *path: str) -> str:
     """The text of the element at a path of tags. The tag * is any first child."""
-    element: Element | None = parent
-    for tag in path:
-        element = None if element is None else element.find(tag) if tag != "*" else next(iter(element), None)
+    element = parent.find(path[0])
+    for tag in path[1:]:
+        element = (
+            None
+            if element is None
+            else element.find(tag)
+            if tag != "*"
+            else element[0]
+            if len(element)
+            else None
+        )
     content = "" if element is None else (element.text or "").strip()
     if element is None or len(element) or not 0 < len(content) <= MAX_TEXT:
         name = [tag for tag in path if tag != "*"][-1].rpartition("}")[2]

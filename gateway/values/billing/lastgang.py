@@ -36,7 +36,7 @@ def review_month(review: Review, supply: Supply, hours: range, month_end: int) -
     if not hours:
         return
     ranges = [(series.id, hours[0], hours[-1] + HOUR) for series in review.location.series]
-    readings = {key: history[-1] for key, history in ledger.histories(review.connection, ranges).items()}
+    readings = ledger.latest(review.connection, ranges)
     review.load_given([(review.id, hours[0], hours[-1] + HOUR)])
     parts = {hour: review.location.parts(hour, hour + HOUR) for hour in hours}
     for kind in FORMS if is_over else [Kind.BALANCING]:

@@ -110,7 +110,7 @@ def review_readings(review: Review, series: Series, nb: str) -> None:
                 review.send(lf, [*review.filer.storno(entry.before, "VL"), (body, [entry])])
     still_supplied = {
         s
-        for s in review.given
+        for s, _ in review.given.items()
         if any(each.nb == nb and int(each.lf or 0) == s[3] for each in series.at(s[1]))
     }
     review.cancel_all_but(Form.BILLING_READING, "VL", still_supplied)

@@ -9,7 +9,7 @@ from gateway.values.billing import agenda
 from gateway.values.billing.locations import Location
 from gateway.values.entitlements import Form
 from gateway.values.filing import Filer, Message
-from gateway.values.forwarded import Entry, Given, Slot
+from gateway.values.forwarded import Entry, Slot
 
 
 class Review:
@@ -27,11 +27,11 @@ class Review:
         self.factors = factors
         self.first, self.last = span
         self.id = meters.side_series(self.connection, location.id, "").id
-        self.given: dict[Slot, Given] = {}
+        self.given = forwarded.Book(self.connection, ())
         self._outgoing = outgoing
 
     def load_given(self, ranges: Collection[tuple[int, int, int]]) -> None:
-        self.given = forwarded.load(self.connection, ranges)
+        self.given = forwarded.Book(self.connection, ranges)
 
     def entry(
         self, series_id: int, time: int, form: Form, lf: str, text: str, marks: tuple[int, int]
@@ -47,7 +47,7 @@ class Review:
 
     def cancel_all_but(self, form: Form, application: str, owed: Collection[Slot]) -> None:
         """Of what `load_given` has found."""
-        surplus = [slot for slot in self.given if slot[2] == form and slot not in owed]
-        for slot in surplus:
-            self.send(f"{slot[3]:013}", self.filer.storno(self.given[slot], application))
-        forwarded.forget(self.connection, surplus)
+        surplus = {slot: given for slot, given in self.given.items() if slot[2] == form and slot not in owed}
+        for slot, given in surplus.items():
+            self.send(f"{slot[3]:013}", self.filer.storno(given, application))
+        forwarded.forget(self.connection, list(surplus))

@@ -191,8 +191,9 @@ def upgrade() -> None:
         "due",
         sa.Column("series_id", ID, nullable=False),
         sa.Column("time", sa.BigInteger(), nullable=False),
+        sa.Column("hours", sa.Integer(), nullable=False),
         sa.Column("not_before", sa.BigInteger(), nullable=False),
-        sa.PrimaryKeyConstraint("series_id", "time", name=op.f("pk_due")),
+        sa.PrimaryKeyConstraint("series_id", "time", "hours", name=op.f("pk_due")),
         sqlite_with_rowid=False,
     )
     op.create_table(
@@ -212,14 +213,7 @@ def upgrade() -> None:
         sa.Column("time", sa.BigInteger(), nullable=False),
         sa.Column("form", sa.Integer(), nullable=False),
         sa.Column("partner", sa.BigInteger(), nullable=False),
-        sa.Column("fingerprint", sa.BigInteger(), nullable=False),
-        sa.Column("first_version", sa.Integer(), nullable=False),
-        sa.Column("last_version", sa.Integer(), nullable=False),
-        sa.Column("delivery_id", ID, nullable=False),
-        sa.Column("message", sa.Integer(), nullable=False),
-        sa.Column("dated", sa.BigInteger(), nullable=False),
-        sa.Column("first_delivery_id", ID, nullable=True),
-        sa.Column("first_message", sa.Integer(), nullable=True),
+        sa.Column("given", sa.LargeBinary(), nullable=False),
         sa.PrimaryKeyConstraint("series_id", "time", "form", "partner", name=op.f("pk_forwarded")),
         sqlite_with_rowid=False,
     )
