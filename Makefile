@@ -19,6 +19,7 @@ bench: .venv/dev-ready
 	$(BIN)/python -m tests.bench.drain
 	$(BIN)/python -m tests.bench.sealed
 	$(BIN)/python -m tests.bench.control
+	$(BIN)/python -m tests.bench.pages
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: make PYTHON=python3.11")'

@@ -1,6 +1,7 @@
 """Certificates and keys on disk."""
 
 import os
+import re
 from pathlib import Path
 
 from cryptography import x509
@@ -34,6 +35,15 @@ def load_certificates(path: Path) -> list[x509.Certificate]:
         raise CertificateError(f"{path} holds no certificate in PEM format") from None
 
 
+def load_crls(path: Path) -> list[x509.CertificateRevocationList]:
+    data = _read(path)
+    blocks = re.findall(rb"-----BEGIN X509 CRL-----[^-]+-----END X509 CRL-----", data)
+    try:
+        return [x509.load_pem_x509_crl(each) for each in blocks] or [x509.load_der_x509_crl(data)]
+    except ValueError:
+        raise CertificateError(f"{path} holds no revocation list in PEM or DER format") from None
+
+
 def load_key(path: Path) -> PrivateKeyTypes:
     try:
         return serialization.load_pem_private_key(_read(path), None)
@@ -61,8 +71,15 @@ def save_key(path: Path, key: ec.EllipticCurvePrivateKey) -> None:
         serialization.Encoding.PEM, serialization.PrivateFormat.PKCS8, serialization.NoEncryption()
     )
     path.unlink(missing_ok=True)
+    save_secret(path, pem)
+
+
+def save_secret(path: Path, content: bytes) -> None:
+    """The file must not exist."""
     with os.fdopen(os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600), "wb") as file:
-        file.write(pem)
+        file.write(content)
+        file.flush()
+        os.fsync(file.fileno())
 
 
 def save_certificate(path: Path, certificate: x509.Certificate) -> None:

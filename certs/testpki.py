@@ -10,6 +10,7 @@ from pathlib import Path
 from cryptography import x509
 from cryptography.hazmat.primitives import hashes
 from cryptography.hazmat.primitives.asymmetric import ec
+from cryptography.hazmat.primitives.serialization import Encoding
 from cryptography.x509.oid import ExtendedKeyUsageOID, NameOID
 
 from certs import files
@@ -85,6 +86,19 @@ class Authority:
         files.save_key(identity.key, key)
         files.save_certificate(identity.certificate, builder.sign(ca_key, hashes.SHA256()))
         return identity
+
+    def revoke(self, certificate: x509.Certificate, now: datetime) -> Path:
+        """Add to crl.pem."""
+        path, ca = self.directory / "crl.pem", files.load_certificates(self.directory / "ca.pem")[0]
+        builder = x509.CertificateRevocationListBuilder(
+            ca.subject, now - timedelta(days=1), now + timedelta(days=DAYS)
+        )
+        entry = x509.RevokedCertificateBuilder(certificate.serial_number, now).build()
+        for each in (*(files.load_crls(path)[0] if path.exists() else ()), entry):
+            builder = builder.add_revoked_certificate(each)
+        crl = builder.sign(files.load_ec_key(self.directory / "ca.key"), hashes.SHA256())
+        path.write_bytes(crl.public_bytes(Encoding.PEM))
+        return path
 
 
 def _name(common_name: str, unit: str | None = None) -> x509.Name:

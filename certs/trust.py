@@ -3,7 +3,7 @@
 cryptography's own path validation follows the web's rules, which exclude brainpool.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from datetime import datetime
 from functools import lru_cache
 from pathlib import Path
@@ -13,6 +13,7 @@ from cryptography.exceptions import InvalidSignature, UnsupportedAlgorithm
 
 from certs import files
 from certs.files import CertificateError
+from certs.revocation import Revocations
 
 
 def mp_id(certificate: x509.Certificate) -> str | None:
@@ -27,13 +28,16 @@ def is_current(certificate: x509.Certificate, now: datetime) -> bool:
 class Trust:
     """The issuing CA itself must be in the files, since a signer sends no intermediates."""
 
-    def __init__(self, paths: Iterable[Path]) -> None:
+    def __init__(self, paths: Iterable[Path], revocations: Revocations | None = None) -> None:
+        self._revocations = revocations or Revocations()
         self._authorities = [each for path in paths for each in files.load_certificates(path) if _is_ca(each)]
         self._issuers = lru_cache(maxsize=256)(self._find_issuers)
 
     def check_signer(self, certificate: x509.Certificate, now: datetime) -> None:
         if not any(is_current(issuer, now) for issuer in self._issuers(certificate)):
             raise CertificateError("the signing certificate is not from a trusted CA")
+        if self._revocations.has(certificate):
+            raise CertificateError("the signing certificate is revoked")
         if not is_current(certificate, now):
             raise CertificateError("the signing certificate has expired or is not valid yet")
         for extension in certificate.extensions:
@@ -41,15 +45,36 @@ class Trust:
             if isinstance(usage, x509.KeyUsage) and not (usage.digital_signature or usage.content_commitment):
                 raise CertificateError("the signing certificate is not meant for signing")
 
+    def chain_fault(self, chain: Sequence[x509.Certificate], now: datetime) -> str | None:
+        """Why a certificate, followed by its intermediates, would not be accepted."""
+        for certificate, issuer in zip(chain, [*chain[1:], None], strict=True):
+            name = certificate.subject.rfc4514_string()
+            if self._revocations.has(certificate):
+                return f"{name} is revoked"
+            if not is_current(certificate, now):
+                return f"{name} is not valid at present"
+            if issuers := self._issuers(certificate):
+                return (
+                    None
+                    if any(is_current(each, now) for each in issuers)
+                    else f"the CA of {name} has expired"
+                )
+            if issuer is None or not _is_ca(issuer) or not _has_issued(issuer, certificate):
+                break
+        return (
+            f"the issuer of {name}, {certificate.issuer.rfc4514_string()}, neither follows it nor is trusted"
+        )
+
     def _find_issuers(self, certificate: x509.Certificate) -> list[x509.Certificate]:
-        issuers = []
-        for authority in self._authorities:
-            try:
-                certificate.verify_directly_issued_by(authority)
-            except (ValueError, TypeError, InvalidSignature, UnsupportedAlgorithm):
-                continue
-            issuers.append(authority)
-        return issuers
+        return [each for each in self._authorities if _has_issued(each, certificate)]
+
+
+def _has_issued(authority: x509.Certificate, certificate: x509.Certificate) -> bool:
+    try:
+        certificate.verify_directly_issued_by(authority)
+    except (ValueError, TypeError, InvalidSignature, UnsupportedAlgorithm):
+        return False
+    return True
 
 
 def _is_ca(certificate: x509.Certificate) -> bool:

@@ -1,7 +1,7 @@
 """Alarms: what needs a person. There is at most one open alarm of a kind about a subject."""
 
-from collections.abc import Iterator
-from enum import StrEnum
+from collections.abc import Iterator, Mapping
+from enum import IntEnum, StrEnum
 
 import msgspec
 import sqlalchemy as sa
@@ -19,7 +19,12 @@ alarms = sa.Table(
     sa.Column("detail", sa.Text, nullable=False),
     sa.Column("raised_at", Instant, nullable=False),
     sa.Column("cleared_at", Instant),
+    sa.Column("acknowledged_by", sa.Text),
+    sa.Column("source", sa.Text),
+    sa.Column("told", sa.Integer, nullable=False),
     sa.Index(None, "cleared_at", "kind", "subject"),
+    sa.Index(None, "cleared_at", "kind", "acknowledged_by", "source"),
+    sa.Index(None, "told", "cleared_at"),
 )
 
 
@@ -32,6 +37,25 @@ class Kind(StrEnum):
     ACKNOWLEDGEMENT_MISSING = "acknowledgement-missing"
     FILE_REFUSED = "file-refused"
     DEADLINE_AT_RISK = "deadline-at-risk"
+    DELIVERY_STUCK = "delivery-stuck"
+    BOX_OFFLINE = "box-offline"
+    BROKER_UNREACHABLE = "broker-unreachable"
+    CERTIFICATE_EXPIRING = "certificate-expiring"
+    CERTIFICATE_UNUSABLE = "certificate-unusable"
+    CLOCK_UNSYNCHRONISED = "clock-unsynchronised"
+    DISK_LOW = "disk-low"
+
+
+# These tell of something that has happened, so nothing but a person's acknowledgement ends them.
+EVENTS = frozenset({Kind.COMMAND_FAILED, Kind.FILE_REFUSED})
+
+
+class Told(IntEnum):
+    """What the webhook knows."""
+
+    NOTHING = 0
+    RAISED = 1
+    CLEARED = 2
 
 
 class Alarm(msgspec.Struct, frozen=True):
@@ -41,6 +65,9 @@ class Alarm(msgspec.Struct, frozen=True):
     detail: str
     raised_at: int
     cleared_at: int | None
+    acknowledged_by: str | None
+    source: str | None  # the gateway of a silent meter
+    told: int
 
 
 _IS_OPEN = (
@@ -51,16 +78,52 @@ _IS_OPEN = (
 _REVISE = alarms.update().where(_IS_OPEN)
 
 
-def raise_(connection: Connection, kind: Kind, subject: str, detail: str, now: float) -> None:
+def raise_(
+    connection: Connection, kind: Kind, subject: str, detail: str, now: float, source: str | None = None
+) -> None:
     if not connection.execute(_REVISE, {"of": kind, "about": subject, "detail": detail}).rowcount:
         connection.execute(
-            alarms.insert(), {"kind": kind, "subject": subject, "detail": detail, "raised_at": int(now)}
+            alarms.insert(),
+            {
+                "kind": kind,
+                "subject": subject,
+                "detail": detail,
+                "raised_at": int(now),
+                "source": source,
+                "told": 0,
+            },
         )
-        log.error("alarm", kind=str(kind), subject=subject, detail=detail)
+        log.error("alarm", kind=str(kind), subject=subject)  # its detail may quote a value
 
 
 def clear(connection: Connection, kind: Kind, subject: str, now: float) -> None:
     connection.execute(_REVISE, {"of": kind, "about": subject, "cleared_at": int(now)})
+
+
+def standing(connection: Connection, kind: Kind) -> dict[str, str]:
+    query = sa.select(alarms.c.subject, alarms.c.detail).where(
+        alarms.c.cleared_at.is_(None), alarms.c.kind == kind
+    )
+    return {row[0]: row[1] for row in connection.execute(query)}
+
+
+def set_all(connection: Connection, kind: Kind, details: Mapping[str, str], now: float) -> None:
+    """Make these the open alarms of a kind."""
+    before = standing(connection, kind)
+    for subject in before.keys() - details.keys():
+        clear(connection, kind, subject, now)
+    for subject, detail in details.items():
+        if before.get(subject) != detail:
+            raise_(connection, kind, subject, detail, now)
+
+
+def acknowledge(connection: Connection, which: sa.ColumnElement[bool], by: str, now: float) -> int:
+    """Note that someone is dealing with some open alarms. Returns how many."""
+    cleared = sa.case((alarms.c.kind.in_(EVENTS), int(now)))
+    unseen = which & alarms.c.cleared_at.is_(None) & alarms.c.acknowledged_by.is_(None)
+    return connection.execute(
+        alarms.update().where(unseen).values(acknowledged_by=by, cleared_at=cleared)
+    ).rowcount
 
 
 def clear_by_id(connection: Connection, alarm_id: int, now: float) -> bool:

@@ -4,12 +4,14 @@ import os
 import tomllib
 from pathlib import Path
 from typing import Annotated, Self
+from urllib.parse import urlsplit
 
 import msgspec
 from cryptography.hazmat.primitives.asymmetric.ec import EllipticCurvePrivateKey
 from msgspec import Meta
 
 from certs import files
+from certs.revocation import Revocations
 from certs.tls import Identity
 from gateway.errors import UserError
 from protocols import ids, text
@@ -20,6 +22,7 @@ from protocols.readings import detect
 FILE_NAME = "gateway.toml"
 ENVIRONMENT = "MSB_GATEWAY_CONFIG"
 MAX_BYTES = 2**20
+LOOPBACK = ("localhost", "127.0.0.1", "::1")
 
 Port = Annotated[int, Meta(ge=1, le=65535)]
 Name = Annotated[str, Meta(pattern=r"^[!-~]{1,253}\Z")]
@@ -60,12 +63,20 @@ class Tls(Section, frozen=True):
     certificate: Path = Path("pki/msb.pem")
     key: Path = Path("pki/msb.key")
     partner_ca: Path | None = None
+    crls: tuple[Path, ...] = ()
+
+    @property
+    def authorities(self) -> list[Path]:
+        return [self.ca, *filter(None, [self.partner_ca])]
+
+    def revocations(self) -> Revocations:
+        return Revocations(self.crls, self.authorities)
 
     def towards_broker(self) -> Identity:
-        return Identity(self.certificate, self.key, [self.ca])
+        return Identity(self.certificate, self.key, [self.ca], self.revocations())
 
     def towards_partners(self) -> Identity:
-        return Identity(self.certificate, self.key, [self.ca, *filter(None, [self.partner_ca])])
+        return Identity(self.certificate, self.key, self.authorities, self.revocations())
 
 
 class Broker(Section, frozen=True):
@@ -84,6 +95,10 @@ class Store(Section, frozen=True):
     @property
     def database(self) -> Path:
         return self.directory / "gateway.db"
+
+    @property
+    def audit_key(self) -> Path:
+        return self.directory / "audit.key"
 
 
 class Readings(Section, frozen=True):
@@ -131,6 +146,42 @@ class NbRole(Section, frozen=True):
 
 class Console(Section, frozen=True):
     port: Port = 8080
+    host: Name | None = None
+    tls_port: Port = 8444
+    certificate: Path | None = None
+    key: Path | None = None
+    session_hours: Annotated[int, Meta(ge=1, le=720)] = 12
+
+    def __post_init__(self) -> None:
+        if (self.certificate is None) != (self.key is None):
+            raise ValueError("certificate and key go together")
+        if self.host not in (None, *LOOPBACK) and self.certificate is None:
+            raise ValueError("any address but loopback needs TLS; set certificate and key")
+
+
+class Alarms(Section, frozen=True):
+    webhook_url: Annotated[str, Meta(max_length=2000)] | None = None
+    certificate_days: Annotated[int, Meta(ge=1, le=365)] = 30
+    stuck_minutes: Annotated[float, Meta(ge=0.01, le=10_080)] = 15.0
+    clock: bool = True
+
+    def __post_init__(self) -> None:
+        url = urlsplit(self.webhook_url or "https://unset")
+        if not url.hostname or not (
+            url.scheme == "https" or (url.scheme == "http" and url.hostname in LOOPBACK)
+        ):
+            raise ValueError("webhook_url must be https://, or http:// on loopback")
+
+
+Days = Annotated[int, Meta(ge=100, le=36_500)] | None
+
+
+class Retention(Section, frozen=True):
+    readings_days: Days = None
+    files_days: Days = None
+    rejects_days: Days = None
+    commands_days: Days = None
+    audit_days: Days = None
 
 
 class Api(Section, frozen=True):
@@ -182,6 +233,8 @@ class Config(Section, frozen=True):
     deadlines: Deadlines = Deadlines()
     nb_role: NbRole = NbRole()
     console: Console = Console()
+    alarms: Alarms = Alarms()
+    retention: Retention = Retention()
     api: Api = Api()
     control: Control = Control()
     market: Market = Market()

@@ -2,20 +2,53 @@
 
 import logging
 import sys
+import traceback
+from pathlib import Path
 
 import structlog
 
 log: structlog.typing.FilteringBoundLogger = structlog.get_logger()
 
 
-def configure() -> None:
-    logging.basicConfig(level=logging.WARNING, format="%(levelname)s %(name)s: %(message)s")
+def _traceback(error: BaseException | None) -> str:
+    """Where it happened, but not the exception's message, which may quote a value."""
+    lines = ["Traceback"]
+    while error and len(lines) < 200:
+        lines += [
+            f"{Path(frame.filename).name}:{frame.lineno} {frame.name}"
+            for frame in traceback.extract_tb(error.__traceback__)
+        ]
+        lines.append(type(error).__name__)
+        error = error.__cause__
+    return " | ".join(lines)
+
+
+def _without_messages(_: object, __: str, event: structlog.typing.EventDict) -> structlog.typing.EventDict:
+    if info := event.pop("exc_info", None):
+        event["exception"] = _traceback(info if isinstance(info, BaseException) else sys.exception())
+    return event
+
+
+class _Libraries(logging.Handler):
+    """Of what a library logs, only the template: the arguments may be a request or a payload."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        error = record.exc_info[1] if record.exc_info else None
+        fields = (
+            {"exc_info": error} if error and not type(error).__module__.startswith("aiohttp.http") else {}
+        )
+        log.warning(str(record.msg).partition("\n")[0][:200], library=record.name, **fields)
+
+
+def configure(*, as_json: bool = False) -> None:
+    logging.basicConfig(level=logging.WARNING, handlers=[_Libraries()])
+    logfmt = structlog.processors.LogfmtRenderer(key_order=["timestamp", "level", "event"])
     structlog.configure(
         processors=[
             structlog.processors.TimeStamper(fmt="iso"),
             structlog.processors.add_log_level,
-            structlog.processors.format_exc_info,
-            structlog.processors.LogfmtRenderer(key_order=["timestamp", "level", "event"]),
+            _without_messages,
+            structlog.processors.JSONRenderer() if as_json else logfmt,
         ],
         wrapper_class=structlog.make_filtering_bound_logger(logging.INFO),
         logger_factory=structlog.WriteLoggerFactory(sys.stderr),

@@ -2,7 +2,7 @@
 
 
 class RateLimit:
-    """A token bucket for each sender. Senders are authenticated, so their number is bounded."""
+    """A token bucket for each sender. The caller sees to it that their number is bounded."""
 
     def __init__(self, per_second: float, burst: float) -> None:
         self._per_second = per_second
@@ -14,3 +14,7 @@ class RateLimit:
         tokens = min(tokens + (monotonic - since) * self._per_second, self._burst)
         self._buckets[sender] = (tokens - (tokens >= 1), monotonic)
         return tokens >= 1
+
+    def refund(self, sender: str) -> None:
+        tokens, since = self._buckets.get(sender, (self._burst, 0))
+        self._buckets[sender] = (min(tokens + 1, self._burst), since)

@@ -6,7 +6,7 @@ import typer
 
 from gateway import alarms
 from gateway.cli import output
-from gateway.cli.common import Json, Number, group, site_of
+from gateway.cli.common import By, Json, Number, group, operator, site_of
 from gateway.errors import UserError
 
 app = group("What needs attention.")
@@ -28,6 +28,7 @@ def list_alarms(
                 "kind": alarm.kind,
                 "subject": alarm.subject,
                 "detail": alarm.detail,
+                "acknowledged_by": alarm.acknowledged_by,
             }
             for alarm in alarms.listing(connection, with_cleared=everything)
         )
@@ -36,10 +37,22 @@ def list_alarms(
 
 
 @app.command()
+def acknowledge(context: typer.Context, number: Number, by: By = None) -> None:
+    """Say that you are dealing with an alarm."""
+    site = site_of(context)
+    with site.acting("alarms acknowledge", str(number), by=by) as connection:
+        if not alarms.acknowledge(
+            connection, alarms.alarms.c.id == number, operator(by)[:100], site.clock.now()
+        ):
+            raise UserError(f"there is no open alarm {number} that is not acknowledged yet")
+    print(f"Acknowledged alarm {number}.")
+
+
+@app.command()
 def clear(context: typer.Context, number: Number) -> None:
     """Close an alarm that has been dealt with. Most clear themselves."""
     site = site_of(context)
-    with site.database.writing() as connection:
+    with site.acting("alarms clear", str(number)) as connection:
         if not alarms.clear_by_id(connection, number, site.clock.now()):
             raise UserError(f"there is no open alarm {number}")
     print(f"Cleared alarm {number}.")

@@ -57,7 +57,9 @@ def quantity(
     site = site_of(context)
     sign = "-" * amount.startswith("-")
     status = Status.FEHLERHAFT if cancel else Status.ERSATZ if method else Status.WAHR
-    with site.database.writing() as connection:
+    with site.acting(
+        "values quantity", ids.meter_id(meter), f"{start} to {end}: {amount} {status}", by
+    ) as connection:
         series = series_named(connection, meter, register)
         value = sign + typed_value(amount.removeprefix(sign), series.obis)
         first, last = (
@@ -96,7 +98,7 @@ def request(
 ) -> None:
     """Owe the partners an extra reading. It is sent when it is there, and its deadline is watched."""
     site, when = site_of(context), times.parse_typed(time, gasday.START)
-    with site.database.writing() as connection:
+    with site.acting("values request", ids.meter_id(meter), f"{times.iso(when)} {trigger}") as connection:
         series = series_named(connection, meter, register)
         if trigger is Trigger.NONE and when not in (series.events or ()):
             raise UserError(f"no extra reading is owed for {times.shown(when)}")

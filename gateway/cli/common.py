@@ -3,14 +3,18 @@
 import getpass
 import os
 from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager
 from enum import StrEnum
 from functools import cached_property
 from pathlib import Path
 from typing import Annotated
 
 import typer
+from sqlalchemy import Connection
 
 from gateway import config
+from gateway.audit import Audit
 from gateway.clock import Clock
 from gateway.errors import UserError
 from gateway.store import lock
@@ -69,6 +73,24 @@ class Site:
     def is_running(self) -> bool:
         return lock.is_held(self.config.store.directory)
 
+    @property
+    def audit(self) -> Audit:
+        return Audit(self.config.store.audit_key)
+
+    @contextmanager
+    def acting(
+        self, action: str, subject: str = "", detail: str = "", by: str | None = None
+    ) -> Iterator[Connection]:
+        """A transaction that ends with its entry in the audit log."""
+        with self.database.writing() as connection:
+            yield connection
+            self.note(connection, action, subject, detail, by)
+
+    def note(
+        self, connection: Connection, action: str, subject: str = "", detail: str = "", by: str | None = None
+    ) -> None:
+        self.audit.record(connection, self.clock.now(), actor(by), action, subject, detail)
+
     def when_forwarded(self) -> str:
         if self.is_running:
             return "The daemon forwards it now."
@@ -89,6 +111,11 @@ def operator(by: str | None) -> str:
         return by or os.environ.get("SUDO_USER") or getpass.getuser()
     except (KeyError, OSError):
         return f"uid {os.getuid()}"
+
+
+def actor(by: str | None = None) -> str:
+    """For the audit log, which has the login name whatever --by says."""
+    return f"{operator(None)} (command line{f', for {by}' * bool(by)})"
 
 
 def outcome_sentence(counts: Counter[str]) -> str:

@@ -26,10 +26,6 @@ For = Annotated[str | None, typer.Option("--for", metavar="MP-ID", help="In the 
 Wait = Annotated[bool, typer.Option("--wait", help="Follow it until the box has it. Exits 1 if it fails.")]
 
 
-def _watts(text: str) -> int:
-    return api.watts(text.lower().removesuffix("kw").strip().replace(",", "."))
-
-
 def _record(command: Command) -> dict[str, object]:
     return {
         "id": command.id,
@@ -70,8 +66,6 @@ def _give(
     is_failsafe: bool = False,
 ) -> None:
     location, party = ids.location_id(location), None if party is None else ids.mp_id(party)
-    if times.utc(order.until or order.start).year > api.LAST_YEAR:
-        raise UserError(f"partners cannot be told a time after {api.LAST_YEAR}; leave --until out for no end")
     if not site.is_running:  # stored now, it would surprise whoever starts the daemon later
         raise UserError("no daemon is running, so nothing was ordered; start it with `msb-gateway run`")
     with site.database.writing() as connection:
@@ -87,6 +81,7 @@ def _give(
             party=party,
             is_failsafe=is_failsafe,
         )
+        site.note(connection, f"control {command.kind}", location, f"command {command.id}", by)
         others = records.open_commands(connection, [location])
     if command.state is State.REFUSED:
         raise UserError(f"command {command.id} is refused: {command.cause}")
@@ -134,7 +129,7 @@ def limit(
     now = site.clock.now()
     begin = times.parse_relative(start, now)
     end = None if until is None else times.parse_relative(until, now, begin)
-    _give(site, location, Order(begin, _watts(kilowatts), end), by, why, party, wait)
+    _give(site, location, Order(begin, api.typed_watts(kilowatts), end), by, why, party, wait)
 
 
 @app.command()
@@ -164,7 +159,14 @@ def failsafe(
     """Set the limit that the equipment falls back to when it loses the box."""
     site = site_of(context)
     _give(
-        site, location, Order(int(site.clock.now()), _watts(kilowatts)), by, why, None, wait, is_failsafe=True
+        site,
+        location,
+        Order(int(site.clock.now()), api.typed_watts(kilowatts)),
+        by,
+        why,
+        None,
+        wait,
+        is_failsafe=True,
     )
 
 

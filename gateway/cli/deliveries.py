@@ -55,7 +55,7 @@ def content(context: typer.Context, reference: str) -> None:
 def resend(context: typer.Context, reference: str) -> None:
     """Send the rejected values of a delivery again, as they are now, under a new reference."""
     site = site_of(context)
-    with site.database.writing() as connection:
+    with site.acting("deliveries resend", reference.upper()) as connection:
         count = actions.resend(connection, reference, site.clock.now())
     print(
         f"Queued {count} again. {site.when_forwarded()}"
@@ -75,7 +75,9 @@ def settle(
 ) -> None:
     """Close a delivery whose CONTRL never came, or whose rejection needs no resend."""
     site = site_of(context)
-    with site.database.writing() as connection:
+    with site.acting(
+        "deliveries settle", reference.upper(), "accepted" if has_arrived else "rejected", by
+    ) as connection:
         delivery = deliveries.named(connection, reference)
         receipts.settle(
             connection, delivery, has_arrived=has_arrived, by=operator(by)[:100], now=site.clock.now()

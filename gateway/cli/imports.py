@@ -1,7 +1,6 @@
 """`import`: master data."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
+import hashlib
 from pathlib import Path
 from typing import Annotated
 
@@ -19,19 +18,13 @@ from gateway.cli.common import (
     read_file,
     site_of,
 )
-from gateway.control import intake
 from gateway.errors import UserError
-from gateway.outbox import deliveries
-from gateway.registry.factors import FactorImport
-from gateway.registry.meter_import import MeterImport
-from gateway.registry.partners import PartnerImport
-from gateway.registry.resources import ResourceImport
-from gateway.registry.sheet import Progress, Summary
-from gateway.values import actions, master_data
-from gateway.values.billing import agenda
+from gateway.operations import imports
+from gateway.operations.imports import Kind
+from gateway.values import actions
 from gateway.values.payloads import FILE_TOPIC, Opener
 from gateway.values.rejects import Payload
-from protocols import tables, times
+from protocols import tables
 from protocols.readings import detect
 from protocols.readings.keys import Signer
 from protocols.readings.model import Refusal
@@ -41,75 +34,46 @@ app = group("Load master data, all or nothing, or readings. Importing again upda
 File = Annotated[Path, typer.Argument(metavar="FILE")]
 
 
-@contextmanager
-def _reading(file: Path) -> Iterator[tuple[bytes, Progress]]:
-    data = read_file(file, tables.MAX_BYTES)
+def _load(context: typer.Context, kind: Kind, file: Path, what: str) -> None:
+    site = site_of(context)
+    database, data = site.database, read_file(file, tables.MAX_BYTES)
     try:
         with output.progress("rows read") as progress:
-            yield data, progress
+            loaded = imports.read(kind, data, site.config, progress)
+        with database.writing() as connection:
+            summary = imports.apply(connection, loaded, site.clock.now(), site.config)
+            site.note(connection, f"import {kind}", detail=imports.described(summary, data))
     except UserError as error:
         raise UserError(f"{file}: {error}") from None
-
-
-def _report(summary: Summary, what: str) -> None:
     for warning in summary.warnings[:20]:
         output.warn(warning)
     if len(summary.warnings) > 20:
         output.warn(f"and {len(summary.warnings) - 20} more")
-    print(f"{what}: {summary.added} added, {summary.updated} updated, {summary.unchanged} unchanged")
+    print(f"{what}: {imports.sentence(summary)}")
 
 
 @app.command()
 def partners(context: typer.Context, file: File) -> None:
-    """Columns: mp_id, role; optional: name, edifact_url, values_url, control_url."""
-    database = site_of(context).database
-    with _reading(file) as (data, progress):
-        loaded = PartnerImport(data, progress)
-        with database.writing() as connection:
-            deliveries.retry_now(connection, loaded.apply(connection))  # an address may have been mended
-    _report(loaded.summary, "Partners")
+    """Columns: mp_id, role; optional: name, edifact_url, values_url, control_url, and others."""
+    _load(context, Kind.PARTNERS, file, "Partners")
 
 
 @app.command()
 def meters(context: typer.Context, file: File) -> None:
     """Columns: melo_id, meter_id, gateway_id, obis, metering, nb, valid_from, and optional ones."""
-    site = site_of(context)
-    database = site.database
-    with _reading(file) as (data, progress):
-        loaded = MeterImport(data, progress)
-        with database.writing() as connection:
-            master_data.follow(connection, loaded.apply(connection), site.clock.now(), site.config.nb_role.id)
-    _report(loaded.summary, "Meter registers")
+    _load(context, Kind.METERS, file, "Meter registers")
 
 
 @app.command()
 def resources(context: typer.Context, file: File) -> None:
     """Columns: location_id, box_id, direction, nb, permitted, valid_from, and optional ones."""
-    site = site_of(context)
-    database = site.database
-    with _reading(file) as (data, progress):
-        loaded = ResourceImport(data, progress)
-        with database.writing() as connection:
-            shortened = intake.review(connection, loaded.apply(connection), site.clock.now())
-    for command in shortened:
-        end = times.shown(command.permitted_until or 0)
-        output.warn(
-            f"limit {command.id} for {command.location} is no longer covered from {end} on, and ends then"
-        )
-    _report(loaded.summary, "Resources")
+    _load(context, Kind.RESOURCES, file, "Resources")
 
 
 @app.command()
 def factors(context: typer.Context, file: File) -> None:
     """For the NB role. Columns: valid_from; brennwert_balancing, brennwert_billing, zustandszahl, and others."""
-    site = site_of(context)
-    if not (nb := site.config.nb_role.id):
-        raise UserError("only an NB bills with these; set nb_role.id in gateway.toml")
-    with _reading(file) as (data, progress):
-        loaded = FactorImport(data, progress)
-        with site.database.writing() as connection:
-            agenda.follow_factors(connection, nb, loaded.apply(connection))
-    _report(loaded.summary, "Series of factors")
+    _load(context, Kind.FACTORS, file, "Series of factors")
 
 
 @app.command()
@@ -135,6 +99,13 @@ def readings(
         if len(opened.items) == 1 and isinstance(whole := opened.items[0], Refusal) and whole.meter is None:
             problems.append(f"{path}: nothing was imported\n  {whole.detail}")
             continue
+        with site.database.writing() as connection:
+            site.note(
+                connection,
+                "import readings",
+                detail=f"SHA-256 {hashlib.sha256(payload.data).hexdigest()}",
+                by=by,
+            )
         counts, refusals = actions.import_file(site.database, opened, site.clock, site.config)
         print(f"{path}: {outcome_sentence(counts)}")
         if refusals:

@@ -15,6 +15,7 @@ from sqlalchemy.exc import DBAPIError
 
 from certs.files import CertificateError
 from gateway.cli import (
+    accounts,
     alarms,
     billing,
     certs,
@@ -24,10 +25,12 @@ from gateway.cli import (
     imports,
     inspection,
     meters,
+    mocks,
     output,
     rejects,
     site,
     trial,
+    upkeep,
     values,
 )
 from gateway.cli.common import Site, group
@@ -36,7 +39,7 @@ from gateway.service import OutageError
 from protocols.errors import FormatError
 
 app = group("Carries gas readings to the market, and Steuerbefehle to control boxes. Start with `demo`.")
-for commands in (trial.app, site.app, inspection.app):
+for commands in (trial.app, site.app, upkeep.app, inspection.app):
     app.add_typer(commands)
 app.add_typer(certs.app, name="certs")
 app.add_typer(imports.app, name="import")
@@ -50,6 +53,10 @@ app.add_typer(exchange.deadlines_app, name="deadlines")
 app.add_typer(exchange.factors_app, name="factors")
 app.add_typer(control.app, name="control")
 app.add_typer(alarms.app, name="alarms")
+app.add_typer(accounts.users_app, name="users")
+app.add_typer(accounts.tokens_app, name="tokens")
+app.add_typer(accounts.audit_app, name="audit")
+app.add_typer(mocks.app, name="mock")
 
 
 def _version(wanted: bool) -> None:

@@ -57,6 +57,6 @@ def list_meters(context: typer.Context, meter: Meter = None, as_json: Json = Fal
 def remove(context: typer.Context, meter: str) -> None:
     """Take back a meter that was imported by mistake and has no readings."""
     site = site_of(context)
-    with site.database.writing() as connection:
+    with site.acting("meters remove", ids.meter_id(meter)) as connection:
         count = master_data.remove_meter(connection, ids.meter_id(meter), site.clock.now())
     print(f"Removed meter {meter} with {count} register{'s' * (count > 1)}.")

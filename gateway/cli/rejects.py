@@ -65,6 +65,10 @@ def payload(context: typer.Context, number: Number) -> None:
         sys.stdout.buffer.write(data)
 
 
+def _named(selection: Selection) -> str:
+    return " ".join([*map(str, selection.ids), *filter(None, [selection.code])]) or "all"
+
+
 def _selection(
     site: Site, numbers: list[int] | None, code: RejectCode | None, meter: str | None
 ) -> Selection:
@@ -83,6 +87,8 @@ def retry(
     """Judge open rejects again, for instance after an import: all, or those named."""
     site = site_of(context)
     selection = _selection(site, numbers, code, meter)
+    with site.database.writing() as connection:
+        site.note(connection, "rejects retry", selection.meter or "", _named(selection), by)
     print(
         outcome_sentence(
             actions.retry_rejects(site.database, selection, operator(by), site.clock, site.config)
@@ -97,5 +103,5 @@ def dismiss(context: typer.Context, numbers: Numbers = None, code: Code = None, 
         raise UserError("name the rejects by ID, --code or --meter")
     site = site_of(context)
     selection = _selection(site, numbers, code, meter)
-    with site.database.writing() as connection:
+    with site.acting("rejects dismiss", selection.meter or "", _named(selection)) as connection:
         print(f"Dismissed {rejects.dismiss(connection, selection, site.clock.now())}.")

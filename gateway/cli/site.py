@@ -44,8 +44,14 @@ def init(
     if test_pki:
         steps.append("msb-gateway certs issue gateway GATEWAY_ID")
     else:
-        steps.append("put ca.pem, msb.pem, msb.key, broker.pem and broker.key into pki/")
-    steps += ["msb-gateway import partners FILE", "msb-gateway import meters FILE"]
+        steps.append(
+            "msb-gateway certs request msb --host NAME, likewise for broker; put ca.pem and the answers into pki/"
+        )
+    steps += [
+        "msb-gateway import partners FILE",
+        "msb-gateway import meters FILE",
+        "msb-gateway users add NAME --role operator",
+    ]
     if not embedded_broker:
         steps.append(create.mosquitto_command(directory.resolve()))
     print(
@@ -60,15 +66,18 @@ def init(
 
 
 @app.command()
-def run(context: typer.Context) -> None:
-    """Run the daemon until it gets SIGTERM or Ctrl-C."""
+def run(
+    context: typer.Context,
+    as_json: Annotated[bool, typer.Option("--json", help="Log JSON instead of logfmt.")] = False,
+) -> None:
+    """Run the daemon until it gets SIGTERM or Ctrl-C. On SIGHUP it loads its certificates again."""
     import uvloop
 
     from gateway import daemon, logs
 
     site = site_of(context)
-    logs.configure()
-    uvloop.run(daemon.run(site.config, site.clock))
+    logs.configure(as_json=as_json)
+    uvloop.run(daemon.run(site.config, site.clock, site.path))
 
 
 @app.command()

@@ -107,7 +107,7 @@ def correct(
     """Enter or replace a reading. The status rules apply, and partners get the change."""
     site = site_of(context)
     meter = ids.meter_id(meter)
-    with site.database.writing() as connection:
+    with site.acting("values correct", meter, f"{time} {value} {status}", by) as connection:
         reading = Reading(
             meter,
             (code := series_named(connection, meter, register).obis),
@@ -136,7 +136,7 @@ def confirm(
 ) -> None:
     """Declare a fehlerhaft value true. The readings after it are judged again."""
     site = site_of(context)
-    with site.database.writing() as connection:
+    with site.acting("values confirm", ids.meter_id(meter), time, by) as connection:
         series, when = series_named(connection, meter, register), times.parse_typed(time, gasday.START)
         reading = actions.confirm(
             connection,
@@ -246,7 +246,7 @@ def substitute(
 ) -> None:
     """Say that no true values will come for a meter's open gaps, so that substitutes are formed now."""
     site = site_of(context)
-    with site.database.writing() as connection:
+    with site.acting("values substitute", ids.meter_id(meter), reason) as connection:
         count = actions.declare_fault(
             connection, series_named(connection, meter, register), reason.upper(), site.clock.now()
         )

@@ -12,6 +12,7 @@ from sqlalchemy import Connection
 from gateway import alarms
 from gateway.clock import Clock
 from gateway.control.tables import calls
+from gateway.credentials import Credentials
 from gateway.logs import log
 from gateway.outbox.deliveries import State
 from gateway.registry import partners
@@ -19,7 +20,6 @@ from gateway.service import Service, back_off
 from gateway.store.committer import Committer
 from gateway.transport.https import MAX_RETRY_AFTER, HttpsClient, SendError, signed_address
 from protocols.control.api import Transaction
-from protocols.control.signature import Signer
 
 TIMEOUT = 10.0  # the API's own limit for a response
 CONNECTIONS_PER_PARTNER = 32
@@ -60,11 +60,11 @@ def about(connection: Connection, command_id: int) -> list[Outgoing]:
 class Caller(Service):
     name = "answers"
 
-    def __init__(self, clock: Clock, store: Committer, https: HttpsClient, signer: Signer) -> None:
+    def __init__(self, clock: Clock, store: Committer, https: HttpsClient, credentials: Credentials) -> None:
         super().__init__(clock)
         self._store = store
         self._https = https
-        self._signer = signer
+        self._credentials = credentials
         self._urls: dict[str, str | None] = {}
         self._slots: dict[str, asyncio.Semaphore] = defaultdict(
             partial(asyncio.Semaphore, CONNECTIONS_PER_PARTNER)
@@ -131,13 +131,15 @@ class Caller(Service):
             if not (base := self._urls.get(call.partner)):
                 raise SendError("the partner has no control_url")
             url = signed_address(base.rstrip("/") + call.target)
-            await self._https.post(url, b"", self._signer.signed(url, transaction.headers()), TIMEOUT)
+            await self._https.post(
+                url, b"", self._credentials.signer.signed(url, transaction.headers()), TIMEOUT
+            )
         except SendError as error:
             now, call.detail = self.clock.now(), str(error)
             call.next_attempt_at = now + max(back_off(call.attempts, 0.5, LONGEST_RETRY), error.retry_after)
             if error.is_final or now - call.created_at > GIVE_UP_AFTER:
                 call.state = State.REJECTED
-            log.warning("call failed", partner=call.partner, command=call.command_id, cause=call.detail)
+            log.warning("call failed", partner=call.partner, command=call.command_id, cause=error.brief)
         else:
             call.state, call.sent_at, call.detail = State.SENT, self.clock.now(), None
 

@@ -10,6 +10,7 @@ from certs.files import CertificateError
 from certs.trust import Trust
 from gateway.config import Config
 from gateway.control import intake
+from gateway.credentials import Credentials
 from gateway.store.committer import Committer
 from gateway.transport.server import Rebuff, read_body
 from protocols import times
@@ -61,14 +62,16 @@ async def verified_call(
 
 
 class ControlEndpoint:
-    def __init__(self, store: Committer, config: Config, on_stored: Callable[[], None]) -> None:
+    def __init__(
+        self, store: Committer, config: Config, credentials: Credentials, on_stored: Callable[[], None]
+    ) -> None:
         self._store = store
         self._config = config
         self._on_stored = on_stored
-        self._authorities = Trust(config.tls.towards_partners().trusted)
+        self._credentials = credentials
 
     async def __call__(self, request: web.BaseRequest, sender: str, now: float) -> None:
-        transaction, call, evidence = await verified_call(request, sender, self._authorities, now)
+        transaction, call, evidence = await verified_call(request, sender, self._credentials.trust, now)
         age, limit = now - transaction.created, self._config.api.max_clock_skew_seconds
         if abs(age) > limit:
             raise Rebuff(

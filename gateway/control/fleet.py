@@ -46,6 +46,11 @@ class Fleet:
         self._switches = _Agenda()
 
     @property
+    def offline(self) -> frozenset[str]:
+        """The boxes whose last word was that they are gone."""
+        return frozenset(self._offline)
+
+    @property
     def next_due(self) -> float:
         return self._due.first()[0]
 

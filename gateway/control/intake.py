@@ -13,6 +13,7 @@ from gateway.control.journal import Journal
 from gateway.errors import UserError
 from gateway.registry import resources
 from gateway.store import bulk
+from protocols import times
 from protocols.control import api
 from protocols.control.api import Call, Operation, Order, Reason, Transaction
 from protocols.errors import FormatError
@@ -97,12 +98,24 @@ def from_operator(
     is_failsafe: bool = False,
 ) -> Command:
     """Store an operator's command, also if it is refused. With `party` it is given in that partner's name."""
+    command = operators_command(location, order, now, by=by, why=why, party=party)
+    command.kind = Kind.FAILSAFE if is_failsafe else command.kind
+    return _submit(connection, command, config)
+
+
+def operators_command(
+    location: str, order: Order, now: float, *, by: str, why: str | None, party: str | None = None
+) -> Command:
     if max(len(by), len(why or "")) > MAX_TEXT:
         raise UserError(f"a name or reason may have {MAX_TEXT} characters at most")
-    command = Command(
+    if times.utc(order.until or order.start).year > api.LAST_YEAR:
+        raise UserError(
+            f"partners cannot be told a time after {api.LAST_YEAR}; leave the end out if there is none"
+        )
+    return Command(
         location=location,
         party=party or OPERATOR,
-        kind=Kind.FAILSAFE if is_failsafe else _kind(order),
+        kind=_kind(order),
         watts=order.watts,
         start=order.start,
         until=order.until,
@@ -110,7 +123,6 @@ def from_operator(
         issuer=by,
         why=why,
     )
-    return _submit(connection, command, config)
 
 
 def review(connection: Connection, locations: Collection[str], now: float) -> list[Command]:

@@ -62,7 +62,7 @@ received_calls = sa.Table(
     "received_calls",
     metadata,
     sa.Column("sender", sa.Text, primary_key=True),
-    sa.Column("key", sa.Text, primary_key=True),
+    sa.Column("key", sa.Text, primary_key=True, index=True),
     sa.Column("received_at", sa.Double, nullable=False),
     sa.Column("operation", sa.Text, nullable=False),
     sa.Column("query", sa.Text, nullable=False),

@@ -26,7 +26,7 @@ inbox = sa.Table(
     sa.Column("done", sa.Integer, nullable=False),
     sa.Column("faulty", sa.Integer, nullable=False),
     sa.Column("detail", sa.Text),
-    sa.Index(None, "sender", "reference"),
+    sa.Index(None, "reference", "sender"),
 )
 
 contents = sa.Table(

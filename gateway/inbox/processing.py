@@ -12,6 +12,7 @@ from sqlalchemy import Connection
 
 from gateway import alarms
 from gateway.config import Config
+from gateway.errors import UserError
 from gateway.inbox import files
 from gateway.inbox.files import File, State
 from gateway.outbox import deliveries, receipts
@@ -220,7 +221,7 @@ class Processor:
                     )
                 else:
                     problems += map(aperaks.apply, aperak.read(message))
-            except FormatError as error:
+            except (FormatError, UserError) as error:
                 problems.append(str(error))
         return [each for each in problems if each]
 

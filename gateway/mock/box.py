@@ -96,6 +96,10 @@ class MockBox(Device):
     def _encoded(self, data: clseedi.Data) -> bytes:
         return clseedi.encode(Message(str(uuid.uuid4()), data), self.name)
 
+    @property
+    def is_connected(self) -> bool:
+        return self._link is not None
+
     def say(self, data: clseedi.Data) -> None:
         """Send something unasked, such as a read."""
         if self._link:
@@ -131,3 +135,4 @@ class MockBox(Device):
                     if answer := self.hear(clseedi.decode(incoming.payload), self._clock.now()):
                         await self._clock.sleep(self.delay)
                         link.send(self._topic, clseedi.encode(answer, self.name))
+        self._link = None

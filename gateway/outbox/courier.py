@@ -70,12 +70,12 @@ class Courier(Service):
             outcome = {"detail": str(error)}
             if error.is_final:
                 outcome["state"], refusal = State.REJECTED, str(error)
-                log.error("delivery rejected", **about, cause=str(error))
+                log.error("delivery rejected", **about, cause=error.brief)
             else:
                 wait = back_off(delivery.attempts + 1, 1.0, self._settings.longest_retry_seconds)
                 wait = max(wait, error.retry_after)
                 outcome["next_attempt_at"] = self.clock.now() + wait
-                log.warning("delivery failed", **about, cause=str(error), retry_in=round(wait))
+                log.warning("delivery failed", **about, cause=error.brief, retry_in=round(wait))
         else:
             outcome = {"state": State.SENT, "sent_at": int(self.clock.now()), "detail": None}
             outcome["answer_due"] = receipts.answer_due(delivery, self.clock.now(), self._contrl_minutes)

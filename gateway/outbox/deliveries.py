@@ -35,6 +35,7 @@ deliveries = sa.Table(
     sa.Column("first_time", Instant),
     sa.Column("last_time", Instant),
     sa.Index(None, "state", "partner", "channel", "id"),
+    sa.Index(None, "state", "id"),
 )
 
 # Apart from the state, so that changing a state does not write the file again.
@@ -130,7 +131,9 @@ def add(
 
 def content(connection: Connection, delivery_id: int) -> bytes:
     query = sa.select(contents.c.deflated).where(contents.c.delivery_id == delivery_id)
-    return zlib.decompress(connection.execute(query).scalar_one())
+    if (deflated := connection.scalar(query)) is None:
+        raise UserError("the file was deleted when its retention period ended")
+    return zlib.decompress(deflated)
 
 
 def _select(connection: Connection, *conditions: sa.ColumnElement[bool]) -> Iterator[Delivery]:

@@ -124,7 +124,9 @@ def on_contrl(connection: Connection, partner: str, receipt: contrl.Receipt, now
     # After a crash a file may go out twice. Then one copy is accepted, and the other is refused as a duplicate.
     duplicate = f"CONTRL {contrl.DUPLICATE}, "
     rejected = causes(connection, delivery) if delivery.state == State.REJECTED else {}
-    if not receipt.is_accepted:
+    if receipt.code == contrl.DUPLICATE and delivery.attempts > 1 and delivery.answered_at is None:
+        accept(connection, delivery, "refused as a duplicate, so an earlier attempt had arrived", now)
+    elif not receipt.is_accepted:
         if receipt.code != contrl.DUPLICATE or delivery.answered_at is None:
             reject(connection, delivery, WHOLE_FILE, f"CONTRL {receipt.explanation}", now)
     elif delivery.state != State.ACCEPTED and all(each.startswith(duplicate) for each in rejected.values()):

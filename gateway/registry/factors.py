@@ -179,7 +179,7 @@ class FactorImport:
         for (scope, kind), new in self._rows.items():
             before = stored.get((scope, kind), [])
             after = periods.overlay(before, list(new))
-            if self.summary.count(before, after):
+            if self.summary.count(f"{scope} {kind}".strip(), before, after):
                 fresh = [each for each in new if not any(old.contains(each) for old in before)]
                 changes += [Change(scope, each.valid_from, each.valid_until) for each in fresh]
                 gone += [(scope, str(kind), each.valid_from) for each in before]

@@ -133,7 +133,7 @@ class MeterImport:
             old = before.assignments if before else []
             after = Series(before.id if before else 0, meter, code, periods.overlay(old, list(rows)))
             after.events = before.events if before else None
-            if self.summary.count(before, after):
+            if self.summary.count(f"{meter} {code}", before, after):
                 changes.append(Change(before, after))
                 self.summary.note_resumed(meter, rows, old, after.assignments)
         changed = [change.after for change in changes]

@@ -103,7 +103,11 @@ class PartnerImport:
     def apply(self, connection: Connection) -> list[str]:
         """Returns the MP-IDs of the partners that are new or changed."""
         stored = load(connection)
-        changed = [row for row in self._rows.values() if self.summary.count(stored.get(row[1].mp_id), row[1])]
+        changed = [
+            row
+            for row in self._rows.values()
+            if self.summary.count(row[1].mp_id, stored.get(row[1].mp_id), row[1])
+        ]
         sheet.refuse(
             [
                 sheet.CellError(number, "role", f"other master data names {partner.mp_id} as {old.role}")

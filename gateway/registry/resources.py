@@ -120,7 +120,7 @@ class ResourceImport:
             location: after
             for location, rows in self._rows.items()
             if self.summary.count(
-                stored.get(location), after := periods.overlay(stored.get(location, ()), list(rows))
+                location, stored.get(location), after := periods.overlay(stored.get(location, ()), list(rows))
             )
         }
         connection.execute(table.delete().where(bulk.among(table.c.location_id, changed)))

@@ -16,6 +16,7 @@ T = TypeVar("T")
 Progress = Callable[[int], None]
 
 MAX_ERRORS = 20
+MAX_EXAMPLES = 50  # each, of what is added and what is updated
 _PROGRESS_EVERY = 1000
 
 
@@ -30,8 +31,9 @@ class Summary:
     updated: int = 0
     unchanged: int = 0
     warnings: list[str] = field(default_factory=list)
+    examples: list[tuple[str, object, object]] = field(default_factory=list)  # name, before, after
 
-    def count(self, before: object, after: object) -> bool:
+    def count(self, name: str, before: object, after: object) -> bool:
         """Tally one object, and tell whether it has to be written."""
         if not before:
             self.added += 1
@@ -39,6 +41,8 @@ class Summary:
             self.updated += 1
         else:
             self.unchanged += 1
+        if before != after and (self.updated if before else self.added) <= MAX_EXAMPLES:
+            self.examples.append((name, before, after))
         return before != after
 
     def note_resumed(

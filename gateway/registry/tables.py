@@ -37,7 +37,7 @@ assignments = sa.Table(
     sa.Column("valid_from", Instant, primary_key=True),
     sa.Column("valid_until", Instant, nullable=False),
     sa.Column("melo_id", sa.Text, nullable=False, index=True),
-    sa.Column("gateway_id", sa.Text, nullable=False),
+    sa.Column("gateway_id", sa.Text, nullable=False, index=True),
     sa.Column("metering", sa.Text, nullable=False),
     sa.Column("nb", sa.Text, nullable=False),
     sa.Column("malo_id", sa.Text, index=True),
@@ -97,7 +97,7 @@ gateway_certificates = sa.Table(
     sa.Column("key_id", sa.Text, nullable=False, index=True),
     sa.Column("point_id", sa.Text, nullable=False, index=True),
     sa.Column("valid_from", Instant, nullable=False),
-    sa.Column("valid_until", Instant, nullable=False),
+    sa.Column("valid_until", Instant, nullable=False, index=True),
     sa.Column("withdrawn_at", Instant),
     sa.Column("der", sa.LargeBinary, nullable=False),
 )

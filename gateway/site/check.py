@@ -17,7 +17,9 @@ from certs.files import CertificateError
 from certs.tls import Identity
 from gateway import config
 from gateway.config import Config
+from gateway.credentials import Credentials
 from gateway.errors import UserError
+from gateway.operations import monitor
 from gateway.registry import partners
 from gateway.site import broker_files
 from gateway.site.create import mosquitto_command
@@ -28,7 +30,6 @@ from gateway.transport.spool import Spool
 from protocols import times
 
 WARN_DAYS = 30
-MIN_FREE_BYTES = 500 * 2**20
 
 
 class Level(StrEnum):
@@ -57,6 +58,10 @@ async def findings(path: Path, now: float) -> AsyncIterator[Finding]:
     certificates = list(_certificates(settings, now))
     for finding in (*certificates, *_store(settings), _spool(settings), *_access(settings)):
         yield finding
+    if settings.alarms.clock and monitor.is_clock_unsynchronised():
+        yield Finding(
+            "clock", Level.WARNING, "no time server steers it", "install chrony or systemd-timesyncd"
+        )
     if any(finding.level is Level.FAILED for finding in certificates):
         yield Finding("broker", Level.WARNING, "not tried", "mend the certificates first")
     else:
@@ -64,14 +69,14 @@ async def findings(path: Path, now: float) -> AsyncIterator[Finding]:
 
 
 def _certificates(settings: Config, now: float) -> Iterator[Finding]:
-    identities = [settings.tls.towards_partners()]
+    identities = [Identity(settings.tls.certificate, settings.tls.key, settings.tls.authorities)]
     if settings.broker.embedded or settings.broker.certificate.exists():
         identities.append(Identity(settings.broker.certificate, settings.broker.key, [settings.tls.ca]))
     try:
         for identity in identities:
             identity.client_context()
-        settings.signer()
-        settings.decryption_keys()
+        credentials = Credentials(settings)
+        trust = credentials.trust
     except CertificateError as error:
         remedy = (
             "put the PEM files where [tls] and [broker] say; for a trial, make a site with `init --test-pki`"
@@ -79,10 +84,22 @@ def _certificates(settings: Config, now: float) -> Iterator[Finding]:
         yield Finding("certificates", Level.FAILED, str(error), remedy)
         return
     for identity in identities:
-        yield _validity(identity.certificate, now)
+        yield (validity := _validity(identity.certificate, now))
+        fault = trust.chain_fault(files.load_certificates(identity.certificate), times.utc(now))
+        if fault and validity.level is not Level.FAILED:
+            remedy = f"append its intermediates to {identity.certificate.name}, put its CA into tls.ca, or renew it"
+            yield Finding("certificates", Level.FAILED, f"{identity.certificate.name}: {fault}", remedy)
         if identity.key.stat().st_mode & 0o007:
             yield Finding("certificates", Level.WARNING, f"anyone can read {identity.key}", "chmod 600 it")
     yield _validity(settings.tls.ca, now)
+    for path, due in credentials.revocations.next_updates.items():
+        if due.timestamp() < now:
+            yield Finding(
+                "certificates",
+                Level.WARNING,
+                f"{path.name} is out of date",
+                "fetch it again, then send SIGHUP",
+            )
 
 
 def _validity(path: Path, now: float) -> Finding:
@@ -114,7 +131,7 @@ def _store(settings: Config) -> Iterator[Finding]:
         return
     if damage:
         yield Finding("store", Level.FAILED, f"{path} is damaged: {damage}", "restore a backup")
-    elif (free := shutil.disk_usage(path).free) < MIN_FREE_BYTES:
+    elif (free := shutil.disk_usage(path).free) < monitor.MIN_FREE_BYTES:
         yield Finding("store", Level.WARNING, f"only {free >> 20} MiB are free", "make room on the disk")
     else:
         yield Finding("store", Level.OK, str(path))

@@ -7,6 +7,7 @@ import shlex
 from dataclasses import dataclass
 from pathlib import Path
 
+from certs import files
 from certs.testpki import Authority, Curve
 from certs.tls import Identity
 from gateway import config
@@ -55,6 +56,7 @@ def create(site: Path, plan: Plan, now: float) -> Config:
         "mosquitto.acl",
         "openssl.cnf",
         "data/gateway.db",
+        "data/audit.key",
         "data/broker",
     ]
     keys = ["pki/ca.pem", "pki/ca.key", "pki/msb.key", "pki/broker.key"] if plan.test_pki else []
@@ -86,6 +88,7 @@ def create(site: Path, plan: Plan, now: float) -> Config:
     )
     settings = config.load(path)
     Database.create(settings.store.database).close()
+    files.save_secret(settings.store.audit_key, secrets.token_hex(32).encode())
     Spool(settings.forwarding.spool).create()
     _write_broker_files(site, plan, client_id)
     return settings

@@ -1,6 +1,7 @@
 """The daemon's way to the database: one thread writes, one reads, and the event loop never blocks."""
 
 import asyncio
+import math
 from collections import deque
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
@@ -17,6 +18,7 @@ Job = Callable[[Connection], T]
 _Waiting = tuple[Job[Any], asyncio.Future[Any]]
 
 _MAX_GROUP = 200
+_HUNG_AFTER = 300.0
 
 
 class StoreUnavailableError(OutageError):
@@ -34,17 +36,21 @@ class Committer:
         self._database = database
         self._writer = ThreadPoolExecutor(1, "store-write")
         self._reader = ThreadPoolExecutor(1, "store-read")
+        self._aside = ThreadPoolExecutor(1, "store-aside")
         self._small: deque[_Waiting] = deque()
         self._bulk: deque[_Waiting] = deque()
         self._worker: asyncio.Task[None] | None = None
         self._held_until = 0.0
+        self._busy_since = math.inf
 
-    async def read(self, job: Job[T]) -> T:
+    async def read(self, job: Job[T], *, aside: bool = False) -> T:
+        """With `aside` it runs on a thread of its own, where it cannot hold up the daemon's work."""
+
         def run() -> T:
             with self._database.reading() as connection:
                 return job(connection)
 
-        return await self._on(self._reader, run)
+        return await self._on(self._aside if aside else self._reader, run)
 
     async def write(self, job: Job[T], *, bulk: bool = False) -> T:
         done: asyncio.Future[T] = asyncio.get_running_loop().create_future()
@@ -52,6 +58,10 @@ class Committer:
         if self._worker is None or self._worker.done():
             self._worker = asyncio.create_task(self._work())
         return await done
+
+    def is_hung(self) -> bool:
+        """Whether one transaction has taken longer than any should."""
+        return asyncio.get_running_loop().time() - self._busy_since > _HUNG_AFTER
 
     def hold_bulk(self, seconds: float) -> None:
         """Begin no bulk job for a moment."""
@@ -67,6 +77,7 @@ class Committer:
             await self._worker
         self._writer.shutdown()
         self._reader.shutdown()
+        self._aside.shutdown()
 
     async def _work(self) -> None:
         while self._small or self._bulk:
@@ -74,7 +85,9 @@ class Committer:
                 await asyncio.sleep(0.005)
                 continue
             group = [self._small.popleft() for _ in range(min(len(self._small), _MAX_GROUP))]
+            self._busy_since = asyncio.get_running_loop().time()
             await self._commit(group or [self._bulk.popleft()])
+            self._busy_since = math.inf
 
     async def _commit(self, group: list[_Waiting]) -> None:
         def run() -> list[Any]:

@@ -81,6 +81,17 @@ class Database:
             verdict = str(connection.exec_driver_sql("PRAGMA quick_check(1)").scalar())
         return None if verdict == "ok" else verdict
 
+    def copy_to(self, path: Path) -> None:
+        """A consistent copy, without holding up any writer."""
+        with self._engine.connect() as connection:
+            connection.exec_driver_sql("VACUUM INTO ?", (str(path),))
+
+    def scrub(self) -> bool:
+        """Rewrite the file, so that nothing deleted is left in it. Tells whether the journal could be emptied too."""
+        with self._engine.connect() as connection:
+            connection.exec_driver_sql("VACUUM")
+            return not connection.exec_driver_sql("PRAGMA wal_checkpoint(TRUNCATE)").scalar()
+
     def close(self) -> None:
         self._engine.dispose()
 

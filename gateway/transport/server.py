@@ -47,11 +47,15 @@ async def read_body(request: web.BaseRequest, limit: int) -> bytes:
 _certificate = lru_cache(maxsize=256)(x509.load_der_x509_certificate)
 
 
-def sender_of(request: web.BaseRequest, now: float) -> str:
+def certificate_of(request: web.BaseRequest) -> bytes:
     tls = request.get_extra_info("ssl_object")
     if tls is None:
         raise Rebuff(400, "the connection was closed")
-    certificate = _certificate(tls.getpeercert(True))
+    return bytes(tls.getpeercert(True))
+
+
+def sender_of(request: web.BaseRequest, now: float) -> str:
+    certificate = _certificate(certificate_of(request))
     if not trust.is_current(certificate, times.utc(now)):  # a connection can outlast its certificate
         raise Rebuff(401, "the TLS certificate has expired")
     if (sender := trust.mp_id(certificate)) is None:

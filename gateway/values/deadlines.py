@@ -1,6 +1,6 @@
 """Lists obligations for operators, and keeps an alarm up while any is about to be missed."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 
 import msgspec
 import sqlalchemy as sa
@@ -87,6 +87,22 @@ def totals(connection: Connection) -> tuple[int, int]:
     return int(at_risk or 0), int(missed or 0)
 
 
+def unsent(
+    connection: Connection, clear_until: Mapping[int, int], now: float, config: Config
+) -> Iterator[tuple[Series, list[Obligation]]]:
+    """For each of these series, what it has owed since that time and has not sent."""
+    series = meters.by_id(connection, clear_until)
+    watched = {key: state.watched_from for key, state in progress.load(connection, series, now).items()}
+    since = {
+        key: max(time, int(now) - LOOK_BACK, watched[key] - _lead_in(series[key]))
+        for key, time in clear_until.items()
+    }
+    survey = Survey(connection, list(series.values()), since, now, config)
+    for key in clear_until:
+        owed = (each for each in survey.of(series[key]) if each.due >= watched[key])
+        yield series[key], [each for each in owed if each.sent_at is None and each.state is not State.MET]
+
+
 def sweep(connection: Connection, now: float, config: Config) -> None:
     query = (
         sa.select(deadline_watch)
@@ -94,32 +110,14 @@ def sweep(connection: Connection, now: float, config: Config) -> None:
         .order_by(deadline_watch.c.check_at)
     )
     watches = [Watch(*row) for row in connection.execute(query.limit(CHUNK))]
-    series = meters.by_id(connection, [each.series_id for each in watches])
-    states = progress.load(connection, series, now)
-    since = {
-        each.series_id: max(
-            each.clear_until,
-            int(now) - LOOK_BACK,
-            states[each.series_id].watched_from - _lead_in(series[each.series_id]),
-        )
-        for each in watches
-    }
-    survey = Survey(connection, list(series.values()), since, now, config)
-    for watch in watches:
-        owner = series[watch.series_id]
-        unsent = [
-            each
-            for each in survey.of(owner)
-            if each.sent_at is None
-            and each.state is not State.MET
-            and each.due >= states[owner.id].watched_from
-        ]
+    found = unsent(connection, {each.series_id: each.clear_until for each in watches}, now, config)
+    for watch, (owner, waiting) in zip(watches, found, strict=True):
         watch.at_risk, watch.missed = (
-            sum(e.count for e in unsent if e.state is state) for state in (State.AT_RISK, State.MISSED)
+            sum(e.count for e in waiting if e.state is state) for state in (State.AT_RISK, State.MISSED)
         )
-        oldest = min((each.last for each in unsent), default=int(now))
-        watch.clear_until = min([int(now) - HOUR, *(each.first for each in unsent)])
-        upcoming = [each.at_risk_from for each in unsent if each.state is State.DUE]
+        oldest = min((each.last for each in waiting), default=int(now))
+        watch.clear_until = min([int(now) - HOUR, *(each.first for each in waiting)])
+        upcoming = [each.at_risk_from for each in waiting if each.state is State.DUE]
         if watch.at_risk or watch.missed:  # the older the trouble, the less often
             upcoming.append(int(now) + min(max((int(now) - oldest) // 100, MINUTE), HOUR))
         if owner.assignments[0].valid_from < now < owner.assignments[-1].valid_until + 32 * DAY:

@@ -180,8 +180,9 @@ class Inspection:
         is_silent = bool(in_use) and (silent_at <= self._now if reports_often else state.is_behind)
         subject = f"{series.meter} {series.obis}"
         if is_silent and not state.is_silent:
-            detail = f"no usable reading since {times.shown(heard)}"
-            alarms.raise_(self._connection, alarms.Kind.METER_SILENT, subject, detail, self._now)
+            gateway = in_use[-1].gateway_id
+            detail = f"no usable reading through gateway {gateway} since {times.shown(heard)}"
+            alarms.raise_(self._connection, alarms.Kind.METER_SILENT, subject, detail, self._now, gateway)
         elif state.is_silent and not is_silent:
             alarms.clear(self._connection, alarms.Kind.METER_SILENT, subject, self._now)
         state.is_silent = is_silent

@@ -61,8 +61,9 @@ def take(
     veto: Veto | None = None,
 ) -> list[Outcome]:
     """Judge readings. Those for one instant are judged in their order, each against what the one before left."""
+    days, latest = config.retention.readings_days, now + config.readings.max_clock_lead_seconds
     places = Places(
-        connection, [reading for _, reading in offers], now + config.readings.max_clock_lead_seconds
+        connection, [reading for _, reading in offers], latest, now - days * times.DAY if days else 0
     )
     outcomes: list[Outcome] = [Taken.STORED] * len(offers)
     placed: list[_Offer] = []

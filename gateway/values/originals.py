@@ -41,4 +41,4 @@ def keep(connection: Connection, signed: Collection[Original], now: int) -> dict
 
 def find(connection: Connection, original_id: int) -> Kept | None:
     row = connection.execute(sa.select(originals).where(originals.c.id == original_id)).first()
-    return Kept(*row) if row else None
+    return Kept(*row) if row and row.payload else None  # an erasure leaves it empty

@@ -10,6 +10,7 @@ import msgspec
 from cryptography.hazmat.primitives.asymmetric.ec import EllipticCurvePrivateKey
 from sqlalchemy import Connection
 
+from certs.revocation import Revocations
 from gateway.config import Config
 from gateway.registry import certificates
 from gateway.registry.certificates import Registered
@@ -56,11 +57,14 @@ class Opener:
 
     private: Sequence[EllipticCurvePrivateKey]
     limits: detect.Limits
+    revocations: Revocations
 
     @classmethod
     def of(cls, config: Config) -> "Opener":
         return cls(
-            config.decryption_keys(), replace(detect.MESSAGE, payload_bytes=config.readings.max_payload_bytes)
+            config.decryption_keys(),
+            replace(detect.MESSAGE, payload_bytes=config.readings.max_payload_bytes),
+            config.tls.revocations(),
         )
 
     def messages(
@@ -71,7 +75,11 @@ class Opener:
         for payload in payloads:
             gateway, keys = gateway_of(payload.topic), unregistered
             if gateway in known:
-                signers = [each.signer for each in known[gateway] if each.is_valid(now)]
+                signers = [
+                    each.signer
+                    for each in known[gateway]
+                    if each.is_valid(now) and not self.revocations.has_der(each.der)
+                ]
                 keys = Keyring(lambda _, signers=signers: signers, self.private, demands_signature=True)  # type: ignore[misc]
             if gateway:
                 decoded = detect.decode(payload.data, keys, self.limits)
@@ -90,7 +98,11 @@ class Opener:
             return (
                 [trusted]
                 if trusted
-                else [e.signer for e in certificates.with_key(connection, key_id) if not e.withdrawn_at]
+                else [
+                    e.signer
+                    for e in certificates.with_key(connection, key_id)
+                    if not e.withdrawn_at and not self.revocations.has_der(e.der)
+                ]
             )
 
         mark, _, name = payload.topic.removeprefix(FILE_TOPIC).partition(":")

@@ -15,7 +15,10 @@ EARLIEST = 946_684_800  # 2000-01-01; an earlier stamp comes from a clock that w
 class Places:
     """The master data for some readings."""
 
-    def __init__(self, connection: Connection, readings: Sequence[Reading], latest: float) -> None:
+    def __init__(
+        self, connection: Connection, readings: Sequence[Reading], latest: float, kept_from: float = 0
+    ) -> None:
+        self._kept_from = kept_from
         self._latest = latest
         self._last: tuple[Reading, str | None, Series, int, float] | None = (
             None  # and the span in which it is so
@@ -48,6 +51,11 @@ class Places:
         elif not EARLIEST <= time <= self._latest:
             code = RejectCode.IMPLAUSIBLE_TIME
             detail = f"{times.iso(time)} is {'before 2000' if time < EARLIEST else 'in the future'}; check the clock"
+        elif time < self._kept_from:  # it may have been stored and sent once, which we no longer know
+            code, detail = (
+                RejectCode.IMPLAUSIBLE_TIME,
+                f"{times.iso(time)} is older than retention.readings_days",
+            )
         elif (period := obis.mean_over(series.obis)) and period.around(time)[0] != time:
             code = RejectCode.IMPLAUSIBLE_TIME
             detail = f"{series.obis} is a mean, and must be stamped with the end of its {period.value}"
@@ -60,7 +68,7 @@ class Places:
                     reading,
                     gateway,
                     series,
-                    max(assigned[0].valid_from, EARLIEST),
+                    max(assigned[0].valid_from, EARLIEST, int(self._kept_from)),
                     min(assigned[0].valid_until, self._latest),
                 )
             return series

@@ -49,7 +49,7 @@ class Receiver(Subscriber):
         self._config = config
         self._turn = turn
         self._on_stored = on_stored
-        self._opener = Opener.of(config)
+        self.opener = Opener.of(config)
         self._threads = ThreadPoolExecutor(THREADS, "open")
         self._behind_at = math.inf
 
@@ -113,7 +113,7 @@ class Receiver(Subscriber):
 
     def _open_one(self, payload: Payload, known: Mapping[str, Sequence[Registered]], now: float) -> Opened:
         try:
-            [opened] = self._opener.messages([payload], known, now)
+            [opened] = self.opener.messages([payload], known, now)
         except Exception as error:
             return _failed(payload, error)
         return opened
@@ -137,7 +137,7 @@ class Receiver(Subscriber):
             )
 
     def _report(self, counts: Counter[str]) -> None:
-        self.counts += counts
+        self.counts.update(counts)
         if counts[Taken.STORED] or counts[Taken.IMPLAUSIBLE]:
             self._on_stored()
         for outcome, count in counts.items():

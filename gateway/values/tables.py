@@ -157,8 +157,8 @@ rejects = sa.Table(
     sa.Column("received_at", Instant, nullable=False),
     sa.Column("code", sa.Text, nullable=False),
     sa.Column("detail", sa.Text, nullable=False),
-    sa.Column("meter", sa.Text),
+    sa.Column("meter", sa.Text, index=True),
     sa.Column("time", Instant),
-    sa.Column("resolved_at", Instant),
+    sa.Column("resolved_at", Instant, index=True),
     sa.UniqueConstraint("payload_id", "position"),
 )

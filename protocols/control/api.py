@@ -222,3 +222,8 @@ def _time(name: str, value: str | None) -> float:
             f"{name} must be a UTC time such as 2026-12-01T12:00:00Z, not {quoted(value or '')}"
         )
     return times.parse_iso(f"{match[1]}Z") + float(match[2] or 0)
+
+
+def typed_watts(text: str) -> int:
+    """From kW as people type them."""
+    return watts(text.lower().removesuffix("kw").strip().replace(",", "."))

@@ -33,6 +33,7 @@ def _bytes(text: str) -> bytes:
 
 class Signer:
     def __init__(self, key: ec.EllipticCurvePrivateKey, certificate: x509.Certificate) -> None:
+        self.certificate = certificate
         self._key = key
         self._certificate = (
             f":{base64.b64encode(certificate.public_bytes(serialization.Encoding.DER)).decode()}:"

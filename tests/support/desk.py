@@ -49,11 +49,15 @@ class Result:
         return [json.loads(line) for line in self.out.splitlines()]
 
 
-def cli(*arguments):
+def cli(*arguments, stdin=""):
     """Run a command in this process."""
     out, err = io.TextIOWrapper(io.BytesIO(), "utf-8", write_through=True), io.StringIO()
     code = 0
-    with contextlib.redirect_stdout(out), contextlib.redirect_stderr(err):
+    with (
+        contextlib.redirect_stdout(out),
+        contextlib.redirect_stderr(err),
+        mock.patch("sys.stdin", io.StringIO(stdin)),
+    ):
         try:
             main([str(argument) for argument in arguments])
         except SystemExit as stop:
@@ -64,8 +68,8 @@ def cli(*arguments):
 class Commands:
     """What tests do with any site, given its `path`."""
 
-    def cli(self, *arguments):
-        return cli("--config", self.path / "gateway.toml", *arguments)
+    def cli(self, *arguments, **options):
+        return cli("--config", self.path / "gateway.toml", *arguments, **options)
 
     def try_import(self, kind, content):
         file = self.path / f"{kind}.csv"
@@ -110,6 +114,9 @@ class Commands:
                 )
         return holdings
 
+    def audit(self):
+        return self.cli("audit", "list", "--json").records
+
     def inbox(self):
         return self.cli("inbox", "list", "--json").records
 
@@ -141,9 +148,9 @@ class Desk(Commands):
         changed = msgspec.structs.replace(getattr(self.config, section), **changes)
         self.config = msgspec.structs.replace(self.config, **{section: changed})
 
-    def cli(self, *arguments):
+    def cli(self, *arguments, **options):
         with mock.patch("gateway.cli.common.Clock", lambda: self.clock):
-            return super().cli(*arguments)
+            return super().cli(*arguments, **options)
 
     def assignments(self, meter=data.METER):
         with self.database.reading() as connection:

@@ -63,7 +63,7 @@ class Live(Commands):
         made = cli("init", path, "--gas-id", data.MSB, "--test-pki", "--curve", curve, *ports, *options)
         assert made.code == 0, made.err
         with (path / "gateway.toml").open("a") as file:
-            file.write(settings)
+            file.write(settings + "[alarms]\nclock = false\n" * ("[alarms]" not in settings))
         self.config = config.load(path / "gateway.toml")
         self.database = Database.open(self.config.store.database)
         self.daemon = DaemonProcess(path)

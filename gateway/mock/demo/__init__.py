@@ -6,7 +6,7 @@ from pathlib import Path
 
 from gateway.clock import Clock
 from gateway.errors import UserError
-from gateway.mock.demo import control, stage, values
+from gateway.mock.demo import control, shift, stage, values
 
 LIMIT_SECONDS = 27
 
@@ -19,6 +19,12 @@ async def run(directory: Path, clock: Clock, *, keep_running: bool) -> None:
     loop.add_signal_handler(signal.SIGTERM, task.cancel)  # so that the daemon is stopped too
     try:
         async with asyncio.timeout(LIMIT_SECONDS) as limit, stage.build(directory, clock) as scene:
+            scene.say(
+                "[bold]msb-gateway demo[/]: the real daemon with mock gateways, a mock box, a mock NB and a mock LF."
+            )
+            scene.say(
+                "All links use mutual TLS with a fresh test PKI. The broker is the embedded one, which is for trials."
+            )
             await values.play(scene)
             await control.play(scene)
             limit.reschedule(None)
@@ -26,9 +32,7 @@ async def run(directory: Path, clock: Clock, *, keep_running: bool) -> None:
             if keep_running:
                 for number in (signal.SIGINT, signal.SIGTERM):
                     loop.add_signal_handler(number, interrupted.set)
-                print(f"Running until Ctrl-C. In another terminal, try:\n  cd {directory}", flush=True)
-                print("  msb-gateway values list --history\n  msb-gateway deliveries list", flush=True)
-                await interrupted.wait()
+                await shift.play(scene, directory, interrupted)
     except TimeoutError:
         raise UserError(f"the demo did not finish within {LIMIT_SECONDS} s") from None
     except asyncio.CancelledError:

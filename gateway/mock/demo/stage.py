@@ -46,6 +46,9 @@ settle_seconds = 1
 review_minutes = 0
 max_provisional_hours = 6
 
+[alarms]
+clock = false
+
 [control]
 lead_seconds = 3
 set_up_seconds = 1.5
@@ -137,12 +140,6 @@ async def build(site: Path, clock: Clock) -> AsyncIterator[Scene]:
             certificates.register(connection, BAKERY_GATEWAY, certificate)
 
         scene = Scene(clock, settings, database, nb, lf, factory, house, bakery, box)
-        scene.say(
-            "[bold]msb-gateway demo[/]: the real daemon with mock gateways, a mock box, a mock NB and a mock LF."
-        )
-        scene.say(
-            "All links use mutual TLS with a fresh test PKI. The broker is the embedded one, which is for trials."
-        )
         await stack.enter_async_context(DaemonProcess(site).running())
         await stack.enter_async_context(box.connected())
         yield scene

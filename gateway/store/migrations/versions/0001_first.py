@@ -25,11 +25,21 @@ def upgrade() -> None:
         sa.Column("detail", sa.Text(), nullable=False),
         sa.Column("raised_at", sa.BigInteger(), nullable=False),
         sa.Column("cleared_at", sa.BigInteger(), nullable=True),
+        sa.Column("acknowledged_by", sa.Text(), nullable=True),
+        sa.Column("source", sa.Text(), nullable=True),
+        sa.Column("told", sa.Integer(), nullable=False),
         sa.PrimaryKeyConstraint("id", name=op.f("pk_alarms")),
+    )
+    op.create_index(
+        op.f("ix_alarms_cleared_at_kind_acknowledged_by_source"),
+        "alarms",
+        ["cleared_at", "kind", "acknowledged_by", "source"],
+        unique=False,
     )
     op.create_index(
         op.f("ix_alarms_cleared_at_kind_subject"), "alarms", ["cleared_at", "kind", "subject"], unique=False
     )
+    op.create_index(op.f("ix_alarms_told_cleared_at"), "alarms", ["told", "cleared_at"], unique=False)
     op.create_table(
         "assignments",
         sa.Column("series_id", ID, nullable=False),
@@ -53,10 +63,32 @@ def upgrade() -> None:
         sa.PrimaryKeyConstraint("series_id", "valid_from", name=op.f("pk_assignments")),
         sqlite_with_rowid=False,
     )
+    op.create_index(op.f("ix_assignments_gateway_id"), "assignments", ["gateway_id"], unique=False)
     op.create_index(op.f("ix_assignments_malo_id"), "assignments", ["malo_id"], unique=False)
     op.create_index(op.f("ix_assignments_melo_id"), "assignments", ["melo_id"], unique=False)
     op.create_index(op.f("ix_assignments_radio_id"), "assignments", ["radio_id"], unique=False)
     op.create_index(op.f("ix_assignments_subtract_from"), "assignments", ["subtract_from"], unique=False)
+    op.create_table(
+        "audit",
+        sa.Column("id", ID, autoincrement=False, nullable=False),
+        sa.Column("at", sa.BigInteger(), nullable=False),
+        sa.Column("actor", sa.Text(), nullable=False),
+        sa.Column("action", sa.Text(), nullable=False),
+        sa.Column("subject", sa.Text(), nullable=True),
+        sa.Column("detail", sa.Text(), nullable=True),
+        sa.Column("salt", sa.Text(), nullable=True),
+        sa.Column("digest", sa.Text(), nullable=False),
+        sa.Column("seal", sa.Text(), nullable=False),
+        sa.PrimaryKeyConstraint("id", name=op.f("pk_audit")),
+    )
+    op.create_index(op.f("ix_audit_subject"), "audit", ["subject"], unique=False)
+    op.create_table(
+        "audit_head",
+        sa.Column("last_id", ID, autoincrement=False, nullable=False),
+        sa.Column("seal", sa.Text(), nullable=False),
+        sa.Column("proof", sa.Text(), nullable=False),
+        sa.PrimaryKeyConstraint("last_id", name=op.f("pk_audit_head")),
+    )
     op.create_table(
         "billing_due",
         sa.Column("not_before", sa.BigInteger(), nullable=False),
@@ -168,6 +200,7 @@ def upgrade() -> None:
         sa.UniqueConstraint("reference", name=op.f("uq_deliveries_reference")),
     )
     op.create_index(op.f("ix_deliveries_answer_due"), "deliveries", ["answer_due"], unique=False)
+    op.create_index(op.f("ix_deliveries_state_id"), "deliveries", ["state", "id"], unique=False)
     op.create_index(
         op.f("ix_deliveries_state_partner_channel_id"),
         "deliveries",
@@ -250,6 +283,9 @@ def upgrade() -> None:
     op.create_index(
         op.f("ix_gateway_certificates_point_id"), "gateway_certificates", ["point_id"], unique=False
     )
+    op.create_index(
+        op.f("ix_gateway_certificates_valid_until"), "gateway_certificates", ["valid_until"], unique=False
+    )
     op.create_table(
         "inbox",
         sa.Column("id", ID, nullable=False),
@@ -266,13 +302,20 @@ def upgrade() -> None:
         sa.PrimaryKeyConstraint("id", name=op.f("pk_inbox")),
         sa.UniqueConstraint("token", name=op.f("uq_inbox_token")),
     )
-    op.create_index(op.f("ix_inbox_sender_reference"), "inbox", ["sender", "reference"], unique=False)
+    op.create_index(op.f("ix_inbox_reference_sender"), "inbox", ["reference", "sender"], unique=False)
     op.create_index(op.f("ix_inbox_state"), "inbox", ["state"], unique=False)
     op.create_table(
         "inbox_contents",
         sa.Column("file_id", ID, nullable=False),
         sa.Column("deflated", sa.LargeBinary(), nullable=False),
         sa.PrimaryKeyConstraint("file_id", name=op.f("pk_inbox_contents")),
+    )
+    op.create_table(
+        "orders",
+        sa.Column("key", sa.Text(), nullable=False),
+        sa.Column("digest", sa.Text(), nullable=False),
+        sa.Column("command_id", sa.BigInteger(), nullable=False),
+        sa.PrimaryKeyConstraint("key", name=op.f("pk_orders")),
     )
     op.create_table(
         "originals",
@@ -347,6 +390,7 @@ def upgrade() -> None:
         sa.PrimaryKeyConstraint("sender", "key", name=op.f("pk_received_calls")),
     )
     op.create_index(op.f("ix_received_calls_command_id"), "received_calls", ["command_id"], unique=False)
+    op.create_index(op.f("ix_received_calls_key"), "received_calls", ["key"], unique=False)
     op.create_table(
         "refused_payloads",
         sa.Column("id", ID, nullable=False),
@@ -378,6 +422,8 @@ def upgrade() -> None:
         sa.PrimaryKeyConstraint("id", name=op.f("pk_rejects")),
         sa.UniqueConstraint("payload_id", "position", name=op.f("uq_rejects_payload_id_position")),
     )
+    op.create_index(op.f("ix_rejects_meter"), "rejects", ["meter"], unique=False)
+    op.create_index(op.f("ix_rejects_resolved_at"), "rejects", ["resolved_at"], unique=False)
     op.create_table(
         "resources",
         sa.Column("location_id", sa.Text(), nullable=False),
@@ -406,4 +452,35 @@ def upgrade() -> None:
         sa.Column("events", sa.Text(), nullable=True),
         sa.PrimaryKeyConstraint("id", name=op.f("pk_series")),
         sa.UniqueConstraint("meter_id", "obis", name=op.f("uq_series_meter_id_obis")),
+    )
+    op.create_table(
+        "sessions",
+        sa.Column("digest", sa.Text(), nullable=False),
+        sa.Column("name", sa.Text(), nullable=False),
+        sa.Column("expires_at", sa.BigInteger(), nullable=False),
+        sa.PrimaryKeyConstraint("digest", name=op.f("pk_sessions")),
+    )
+    op.create_table(
+        "tokens",
+        sa.Column("name", sa.Text(), nullable=False),
+        sa.Column("role", sa.Text(), nullable=False),
+        sa.Column("digest", sa.Text(), nullable=False),
+        sa.Column("created_at", sa.BigInteger(), nullable=False),
+        sa.PrimaryKeyConstraint("name", name=op.f("pk_tokens")),
+        sa.UniqueConstraint("digest", name=op.f("uq_tokens_digest")),
+    )
+    op.create_table(
+        "uploads",
+        sa.Column("id", sa.Text(), nullable=False),
+        sa.Column("kind", sa.Text(), nullable=False),
+        sa.Column("content", sa.LargeBinary(), nullable=False),
+        sa.Column("created_at", sa.BigInteger(), nullable=False),
+        sa.PrimaryKeyConstraint("id", name=op.f("pk_uploads")),
+    )
+    op.create_table(
+        "users",
+        sa.Column("name", sa.Text(), nullable=False),
+        sa.Column("role", sa.Text(), nullable=False),
+        sa.Column("password", sa.Text(), nullable=False),
+        sa.PrimaryKeyConstraint("name", name=op.f("pk_users")),
     )

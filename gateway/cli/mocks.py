@@ -1,0 +1,183 @@
+"""`mock`: a gateway, a box or a partner to try your own systems against. They need a site with a test PKI."""
+
+import asyncio
+import contextlib
+import signal
+from collections.abc import Coroutine
+from decimal import Decimal
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from certs.testpki import Authority
+from certs.tls import Identity
+from gateway.cli.common import Site, group, site_of
+from gateway.errors import UserError
+from gateway.site import create
+from protocols import ids, obis, times
+from protocols.readings.model import register_value
+
+app = group("Mock devices and partners.")
+
+
+def _identity(site: Site, kind: str, name: str) -> Identity:
+    identity = Authority(site.config.tls.ca.parent).identity(name)
+    return (
+        identity if identity.certificate.exists() else create.issue(site.config, kind, name, site.clock.now())
+    )
+
+
+def _until_interrupted(work: Coroutine[Any, Any, None]) -> None:
+    async def run() -> None:
+        task = asyncio.create_task(work)
+        for number in (signal.SIGINT, signal.SIGTERM):
+            asyncio.get_running_loop().add_signal_handler(number, task.cancel)
+        with contextlib.suppress(asyncio.CancelledError):
+            await task
+
+    asyncio.run(run())
+
+
+@app.command()
+def smgw(
+    context: typer.Context,
+    gateway: str,
+    meter: str,
+    register: Annotated[str, typer.Option("--obis")] = "7-0:3.0.0",
+    hours: Annotated[int, typer.Option(min=0, max=9000, help="How many hours back the readings begin.")] = 24,
+    rate: Annotated[str, typer.Option(metavar="M3", help="The advance each hour.")] = "1.5",
+    faults: Annotated[
+        list[str] | None,
+        typer.Option("--fault", metavar="N=KIND", help="For the Nth reading: missing, zero, jump, broken, …"),
+    ] = None,
+    sealed: Annotated[bool, typer.Option("--sealed", help="Sign and encrypt; see `certs register`.")] = False,
+    follow: Annotated[bool, typer.Option("--follow", help="Go on with a reading each hour.")] = False,
+) -> None:
+    """Publish a meter's hourly readings as COSEM XML. The same hour always has the same value."""
+    from gateway.mock import wire
+    from gateway.mock.smgw import Fault, MockGateway, hourly
+
+    site, gateway, meter, code = (
+        site_of(context),
+        ids.device_name(gateway),
+        ids.meter_id(meter),
+        obis.parse(register),
+    )
+    step, spoiled = Decimal(register_value(rate.replace(",", "."))), {}
+    for each in faults or ():
+        number, _, kind = each.upper().replace("-", "_").partition("=")
+        if not (number.isascii() and number.isdigit() and kind in Fault.__members__):
+            raise UserError(
+                f"a fault is a number, = and one of {', '.join(Fault.__members__).lower().replace('_', '-')}"
+            )
+        spoiled[int(number)] = Fault[kind]
+    mock = MockGateway(
+        gateway, _identity(site, "gateway", gateway), site.config.broker.host, site.config.broker.port
+    )
+
+    async def send(first: int, count: int) -> None:
+        entries = hourly(
+            first * times.HOUR, [step * (first + n - 438_000) for n in range(count)], spoiled
+        )  # 0 in late 2019
+        for start in range(0, len(entries), 1000):
+            part = entries[start : start + 1000]
+            if sealed:
+                await mock.report(meter, code, part, site.config.decryption_keys()[0].public_key())
+            else:
+                await mock.publish(wire.profile(meter, code, part))
+        print(f"Published {len(entries)} readings of {meter}.", flush=True)
+
+    async def run() -> None:
+        hour = int(site.clock.now()) // times.HOUR
+        await send(hour - hours, hours + 1)
+        spoiled.clear()
+        while follow:
+            hour += 1
+            await site.clock.sleep(hour * times.HOUR - site.clock.now())
+            await send(hour, 1)
+
+    _until_interrupted(run())
+
+
+@app.command()
+def box(
+    context: typer.Context,
+    name: str,
+    silent: Annotated[bool, typer.Option("--silent", help="Neither obey nor answer.")] = False,
+    error: Annotated[int, typer.Option(min=0, max=99, help="Refuse limits with this error number.")] = 0,
+    delay: Annotated[float, typer.Option(min=0, max=3600, help="Seconds before each answer.")] = 0,
+) -> None:
+    """Be a control box until Ctrl-C, and print each limit."""
+    from gateway.mock.box import MockBox
+    from protocols.control.clseedi import Direction
+
+    site, name = site_of(context), ids.device_name(name)
+    mock = MockBox(
+        name, _identity(site, "box", name), site.config.broker.host, site.config.broker.port, site.clock
+    )
+    mock.is_silent, mock.error, mock.delay = silent, error, delay
+
+    async def run() -> None:
+        async with mock.connected():
+            print(f"Box {name} is online.", flush=True)
+            while mock.is_connected:
+                for heard, direction in ((each, direction) for each in mock.heard for direction in Direction):
+                    if limit := heard.limit(direction):
+                        said = (
+                            f"{limit.value} W" + f" for {limit.duration} s" * bool(limit.duration)
+                            if limit.active
+                            else "no limit"
+                        )
+                        print(f"{times.iso_milliseconds(heard.at)} {direction}: {said}", flush=True)
+                mock.heard.clear()
+                await asyncio.sleep(0.1)
+        raise UserError("the connection to the broker was lost")
+
+    _until_interrupted(run())
+
+
+@app.command()
+def partner(
+    context: typer.Context,
+    mp_id: str,
+    port: Annotated[int, typer.Option(min=0, max=65535, help="On loopback. Default: any that is free.")] = 0,
+    directory: Annotated[
+        Path | None, typer.Option("--dir", metavar="DIR", help="Save the files there.")
+    ] = None,
+    is_lf: Annotated[bool, typer.Option("--lf", help="Check files as an LF does, not as an NB.")] = False,
+    unknown: Annotated[
+        list[str] | None, typer.Option(metavar="ID", help="Reject this meter or location by APERAK.")
+    ] = None,
+    status: Annotated[
+        int | None, typer.Option(min=400, max=599, help="Answer every request with this.")
+    ] = None,
+) -> None:
+    """Be an NB or LF until Ctrl-C: take files and calls, check them, and send CONTRL and APERAK."""
+    from gateway.mock.partner import Fault, MockPartner
+
+    site, mp_id = site_of(context), ids.mp_id(mp_id)
+    mock = MockPartner(_identity(site, "partner", mp_id), directory)
+    mock.answer_to, mock.standing_fault = (
+        f"https://localhost:{site.config.api.port}/edifact",
+        Fault(status) if status else None,
+    )
+    mock.recipient.is_nb, mock.recipient.unknown = not is_lf, set(unknown or ())
+
+    async def run() -> None:
+        async with mock.running(port):
+            print("mp_id;role;edifact_url;values_url;control_url", flush=True)
+            print(
+                f"{mp_id};{'LF' if is_lf else 'NB'};{mock.url}/edifact;{f'{mock.url}/values' * is_lf};{mock.url}\n",
+                flush=True,
+            )
+            while True:
+                for received in mock.attempts:
+                    print(f"file {received.reference}, {len(received.content)} bytes", flush=True)
+                for each in mock.calls:
+                    print(f"call {each.call.operation} about {each.call.location}", flush=True)
+                mock.attempts.clear()
+                mock.calls.clear()
+                await asyncio.sleep(0.1)
+
+    _until_interrupted(run())

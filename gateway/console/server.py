@@ -1,0 +1,93 @@
+"""The console's HTTP server: plain on loopback, and with TLS wherever else it is asked for."""
+
+import contextlib
+import ssl
+from collections.abc import AsyncIterator, Callable, Mapping
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+from aiohttp import web
+
+from gateway.console.operation import Runtime
+from gateway.operations import status
+from gateway.service import OutageError
+
+if TYPE_CHECKING:
+    from gateway.console.router import Router
+
+MAX_REQUEST = 3 * 2**20
+_HEADERS = {
+    "Content-Security-Policy": "default-src 'none'; style-src 'self'; script-src 'self'; img-src 'self'; "
+    "connect-src 'self'; form-action 'self'; frame-ancestors 'none'; base-uri 'none'",
+    "X-Content-Type-Options": "nosniff",
+    "Referrer-Policy": "same-origin",
+    "Cross-Origin-Resource-Policy": "same-origin",
+    "Server": "msb-gateway",
+}
+
+
+class Console:
+    def __init__(
+        self, runtime: Runtime, readings: Mapping[str, int], expiries: Callable[[], Mapping[str, float]]
+    ) -> None:
+        self._runtime = runtime
+        self._readings = readings
+        self._expiries = expiries
+        application = web.Application(client_max_size=MAX_REQUEST)
+        application.router.add_get("/health/live", self._live)
+        application.router.add_get("/health/ready", self._ready)
+        application.router.add_get("/metrics", self._metrics)
+        application.router.add_route("*", "/{path:(?s:.*)}", self._route)
+        application.on_response_prepare.append(_secure)
+        self._runner = web.AppRunner(application, access_log=None, shutdown_timeout=1, auto_decompress=False)
+
+    @contextlib.asynccontextmanager
+    async def running(self) -> AsyncIterator[None]:
+        await self._runner.setup()
+        try:
+            yield
+        finally:
+            await self._runner.cleanup()
+
+    async def listen(self, host: str, port: int, tls: ssl.SSLContext | None = None) -> None:
+        await web.TCPSite(self._runner, host, port, ssl_context=tls).start()
+
+    @cached_property
+    def _router(self) -> "Router":
+        from gateway.console.router import Router  # a site whose console nobody opens does not load it
+
+        return Router(self._runtime)
+
+    async def _route(self, request: web.Request) -> web.StreamResponse:
+        return await self._router.route(request)
+
+    async def _live(self, _: web.Request) -> web.Response:
+        is_hung = self._runtime.store.is_hung()
+        return web.Response(status=503 if is_hung else 200, text="the store hangs\n" if is_hung else "live\n")
+
+    async def _ready(self, _: web.Request) -> web.Response:
+        cause = self._runtime.obstacle()
+        return web.Response(status=503 if cause else 200, text=f"{cause or 'ready'}\n")
+
+    async def _metrics(self, request: web.Request) -> web.Response:
+        from gateway.console import api
+        from gateway.operations import metrics
+
+        runtime, found = self._runtime, None
+        with contextlib.suppress(OutageError):
+            if request.secure and await api.bearer(runtime, request) is None:
+                return api.problem(401, "outside loopback, metrics need a token")
+            found = await runtime.store.read(
+                lambda connection: status.of(connection, runtime.clock.now()), aside=True
+            )
+        if request.secure and found is None:
+            return api.problem(503, "the store is unavailable")
+        snapshot = metrics.Snapshot(runtime.obstacle() is None, found, self._readings, self._expiries())
+        return web.Response(body=snapshot.text(), headers={"Content-Type": metrics.CONTENT_TYPE})
+
+
+async def _secure(request: web.Request, response: web.StreamResponse) -> None:
+    response.headers.update(_HEADERS)
+    response.headers.setdefault("Cache-Control", "no-store")
+    if request.secure:
+        response.headers["Strict-Transport-Security"] = "max-age=31536000"

@@ -1,0 +1,122 @@
+"""What the demo shows in the console while it keeps running: a small fleet with some things wrong."""
+
+import asyncio
+import math
+import random
+import secrets
+from decimal import Decimal
+from itertools import count
+from pathlib import Path
+
+from gateway.console import accounts
+from gateway.console.accounts import Role
+from gateway.mock import smgw, wire
+from gateway.mock.box import MockBox
+from gateway.mock.demo.stage import LF, LOCATION, NB, REGISTER, Scene
+from gateway.mock.smgw import Fault, MockGateway
+from gateway.operations import imports
+from gateway.site import create
+from protocols import gasday, ids, times
+from protocols.control.api import Call, Operation, Order
+from protocols.times import HOUR
+
+USER = "demo"
+METERS, HOURS = 12, 72
+_SILENT, _UNKNOWN_TO_THE_NB = 3, 5
+_SECOND_LOCATION = "C000000002" + ids.check_digit("C000000002")
+
+
+def _meter(n: int) -> str:
+    return f"7ABC00{20_000_000 + n}"
+
+
+def _gateway(n: int) -> str:
+    return f"EABC00{20_000_000 + n}"
+
+
+def _value(n: int, first: int, time: int) -> Decimal:
+    """Heating by day and less by night. It is the same whenever it is asked for."""
+    chance = random.Random(n)
+    hours = range(first, time + HOUR, HOUR)
+    flows = [
+        (4 + 3 * n) * (1.3 + math.sin((times.german(t).hour - 7) / 24 * math.tau) + chance.random() / 2)
+        for t in hours
+    ]
+    return Decimal(f"{10_000 * (n + 1) + sum(flows):.3f}")
+
+
+def _prepare(scene: Scene, password: str) -> None:
+    rows = (
+        f"DE00999912345{100 + n:020};{_meter(n)};{_gateway(n)};{REGISTER};RLM;{NB};{LF};G100;01.01.2026"
+        for n in range(METERS)
+    )
+    files = {
+        imports.Kind.METERS: "\n".join(
+            ["melo_id;meter_id;gateway_id;obis;metering;nb;lf;size;valid_from", *rows]
+        ),
+        imports.Kind.RESOURCES: "location_id;box_id;direction;nb;permitted;valid_from\n"
+        f"{_SECOND_LOCATION};box-2;consumption;{NB};{NB};01.01.2026",
+    }
+    hashed = accounts.hashed(password)
+    with scene.database.writing() as connection:
+        accounts.add_user(connection, USER, Role.OPERATOR, hashed)
+        for kind, text in files.items():
+            imports.apply(
+                connection,
+                imports.read(kind, text.encode(), scene.settings),
+                scene.clock.now(),
+                scene.settings,
+            )
+
+
+async def play(scene: Scene, directory: Path, interrupted: asyncio.Event) -> None:
+    password, settings, clock = secrets.token_urlsafe(12), scene.settings, scene.clock
+    _prepare(scene, password)
+    scene.nb.recipient.unknown.add(f"DE00999912345{100 + _UNKNOWN_TO_THE_NB:020}")
+    port, last = settings.broker.port, int(clock.now()) // HOUR * HOUR
+    first = gasday.start_of(gasday.containing(last - HOURS * HOUR))
+    gateways = [
+        MockGateway(
+            _gateway(n), create.issue(settings, "gateway", _gateway(n), clock.now()), "localhost", port
+        )
+        for n in range(METERS)
+    ]
+    faults = {
+        0: {30: Fault.MISSING, 31: Fault.MISSING, 38: Fault.ZERO},
+        1: {28: Fault.NOTHING_RECEIVED, 40: Fault.UNSET_CLOCK},
+    }
+    for n, gateway in enumerate(gateways):
+        values = [
+            _value(n, first, time) for time in range(first, last - 30 * HOUR * (n == _SILENT) + 1, HOUR)
+        ]
+        await gateway.publish(
+            wire.profile(_meter(n), REGISTER, smgw.hourly(first, values, faults.get(n, {})))
+        )
+    await gateways[2].publish(wire.profile(_meter(99), REGISTER, [wire.Entry(last, Decimal(17))]))
+    async with MockBox(
+        "box-2", create.issue(settings, "box", "box-2", clock.now()), "localhost", port, clock
+    ).connected():
+        pass
+    await scene.expect(lambda: scene.nb.recipient.answers, "the NB's rejection")
+    scene.nb.recipient.unknown.clear()  # so that sending it again helps
+
+    print(
+        f"\nThe console is at http://localhost:{settings.console.port}/\n  name:     {USER}\n  password: {password}"
+    )
+    print(f"Commands work too, after `cd {directory}`. Running until Ctrl-C.", flush=True)
+    for tick in count():
+        if (hour := int(clock.now()) // HOUR * HOUR) > last:
+            last = hour
+            for n in set(range(METERS)) - {_SILENT}:
+                await gateways[n].publish(
+                    wire.profile(_meter(n), REGISTER, [wire.Entry(hour, _value(n, first, hour))])
+                )
+        if tick % 9 == 0:
+            start = math.ceil(clock.now()) + 20
+            await scene.nb.call(
+                f"https://localhost:{settings.api.port}",
+                Call(Operation.LIMIT, LOCATION, Order(start, 6000, start + 40)),
+            )
+        await clock.wait(interrupted, 10)
+        if interrupted.is_set():
+            return

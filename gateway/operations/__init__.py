@@ -1,0 +1,1 @@
+"""Running a site for years: imports, monitoring, backups, retention and erasure."""

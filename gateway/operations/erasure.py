@@ -1,0 +1,226 @@
+"""Erases all that the store holds about one location."""
+
+import zlib
+from collections import Counter
+from collections.abc import Collection, Iterator
+
+import msgspec
+import sqlalchemy as sa
+from sqlalchemy import Connection, Table
+
+from gateway import audit
+from gateway.alarms import alarms
+from gateway.audit import Audit
+from gateway.config import Config
+from gateway.control import records
+from gateway.control import tables as control
+from gateway.errors import UserError
+from gateway.inbox import files
+from gateway.operations.retention import OF_COMMANDS, delete
+from gateway.outbox import deliveries, receipts
+from gateway.registry import meters, resources
+from gateway.registry import tables as registry
+from gateway.registry.periods import FOREVER
+from gateway.store import bulk
+from gateway.store.database import Database
+from gateway.values import deadlines, forwarded
+from gateway.values import tables as values
+from protocols.edifact import interchange
+from protocols.errors import FormatError
+
+ERASED = "erased"
+_FILES_AT_ONCE = 200
+
+
+def _without(content: bytes, names: Collection[str]) -> bytes:
+    """A file without the messages that mention one of these. The others keep their numbers."""
+    try:
+        if content[:1] == b"[":
+            parts = msgspec.json.decode(content, type=list[msgspec.Raw])
+            return msgspec.json.encode(
+                [each for each in parts if not any(name.encode() in bytes(each) for name in names)]
+            )
+        messages = interchange.read(content)
+        segments = [str(messages[0].header.unb)]
+    except (FormatError, msgspec.DecodeError, IndexError):
+        return ERASED.encode()
+    for message in messages:
+        is_about = any(name in message.text for name in names)
+        kept = [str(each) for each in message.segments if not is_about or each.tag in ("UNH", "BGM")]
+        segments += (*kept, f"UNT+{len(kept) + 1}+{message.unh.elements[0]}")
+    return "'".join([*segments, f"UNZ+{len(messages)}+{messages[0].header.unb.elements[4]}'"]).encode(
+        "latin-1", "replace"
+    )
+
+
+class Erasure:
+    """`names` are the IDs that will be gone: the location's, and those of meters and Marktlokationen with no other."""
+
+    def __init__(self, connection: Connection, location: str) -> None:
+        self.counts: Counter[str] = Counter()
+        column = registry.assignments.c
+        query = sa.select(column.melo_id).where((column.melo_id == location) | (column.malo_id == location))
+        self._melo_ids = set(connection.scalars(query))
+        self._series = meters.by_melo(connection, self._melo_ids)
+        self._location = location
+        has_commands = connection.scalar(
+            sa.select(sa.exists().where(control.commands.c.location == location))
+        )
+        if not (self._series or has_commands or resources.of(connection, location)):
+            raise UserError(f"{location} is no Messlokation, Marktlokation or controllable location of ours")
+        if records.open_commands(connection, [location]):
+            raise UserError(f"{location} has open Steuerbefehle; release them first")
+        here = [
+            each for series in self._series for each in series.assignments if each.melo_id in self._melo_ids
+        ]
+        others = (
+            {series.meter: series for series in self._series}.keys(),
+            {each.malo_id for each in here if each.malo_id},
+        )
+        elsewhere = [
+            *(s for group in meters.by_meter(connection, others[0]).values() for s in group),
+            *meters.by_malo(connection, others[1]),
+        ]
+        kept = {
+            name
+            for s in elsewhere
+            for a in s.assignments
+            if a.melo_id not in self._melo_ids
+            for name in (s.meter, a.malo_id)
+        }
+        self.names = {location, *self._melo_ids, *({*others[0], *others[1]} - kept)}
+        self.last_end = max((each.valid_until for each in here), default=0)
+
+    def run(self, database: Database, config: Config, by: str, now: float) -> None:
+        """The master data go last, so that an erasure that is cut short can be run again."""
+        with database.reading() as connection:
+            waiting = list(deliveries.listing(connection, state=deliveries.State.PENDING))
+            if blocking := next(
+                (e for e in waiting if self._is_in(deliveries.content(connection, e.id))), None
+            ):
+                raise UserError(
+                    f"delivery {blocking.reference} with its values has yet to be sent; try again after that"
+                )
+        done = {deliveries.contents: 0, files.contents: 0}
+        for table in done:
+            while True:
+                with database.writing() as connection:
+                    if (last := self._redact(connection, table, done[table])) is None:
+                        break
+                done[table] = last
+        with database.writing() as connection:
+            for table, after in done.items():  # and those that were made meanwhile
+                while after := self._redact(connection, table, after) or 0:
+                    pass
+            self._values(connection, now)
+            self._the_rest(connection)
+            log = Audit(config.store.audit_key)
+            self.counts["audit"] = log.redact(
+                connection, now, by, self._mentions(audit.entries.c.subject, audit.entries.c.detail)
+            )
+            log.record(connection, now, by, "erase", detail=self.sentence)
+
+    @property
+    def sentence(self) -> str:
+        return ", ".join(f"{count} {name}" for name, count in (+self.counts).items())
+
+    def _is_in(self, content: bytes) -> bool:
+        upper = content.upper()
+        return any(name.encode() in upper for name in self.names)
+
+    def _mentions(self, *columns: sa.ColumnElement[str]) -> sa.ColumnElement[bool]:
+        return sa.or_(*(column.contains(name, autoescape=True) for column in columns for name in self.names))
+
+    def _redact(self, connection: Connection, table: Table, after: int) -> int | None:
+        key = table.primary_key.columns[0]
+        rows = connection.execute(
+            sa.select(table).where(key > after).order_by(key).limit(_FILES_AT_ONCE)
+        ).all()
+        for number, deflated in rows:
+            if self._is_in(content := zlib.decompress(deflated)):
+                rest = _without(content, self.names)
+                connection.execute(
+                    table.update()
+                    .where(key == number)
+                    .values(deflated=zlib.compress(ERASED.encode() if self._is_in(rest) else rest))
+                )
+                self.counts[table.name] += 1
+        return int(rows[-1][0]) if rows else None
+
+    def _spans(self, connection: Connection) -> Iterator[tuple[int, int, int]]:
+        query = sa.select(registry.series.c.id).where(bulk.among(registry.series.c.meter_id, self.names))
+        yield from ((series_id, 0, FOREVER) for series_id in connection.scalars(query).all())
+        for series in self._series:  # of a meter that has served elsewhere too
+            for each in series.assignments if series.meter not in self.names else ():
+                if each.melo_id in self._melo_ids:
+                    stays = [
+                        any(e.melo_id not in self._melo_ids for e in series.at(t))
+                        for t in (each.valid_from, each.valid_until)
+                    ]
+                    yield series.id, each.valid_from + stays[0], each.valid_until - stays[1]
+
+    def _values(self, connection: Connection, now: float) -> None:
+        for series_id, first, last in list(self._spans(connection)):
+            readings = values.readings.c
+            signed = sa.select(readings.original_id).where(
+                readings.series_id == series_id, readings.time.between(first, last)
+            )
+            emptied = values.originals.update().where(values.originals.c.id.in_(signed)).values(payload=b"")
+            self.counts["originals"] += connection.execute(emptied).rowcount
+            forwarded.forget(
+                connection,
+                [slot for slot, _ in forwarded.Book(connection, [(series_id, first, last)]).items()],
+            )
+            for table in (values.readings, values.gaps, values.due):
+                gone = table.delete().where(table.c.series_id == series_id, table.c.time.between(first, last))
+                self.counts[table.name] += connection.execute(gone).rowcount
+            progress = values.progress.update().where(
+                values.progress.c.series_id == series_id, values.progress.c.anchor_time.between(first, last)
+            )
+            connection.execute(progress.values(anchor_value=None, clock=None, is_smooth=False))
+        whole = [series_id for series_id, first, _ in self._spans(connection) if first == 0]
+        for table in (values.progress, values.deadline_watch, values.forwarded):
+            connection.execute(table.delete().where(bulk.among(table.c.series_id, whole)))
+        assignments = registry.assignments
+        self.counts[assignments.name] = connection.execute(
+            assignments.delete().where(bulk.among(assignments.c.melo_id, self._melo_ids))
+        ).rowcount
+        meters.remove(connection, whole)
+        deadlines.report(connection, now)
+
+    def _the_rest(self, connection: Connection) -> None:
+        payloads, rejects = values.refused_payloads, values.rejects.c
+        radio_ids = {
+            a.radio_id for s in self._series for a in s.assignments if a.radio_id and s.meter in self.names
+        }
+        named = set(
+            connection.scalars(
+                sa.select(rejects.payload_id).where(bulk.among(rejects.meter, self.names | radio_ids))
+            )
+        )
+        named |= {
+            number
+            for number, data in connection.execute(sa.select(payloads.c.id, payloads.c.payload))
+            if self._is_in(data)
+        }
+        self.counts[payloads.name] = delete(
+            connection, payloads, bulk.among(payloads.c.id, named), rejects.payload_id
+        )
+        self.counts["commands"] = delete(
+            connection, control.commands, control.commands.c.location == self._location, *OF_COMMANDS
+        )
+        self.counts["alarms"] = delete(connection, alarms, self._mentions(alarms.c.subject, alarms.c.detail))
+        for column in (deliveries.deliveries.c.detail, receipts.rejections.c.detail, files.inbox.c.detail):
+            connection.execute(column.table.update().where(self._mentions(column)).values(detail=ERASED))
+        for column in (
+            registry.resources.c.location_id,
+            registry.factors.c.scope,
+            values.billing_due.c.malo_id,
+        ):
+            self.counts[column.table.name] += connection.execute(
+                column.table.delete().where(bulk.among(column, self.names))
+            ).rowcount
+        connection.execute(
+            control.received_calls.delete().where(self._mentions(control.received_calls.c.query))
+        )
+        connection.execute(sa.text("DELETE FROM uploads"))

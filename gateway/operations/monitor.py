@@ -1,0 +1,190 @@
+"""Raises and clears the alarms about the daemon's surroundings."""
+
+import ctypes
+import shutil
+from collections.abc import Callable, Collection, Iterator
+from functools import partial
+from pathlib import Path
+
+import sqlalchemy as sa
+from sqlalchemy import Connection
+
+from certs import files
+from certs.files import CertificateError
+from gateway import alarms
+from gateway.alarms import Kind
+from gateway.clock import Clock
+from gateway.config import Config
+from gateway.credentials import Credentials
+from gateway.outbox.deliveries import State, deliveries
+from gateway.registry import resources
+from gateway.registry.tables import gateway_certificates
+from gateway.service import Service
+from gateway.store.committer import Committer
+from protocols import times
+from protocols.times import DAY, MINUTE
+
+POLL_SECONDS = 2.0
+MIN_FREE_BYTES = 500 * 2**20
+BROKER_PATIENCE = 15.0
+_SLOW_EVERY = 60.0
+_TIME_ERROR = 5
+
+Findings = dict[Kind, dict[str, str]]
+
+
+def is_clock_unsynchronised() -> bool:
+    """As the kernel sees it. Where it may not be asked, nothing is known."""
+    try:
+        return bool(
+            ctypes.CDLL(None).adjtimex(ctypes.create_string_buffer(512)) == _TIME_ERROR
+        )  # mode 0 only reads
+    except (AttributeError, OSError):
+        return False
+
+
+def certificate_files(config: Config) -> list[Path]:
+    """Our own, and that of a broker on this machine."""
+    ours = (config.tls.certificate, config.api.signing_certificate, config.console.certificate)
+    return [*filter(None, ours), *filter(Path.exists, [config.broker.certificate])]
+
+
+def expiries(credentials: Credentials) -> dict[str, float]:
+    """When each certificate file, each CA and each revocation list runs out."""
+    config = credentials.config
+    found = {path.name: due.timestamp() for path, due in credentials.revocations.next_updates.items()}
+    for path in certificate_files(config):
+        found[path.name] = min(each.not_valid_after_utc.timestamp() for each in files.load_certificates(path))
+    for path in config.tls.authorities:  # of a CA that was renewed, the later certificate counts
+        for each in sorted(files.load_certificates(path), key=lambda each: each.not_valid_after_utc):
+            found[f"{path.name} {files.common_name(each)}"] = each.not_valid_after_utc.timestamp()
+    return found
+
+
+def _ending(end: float, now: float) -> str:
+    return f"it {'ran' if end < now else 'runs'} out on {times.shown(end)}"
+
+
+def _gateway_certificates(connection: Connection, now: float, until: float) -> Iterator[tuple[str, str]]:
+    """Of gateways that have no later one. Long after the end, the gateway is taken to be out of use."""
+    table, later = gateway_certificates, gateway_certificates.alias()
+    successor = sa.exists().where(
+        later.c.gateway_id == table.c.gateway_id,
+        later.c.valid_until > table.c.valid_until,
+        later.c.withdrawn_at.is_(None),
+    )
+    query = sa.select(table.c.gateway_id, table.c.valid_until).where(
+        table.c.valid_until.between(int(now) - 90 * DAY, int(until)),
+        table.c.withdrawn_at.is_(None),
+        ~successor,
+    )
+    return ((f"gateway {gateway}", _ending(end, now)) for gateway, end in connection.execute(query))
+
+
+def _stuck(connection: Connection, before: float) -> dict[str, str]:
+    column = deliveries.c
+    heads = (
+        sa.select(sa.func.min(column.id))
+        .where(column.state == State.PENDING)
+        .group_by(column.partner, column.channel)
+    )
+    query = sa.select(column.partner, column.created_at, column.detail).where(
+        column.id.in_(heads), column.created_at < int(before)
+    )
+    return {
+        partner: f"files have been waiting since {times.shown(since)}: {detail or 'not tried yet'}"
+        for partner, since, detail in connection.execute(query)
+    }
+
+
+class Monitor(Service):
+    """It writes only when something has changed."""
+
+    name = "monitor"
+
+    def __init__(
+        self,
+        clock: Clock,
+        store: Committer,
+        credentials: Credentials,
+        is_subscribed: Callable[[], bool],
+        offline_boxes: Callable[[], Collection[str]],
+    ) -> None:
+        super().__init__(clock)
+        self.expiries: dict[str, float] = {}
+        self._store = store
+        self._credentials = credentials
+        self._is_subscribed = is_subscribed
+        self._offline_boxes = offline_boxes
+        self._renewal_fault: str | None = None
+        self._offline: Collection[str] | None = None
+        self._subscribed_at = clock.monotonic()
+        self._slow_at = 0.0
+        self._known: Findings = {}
+
+    def renewed(self, fault: str | None) -> None:
+        """The certificates have been loaded again, or that has failed."""
+        self._renewal_fault, self._slow_at = fault, 0
+        self.expiries = self.expiries if fault else {}
+        self.wake()
+
+    async def run(self) -> None:
+        while not self.stopping:
+            await self.look()
+            await self.rest(POLL_SECONDS)
+
+    async def look(self) -> None:
+        monotonic, now = self.clock.monotonic(), self.clock.now()
+        found: Findings = {}
+        if self._is_subscribed():
+            self._subscribed_at, found[Kind.BROKER_UNREACHABLE] = monotonic, {}
+            if (offline := self._offline_boxes()) != self._offline:
+                served = await self._store.read(lambda c: resources.directions(c, offline, now))
+                found[Kind.BOX_OFFLINE] = dict.fromkeys(served, "the box has left the broker")
+        elif monotonic - self._subscribed_at >= BROKER_PATIENCE:
+            found[Kind.BROKER_UNREACHABLE] = {
+                "broker": "no readings come in and no limits go out; `check` tells why"
+            }
+        if is_slow := monotonic >= self._slow_at:
+            found |= await self._store.read(lambda connection: self._slow(connection, now), aside=True)
+        if news := {kind: details for kind, details in found.items() if self._known.get(kind) != details}:
+            for kind, details in news.items():
+                await self._store.write(partial(alarms.set_all, kind=kind, details=details, now=now))
+            self._known |= news
+        if Kind.BOX_OFFLINE in found:
+            self._offline = offline
+        if is_slow:
+            self._slow_at = monotonic + min(
+                _SLOW_EVERY, self._credentials.config.alarms.stuck_minutes * MINUTE
+            )
+
+    def _slow(self, connection: Connection, now: float) -> Findings:
+        config = self._credentials.config
+        unusable = (
+            {"renewal": f"the old ones stay in use: {self._renewal_fault}"} if self._renewal_fault else {}
+        )
+        try:
+            self.expiries = self.expiries or expiries(
+                self._credentials
+            )  # of what was loaded, not of newer files
+        except CertificateError as error:
+            unusable["files"] = str(error)
+        if self._credentials.revocations.has(self._credentials.signer.certificate):
+            unusable["revoked"] = "our own certificate is revoked"
+        soon, lists = now + config.alarms.certificate_days * DAY, {path.name for path in config.tls.crls}
+        ending = {
+            name: _ending(end, now)
+            for name, end in self.expiries.items()
+            if end < (now if name in lists else soon)
+        }
+        is_adrift = config.alarms.clock and is_clock_unsynchronised()
+        is_full = shutil.disk_usage(config.store.directory).free < MIN_FREE_BYTES
+        return {
+            Kind.CERTIFICATE_EXPIRING: ending | dict(_gateway_certificates(connection, now, soon)),
+            Kind.CERTIFICATE_UNUSABLE: unusable,
+            Kind.DELIVERY_STUCK: _stuck(connection, now - config.alarms.stuck_minutes * MINUTE),
+            Kind.CLOCK_UNSYNCHRONISED: {"clock": "the kernel says that no time server steers it"}
+            if is_adrift
+            else {},
+            Kind.DISK_LOW: {"store": f"less than {MIN_FREE_BYTES >> 20} MiB are free"} if is_full else {},
+        }

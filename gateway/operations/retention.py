@@ -1,0 +1,166 @@
+"""Deletes what is older than its retention period, in short transactions. Nothing that is still open is touched."""
+
+from collections import Counter
+from collections.abc import Callable, Iterator
+from functools import partial
+
+import sqlalchemy as sa
+from sqlalchemy import Connection, Table
+
+from gateway import audit
+from gateway.alarms import alarms
+from gateway.audit import Audit
+from gateway.clock import Clock
+from gateway.config import Config
+from gateway.control import tables as control
+from gateway.inbox import files
+from gateway.outbox import deliveries
+from gateway.registry import meters
+from gateway.service import Service
+from gateway.store import bulk
+from gateway.store.committer import Committer
+from gateway.values import tables as values
+from protocols.times import DAY, HOUR
+
+ACTOR = "retention"
+CHUNK = 200
+_SERIES_CHUNK = 20
+
+Step = Callable[[Connection], bool]  # tells whether there is more of its kind
+OF_COMMANDS = (
+    control.steps.c.command_id,
+    control.calls.c.command_id,
+    control.received_calls.c.command_id,
+    control.inbox.c.command_id,
+)
+
+
+def delete(
+    connection: Connection,
+    table: Table,
+    which: sa.ColumnElement[bool],
+    *dependants: sa.Column[int],
+    limit: int | None = None,
+) -> int:
+    """Rows, and those of other tables that refer to them."""
+    numbers = list(connection.scalars(sa.select(table.c.id).where(which).order_by(table.c.id).limit(limit)))
+    for column in (*dependants, table.c.id) if numbers else ():
+        connection.execute(column.table.delete().where(bulk.among(column, numbers)))
+    return len(numbers)
+
+
+class Pruning:
+    def __init__(self, config: Config, now: float) -> None:
+        self.counts: Counter[str] = Counter()
+        self._config = config
+        self._now = int(now)
+        self._after = 0
+
+    def steps(self) -> Iterator[Step]:
+        periods, sent, inbox = self._config.retention, deliveries.deliveries.c, files.inbox.c
+        if cutoff := self._cutoff(periods.readings_days):
+            yield partial(self._readings, cutoff=cutoff)
+            yield self._rows(values.originals, values.originals.c.received_at < cutoff - DAY)
+        if cutoff := self._cutoff(periods.files_days):
+            old = (sent.created_at < cutoff) & (sent.state != deliveries.State.PENDING)
+            yield partial(self._contents, old=old)
+            yield self._rows(
+                files.inbox,
+                (inbox.received_at < cutoff) & (inbox.state != files.State.WAITING),
+                files.contents.c.file_id,
+            )
+        if cutoff := self._cutoff(periods.rejects_days):
+            rejects, payloads = values.rejects.c, values.refused_payloads
+            yield self._rows(values.rejects, rejects.resolved_at < cutoff)
+            yield self._rows(payloads, ~sa.exists().where(rejects.payload_id == payloads.c.id))
+        if cutoff := self._cutoff(periods.commands_days):
+            commands = control.commands.c
+            ended = (
+                sa.select(sa.func.max(control.steps.c.at))
+                .where(control.steps.c.command_id == commands.id)
+                .scalar_subquery()
+            )
+            # The last failsafe value is what a box is told when it asks.
+            old = (
+                (commands.received_at < cutoff)
+                & (ended < cutoff)
+                & ~commands.is_open
+                & (commands.kind != "failsafe")
+            )
+            yield self._rows(control.commands, old, *OF_COMMANDS)
+        if cutoff := self._cutoff(periods.audit_days):
+            yield self._rows(alarms, alarms.c.cleared_at < cutoff)
+            yield partial(self._audit, cutoff=cutoff)
+        yield self._report
+
+    def _cutoff(self, days: int | None) -> int | None:
+        return None if days is None else (self._now - days * DAY) // DAY * DAY
+
+    def _rows(self, table: Table, which: sa.ColumnElement[bool], *dependants: sa.Column[int]) -> Step:
+        # The newest row stays, or SQLite would give its number to another.
+        older = which & (table.c.id < sa.select(sa.func.max(table.alias().c.id)).scalar_subquery())
+
+        def step(connection: Connection) -> bool:
+            self.counts[table.name] += (count := delete(connection, table, older, *dependants, limit=CHUNK))
+            return count == CHUNK
+
+        return step
+
+    def _contents(self, connection: Connection, old: sa.ColumnElement[bool]) -> bool:
+        """The record of a delivery stays, since a later Storno has to name it."""
+        contents = deliveries.contents
+        query = sa.select(contents.c.delivery_id).join(
+            deliveries.deliveries, deliveries.deliveries.c.id == contents.c.delivery_id
+        )
+        numbers = list(connection.scalars(query.where(old).limit(CHUNK)))
+        connection.execute(contents.delete().where(bulk.among(contents.c.delivery_id, numbers)))
+        self.counts[contents.name] += len(numbers)
+        return len(numbers) == CHUNK
+
+    def _readings(self, connection: Connection, cutoff: int) -> bool:
+        if not (chunk := meters.ids_after(connection, self._after, _SERIES_CHUNK)):
+            return False
+        for table in (values.readings, values.forwarded, values.gaps):
+            column = table.c.last if table is values.gaps else table.c.time
+            gone = table.delete().where(table.c.series_id.between(chunk[0], chunk[-1]), column < cutoff)
+            self.counts[table.name] += connection.execute(gone).rowcount
+        progress = values.progress  # what has been deleted is not missing
+        early = progress.update().where(
+            progress.c.series_id.between(chunk[0], chunk[-1]), progress.c.watched_from < cutoff
+        )
+        connection.execute(early.values(watched_from=cutoff))
+        self._after = chunk[-1]
+        return True
+
+    def _audit(self, connection: Connection, cutoff: int) -> bool:
+        log = Audit(self._config.store.audit_key)
+        self.counts["audit"] += log.redact(connection, self._now, ACTOR, audit.entries.c.at < cutoff)
+        return False
+
+    def _report(self, connection: Connection) -> bool:
+        if +self.counts:
+            Audit(self._config.store.audit_key).record(
+                connection, self._now, ACTOR, "prune", detail=self.sentence
+            )
+        return False
+
+    @property
+    def sentence(self) -> str:
+        return ", ".join(f"{count} {name}" for name, count in (+self.counts).items()) or "nothing"
+
+
+class Pruner(Service):
+    name = "retention"
+
+    def __init__(self, clock: Clock, store: Committer, config: Config) -> None:
+        super().__init__(clock)
+        self._store = store
+        self._config = config
+
+    async def run(self) -> None:
+        await self.rest(HOUR)  # by then a clock that was wrong at boot has been set
+        while not self.stopping:
+            for step in Pruning(self._config, self.clock.now()).steps():
+                while not self.stopping and await self._store.write(step, bulk=True):
+                    pass
+            await self.rest(DAY)

@@ -1,0 +1,66 @@
+"""How the site is doing, as far as the store can tell. It is quick whatever the size of the fleet."""
+
+import msgspec
+import sqlalchemy as sa
+from sqlalchemy import Connection
+
+from gateway.alarms import Kind, alarms
+from gateway.control.tables import commands
+from gateway.inbox import files
+from gateway.outbox.deliveries import State, deliveries
+from gateway.registry import tables as registry
+from gateway.values import deadlines
+from gateway.values import tables as values
+
+
+class AlarmCount(msgspec.Struct):
+    kind: str
+    open: int
+    unacknowledged: int
+
+
+class Status(msgspec.Struct):
+    alarms: list[AlarmCount]
+    silent_gateways: int
+    open_rejects: int
+    pending_deliveries: int
+    oldest_pending_seconds: int
+    waiting_files: int
+    values_at_risk: int
+    values_overdue: int
+    open_commands: int
+    registers: int
+
+    def count(self, *kinds: str) -> int:
+        return sum(each.open for each in self.alarms if each.kind in kinds)
+
+
+def of(connection: Connection, now: float) -> Status:
+    def count(table: sa.Table, *conditions: sa.ColumnElement[bool]) -> int:
+        return connection.execute(
+            sa.select(sa.func.count()).select_from(table).where(*conditions)
+        ).scalar_one()
+
+    is_open, is_pending = alarms.c.cleared_at.is_(None), deliveries.c.state == State.PENDING
+    by_kind = sa.select(alarms.c.kind, sa.func.count(), sa.func.count(alarms.c.acknowledged_by)).where(
+        is_open
+    )
+    gateways = (
+        sa.select(alarms.c.source).where(is_open, alarms.c.kind == Kind.METER_SILENT).distinct().subquery()
+    )
+    first_pending = sa.select(sa.func.min(deliveries.c.id)).where(is_pending).scalar_subquery()
+    oldest = connection.scalar(sa.select(deliveries.c.created_at).where(deliveries.c.id == first_pending))
+    return Status(
+        [
+            AlarmCount(kind, total, total - seen)
+            for kind, total, seen in connection.execute(by_kind.group_by(alarms.c.kind))
+        ],
+        connection.execute(sa.select(sa.func.count()).select_from(gateways)).scalar_one(),
+        count(values.rejects, values.rejects.c.resolved_at.is_(None)),
+        count(deliveries, is_pending),
+        max(int(now) - oldest, 0) if oldest else 0,
+        count(files.inbox, files.inbox.c.state == files.State.WAITING),
+        *deadlines.totals(connection),
+        count(commands, commands.c.is_open == sa.true()),
+        count(registry.series),
+    )
