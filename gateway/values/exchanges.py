@@ -57,41 +57,32 @@ class Exchanges:
                     self._pairs.append((old, new))
 
     def split_hours(self) -> Iterator[Owed]:
-        """An hour in which an RLM meter was exchanged is the sum of what the two have counted."""
-        for old, new in self._pairs:
+        """An hour in which an RLM meter was removed or installed is the sum of what was counted in it."""
+        succeeded = set()
+        for old, new in sorted(self._pairs, key=lambda pair: pair[1].assignment.valid_from):
             removed, installed = old.assignment.valid_until, new.assignment.valid_from
-            hour = removed // HOUR * HOUR
-            is_alike = (
-                old.series.obis == new.series.obis
-                and not obis.mean_over(old.series.obis)
-                and old.assignment.nb == new.assignment.nb
-            )
-            if not (
-                is_alike
-                and old.assignment.metering == new.assignment.metering == RLM
-                and hour < installed < hour + HOUR
+            if old.series.obis != new.series.obis or (old.series.id, removed) in succeeded:
+                continue
+            succeeded.add((old.series.id, removed))
+            if (
+                obis.mean_over(old.series.obis)
+                or old.assignment.nb != new.assignment.nb
+                or not old.assignment.metering == new.assignment.metering == RLM
             ):
                 continue
-            found = ledger.histories(
-                self._connection, [(old.series.id, hour, removed), (new.series.id, installed, hour + HOUR)]
-            )
-            keys = [
-                (old.series.id, hour),
-                (old.series.id, removed),
-                (new.series.id, installed),
-                (new.series.id, hour + HOUR),
-            ]
-            if all(key in found for key in keys):
-                first, out, put_in, last = (found[key][-1] for key in keys)
-                quantity = entitlements.hour_quantity(
-                    hour, (old.series, first, out), (new.series, put_in, last)
-                )
-                yield Owed(
-                    Form.LASTGANG,
-                    new.assignment.nb,
-                    new.series,
-                    new.assignment,
-                    hour,
-                    (first, last),
-                    quantity,
-                )
+            hours: dict[int, list[tuple[Edge, int, int]]] = {}
+            if removed % HOUR:
+                hour = removed // HOUR * HOUR
+                hours[hour] = [(old, hour, removed)]
+            if installed % HOUR:
+                hour = installed // HOUR * HOUR
+                hours.setdefault(hour, []).append((new, installed, hour + HOUR))
+            for hour, spans in hours.items():
+                keys = [(edge.series.id, time) for edge, *ends in spans for time in ends]
+                found = ledger.current(self._connection, keys)
+                if all(key in found for key in keys):
+                    parts = [(e.series, found[e.series.id, a], found[e.series.id, b]) for e, a, b in spans]
+                    series, owner = spans[-1][0]
+                    quantity = entitlements.hour_quantity(hour, *parts)
+                    ends = (parts[0][1], parts[-1][2])
+                    yield Owed(Form.LASTGANG, owner.nb, series, owner, hour, ends, quantity)

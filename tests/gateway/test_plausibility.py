@@ -219,3 +219,12 @@ def test_the_outcome_does_not_depend_on_the_order_of_arrival(desk):
         assert outcome([[each] for each in shuffled], dial) == outcome([readings], dial)
 
     check()
+
+
+@pytest.mark.parametrize("back", ["11:00", "11:10"])
+def test_an_exchange_across_a_full_hour_loses_nothing(desk, back):
+    out, back = "2026-12-10T10:40Z", f"2026-12-10T{back}Z"
+    desk.load("meters", meter(0, valid_until=out), meter(1, melo_id=MELO, valid_from=back))
+    desk.send(entry(at("2026-12-10T10:00Z"), "12344"), entry(at(out), "12345"))
+    desk.send(entry(at(back), "0"), entry(at("2026-12-10T12:00Z"), "0.5"), meter=meter_id(1))
+    assert desk.hours() == [("1", "220"), ("0.5", "220")]
