@@ -72,6 +72,9 @@ class Filler:
                 is_flagged = supplied is not None and supplied.status is Status.FEHLERHAFT
                 own_reason = (supplied.reason or _FLAGGED) if supplied and is_flagged else _NO_CONTACT
                 plans[slot] = status, reason or own_reason
+            elif hole.end and (history := hole.inside.get(slot)) and history[-1].origin is Origin.ESTIMATE:
+                # What has been formed must fit the readings around it, even where nothing new is due.
+                plans[slot] = Status.ERSATZ, history[-1].reason or _NO_CONTACT
         if plans:
             self._record(hole, start, plans)
         return review_at

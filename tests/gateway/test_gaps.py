@@ -179,3 +179,14 @@ def test_a_missed_turnus_reading_is_noticed_and_substituted_in_time(desk):
     assert [(each.amount, each.qualifier) for each in desk.holdings(NB).readings.values()] == [
         ("100.5", "220")
     ]
+
+
+def test_estimates_are_fitted_after_a_long_outage_too(rlm):
+    rlm.clock.time = T0 + 60
+    rlm.send(*hourly(T0 - HOUR, 10, 12))
+    rlm.watch(2 * HOUR + 20 * 60)
+    assert [each[0] for each in formed(rlm)] == ["14.000", "16.000"]
+    rlm.watch(98 * HOUR)
+    rlm.send(entry(T0 + 100 * HOUR, "13"))
+    rlm.watch(120)
+    assert formed(rlm) == [("12.010", "ersatz", "Z75", "ZQ8"), ("12.020", "ersatz", "Z75", "ZQ8")]
