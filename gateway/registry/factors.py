@@ -182,6 +182,11 @@ class FactorImport:
             if self.summary.count(f"{scope} {kind}".strip(), before, after):
                 fresh = [each for each in new if not any(old.contains(each) for old in before)]
                 changes += [Change(scope, each.valid_from, each.valid_until) for each in fresh]
+                # Where a period was cut short, the factor of a wider scope now applies.
+                bare = [(each.valid_from, each.valid_until) for each in before]
+                for each in after:
+                    bare = _without(bare, each)
+                changes += [Change(scope, *span) for span in bare]
                 gone += [(scope, str(kind), each.valid_from) for each in before]
                 rows += [(scope, str(kind), *msgspec.structs.astuple(each)) for each in after]
         bulk.delete(connection, tables.factors, gone)

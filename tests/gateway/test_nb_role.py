@@ -327,3 +327,13 @@ def test_a_whole_month(nb):
                 "MSCONS" not in delivery.kind
                 or validator.recipient_faults(Path(samples), content, role) == []
             )
+
+
+def test_a_factor_that_is_cut_short_gives_way_to_the_networks(nb):
+    nb.load("meters", meter(lf=LF, malo_id=MALO))
+    own = {"melo_id": MELO, "valid_from": "01.01.2026", "zustandszahl": "1,0"}
+    nb.load("factors", own)
+    nb.send(*hourly(T0, 0, 1))
+    assert energies(nb) == [("11", "220")]
+    nb.load("factors", own | {"valid_until": "01.11.2026"})
+    assert energies(nb) == [("10.45", "220")]
