@@ -1,6 +1,6 @@
 """Brennwert and Zustandszahl by period, which a company that is also the NB bills with."""
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator
 from decimal import Decimal
 from enum import StrEnum
 from typing import NamedTuple
@@ -131,7 +131,7 @@ class Factors:
                         max(min(b, each.valid_until) - max(a, each.valid_from), 0) for a, b in missing
                     )
                     parts += [(each, covered)] * bool(covered)
-                    missing = _without(missing, each)
+                    missing = periods.without(missing, each)
         if missing:
             return None
         if len(parts) == 1:
@@ -145,13 +145,6 @@ class Factors:
         ]
         total = sum(Decimal(each.value) * weight for (each, _), weight in zip(parts, weights, strict=True))
         return energy.rounded(total / sum(weights, Decimal(0)), kind.places)
-
-
-def _without(spans: Sequence[tuple[int, int]], period: Period) -> list[tuple[int, int]]:
-    cut = (
-        part for a, b in spans for part in ((a, min(b, period.valid_from)), (max(a, period.valid_until), b))
-    )
-    return [(a, b) for a, b in cut if a < b]
 
 
 class Change(NamedTuple):
@@ -185,7 +178,7 @@ class FactorImport:
                 # Where a period was cut short, the factor of a wider scope now applies.
                 bare = [(each.valid_from, each.valid_until) for each in before]
                 for each in after:
-                    bare = _without(bare, each)
+                    bare = periods.without(bare, each)
                 changes += [Change(scope, *span) for span in bare]
                 gone += [(scope, str(kind), each.valid_from) for each in before]
                 rows += [(scope, str(kind), *msgspec.structs.astuple(each)) for each in after]

@@ -58,3 +58,10 @@ def _uncovered(old: P, covers: Sequence[Period]) -> Iterator[P]:
             start = cover.valid_until
     if start < old.valid_until:
         yield msgspec.structs.replace(old, valid_from=start)
+
+
+def without(spans: Sequence[tuple[int, int]], period: Period) -> list[tuple[int, int]]:
+    cut = (
+        part for a, b in spans for part in ((a, min(b, period.valid_from)), (max(a, period.valid_until), b))
+    )
+    return [(a, b) for a, b in cut if a < b]

@@ -337,3 +337,13 @@ def test_a_factor_that_is_cut_short_gives_way_to_the_networks(nb):
     assert energies(nb) == [("11", "220")]
     nb.load("factors", own | {"valid_until": "01.11.2026"})
     assert energies(nb) == [("10.45", "220")]
+
+
+def test_standard_volume_for_a_part_of_a_period_leaves_the_rest_to_operating_volume(nb):
+    middle, slp = NOVEMBER + 14 * DAY, meter(metering="SLP", lf=LF, malo_id=MALO, valid_from="01.11.2026")
+    nb.load("meters", slp, slp | {"obis": "7-0:13.2.0", "valid_from": "15.11.2026"})
+    billing(nb, "10")
+    nb.send(entry(NOVEMBER, "0"), entry(middle, "100"), entry(T0, "200"))
+    nb.send(entry(middle, "0"), entry(T0, "90"), obis="7-0:13.2.0")
+    nb.forward()
+    assert amounts(nb.holdings(LF).quantities) == ["1850"]

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from sqlalchemy import Connection
 
-from gateway.registry import meters
+from gateway.registry import meters, periods
 from gateway.registry.meters import Assignment, Series
 from gateway.values.exchanges import LONGEST_PAUSE
 from protocols import gasday, obis
@@ -114,19 +114,20 @@ class Location:
         """For each Messlokation and moment the best register: standard volume goes before operating volume."""
         found: list[Part] = []
         for part in self._counted:
-            first, last = max(start, part.start), min(end, part.end)
-            melo_id = part.assignment.melo_id
-            if first >= last or any(
-                e.assignment.melo_id == melo_id and e.start < last and first < e.end for e in found
-            ):
+            if part.end <= start or end <= part.start:
                 continue
-            if found and (found[-1].series.id, found[-1].sign, found[-1].end) == (
-                part.series.id,
-                part.sign,
-                first,
-            ):
-                first = found.pop().start
-            found.append(Part(part.series, part.assignment, part.sign, first, last))
+            free = [(max(start, part.start), min(end, part.end))]
+            for each in found:
+                if each.assignment.melo_id == part.assignment.melo_id:
+                    free = periods.without(free, periods.Period(each.start, each.end))
+            for first, last in free:
+                continues = found and (found[-1].series.id, found[-1].sign, found[-1].end) == (
+                    part.series.id,
+                    part.sign,
+                    first,
+                )
+                since = found.pop().start if continues else first
+                found.append(Part(part.series, part.assignment, part.sign, since, last))
         return found
 
 
