@@ -17,6 +17,7 @@ from tests.support.data import (
     MELO,
     METER,
     NB,
+    NB2,
     OBIS,
     T0,
     at,
@@ -347,3 +348,20 @@ def test_standard_volume_for_a_part_of_a_period_leaves_the_rest_to_operating_vol
     nb.send(entry(middle, "0"), entry(T0, "90"), obis="7-0:13.2.0")
     nb.forward()
     assert amounts(nb.holdings(LF).quantities) == ["1850"]
+
+
+@pytest.mark.parametrize("is_spike", [True, False])
+def test_billing_values_that_no_longer_hold_are_cancelled(nb, is_spike):
+    slp = meter(metering="SLP", lf=LF, malo_id=MALO, valid_from="01.11.2026")
+    nb.load("meters", slp)
+    billing(nb, "10")
+    nb.send(entry(NOVEMBER, "1000"), entry(T0, "9000"))
+    nb.forward()
+    assert amounts(nb.holdings(LF).quantities) == ["76000"]
+    if is_spike:
+        nb.send(*hourly(T0 + DAY, 1101, 1102))
+    else:
+        nb.load("meters", slp | {"nb": NB2})
+    nb.forward()
+    held = nb.holdings(LF)
+    assert (amounts(held.readings), amounts(held.quantities)) == (["1000"] * is_spike, [])

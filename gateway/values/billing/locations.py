@@ -70,10 +70,11 @@ class Location:
     series: list[Series] = field(default_factory=list)
     _counted: list[Part] = field(default_factory=list)
 
-    def add(self, series: Series, assignment: Assignment, sign: int) -> None:
+    def add(self, series: Series, assignment: Assignment, sign: int, nb: str) -> None:
+        """Another NB's register does not count, but what was sent for it may have to be cancelled."""
         if not any(each is series for each in self.series):
             self.series.append(series)
-        if obis.billing_rank(series.obis) is not None:
+        if assignment.nb == nb and obis.billing_rank(series.obis) is not None:
             self._counted.append(
                 Part(series, assignment, sign, assignment.valid_from, assignment.valid_until)
             )
@@ -136,6 +137,6 @@ def load(connection: Connection, nb: str, malo_ids: Collection[str]) -> dict[str
     for series in meters.by_malo(connection, malo_ids):
         for each in series.assignments:
             for malo_id, sign in ((each.malo_id, 1), (each.subtract_from, -1)):
-                if each.nb == nb and malo_id in found:
-                    found[malo_id].add(series, each, sign)
+                if malo_id in found:
+                    found[malo_id].add(series, each, sign, nb)
     return found

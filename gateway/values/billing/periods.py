@@ -83,10 +83,14 @@ def review_readings(review: Review, series: Series, nb: str) -> None:
     exchanges = Exchanges(review.connection, [(series, times)]).readings if times else set()
     readings = ledger.current(review.connection, [(series.id, time) for time in times])
     review.load_given([(series.id, review.first, last)])
+    owed = set()
     for time in times:
         is_exchange, version = (series.id, time) in exchanges, readings.get((series.id, time))
         for lf, owner in reading_owners(series, time, nb, is_exchange=is_exchange).items():
-            if owner.malo_id != review.location.id or version is None or version.status not in _BILLABLE:
+            if version is None or version.status not in _BILLABLE:
+                continue
+            owed.add((series.id, time, int(Form.BILLING_READING), int(lf)))
+            if owner.malo_id != review.location.id:
                 continue
             start, factor = series.previous_slot(time) if owner.valid_from < time else time, None
             if start < time:
@@ -108,16 +112,11 @@ def review_readings(review: Review, series: Series, nb: str) -> None:
                     _factor_lines(factor, start, time) if factor else (),
                 )
                 review.send(lf, [*review.filer.storno(entry.before, "VL"), (body, [entry])])
-    still_supplied = {
-        s
-        for s, _ in review.given.items()
-        if any(each.nb == nb and int(each.lf or 0) == s[3] for each in series.at(s[1]))
-    }
-    review.cancel_all_but(Form.BILLING_READING, "VL", still_supplied)
+    review.cancel_all_but(Form.BILLING_READING, "VL", owed)
 
 
 def review_energy(review: Review, supplies: Sequence[Supply]) -> None:
-    """Whole kWh for each period. A period that the master data no longer have is cancelled."""
+    """Whole kWh for each period. One that the master data or the readings no longer bear out is cancelled."""
     periods = [
         (s.lf, *period)
         for s in supplies
@@ -126,6 +125,7 @@ def review_energy(review: Review, supplies: Sequence[Supply]) -> None:
     ]
     last = max([review.last, *(end for _, _, end in periods)])
     review.load_given([(review.id, review.first, last)])
+    owed = set()
     for lf, start, end in periods:
         parts = review.location.parts(start, end)
         readings = ledger.current(
@@ -135,16 +135,11 @@ def review_energy(review: Review, supplies: Sequence[Supply]) -> None:
         billed = conversion.energy_of(parts, readings, review.factors, Kind.BILLING, days, 0)
         if billed and billed.quantity.qualifier != codes.PROVISIONAL:
             entry = review.entry(review.id, end, Form.BILLING_ENERGY, lf, billed.text, billed.marks)
+            owed.add(entry.slot)
             if _is_ready(review, entry, end):
                 line = Line(obis.ENERGY, [billed.replacing(entry.before)])
                 body = mscons.Energiemenge(review.filer.minute, review.location.id, [line])
                 review.send(lf, [*review.filer.storno(entry.before, "EM"), (body, [entry])])
-    owed = {
-        (review.id, end, int(Form.BILLING_ENERGY), int(s.lf))
-        for s in supplies
-        if s.metering == SLP
-        for _, end in s.periods(review.first, last)
-    }
     review.cancel_all_but(Form.BILLING_ENERGY, "EM", owed)
 
 
