@@ -91,9 +91,16 @@ def corrections(
 def advances(
     filer: Filer, series: Series, changed: Sequence[int], partners: set[str]
 ) -> Iterator[tuple[str, list[Message]]]:
-    """For those NBs that have agreed to it: the advance over each period that a changed reading opens or closes."""
-    edges = [time for time in changed if series.next_slot(time - 1) == time or series.around(time)[1]]
-    for end in sorted({end for time in edges for end in (time, series.next_slot(time)) if end < FOREVER}):
+    """For those NBs that have agreed to it: the advance over each period that a changed reading opens or closes.
+
+    That of a period which is no more is cancelled, or the NB would count its volume twice.
+    """
+    book = forwarded.Book(filer.connection, [(series.id, changed[0], series.next_slot(changed[-1]))])
+    given = {slot: each for slot, each in book.items() if slot[2] == Form.QUANTITY}
+    sent = {slot[1] for slot in given}
+    edges = [t for t in changed if t in sent or series.next_slot(t - 1) == t or series.around(t)[1]]
+    ends = {end for time in edges for end in (time, series.next_slot(time)) if end < FOREVER}
+    for end in sorted(ends):
         start = series.previous_slot(end)
         owner = covering(series, start, end)
         if not owner or owner.metering != SLP or owner.nb not in partners or series.next_slot(end - 1) != end:
@@ -106,7 +113,7 @@ def advances(
             entitlements.hour_quantity(start, (series, first, last)), until=end
         )
         slot = (series.id, end, int(Form.QUANTITY), int(owner.nb))
-        before = forwarded.Book(filer.connection, [(series.id, end, end)]).get(slot)
+        before = given.pop(slot, None)
         entry = Entry(
             slot,
             forwarded.digest(
@@ -131,3 +138,7 @@ def advances(
                     (mscons.Energiemenge(filer.minute, owner.melo_id, [line]), [entry]),
                 ],
             )
+    surplus = [slot for slot in given if slot[1] in ends]
+    forwarded.forget(filer.connection, surplus)
+    for slot in surplus:
+        yield f"{slot[3]:013}", filer.storno(given[slot], "EM")
