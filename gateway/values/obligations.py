@@ -25,6 +25,7 @@ from gateway.values.exchanges import Exchanges
 from gateway.values.forwarded import Given
 from protocols import obis
 from protocols.codes import Status
+from protocols.gasday import Period
 from protocols.times import HOUR, MINUTE
 
 EXCHANGE, TURNUS = "Gerätewechsel", "Turnus"
@@ -106,7 +107,9 @@ class Survey:
 
     def of(self, series: Series) -> Iterator[Obligation]:
         duties = [*self._hours(series), *self._readings(series), *self._lastgang(series)]
-        ranges = {(duty.key[0], self._since[series.id] - HOUR, self._now) for duty in duties}
+        ranges = {
+            (duty.key[0], min(duty.key[1], self._since[series.id] - HOUR), self._now) for duty in duties
+        }
         given = forwarded.Book(self._connection, ranges)
         run: Obligation | None = None
         for duty in duties:
@@ -163,12 +166,13 @@ class Survey:
 
     def _lastgang(self, series: Series) -> Iterator[_Duty]:
         since = self._since[series.id]
+        month_start = Period.MONTH.around(since - HOUR)[0]  # a supply that has ended is owed its month
         for malo_id in sorted({each.malo_id or "" for each in series.assignments} & self._locations.keys()):
             location, side_id = self._locations[malo_id], self._side_ids.get(malo_id, 0)
             if location.lead is None or location.lead.id != series.id:
                 continue
             for supply in (each for each in location.supplies() if each.metering == RLM):
-                place, months = supply.assignments[-1], list(supply.months(since - HOUR, self._now))
+                place, months = supply.assignments[-1], list(supply.months(month_start, self._now))
                 needs = (Kind.BALANCING, series, place)
                 for hour in (
                     hour for hours, _ in months for hour in hours if since <= hour <= self._now - HOUR

@@ -365,3 +365,18 @@ def test_billing_values_that_no_longer_hold_are_cancelled(nb, is_spike):
     nb.forward()
     held = nb.holdings(LF)
     assert (amounts(held.readings), amounts(held.quantities)) == (["1000"] * is_spike, [])
+
+
+def test_the_month_of_an_lf_that_has_left_is_watched(nb):
+    start, end = T0 - 3 * DAY, T0 - 2 * DAY
+    nb.clock.time = start
+    nb.load("meters", meter(lf=LF, malo_id=MALO, valid_from="28.11.2026", valid_until="29.11.2026"))
+    nb.clock.time = end + 60
+    nb.send(*hourly(start, *range(25)))
+    for _ in range(14):
+        nb.dispatch({NB: Recipient(), LF: Recipient(is_nb=False)})
+        nb.watch_deadlines(DAY)
+    assert [(e["duty"], e["state"]) for e in nb.deadlines() if "monthly" in e["duty"]] == [
+        ("monthly energy for billing", "at-risk")
+    ]
+    assert "deadline-at-risk" in nb.alarms()
