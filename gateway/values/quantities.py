@@ -18,8 +18,10 @@ from protocols import codes, obis
 from protocols.codes import Status
 from protocols.edifact import mscons
 from protocols.readings.model import Reading, Refusal, RejectCode
+from protocols.times import DAY
 
 _RECALCULATED = "ZA5"
+_LONGEST_PERIOD = 367 * DAY
 
 
 def state(connection: Connection, reading: Reading, source: Source, now: float, *, is_rlm: bool) -> Outcome:
@@ -95,11 +97,12 @@ def advances(
 
     That of a period which is no more is cancelled, or the NB would count its volume twice.
     """
-    book = forwarded.Book(filer.connection, [(series.id, changed[0], series.next_slot(changed[-1]))])
+    book = forwarded.Book(filer.connection, [(series.id, changed[0], changed[-1] + _LONGEST_PERIOD)])
     given = {slot: each for slot, each in book.items() if slot[2] == Form.QUANTITY}
     sent = {slot[1] for slot in given}
     edges = [t for t in changed if t in sent or series.next_slot(t - 1) == t or series.around(t)[1]]
     ends = {end for time in edges for end in (time, series.next_slot(time)) if end < FOREVER}
+    ends |= sent if edges else set()
     for end in sorted(ends):
         start = series.previous_slot(end)
         owner = covering(series, start, end)
