@@ -216,10 +216,10 @@ class Survey:
             each.detail = f"rejected in {delivery.reference}" if rejection else "in the outbox"
         elif duty.form in (Form.ZAEHLERSTAND, Form.BILLING_READING):
             version = ledger.current(self._connection, [duty.key]).get(duty.key)
-            if version and version.sender == duty.partner and duty.form is Form.ZAEHLERSTAND:
-                each.state, each.detail = State.MET, "it came from the NB"
-            elif version is None or version.status is Status.FEHLERHAFT:
+            if version is None or version.status is Status.FEHLERHAFT:
                 each.detail = "no usable reading"
+            elif version.sender == duty.partner and duty.form is Form.ZAEHLERSTAND:
+                each.state, each.detail = State.MET, "it came from the NB"
             else:
                 each.detail = self._lacking(duty) or "about to be sent"
         else:

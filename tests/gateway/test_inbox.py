@@ -421,3 +421,13 @@ async def test_a_file_that_breaks_the_code_blocks_no_other(slp, postman, monkeyp
     (slp.path / "spool/in/b.txt").write_bytes(ERSATZ)
     await round_of(postman)
     assert [file["state"] for file in slp.inbox()] == ["failed", "processed"]
+
+
+def test_a_reading_that_the_nb_has_cancelled_meets_no_deadline(slp):
+    def states():
+        return [e["state"] for e in slp.deadlines("--all", "--from", "2026-12-01")]
+
+    slp.receive(sent := reading(Quantity(T0, "100", "220")))
+    assert states() == ["met"]
+    slp.receive(storno(sent))
+    assert states() == ["missed"]
