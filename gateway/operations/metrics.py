@@ -24,7 +24,7 @@ _GAUGES = {
 }
 
 
-@dataclass
+@dataclass(eq=False)
 class Snapshot:
     """`status` is None if the store cannot be read."""
 

@@ -20,6 +20,7 @@ from protocols import bo4e, codes, gasday, obis
 from protocols.edifact import mscons
 from protocols.readings import own_json
 from protocols.readings.model import DAY_ONLY, Reading
+from protocols.times import HOUR
 
 
 class Bundler:
@@ -46,13 +47,15 @@ class Bundler:
                 self._filer.file(partner, self._series(form, self._ready(group)))
 
     def _earliest_date(self, item: Item) -> int:
-        overwritten = None if item.owed.form is Form.ZAEHLERSTAND else item.before
-        return self._filer.earliest_date(item.owed.versions[-1].time, overwritten)
+        owed = item.owed
+        if owed.form is Form.ZAEHLERSTAND or owed.quantity is None:
+            return self._filer.earliest_date(owed.time)
+        return self._filer.earliest_date(owed.quantity.end, item.before)
 
     def _ready(self, items: Iterable[Item]) -> Iterator[Item]:
         """Hold back what could only be sent with a date in the future."""
         for item in items:
-            is_plain = item.before is None and item.owed.versions[-1].time <= self._filer.minute
+            is_plain = item.before is None and item.owed.time + HOUR <= self._filer.minute
             if is_plain or (earliest := self._earliest_date(item)) <= self._filer.minute:
                 yield item
             else:

@@ -56,33 +56,31 @@ class Exchanges:
                     self.readings |= {(old.series.id, removed), (new.series.id, installed)}
                     self._pairs.append((old, new))
 
-    def split_hours(self) -> Iterator[Owed]:
-        """An hour in which an RLM meter was removed or installed is the sum of what was counted in it."""
-        succeeded = set()
-        for old, new in sorted(self._pairs, key=lambda pair: pair[1].assignment.valid_from):
+    def broken_hours(self) -> Iterator[tuple[int, list[tuple[Edge, int, int]]]]:
+        """Each hour in which an RLM meter was removed or installed, with the spans that go out under one code."""
+        hours: dict[tuple[object, ...], dict[tuple[int, int], tuple[Edge, int, int]]] = {}
+        for old, new in self._pairs:
             removed, installed = old.assignment.valid_until, new.assignment.valid_from
-            if old.series.obis != new.series.obis or (old.series.id, removed) in succeeded:
-                continue
-            succeeded.add((old.series.id, removed))
-            if (
-                obis.mean_over(old.series.obis)
-                or old.assignment.nb != new.assignment.nb
-                or not old.assignment.metering == new.assignment.metering == RLM
+            for edge, first, last in (
+                (old, removed // HOUR * HOUR, removed),
+                (new, installed, -(-installed // HOUR) * HOUR),
             ):
-                continue
-            hours: dict[int, list[tuple[Edge, int, int]]] = {}
-            if removed % HOUR:
-                hour = removed // HOUR * HOUR
-                hours[hour] = [(old, hour, removed)]
-            if installed % HOUR:
-                hour = installed // HOUR * HOUR
-                hours.setdefault(hour, []).append((new, installed, hour + HOUR))
-            for hour, spans in hours.items():
-                keys = [(edge.series.id, time) for edge, *ends in spans for time in ends]
-                found = ledger.current(self._connection, keys)
-                if all(key in found for key in keys):
-                    parts = [(e.series, found[e.series.id, a], found[e.series.id, b]) for e, a, b in spans]
-                    series, owner = spans[-1][0]
-                    quantity = entitlements.hour_quantity(hour, *parts)
-                    ends = (parts[0][1], parts[-1][2])
-                    yield Owed(Form.LASTGANG, owner.nb, series, owner, hour, ends, quantity)
+                place, code = edge.assignment, obis.hourly(edge.series.obis)
+                if first < last and place.metering == RLM and not obis.mean_over(code):
+                    key = (first // HOUR * HOUR, place.melo_id, place.nb, code.partition(":")[2])
+                    hours.setdefault(key, {})[first, edge.series.id] = edge, first, last
+        for parts in hours.values():
+            spans = [parts[key] for key in sorted(parts)]
+            yield spans[0][1] // HOUR * HOUR, spans
+
+    def split_hours(self) -> Iterator[Owed]:
+        """Such an hour is the sum of what was counted in it."""
+        for hour, spans in self.broken_hours():
+            keys = [(edge.series.id, time) for edge, *ends in spans for time in ends]
+            found = ledger.current(self._connection, keys)
+            if all(key in found for key in keys):
+                parts = [(e.series, found[e.series.id, a], found[e.series.id, b]) for e, a, b in spans]
+                (series, owner), quantity = spans[-1][0], entitlements.hour_quantity(hour, *parts)
+                yield Owed(
+                    Form.LASTGANG, owner.nb, series, owner, hour, (parts[0][1], parts[-1][2]), quantity
+                )

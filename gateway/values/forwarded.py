@@ -38,18 +38,17 @@ class Given(msgspec.Struct, frozen=True, gc=False, array_like=True, omit_default
     # Where a usable value went first, if that was another message. It is what met the deadline.
     first_delivery_id: int | None = None
     first_message: int | None = None
+    is_usable: bool = True
 
     def fulfilment(self, fates: Fates) -> tuple[int, int] | None:
-        """The earliest known message with a usable value that was not rejected; failing that, the last."""
-        if self.first_delivery_id == 0:
-            return None
+        """The earliest known message with a usable value that was not rejected; failing that, the last usable."""
         if (
             self.first_delivery_id
             and self.first_message
             and not fates.of(self.first_delivery_id, self.first_message)[1]
         ):
             return self.first_delivery_id, self.first_message
-        return self.delivery_id, self.message
+        return (self.delivery_id, self.message) if self.is_usable else None
 
 
 class Entry(msgspec.Struct, frozen=True, gc=False):
@@ -152,9 +151,14 @@ def record(connection: Connection, delivery_id: int, messages: Sequence[tuple[in
     for number, (dated, entries) in enumerate(messages, 1):
         for entry in entries:
             first = entry.before and entry.before.fulfilment(fates)
-            earlier = first if first and not fates.of(*first)[1] else () if entry.is_usable else (0, 0)
+            earlier = first if first and not fates.of(*first)[1] else (None, None)
             changes.append(
-                (entry.slot, Given(entry.fingerprint, delivery_id, number, dated, *entry.marks, *earlier))
+                (
+                    entry.slot,
+                    Given(
+                        entry.fingerprint, delivery_id, number, dated, *entry.marks, *earlier, entry.is_usable
+                    ),
+                )
             )
     _write(connection, changes)
 

@@ -12,10 +12,11 @@ from gateway.registry.meter_import import Change
 from gateway.registry.meters import Series
 from gateway.registry.periods import FOREVER
 from gateway.store import bulk
-from gateway.values import deadlines, intake, ledger, progress, tables
+from gateway.values import deadlines, entitlements, intake, ledger, progress, tables
 from gateway.values.billing import agenda
 from gateway.values.plausibility import Dial
 from protocols import obis, times
+from protocols.gasday import Period
 from protocols.times import MINUTE
 
 MAX_EVENTS = 500
@@ -71,6 +72,19 @@ def request_reading(
     """Owe partners an extra reading, or with no trigger no longer."""
     if not series.at(time) or not obis.is_market_reading(series.obis):
         raise UserError(f"meter {series.meter} has no Zählerstand to send for {times.shown(time)}")
+    day = Period.DAY.around(time)
+    if trigger and (
+        others := [
+            slot
+            for run in series.slots(day[0] - 1, day[1] - 1)
+            for slot in run
+            if slot != time and entitlements.owners(series, slot, is_exchange=False)
+        ]
+    ):
+        # Both would go out with the start of the gas day as their Nutzungszeitpunkt.
+        raise UserError(
+            f"the reading of {times.shown(others[0])} is owed already, and a gas day has only one"
+        )
     events = {at: name for at, name in ((series.events or {}) | {time: trigger}).items() if name}
     if len(events) > MAX_EVENTS:
         raise UserError(f"meter {series.meter} has {MAX_EVENTS} extra readings already")

@@ -95,9 +95,9 @@ class Survey:
         self._now = int(now)
         self._config = config
         self._fates = Fates(connection)
-        self._exchanges = Exchanges(
-            connection, [(each, (since[each.id], self._now)) for each in series]
-        ).readings
+        exchanges = Exchanges(connection, [(each, (since[each.id], self._now)) for each in series])
+        self._exchanges = exchanges.readings
+        self._broken_hours = {(spans[-1][0].series.id, hour) for hour, spans in exchanges.broken_hours()}
         self._nb = nb = config.nb_role.id or ""
         billed = [a for each in series for a in each.assignments if a.nb == nb and a.malo_id]
         malo_ids = {each.malo_id or "" for each in billed}
@@ -134,7 +134,18 @@ class Survey:
         for each in () if obis.is_quality(series.obis) else series.assignments:
             if each.metering == RLM and self._config.sends_to(each.nb):
                 first = -(-max(each.valid_from, self._since[series.id]) // HOUR) * HOUR
-                for hour in range(first, min(each.valid_until, self._now) - HOUR + 1, HOUR):
+                whole = range(first, min(each.valid_until, self._now) - HOUR + 1, HOUR)
+                before, after = (
+                    [hour]
+                    * (
+                        hour != time
+                        and (series.id, hour) in self._broken_hours
+                        and self._since[series.id] <= hour <= self._now - HOUR
+                    )
+                    for time in (each.valid_from, each.valid_until)
+                    for hour in [time // HOUR * HOUR]
+                )
+                for hour in (*before, *whole, *after):
                     key, deadline = (series.id, hour + shift), self._hourly(hour)
                     yield _Duty(
                         "hourly values",

@@ -164,3 +164,34 @@ def test_each_partner_gets_its_own_period_and_both_the_boundary(desk, metering, 
         *["7"] * (metering == "RLM"),
     ]
     assert "3" in [each.value for each in desk.holdings(LF).informational.values()]
+
+
+def test_an_unusable_value_does_not_stand_in_for_a_rejected_one(slp):
+    slp.send(entry(T0, "1"))
+    [(_, first), _] = slp.forward()
+    slp.send(entry(T0, "1", "fehlerhaft", "Z81"))
+    slp.dispatch({NB: Recipient(files_to_reject=1)})
+    assert (b"QTY+220" in first, listed(slp, "state", "detail")) == (True, [("due", "no usable reading")])
+
+
+def test_a_gas_day_has_one_reading(slp):
+    assert "owed already" in slp.cli("values", "request", METER, "01.12.2026 10:00").err
+
+
+@pytest.mark.parametrize("new", [{}, {"nb": NB2}, {"obis": "7-0:3.1.0"}])
+def test_the_hour_of_an_exchange_is_owed_and_sent(desk, new):
+    desk.clock.time, moment = T0, "2026-12-01T05:20Z"
+    desk.load("meters", meter(valid_until=moment), meter(1, melo_id=MELO, valid_from=moment) | new)
+    desk.clock.advance(HOUR)
+
+    def hours():
+        return [each["state"] for each in desk.deadlines("--all") if each["duty"] == "hourly values"]
+
+    assert hours() == ["due"] * (1 + len(new))
+    desk.send(entry(T0, "10"), entry(at(moment), "11"))
+    desk.send(
+        entry(at(moment), "0"), entry(T0 + HOUR, "2"), meter=meter_id(1), obis=new.get("obis", "7-0:3.0.0")
+    )
+    desk.dispatch({NB: Recipient(), NB2: Recipient()})
+    assert hours() == ["met"] * (1 + len(new))
+    assert sum(int(each.amount) for nb in (NB, NB2) for each in desk.holdings(nb).hours.values()) == 3
