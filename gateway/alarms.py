@@ -44,6 +44,7 @@ class Kind(StrEnum):
     CERTIFICATE_UNUSABLE = "certificate-unusable"
     CLOCK_UNSYNCHRONISED = "clock-unsynchronised"
     DISK_LOW = "disk-low"
+    GATEWAY_FLOODING = "gateway-flooding"
 
 
 # These tell of something that has happened, so nothing but a person's acknowledgement ends them.

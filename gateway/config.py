@@ -14,6 +14,8 @@ from certs import files
 from certs.revocation import Revocations
 from certs.tls import Identity
 from gateway.errors import UserError
+from gateway.store import opening
+from gateway.store.database import Database
 from protocols import ids, text
 from protocols.control.signature import Signer
 from protocols.errors import FormatError
@@ -91,6 +93,10 @@ class Broker(Section, frozen=True):
 
 class Store(Section, frozen=True):
     directory: Path = Path("data")
+    url: Annotated[str, Meta(pattern=r"^postgres(ql)?(\+psycopg)?://", max_length=2000)] | None = None
+
+    def open(self, *, is_daemon: bool = False) -> Database:
+        return opening.open_store(self.database, self.url, is_daemon=is_daemon)
 
     @property
     def database(self) -> Path:
@@ -105,6 +111,7 @@ class Readings(Section, frozen=True):
     max_payload_bytes: Annotated[int, Meta(ge=1024, le=8 * 2**20)] = detect.MAX_BYTES
     max_clock_lead_seconds: Annotated[int, Meta(ge=0, le=3600)] = 300
     decryption_keys: tuple[Path, ...] = ()
+    flood_messages: Annotated[int, Meta(ge=1, le=10**9)] = 1000
 
 
 class Gaps(Section, frozen=True):

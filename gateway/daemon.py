@@ -4,11 +4,11 @@ import asyncio
 import gc
 import os
 import signal
-from collections.abc import Iterator
-from contextlib import AsyncExitStack, closing, contextmanager
+from collections.abc import AsyncIterator, Iterator
+from contextlib import AsyncExitStack, asynccontextmanager, closing, contextmanager
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
 import msgspec
 from aiohttp import web
@@ -25,6 +25,7 @@ from gateway.control.caller import Caller
 from gateway.control.endpoint import ControlEndpoint
 from gateway.control.scheduler import Scheduler
 from gateway.credentials import Credentials
+from gateway.duties import Duty, Membership, Shares, Work
 from gateway.errors import UserError
 from gateway.inbox.postman import PATH, Postman
 from gateway.logs import log
@@ -39,19 +40,21 @@ from gateway.service import STOP_GRACE, Service
 from gateway.site import broker_files
 from gateway.store import lock
 from gateway.store.committer import Committer
-from gateway.store.database import Database
 from gateway.transport import server, topics
 from gateway.transport.https import HttpsClient
-from gateway.transport.mqtt import Endpoint
+from gateway.transport.mqtt import Endpoint, Link
 from gateway.transport.spool import Spool
 from gateway.values import deadlines
 from gateway.values.billing import agenda, biller
+from gateway.values.flood import Unparker
 from gateway.values.forwarder import Forwarder
 from gateway.values.payloads import Opener
-from gateway.values.receiver import Receiver
+from gateway.values.receiver import Receiver, SafetyNet
+from gateway.values.taker import Taker
 from gateway.values.watcher import GapWatcher
 
 if TYPE_CHECKING:
+    from gateway.store.postgres import Postgres
     from gateway.transport.embedded import EmbeddedBroker
 
 
@@ -63,11 +66,18 @@ async def run(config: Config, clock: Clock, config_path: Path) -> None:
     signal.signal(signal.SIGHUP, signal.SIG_IGN)
 
     async with AsyncExitStack() as stack:
-        database = stack.enter_context(closing(Database.open(config.store.database)))
-        stack.enter_context(lock.held(config.store.directory))
+        database = stack.enter_context(closing(config.store.open(is_daemon=True)))
+        if config.store.url is None:
+            stack.enter_context(lock.held(config.store.directory))
         store = Committer(database)
         stack.push_async_callback(store.close)
-        daemon = _Daemon(config, clock, store, stop)
+        daemon = _Daemon(
+            config,
+            clock,
+            store,
+            stop,
+            Membership(clock, cast("Postgres", database)) if config.store.url else None,
+        )
         loop.add_signal_handler(signal.SIGHUP, daemon.renew, config_path)
         await daemon.start(stack)
 
@@ -80,64 +90,68 @@ async def run(config: Config, clock: Clock, config_path: Path) -> None:
     log.info("stopped")
 
 
+@asynccontextmanager
+async def _running(*services: Service) -> AsyncIterator[None]:
+    async with AsyncExitStack() as stack:
+        for service in services:
+            await stack.enter_async_context(service.running())
+        yield
+
+
 class _Daemon:
-    def __init__(self, config: Config, clock: Clock, store: Committer, stop: asyncio.Event) -> None:
-        self._config, self._clock, self._store, self._stop = config, clock, store, stop
+    """What is in a duty is made anew each time this daemon takes that duty, and is None while it has not."""
+
+    def __init__(
+        self,
+        config: Config,
+        clock: Clock,
+        store: Committer,
+        stop: asyncio.Event,
+        membership: Membership | None,
+    ) -> None:
+        self._config, self._clock, self._store, self._stop, self._membership = (
+            config,
+            clock,
+            store,
+            stop,
+            membership,
+        )
         self._is_started = False
         self._partners: set[str] = set()  # they are never removed
         self._credentials = credentials = Credentials(config)
-        endpoint = Endpoint(config.broker.host, config.broker.port, credentials.contexts["broker"])
+        self._endpoint = Endpoint(config.broker.host, config.broker.port, credentials.contexts["broker"])
         self._https = HttpsClient(clock, credentials.contexts["partners"])
-
         turn = asyncio.Lock()
-        self._courier = Courier(clock, store, self._https, Spool(config.forwarding.spool), config)
-        self._forwarder = Forwarder(clock, store, config, turn, self._courier.wake)
-        self._receiver = Receiver(clock, endpoint, store, config, turn, self._forwarder.notify)
-        self._postman = Postman(clock, store, config, self._courier.wake)
-
-        self._caller = Caller(clock, store, self._https, credentials)
-        self._scheduler = Scheduler(clock, endpoint, store, config, self._caller.wake)
+        self._forwarder = Forwarder(clock, store, config, turn, self._on_queued)
+        self._taker = Taker(clock, store, config, turn, self._forwarder.notify)
+        self._postman = Postman(clock, store, config, self._on_queued)
         self._api = ControlEndpoint(store, config, credentials, self._on_command)
-        self._monitor = Monitor(
-            clock, store, credentials, self._is_subscribed, lambda: self._scheduler.fleet.offline
-        )
-
-    def _chores(self) -> Iterator[Service]:
-        config, clock, store = self._config, self._clock, self._store
-        yield GapWatcher(clock, store, config.gaps, self._receiver.is_caught_up, self._forwarder.notify)
-        yield Chore("receipts", clock, store, receipts.is_any_overdue, receipts.raise_overdue, every=2)
-        yield Chore(
-            "deadlines", clock, store, deadlines.is_due, partial(deadlines.sweep, config=config), every=5
-        )
-        if config.nb_role.id:
-            bill = partial(biller.step, config=config)
-            yield Chore("billing", clock, store, agenda.is_due, bill, every=1, then=self._courier.wake)
-        if config.alarms.webhook_url:
-            yield Webhook(clock, store, config)
-        if config.retention != Retention():
-            yield Pruner(clock, store, config)
+        self._receivers: dict[int | None, Receiver] = {}
+        self._courier: Courier | None = None
+        self._control: tuple[Scheduler, Caller, Monitor] | None = None
 
     async def start(self, stack: AsyncExitStack) -> None:
         """Parts stop in the reverse of their order here, so each can hand on its work."""
-        config, scheduler = self._config, self._scheduler
+        config, membership = self._config, self._membership
+        duty = partial(Duty, clock=self._clock, store=self._store, membership=membership)
         stack.push_async_callback(self._https.close)
         await self._start_console(stack)
-        await scheduler.books.load()
-        for service in (
-            self._courier,
+        first = (
+            *filter(None, [membership]),
+            duty("outbox", work=self._outbox),
             self._forwarder,
-            *self._chores(),
             self._postman,
-            self._caller,
-            scheduler.books,
-        ):
-            await stack.enter_async_context(service.running())
+        )
+        await stack.enter_async_context(_running(*first))
         broker = await self._embedded_broker(stack) if config.broker.embedded else None
-        await stack.enter_async_context(self._receiver.running())
+        await stack.enter_async_context(duty("readings", work=self._readings(None)).running())
         if broker:
             stack.push_async_callback(broker.drain, config.broker.client_id, STOP_GRACE)
-        for service in (scheduler.boxes, scheduler, self._monitor):
-            await stack.enter_async_context(service.running())
+        elif membership:
+            await stack.enter_async_context(
+                Shares(self._clock, self._store, membership, self._readings).running()
+            )
+        await stack.enter_async_context(duty("control", work=self._controlling).running())
         with _port("api.port", config.api.port):
             tls = self._credentials.contexts["api"]
             await stack.enter_async_context(
@@ -148,33 +162,117 @@ class _Daemon:
             notifier = Notifier(self._clock, self._obstacle, lambda: not self._store.is_hung())
             await stack.enter_async_context(notifier.running())
 
+    @asynccontextmanager
+    async def _outbox(self, store: Committer) -> AsyncIterator[None]:
+        config, clock = self._config, self._clock
+        self._courier = Courier(clock, store, self._https, Spool(config.forwarding.spool), config)
+        services = [
+            self._courier,
+            GapWatcher(
+                clock,
+                store,
+                config.gaps,
+                lambda: self._caught_up_for() >= config.gaps.settle_seconds,
+                self._forwarder.notify,
+            ),
+            Unparker(clock, store, self._taker, lambda: 0 <= self._caught_up_for() < 0.5),
+            Chore("receipts", clock, store, receipts.is_any_overdue, receipts.raise_overdue, every=2),
+            Chore(
+                "deadlines", clock, store, deadlines.is_due, partial(deadlines.sweep, config=config), every=5
+            ),
+        ]
+        if config.nb_role.id:
+            bill = partial(biller.step, config=config)
+            services.append(
+                Chore("billing", clock, store, agenda.is_due, bill, every=1, then=self._on_queued)
+            )
+        if config.alarms.webhook_url:
+            services.append(Webhook(clock, store, config))
+        if config.retention != Retention():
+            services.append(Pruner(clock, store, config))
+        try:
+            async with _running(*services):
+                yield
+        finally:
+            self._courier = None
+
+    def _readings(self, share: int | None) -> Work:
+        @asynccontextmanager
+        async def work(store: Committer) -> AsyncIterator[None]:
+            parts = (self._clock, self._endpoint, store, self._config, self._taker)
+            is_net = share is None and self._membership and not self._config.broker.embedded
+            self._receivers[share] = (
+                SafetyNet(*parts, self._share_link) if is_net else Receiver(*parts, share)
+            )
+            try:
+                async with self._receivers[share].running():
+                    yield
+            finally:
+                del self._receivers[share]
+
+        return work
+
+    @asynccontextmanager
+    async def _controlling(self, store: Committer) -> AsyncIterator[None]:
+        caller = Caller(self._clock, store, self._https, self._credentials)
+        scheduler = Scheduler(self._clock, self._endpoint, store, self._config, caller.wake)
+        monitor = Monitor(
+            self._clock, store, self._credentials, self._is_subscribed, lambda: scheduler.fleet.offline
+        )
+        self._control = scheduler, caller, monitor
+        try:
+            await scheduler.books.load()
+            async with _running(caller, scheduler.books, scheduler.boxes, scheduler, monitor):
+                yield
+        finally:
+            self._control = None
+
     def renew(self, config_path: Path) -> None:
         """Only certificates, keys and revocation lists are taken from the config as it is now."""
+        fault: str | None
         try:
             config = configuration.load(config_path)
             opener = Opener.of(config)
             self._credentials.renew(config)
         except (UserError, CertificateError, OSError) as error:
-            log.error("certificates not renewed", cause=str(error))
-            self._monitor.renewed(str(error))
+            log.error("certificates not renewed", cause=(fault := str(error)))
         else:
-            self._receiver.opener = opener
+            self._taker.opener, fault = opener, None
             log.info("certificates renewed")
-            self._monitor.renewed(None)
+        if self._control:
+            self._control[2].renewed(fault)
+
+    def _share_link(self) -> Link | None:
+        shares = (each for share, each in self._receivers.items() if share is not None and each.is_subscribed)
+        return next((each.link for each in shares), None)
+
+    def _caught_up_for(self) -> float:
+        return min((each.caught_up_for() for each in self._receivers.values()), default=-1)
 
     def _is_subscribed(self) -> bool:
-        return self._receiver.is_subscribed and self._scheduler.boxes.is_subscribed
+        has_company = self._membership and self._membership.company and self._membership.company.nodes > 1
+        boxes = self._control[0].boxes.is_subscribed if self._control else bool(has_company)
+        return (
+            boxes and bool(self._receivers) and all(each.is_subscribed for each in self._receivers.values())
+        )
 
     def _obstacle(self) -> str | None:
         if self._stop.is_set():
             return "stopping"
+        if self._membership and not self._membership.is_sure:
+            return "not connected to the store"
         if not self._is_subscribed():
             return "not subscribed to the broker"
         return None if self._is_started else "starting"
 
+    def _on_queued(self) -> None:
+        if self._courier:
+            self._courier.wake()
+
     def _on_command(self) -> None:
-        self._scheduler.books.wake()
-        self._caller.wake()
+        if self._control:
+            self._control[0].books.wake()
+            self._control[1].wake()
 
     async def _route(self, request: web.BaseRequest, sender: str, now: float) -> None:
         if self._credentials.revocations.has_der(
@@ -195,7 +293,9 @@ class _Daemon:
 
         settings = self._config.console
         runtime = Runtime(self._clock, self._store, config, self._obstacle, self._on_command)
-        console = Console(runtime, self._receiver.counts, lambda: self._monitor.expiries)
+        console = Console(
+            runtime, self._taker.counts, lambda: self._control[2].expiries if self._control else {}
+        )
         await stack.enter_async_context(console.running())
         with _port("console.port", settings.port):
             await console.listen("127.0.0.1", settings.port)

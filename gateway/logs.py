@@ -1,6 +1,8 @@
 """Logging to standard error. Events name meters and partners, but never a consumption value or a key."""
 
+import contextlib
 import logging
+import os
 import sys
 import traceback
 from pathlib import Path
@@ -40,6 +42,16 @@ class _Libraries(logging.Handler):
         log.warning(str(record.msg).partition("\n")[0][:200], library=record.name, **fields)
 
 
+class _Lossy:
+    """A full disk or a closed pipe costs the line, and not the work that it tells of."""
+
+    def info(self, line: str) -> None:
+        with contextlib.suppress(OSError):
+            os.write(2, f"{line}\n".encode(errors="replace"))
+
+    warning = error = exception = info
+
+
 def configure(*, as_json: bool = False) -> None:
     logging.basicConfig(level=logging.WARNING, handlers=[_Libraries()])
     logfmt = structlog.processors.LogfmtRenderer(key_order=["timestamp", "level", "event"])
@@ -51,5 +63,5 @@ def configure(*, as_json: bool = False) -> None:
             structlog.processors.JSONRenderer() if as_json else logfmt,
         ],
         wrapper_class=structlog.make_filtering_bound_logger(logging.INFO),
-        logger_factory=structlog.WriteLoggerFactory(sys.stderr),
+        logger_factory=lambda *_: _Lossy(),
     )

@@ -31,6 +31,7 @@ class Service(ABC):
 
     name: str
     longest_restart_delay = 10.0
+    stop_grace = STOP_GRACE
 
     def __init__(self, clock: Clock) -> None:
         self.clock = clock
@@ -56,7 +57,7 @@ class Service(ABC):
         finally:
             self.stopping = True
             self.wake()
-            await asyncio.wait([task], timeout=STOP_GRACE)
+            await asyncio.wait([task], timeout=self.stop_grace)
             task.cancel()
             await asyncio.wait([task])
 

@@ -6,7 +6,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from protocols.edifact import aperak, contrl, mscons
-from tests.support import validator
+from tests.support import postgres, validator
 from tests.support.desk import Desk
 
 settings.register_profile(
@@ -18,6 +18,24 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+
+def pytest_collection_modifyitems(config, items):
+    """On PostgreSQL, leave out what has no site and so no store, and what is about the SQLite file."""
+    if postgres.IS_DEFAULT:
+        has_site = {"desk", "new_site", "tmp_path_factory"}
+        kept = [
+            each
+            for each in items
+            if has_site & set(each.fixturenames) and not each.get_closest_marker("sqlite")
+        ]
+        kept = [
+            each
+            for each in kept
+            if "tmp_path" not in each.fixturenames or {"desk", "new_site"} & set(each.fixturenames)
+        ]
+        config.hook.pytest_deselected(items=[each for each in items if each not in kept])
+        items[:] = kept
 
 
 @pytest.fixture(autouse=True)

@@ -67,11 +67,11 @@ class Site:
 
     @cached_property
     def database(self) -> Database:
-        return Database.open(self.config.store.database)
+        return self.config.store.open()
 
     @property
     def is_running(self) -> bool:
-        return lock.is_held(self.config.store.directory)
+        return lock.is_held(self.config.store.directory) or self.database.is_in_use()
 
     @property
     def audit(self) -> Audit:

@@ -56,6 +56,7 @@ app.add_typer(alarms.app, name="alarms")
 app.add_typer(accounts.users_app, name="users")
 app.add_typer(accounts.tokens_app, name="tokens")
 app.add_typer(accounts.audit_app, name="audit")
+app.add_typer(upkeep.store_app, name="store")
 app.add_typer(mocks.app, name="mock")
 
 
@@ -110,7 +111,9 @@ def main(arguments: list[str] | None = None) -> None:
     except (UserError, FormatError, CertificateError, OutageError) as error:
         output.fail(str(error))
     except (DBAPIError, sqlite3.Error) as error:
-        output.fail(f"the store cannot be used: {getattr(error, 'orig', error)}; `check` may tell more")
+        output.fail(
+            f"the store cannot be used: {str(getattr(error, 'orig', error)).splitlines()[0]}; `check` may tell more"
+        )
     except OSError as error:
         output.fail(f"{error.filename}: {error.strerror}" if error.filename else str(error))
     except UnicodeError:

@@ -13,6 +13,7 @@ from gateway.errors import UserError
 from gateway.operations import status as site_status
 
 app = group()
+store_app = group("The store.")
 
 File = Annotated[Path, typer.Argument(metavar="FILE")]
 
@@ -110,4 +111,18 @@ def erase(
     erasure.run(site.database, site.config, actor(), site.clock.now())
     print(f"Erased or cleaned: {erasure.sentence}. Backups, spool files and logs are not touched.")
     if scrub and not site.database.scrub():
-        output.warn("the store's journal is in use, and holds traces until the daemon next stops")
+        output.warn("the store's journal is in use, and holds traces until it is reused")
+
+
+@store_app.command()
+def move(
+    context: typer.Context,
+    url: Annotated[str | None, typer.Argument(help="Of an empty database. Default: store.url.")] = None,
+) -> None:
+    """Move the site from SQLite to PostgreSQL, and say so in its config. Stop the daemon first."""
+    from gateway.operations import relocation
+
+    site = site_of(context)
+    with output.progress("rows copied") as progress:
+        count, old = relocation.move(site.config, site.path, url, actor(), site.clock.now(), progress)
+    print(f"Moved {count:,} rows. The old store is now {old}; delete it when you no longer need it.")

@@ -16,7 +16,7 @@ from gateway.credentials import Credentials
 from gateway.logs import log
 from gateway.outbox.deliveries import State
 from gateway.registry import partners
-from gateway.service import Service, back_off
+from gateway.service import OutageError, Service, back_off
 from gateway.store.committer import Committer
 from gateway.transport.https import MAX_RETRY_AFTER, HttpsClient, SendError, signed_address
 from protocols.control.api import Transaction
@@ -128,12 +128,15 @@ class Caller(Service):
         transaction = Transaction(str(uuid.uuid4()), now, first) if call.attempts else Transaction(first, now)
         call.attempts += 1
         try:
+            self._store.check_tenure()
             if not (base := self._urls.get(call.partner)):
                 raise SendError("the partner has no control_url")
             url = signed_address(base.rstrip("/") + call.target)
             await self._https.post(
                 url, b"", self._credentials.signer.signed(url, transaction.headers()), TIMEOUT
             )
+        except OutageError:
+            call.next_attempt_at = now + 0.5
         except SendError as error:
             now, call.detail = self.clock.now(), str(error)
             call.next_attempt_at = now + max(back_off(call.attempts, 0.5, LONGEST_RETRY), error.retry_after)

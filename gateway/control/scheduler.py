@@ -88,9 +88,10 @@ class _BoxLink(Subscriber):
     name = "boxes"
     topics = (topics.FROM_BOX, topics.BOX_STATUS)
     persistent = False
+    keepalive = 5
 
     def __init__(self, scheduler: Scheduler, endpoint: Endpoint, store: Committer, config: Config) -> None:
-        super().__init__(scheduler.clock, endpoint, f"{config.broker.client_id}c")
+        super().__init__(scheduler.clock, endpoint, f"{config.broker.client_id}c", store.check_tenure)
         self.version_5 = config.control.mqtt5 and not config.broker.embedded
         self._scheduler = scheduler
         self._store = store

@@ -125,6 +125,8 @@ class Postman(Service):
     def _step(
         self, connection: Connection, file: File, parsed: Parsed, error: Exception | None = None
     ) -> None:
+        if files.next_waiting(connection) != file:  # another daemon has been quicker
+            return
         processor = Processor(connection, file, parsed, self.clock.now(), self._config)
         if error:
             processor.close(

@@ -17,12 +17,22 @@ from gateway.config import Config
 from gateway.control import records
 from gateway.errors import UserError
 from gateway.outbox.deliveries import State, deliveries
-from gateway.store import lock
+from gateway.store import lock, opening
 from gateway.store.database import Database
+from gateway.store.sqlite import Sqlite
 from gateway.transport.spool import Spool
 
 _STORE, _KEY, _ORIGIN, _SITE = "gateway.db", "audit.key", "origin.txt", "site"
 _SITE_FILES = ("mosquitto.conf", "mosquitto.acl", "openssl.cnf")
+
+
+def _snapshot(database: Database, path: Path) -> None:
+    """Always as an SQLite file, so that either kind of store can be restored from it."""
+    if isinstance(database, Sqlite):
+        database.copy_to(path)
+    else:
+        with closing(Sqlite.create(path)) as file:
+            opening.copy(database, file)
 
 
 def write(target: Path, database: Database, settings: Config, config_path: Path) -> None:
@@ -32,7 +42,7 @@ def write(target: Path, database: Database, settings: Config, config_path: Path)
     site = config_path.parent
     with tempfile.TemporaryDirectory(dir=target.absolute().parent, prefix=".backup-") as name:
         copy, draft = Path(name, _STORE), Path(name, "draft")
-        database.copy_to(copy)
+        _snapshot(database, copy)
         draft.touch(mode=0o600)
         with tarfile.open(draft, "w", dereference=True) as archive:
             origin = tarfile.TarInfo(_ORIGIN)
@@ -72,7 +82,7 @@ def _unpacked(source: Path, beside: Path) -> Iterator[Path]:
                 raise tarfile.TarError("it is incomplete")
         except tarfile.TarError as error:
             raise UserError(f"{source} is not a whole backup: {error}") from None
-        with closing(Database.open(Path(name, _STORE))) as database:
+        with closing(Sqlite.open(Path(name, _STORE))) as database:
             if damage := database.damage():
                 raise UserError(f"the store in {source} is damaged: {damage}")
         yield Path(name)
@@ -86,22 +96,31 @@ def restore(source: Path, config_path: Path, by: str, now: float) -> tuple[Path 
     site = config_path.parent
     site.mkdir(parents=True, exist_ok=True)
     with _unpacked(source, site) as unpacked:
-        if not config_path.exists():
+        if is_new := not config_path.exists():
             _restore_site(unpacked, site, config_path)
         settings = config.load(config_path)
         if settings.operator.gas_id != (
             theirs := config.load(unpacked / _SITE / config.FILE_NAME).operator.gas_id
         ):
             raise UserError(f"the backup is that of {theirs}, not of {settings.operator.gas_id}")
+        if is_new and settings.store.url:
+            with closing(opening.postgres(settings.store.url)) as target:
+                if target.revision() and opening.has_data(target):
+                    raise UserError(
+                        f"the site's files are in {site}, but {target.name} is not empty; to replace what it holds, "
+                        "restore again, or first change store.url"
+                    )
         directory, aside = settings.store.directory, None
         directory.mkdir(mode=0o700, parents=True, exist_ok=True)
-        with closing(Database.open(unpacked / _STORE)) as database, database.writing() as connection:
+        with closing(Sqlite.open(unpacked / _STORE)) as database, database.writing() as connection:
             # What was waiting may have gone out since, and will then be refused as a duplicate.
             waiting = deliveries.update().where(deliveries.c.state == State.PENDING)
             connection.execute(waiting.values(attempts=deliveries.c.attempts + 1))
             connection.execute(sa.text("DELETE FROM sessions"))
             Audit(unpacked / _KEY).record(connection, now, by, "restore", detail=source.name)
             open_commands = records.count_open(connection)
+        if settings.store.url:
+            return _restore_into_postgres(unpacked, settings, settings.store.url), open_commands
         with lock.held(directory):
             if old := [*directory.glob(f"{_STORE}*"), *directory.glob(_KEY)]:
                 aside = Path(tempfile.mkdtemp(dir=directory, prefix="before-restore-"))
@@ -110,6 +129,22 @@ def restore(source: Path, config_path: Path, by: str, now: float) -> tuple[Path 
             for name in (_KEY, _STORE):
                 shutil.move(unpacked / name, directory / name)
     return aside, open_commands
+
+
+def _restore_into_postgres(unpacked: Path, settings: Config, url: str) -> Path | None:
+    with closing(opening.postgres(url)) as target, closing(Sqlite.open(unpacked / _STORE)) as source:
+        target.migrate()
+        if target.is_in_use() or lock.is_held(settings.store.directory):
+            raise UserError(f"a daemon is running on {target.name}; stop all of them first")
+        aside, key = None, settings.store.audit_key
+        if opening.has_data(target):
+            aside = Path(tempfile.mkdtemp(dir=settings.store.directory, prefix="before-restore-"))
+            _snapshot(target, aside / _STORE)
+            if key.exists():
+                shutil.copy(key, aside)
+        opening.copy(source, target)
+        shutil.move(unpacked / _KEY, key)
+    return aside
 
 
 def _restore_site(unpacked: Path, site: Path, config_path: Path) -> None:

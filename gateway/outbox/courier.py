@@ -11,7 +11,7 @@ from gateway.logs import log
 from gateway.outbox import deliveries, receipts
 from gateway.outbox.deliveries import Channel, Delivery, Lane, State
 from gateway.registry import partners
-from gateway.service import Service, back_off
+from gateway.service import OutageError, Service, back_off
 from gateway.store.committer import Committer
 from gateway.transport.https import MAX_RETRY_AFTER, HttpsClient, SendError
 from gateway.transport.spool import Spool
@@ -52,6 +52,8 @@ class Courier(Service):
         try:
             while await self.send_next(lane):
                 pass
+        except OutageError as error:
+            log.warning("interrupted", service=self.name, cause=str(error))
         except Exception:  # the next round starts this lane again; the others carry on
             log.exception("failed", service=self.name, partner=lane[0])
 
@@ -60,6 +62,7 @@ class Courier(Service):
         due = await self._store.read(partial(self._due, lane=lane))
         if due is None:
             return False
+        self._store.check_tenure()
         delivery = due[0]
         about = {"partner": delivery.partner, "reference": delivery.reference, "kind": delivery.kind}
         outcome: dict[str, object]

@@ -236,8 +236,10 @@ def side_series(connection: Connection, name: str, code: str) -> Series:
     """Find or add one. `name` is a meter, or with an empty code a Marktlokation."""
     row = {"meter_id": name, "obis": code}
     known = connection.scalar(sa.select(tables.series.c.id).filter_by(**row))
-    added = tables.series.insert().returning(tables.series.c.id)
-    return Series(known or connection.execute(added, row).scalar_one(), name, code, [])
+    if known is None:
+        known = (connection.scalar(sa.select(sa.func.max(tables.series.c.id))) or 0) + 1
+        connection.execute(tables.series.insert(), row | {"id": known})
+    return Series(known, name, code, [])
 
 
 def side_by_id(connection: Connection, series_ids: Collection[int]) -> list[Series]:

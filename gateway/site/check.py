@@ -24,7 +24,6 @@ from gateway.registry import partners
 from gateway.site import broker_files
 from gateway.site.create import mosquitto_command
 from gateway.store import lock
-from gateway.store.database import Database
 from gateway.transport import mqtt, topics
 from gateway.transport.spool import Spool
 from protocols import times
@@ -119,22 +118,28 @@ def _validity(path: Path, now: float) -> Finding:
 def _store(settings: Config) -> Iterator[Finding]:
     path = settings.store.database
     try:
-        with closing(Database.open(path)) as database:
+        with closing(settings.store.open()) as database:
+            name = database.name
             damage = database.damage()
             with database.writing() as connection:
                 has_partners = bool(partners.load(connection))
     except (UserError, DBAPIError, sqlite3.Error, OSError) as error:
         cause = str(getattr(error, "orig", error))
         yield Finding(
-            "store", Level.FAILED, cause, f"check that {path} is there and ours, or restore a backup"
+            "store",
+            Level.FAILED,
+            cause,
+            "check store.url and the server"
+            if settings.store.url
+            else f"check that {path} is there and ours, or restore a backup",
         )
         return
     if damage:
         yield Finding("store", Level.FAILED, f"{path} is damaged: {damage}", "restore a backup")
-    elif (free := shutil.disk_usage(path).free) < monitor.MIN_FREE_BYTES:
+    elif (free := shutil.disk_usage(settings.store.directory).free) < monitor.MIN_FREE_BYTES:
         yield Finding("store", Level.WARNING, f"only {free >> 20} MiB are free", "make room on the disk")
     else:
-        yield Finding("store", Level.OK, str(path))
+        yield Finding("store", Level.OK, name)
     if not has_partners:
         remedy = "run `import partners`, then `import meters`"
         yield Finding("store", Level.WARNING, "there is no master data yet", remedy)
@@ -159,6 +164,11 @@ def _access(settings: Config) -> Iterator[Finding]:
             ("read", topics.READINGS, "readings would be lost"),
             ("read", topics.FROM_BOX, "no box would be heard"),
             ("write", topics.TO_BOX, "no box would get a limit"),
+            *[
+                (each, topics.MARKER, "one daemon would do all the work")
+                for each in ("read", "write")
+                if settings.store.url
+            ],
         ):
             if not acl.allows(user, access, topic):
                 detail = f"{path.name} does not let {user!r} {access} {topic}, so {loss}"

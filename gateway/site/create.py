@@ -14,7 +14,7 @@ from gateway import config
 from gateway.config import Config
 from gateway.errors import UserError
 from gateway.site.broker_files import first_session, render
-from gateway.store.database import Database
+from gateway.store.sqlite import Sqlite
 from gateway.transport import topics
 from gateway.transport.spool import Spool
 from protocols import ids, times
@@ -87,7 +87,7 @@ def create(site: Path, plan: Plan, now: float) -> Config:
         encoding="utf-8",
     )
     settings = config.load(path)
-    Database.create(settings.store.database).close()
+    Sqlite.create(settings.store.database).close()
     files.save_secret(settings.store.audit_key, secrets.token_hex(32).encode())
     Spool(settings.forwarding.spool).create()
     _write_broker_files(site, plan, client_id)

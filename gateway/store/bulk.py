@@ -1,31 +1,55 @@
 """Statements over many rows at once, as plain tuples. The hot paths use these; the rest uses SQLAlchemy Core.
 
 Keys travel as one JSON parameter, so that each statement is prepared once and no limit on parameters applies.
+This is the only module whose SQL differs between the two kinds of store.
 """
 
+import re
 from collections.abc import Collection, Iterable, Sequence
 from functools import lru_cache
 from itertools import chain
+from operator import itemgetter
 from typing import Any
 
 import msgspec
 import sqlalchemy as sa
 from sqlalchemy import Connection, Table
+from sqlalchemy.ext.compiler import compiles
+from sqlalchemy.sql.compiler import SQLCompiler
+from sqlalchemy.sql.functions import FunctionElement
 
 Row = tuple[Any, ...]
 
 _STATEMENT_ROWS = (200, 20, 1)  # few sizes, so that few statements are prepared
+_TYPES = (
+    (sa.Boolean, "boolean"),
+    (sa.Integer, "bigint"),
+    (sa.Double, "double precision"),
+    (sa.String, "text"),
+)
+
+
+def _is_sqlite(connection: Connection) -> bool:
+    return connection.dialect.name == "sqlite"
 
 
 def _names(names: Iterable[str], prefix: str = "") -> str:
     return ", ".join(f'{prefix}"{name}"' for name in names)
 
 
-def _json(values: Collection[Any]) -> str:
-    return msgspec.json.encode(list(values)).decode()
+def _json(values: Iterable[Any]) -> str:
+    """Without NUL, which PostgreSQL refuses."""
+    text = msgspec.json.encode(list(values)).decode()
+    return re.sub(r"(\\\\)|\\u0000", lambda match: match[1] or "\ufffd", text) if "\\u0000" in text else text
 
 
-def _fetch(connection: Connection, statement: str, parameters: Row) -> list[Row]:
+def _typed(column: sa.ColumnElement[Any], text: str) -> str:
+    """For PostgreSQL: a column's value from the text that JSON has for it."""
+    name = next((name for kind, name in _TYPES if isinstance(column.type, kind)), None)
+    return f"({text})::{name}" if name else f"decode({text}, 'base64')"
+
+
+def _fetch(connection: Connection, statement: str, parameters: Any) -> list[Row]:
     result = connection.exec_driver_sql(statement, parameters)
     try:
         return list(result.cursor.fetchall())
@@ -46,48 +70,94 @@ def insert_columns(
 ) -> None:
     """Many rows to a statement, and no column that is all NULL: binding costs more than storing."""
     count = len(columns[0])
-    used = [n for n, column in enumerate(columns) if column[0] is not None or column.count(None) < count]
-    flat = tuple(chain.from_iterable(zip(*(columns[n] for n in used), strict=True)))
-    start = 0
+    used = tuple(n for n, column in enumerate(columns) if column[0] is not None or column.count(None) < count)
+    rows: Iterable[Row] = zip(*(columns[n] for n in used), strict=True)
+    if not _is_sqlite(connection):
+        if on_conflict == "replace":  # one statement may not change a row twice
+            key = itemgetter(*(used.index(n) for n, column in enumerate(table.columns) if column.primary_key))
+            rows = {key(row): row for row in rows}.values()
+        connection.exec_driver_sql(_insertion(table, used, None, on_conflict), (_json(rows),))
+        return
+    flat, start = tuple(chain.from_iterable(rows)), 0
     for size in _STATEMENT_ROWS:
         while count - start >= size:
-            statement = _insertion(table, tuple(used), size, on_conflict)
-            connection.exec_driver_sql(statement, flat[start * len(used) : (start + size) * len(used)])
+            connection.exec_driver_sql(
+                _insertion(table, used, size, on_conflict),
+                flat[start * len(used) : (start + size) * len(used)],
+            )
             start += size
 
 
 @lru_cache(maxsize=128)
-def _insertion(table: Table, used: tuple[int, ...], rows: int, on_conflict: str) -> str:
+def _insertion(table: Table, used: tuple[int, ...], rows: int | None, on_conflict: str) -> str:
+    """For SQLite with so many rows, or else for PostgreSQL."""
     names, key = table.columns.keys(), table.primary_key.columns.keys()
-    values = ",".join([f"({','.join('?' * len(used))})"] * rows)
-    statement = f"INSERT INTO {table.name} ({_names(names[n] for n in used)}) VALUES {values}"
+    if rows:
+        source = "VALUES " + ",".join([f"({','.join('?' * len(used))})"] * rows)
+    else:
+        values = ", ".join(_typed(table.columns[n], f"k->>{place}") for place, n in enumerate(used))
+        source = f"SELECT {values} FROM jsonb_array_elements(%s::jsonb) AS k"
+    statement = f"INSERT INTO {table.name} ({_names(names[n] for n in used)}) {source}"
     if on_conflict == "replace":
         changes = ", ".join(f'"{name}" = excluded."{name}"' for name in names if name not in key)
         return f"{statement} ON CONFLICT ({_names(key)}) DO UPDATE SET {changes}"
     return statement + " ON CONFLICT DO NOTHING" * (on_conflict == "keep")
 
 
+def _for_each(table: Table, columns: str, condition: str) -> str:
+    """For PostgreSQL. OFFSET keeps its planner to one look into the index for each key, whatever its statistics say."""
+    return (
+        f"SELECT t.* FROM jsonb_array_elements(%s::jsonb) AS k, "
+        f"LATERAL (SELECT {columns} FROM {table.name} WHERE {condition} OFFSET 0) AS t"
+    )
+
+
+def _with_keys(connection: Connection, table: Table, columns: str) -> str:
+    key = table.primary_key.columns
+    if _is_sqlite(connection):
+        parts = ", ".join(f"json_extract(value, '$[{n}]')" for n in range(len(key)))
+        return f"FROM {table.name} WHERE ({_names(key.keys())}) IN (SELECT {parts} FROM json_each(?))"
+    return _for_each(
+        table,
+        columns,
+        " AND ".join(f'"{each.name}" = {_typed(each, f"k->>{n}")}' for n, each in enumerate(key)),
+    )
+
+
 def delete(connection: Connection, table: Table, keys: Sequence[Row]) -> None:
     """Delete rows by their whole primary key."""
     if keys:
-        connection.exec_driver_sql(f"DELETE FROM {table.name} WHERE {_has_key(table)}", (_json(keys),))
-
-
-def _has_key(table: Table) -> str:
-    names = table.primary_key.columns.keys()
-    parts = ", ".join(f"json_extract(value, '$[{n}]')" for n in range(len(names)))
-    return f"({_names(names)}) IN (SELECT {parts} FROM json_each(?))"
+        found = _with_keys(connection, table, "ctid")
+        statement = (
+            f"DELETE {found}"
+            if _is_sqlite(connection)
+            else f"DELETE FROM {table.name} WHERE ctid = ANY (ARRAY({found}))"
+        )
+        connection.exec_driver_sql(statement, (_json(keys),))
 
 
 def by_keys(connection: Connection, table: Table, keys: Collection[Row]) -> list[Row]:
     """Rows by their whole primary key."""
-    statement = f"SELECT {_names(table.columns.keys())} FROM {table.name} WHERE {_has_key(table)}"
-    return _fetch(connection, statement, (_json(keys),))
+    found = _with_keys(connection, table, names := _names(table.columns.keys()))
+    return _fetch(connection, f"SELECT {names} {found}" if _is_sqlite(connection) else found, (_json(keys),))
 
 
-def among(column: sa.ColumnElement[Any], values: Collection[Any]) -> sa.ColumnElement[bool]:
+class _Among(FunctionElement[Any]):
+    inherit_cache = True
+
+
+@compiles(_Among)
+def _compile_among(element: _Among, compiler: SQLCompiler, **options: Any) -> str:
+    column, values = element.clauses
+    left, right = compiler.process(column, **options), compiler.process(values, **options)
+    if compiler.dialect.name == "sqlite":
+        return f"{left} IN (SELECT value FROM json_each({right}))"
+    return f"{left} = ANY (ARRAY(SELECT {_typed(column, 'v')} FROM jsonb_array_elements_text({right}::jsonb) AS v))"
+
+
+def among(column: sa.ColumnElement[Any], values: Iterable[Any]) -> sa.ColumnElement[bool]:
     """`column IN values`, for any number of values."""
-    return column.in_(sa.select(sa.func.json_each(_json(values)).table_valued("value").c.value))
+    return _Among(column, sa.literal(_json(values)))
 
 
 def select(
@@ -99,16 +169,25 @@ def select(
 
 @lru_cache(maxsize=32)
 def _compiled(query: sa.Select[Any], column: sa.ColumnElement[Any], dialect: sa.Dialect) -> str:
-    return str(query.where(among(column, [])).compile(dialect=dialect))
+    return re.sub(r"%\(\w+\)s", "%s", str(query.where(among(column, [])).compile(dialect=dialect)))
 
 
 def by_key(connection: Connection, table: Table, keys: Collection[Any]) -> list[Row]:
     """The rows of a table whose primary key is its first column."""
-    names = table.columns.keys()
-    statement = (
-        f'SELECT {_names(names)} FROM {table.name} WHERE "{names[0]}" IN (SELECT value FROM json_each(?))'
-    )
-    return _fetch(connection, statement, (_json(keys),))
+    return select(connection, _everything(table), table.columns[0], keys)
+
+
+@lru_cache(maxsize=32)
+def _everything(table: Table) -> sa.Select[Any]:
+    return sa.select(table)
+
+
+def lock(connection: Connection, table: Table, keys: Collection[Any]) -> None:
+    """Keep other shared transactions from these rows until ours ends. In key order, so none can deadlock."""
+    if not _is_sqlite(connection):
+        key = table.columns[0]
+        locked = sa.select(key).where(among(key, keys)).order_by(key).with_for_update().subquery()
+        connection.execute(sa.select(sa.func.count()).select_from(locked))
 
 
 def page(
@@ -120,18 +199,25 @@ def page(
         f"SELECT {_names(table.columns.keys())} FROM {table.name} "
         f"WHERE series_id = ? AND time {'<=' if backwards else '>='} ? ORDER BY {order} LIMIT ?"
     )
-    return _fetch(connection, statement, (series, time, count))
+    return _fetch(
+        connection,
+        statement if _is_sqlite(connection) else statement.replace("?", "%s"),
+        (series, time, count),
+    )
 
 
 def spans(connection: Connection, table: Table, ranges: Collection[tuple[int, int, int]]) -> list[Row]:
     """The rows of a table keyed by series_id and time, for each (series, first time, last time)."""
-    return _fetch(
-        connection,
-        f"SELECT {_names(table.columns.keys(), 't.')} FROM json_each(?) AS k CROSS JOIN {table.name} AS t "
-        "WHERE t.series_id = json_extract(k.value, '$[0]') "
-        "AND t.time BETWEEN json_extract(k.value, '$[1]') AND json_extract(k.value, '$[2]')",
-        (_json(ranges),),
-    )
+    if _is_sqlite(connection):
+        statement = (
+            f"SELECT {_names(table.columns.keys(), 't.')} FROM json_each(?) AS k CROSS JOIN {table.name} AS t "
+            "WHERE t.series_id = json_extract(k.value, '$[0]') "
+            "AND t.time BETWEEN json_extract(k.value, '$[1]') AND json_extract(k.value, '$[2]')"
+        )
+    else:
+        condition = "series_id = (k->>0)::bigint AND time BETWEEN (k->>1)::bigint AND (k->>2)::bigint"
+        statement = _for_each(table, _names(table.columns.keys()), condition)
+    return _fetch(connection, statement, (_json(ranges),))
 
 
 def around(keys: Iterable[tuple[int, int]], margin: int, merge_within: int) -> list[tuple[int, int, int]]:

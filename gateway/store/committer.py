@@ -2,20 +2,21 @@
 
 import asyncio
 import math
+import sqlite3
 from collections import deque
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, TypeVar
 
 from sqlalchemy import Connection
-from sqlalchemy.exc import OperationalError
+from sqlalchemy.exc import DBAPIError, InterfaceError, InternalError, OperationalError
 
 from gateway.service import OutageError
 from gateway.store.database import Database
 
 T = TypeVar("T")
 Job = Callable[[Connection], T]
-_Waiting = tuple[Job[Any], asyncio.Future[Any]]
+_Waiting = tuple[Job[Any], asyncio.Future[Any], bool]
 
 _MAX_GROUP = 200
 _HUNG_AFTER = 300.0
@@ -29,7 +30,7 @@ class Committer:
     """Group commit. A job's result is returned only once its transaction is on disk.
 
     Small jobs that wait together share one transaction, and go before bulk jobs, which each get their own.
-    If a group fails its jobs are run again one by one, so a job must have no effect outside the database.
+    If a group or a shared job fails, each job is run again by itself, so a job must have no effect outside the store.
     """
 
     def __init__(self, database: Database) -> None:
@@ -52,12 +53,16 @@ class Committer:
 
         return await self._on(self._aside if aside else self._reader, run)
 
-    async def write(self, job: Job[T], *, bulk: bool = False) -> T:
+    async def write(self, job: Job[T], *, bulk: bool = False, shared: bool = False) -> T:
+        """A bulk job may be shared: see `Database.writing`."""
         done: asyncio.Future[T] = asyncio.get_running_loop().create_future()
-        (self._bulk if bulk else self._small).append((job, done))
+        (self._bulk if bulk else self._small).append((job, done, shared and bulk))
         if self._worker is None or self._worker.done():
             self._worker = asyncio.create_task(self._work())
         return await done
+
+    def check_tenure(self) -> None:
+        """Call this before doing anything outside the store. It raises if another daemon may have taken over."""
 
     def is_hung(self) -> bool:
         """Whether one transaction has taken longer than any should."""
@@ -91,19 +96,19 @@ class Committer:
 
     async def _commit(self, group: list[_Waiting]) -> None:
         def run() -> list[Any]:
-            with self._database.writing() as connection:
-                return [job(connection) for job, _ in group]
+            with self._database.writing(shared=group[0][2]) as connection:
+                return [job(connection) for job, _, _ in group]
 
         try:
             results = await self._on(self._writer, run)
         except Exception as error:
-            for job, done in group:
-                if len(group) > 1 and not isinstance(error, StoreUnavailableError):
-                    await self._commit([(job, done)])
+            for job, done, was_shared in group:
+                if (len(group) > 1 or was_shared) and not isinstance(error, StoreUnavailableError):
+                    await self._commit([(job, done, False)])
                 elif not done.done():
                     done.set_exception(error)
         else:
-            for (_, done), result in zip(group, results, strict=True):
+            for (_, done, _), result in zip(group, results, strict=True):
                 if not done.done():
                     done.set_result(result)
 
@@ -111,5 +116,14 @@ class Committer:
     async def _on(thread: ThreadPoolExecutor, run: Callable[[], T]) -> T:
         try:
             return await asyncio.get_running_loop().run_in_executor(thread, run)
-        except OperationalError as error:
-            raise StoreUnavailableError(f"the store is unavailable: {error.orig}") from error
+        except DBAPIError as error:
+            if (
+                isinstance(error, OperationalError | InterfaceError | InternalError)
+                or error.connection_invalidated
+            ):
+                raise StoreUnavailableError(
+                    f"the store is unavailable: {str(error.orig).splitlines()[0]}"
+                ) from error
+            raise
+        except sqlite3.OperationalError as error:  # from rows that are fetched without SQLAlchemy
+            raise StoreUnavailableError(f"the store is unavailable: {error}") from error

@@ -1,6 +1,9 @@
 """What the features' tables share."""
 
-from sqlalchemy import BigInteger, Integer, MetaData
+from typing import Any
+
+from sqlalchemy import BigInteger, Column, Integer, MetaData, Text
+from sqlalchemy.ext.compiler import compiles
 
 metadata = MetaData(
     naming_convention={
@@ -15,3 +18,9 @@ Id = BigInteger().with_variant(Integer(), "sqlite")
 
 # Unix seconds.
 Instant = BigInteger()
+
+
+@compiles(Text, "postgresql")
+def _bytewise(*_: Any, **options: Any) -> str:
+    """Sort as SQLite does, whatever the server's locale. A search by prefix relies on that."""
+    return 'TEXT COLLATE "C"' if isinstance(options.get("type_expression"), Column) else "TEXT"

@@ -26,7 +26,7 @@ from gateway.transport.packets import Incoming as Incoming
 
 MAX_BATCH = 1000
 MAX_BATCH_BYTES = 256 * 1024
-KEEPALIVE = 30
+KEEPALIVE = 20
 
 _READ_SIZE = 65_536
 _PUBACK = struct.Struct("!BBH")
@@ -61,6 +61,7 @@ class Link(aiomqtt.Client):
         persistent: bool,
         will: aiomqtt.Will | None,
         version_5: bool,
+        keepalive: int,
     ) -> None:
         super().__init__(
             endpoint.host,
@@ -69,7 +70,7 @@ class Link(aiomqtt.Client):
             protocol=aiomqtt.ProtocolVersion.V5 if version_5 else aiomqtt.ProtocolVersion.V311,
             clean_session=None if version_5 else not persistent,
             tls_context=endpoint.tls,
-            keepalive=KEEPALIVE,
+            keepalive=keepalive,
             will=will,
             max_inflight_messages=1000,
             socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
@@ -243,8 +244,11 @@ async def connect(
     persistent: bool = False,
     will: aiomqtt.Will | None = None,
     version_5: bool = False,
+    keepalive: int = KEEPALIVE,
 ) -> AsyncIterator[Link]:
-    link = Link(endpoint, client_id, persistent=persistent, will=will, version_5=version_5)
+    link = Link(
+        endpoint, client_id, persistent=persistent, will=will, version_5=version_5, keepalive=keepalive
+    )
     try:
         async with link:
             yield link

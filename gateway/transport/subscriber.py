@@ -2,7 +2,7 @@
 
 import asyncio
 from abc import abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from gateway.clock import Clock
 from gateway.logs import log
@@ -15,14 +15,19 @@ class Subscriber(Service):
     topics: Sequence[str]
     persistent: bool
     version_5 = False
-    longest_restart_delay = 5.0
+    keepalive = mqtt.KEEPALIVE  # a half-open connection is noticed within twice this
+    longest_restart_delay = 2.0
 
-    def __init__(self, clock: Clock, endpoint: Endpoint, client_id: str) -> None:
+    def __init__(
+        self, clock: Clock, endpoint: Endpoint, client_id: str, may_connect: Callable[[], None]
+    ) -> None:
+        """`may_connect` raises if connecting could take the client ID from another daemon."""
         super().__init__(clock)
         self.is_subscribed = False
         self.link: Link | None = None
         self._endpoint = endpoint
         self._client_id = client_id
+        self._may_connect = may_connect
 
     @abstractmethod
     async def handle(self, link: Link, batch: list[Incoming]) -> None:
@@ -37,8 +42,13 @@ class Subscriber(Service):
             self.link.interrupt()
 
     async def run(self) -> None:
+        self._may_connect()
         async with mqtt.connect(
-            self._endpoint, self._client_id, persistent=self.persistent, version_5=self.version_5
+            self._endpoint,
+            self._client_id,
+            persistent=self.persistent,
+            version_5=self.version_5,
+            keepalive=self.keepalive,
         ) as link:
             self.link = link
             # Also in a resumed session: the broker may have lost its state.

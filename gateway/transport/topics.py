@@ -1,6 +1,7 @@
 """The MQTT topics."""
 
 READINGS = "smgw/+/readings"
+MARKER = "msb-gateway/marker"
 
 
 def readings(gateway: str) -> str:

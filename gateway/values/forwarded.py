@@ -156,7 +156,14 @@ def record(connection: Connection, delivery_id: int, messages: Sequence[tuple[in
                 (
                     entry.slot,
                     Given(
-                        entry.fingerprint, delivery_id, number, dated, *entry.marks, *earlier, entry.is_usable
+                        entry.fingerprint,
+                        delivery_id,
+                        number,
+                        dated,
+                        *entry.marks,
+                        earlier[0],
+                        earlier[1],
+                        entry.is_usable,
                     ),
                 )
             )

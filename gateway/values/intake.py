@@ -8,6 +8,7 @@ import msgspec
 from sqlalchemy import Connection
 
 from gateway.config import Config
+from gateway.registry import tables as registry
 from gateway.registry.meters import Series
 from gateway.store import bulk
 from gateway.values import judging, ledger, originals, progress, rules
@@ -106,7 +107,11 @@ class _Intake:
         self._veto = veto
         self._now = int(now)
         self._settings = config.gaps
-        self._states = progress.load(connection, {series.id for _, series, _, _ in offers}, now)
+        series_ids = {series.id for _, series, _, _ in offers}
+        bulk.lock(
+            connection, registry.series, series_ids
+        )  # another daemon may have readings of the same meters
+        self._states = progress.load(connection, series_ids, now)
         self._actors = ledger.actor_ids(
             connection, {source.actor for _, _, source, _ in offers} | {judging.ACTOR}
         )

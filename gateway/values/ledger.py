@@ -151,9 +151,9 @@ def actor_ids(connection: Connection, names: Collection[str]) -> dict[str, int]:
     actors = tables.actors
     query = sa.select(actors.c.name, actors.c.id).where(bulk.among(actors.c.name, names))
     found = {name: number for name, number in connection.execute(query).all()}  # noqa: C416
-    if missing := [{"name": name} for name in names if name not in found]:
-        connection.execute(actors.insert(), missing)
-        return actor_ids(connection, names)
+    if missing := [(None, name) for name in sorted(names) if name not in found]:
+        bulk.insert(connection, actors, missing, on_conflict="keep")
+        found = {name: number for name, number in connection.execute(query).all()}  # noqa: C416
     return found
 
 
@@ -194,4 +194,7 @@ def listing(
     if not history:
         same = (later.c.series_id == readings.c.series_id) & (later.c.time == readings.c.time)
         query = query.where(~sa.exists().where(same, later.c.version > readings.c.version))
-    return (Entry(row[0], row[1], row[2], _version(row[3:])) for row in connection.execute(query))
+    return (
+        Entry(row[0], row[1], row[2], _version(row[3:]))
+        for row in connection.execute(query.execution_options(yield_per=2000))
+    )

@@ -1,37 +1,26 @@
-"""The service that takes readings from the broker: one commit for a batch, and only then its acknowledgement."""
+"""The services that take readings from the broker: one commit for a batch, and only then its acknowledgement."""
 
-import asyncio
 import math
-from collections import Counter
-from collections.abc import Callable, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from itertools import takewhile
+import secrets
+import zlib
+from collections.abc import Callable
+from functools import partial
 
 from gateway.clock import Clock
 from gateway.config import Config
-from gateway.logs import log
-from gateway.registry.certificates import Registered
-from gateway.service import OutageError
 from gateway.store.committer import Committer
 from gateway.transport import mqtt, topics
 from gateway.transport.mqtt import Endpoint, Incoming, Link
 from gateway.transport.subscriber import Subscriber
-from gateway.values import payloads
-from gateway.values.intake import Source, Taken
-from gateway.values.payloads import Opened, Opener
+from gateway.values import flood
 from gateway.values.rejects import Payload
-from protocols.readings.model import Refusal, RejectCode
-
-# A batch is worked off in parts of about this many readings. That bounds memory whatever the payloads inflate to,
-# and how long the store is kept from a Steuerbefehl.
-MAX_READINGS = 2000
-THREADS = 2  # the cryptography runs outside the GIL
-_SEALED_PER_THREAD = 40
+from gateway.values.taker import Taker
 
 
 class Receiver(Subscriber):
+    """One session with the broker. With a `share`, it is one of those among which the broker deals the readings."""
+
     name = "readings"
-    topics = (topics.READINGS,)
     persistent = True
 
     def __init__(
@@ -40,25 +29,26 @@ class Receiver(Subscriber):
         endpoint: Endpoint,
         store: Committer,
         config: Config,
-        turn: asyncio.Lock,
-        on_stored: Callable[[], None],
+        taker: Taker,
+        share: int | None = None,
     ) -> None:
-        super().__init__(clock, endpoint, config.broker.client_id)
-        self.counts: Counter[str] = Counter()
+        client_id = config.broker.client_id
+        super().__init__(
+            clock, endpoint, client_id if share is None else f"{client_id}s{share}", store.check_tenure
+        )
+        group = f"$share/msb{zlib.crc32(client_id.encode()):08x}/"
+        self.topics = [group * (share is not None) + topics.READINGS]
         self._store = store
-        self._config = config
-        self._turn = turn
-        self._on_stored = on_stored
-        self.opener = Opener.of(config)
-        self._threads = ThreadPoolExecutor(THREADS, "open")
+        self._taker = taker
+        self._gauge = flood.Gauge(config.readings.flood_messages)
         self._behind_at = math.inf
 
     def subscription_changed(self) -> None:
         self._behind_at = self.clock.monotonic() if self.is_subscribed else math.inf
 
-    def is_caught_up(self) -> bool:
-        """Whether the broker has had no backlog for us for a while."""
-        return self.clock.monotonic() - self._behind_at >= self._config.gaps.settle_seconds
+    def caught_up_for(self) -> float:
+        """How long the broker has had no backlog for us."""
+        return self.clock.monotonic() - self._behind_at
 
     async def handle(self, link: Link, batch: list[Incoming]) -> None:
         link.pause()  # reading while other threads work would only have them all fight over the GIL
@@ -66,90 +56,79 @@ class Receiver(Subscriber):
             len(batch) >= mqtt.MAX_BATCH or sum(len(each.payload) for each in batch) >= mqtt.MAX_BATCH_BYTES
         )
         waiting = [Payload(message.topic, message.payload) for message in batch]
-        known = await self._store.read(lambda connection: payloads.certificates_for(connection, waiting))
-        opened: list[Opened | None] = [None] * len(waiting)
-        done, ahead = 0, None
-        try:
-            while done < len(batch) and not self.stopping:
-                async with self._turn:
-                    await self._store.bulk_allowed()
-                    part = await (ahead or self._open(waiting, opened, done, known))
-                    following, ahead = done + len(part), None
-                    if following < len(batch) and waiting[following].data[:1] != b"{":
-                        ahead = asyncio.create_task(self._open(waiting, opened, following, known))
-                    counts = await self.record(part)
-                link.acknowledge(batch[done:following])
-                opened[done:following] = [None] * len(part)
-                done = following
-                if is_full and self.is_subscribed:
-                    self._behind_at = self.clock.monotonic()
-                self._report(counts)
-        finally:
-            if ahead:
-                ahead.cancel()
+        flooding = await self._store.read(
+            partial(self._gauge.flooding, batch=waiting, monotonic=self.clock.monotonic())
+        )
+        if flooding:
+            excess, now = [each for each in waiting if each.topic in flooding], self.clock.now()
+            await self._store.write(partial(flood.park, payloads=excess, now=now))
+            waiting = [each for each in waiting if each.topic not in flooding]
 
-    async def _open(
+        def on_committed(start: int, end: int) -> bool:
+            if not flooding:  # acknowledgements must keep the order of their messages
+                link.acknowledge(batch[start:end])
+            if is_full and self.is_subscribed:
+                self._behind_at = self.clock.monotonic()
+            return not self.stopping
+
+        if (not waiting or await self._taker.take(waiting, on_committed)) and flooding:
+            link.acknowledge(batch)
+        if flooding:
+            on_committed(0, 0)
+
+
+class SafetyNet(Receiver):
+    """The site's own session, where several daemons share the readings.
+
+    Mosquitto forgets shared subscriptions when it restarts, and discards what comes before they are made again. This
+    session's subscription is an ordinary one, which it keeps. So this takes every reading until a marker arrives that
+    was sent through a share's connection. From that point in the queue on, the shares have had everything too.
+    """
+
+    def __init__(
         self,
-        waiting: Sequence[Payload],
-        opened: list[Opened | None],
-        start: int,
-        known: Mapping[str, Sequence[Registered]],
-    ) -> list[Opened]:
-        """Open payloads from `start` on. Returns those that follow it without a hole."""
-        now, is_plain = self.clock.now(), waiting[start].data[:1] == b"{"
+        clock: Clock,
+        endpoint: Endpoint,
+        store: Committer,
+        config: Config,
+        taker: Taker,
+        share_link: Callable[[], Link | None],
+    ) -> None:
+        super().__init__(clock, endpoint, store, config, taker)
+        self.topics = [topics.READINGS, topics.MARKER]
+        self._share_link = share_link
+        self._marker: bytes | None = None
+        self._is_needed = True
+        self._sent_at = -math.inf
 
-        def work(indexes: range) -> None:
-            readings = sealed = 0
-            for index in indexes:
-                opened[index] = each = opened[index] or self._open_one(waiting[index], known, now)
-                readings, sealed = readings + len(each.items), sealed + (each.payload.data[:1] != b"{")
-                if readings * indexes.step >= MAX_READINGS or sealed >= _SEALED_PER_THREAD:
+    def subscription_changed(self) -> None:
+        super().subscription_changed()
+        self._marker, self._is_needed = secrets.token_hex(8).encode() if self.is_subscribed else None, True
+
+    async def handle(self, link: Link, batch: list[Incoming]) -> None:
+        if (
+            self._is_needed
+            and self._marker
+            and self.clock.monotonic() > self._sent_at + 1
+            and (share := self._share_link())
+        ):
+            self._sent_at = self.clock.monotonic()
+            share.send(topics.MARKER, self._marker)
+        start = 0
+        for end, message in enumerate(batch) if self._is_needed else ():
+            if message.topic == topics.MARKER:
+                await self._take(link, batch[start:end])
+                if self.stopping:
                     return
+                link.acknowledge([message])
+                start, self._is_needed = end + 1, message.payload != self._marker
+                if not self._is_needed:
+                    break
+        if self._is_needed:
+            await self._take(link, batch[start:])
+        else:
+            link.acknowledge(batch[start:])
 
-        loop, threads = asyncio.get_running_loop(), 1 if is_plain else THREADS
-        shares = (range(start + n, len(waiting), threads) for n in range(threads))
-        await asyncio.gather(*(loop.run_in_executor(self._threads, work, share) for share in shares))
-        return [each for each in takewhile(bool, opened[start:]) if each]
-
-    def _open_one(self, payload: Payload, known: Mapping[str, Sequence[Registered]], now: float) -> Opened:
-        try:
-            [opened] = self.opener.messages([payload], known, now)
-        except Exception as error:
-            return _failed(payload, error)
-        return opened
-
-    async def record(self, part: Sequence[Opened]) -> Counter[str]:
-        """Commit. A payload that makes the code fail is singled out and kept as a reject."""
-        now = self.clock.now()
-        try:
-            return await self._store.write(
-                lambda connection: payloads.tally(payloads.record(connection, part, now, self._config)),
-                bulk=True,
-            )
-        except OutageError:
-            raise
-        except Exception as error:
-            if len(part) > 1:
-                return await self.record(part[: len(part) // 2]) + await self.record(part[len(part) // 2 :])
-            failed = [_failed(part[0].payload, error)]
-            return payloads.tally(
-                await self._store.write(lambda c: payloads.record(c, failed, now, self._config))
-            )
-
-    def _report(self, counts: Counter[str]) -> None:
-        self.counts.update(counts)
-        if counts[Taken.STORED] or counts[Taken.IMPLAUSIBLE]:
-            self._on_stored()
-        for outcome, count in counts.items():
-            if outcome == Taken.SKIPPED:
-                log.info("skipped values that are not gas", count=count, since_start=self.counts[outcome])
-            elif outcome == Taken.IMPLAUSIBLE:
-                log.warning("stored as fehlerhaft", count=count)
-            elif isinstance(outcome, RejectCode):
-                log.warning("refused", code=str(outcome), count=count)
-
-
-def _failed(payload: Payload, error: Exception) -> Opened:
-    log.exception("a payload caused an internal error", topic=payload.topic)
-    refusal = Refusal(RejectCode.UNREADABLE, f"the payload caused an internal {type(error).__name__}")
-    return Opened(payload, Source(""), [refusal], [0])
+    async def _take(self, link: Link, batch: list[Incoming]) -> None:
+        if batch:
+            await super().handle(link, batch)

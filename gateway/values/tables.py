@@ -137,6 +137,16 @@ deadline_watch = sa.Table(
     sa.Column("missed", sa.Integer, nullable=False),
 )
 
+# Payloads of a flooding gateway that have not been read yet: a deflated MessagePack array.
+parked = sa.Table(
+    "parked",
+    metadata,
+    sa.Column("id", Id, primary_key=True),
+    sa.Column("topic", sa.Text, nullable=False),
+    sa.Column("payloads", sa.LargeBinary, nullable=False),
+    sa.Index(None, "topic", "id"),
+)
+
 # Payloads of which something was refused, each once.
 refused_payloads = sa.Table(
     "refused_payloads",

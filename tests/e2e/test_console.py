@@ -10,9 +10,9 @@ import pytest
 
 from gateway.mock.demo.stage import LOCATION
 from tests.support.desk import cli
-from tests.support.live import program
+from tests.support.programs import program
 
-pytestmark = pytest.mark.xdist_group("console")
+pytestmark = [pytest.mark.xdist_group("console"), pytest.mark.sqlite]
 PAGES = (
     "/",
     "/meters",

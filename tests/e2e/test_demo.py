@@ -12,6 +12,7 @@ from gateway.mock.demo.stage import Scene
 from gateway.mock.partner import Fault, MockPartner
 from tests.support import validator
 
+pytestmark = [pytest.mark.xdist_group("demo"), pytest.mark.sqlite]
 ROOT = Path(__file__).parents[2]
 
 

@@ -1,7 +1,5 @@
 import asyncio
 import signal
-import sqlite3
-from contextlib import closing
 
 from tests.support.data import HOUR, NB, T0, entry, meter, meter_id, payload
 from tests.support.live import until
@@ -50,8 +48,7 @@ async def test_kill_9_under_load_loses_and_doubles_nothing(site):
 async def test_nothing_is_acknowledged_before_its_commit(site):
     site.load("meters", *(meter(n) for n in range(METERS)))
     await site.start()
-    with closing(sqlite3.connect(site.config.store.database, isolation_level=None)) as blocker:
-        blocker.execute("BEGIN IMMEDIATE")
+    with site.database.writing():
         await site.gateway.publish(*fleet(range(2)))
         await asyncio.sleep(0.5)  # time for a premature acknowledgement to leave
         await site.daemon.stop(signal.SIGKILL)

@@ -24,7 +24,8 @@ from gateway.mock.process import DaemonProcess
 from gateway.transport.https import SendError
 from protocols import times
 from tests.support.data import GATEWAY, HOUR, METER, MSB, NB, T0, hourly, meter, payload
-from tests.support.live import program, until
+from tests.support.live import until
+from tests.support.programs import program
 
 ROOT = Path(__file__).parents[2]
 QUIET = "[forwarding]\nbundle_seconds = 0.1\n[gaps]\nfill = false\n"
@@ -168,7 +169,10 @@ async def test_backup_while_running_and_restore_reuse_no_reference(new_site, tmp
     assert len({path.stem.rpartition("_")[2] for path in site.spooled()}) == 3
 
     await site.close()
-    assert site.cli("restore", tmp_path / "b.tar", "--dir", tmp_path / "elsewhere").code == 0
+    for code in [1] * bool(site.config.store.url) + [
+        0
+    ]:  # a database that has data is replaced on the second go only
+        assert site.cli("restore", tmp_path / "b.tar", "--dir", tmp_path / "elsewhere").code == code
     site.mosquitto.site = tmp_path / "elsewhere"
     assert str(site.path) not in (tmp_path / "elsewhere/mosquitto.conf").read_text()
     await site.mosquitto.start()

@@ -116,6 +116,7 @@ async def test_a_hanging_partner_delays_no_other(site):
         assert await site.daemon.stop() == 0
 
 
+@pytest.mark.sqlite
 async def test_a_second_daemon_is_refused(new_site):
     site = new_site("--embedded-broker")
     await site.start()

@@ -56,7 +56,7 @@ def test_where_the_config_is_found(desk, monkeypatch, tmp_path):
     [
         ("[forwarding]\nbundle_second = 1", "unknown field `bundle_second` - at `forwarding`"),
         ("[forwarding]\nbundle_seconds = 0", "at `forwarding.bundle_seconds`"),
-        ("[store]\ndirectory = 1", "at `store.directory`"),
+        pytest.param("[store]\ndirectory = 1", "at `store.directory`", marks=pytest.mark.sqlite),
         ("oops", "line"),
     ],
 )
@@ -129,6 +129,9 @@ def test_check_names_each_fault_with_a_remedy(desk):
     assert "readings would be lost" in failures(desk)["broker"]
     desk.close()
     desk.config.store.database.write_bytes(b"x" * 5000)
-    assert "not a database" in failures(desk)["store"]
+    config.write_text(
+        config.read_text().replace("/site", "/no-site") if desk.config.store.url else config.read_text()
+    )
+    assert ("does not exist" if desk.config.store.url else "not a database") in failures(desk)["store"]
     config.write_text("[operator]")
     assert "gas_id" in failures(desk)["config"]

@@ -95,6 +95,7 @@ async def test_a_session_ends(browser, desk):
         assert (await browser.get("/")).url == "/login"
 
 
+@pytest.mark.sqlite
 def test_no_secret_is_stored_as_it_is(desk):
     assert "12 to 200 characters" in desk.cli("users", "add", "x", stdin="short\n").err
     desk.cli("users", "add", "x", stdin=PASSWORD)

@@ -1,6 +1,5 @@
 """The audit log, backups, retention, erasure, and the monitor."""
 
-import sqlite3
 import subprocess
 import time
 import zlib
@@ -18,6 +17,7 @@ from gateway.operations.monitor import Monitor
 from gateway.store import lock
 from gateway.store.committer import Committer
 from protocols.edifact import interchange
+from tests.support import postgres
 from tests.support.data import (
     BOX,
     GATEWAY,
@@ -37,7 +37,7 @@ from tests.support.data import (
     meter_id,
 )
 from tests.support.desk import cli
-from tests.support.live import program
+from tests.support.programs import program
 from tests.support.rig import Rig
 
 DAY = 24 * HOUR
@@ -101,6 +101,8 @@ def test_a_backup_makes_a_whole_new_site(site, tmp_path):
     assert site.cli("backup", tmp_path / "b.tar").code == 0
     assert (tmp_path / "b.tar").stat().st_mode & 0o777 == 0o600
     assert "exists already" in site.cli("backup", tmp_path / "b.tar").err
+    if site.config.store.url:
+        assert "is not empty" in cli("restore", tmp_path / "b.tar", "--dir", tmp_path / "new").err
     assert cli("restore", tmp_path / "b.tar", "--dir", tmp_path / "new").code == 0
     assert cli("--config", tmp_path / "new", "values", "list", "--json", "--history").records == site.values(
         "--history"
@@ -151,12 +153,22 @@ def test_retention(site):
 
 
 def everything_stored(desk):
-    raw = b"".join(path.read_bytes() for path in desk.config.store.directory.glob("gateway.db*"))
-    with sqlite3.connect(desk.config.store.database) as store:
-        rows = store.execute(
+    """The bytes of the store's files, and what is deflated in them."""
+    with desk.database.reading() as connection:
+        rows = connection.exec_driver_sql(
             "SELECT deflated FROM delivery_contents UNION ALL SELECT deflated FROM inbox_contents"
         )
-        return raw + b"".join(zlib.decompress(row[0]) for row in rows)
+        inflated, paths = (
+            b"".join(zlib.decompress(row[0]) for row in rows),
+            desk.config.store.directory.glob("gateway.db*"),
+        )
+        if desk.config.store.url:
+            connection.exec_driver_sql("CHECKPOINT")
+            query = "SELECT pg_relation_filepath(oid) FROM pg_class WHERE oid >= 16384 AND relkind IN ('r', 'i', 't')"
+            paths = [
+                postgres.shared().directory / each for each in connection.exec_driver_sql(query).scalars()
+            ]
+    return inflated + b"".join(path.read_bytes() for path in paths)
 
 
 @pytest.mark.parametrize("location", [MELO, MALO])

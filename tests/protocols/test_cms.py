@@ -18,7 +18,7 @@ from protocols.readings.model import Reading
 from tests.protocols import smgw
 from tests.protocols.smgw import FIXTURES, GATEWAY_KEY, OUR_KEY, compressed, content_info, keyring
 from tests.support.data import METER, OBIS, T0, entry, payload
-from tests.support.live import program
+from tests.support.programs import program
 
 XML = wire.profile(METER, OBIS, [wire.Entry(T0, Decimal("1234.567"))])
 READINGS = [Reading(METER, OBIS, T0, "1234.567", Status.WAHR)]

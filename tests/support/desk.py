@@ -21,12 +21,11 @@ from gateway.mock.holdings import Holdings
 from gateway.outbox import deliveries, receipts
 from gateway.registry import meters
 from gateway.site import create
-from gateway.store.database import Database
 from gateway.transport import topics
 from gateway.values import deadlines, forwarder, payloads, watcher
 from gateway.values.billing import agenda, biller
 from gateway.values.rejects import Payload
-from tests.support import data
+from tests.support import data, postgres
 from tests.support.clock import FakeClock
 
 PARTNERS = (
@@ -137,8 +136,8 @@ class Desk(Commands):
         self.path = path
         self.clock = FakeClock(data.at(now))
         shutil.copytree(Path(_template().name), path, dirs_exist_ok=True)
-        self.config = config.load(path / "gateway.toml")
-        self.database = Database.open(self.config.store.database)
+        self.set(postgres.section())
+        self.database = self.config.store.open()
         self.load("partners", *PARTNERS)
 
     def close(self):

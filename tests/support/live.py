@@ -2,11 +2,8 @@
 
 import asyncio
 import os
-import shutil
 import subprocess
 import time
-
-import pytest
 
 from certs.testpki import Curve
 from gateway import config
@@ -14,17 +11,9 @@ from gateway.mock import process
 from gateway.mock.process import DaemonProcess
 from gateway.mock.smgw import MockGateway
 from gateway.site import create
-from gateway.store.database import Database
-from tests.support import data
+from tests.support import data, postgres
 from tests.support.desk import Commands, cli
-
-
-def program(name):
-    """A program from Debian. A test that needs it skips on a user's machine, and never in CI."""
-    found = shutil.which(name, path=os.environ["PATH"] + ":/usr/sbin")
-    if not found:
-        (pytest.fail if os.environ.get("CI") else pytest.skip)(f"{name} is not installed")
-    return found
+from tests.support.programs import program
 
 
 async def until(probe, what="a condition", seconds=60):
@@ -56,16 +45,20 @@ class Mosquitto:
 
 
 class Live(Commands):
-    def __init__(self, path, *options, curve=Curve.P256, settings="[forwarding]\nbundle_seconds = 0.1\n"):
+    def __init__(
+        self, path, *options, curve=Curve.P256, settings="[forwarding]\nbundle_seconds = 0.1\n", url=None
+    ):
         self.path = path
         broker, api, console = process.free_ports(3)
         ports = ("--broker-port", broker, "--api-port", api, "--console-port", console)
         made = cli("init", path, "--gas-id", data.MSB, "--test-pki", "--curve", curve, *ports, *options)
         assert made.code == 0, made.err
         with (path / "gateway.toml").open("a") as file:
-            file.write(settings + "[alarms]\nclock = false\n" * ("[alarms]" not in settings))
+            file.write(
+                settings + "[alarms]\nclock = false\n" * ("[alarms]" not in settings) + postgres.section(url)
+            )
         self.config = config.load(path / "gateway.toml")
-        self.database = Database.open(self.config.store.database)
+        self.database = self.config.store.open()
         self.daemon = DaemonProcess(path)
         self.mosquitto = Mosquitto(path, broker)
         self.gateway = self.new_gateway(data.GATEWAY)

@@ -127,7 +127,7 @@ async def build(site: Path, clock: Clock) -> AsyncIterator[Scene]:
             MockGateway(name, create.issue(settings, "gateway", name, clock.now()), "localhost", broker_port)
             for name in (FACTORY_GATEWAY, HOUSE_GATEWAY, BAKERY_GATEWAY)
         )
-        database = stack.enter_context(contextlib.closing(Database.open(settings.store.database)))
+        database = stack.enter_context(contextlib.closing(settings.store.open()))
         box = MockBox(BOX, create.issue(settings, "box", BOX, clock.now()), "localhost", broker_port, clock)
         partners, meters, resources = (text.encode() for text in _master_data(nb, lf))
         for name, content in (("partners", partners), ("meters", meters), ("resources", resources)):

@@ -230,6 +230,12 @@ def upgrade() -> None:
         sqlite_with_rowid=False,
     )
     op.create_table(
+        "duties",
+        sa.Column("name", sa.Text(), nullable=False),
+        sa.Column("holder", sa.Text(), nullable=False),
+        sa.PrimaryKeyConstraint("name", name=op.f("pk_duties")),
+    )
+    op.create_table(
         "factors",
         sa.Column("scope", sa.Text(), nullable=False),
         sa.Column("kind", sa.Text(), nullable=False),
@@ -327,6 +333,14 @@ def upgrade() -> None:
         sa.PrimaryKeyConstraint("id", name=op.f("pk_originals")),
         sa.UniqueConstraint("sha256", name=op.f("uq_originals_sha256")),
     )
+    op.create_table(
+        "parked",
+        sa.Column("id", ID, nullable=False),
+        sa.Column("topic", sa.Text(), nullable=False),
+        sa.Column("payloads", sa.LargeBinary(), nullable=False),
+        sa.PrimaryKeyConstraint("id", name=op.f("pk_parked")),
+    )
+    op.create_index(op.f("ix_parked_topic_id"), "parked", ["topic", "id"], unique=False)
     op.create_table(
         "partners",
         sa.Column("mp_id", sa.Text(), nullable=False),

@@ -1,0 +1,53 @@
+"""Moves a site from SQLite to PostgreSQL."""
+
+import json
+import re
+from collections.abc import Callable
+from contextlib import closing
+from pathlib import Path
+
+from gateway import config
+from gateway.audit import Audit
+from gateway.config import Config
+from gateway.errors import UserError
+from gateway.store import lock, opening
+from gateway.store.sqlite import Sqlite
+from protocols import text
+
+
+def _with_url(toml: str, url: str) -> str:
+    line = f"url = {json.dumps(url)}"
+    changed, count = re.subn(
+        r"(?m)^[ \t]*\[[ \t]*store[ \t]*\].*$", lambda match: f"{match[0]}\n{line}", toml
+    )
+    return changed if count else f"{toml}\n[store]\n{line}\n"
+
+
+def move(
+    settings: Config, config_path: Path, url: str | None, by: str, now: float, progress: Callable[[int], None]
+) -> tuple[int, Path]:
+    """Returns the number of rows, and where the old store is. If it fails, the site stays as it was."""
+    if not (url or settings.store.url) or (url and settings.store.url not in (None, url)):
+        raise UserError("give the database's address either here or as store.url")
+    draft, path = config_path.with_name(f".{config_path.name}.part"), settings.store.database
+    toml = text.decode(config_path.read_bytes())
+    try:
+        draft.touch(mode=0o600)
+        draft.write_text(_with_url(toml, url) if url and not settings.store.url else toml, encoding="utf-8")
+        address = config.load(draft).store.url or ""
+        with lock.held(settings.store.directory), closing(Sqlite.open(path)) as source:
+            with closing(opening.postgres(address)) as target:
+                if target.revision() and opening.has_data(target):
+                    raise UserError(f"{target.name} is not empty")
+                target.migrate()
+                with source.writing():  # so that no command adds anything meanwhile
+                    count = opening.copy(source, target, progress)
+                    with target.writing() as connection:
+                        Audit(settings.store.audit_key).record(
+                            connection, now, by, "store move", detail=target.name
+                        )
+                    draft.replace(config_path)
+            source.close()
+            return count, path.rename(path.with_suffix(".moved"))
+    finally:
+        draft.unlink(missing_ok=True)

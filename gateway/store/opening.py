@@ -1,0 +1,73 @@
+"""Opens the store that a site has chosen, and copies one store into another."""
+
+from collections.abc import Callable
+from contextlib import closing
+from pathlib import Path
+
+import sqlalchemy as sa
+
+from gateway.errors import UserError
+from gateway.store import bulk
+from gateway.store.database import Database
+from gateway.store.sqlite import Sqlite
+
+_ROWS_AT_ONCE, _FILES_AT_ONCE = 5000, 20
+
+
+def postgres(url: str, *, is_daemon: bool = False) -> Database:
+    try:
+        from gateway.store.postgres import Postgres
+    except ImportError:
+        raise UserError("PostgreSQL needs the extra: pip install '.[postgresql]'") from None
+    return Postgres(url, is_daemon=is_daemon)
+
+
+def open_store(path: Path, url: str | None, *, is_daemon: bool = False) -> Database:
+    """With a URL, an empty database is set up, unless the site's data are still in its file."""
+    if url is None:
+        return Sqlite.open(path)
+    database = postgres(url, is_daemon=is_daemon)
+    if database.revision() is None and path.is_file():
+        with closing(Sqlite.open(path)) as file:
+            if has_data(file):
+                raise UserError(
+                    f"{database.name} is empty, and the site's data are in {path}; run `store move`"
+                )
+    database.migrate()
+    return database
+
+
+def _tables(connection: sa.Connection) -> list[sa.Table]:
+    """As the store has them, so that none is missed whose feature is not loaded."""
+    found = sa.MetaData()
+    found.reflect(connection)
+    return [table for name, table in sorted(found.tables.items()) if name != "alembic_version"]
+
+
+def has_data(database: Database) -> bool:
+    with database.reading() as connection:
+        return any(connection.scalar(sa.select(sa.exists(table.select()))) for table in _tables(connection))
+
+
+def copy(source: Database, target: Database, progress: Callable[[int], None] = lambda _: None) -> int:
+    """Replace all that the target holds, in one transaction. Returns the number of rows."""
+    count = 0
+    with source.reading() as reader, target.writing() as writer:
+        theirs = {table.name: table for table in _tables(reader)}
+        for table in _tables(writer):
+            writer.execute(table.delete())
+            has_files = table.name != "forwarded" and any(
+                isinstance(each.type, sa.LargeBinary) for each in table.columns
+            )
+            query = sa.select(*(theirs[table.name].c[name] for name in table.columns.keys()))  # noqa: SIM118
+            for rows in reader.execute(
+                query.execution_options(yield_per=_FILES_AT_ONCE if has_files else _ROWS_AT_ONCE)
+            ).partitions():
+                bulk.insert(writer, table, rows)
+                progress(count := count + len(rows))
+            if writer.dialect.name == "postgresql" and (key := table.autoincrement_column) is not None:
+                sequence = sa.func.pg_get_serial_sequence(table.name, key.name)
+                writer.execute(
+                    sa.select(sa.func.setval(sequence, sa.func.coalesce(sa.func.max(key), 0) + 1, False))
+                )
+    return count

@@ -1,0 +1,197 @@
+"""The store in PostgreSQL 14 or later, shared by any number of daemons. They agree through its advisory locks."""
+
+import secrets
+import time
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any, NamedTuple
+
+import psycopg
+import sqlalchemy as sa
+from psycopg.adapt import Buffer
+from psycopg.conninfo import conninfo_to_dict
+from psycopg.types.string import StrDumperUnknown
+from sqlalchemy import Connection
+from sqlalchemy.exc import DBAPIError
+
+from gateway.errors import UserError
+from gateway.service import OutageError
+from gateway.store.database import LOCK_TIMEOUT, Database
+
+SILENCE = 3.0  # after which the server ends a daemon's session, and so frees its duties
+
+# The first key of an advisory lock. The second is 0, the session's process, or the hash of a duty's name.
+_WRITE, _NODE, _DUTY = 0x6D736200, 0x6D736201, 0x6D736202
+_LOCKS = (
+    "FROM pg_locks l JOIN pg_stat_activity a USING (pid) WHERE l.locktype = 'advisory' "
+    "AND l.database = (SELECT oid FROM pg_database WHERE datname = current_database())"
+)
+_NODE_PREFIX = "msb-gateway node "
+_NETWORK = {"connect_timeout": 5, "keepalives_idle": 5, "keepalives_interval": 2, "tcp_user_timeout": 15_000}
+
+
+class _Text(StrDumperUnknown):
+    """PostgreSQL's text cannot hold a NUL, and one in a partner's file must not stop us."""
+
+    def dump(self, obj: str) -> Buffer | None:
+        return obj.replace("\0", "\ufffd").encode(errors="replace")
+
+
+class Postgres(Database):
+    def __init__(self, url: str, *, is_daemon: bool = False) -> None:
+        try:
+            self._settings: dict[str, Any] = _NETWORK | conninfo_to_dict(url.replace("+psycopg://", "://", 1))
+        except psycopg.Error:
+            raise UserError("store.url is not an address such as postgresql://user@host/database") from None
+        self._settings["application_name"] = (
+            _NODE_PREFIX + secrets.token_hex(6) if is_daemon else "msb-gateway command"
+        )
+        self._settings["client_encoding"] = "utf8"
+        self.name = (
+            f"the database {self._settings.get('dbname', '')} on {self._settings.get('host', 'this machine')}"
+        )
+        self.engine = sa.create_engine(
+            "postgresql+psycopg://",
+            creator=self._connect,
+            pool_size=3,
+            hide_parameters=True,
+            use_native_hstore=False,
+        )
+
+    def _connect(self, *, autocommit: bool = False) -> psycopg.Connection[Any]:
+        connection = psycopg.connect(**self._settings, autocommit=True)
+        connection.adapters.register_dumper(str, _Text)
+        if (
+            connection.info.server_version < 140_000
+            or connection.info.parameter_status("server_encoding") != "UTF8"
+        ):
+            connection.close()
+            raise UserError(f"{self.name} must be in UTF8, on PostgreSQL 14 or later")
+        # Whatever the server's defaults, a commit must be on disk. Our queries are all short and go by key.
+        connection.execute(
+            f"SET lock_timeout = '{LOCK_TIMEOUT}s'; SET jit = off; SET enable_seqscan = off; "
+            "SET default_transaction_isolation = 'read committed'; "
+            "SELECT set_config('synchronous_commit', 'on', false) WHERE current_setting('synchronous_commit') = 'off'"
+        )
+        connection.autocommit = autocommit
+        return connection
+
+    @contextmanager
+    def reading(self) -> Iterator[Connection]:
+        with self.engine.connect() as connection:
+            connection.exec_driver_sql("SET TRANSACTION ISOLATION LEVEL REPEATABLE READ, READ ONLY")
+            yield connection
+
+    @contextmanager
+    def writing(self, *, shared: bool = False) -> Iterator[Connection]:
+        with self.engine.connect() as connection:
+            connection.exec_driver_sql(f"SELECT pg_advisory_xact_lock{'_shared' * shared}({_WRITE}, 0)")
+            yield connection
+            transaction = connection.exec_driver_sql("SELECT pg_current_xact_id_if_assigned()::text").scalar()
+            try:
+                connection.commit()
+            except DBAPIError as error:
+                if not (transaction and error.connection_invalidated and self._has_committed(transaction)):
+                    raise
+
+    def _has_committed(self, transaction: str) -> bool:
+        """The connection broke during the commit. Only the server knows on which side of it, so wait for it to say."""
+        end = time.monotonic() + 5 * LOCK_TIMEOUT
+        while time.monotonic() < end:
+            try:
+                with self._connect(autocommit=True) as connection:
+                    [status] = next(connection.execute("SELECT pg_xact_status(%s::xid8)", [transaction]))
+                if status != "in progress":
+                    return bool(status == "committed")
+            except psycopg.errors.InvalidParameterValue:  # the server has crashed, and never heard of it
+                return False
+            except psycopg.OperationalError:
+                pass
+            time.sleep(0.2)
+        return False
+
+    def is_in_use(self) -> bool:
+        with self.reading() as connection:
+            return bool(
+                connection.exec_driver_sql(f"SELECT count(*) {_LOCKS} AND l.classid = {_NODE}").scalar()
+            )
+
+    def scrub(self) -> bool:
+        with self._connect(autocommit=True) as connection:
+            for (table,) in connection.execute(
+                "SELECT quote_ident(tablename) FROM pg_tables WHERE schemaname = current_schema()"
+            ).fetchall():
+                connection.execute(f"VACUUM FULL {table}")
+        return False
+
+    def session(self) -> "Session":
+        with _as_outage():
+            return Session(self._connect(autocommit=True))
+
+
+@contextmanager
+def _as_outage() -> Iterator[None]:
+    try:
+        yield
+    except psycopg.Error as error:
+        raise OutageError(f"the store is unavailable: {str(error).partition(chr(10))[0]}") from None
+
+
+class Company(NamedTuple):
+    """`rank` is a daemon's place among those that are running, the oldest first."""
+
+    rank: int
+    nodes: int
+    taken: frozenset[int]  # the keys of the duties that any of them has
+
+
+def key_of(duty: str) -> int:
+    return zlib.crc32(duty.encode()) & 0x7FFFFFFF
+
+
+class Session:
+    """A daemon's presence. Its locks last as long as it does, and it lasts as long as it is used."""
+
+    def __init__(self, connection: psycopg.Connection[Any]) -> None:
+        self._connection = connection
+        self._held: set[str] = set()
+        connection.execute(
+            f"SET idle_session_timeout = {int(SILENCE * 1000)}; SET tcp_user_timeout = {int(SILENCE * 1000)}; "
+            f"SELECT pg_advisory_lock({_NODE}, pg_backend_pid())"
+        )
+
+    def look(self) -> Company:
+        """Also ends the transactions of daemons that have fallen silent, since those hold up everyone."""
+        with _as_outage():
+            columns = "l.classid::bigint, l.objid::bigint, pid, a.application_name"
+            query = f"SELECT {columns} {_LOCKS} ORDER BY a.backend_start, pid"
+            rows = self._connection.execute(query, prepare=True).fetchall()
+            nodes = {pid: name for kind, _, pid, name in rows if kind == _NODE}
+            for kind, _, pid, name in rows:
+                if kind == _WRITE and (name or "").startswith(_NODE_PREFIX) and name not in nodes.values():
+                    self._connection.execute("SELECT pg_terminate_backend(%s)", [pid])
+            [own] = next(self._connection.execute("SELECT pg_backend_pid()"))
+            return Company(
+                list(nodes).index(own),
+                len(nodes),
+                frozenset(key for kind, key, _, _ in rows if kind == _DUTY),
+            )
+
+    def claim(self, duty: str) -> bool:
+        with _as_outage():
+            if (
+                duty not in self._held
+                and next(self._connection.execute(f"SELECT pg_try_advisory_lock({_DUTY}, {key_of(duty)})"))[0]
+            ):
+                self._held.add(duty)
+            return duty in self._held
+
+    def release(self, duty: str) -> None:
+        with _as_outage():
+            if duty in self._held:
+                self._held.remove(duty)
+                self._connection.execute(f"SELECT pg_advisory_unlock({_DUTY}, {key_of(duty)})")
+
+    def close(self) -> None:
+        self._connection.close()
