@@ -25,6 +25,7 @@ from gateway.store import bulk
 from gateway.store.database import Database
 from gateway.values import deadlines, forwarded
 from gateway.values import tables as values
+from protocols import ids
 from protocols.edifact import interchange
 from protocols.errors import FormatError
 
@@ -89,6 +90,10 @@ class Erasure:
             for name in (s.meter, a.malo_id)
         }
         self.names = {location, *self._melo_ids, *({*others[0], *others[1]} - kept)}
+        # An older meter's free number, such as 12345, also occurs in other people's IDs and values.
+        self._numbers = {name for name in others[0] - kept if not ids.is_din_meter(name)}
+        self._distinct = self.names - self._numbers
+        self._marks = self._distinct | {f"RFF+MG:{name}'" for name in self._numbers}
         self.last_end = max((each.valid_until for each in here), default=0)
 
     def run(self, database: Database, config: Config, by: str, now: float) -> None:
@@ -115,9 +120,7 @@ class Erasure:
             self._values(connection, now)
             self._the_rest(connection)
             log = Audit(config.store.audit_key)
-            self.counts["audit"] = log.redact(
-                connection, now, by, self._mentions(audit.entries.c.subject, audit.entries.c.detail)
-            )
+            self.counts["audit"] = log.redact(connection, now, by, self._is_about(audit.entries))
             log.record(connection, now, by, "erase", detail=self.sentence)
 
     @property
@@ -126,10 +129,19 @@ class Erasure:
 
     def _is_in(self, content: bytes) -> bool:
         upper = content.upper()
-        return any(name.encode() in upper for name in self.names)
+        return any(name.encode() in upper for name in self._marks)
 
     def _mentions(self, *columns: sa.ColumnElement[str]) -> sa.ColumnElement[bool]:
-        return sa.or_(*(column.contains(name, autoescape=True) for column in columns for name in self.names))
+        return sa.or_(
+            *(column.contains(name, autoescape=True) for column in columns for name in self._distinct)
+        )
+
+    def _is_about(self, table: Table) -> sa.ColumnElement[bool]:
+        subject = table.c.subject + " "  # a register may follow the meter
+        return sa.or_(
+            self._mentions(table.c.subject, table.c.detail),
+            *(subject.startswith(f"{name} ", autoescape=True) for name in self._numbers),
+        )
 
     def _redact(self, connection: Connection, table: Table, after: int) -> int | None:
         key = table.primary_key.columns[0]
@@ -138,7 +150,7 @@ class Erasure:
         ).all()
         for number, deflated in rows:
             if self._is_in(content := zlib.decompress(deflated)):
-                rest = _without(content, self.names)
+                rest = _without(content, self._marks)
                 connection.execute(
                     table.update()
                     .where(key == number)
@@ -209,7 +221,7 @@ class Erasure:
         self.counts["commands"] = delete(
             connection, control.commands, control.commands.c.location == self._location, *OF_COMMANDS
         )
-        self.counts["alarms"] = delete(connection, alarms, self._mentions(alarms.c.subject, alarms.c.detail))
+        self.counts["alarms"] = delete(connection, alarms, self._is_about(alarms))
         for column in (deliveries.deliveries.c.detail, receipts.rejections.c.detail, files.inbox.c.detail):
             connection.execute(column.table.update().where(self._mentions(column)).values(detail=ERASED))
         for column in (

@@ -194,6 +194,21 @@ def test_erasure_leaves_no_trace_and_the_rest_whole(site, location):
     site.forward()
 
 
+def test_erasure_of_a_short_meter_number_spares_what_only_contains_it(desk):
+    desk.load("meters", meter(meter_id="12345", lf=LF), meter(1, lf=LF), meter(2, meter_id="123456"))
+    desk.send(*hourly(T0, 12345, 12346), meter=meter_id(1))
+    desk.send(entry(T0, "x"), meter="123456")
+    desk.cli("values", "correct", meter_id(1), "01.12.2026 08:00", "12347.12345")
+    desk.dispatch()
+    others = desk.files(), desk.rejects(), desk.audit()
+    desk.cli("values", "correct", "12345", "01.12.2026 06:00", "7771.5")
+    desk.send(entry(T0, "7771.x"), meter="12345")
+    desk.dispatch()
+    assert desk.cli("erase", MELO, "--yes").code == 0
+    assert (desk.files()[: len(others[0])], desk.rejects(), desk.audit()[: len(others[2])]) == others
+    assert b"7771." not in everything_stored(desk)
+
+
 def test_erasure_of_a_meter_that_has_moved_on(desk):
     desk.load(
         "meters",
