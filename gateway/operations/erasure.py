@@ -54,6 +54,22 @@ def _without(content: bytes, names: Collection[str]) -> bytes:
     )
 
 
+def _forget_documents(connection: Connection, spans: Collection[tuple[int, int, int]]) -> None:
+    """Or a partner's Storno would find the readings of the next series with that number."""
+    table = values.documents
+    gone = [
+        (table.c.sender == row.sender) & (table.c.document == row.document)
+        for row in connection.execute(sa.select(table))
+        if any(
+            number == series_id and first <= time <= last
+            for number, time, _ in msgspec.json.decode(row.versions)
+            for series_id, first, last in spans
+        )
+    ]
+    for it in gone:
+        connection.execute(table.delete().where(it))
+
+
 class Erasure:
     """`names` are the IDs that will be gone: the location's, and those of meters and Marktlokationen with no other."""
 
@@ -172,7 +188,9 @@ class Erasure:
                     yield series.id, each.valid_from + stays[0], each.valid_until - stays[1]
 
     def _values(self, connection: Connection, now: float) -> None:
-        for series_id, first, last in list(self._spans(connection)):
+        spans = list(self._spans(connection))
+        _forget_documents(connection, spans)
+        for series_id, first, last in spans:
             readings = values.readings.c
             signed = sa.select(readings.original_id).where(
                 readings.series_id == series_id, readings.time.between(first, last)

@@ -208,7 +208,9 @@ class Incoming:
             return [Error("Z33", cancelled)]
         source = msgspec.structs.replace(source, note=f"Storno of {cancelled[:35]}")
         for series_id, time, number in msgspec.json.decode(stored, type=_Stored):
-            history = ledger.histories(connection, [(series_id, time, time)])[series_id, time]
+            history = ledger.histories(connection, [(series_id, time, time)]).get((series_id, time), [])
+            if len(history) < number:
+                continue  # it is past its retention period
             theirs, [series] = history[number - 1], meters.side_by_id(connection, [series_id])
             latest = ledger.supplied(history)
             if latest is None or (latest.sender, latest.note or theirs.note) != (theirs.sender, theirs.note):

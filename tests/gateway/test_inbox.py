@@ -133,6 +133,24 @@ def test_a_storno_brings_back_our_own_value(slp):
     assert NB not in recipients(slp.forward())
 
 
+def test_a_storno_after_an_erasure_spares_the_meter_that_has_taken_the_row(slp):
+    slp.receive(ERSATZ)
+    slp.dispatch()
+    assert slp.cli("erase", MELO, "--yes").code == 0
+    slp.load("meters", meter(metering="SLP", lf=LF))
+    slp.receive(reading(Quantity(T0, "17", "220")))
+    assert said(slp.receive(storno(ERSATZ))) == ["CONTRL 7", "APERAK Z33"]
+    assert stored(slp) == [("17", "wahr", None)]
+
+
+def test_a_storno_of_a_pruned_reading_changes_nothing(slp):
+    slp.receive(ERSATZ)
+    slp.set("[retention]\nreadings_days = 100\n")
+    slp.clock.advance(102 * 24 * 3600)
+    assert "1 readings" in slp.cli("prune").out
+    assert (said(slp.receive(storno(ERSATZ))), stored(slp)) == (["CONTRL 7"], [])
+
+
 def test_a_storno_leaves_a_later_value_alone(slp):
     slp.receive(ERSATZ)
     slp.send(entry(T0, "12345"))
