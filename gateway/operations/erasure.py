@@ -215,6 +215,8 @@ class Erasure:
         self.counts[assignments.name] = connection.execute(
             assignments.delete().where(bulk.among(assignments.c.melo_id, self._melo_ids))
         ).rowcount
+        subtracted = assignments.update().where(bulk.among(assignments.c.subtract_from, self.names))
+        connection.execute(subtracted.values(subtract_from=None))
         meters.remove(connection, whole)
         deadlines.report(connection, now)
 
@@ -228,6 +230,14 @@ class Erasure:
                 sa.select(rejects.payload_id).where(bulk.among(rejects.meter, self.names | radio_ids))
             )
         )
+        for series in self._series:  # of a meter that has served elsewhere too
+            for each in series.assignments:
+                if each.melo_id in self._melo_ids:
+                    here = (
+                        rejects.meter == series.meter,
+                        rejects.time.between(each.valid_from, each.valid_until),
+                    )
+                    named.update(connection.scalars(sa.select(rejects.payload_id).where(*here)))
         named |= {
             number
             for number, data in connection.execute(sa.select(payloads.c.id, payloads.c.payload))

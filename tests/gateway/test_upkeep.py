@@ -209,6 +209,12 @@ def test_erasure_of_a_short_meter_number_spares_what_only_contains_it(desk):
     assert b"7771." not in everything_stored(desk)
 
 
+def test_erasure_of_a_marktlokation_that_another_meter_is_subtracted_from(desk):
+    desk.load("meters", meter(malo_id=MALO), meter(1, subtract_from=MALO))
+    assert desk.cli("erase", MALO, "--yes").code == 0
+    assert (MALO.encode() in everything_stored(desk), len(desk.assignments(meter_id(1)))) == (False, 1)
+
+
 def test_erasure_of_a_meter_that_has_moved_on(desk):
     desk.load(
         "meters",
@@ -216,7 +222,9 @@ def test_erasure_of_a_meter_that_has_moved_on(desk):
         meter(melo_id=melo_id(9), valid_from="2026-12-01T08:00Z"),
     )
     desk.send(*hourly(T0, 1, 2, 3, 4, 5))
+    assert [desk.send(entry(T0 + n * HOUR, "7771.5")).get("stored") for n in (1, 4)] == [None, None]
     desk.cli("erase", MELO, "--yes")
+    assert [each["time"] for each in desk.rejects()] == ["2026-12-01T09:00:00Z"]
     assert ([row["value"] for row in desk.values()], [each.melo_id for each in desk.assignments()]) == (
         ["4", "5"],
         [melo_id(9)],
