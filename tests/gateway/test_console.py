@@ -31,8 +31,10 @@ from tests.support.data import (
     csv,
     entry,
     hourly,
+    location_id,
     meter,
     meter_id,
+    resource,
 )
 from tests.support.rig import Rig
 
@@ -196,6 +198,18 @@ async def test_a_command_is_previewed_and_a_double_click_gives_one(browser, desk
     pages = await asyncio.gather(*(browser.submit(page.form("/commands")) for _ in range(2)))
     assert ([each.url for each in pages], len(rig.commands())) == (["/commands/2"] * 2, 2)
     assert "+40.0 s" in (await browser.get("/commands/1")).words
+
+
+async def test_the_key_of_an_erased_command_does_not_lead_to_another(browser, desk):
+    rig = Rig(desk)
+    desk.load("resources", resource(1))
+    form = (await browser.get("/commands")).form("/preview", kind="limit")
+    order = (await browser.submit(form, location=LOCATION, kw="4", until="+10s")).form("/commands")
+    await browser.submit(order)
+    rig.run_until(60)
+    assert desk.cli("erase", LOCATION, "--yes").code == 0
+    await browser.submit((await browser.submit(form, location=location_id(1), kw="4")).form("/commands"))
+    assert (await browser.submit(order)).status == 409
 
 
 async def test_upload_preview_import_and_retry(browser, desk):

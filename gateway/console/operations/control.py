@@ -220,7 +220,8 @@ async def give(context: Context, given: Instruction) -> Done:
     def write(connection: Connection) -> Stored:
         key, now = f"{context.who.name} {given.key}", context.now
         if earlier := connection.execute(sa.select(orders).where(orders.c.key == key)).first():
-            if earlier.digest != digest or not (command := records.find(connection, earlier.command_id)):
+            command = records.find(connection, earlier.command_id)  # an erasure frees its number
+            if earlier.digest != digest or not command or command.location != location:
                 raise UserError("this key has been used for another command")
             return command
         command = intake.from_operator(
