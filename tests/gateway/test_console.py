@@ -151,7 +151,15 @@ async def test_the_chart_tells_each_status_and_a_gap_apart(browser, desk):
     page = await browser.get(f"/meters/{METER}")
     bars = re.findall(r'<rect class="(\w+)" x=', page.text)
     assert bars == ["wahr", *["ersatz"] * 2, *["vorlaeufig"] * 2, *["fehlerhaft"] * 2, *["missing"] * 18]
-    assert ("02:00 MESZ–02:00 MEZ" in page.words, "in all 5 m³" in page.words) == (True, True)
+    assert ("02:00 MESZ–02:00 MEZ" in page.words, "in the known hours 5 m³" in page.words) == (True, True)
+
+
+async def test_a_day_without_hourly_readings_is_not_said_to_have_no_consumption(browser, desk):
+    desk.load("meters", meter(1, metering="SLP"))
+    desk.send(entry(T0, "10"), entry(T0 + 24 * HOUR, "17"), meter=meter_id(1))
+    desk.send(*hourly(T0, *range(25)))
+    assert "0 m³" not in (await browser.get(f"/meters/{meter_id(1)}")).words
+    assert "in all 24 m³" in (await browser.get(f"/meters/{METER}")).words
 
 
 async def test_a_form_offers_only_what_is_permitted_and_keeps_what_was_typed(browser, desk):

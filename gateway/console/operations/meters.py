@@ -141,7 +141,7 @@ async def meter_day(context: Context, given: DayOfMeter) -> MeterDay:
         start, end = gasday.start_of(day), gasday.start_of(day + timedelta(days=1))
         found = ledger.latest(connection, [(series.id, start, end)])
         hours = [_hour(series, time, found, now) for time in range(start, end, HOUR)]
-        total = sum((Decimal(each.amount) for each in hours if each.amount), Decimal(0))
+        amounts = [Decimal(each.amount) for each in hours if each.amount]
         shown = [
             each for each in found.values() if len(found) <= _MAX_READINGS or each.time % (HOUR // 4) == 0
         ]
@@ -165,7 +165,9 @@ async def meter_day(context: Context, given: DayOfMeter) -> MeterDay:
             ],
             day,
             hours,
-            None if obis.mean_over(series.obis) else entitlements.written(total),
+            entitlements.written(sum(amounts, Decimal(0)))
+            if amounts and not obis.mean_over(series.obis)
+            else None,
             [_value(each) for each in shown],
             [
                 Gap(times.utc(gap.time), times.utc(gap.last), gap.missing, times.utc(gap.deadline))
