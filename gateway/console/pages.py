@@ -87,9 +87,10 @@ class Pages:
         if request.method not in ("GET", "HEAD", "POST"):
             return web.Response(status=405, headers={"Allow": "GET, POST"})
         if visit.who is None and request.path != "/login":
-            return visit.redirect(
-                str(URL("/login").with_query(back=str(request.rel_url) if request.method == "GET" else "/"))
-            )
+            query = {"back": str(request.rel_url) if request.method == "GET" else "/"}
+            if request.method == "POST" and request.path != "/logout":
+                query["lost"] = "1"
+            return visit.redirect(str(URL("/login").with_query(query)))
         if request.method != "POST":
             return await (self._login_page(visit) if request.path == "/login" else self._show(visit))
         try:

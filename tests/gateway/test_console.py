@@ -97,6 +97,13 @@ async def test_a_session_ends(browser, desk):
         assert (await browser.get("/")).url == "/login"
 
 
+async def test_a_form_sent_after_the_session_is_said_to_have_done_nothing(browser, desk):
+    form = (await browser.get(VALUE)).form("/correct")
+    desk.clock.advance(12 * HOUR)
+    page = await browser.submit(form, value="1")
+    assert (page.url, "nothing was done" in page.words, desk.values()) == ("/login", True, [])
+
+
 @pytest.mark.sqlite
 def test_no_secret_is_stored_as_it_is(desk):
     assert "12 to 200 characters" in desk.cli("users", "add", "x", stdin="short\n").err
