@@ -248,6 +248,13 @@ async def test_upload_preview_import_and_retry(browser, desk):
     assert ("Accepted now: 1" in page.words, "No open rejects" in page.words) == (True, True)
 
 
+async def test_rejects_are_found_by_any_spelling_of_the_meter(browser, desk):
+    desk.send(entry(T0, "1"), meter=meter_id(1))
+    page = await browser.get("/rejects", params={"meter": "7 abc 00 0000 0001"})
+    await browser.submit(page.form("/dismiss"))
+    assert (desk.rejects(), desk.audit()[-1]["subject"]) == ([], meter_id(1))
+
+
 async def test_a_rejected_delivery_is_readable_and_goes_again(browser, desk):
     desk.send(*hourly(T0, 1, 2.5))
     desk.dispatch({NB: Recipient(unknown={MELO})})

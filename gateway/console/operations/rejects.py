@@ -26,7 +26,8 @@ from gateway.values import payloads, rejects, tables
 from gateway.values.intake import Taken
 from gateway.values.payloads import Opener
 from gateway.values.rejects import Selection
-from protocols import times
+from protocols import ids, times
+from protocols.errors import FormatError
 from protocols.readings.model import RejectCode
 
 MAX_PAYLOADS = 2000  # for one retry
@@ -46,6 +47,14 @@ def _shown(row: sa.Row[*tuple[object, ...]] | rejects.Reject) -> Reject:
     return Reject(row.id, times.utc(row.received_at), row.code, row.detail, row.meter, moment(row.time))
 
 
+def _meter(text: str | None) -> str | None:
+    """As rejects name it."""
+    try:
+        return text and ids.meter_id(text)
+    except FormatError:
+        return text
+
+
 class RejectFilter(Paged):
     code: RejectCode | None = None
     meter: Id | None = None
@@ -54,7 +63,7 @@ class RejectFilter(Paged):
 @operation("GET", "/rejects")
 async def list_rejects(context: Context, given: RejectFilter) -> Page[Reject]:
     """Open rejects, the newest first."""
-    query = sa.select(tables.rejects).where(*Selection((), given.code, given.meter).conditions())
+    query = sa.select(tables.rejects).where(*Selection((), given.code, _meter(given.meter)).conditions())
     return await context.read(
         lambda connection: newest_first(connection, query, tables.rejects.c.id, given.cursor, _shown)
     )
@@ -99,7 +108,7 @@ class Rejects(Input):
 
     @property
     def selection(self) -> Selection:
-        return Selection(() if self.id is None else [self.id], self.code, self.meter)
+        return Selection(() if self.id is None else [self.id], self.code, _meter(self.meter))
 
 
 @operation("POST", "/rejects/retry")
@@ -110,7 +119,7 @@ async def retry(context: Context, given: Rejects) -> Done:
     opener, counts = Opener.of(config), Counter[str]()
     await context.write(
         lambda connection: context.audit(
-            connection, "rejects retry", given.meter or "", str(given.id or given.code or "all")
+            connection, "rejects retry", _meter(given.meter) or "", str(given.id or given.code or "all")
         )
     )
 
@@ -140,7 +149,10 @@ async def dismiss(context: Context, given: Rejects) -> Done:
     def write(connection: Connection) -> Done:
         count = rejects.dismiss(connection, given.selection, context.now)
         context.audit(
-            connection, "rejects dismiss", given.meter or "", f"{count} of {given.id or given.code or 'all'}"
+            connection,
+            "rejects dismiss",
+            _meter(given.meter) or "",
+            f"{count} of {given.id or given.code or 'all'}",
         )
         return Done("Dismissed.", count)
 
