@@ -43,7 +43,12 @@ def backup(context: typer.Context, file: File) -> None:
     with site.acting("backup", detail=file.name):
         if file.exists():
             raise UserError(f"{file} exists already")
-    backup.write(file, site.database, site.config, site.path)
+    try:
+        backup.write(file, site.database, site.config, site.path)
+    except Exception:  # its entry comes first, so that the backup holds it
+        with site.acting("backup failed", detail=file.name):
+            pass
+        raise
     print(f"Wrote {file}. It holds private keys and personal data; keep it safe.")
 
 

@@ -111,6 +111,11 @@ def test_a_backup_makes_a_whole_new_site(site, tmp_path):
     assert (tmp_path / "new/pki/msb.key").stat().st_mode & 0o777 == 0o600
 
 
+def test_a_backup_that_fails_does_not_pass_for_one_in_the_audit_log(site, tmp_path):
+    assert site.cli("backup", tmp_path / "nowhere/b.tar").code == 1
+    assert site.audit()[-1]["action"] == "backup failed"
+
+
 def test_a_bad_restore_changes_nothing(site, tmp_path):
     site.cli("backup", tmp_path / "b.tar")
     whole = (tmp_path / "b.tar").read_bytes()
