@@ -1,13 +1,17 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint bench
+.PHONY: demo test lint faults bench
 
 demo: .venv/run-ready
 	$(BIN)/msb-gateway demo
 
 test: .venv/dev-ready
-	$(BIN)/pytest -n 3
+	$(BIN)/pytest -n 5
+	MSB_GATEWAY_TEST_STORE=postgresql $(BIN)/pytest -n 5
+
+faults: .venv/dev-ready
+	$(BIN)/python -m tests.faults
 
 lint: .venv/dev-ready
 	$(BIN)/ruff check .
@@ -17,6 +21,9 @@ lint: .venv/dev-ready
 
 bench: .venv/dev-ready
 	$(BIN)/python -m tests.bench.drain
+	$(BIN)/python -m tests.bench.drain --per-message 24
+	$(BIN)/python -m tests.bench.fleet
+	$(BIN)/python -m tests.bench.takeover
 	$(BIN)/python -m tests.bench.sealed
 	$(BIN)/python -m tests.bench.control
 	$(BIN)/python -m tests.bench.pages

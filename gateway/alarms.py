@@ -25,6 +25,7 @@ alarms = sa.Table(
     sa.Index(None, "cleared_at", "kind", "subject"),
     sa.Index(None, "cleared_at", "kind", "acknowledged_by", "source"),
     sa.Index(None, "told", "cleared_at"),
+    sqlite_autoincrement=True,  # an erased row's number is not given again
 )
 
 

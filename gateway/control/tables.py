@@ -36,6 +36,7 @@ commands = sa.Table(
     sa.Column("is_open", sa.Boolean, nullable=False),
     sa.Index(None, "is_open", "box"),
     sa.Index(None, "kind", "box"),
+    sqlite_autoincrement=True,
 )
 
 steps = sa.Table(

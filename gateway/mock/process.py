@@ -48,6 +48,8 @@ async def until(probe: Callable[[], T | None], what: str, seconds: float) -> T:
 class DaemonProcess:
     """`msb-gateway run` for a site. Its log goes to daemon.log there."""
 
+    _module = "gateway"
+
     def __init__(self, site: Path) -> None:
         self._config = site / config.FILE_NAME
         self.log = site / "daemon.log"
@@ -56,7 +58,7 @@ class DaemonProcess:
     async def start(self) -> None:
         with self.log.open("ab") as log:
             self.process = await asyncio.create_subprocess_exec(
-                *(sys.executable, "-P", "-m", "gateway", "--config", self._config, "run"),
+                *(sys.executable, "-P", "-m", self._module, "--config", self._config, "run"),
                 stdin=asyncio.subprocess.DEVNULL,
                 stdout=log,
                 stderr=log,

@@ -122,6 +122,11 @@ class Erasure:
                 raise UserError(
                     f"delivery {blocking.reference} with its values has yet to be sent; try again after that"
                 )
+            unread = connection.scalars(sa.select(values.parked.c.payloads))
+            if any(self._is_in(zlib.decompress(each)) for each in unread):
+                raise UserError(
+                    "messages from its flooding gateway have yet to be read; try again after that"
+                )
         done = {deliveries.contents: 0, files.contents: 0}
         for table in done:
             while True:
@@ -263,4 +268,8 @@ class Erasure:
         connection.execute(
             control.received_calls.delete().where(self._mentions(control.received_calls.c.query))
         )
+        served = registry.resources.c.malo_ids
+        for listed in set(connection.scalars(sa.select(served).where(self._mentions(served)))):
+            rest = " ".join(each for each in listed.split() if each not in self.names)
+            connection.execute(registry.resources.update().where(served == listed).values(malo_ids=rest))
         connection.execute(sa.text("DELETE FROM uploads"))

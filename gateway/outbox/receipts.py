@@ -14,7 +14,7 @@ from gateway.store.schema import Id, Instant, metadata
 from protocols import times, werktage
 from protocols.edifact import aperak, contrl, interchange
 from protocols.edifact.interchange import Envelope
-from protocols.errors import quoted
+from protocols.errors import FormatError, quoted
 
 CONTRL, APERAK = "CONTRL", "APERAK"
 WHOLE_FILE = 0  # in place of the number of a message
@@ -165,7 +165,10 @@ class Aperaks:
 
     def _number(self, delivery: Delivery, verdict: aperak.Verdict) -> int | None:
         if delivery.id not in self._documents:
-            messages = interchange.read(deliveries.content(self._connection, delivery.id))
+            try:
+                messages = interchange.read(deliveries.content(self._connection, delivery.id))
+            except (UserError, FormatError):  # pruned or erased
+                return None
             self._documents[delivery.id] = {each.document: int(each.number) for each in messages}
         numbers = self._documents[delivery.id]
         by_number = (n for n in numbers.values() if verdict.number.lstrip("0") == str(n) or len(numbers) == 1)

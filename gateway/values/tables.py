@@ -171,4 +171,5 @@ rejects = sa.Table(
     sa.Column("time", Instant),
     sa.Column("resolved_at", Instant, index=True),
     sa.UniqueConstraint("payload_id", "position"),
+    sqlite_autoincrement=True,
 )

@@ -28,7 +28,7 @@ from tests.support import data
 from tests.support.live import Live, until
 
 MAX_P99_MS = 50
-LOW_WATER, REFILL = 60_000, 50_000
+LOW_WATER, REFILL = 600_000, 240_000
 
 
 async def boxes(site, devices, ready):
@@ -46,15 +46,23 @@ async def boxes(site, devices, ready):
                     link.send(topics.FROM_BOX.replace("+", name), clseedi.encode(answer, name))
 
 
-async def flood(site, backlogs):
+async def flood(site, backlogs, options):
     """Keep a backlog in the broker. Another process publishes, so that the boxes here answer promptly."""
     sent = 0
     while True:
-        backlogs.append(sent - await asyncio.to_thread(site.stored))
+        backlogs.append(sent * options.per_message - await asyncio.to_thread(site.stored))
         if backlogs[-1] < LOW_WATER:
-            command = (sys.executable, "-m", "tests.bench.control", "--refill", site.path, str(sent))
+            command = (
+                sys.executable,
+                "-m",
+                "tests.bench.control",
+                *sys.argv[1:],
+                "--refill",
+                site.path,
+                str(sent),
+            )
             await (await asyncio.create_subprocess_exec(*command)).wait()
-            sent += REFILL
+            sent += REFILL // options.per_message
         await asyncio.sleep(1)
 
 
@@ -81,7 +89,8 @@ def report(site, devices, starts, singles):
     return on_time and min(late.values()) >= 0 and p99 <= MAX_P99_MS and max(crowd) < 1
 
 
-async def measure(site, singles, crowd):
+async def measure(site, options):
+    singles, crowd = options.singles, options.crowd
     nb, lf = (MockPartner(site.identity("partner", each)) for each in (data.NB, data.LF))
     with (site.path / "mosquitto.acl").open("a") as acl:
         acl.write("user all-boxes\ntopic readwrite clseedi/#\n")
@@ -92,14 +101,17 @@ async def measure(site, singles, crowd):
             {"mp_id": data.LF, "role": "LF", "control_url": lf.url, "values_url": values_url},
         )
         site.load(
-            "meters", *(data.meter(n, lf=data.LF, valid_from="2020-01-01") for n in range(drain.METERS))
+            "meters", *(data.meter(n, lf=data.LF, valid_from="2020-01-01") for n in range(options.meters))
         )
         site.load("resources", *(data.resource(n) for n in range(singles + crowd)))
         await site.start()
         devices, ready, backlogs = defaultdict(Device), asyncio.Event(), []
-        tasks = [asyncio.create_task(boxes(site, devices, ready)), asyncio.create_task(flood(site, backlogs))]
+        tasks = [
+            asyncio.create_task(boxes(site, devices, ready)),
+            asyncio.create_task(flood(site, backlogs, options)),
+        ]
         await ready.wait()
-        await until(lambda: len(backlogs) > 2)
+        await until(lambda: len(backlogs) > 2, seconds=120)
         gc.disable()  # a collection here would be counted as the daemon's delay
 
         began, stored = time.time(), site.stored()
@@ -127,16 +139,26 @@ async def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--singles", type=int, default=100)
     parser.add_argument("--crowd", type=int, default=1000)
+    parser.add_argument("--meters", type=int, default=100_000)
+    parser.add_argument("--per-message", type=int, default=1, help="readings")
     parser.add_argument("--refill", nargs=2, help=argparse.SUPPRESS)
     options = parser.parse_args()
     if options.refill:
-        drain.fill(Path(options.refill[0]), drain.messages(REFILL, int(options.refill[1])))
+        drain.fill(
+            Path(options.refill[0]),
+            drain.messages(
+                REFILL // options.per_message,
+                int(options.refill[1]),
+                range(options.meters),
+                options.per_message,
+            ),
+        )
         return 0
     with tempfile.TemporaryDirectory() as name:
         async with contextlib.AsyncExitStack() as stack:
             site = Live(Path(name), settings="")
             stack.push_async_callback(site.close)
-            met = await measure(site, options.singles, options.crowd)
+            met = await measure(site, options)
     print("targets met" if met else "TARGETS MISSED")
     return not met
 

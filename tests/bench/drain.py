@@ -1,7 +1,7 @@
-"""Drains a backlog of single-reading messages from Mosquitto: with the bare loop, then with the daemon.
+"""Drains a backlog from Mosquitto: with the bare loop, then with the daemon.
 
 Both are timed from their first commit. The daemon's time ends when the NB's last MSCONS is in the spool and the
-mock LF has answered for the last JSON.
+mock LF has answered for the last JSON. The bare loop always gets one reading in a message.
 """
 
 import argparse
@@ -18,11 +18,12 @@ from pathlib import Path
 from aiohttp import web
 
 from gateway import config
-from tests.support import data, live
+from tests.support import data, live, postgres
 from tests.support.live import Live
 
-MIN_RATIO, MAX_MB = 0.35, 128
-METERS = 5000
+MIN_RATIOS, MAX_MB = {1: 0.6, 24: 4}, 110
+METERS, START = 5000, data.at("2020-01-05T05:00Z")
+SENT = "SELECT coalesce(sum(items), 0) FROM deliveries WHERE state = 'sent'"
 
 
 def peak_mb(pid):
@@ -30,16 +31,20 @@ def peak_mb(pid):
     return int(status.partition("VmHWM:")[2].split()[0]) * 1024 / 1e6
 
 
-def messages(count, skip=0):
-    """Hour after hour from every meter, as a fleet would have sent them."""
-    start = data.at("2026-01-05T05:00Z")
+def messages(count, skip=0, meters=range(METERS), per_message=1, start=START):
+    """Hour after hour, or day after day, from every meter, as a fleet would have sent them."""
     return [
         data.payload(
-            data.entry(start + n // METERS * data.HOUR, f"{1000 + n / 997:.3f}"),
-            meter=data.meter_id(n % METERS),
+            *(data.entry(start + h * data.HOUR, value(h)) for h in range(first, first + per_message)),
+            meter=data.meter_id(meters[n % len(meters)]),
         )
         for n in range(skip, skip + count)
+        for first in [n // len(meters) * per_message]
     ]
+
+
+def value(hour):
+    return f"{10_000 + hour * 5 + hour * 0.618 % 1:.3f}"
 
 
 def fill(site, payloads):
@@ -103,51 +108,82 @@ async def sink(identity):
         await runner.cleanup()
 
 
-async def daemon(directory, payloads):
-    site = Live(directory, settings="")
-    total = len(payloads)
+def disk(site):
+    if site.config.store.url:
+        return site.scalar("SELECT pg_database_size(current_database())")
+    pages = site.scalar("PRAGMA page_count") - site.scalar("PRAGMA freelist_count")
+    return pages * site.scalar("PRAGMA page_size")
+
+
+async def daemon(directory, payloads, total, nodes=1, url=None):
+    """Returns readings/s until stored and until delivered, the peak memory, and the disk that a reading takes."""
+    site = Live(directory, settings="", url=url)
     try:
         async with sink(site.identity("partner", data.LF)) as url:
             site.load("partners", {"mp_id": data.LF, "role": "LF", "values_url": url})
-            site.load("meters", *(data.meter(n, lf=data.LF) for n in range(METERS)))
+            site.load("meters", *(data.meter(n, lf=data.LF, valid_from="2020-01-01") for n in range(METERS)))
             await site.mosquitto.start()
+            for _ in range(nodes - 1):
+                site.node()
+            if nodes > 1:
+                await form_shares(site)
             fill(site.path, payloads)
-            await site.daemon.start()
-            first, started, stored = await watch(site.stored, total)
+            empty = disk(site)
+            await asyncio.gather(*(node.start() for node in site.nodes))
+            latest = f"SELECT coalesce(sum((latest - {START}) / 3600 + 1), 0) FROM progress"  # quicker than counting
+            first, started, stored = await watch(lambda: int(site.scalar(latest)), total)
             owed = total + max(total - METERS, 0)  # each reading to the LF, each hour to the NB
-            sent = "SELECT coalesce(sum(items), 0) FROM deliveries WHERE state = 'sent'"
-            *_, ended = await watch(lambda: site.scalar(sent), owed)
-            assert (site.stored(), site.scalar(sent), site.rejects()) == (total, owed, [])
+            *_, ended = await watch(lambda: site.scalar(SENT), owed)
+            assert (site.stored(), site.rejects()) == (total, [])
             rates = [(total - first) / (end - started) for end in (stored, ended)]
-            return *rates, peak_mb(site.daemon.process.pid)
+            return *rates, max(peak_mb(node.process.pid) for node in site.nodes), (disk(site) - empty) / total
     finally:
         await site.close()
+
+
+async def form_shares(site):
+    for node in site.nodes:
+        await node.start()
+        await node.ready()
+    await asyncio.sleep(2)
+    await asyncio.gather(*(node.stop() for node in site.nodes))
 
 
 async def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--messages", type=int, default=50_000)
+    parser.add_argument("--per-message", type=int, default=1, choices=MIN_RATIOS, help="readings")
     parser.add_argument("--rounds", type=int, default=3)
+    parser.add_argument("--postgresql", type=int, default=0, metavar="DAEMONS", help="it has no target")
     options = parser.parse_args()
-    payloads = messages(options.messages)
-    print(f"{options.messages:,} messages from {METERS:,} RLM meters; rates in messages/s")
-    print(f"{'bare loop':>10}{'MB':>5}{'stored':>10}{'delivered':>11}{'MB':>5}{'ratio':>7}")
+    singles, payloads = messages(50_000), messages(options.messages, per_message=options.per_message)
+    total = options.messages * options.per_message
+    print(
+        f"{total:,} readings in {options.messages:,} messages from {METERS:,} RLM meters; rates in readings/s"
+    )
+    print(
+        f"{'bare loop':>10}{'MB':>5}{'stored':>10}{'delivered':>11}{'MB':>5}{'bytes each':>12}{'ratios':>12}"
+    )
     ratios, peaks = [], []
     for _ in range(options.rounds):
-        with tempfile.TemporaryDirectory() as name:
-            base, base_mb = await bare(Path(name, "bare"), payloads)
-            stored, delivered, peak = await daemon(Path(name, "daemon"), payloads)
-        ratios.append(delivered / base)
+        with tempfile.TemporaryDirectory() as name, contextlib.ExitStack() as stack:
+            base, base_mb = await bare(Path(name, "bare"), singles)
+            server = options.postgresql and stack.enter_context(
+                contextlib.closing(postgres.Server(is_durable=True))
+            )
+            stored, delivered, peak, size = await daemon(
+                Path(name, "daemon"), payloads, total, options.postgresql or 1, server and server.new()
+            )
+        ratios.append(stored / base)
         peaks.append(peak)
         print(
-            f"{base:10.0f}{base_mb:5.0f}{stored:10.0f}{delivered:11.0f}{peak:5.0f}{ratios[-1]:7.2f}",
+            f"{base:10.0f}{base_mb:5.0f}{stored:10.0f}{delivered:11.0f}{peak:5.0f}{size:12.0f}"
+            f"{stored / base:6.2f}{delivered / base:6.2f}",
             flush=True,
         )
-    ratio = statistics.median(ratios)
-    print(
-        f"median ratio {ratio:.2f} (target: at least {MIN_RATIO}), peak {max(peaks):.0f} MB (under {MAX_MB})"
-    )
-    return ratio < MIN_RATIO or max(peaks) >= MAX_MB
+    ratio, least = statistics.median(ratios), MIN_RATIOS[options.per_message]
+    print(f"median ratio {ratio:.2f} (target: at least {least}), peak {max(peaks):.0f} MB (under {MAX_MB})")
+    return not options.postgresql and (ratio < least or max(peaks) >= MAX_MB)
 
 
 if __name__ == "__main__":

@@ -19,7 +19,8 @@ async def new_site(tmp_path):
     for site in sites:
         await site.close()
     for site in sites:
-        assert not site.daemon.log.exists() or "Traceback" not in site.daemon.log.read_text()
+        for node in site.nodes:
+            assert not node.log.exists() or "Traceback" not in node.log.read_text()
         for delivery, content in site.files():
             assert delivery.channel != "edifact" or b"'UCM+" in content or validator.faults(content) == []
         site.database.close()

@@ -1,7 +1,7 @@
 import asyncio
 import signal
 
-from tests.support.data import HOUR, NB, T0, entry, meter, meter_id, payload
+from tests.support.data import HOUR, NB, OTHER_GATEWAY, T0, entry, meter, meter_id, payload
 from tests.support.live import until
 
 METERS, HOURS = 500, 24
@@ -102,3 +102,16 @@ async def test_sigterm_under_load_is_clean(any_broker):
     assert await site.daemon.stop() == 0
     await site.daemon.start()
     await assert_whole(site, 3)
+
+
+async def test_a_flooding_gateway_does_not_keep_the_others_waiting(site):
+    site.load("meters", meter(), meter(1, gateway_id=OTHER_GATEWAY, valid_from="2020-01-01"))
+    await site.mosquitto.start()
+    flood = [payload(entry(T0 - (5000 - h) * HOUR, str(h)), meter=meter_id(1)) for h in range(5000)]
+    await site.new_gateway(OTHER_GATEWAY).publish(*flood, b"last")
+    await site.gateway.publish(b"behind the flood")
+    await site.daemon.start()
+    await until(lambda: len(site.rejects()) == 2 and not site.scalar("SELECT count(*) FROM parked"))
+    assert site.scalar("SELECT payload FROM refused_payloads ORDER BY id") == b"behind the flood"
+    assert (site.stored(), "gateway-flooding" in site.alarms()) == (5000, False)
+    assert "kind=gateway-flooding" in site.daemon.log.read_text()

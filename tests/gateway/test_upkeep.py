@@ -35,6 +35,7 @@ from tests.support.data import (
     melo_id,
     meter,
     meter_id,
+    resource,
 )
 from tests.support.desk import cli
 from tests.support.programs import program
@@ -216,6 +217,7 @@ def test_erasure_of_a_short_meter_number_spares_what_only_contains_it(desk):
 
 def test_erasure_of_a_marktlokation_that_another_meter_is_subtracted_from(desk):
     desk.load("meters", meter(malo_id=MALO), meter(1, subtract_from=MALO))
+    desk.load("resources", resource(malo_ids=MALO))
     assert desk.cli("erase", MALO, "--yes").code == 0
     assert (MALO.encode() in everything_stored(desk), len(desk.assignments(meter_id(1)))) == (False, 1)
 
@@ -251,6 +253,9 @@ def test_erasure_of_a_signed_original_and_of_commands(desk):
     rig.run_until(60)
     assert [desk.cli("erase", each, "--yes").code for each in (LOCATION, MELO)] == [0, 0]
     assert [name for name in (sealed[:200], LOCATION.encode()) if name in everything_stored(desk)] == []
+    desk.load("resources", resource())
+    assert desk.cli("control", "limit", LOCATION, "1").err == ""
+    assert [each["id"] for each in desk.cli("control", "list", "--json").records] == [2]
 
 
 async def test_the_monitor_raises_and_clears(site, monkeypatch):

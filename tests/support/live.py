@@ -1,9 +1,11 @@
 """A site with real processes: the daemon and Mosquitto."""
 
 import asyncio
+import json
 import os
 import subprocess
 import time
+import tomllib
 
 from certs.testpki import Curve
 from gateway import config
@@ -60,6 +62,7 @@ class Live(Commands):
         self.config = config.load(path / "gateway.toml")
         self.database = self.config.store.open()
         self.daemon = DaemonProcess(path)
+        self.daemon.config, self.nodes = self.config, [self.daemon]
         self.mosquitto = Mosquitto(path, broker)
         self.gateway = self.new_gateway(data.GATEWAY)
         self.load("partners", {"mp_id": data.NB, "role": "NB"})
@@ -79,8 +82,28 @@ class Live(Commands):
         await self.daemon.start()
         await self.daemon.ready()
 
+    def node(self, **changes):
+        """A further daemon of this site, with ports of its own. `changes` are keys of [broker] or [store]."""
+        path = self.path / f"node {len(self.nodes)}"
+        path.mkdir()
+        for name in ("pki", "data", "spool"):
+            (path / name).symlink_to(self.path / name)
+        settings = tomllib.loads((self.path / "gateway.toml").read_text())
+        settings["api"]["port"], settings["console"]["port"] = process.free_ports(2)
+        for key, value in changes.items():
+            settings["store" if key == "url" else "broker"][key] = value
+        lines = (
+            f"{name}.{key} = {json.dumps(value)}"
+            for name in settings
+            for key, value in settings[name].items()
+        )
+        (path / "gateway.toml").write_text("\n".join(lines))
+        self.nodes.append(node := DaemonProcess(path))
+        node.config = config.load(path / "gateway.toml")
+        return node
+
     async def close(self):
-        await self.daemon.stop()
+        await asyncio.gather(*(each.stop() for each in self.nodes))
         await self.mosquitto.stop()
         self.database.close()
 

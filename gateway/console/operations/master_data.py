@@ -232,7 +232,8 @@ class OfUpload(Input):
 @operation("POST", "/imports/{id}/apply")
 async def apply(context: Context, given: OfUpload) -> Done:
     """Import a file that has been previewed. `count` is how many things it has added or updated."""
-    it, gone = uploads.c.id == given.id, "this upload has been imported already, or has expired"
+    it = (uploads.c.id == given.id) & (uploads.c.created_at >= int(context.now) - times.HOUR)
+    gone = "this upload has been imported already, or has expired"
     if (
         row := await context.read(lambda connection: connection.execute(sa.select(uploads).where(it)).first())
     ) is None:

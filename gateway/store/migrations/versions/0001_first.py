@@ -29,6 +29,7 @@ def upgrade() -> None:
         sa.Column("source", sa.Text(), nullable=True),
         sa.Column("told", sa.Integer(), nullable=False),
         sa.PrimaryKeyConstraint("id", name=op.f("pk_alarms")),
+        sqlite_autoincrement=True,
     )
     op.create_index(
         op.f("ix_alarms_cleared_at_kind_acknowledged_by_source"),
@@ -162,6 +163,7 @@ def upgrade() -> None:
         sa.Column("is_in_doubt", sa.Boolean(), nullable=False),
         sa.Column("is_open", sa.Boolean(), nullable=False),
         sa.PrimaryKeyConstraint("id", name=op.f("pk_commands")),
+        sqlite_autoincrement=True,
     )
     op.create_index(op.f("ix_commands_is_open_box"), "commands", ["is_open", "box"], unique=False)
     op.create_index(op.f("ix_commands_kind_box"), "commands", ["kind", "box"], unique=False)
@@ -435,6 +437,7 @@ def upgrade() -> None:
         sa.Column("resolved_at", sa.BigInteger(), nullable=True),
         sa.PrimaryKeyConstraint("id", name=op.f("pk_rejects")),
         sa.UniqueConstraint("payload_id", "position", name=op.f("uq_rejects_payload_id_position")),
+        sqlite_autoincrement=True,
     )
     op.create_index(op.f("ix_rejects_meter"), "rejects", ["meter"], unique=False)
     op.create_index(op.f("ix_rejects_resolved_at"), "rejects", ["resolved_at"], unique=False)

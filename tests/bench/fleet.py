@@ -1,0 +1,150 @@
+"""A store of 100,000 meters and 10 million readings, against one of a tenth: rate, memory, start, idling, and a soak.
+
+1,000 meters get 100 hours the ordinary way, and their rows are copied for the others.
+"""
+
+import argparse
+import asyncio
+import contextlib
+import os
+import statistics
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+from tests.bench import drain
+from tests.support import data
+from tests.support.live import Live
+
+MODELS, HOURS = 1000, 100
+SETTINGS = "[gaps]\nfill = false\nsilent_hours = 8760\n"
+START = (int(time.time()) // 86_400 - 14) * 86_400
+
+
+def field(pid, file, name):
+    return int(Path(f"/proc/{pid}/{file}").read_text().partition(f"\n{name}:")[2].split()[0])
+
+
+def processor_seconds(pid):
+    return sum(map(int, Path(f"/proc/{pid}/stat").read_text().split()[13:15])) / os.sysconf("SC_CLK_TCK")
+
+
+async def load_over(pid, seconds):
+    before = processor_seconds(pid)
+    await asyncio.sleep(seconds)
+    return (processor_seconds(pid) - before) / seconds
+
+
+async def calm(site):
+    """Until gaps and deadlines have been looked at."""
+    await asyncio.sleep(site.config.gaps.settle_seconds)
+    while await load_over(site.daemon.process.pid, 6) > 0.05:
+        pass
+
+
+async def build(site, meters):
+    since = time.strftime("%Y-%m-%dT%H:%MZ", time.gmtime(START))
+    site.load("meters", *(data.meter(n, lf=data.LF, valid_from=since) for n in range(meters)))
+    await site.mosquitto.start()
+    drain.fill(site.path, drain.messages(MODELS, meters=range(MODELS), per_message=HOURS, start=START))
+    await site.start_daemon()
+    await drain.watch(lambda: site.scalar(drain.SENT), MODELS * (2 * HOURS - 1))
+    await site.daemon.stop()
+    with site.database.writing() as connection:
+        for table in ("readings", "forwarded", "progress"):
+            names = connection.exec_driver_sql(f"SELECT * FROM {table} LIMIT 0").keys()
+            rest = ", ".join(f'"{name}"' for name in list(names)[1:])
+            for offset in range(MODELS, meters, MODELS):
+                copies = f"SELECT series_id + {offset}, {rest} FROM {table} WHERE series_id <= {MODELS}"
+                connection.exec_driver_sql(f"INSERT OR REPLACE INTO {table} {copies}")
+    assert site.stored() == meters * HOURS
+    await site.start_daemon()
+    await calm(site)
+    await site.daemon.stop()
+
+
+async def rate(site, meters, first, hours):
+    """Readings/s of a backlog until it is stored, and until it is delivered."""
+    count, sent = len(meters) * hours, site.scalar(drain.SENT)
+    ids = ", ".join(str(n + 1) for n in meters[len(meters) // 200 - 1 :: len(meters) // 200])
+    sample = (
+        f"SELECT count(*) FROM readings WHERE series_id IN ({ids}) AND time >= {START + first * data.HOUR}"
+    )
+    drain.fill(site.path, drain.messages(count, len(meters) * first, meters, start=START))
+    await site.daemon.start()
+
+    def stored():
+        """From a sample of 200 meters, since counting all would take the processor from the daemon."""
+        return site.scalar(sample) * len(meters) // 200
+
+    early, started, ended = await drain.watch(stored, count)
+    *_, delivered = await drain.watch(lambda: site.scalar(drain.SENT), sent + 2 * count)
+    peak = drain.peak_mb(site.daemon.process.pid)
+    await site.daemon.stop()
+    return (count - early) / (ended - started), (count - early) / (delivered - started), peak
+
+
+async def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--soak", type=float, default=0, metavar="MINUTES")
+    options = parser.parse_args()
+    async with contextlib.AsyncExitStack() as stack:
+        directory, sites = stack.enter_context(tempfile.TemporaryDirectory()), []
+        for meters in (10_000, 100_000):
+            sites.append(site := Live(Path(directory, str(meters)), settings=SETTINGS))
+            stack.push_async_callback(site.close)
+            url = await stack.enter_async_context(drain.sink(site.identity("partner", data.LF)))
+            site.load("partners", {"mp_id": data.LF, "role": "LF", "values_url": url})
+            await build(site, meters)
+        small, large = sites
+        shown = "{:.0f}/s stored, {:.0f}/s delivered, {:.0f} MB".format
+        print(
+            "An hour from all 100,000 meters:", shown(*(whole := await rate(large, range(100_000), HOURS, 1)))
+        )
+        await rate(small, range(10_000), HOURS, 1)
+        ratios = []
+        for first in (HOURS + 1, HOURS + 6, HOURS + 11):
+            little, much = (
+                await rate(small, range(10_000), first, 5),
+                await rate(large, range(0, 100_000, 10), first, 5),
+            )
+            ratios.append(much[0] / little[0])
+            print(
+                f"5 hours from 10,000 meters: {shown(*little)}; in the large store {shown(*much)}", flush=True
+            )
+        print(f"median ratio {(ratio := statistics.median(ratios)):.2f} (target: at least 0.8)")
+
+        starts = []
+        for _ in range(5):
+            await large.daemon.stop()
+            began = time.monotonic()
+            await large.start_daemon()
+            starts.append(time.monotonic() - began)
+        print(f"start to ready: median {(start := statistics.median(starts)):.2f} s (target: under 2)")
+        await calm(large)
+        written = field(pid := large.daemon.process.pid, "io", "write_bytes")
+        load = await load_over(pid, 60)
+        written = field(pid, "io", "write_bytes") - written
+        print(f"idle for 60 s: {load:.2%} of a core (target: under 1 %), {written} bytes written", flush=True)
+        peak = await soak(large, options.soak) if options.soak else whole[2]
+    return ratio < 0.8 or start >= 2 or load >= 0.01 or written > 0 or peak >= drain.MAX_MB
+
+
+async def soak(site, minutes):
+    """Every 15 s, the next hour of the whole fleet."""
+    began, pid, sizes = time.monotonic(), site.daemon.process.pid, []
+    for n in range(int(minutes * 4)):
+        hour = await asyncio.to_thread(
+            drain.messages, 100_000, 100_000 * (HOURS + 1 + n), range(100_000), 1, START
+        )
+        await asyncio.to_thread(drain.fill, site.path, hour)
+        await asyncio.sleep(max(began + 15 * (n + 1) - time.monotonic(), 0))
+        sizes.append(round(field(pid, "status", "VmRSS") * 1024 / 1e6))
+    print(f"soak of {(time.monotonic() - began) / 60:.0f} min, MB by minute: {sizes[3::4]}")
+    print(f"peak {drain.peak_mb(pid):.0f} MB; {site.stored():,} readings, {len(site.rejects())} rejects")
+    return drain.peak_mb(pid)
+
+
+if __name__ == "__main__":
+    sys.exit(asyncio.run(main()))
