@@ -10,6 +10,7 @@ from collections import Counter
 import aiohttp
 import pytest
 
+from gateway import config
 from gateway.clock import Clock
 from gateway.mock.box import MockBox
 from gateway.mock.partner import MockPartner
@@ -119,6 +120,8 @@ async def test_a_site_moves_to_postgresql_whole(new_site):
     after = everything()
     assert (*after[:3], after[3][:-1], after[3][-1]["action"]) == (*before, "store move")
     assert (site.cli("audit", "verify").code, site.config.store.database.exists()) == (0, False)
+    site.database.close()
+    site.database = config.load(site.path / "gateway.toml").store.open()
     await site.start_daemon()
     await site.gateway.publish(payload(entry(T0 + 2 * HOUR, "4")))
     await until(lambda: len(site.spooled()) == len(before[2]) + 1)

@@ -254,7 +254,7 @@ def test_erasure_of_a_signed_original_and_of_commands(desk):
     assert [desk.cli("erase", each, "--yes").code for each in (LOCATION, MELO)] == [0, 0]
     assert [name for name in (sealed[:200], LOCATION.encode()) if name in everything_stored(desk)] == []
     desk.load("resources", resource())
-    assert desk.cli("control", "limit", LOCATION, "1").err == ""
+    Rig(desk).order(0, 1)
     assert [each["id"] for each in desk.cli("control", "list", "--json").records] == [2]
 
 
