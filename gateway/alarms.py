@@ -46,10 +46,14 @@ class Kind(StrEnum):
     CLOCK_UNSYNCHRONISED = "clock-unsynchronised"
     DISK_LOW = "disk-low"
     GATEWAY_FLOODING = "gateway-flooding"
+    METER_FAULTY = "meter-faulty"
+    CASE_TASK = "case-task"
+    CASE_OVERDUE = "case-overdue"
+    CASE_NOTICE = "case-notice"
 
 
 # These tell of something that has happened, so nothing but a person's acknowledgement ends them.
-EVENTS = frozenset({Kind.COMMAND_FAILED, Kind.FILE_REFUSED})
+EVENTS = frozenset({Kind.COMMAND_FAILED, Kind.FILE_REFUSED, Kind.CASE_NOTICE})
 
 
 class Told(IntEnum):

@@ -28,6 +28,14 @@ LOOPBACK = ("localhost", "127.0.0.1", "::1")
 
 Port = Annotated[int, Meta(ge=1, le=65535)]
 Name = Annotated[str, Meta(pattern=r"^[!-~]{1,253}\Z")]
+Words = Annotated[str, Meta(max_length=70)]
+Url = Annotated[str, Meta(max_length=2000)] | None
+
+
+def _check_webhook(address: str | None) -> None:
+    url = urlsplit(address or "https://unset")
+    if not url.hostname or not (url.scheme == "https" or (url.scheme == "http" and url.hostname in LOOPBACK)):
+        raise ValueError("webhook_url must be https://, or http:// on loopback")
 
 
 class Section(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
@@ -167,17 +175,13 @@ class Console(Section, frozen=True):
 
 
 class Alarms(Section, frozen=True):
-    webhook_url: Annotated[str, Meta(max_length=2000)] | None = None
+    webhook_url: Url = None
     certificate_days: Annotated[int, Meta(ge=1, le=365)] = 30
     stuck_minutes: Annotated[float, Meta(ge=0.01, le=10_080)] = 15.0
     clock: bool = True
 
     def __post_init__(self) -> None:
-        url = urlsplit(self.webhook_url or "https://unset")
-        if not url.hostname or not (
-            url.scheme == "https" or (url.scheme == "http" and url.hostname in LOOPBACK)
-        ):
-            raise ValueError("webhook_url must be https://, or http:// on loopback")
+        _check_webhook(self.webhook_url)
 
 
 Days = Annotated[int, Meta(ge=100, le=36_500)] | None
@@ -226,6 +230,26 @@ class Control(Section, frozen=True):
 
 class Market(Section, frozen=True):
     enabled: bool = False
+    is_gmsb: bool = False
+    webhook_url: Url = None
+    answer_werktage: Annotated[int, Meta(ge=1, le=60)] = 10
+    notice_months: Annotated[int, Meta(ge=0, le=99)] = 1
+    payment_werktage: Annotated[int, Meta(ge=12, le=90)] = 15
+    vat_percent: Annotated[int, Meta(ge=0, le=99)] = 19
+    tax_id: Words = ""
+    name: Words = ""
+    email: Words = ""
+    street: Words = ""
+    house_number: Words = ""
+    postcode: Words = ""
+    city: Words = ""
+
+    def __post_init__(self) -> None:
+        _check_webhook(self.webhook_url)
+
+    def require(self) -> None:
+        if not self.enabled:
+            raise UserError("market processes are off; set market.enabled in gateway.toml")
 
 
 class Config(Section, frozen=True):

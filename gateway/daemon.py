@@ -122,7 +122,7 @@ class _Daemon:
         self._endpoint = Endpoint(config.broker.host, config.broker.port, credentials.contexts["broker"])
         self._https = HttpsClient(clock, credentials.contexts["partners"])
         turn = asyncio.Lock()
-        self._forwarder = Forwarder(clock, store, config, turn, self._on_queued)
+        self._forwarder = Forwarder(clock, store, config, turn, self._on_queued, self._has_backlog)
         self._taker = Taker(clock, store, config, turn, self._forwarder.notify)
         self._postman = Postman(clock, store, config, self._on_queued)
         self._api = ControlEndpoint(store, config, credentials, self._on_command)
@@ -186,6 +186,10 @@ class _Daemon:
             services.append(
                 Chore("billing", clock, store, agenda.is_due, bill, every=1, then=self._on_queued)
             )
+        if config.market.enabled:
+            from gateway.market import clerk
+
+            services += clerk.services(clock, store, config, self._on_case)
         if config.alarms.webhook_url:
             services.append(Webhook(clock, store, config))
         if config.retention != Retention():
@@ -246,6 +250,9 @@ class _Daemon:
         shares = (each for share, each in self._receivers.items() if share is not None and each.is_subscribed)
         return next((each.link for each in shares), None)
 
+    def _has_backlog(self) -> bool:
+        return any(each.has_backlog for each in self._receivers.values())
+
     def _caught_up_for(self) -> float:
         return min((each.caught_up_for() for each in self._receivers.values()), default=-1)
 
@@ -268,6 +275,10 @@ class _Daemon:
     def _on_queued(self) -> None:
         if self._courier:
             self._courier.wake()
+
+    def _on_case(self) -> None:
+        self._on_queued()
+        self._on_command()
 
     def _on_command(self) -> None:
         if self._control:

@@ -38,6 +38,7 @@ holders = sa.Table(
 
 BEAT = 0.4
 SURE_FOR = 2.5  # after a beat began; less than the server waits for the next
+_HUNG_AFTER = 10.0
 _SHARE = "share "
 
 Work = Callable[[Committer], AbstractAsyncContextManager[object]]
@@ -63,7 +64,11 @@ class Membership(Service):
         return self.session is not None and self.clock.monotonic() < self._sure_until
 
     async def call(self, work: Callable[[], T]) -> T:
-        return await asyncio.get_running_loop().run_in_executor(self._thread, work)
+        """TCP cannot tell if something between us and the server has hung, so this does."""
+        result = asyncio.get_running_loop().run_in_executor(self._thread, work)
+        if not (await asyncio.wait([result], timeout=_HUNG_AFTER))[0]:
+            self._database.sever()
+        return await result
 
     async def run(self) -> None:
         session = await self.call(self._database.session)

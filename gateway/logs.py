@@ -6,6 +6,7 @@ import os
 import sys
 import traceback
 from pathlib import Path
+from typing import NoReturn
 
 import structlog
 
@@ -50,6 +51,15 @@ class _Lossy:
             os.write(2, f"{line}\n".encode(errors="replace"))
 
     warning = error = exception = info
+
+
+def _dropped(*_: object) -> NoReturn:
+    raise structlog.DropEvent
+
+
+def silence() -> None:
+    """For commands, whose output is their result."""
+    structlog.configure(processors=[_dropped])
 
 
 def configure(*, as_json: bool = False) -> None:

@@ -6,6 +6,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from protocols.edifact import aperak, contrl, mscons
+from protocols.edifact.market import formats
 from tests.support import postgres, validator
 from tests.support.desk import Desk
 
@@ -47,12 +48,13 @@ def every_file_is_validated(monkeypatch):
         written.append(write(*arguments))
         return written[-1]
 
-    for module in (mscons, contrl, aperak):
+    for module in (mscons, contrl, aperak, formats):
         monkeypatch.setattr(module, "write", partial(recording, module.write))
     yield
     for content in written:
         # makotest refuses every CONTRL that names a faulty MSCONS message.
-        assert b"'UCM+" in content or validator.faults(content) == [], content
+        found = [] if b"'UCM+" in content else validator.faults(content)
+        assert not found, (found, content)
 
 
 @pytest.fixture

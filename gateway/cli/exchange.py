@@ -1,9 +1,12 @@
 """`inbox`, `deadlines` and `factors`: what partners sent, what they are owed, and what it is billed with."""
 
 import sys
+from collections.abc import Iterator
+from itertools import chain
 from typing import Annotated
 
 import typer
+from sqlalchemy import Connection
 
 from gateway.cli import output
 from gateway.cli.common import Json, Meter, Number, group, site_of
@@ -14,6 +17,7 @@ from gateway.registry.periods import FOREVER
 from gateway.values import deadlines
 from gateway.values.obligations import State
 from protocols import ids
+from protocols.times import DAY
 
 inbox_app = group("EDIFACT files from partners.")
 deadlines_app = group("What is owed to partners, and by when.")
@@ -89,7 +93,27 @@ def list_deadlines(
             if (each.state is state if state else everything or each.state is not State.MET)
         )
         columns = ("state", "due", "duty", "partner", "meter", "from", "until", "sent", "detail")
-        output.listing(records, columns, as_json=as_json, empty="Nothing is owed.")
+        tasks = _tasks(connection, site.clock.now()) if site.config.market.enabled and not meter else ()
+        owed: Iterator[output.Record] = chain(
+            records, (each for each in tasks if state in (None, each["state"]))
+        )
+        output.listing(owed, columns, as_json=as_json, empty="Nothing is owed.")
+
+
+def _tasks(connection: Connection, now: float) -> Iterator[dict[str, object]]:
+    """Of the market processes. One is at risk on its last day."""
+    from gateway.market import views
+
+    for each in views.listing(connection, "task"):
+        if due := each.due and each.due.timestamp():
+            yield {
+                "state": State.MISSED if due < now else State.AT_RISK if due < now + DAY else State.DUE,
+                "due": output.moment(due),
+                "duty": each.next,
+                "partner": each.partner,
+                "location": each.location,
+                "detail": f"case {each.id}: {each.title}",
+            }
 
 
 @factors_app.command("list")

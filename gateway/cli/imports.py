@@ -77,6 +77,24 @@ def factors(context: typer.Context, file: File) -> None:
 
 
 @app.command()
+def locations(context: typer.Context, file: File) -> None:
+    """For market processes. Columns: location_id; optional: customer, street, nb, lf, equipment, and others."""
+    _load(context, Kind.LOCATIONS, file, "Locations")
+
+
+@app.command()
+def products(context: typer.Context, file: File) -> None:
+    """For market processes. Columns: product; optional: its Artikel-IDs set_up, operation, transaction, and others."""
+    _load(context, Kind.PRODUCTS, file, "Products")
+
+
+@app.command()
+def prices(context: typer.Context, file: File) -> None:
+    """Preisblatt A, which is then sent to every NB and LF. Columns: valid_from, article_id, price."""
+    _load(context, Kind.PRICES, file, "Preisblätter")
+
+
+@app.command()
 def readings(
     context: typer.Context,
     paths: Annotated[list[Path], typer.Argument(metavar="FILE...")],

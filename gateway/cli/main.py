@@ -14,10 +14,12 @@ import typer
 from sqlalchemy.exc import DBAPIError
 
 from certs.files import CertificateError
+from gateway import logs
 from gateway.cli import (
     accounts,
     alarms,
     billing,
+    cases,
     certs,
     control,
     deliveries,
@@ -52,6 +54,7 @@ app.add_typer(exchange.inbox_app, name="inbox")
 app.add_typer(exchange.deadlines_app, name="deadlines")
 app.add_typer(exchange.factors_app, name="factors")
 app.add_typer(control.app, name="control")
+app.add_typer(cases.app, name="cases")
 app.add_typer(alarms.app, name="alarms")
 app.add_typer(accounts.users_app, name="users")
 app.add_typer(accounts.tokens_app, name="tokens")
@@ -77,6 +80,7 @@ def _options(
         bool, typer.Option("--version", callback=_version, is_eager=True, help="Show the version.")
     ] = False,
 ) -> None:
+    logs.silence()
     context.obj = Site(config)
     context.call_on_close(context.obj.close)
 

@@ -61,8 +61,8 @@ def init(
         output.warn(
             "the embedded broker is for trials: it keeps nothing on disk. Use Mosquitto in production."
         )
-    if market:
-        output.warn("--market is saved in the config, but this version has no market processes.")
+    if market and not power_id:
+        output.warn("without --power-id only the gas processes run, and those of GPKE Teil 3 do not.")
 
 
 @app.command()

@@ -98,7 +98,7 @@ class Api:
                 body = {
                     key: int(v) if isinstance(v, float) and v.is_integer() else v for key, v in body.items()
                 }
-                given = operation.convert({**body, **in_path}, is_text=False)
+                given = operation.convert({**body, **operation.typed(in_path)}, is_text=False)
             result = await operation.run(Context(self._runtime, who), given)
         except web.HTTPRequestEntityTooLarge:
             return problem(413, "the request is too large")

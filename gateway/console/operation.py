@@ -110,8 +110,16 @@ class Operation:
         found = re.fullmatch(re.sub(r"{(\w+)}", r"(?P<\1>[^/]+)", self.path), raw_path)
         return {name: unquote(value) for name, value in found.groupdict().items()} if found else None
 
+    def typed(self, in_path: Mapping[str, str]) -> dict[str, object]:
+        """The parts of a path as JSON would have them."""
+        types = {each.name: each.type for each in msgspec.structs.fields(self.input)}
+        return {name: msgspec.convert(text, types[name], strict=False) for name, text in in_path.items()}
+
     def convert(self, fields: Mapping[str, object], *, is_text: bool) -> Input:
-        """Text comes from a URL or a form, where a number is written out and an empty field is none."""
+        """Text comes from a URL or a form, where a number is written out and an empty field is none.
+
+        There, a field `values.x` is the entry x of `values`.
+        """
         given = {name: value for name, value in fields.items() if not (is_text and value == "")}
         for name, value in given.items():
             if (
@@ -119,6 +127,10 @@ class Operation:
                 and not value.replace("\n", "").replace("\r", "").replace("\t", "").isprintable()
             ):
                 raise UserError(f"{name[:40]} has a character that is not text")
+        if inner := {
+            name[7:]: given.pop(name) for name in list(given) if is_text and name.startswith("values.")
+        }:
+            given["values"] = inner
         return msgspec.convert(given, self.input, strict=not is_text)
 
 

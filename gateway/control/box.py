@@ -120,7 +120,8 @@ class Box:
 
     def _probe(self, command: Command, moment: Moment, is_linked: bool) -> None:
         now, settings = moment.now, self._settings
-        if command.kind is Kind.FAILSAFE or (command.kind is Kind.RELEASE and not command.transaction_key):
+        is_own_release = command.kind is Kind.RELEASE and not command.transaction_key
+        if command.kind is Kind.FAILSAFE or is_own_release or command.is_scheduled:
             self._accept(command, now)  # these wait for the box for as long as it takes
             return
         latest = command.set_up_by or max(command.start, command.received_at) + rules.OPERATOR_SLACK
@@ -265,7 +266,7 @@ class Box:
             is_hopeless = is_unanswered and not waiting.was_published
             if not is_hopeless:
                 self._journal.answer(command, Operation.UNKNOWN)
-        if is_linked and (command.kind is Kind.LIMIT or command.transaction_key):
+        if is_linked and not command.is_scheduled and (command.kind is Kind.LIMIT or command.transaction_key):
             is_hopeless |= moment.reached(max(waiting.since, command.start) + settings.give_up_seconds)
         if is_hopeless:
             self._journal.fail(command, moment.now, Reason.COMMUNICATION_FAILURE, self._silence(is_linked))

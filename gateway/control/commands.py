@@ -8,6 +8,7 @@ from protocols.control.api import Order
 from protocols.control.clseedi import Direction
 
 OPERATOR = "operator"  # the party of an operator's own commands
+SCHEDULE = "case "  # begins the party of those that carry out a Schaltzeit or Leistungskurve
 
 
 class Kind(StrEnum):
@@ -69,6 +70,11 @@ class Command(msgspec.Struct, kw_only=True, gc=False):
     @property
     def order(self) -> Order:
         return Order(self.start, self.watts, self.until)
+
+    @property
+    def is_scheduled(self) -> bool:
+        """Nobody is waiting for an answer to it, so it waits for its box for as long as it lasts."""
+        return self.party.startswith(SCHEDULE)
 
     @property
     def is_ahead(self) -> bool:

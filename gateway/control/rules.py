@@ -34,14 +34,14 @@ def admit(command: Command, periods: Sequence[Resource], settings: Control) -> s
         return f"no validity period of {command.location} covers {times.shown(command.start)}"
     command.box, command.direction = resource.box_id, Direction(resource.direction)
     command.box_watts = 1 if command.watts == 0 and resource.zero_kw == "1" else command.watts
-    command.informed = " ".join(sorted(resource.entitled() - {command.issuer}))
-    is_early = resource.mode == AHEAD and command.kind is Kind.LIMIT
+    command.informed = " ".join(sorted(resource.entitled() - {command.issuer})) * (not command.is_scheduled)
+    is_early = resource.mode == AHEAD and command.kind is Kind.LIMIT and not command.is_scheduled
     command.acts_from = command.start - is_early * (settings.set_up_seconds + settings.ahead_margin_seconds)
     if cause := _obstacle(command, resource) or _timing(command, settings):
         return cause
     if command.kind is Kind.LIMIT:
         command.permitted_until = permitted_until(command, periods, command.start)
-        if command.until is not None and command.permitted_until is not None:
+        if command.until is not None and command.permitted_until is not None and not command.is_scheduled:
             return f"its Steuererlaubnis or master data end at {times.shown(command.permitted_until)}, before it does"
     return None
 
@@ -57,7 +57,7 @@ def permitted_until(command: Command, periods: Sequence[Resource], since: int) -
 
 
 def _obstacle(command: Command, resource: Resource) -> str | None:
-    party = command.party
+    party = OPERATOR if command.is_scheduled else command.party
     if command.kind is Kind.FAILSAFE or (party == OPERATOR and command.kind is Kind.RELEASE):
         return None
     if resource.voltage != LOW_VOLTAGE:

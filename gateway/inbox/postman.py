@@ -113,7 +113,9 @@ class Postman(Service):
                         file.id,
                         Parsed(await self._store.read(partial(files.content, file_id=file.id))),
                     )
-                    parsed = await asyncio.to_thread(processing.parse, parsed.content)
+                    parsed = await asyncio.to_thread(
+                        processing.parse, parsed.content, with_market=self._config.market.enabled
+                    )
                 await self._store.write(partial(self._step, file=file, parsed=parsed), bulk=True)
             except OutageError:
                 raise

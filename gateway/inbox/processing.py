@@ -7,6 +7,7 @@ CONTRL, and every business case an APERAK. The ID that the file was sent to deci
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 from sqlalchemy import Connection
 
@@ -28,7 +29,11 @@ from protocols.edifact.syntax import SyntaxFault
 from protocols.errors import FormatError, quoted
 from protocols.readings.model import RejectCode
 
+if TYPE_CHECKING:
+    from gateway.inbox.business import BusinessCase
+
 STEP_CHARACTERS = 200_000  # of messages in one transaction
+STEP_CASES = 20
 _MAX_DETAIL = 2000
 _TRANSACTIONS = {"UTILMD": "IDE", "UTILTS": "IDE", "INSRPT": "DOC"}
 
@@ -40,9 +45,10 @@ class Parsed:
     kind: str = ""
     messages: list[Message] = field(default_factory=list)
     fault: SyntaxFault | None = None
+    cases: "list[BusinessCase]" = field(default_factory=list)  # if it is for the market processes
 
 
-def parse(content: bytes) -> Parsed:
+def parse(content: bytes, *, with_market: bool = False) -> Parsed:
     """It touches nothing else, so it may run on any thread."""
     parsed = Parsed(content)
     try:
@@ -57,6 +63,10 @@ def parse(content: bytes) -> Parsed:
                 )
             if message.type == "MSCONS":
                 mscons.check_syntax(message)
+        if with_market and parsed.kind not in (CONTRL, APERAK, "MSCONS"):
+            from gateway.inbox import business
+
+            parsed.cases = business.split(parsed.messages)
     except FormatError as error:
         parsed.fault = error if isinstance(error, SyntaxFault) else SyntaxFault(str(error), "16", "UNZ")
     return parsed
@@ -93,11 +103,20 @@ class Processor:
                 return
         assert header and partner
         size, done = 0, self._file.done
-        while done < len(parsed.messages) and size < STEP_CHARACTERS:
-            size, done = size + len(parsed.messages[done].text) + 1000, done + 1
-        faulty = self._handle(partner, parsed.messages[self._file.done : done])
+        if parsed.cases:
+            from gateway.inbox import business
+
+            cases, when = (
+                parsed.cases[done : (done := min(done + STEP_CASES, len(parsed.cases)))],
+                (self._file.received_at, self._now),
+            )
+            faulty = business.handle(self._connection, cases, when, self._config, self._answer)
+        else:
+            while done < len(parsed.messages) and size < STEP_CHARACTERS:
+                size, done = size + len(parsed.messages[done].text) + 1000, done + 1
+            faulty = self._handle(partner, parsed.messages[self._file.done : done])
         detail = "; ".join(self._notes)[:_MAX_DETAIL] or None
-        state = State.PROCESSED if done == len(parsed.messages) else State.WAITING
+        state = State.PROCESSED if done >= len(parsed.cases or parsed.messages) else State.WAITING
         files.update(
             self._connection,
             self._file.id,
@@ -201,12 +220,15 @@ class Processor:
                 for message in messages
                 for transaction in _transactions(message)
             ]
+        return self._answer(answers)
+
+    def _answer(self, answers: list[Answer]) -> int:
         faulty = [each for each in answers if each.errors]
         self._notes += [
             f"message {each.original.number[:14]}: APERAK {each.errors[0]}" for each in faulty[:10]
         ]
         if answers := faulty if self._is_gas else answers:
-            envelope = self._envelope(messages[0].header)
+            envelope = self._envelope(answers[0].original.header)
             self._queue(envelope, APERAK, len(answers), aperak.write(envelope, answers))
         return len(faulty)
 

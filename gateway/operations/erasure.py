@@ -18,7 +18,7 @@ from gateway.errors import UserError
 from gateway.inbox import files
 from gateway.operations.retention import OF_COMMANDS, delete
 from gateway.outbox import deliveries, receipts
-from gateway.registry import meters, resources
+from gateway.registry import locations, meters, resources
 from gateway.registry import tables as registry
 from gateway.registry.periods import FOREVER
 from gateway.store import bulk
@@ -83,7 +83,12 @@ class Erasure:
         has_commands = connection.scalar(
             sa.select(sa.exists().where(control.commands.c.location == location))
         )
-        if not (self._series or has_commands or resources.of(connection, location)):
+        if not (
+            self._series
+            or has_commands
+            or resources.of(connection, location)
+            or locations.of(connection, location)
+        ):
             raise UserError(f"{location} is no Messlokation, Marktlokation or controllable location of ours")
         if records.open_commands(connection, [location]):
             raise UserError(f"{location} has open Steuerbefehle; release them first")
@@ -273,3 +278,22 @@ class Erasure:
             rest = " ".join(each for each in listed.split() if each not in self.names)
             connection.execute(registry.resources.update().where(served == listed).values(malo_ids=rest))
         connection.execute(sa.text("DELETE FROM uploads"))
+        self._cases(connection)
+
+    def _cases(self, connection: Connection) -> None:
+        from gateway.market import tables as market  # a site may have had them switched on
+
+        numbers = list(
+            connection.scalars(
+                sa.select(market.cases.c.id).where(bulk.among(market.cases.c.location, self.names))
+            )
+        )
+        subjects = [f"case {each}" for each in numbers]
+        connection.execute(alarms.delete().where(bulk.among(alarms.c.subject, subjects)))
+        for table in (market.waits, market.events, market.configurations):
+            connection.execute(table.delete().where(bulk.among(table.c.case_id, numbers)))
+        for table in (registry.settlements, registry.locations):
+            connection.execute(table.delete().where(bulk.among(table.c.location_id, self.names)))
+        self.counts["cases"] = connection.execute(
+            market.cases.delete().where(bulk.among(market.cases.c.id, numbers))
+        ).rowcount

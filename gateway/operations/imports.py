@@ -1,9 +1,9 @@
 """Loads any kind of master data, with all that follows from it."""
 
 import hashlib
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from enum import StrEnum
-from typing import Any
+from typing import Any, get_args
 
 import msgspec
 from sqlalchemy import Connection
@@ -13,17 +13,21 @@ from gateway.control import intake
 from gateway.errors import UserError
 from gateway.outbox import deliveries
 from gateway.registry.factors import FactorImport
+from gateway.registry.locations import LocationImport
 from gateway.registry.meter_import import MeterImport
 from gateway.registry.meters import Series
 from gateway.registry.partners import PartnerImport
 from gateway.registry.periods import FOREVER
+from gateway.registry.prices import PriceImport, ProductImport
 from gateway.registry.resources import ResourceImport
 from gateway.registry.sheet import Progress, Summary
 from gateway.values import master_data
 from gateway.values.billing import agenda
 from protocols import times
 
-Loaded = PartnerImport | MeterImport | ResourceImport | FactorImport
+Loaded = (
+    PartnerImport | MeterImport | ResourceImport | FactorImport | LocationImport | ProductImport | PriceImport
+)
 
 
 class Kind(StrEnum):
@@ -31,31 +35,46 @@ class Kind(StrEnum):
     METERS = "meters"
     RESOURCES = "resources"
     FACTORS = "factors"
+    LOCATIONS = "locations"
+    PRODUCTS = "products"
+    PRICES = "prices"
 
 
 def read(kind: Kind, data: bytes, config: Config, progress: Progress | None = None) -> Loaded:
     """Check a file by itself, which needs no store."""
     if kind is Kind.FACTORS and not config.nb_role.id:
         raise UserError("only an NB bills with factors; set nb_role.id in gateway.toml")
-    readers: dict[Kind, type[Loaded]] = dict(
-        zip(Kind, (PartnerImport, MeterImport, ResourceImport, FactorImport), strict=True)
-    )
+    if kind in (Kind.LOCATIONS, Kind.PRODUCTS, Kind.PRICES):
+        config.market.require()
+    readers: dict[Kind, type[Loaded]] = dict(zip(Kind, get_args(Loaded), strict=True))
     return readers[kind](data, progress)
 
 
 def apply(connection: Connection, loaded: Loaded, now: float, config: Config) -> Summary:
+    places: Collection[str] = ()
     if isinstance(loaded, PartnerImport):
         deliveries.retry_now(connection, loaded.apply(connection))  # an address may have been mended
     elif isinstance(loaded, MeterImport):
         master_data.follow(connection, loaded.apply(connection), now, config.nb_role.id)
     elif isinstance(loaded, FactorImport):
         agenda.follow_factors(connection, config.nb_role.id or "", loaded.apply(connection))
+    elif isinstance(loaded, LocationImport):
+        places = loaded.apply(connection)
+    elif isinstance(loaded, ProductImport):
+        loaded.apply(connection)
+    elif isinstance(loaded, PriceImport):
+        loaded.apply(connection, now, deliveries.new_reference(now))
     else:
+        places = loaded.apply(connection)
         loaded.summary.warnings[:0] = [
             f"limit {each.id} for {each.location} is no longer covered "
             f"from {times.shown(each.permitted_until or 0)} on, and ends then"
-            for each in intake.review(connection, loaded.apply(connection), now)
+            for each in intake.review(connection, places, now)
         ]
+    if config.market.enabled:
+        from gateway.market import office
+
+        office.follow_import(connection, places, now, config)
     return loaded.summary
 
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from sqlalchemy import Connection
 
-from gateway.registry import factors, meters, partners, periods, sheet
+from gateway.registry import factors, meters, partners, periods, settlements, sheet
 from gateway.registry.meters import RLM, SLP, Assignment, Series
 from gateway.registry.partners import Role
 from protocols import gasday, ids, obis, times
@@ -36,7 +36,7 @@ _nb, _lf, _register = (
 )
 
 
-def _turnus_date(text: str) -> date:
+def turnus_date(text: str) -> date:
     return times.parse_date(text + "2000" if re.fullmatch(r"\d\d?\.\d\d?\.", text) else text)
 
 
@@ -47,7 +47,7 @@ def _digits(text: str) -> int:
     return int(match[1])
 
 
-def _size(text: str) -> str:
+def size(text: str) -> str:
     size = text.upper().replace(" ", "").replace(",", ".")
     if not re.fullmatch(r"G[1-9][0-9]{0,4}(\.[0-9])?", size):
         raise FormatError(f"{quoted(text)} is not a meter size such as G4 or G2.5")
@@ -61,7 +61,7 @@ def _row(row: sheet.Row) -> tuple[str, str, Assignment]:
     metering = row.required("metering", _metering)
     if metering == SLP and not (obis.is_market_reading(register) or obis.is_quality(register)):
         raise row.error("obis", f"{register} cannot be sent as a Zählerstand, which an SLP meter needs")
-    anchor = row.optional("turnus_date", _turnus_date) or date(2000, 1, 1)
+    anchor = row.optional("turnus_date", turnus_date) or date(2000, 1, 1)
     valid_from, valid_until = row.period(gasday.START)
     assignment = Assignment(
         valid_from=valid_from,
@@ -77,7 +77,7 @@ def _row(row: sheet.Row) -> tuple[str, str, Assignment]:
         turnus_month=anchor.month,
         turnus_day=anchor.day,
         digits=row.optional("digits", _digits),
-        size=row.optional("size", _size),
+        size=row.optional("size", size),
         radio_id=row.optional("radio_id", ids.radio_id),
         zone=row.optional("zone", factors.zone),
         subtract_from=row.optional("subtract_from", ids.malo_id),
@@ -119,6 +119,7 @@ class MeterImport:
     def apply(self, connection: Connection) -> list[Change]:
         partners.refuse_misfits(connection, self._named_partners())
         stored = meters.by_meter(connection, {meter for meter, _ in self._rows})
+        settled = self._keep_to_settlements(connection)
         changes = []
         for (meter, code), rows in self._rows.items():
             # Another channel is another spelling of a register, unless the file has both.
@@ -136,10 +137,46 @@ class MeterImport:
             if self.summary.count(f"{meter} {code}", before, after):
                 changes.append(Change(before, after))
                 self.summary.note_resumed(meter, rows, old, after.assignments)
+                self._note_moved_edges(meter, old, after.assignments, settled)
         changed = [change.after for change in changes]
         meters.save(connection, changed)
         sheet.refuse(list(self._competing_series(connection, changed)))
         return changes
+
+    def _keep_to_settlements(self, connection: Connection) -> dict[str, list[settlements.Settlement]]:
+        places = {each.melo_id for rows in self._rows.values() for each in rows}
+        settled: dict[str, list[settlements.Settlement]] = {}
+        for it in settlements.of(connection, places, settlements.Kind.NOT_OURS, settlements.Kind.TURNUS):
+            settled.setdefault(it.location, []).append(it)
+        for key, rows in list(self._rows.items()) if settled else ():
+            self._rows[key] = {}
+            for assignment, number in rows.items():
+                here = settled.get(assignment.melo_id, [])
+                self._rows[key] |= dict.fromkeys(settlements.enforce([assignment], here), number)
+                self.summary.warnings += [
+                    f"row {number} differs from what case {each.case_id} has settled ({each.kind}), which stays"
+                    for each in here
+                    if settlements.enforce([assignment], [each]) != [assignment]
+                ]
+            if not self._rows[key]:
+                del self._rows[key]
+        return settled
+
+    def _note_moved_edges(
+        self,
+        meter: str,
+        old: list[Assignment],
+        new: list[Assignment],
+        settled: dict[str, list[settlements.Settlement]],
+    ) -> None:
+        """That may be a change of meters, so it is not refused."""
+        lost = {each.valid_until for each in old} - {each.valid_until for each in new}
+        self.summary.warnings += [
+            f"{meter} no longer lasts until {times.shown(each.valid_from)}, as case {each.case_id} has settled"
+            for place in {each.melo_id for each in old}
+            for each in settled.get(place, ())
+            if each.kind == settlements.Kind.NOT_OURS and each.valid_from in lost
+        ]
 
     def _named_partners(self) -> Iterator[partners.Mention]:
         for rows in self._rows.values():

@@ -14,7 +14,7 @@ from protocols.errors import FormatError
 
 COLUMNS = (
     ("mp_id", "role"),
-    ("name", "edifact_url", "values_url", "control_url", "values_format", "quantities"),
+    ("name", "edifact_url", "values_url", "control_url", "values_format", "quantities", *sheet.ADDRESS),
 )
 JSON, BO4E = "json", "bo4e"
 
@@ -34,6 +34,10 @@ class Partner(msgspec.Struct, frozen=True):
     control_url: str | None = None
     values_format: str = JSON
     quantities: bool = False
+    street: str = ""
+    house_number: str = ""
+    postcode: str = ""
+    city: str = ""
 
 
 def load(connection: Connection) -> dict[str, Partner]:
@@ -82,6 +86,7 @@ def _partner(row: sheet.Row) -> Partner:
         row.optional("control_url", _base_url),
         row.optional("values_format", sheet.choice({JSON: JSON, BO4E: BO4E}, "json or bo4e")) or JSON,
         row.optional("quantities", sheet.yes_or_no) or False,
+        *sheet.address(row),
     )
 
 

@@ -45,11 +45,11 @@ def overlay(stored: Iterable[P], new: Sequence[P]) -> list[P]:
     """
     new = by_start(new)
     starts = {period.valid_from for period in new}
-    kept = [part for old in stored if old.valid_from not in starts for part in _uncovered(old, new)]
+    kept = [part for old in stored if old.valid_from not in starts for part in uncovered(old, new)]
     return by_start([*kept, *new])
 
 
-def _uncovered(old: P, covers: Sequence[Period]) -> Iterator[P]:
+def uncovered(old: P, covers: Sequence[Period]) -> Iterator[P]:
     start = old.valid_from
     for cover in covers:
         if cover.overlaps(old):
@@ -60,8 +60,15 @@ def _uncovered(old: P, covers: Sequence[Period]) -> Iterator[P]:
         yield msgspec.structs.replace(old, valid_from=start)
 
 
+def cut(period: P, instants: Iterable[int]) -> list[P]:
+    """In pieces that meet at those of the instants that lie inside it."""
+    inside = sorted({each for each in instants if period.valid_from < each < period.valid_until})
+    edges = pairwise([period.valid_from, *inside, period.valid_until])
+    return [msgspec.structs.replace(period, valid_from=a, valid_until=b) for a, b in edges]
+
+
 def without(spans: Sequence[tuple[int, int]], period: Period) -> list[tuple[int, int]]:
-    cut = (
+    parts = (
         part for a, b in spans for part in ((a, min(b, period.valid_from)), (max(a, period.valid_until), b))
     )
-    return [(a, b) for a, b in cut if a < b]
+    return [(a, b) for a, b in parts if a < b]

@@ -8,7 +8,7 @@ import msgspec
 import sqlalchemy as sa
 from sqlalchemy import Connection
 
-from gateway.registry import partners, periods, sheet, tables
+from gateway.registry import partners, periods, settlements, sheet, tables
 from gateway.registry.partners import Role
 from gateway.registry.periods import Period
 from gateway.store import bulk
@@ -49,8 +49,32 @@ _OF_ONE = _SELECT.where(tables.resources.c.location_id == sa.bindparam("location
 
 
 def of(connection: Connection, location: str) -> list[Resource]:
-    """A location's periods in time order."""
-    return [Resource(*row[1:]) for row in connection.execute(_OF_ONE, {"location": location})]
+    """A location's periods in time order, with the Steuererlaubnisse and the LFs that market processes have settled."""
+    imported = [Resource(*row[1:]) for row in connection.execute(_OF_ONE, {"location": location})]
+    names = {location, *(malo_id for each in imported for malo_id in each.malo_ids.split())}
+    settled = settlements.of(connection, names, settlements.Kind.PERMISSION, settlements.Kind.LF)
+    edges = [edge for each in settled for edge in (each.valid_from, each.valid_until)]
+    return [_settled(part, whole, settled) for whole in imported for part in periods.cut(whole, edges)]
+
+
+def _settled(part: Resource, whole: Resource, settled: list[settlements.Settlement]) -> Resource:
+    for each in filter(part.overlaps, settled):
+        malo_ids = part.malo_ids.split()
+        if each.kind == settlements.Kind.PERMISSION and each.value not in part.permitted:
+            part = msgspec.structs.replace(part, permitted=f"{part.permitted} {each.value}".strip())
+        elif each.location in malo_ids and whole.valid_from <= each.valid_from:
+            lfs = part.lf.split() or [NO_LF]
+            lfs = lfs * (len(malo_ids) // len(lfs))
+            lfs[malo_ids.index(each.location)] = each.value
+            part = msgspec.structs.replace(part, lf=" ".join(lfs))
+    return part
+
+
+def serving(connection: Connection, malo_id: str) -> list[str]:
+    """The locations that name a Marktlokation."""
+    column = tables.resources.c
+    query = sa.select(column.location_id).where(column.malo_ids.contains(malo_id, autoescape=True)).distinct()
+    return sorted(connection.scalars(query))
 
 
 def directions(connection: Connection, box_ids: Collection[str], now: float) -> dict[str, set[Direction]]:

@@ -1,8 +1,10 @@
 """What the imports share: typed cells, and errors that name the row and the column."""
 
+import re
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from datetime import time
+from decimal import Decimal
 from functools import lru_cache
 from typing import TypeVar
 from urllib.parse import urlsplit
@@ -77,15 +79,15 @@ class Row:
             raise self.error(column, error) from None
 
     def period(self, day_start: time) -> tuple[int, int]:
-        start = self.required("valid_from", lambda text: _instant(text, day_start))
-        end = self.optional("valid_until", lambda text: _instant(text, day_start))
+        start = self.required("valid_from", lambda text: instant(text, day_start))
+        end = self.optional("valid_until", lambda text: instant(text, day_start))
         if end is not None and end <= start:
             raise self.error("valid_until", "the end is not after valid_from")
         return start, FOREVER if end is None else end
 
 
 @lru_cache(maxsize=1024)
-def _instant(text: str, day_start: time) -> int:
+def instant(text: str, day_start: time) -> int:
     if times.parse_date(text).year == 9999:
         return FOREVER
     return times.parse_typed(text, day_start, midnight_is_date=True)
@@ -168,3 +170,52 @@ def https_url(text: str) -> str:
     if not usable or not text.isascii() or not text.isprintable() or " " in text:
         raise FormatError(f"{quoted(text)} is not an https:// address (ASCII, no blanks, no password)")
     return text
+
+
+ADDRESS = ("street", "house_number", "postcode", "city")
+
+
+def words(text: str) -> str:
+    if len(text := " ".join(text.split())) > 70:
+        raise FormatError(f"{quoted(text)} has more than 70 characters")
+    return text
+
+
+def postcode(text: str) -> str:
+    """A spreadsheet drops the leading zero."""
+    if not re.fullmatch(r"[0-9]{4,5}", text):
+        raise FormatError(f"{quoted(text)} is not a German postcode")
+    return text.zfill(5)
+
+
+def address(row: Row) -> tuple[str, str, str, str]:
+    return (
+        row.optional("street", words) or "",
+        row.optional("house_number", words) or "",
+        row.optional("postcode", postcode) or "",
+        row.optional("city", words) or "",
+    )
+
+
+def whole_number(least: int, most: int) -> Callable[[str], int]:
+    def parse(text: str) -> int:
+        match = re.fullmatch(r"([0-9]{1,9})([.,]0{1,2})?", text)
+        if not match or not least <= int(match[1]) <= most:
+            raise FormatError(f"{quoted(text)} is not a whole number from {least} to {most}")
+        return int(match[1])
+
+    return parse
+
+
+def amount(text: str) -> str:
+    """Euros or kilowatts, with either decimal mark."""
+    bare = re.sub(r"(?i)\s*(€|eur|kw)\s*", "", text)
+    if re.fullmatch(r"[1-9][0-9]{0,2}[.,][0-9]{3}", bare):
+        raise FormatError(
+            f"{quoted(text)} may mean thousands or decimals; add a 0, or leave out the separator"
+        )
+    if re.fullmatch(r"[0-9]{1,3}(\.[0-9]{3})+,[0-9]+|[0-9]{1,3}(,[0-9]{3})+\.[0-9]+", bare):
+        bare = re.sub(r"[.,](?=.*[.,])", "", bare)
+    if not re.fullmatch(r"[0-9]{1,8}([.,][0-9]{1,6})?", bare):
+        raise FormatError(f"{quoted(text)} is not an amount such as 12.50, with six decimals at most")
+    return f"{Decimal(bare.replace(',', '.')).normalize():f}"

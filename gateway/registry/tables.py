@@ -15,6 +15,7 @@ partners = sa.Table(
     sa.Column("control_url", sa.Text),
     sa.Column("values_format", sa.Text, nullable=False),
     sa.Column("quantities", sa.Boolean, nullable=False),
+    *(sa.Column(name, sa.Text, nullable=False) for name in ("street", "house_number", "postcode", "city")),
 )
 
 # One register of one meter. A side series has no assignments: it holds quantities that are stated rather than read,
@@ -100,4 +101,46 @@ gateway_certificates = sa.Table(
     sa.Column("valid_until", Instant, nullable=False, index=True),
     sa.Column("withdrawn_at", Instant),
     sa.Column("der", sa.LargeBinary, nullable=False),
+)
+
+# What market processes have settled about a location. See settlements.py.
+settlements = sa.Table(
+    "settlements",
+    metadata,
+    sa.Column("id", Id, primary_key=True),
+    sa.Column("location_id", sa.Text, nullable=False, index=True),
+    sa.Column("kind", sa.Text, nullable=False),
+    sa.Column("valid_from", Instant, nullable=False),
+    sa.Column("valid_until", Instant, nullable=False),
+    sa.Column("value", sa.Text, nullable=False),
+    sa.Column("case_id", Id, nullable=False, index=True),
+)
+
+# What only market processes need to know about a location. `facts` is JSON, with the fields of Location.
+locations = sa.Table(
+    "locations",
+    metadata,
+    sa.Column("location_id", sa.Text, primary_key=True),
+    sa.Column("valid_from", Instant, primary_key=True),
+    sa.Column("malo_id", sa.Text, index=True),
+    sa.Column("facts", sa.Text, nullable=False),
+    sqlite_with_rowid=False,
+)
+
+# The Codeliste der Konfigurationen, as far as it is offered. `facts` is JSON, with the fields of Product.
+products = sa.Table(
+    "products",
+    metadata,
+    sa.Column("code", sa.Text, primary_key=True),
+    sa.Column("facts", sa.Text, nullable=False),
+)
+
+# Every version of Preisblatt A. `prices` is JSON, from Artikel-ID to euros.
+price_sheets = sa.Table(
+    "price_sheets",
+    metadata,
+    sa.Column("version", Id, primary_key=True),
+    sa.Column("valid_from", Instant, nullable=False),
+    sa.Column("number", sa.Text, nullable=False),
+    sa.Column("prices", sa.Text, nullable=False),
 )

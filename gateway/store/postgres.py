@@ -1,11 +1,14 @@
 """The store in PostgreSQL 14 or later, shared by any number of daemons. They agree through its advisory locks."""
 
+import os
 import secrets
+import socket
 import time
 import zlib
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any, NamedTuple
+from weakref import WeakSet
 
 import psycopg
 import sqlalchemy as sa
@@ -47,6 +50,7 @@ class Postgres(Database):
         self._settings["application_name"] = (
             _NODE_PREFIX + secrets.token_hex(6) if is_daemon else "msb-gateway command"
         )
+        self._connections: WeakSet[psycopg.Connection[Any]] = WeakSet()
         self._settings["client_encoding"] = "utf8"
         self.name = (
             f"the database {self._settings.get('dbname', '')} on {self._settings.get('host', 'this machine')}"
@@ -61,6 +65,7 @@ class Postgres(Database):
 
     def _connect(self, *, autocommit: bool = False) -> psycopg.Connection[Any]:
         connection = psycopg.connect(**self._settings, autocommit=True)
+        self._connections.add(connection)
         connection.adapters.register_dumper(str, _Text)
         if (
             connection.info.server_version < 140_000
@@ -124,6 +129,13 @@ class Postgres(Database):
             ).fetchall():
                 connection.execute(f"VACUUM FULL {table}")
         return False
+
+    def sever(self) -> None:
+        """Break every connection, from any thread. Under its new name, this daemon ends what is left of them."""
+        self._settings["application_name"] = _NODE_PREFIX + secrets.token_hex(6)
+        for connection in list(self._connections):
+            with suppress(OSError, psycopg.Error), socket.socket(fileno=os.dup(connection.fileno())) as link:
+                link.shutdown(socket.SHUT_RDWR)
 
     def session(self) -> "Session":
         with _as_outage():

@@ -13,6 +13,7 @@ from gateway.values.ledger import Key
 from protocols import obis
 from protocols.times import DAY, HOUR
 
+EXCHANGE = "Gerätewechsel"
 LONGEST_PAUSE = 31 * DAY  # between a removal and the installation that goes with it
 
 
@@ -31,7 +32,14 @@ class Exchanges:
     def __init__(self, connection: Connection, changed: Sequence[tuple[Series, Sequence[int]]]) -> None:
         self._connection = connection
         self._pairs: list[tuple[Edge, Edge]] = []
-        self.readings: set[Key] = set()
+        # Where the other meter is another MSB's, an event says so.
+        self.readings: set[Key] = {
+            (series.id, time)
+            for series, _ in changed
+            if series.events
+            for time, trigger in series.events.items()
+            if trigger == EXCHANGE
+        }
         near = {
             each.melo_id
             for series, times in changed

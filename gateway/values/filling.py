@@ -20,7 +20,7 @@ from protocols.times import DAY, HOUR, MINUTE
 ACTOR = "gap filler"
 LONGEST_FILL = 62 * DAY  # back from now; it reaches every month whose deadline is still to come
 _NO_CONTACT, _FLAGGED = "Z75", "ZR2"
-_FATAL = ("Z81", "ZB0")
+FATAL = ("Z81", "ZB0")
 _NEAR_SLOT = 2 * HOUR  # readings this close on both sides give a Turnus reading at once
 
 
@@ -53,7 +53,7 @@ class Filler:
             return caught_up  # a meter that has just been heard may be sending what it owes
         flags = [each for history in hole.inside.values() if (each := ledger.supplied(history))]
         fatal = min(
-            ((each.time, each.reason) for each in flags if each.reason in _FATAL), default=(FOREVER, None)
+            ((each.time, each.reason) for each in flags if each.reason in FATAL), default=(FOREVER, None)
         )
         span = (hole.end.time if hole.end else now) - start.time
         is_short = span <= settings.max_provisional_hours * HOUR

@@ -30,7 +30,7 @@ from protocols.times import HOUR
 CHUNK = 1000
 START: Key = (0, 0)
 POLL_SECONDS = 1.0  # how soon the work of another process is noticed
-_LONGEST_TURN = 3.0
+_LONGEST_TURN, _LONGEST_WAIT = 1.0, 4.0
 
 _Changed = Sequence[tuple[Series, Sequence[int]]]
 
@@ -130,8 +130,8 @@ def _quantities(
 class Forwarder(Service):
     """Collects changes for `bundle_seconds`, then works them off.
 
-    It takes turns with the receiver and keeps its turn while it has work. So a backlog waits in the broker,
-    and a reading that has been stored is soon on its way.
+    It takes turns with the receiver. While the broker has a backlog it gets a fifth of the time, since a reading is
+    safer here than there, and files fill better.
     """
 
     name = "forwarder"
@@ -143,12 +143,14 @@ class Forwarder(Service):
         config: Config,
         turn: asyncio.Lock,
         on_queued: Callable[[], None],
+        has_backlog: Callable[[], bool] = lambda: False,
     ) -> None:
         super().__init__(clock)
         self._store = store
         self._config = config
         self._turn = turn
         self._on_queued = on_queued
+        self._has_backlog = has_backlog
         self._has_news = False
 
     def notify(self) -> None:
@@ -174,6 +176,9 @@ class Forwarder(Service):
     async def flush(self) -> None:
         after: Key | None = START
         while after is not None:
+            until = self.clock.monotonic() + _LONGEST_WAIT
+            while not self.stopping and self._has_backlog() and self.clock.monotonic() < until:
+                await self.clock.sleep(0.05)
             async with self._turn:
                 until = self.clock.monotonic() + _LONGEST_TURN
                 while after is not None and self.clock.monotonic() < until:

@@ -2,6 +2,7 @@
 
 from bisect import bisect_right
 from collections.abc import Iterator, Sequence
+from functools import cached_property
 from itertools import chain
 
 import msgspec
@@ -10,12 +11,14 @@ from sqlalchemy import Connection
 
 from gateway import alarms
 from gateway.config import Gaps
+from gateway.registry import settlements
 from gateway.registry import tables as registry
 from gateway.registry.meters import RLM, Series
 from gateway.registry.periods import FOREVER
+from gateway.registry.settlements import Kind as Settled
 from gateway.store import bulk
 from gateway.values import due_dates, ledger, tables
-from gateway.values.filling import LONGEST_FILL, Filler, Hole
+from gateway.values.filling import FATAL, LONGEST_FILL, Filler, Hole
 from gateway.values.ledger import History, Version
 from gateway.values.progress import Progress
 from protocols import obis, times
@@ -81,6 +84,12 @@ class Inspection:
         self._settings = settings
         self._filler = Filler(connection, series, self._now, settings, actor_id)
         self._grace = series.grace(settings.grace_minutes)
+        self._is_faulty = False
+
+    @cached_property
+    def _settled(self) -> list[settlements.Settlement]:
+        places = {each.melo_id for each in self._series.assignments}
+        return settlements.of(self._connection, places, Settled.FAULT, Settled.HANDOVER)
 
     def run(self) -> None:
         state, series = self._state, self._series
@@ -108,6 +117,12 @@ class Inspection:
         changed = [msgspec.structs.astuple(gap) for time, gap in gaps.items() if gap != stored.get(time)]
         bulk.insert(self._connection, tables.gaps, changed, on_conflict="replace")
 
+        subject = f"{series.meter} {series.obis}"
+        if self._is_faulty and series.at(self._now):
+            detail = "its status word says that it is broken"
+            alarms.raise_(self._connection, alarms.Kind.METER_FAULTY, subject, detail, self._now)
+        elif stored:
+            alarms.clear(self._connection, alarms.Kind.METER_FAULTY, subject, self._now)
         state.changed_from = state.changed_until = None
         state.latest = max(state.latest, self._filler.latest)
         state.is_behind = any(gap.is_ongoing for gap in gaps.values())
@@ -145,7 +160,19 @@ class Inspection:
             return None
         last = runs[-1][-1]
         fault = next((gap.fault for gap in faults if gap.time <= last and gap.last > low), None)
-        review_at = self._filler.fill(hole, runs, fault)
+        due = runs
+        for each in self._settled if hole.end is None or fault is None else ():
+            if each.kind == Settled.FAULT and each.valid_from <= last and each.valid_until > low:
+                fault = fault or each.value
+            elif each.kind == Settled.HANDOVER and hole.end is None:
+                due = [
+                    part
+                    for run in due
+                    if (part := range(run.start, min(run.stop, each.valid_from + 1), HOUR))
+                ]
+        review_at = self._filler.fill(hole, due, fault)
+        flags = (ledger.supplied(history) for history in hole.inside.values())
+        self._is_faulty |= hole.end is None and any(each and each.reason in FATAL for each in flags)
 
         owed = [
             (time, history[-1].status)

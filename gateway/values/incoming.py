@@ -9,7 +9,7 @@ import msgspec
 from sqlalchemy import Connection
 
 from gateway.config import Config
-from gateway.registry import meters
+from gateway.registry import meters, settlements
 from gateway.registry.meters import RLM, Series
 from gateway.registry.partners import Partner, Role
 from gateway.store import bulk
@@ -33,10 +33,12 @@ READING, STORNO, LASTGANG, QUANTITY = "13002", "13006", "13008", "13009"
 _PIDS: dict[str, tuple[str, ...]] = {
     Role.NB: (READING, STORNO, LASTGANG, QUANTITY),
     Role.LF: (READING, STORNO),
+    Role.MSB: (READING, STORNO),  # our successor's, of the meter that it has removed
 }
 _QUALIFIERS: dict[str, tuple[str, ...]] = {
     Role.NB: (codes.TRUE, codes.SUBSTITUTE, codes.PROVISIONAL, codes.UNUSABLE),
     Role.LF: (codes.TRUE,),
+    Role.MSB: (codes.TRUE,),
 }
 _FACTOR = re.compile(r"7-\d+:5[24]\.")  # Zustandszahl and Brennwert, which an MSB has no use for
 _ENERGY = re.compile(r"7-\d+:(99\.3[36]\.17|33\.86\.0)")
@@ -66,7 +68,9 @@ class Incoming:
     def take(self, message: Message) -> Sequence[Error]:
         """A message with errors has no effect at all."""
         pid = message.pid
-        if pid not in _PIDS.get(self._partner.role, ()):
+        if pid not in _PIDS[self._partner.role] or (
+            self._partner.role == Role.MSB and not self._config.market.enabled
+        ):
             return [Error("Z37" if pid in _PIDS[Role.NB] else "Z31", pid or "")]
         if not message.document:
             return [Error("Z29", segment="Beginn der Nachricht")]
@@ -146,7 +150,11 @@ class Incoming:
         ]
         if not here:
             raise _Unfit("Z18", value.location)
-        registers = list({s.id: s for s, a in here if self._partner.mp_id in (a.nb, a.lf)}.values())
+        settled = settlements.of(self._connection, [melo_id]) if self._partner.role == Role.MSB else ()
+        is_successor = any(self._partner.mp_id in each.value for each in settled)
+        registers = list(
+            {s.id: s for s, a in here if is_successor or self._partner.mp_id in (a.nb, a.lf)}.values()
+        )
         if not registers:
             raise _Unfit("Z17", value.location)
         if pid == READING:

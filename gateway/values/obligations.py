@@ -21,14 +21,14 @@ from gateway.values import due_dates, entitlements, forwarded, ledger
 from gateway.values.billing import conversion, lastgang, locations, periods
 from gateway.values.due_dates import Deadline
 from gateway.values.entitlements import Form
-from gateway.values.exchanges import Exchanges
+from gateway.values.exchanges import EXCHANGE, Exchanges
 from gateway.values.forwarded import Given
 from protocols import obis
 from protocols.codes import Status
 from protocols.gasday import Period
 from protocols.times import HOUR, MINUTE
 
-EXCHANGE, TURNUS = "Gerätewechsel", "Turnus"
+TURNUS = "Turnus"
 
 
 class State(StrEnum):

@@ -42,9 +42,14 @@ class Receiver(Subscriber):
         self._taker = taker
         self._gauge = flood.Gauge(config.readings.flood_messages)
         self._behind_at = math.inf
+        self._was_full = False
 
     def subscription_changed(self) -> None:
         self._behind_at = self.clock.monotonic() if self.is_subscribed else math.inf
+
+    @property
+    def has_backlog(self) -> bool:
+        return self._was_full and 0 <= self.caught_up_for() < 1.5
 
     def caught_up_for(self) -> float:
         """How long the broker has had no backlog for us."""
@@ -52,7 +57,7 @@ class Receiver(Subscriber):
 
     async def handle(self, link: Link, batch: list[Incoming]) -> None:
         link.pause()  # reading while other threads work would only have them all fight over the GIL
-        is_full = (
+        is_full = self._was_full = (
             len(batch) >= mqtt.MAX_BATCH or sum(len(each.payload) for each in batch) >= mqtt.MAX_BATCH_BYTES
         )
         waiting = [Payload(message.topic, message.payload) for message in batch]

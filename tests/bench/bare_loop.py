@@ -2,18 +2,20 @@
 
 import asyncio
 import sqlite3
+import ssl
 import sys
+import tomllib
 from pathlib import Path
 
 import aiomqtt
 import msgspec
 import uvloop
 
-from gateway import config
-
 
 async def main(site):
-    settings = config.load(site / "gateway.toml")
+    broker = tomllib.loads((site / "gateway.toml").read_text())["broker"]
+    tls = ssl.create_default_context(cafile=site / "pki/ca.pem")
+    tls.load_cert_chain(site / "pki/msb.pem", site / "pki/msb.key")
     store = sqlite3.connect(site / "bare.db", check_same_thread=False)
     store.executescript("PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL")
 
@@ -24,10 +26,10 @@ async def main(site):
 
     client = aiomqtt.Client(
         "localhost",
-        settings.broker.port,
-        identifier=settings.broker.client_id,
+        broker["port"],
+        identifier=broker["client_id"],
         clean_session=False,
-        tls_context=settings.tls.towards_broker().client_context(),
+        tls_context=tls,
     )
     client._client.manual_ack_set(True)
     async with client:

@@ -130,7 +130,8 @@ async def daemon(directory, payloads, total, nodes=1, url=None):
             fill(site.path, payloads)
             empty = disk(site)
             await asyncio.gather(*(node.start() for node in site.nodes))
-            latest = f"SELECT coalesce(sum((latest - {START}) / 3600 + 1), 0) FROM progress WHERE latest > 0"  # quicker than counting
+            # This is quicker than counting.
+            latest = f"SELECT coalesce(sum((latest - {START}) / 3600 + 1), 0) FROM progress WHERE latest > 0"
             first, started, stored = await watch(lambda: int(site.scalar(latest)), total)
             owed = total + max(total - METERS, 0)  # each reading to the LF, each hour to the NB
             *_, ended = await watch(lambda: site.scalar(SENT), owed)

@@ -17,6 +17,8 @@ def play(name, faults, seed, **options):
         try:
             found = uvloop.run(campaign.run(faults))
         except Exception as error:
+            if not campaign.done:
+                raise
             found = [f"it did not get over a fault: {error!r}"]
         print(f"{name}, seed {seed}, {time.monotonic() - began:.0f} s: {dict(campaign.done)}")
         print(f"  {len(campaign.fleet.accepted):,} messages; commands {dict(campaign.states)}")

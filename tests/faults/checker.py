@@ -2,6 +2,7 @@
 
 import itertools
 import json
+import re
 import time
 from collections import Counter, defaultdict
 from decimal import Decimal
@@ -15,6 +16,11 @@ OUTCOMES = {
     "failed": "negativeAntwort",
     **dict.fromkeys(["active", "ended", "done", "cancelled"], "positiveAntwort"),
 }
+# A confirmation is taken back or repeated only when the box has not followed at T.
+_DIALOGUE = re.compile(
+    "vorlaeufigeNegativeAntwort|vorlaeufigePositiveAntwort( informationAnweisung)?"
+    "( positiveAntwort informationAnweisung)*( positiveAntwort| negativeAntwort| positiveAntwort negativeAntwort)"
+)
 
 
 def history(site):
@@ -86,7 +92,7 @@ def commands(site, fleet, nb, boxes):
             continue
         answers = [each.split()[0] for each in nb.answers(ordered.key)]
         state = by_key[ordered.key]["state"]
-        if answers[-1:] != [OUTCOMES.get(state)] or answers.count(answers[-1]) != 1:
+        if answers[-1:] != [OUTCOMES.get(state)] or not _DIALOGUE.fullmatch(" ".join(answers)):
             yield f"{ordered} is {state}, and the NB was told {answers}"
         elif answers[-1] == "positiveAntwort":
             right[ordered.box] = ordered.order.watts

@@ -42,7 +42,7 @@ class Proxy:
         writer.close()
 
     async def _pass(self, reader, writer):
-        with contextlib.suppress(OSError):
+        with contextlib.suppress(OSError, RuntimeError):  # uvloop's word for a closed one
             while data := await reader.read(65_536):
                 if writer not in self._deaf:
                     writer.write(data)

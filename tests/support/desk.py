@@ -218,7 +218,11 @@ class Desk(Commands):
                 files.add(connection, content, "test", str(uuid.uuid4()), self.clock.now())
                 while file := files.next_waiting(connection):
                     processing.Processor(
-                        connection, file, processing.parse(content), self.clock.now(), self.config
+                        connection,
+                        file,
+                        processing.parse(content, with_market=self.config.market.enabled),
+                        self.clock.now(),
+                        self.config,
                     ).step()
         return self.files()[known:]
 

@@ -15,6 +15,7 @@ from gateway.mock.smgw import MockGateway
 from gateway.site import create
 from tests.support import data, postgres
 from tests.support.desk import Commands, cli
+from tests.support.market import Cases
 from tests.support.programs import program
 
 
@@ -46,7 +47,7 @@ class Mosquitto:
             await asyncio.to_thread(self.process.wait)
 
 
-class Live(Commands):
+class Live(Cases, Commands):
     def __init__(
         self, path, *options, curve=Curve.P256, settings="[forwarding]\nbundle_seconds = 0.1\n", url=None
     ):

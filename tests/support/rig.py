@@ -17,7 +17,7 @@ from tests.support.data import BOX, LOCATION, NB
 
 
 class Rig:
-    def __init__(self, desk, **resource):
+    def __init__(self, desk, furnish=True, **resource):
         self.desk, self.clock, self.box = desk, desk.clock, Device()
         self.is_box_connected = True
         self.sent = []  # every payload that the daemon published
@@ -26,7 +26,8 @@ class Rig:
         desk.load(
             "partners", *({"mp_id": p, "role": r, "control_url": "https://localhost:1"} for p, r in partners)
         )
-        desk.load("resources", data.resource(**resource))
+        if furnish:
+            desk.load("resources", data.resource(**resource))
         self.T = int(self.clock.now()) + 100
         self.start_daemon()
 

@@ -118,6 +118,56 @@ def upgrade() -> None:
     op.create_index(op.f("ix_calls_command_id"), "calls", ["command_id"], unique=False)
     op.create_index(op.f("ix_calls_state"), "calls", ["state"], unique=False)
     op.create_table(
+        "case_events",
+        sa.Column("id", ID, nullable=False),
+        sa.Column("case_id", ID, nullable=False),
+        sa.Column("at", sa.BigInteger(), nullable=False),
+        sa.Column("kind", sa.Text(), nullable=False),
+        sa.Column("text", sa.Text(), nullable=False),
+        sa.Column("partner", sa.Text(), nullable=True),
+        sa.Column("pid", sa.Text(), nullable=True),
+        sa.Column("key", sa.Text(), nullable=True),
+        sa.Column("file", sa.Text(), nullable=True),
+        sa.Column("document", sa.Text(), nullable=True),
+        sa.PrimaryKeyConstraint("id", name=op.f("pk_case_events")),
+    )
+    op.create_index(op.f("ix_case_events_case_id"), "case_events", ["case_id"], unique=False)
+    op.create_index(op.f("ix_case_events_key"), "case_events", ["key"], unique=False)
+    op.create_table(
+        "case_waits",
+        sa.Column("case_id", ID, nullable=False),
+        sa.Column("step", sa.Text(), nullable=False),
+        sa.Column("kind", sa.Text(), nullable=False),
+        sa.Column("due", sa.BigInteger(), nullable=True),
+        sa.Column("missed", sa.BigInteger(), nullable=True),
+        sa.Column("detail", sa.Text(), nullable=False),
+        sa.Column("is_untold", sa.Boolean(), nullable=False),
+        sa.PrimaryKeyConstraint("case_id", "step", name=op.f("pk_case_waits")),
+    )
+    op.create_index(op.f("ix_case_waits_due"), "case_waits", ["due"], unique=False)
+    op.create_index(op.f("ix_case_waits_is_untold"), "case_waits", ["is_untold"], unique=False)
+    op.create_table(
+        "cases",
+        sa.Column("id", ID, nullable=False),
+        sa.Column("use_case", sa.Text(), nullable=False),
+        sa.Column("state", sa.Text(), nullable=False),
+        sa.Column("partner", sa.Text(), nullable=False),
+        sa.Column("location", sa.Text(), nullable=False),
+        sa.Column("date", sa.BigInteger(), nullable=False),
+        sa.Column("outcome", sa.Text(), nullable=False),
+        sa.Column("opened_at", sa.BigInteger(), nullable=False),
+        sa.Column("parent_id", ID, nullable=True),
+        sa.Column("alarm_id", ID, nullable=True),
+        sa.Column("data", sa.Text(), nullable=False),
+        sa.PrimaryKeyConstraint("id", name=op.f("pk_cases")),
+        sqlite_autoincrement=True,
+    )
+    op.create_index(op.f("ix_cases_alarm_id"), "cases", ["alarm_id"], unique=False)
+    op.create_index(op.f("ix_cases_location"), "cases", ["location"], unique=False)
+    op.create_index(op.f("ix_cases_parent_id"), "cases", ["parent_id"], unique=False)
+    op.create_index(op.f("ix_cases_state_id"), "cases", ["state", "id"], unique=False)
+    op.create_index(op.f("ix_cases_use_case_partner"), "cases", ["use_case", "partner"], unique=False)
+    op.create_table(
         "command_inbox",
         sa.Column("id", ID, nullable=False),
         sa.Column("command_id", ID, nullable=False),
@@ -169,6 +219,19 @@ def upgrade() -> None:
     op.create_index(op.f("ix_commands_kind_box"), "commands", ["kind", "box"], unique=False)
     op.create_index(op.f("ix_commands_location"), "commands", ["location"], unique=False)
     op.create_table(
+        "configurations",
+        sa.Column("case_id", ID, nullable=False),
+        sa.Column("party", sa.Text(), nullable=False),
+        sa.Column("location", sa.Text(), nullable=False),
+        sa.Column("kind", sa.Text(), nullable=False),
+        sa.Column("valid_from", sa.BigInteger(), nullable=False),
+        sa.Column("valid_until", sa.BigInteger(), nullable=False),
+        sa.Column("items", sa.Text(), nullable=False),
+        sa.PrimaryKeyConstraint("case_id", name=op.f("pk_configurations")),
+    )
+    op.create_index(op.f("ix_configurations_location"), "configurations", ["location"], unique=False)
+    op.create_index(op.f("ix_configurations_party"), "configurations", ["party"], unique=False)
+    op.create_table(
         "deadline_watch",
         sa.Column("series_id", ID, nullable=False),
         sa.Column("clear_until", sa.BigInteger(), nullable=False),
@@ -178,6 +241,20 @@ def upgrade() -> None:
         sa.PrimaryKeyConstraint("series_id", name=op.f("pk_deadline_watch")),
     )
     op.create_index(op.f("ix_deadline_watch_check_at"), "deadline_watch", ["check_at"], unique=False)
+    op.create_table(
+        "definitions",
+        sa.Column("party", sa.Text(), nullable=False),
+        sa.Column("kind", sa.Text(), nullable=False),
+        sa.Column("code", sa.Text(), nullable=False),
+        sa.Column("valid_from", sa.BigInteger(), nullable=False),
+        sa.Column("version", sa.BigInteger(), nullable=False),
+        sa.Column("valid_until", sa.BigInteger(), nullable=False),
+        sa.Column("case_id", ID, nullable=False),
+        sa.Column("document", sa.Text(), nullable=False),
+        sa.PrimaryKeyConstraint(
+            "party", "kind", "code", "valid_from", "version", name=op.f("pk_definitions")
+        ),
+    )
     op.create_table(
         "deliveries",
         sa.Column("id", ID, nullable=False),
@@ -319,6 +396,16 @@ def upgrade() -> None:
         sa.PrimaryKeyConstraint("file_id", name=op.f("pk_inbox_contents")),
     )
     op.create_table(
+        "locations",
+        sa.Column("location_id", sa.Text(), nullable=False),
+        sa.Column("valid_from", sa.BigInteger(), nullable=False),
+        sa.Column("malo_id", sa.Text(), nullable=True),
+        sa.Column("facts", sa.Text(), nullable=False),
+        sa.PrimaryKeyConstraint("location_id", "valid_from", name=op.f("pk_locations")),
+        sqlite_with_rowid=False,
+    )
+    op.create_index(op.f("ix_locations_malo_id"), "locations", ["malo_id"], unique=False)
+    op.create_table(
         "orders",
         sa.Column("key", sa.Text(), nullable=False),
         sa.Column("digest", sa.Text(), nullable=False),
@@ -353,7 +440,25 @@ def upgrade() -> None:
         sa.Column("control_url", sa.Text(), nullable=True),
         sa.Column("values_format", sa.Text(), nullable=False),
         sa.Column("quantities", sa.Boolean(), nullable=False),
+        sa.Column("street", sa.Text(), nullable=False),
+        sa.Column("house_number", sa.Text(), nullable=False),
+        sa.Column("postcode", sa.Text(), nullable=False),
+        sa.Column("city", sa.Text(), nullable=False),
         sa.PrimaryKeyConstraint("mp_id", name=op.f("pk_partners")),
+    )
+    op.create_table(
+        "price_sheets",
+        sa.Column("version", ID, nullable=False),
+        sa.Column("valid_from", sa.BigInteger(), nullable=False),
+        sa.Column("number", sa.Text(), nullable=False),
+        sa.Column("prices", sa.Text(), nullable=False),
+        sa.PrimaryKeyConstraint("version", name=op.f("pk_price_sheets")),
+    )
+    op.create_table(
+        "products",
+        sa.Column("code", sa.Text(), nullable=False),
+        sa.Column("facts", sa.Text(), nullable=False),
+        sa.PrimaryKeyConstraint("code", name=op.f("pk_products")),
     )
     op.create_table(
         "progress",
@@ -477,6 +582,19 @@ def upgrade() -> None:
         sa.Column("expires_at", sa.BigInteger(), nullable=False),
         sa.PrimaryKeyConstraint("digest", name=op.f("pk_sessions")),
     )
+    op.create_table(
+        "settlements",
+        sa.Column("id", ID, nullable=False),
+        sa.Column("location_id", sa.Text(), nullable=False),
+        sa.Column("kind", sa.Text(), nullable=False),
+        sa.Column("valid_from", sa.BigInteger(), nullable=False),
+        sa.Column("valid_until", sa.BigInteger(), nullable=False),
+        sa.Column("value", sa.Text(), nullable=False),
+        sa.Column("case_id", ID, nullable=False),
+        sa.PrimaryKeyConstraint("id", name=op.f("pk_settlements")),
+    )
+    op.create_index(op.f("ix_settlements_case_id"), "settlements", ["case_id"], unique=False)
+    op.create_index(op.f("ix_settlements_location_id"), "settlements", ["location_id"], unique=False)
     op.create_table(
         "tokens",
         sa.Column("name", sa.Text(), nullable=False),

@@ -1,0 +1,1 @@
+"""The market processes. Nothing here is imported unless they are switched on."""

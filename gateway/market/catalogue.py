@@ -1,0 +1,44 @@
+"""Every use case. Where two could take a message, the first that finds its case does."""
+
+from gateway.market.gas import (
+    beginning,
+    data_requests,
+    ending,
+    exchange,
+    faults,
+    kuendigung,
+    master_data,
+    service_invoices,
+    stornierung,
+    succession,
+    takeover,
+    value_requests,
+)
+from gateway.market.power import (
+    assignment,
+    complaints,
+    definitions,
+    further_msb,
+    invoices,
+    ordering,
+    preisblatt,
+    running,
+    termination,
+)
+
+_POWER = (
+    definitions,
+    ordering,
+    further_msb,
+    running,
+    complaints,
+    termination,
+    assignment,
+    preisblatt,
+    invoices,
+)
+_GAS = (
+    *(kuendigung, beginning, ending, exchange, takeover, succession),
+    *(faults, value_requests, master_data, data_requests, service_invoices, stornierung),
+)
+USE_CASES = {each.name: each for module in (*_GAS, *_POWER) for each in module.USE_CASES}

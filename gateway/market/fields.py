@@ -1,0 +1,52 @@
+"""What operators are asked for."""
+
+import re
+from collections.abc import Callable
+from datetime import date
+
+from gateway.market.due import midnight
+from gateway.market.steps import Field
+from gateway.registry import sheet
+from protocols import gasday, ids, times
+from protocols.errors import FormatError, quoted
+
+
+def matching(pattern: str, what: str) -> Callable[[str], str]:
+    def parse(text: str) -> str:
+        if not re.fullmatch(pattern, text.upper()):
+            raise FormatError(f"{quoted(text)} is not {what}")
+        return text.upper()
+
+    return parse
+
+
+def _day(text: str) -> date:
+    if not 2000 <= (day := times.parse_date(text)).year < 2200:
+        raise FormatError(f"{quoted(text)} is too far away")
+    return day
+
+
+def gas_day(name: str, text: str) -> Field:
+    return Field(name, lambda typed: gasday.start_of(_day(typed)), text)
+
+
+def day(name: str, text: str) -> Field:
+    return Field(name, lambda typed: midnight(_day(typed)), text)
+
+
+def moment(name: str, text: str) -> Field:
+    return Field(name, lambda typed: _day(typed) and times.parse_typed(typed, gasday.START) // 60 * 60, text)
+
+
+def one_of(name: str, options: dict[str, str]) -> Field:
+    return Field(name, sheet.choice(options, " or ".join(options)), " or ".join(options))
+
+
+CASE = Field("case", sheet.whole_number(1, 999_999_999), "the number of the case that it is about")
+MELO = Field("location", ids.melo_id, "the Messlokation")
+PARTNER = Field("partner", ids.mp_id, "the partner's MP-ID")
+METER = Field("meter", ids.meter_id, "the meter's ID")
+REMARK = Field("remark", str, "what the partner is told")
+CODE = Field("code", matching("[A-Z0-9]{1,3}", "a code"), "the code from the market's list")
+PRICE = Field("price", sheet.amount, "the net price in euros")
+ARTICLE = Field("article", matching("[0-9]{13}", "an Artikelnummer of 13 digits"), "the Artikelnummer")

@@ -1,0 +1,244 @@
+"""We become the MSB: by our own Anmeldung, or as the gMSB at the NB's demand (WiM Gas 2.0, 3.5, 3.6, 3.8)."""
+
+from gateway.errors import UserError
+from gateway.market import fields
+from gateway.market.case import Case, Event, Run, Wait
+from gateway.market.due import AT_ONCE, NONE, Due, Window, after, day_of, end_of, within
+from gateway.market.finders import AT_LOCATION, answers, location_of, opens
+from gateway.market.gas import completion, exchange, places, succession, takeover, tenure
+from gateway.market.gas.completion import CARRY_OUT
+from gateway.market.steps import Given, Market, Ours, RefusedError, Start, Task, Theirs, Timer, UseCase
+from gateway.values.exchanges import EXCHANGE
+from protocols import gasday, ids
+from protocols.edifact.market import reports, utilmd
+from protocols.edifact.market.document import Document
+
+_NEW_BUILDING = "E02"
+_ASKED = Window(8, 5)
+
+
+def _register(case: Case, given: Given) -> None:
+    reason = given["reason"] or "E03"
+    if case.role != "NB":
+        raise UserError(f"{case.partner} is no NB")
+    if end_of(case.date, -(lead := 7 if reason == _NEW_BUILDING else 15)) < case.now:
+        raise UserError(f"the NB must have the Anmeldung {lead} Werktage before the start")
+    case.remember(customer={each.name: given[each.name] for each in places.CUSTOMER})
+    it = Document(pid="44042", purpose="E01", location=case.location, reason=reason, dates={"76": case.date})
+    if reason == _NEW_BUILDING:  # the NB finds it by its address
+        it.location = ""
+    else:
+        it.devices = places.named(case, given)
+    it.addresses = places.customer(case, case.date, given)
+    case.send(it)
+    case.expect("answer")
+
+
+def _on_answer(case: Case, answer: Document) -> None:
+    places.learn(case, answer)
+    if answer.pid == "44044":
+        case.close(f"refused with {answer.code}")
+        case.notify(f"the NB has refused our Anmeldung with {answer.code}")
+    else:
+        _prepare(case, answer)
+
+
+def _prepare(case: Case, said: Document) -> None:
+    case.set(date=said.date("76"))
+    old = said.parties.get(utilmd.OLD_MSB)
+    case.expect(CARRY_OUT, f"the old MSB is {old}" if old else "there is no old MSB, so install a meter")
+
+
+def _carry_out(case: Case, given: Given) -> None:
+    choice, old = given["choice"], completion.confirmation(case).parties.get(utilmd.OLD_MSB)
+    if choice == "failed":
+        case.send(Document(pid="21009", location=case.location, status=reports.FAILED))
+        _abandon(case, "failed")
+        case.expect("Zuordnung")
+        return
+    if not succession.in_corridor(time := given.get("time") or given["date"], case.date):
+        raise UserError(f"it must lie within {succession.CORRIDOR} Werktage of {day_of(case.date):%d.%m.%Y}")
+    if choice == "install":
+        completion.complete(case, time, EXCHANGE, completion.new_meter(given), given)
+        return
+    if not old:
+        raise UserError("there is no old MSB; answer `install`")
+    case.wait(
+        CARRY_OUT,
+        Wait.TASK,
+        _REPORT.of(case),
+        f"the {choice} has a case of its own; answer here only to go another way",
+    )
+    if choice == "exchange":
+        exchange.announce(case.open(exchange.AS_NEW, old, date=time))
+    else:
+        takeover.request(case.open(takeover.AS_NEW, old, date=time))
+
+
+def _abandon(case: Case, outcome: str) -> None:
+    for each in (*case.children(exchange.AS_NEW.name), *case.children(takeover.AS_NEW.name)):
+        if each.state != "closed":
+            each.close(f"case {case.id} is over")
+    _undo(case)
+    case.close(outcome)
+
+
+def _undo(case: Case) -> None:
+    if "begun" in case.data:
+        tenure.end(case, case.data["begun"], None, is_final=True)
+
+
+def _on_assignment(case: Case, answer: Document) -> None:
+    if answer.pid != "21012" or "begun" not in case.data:
+        if case.outcome != "failed":
+            case.notify(f"the NB has not assigned {case.location} to us ({answer.pid} {answer.code})")
+        _abandon(case, "failed")
+        return
+    if gasday.containing(date := answer.date("293")) != gasday.containing(case.data["begun"]):
+        tenure.begin(case, date, case.data["trigger"], case.data["meter"], {})
+        case.notify(
+            f"the NB has assigned us from {day_of(date):%d.%m.%Y}, which is not the day that we reported"
+        )
+    case.set(date=date)
+    case.close("assigned")
+
+
+def _identify(run: Run, document: Document) -> str:
+    return ids.melo_id(location_of(document))
+
+
+def _on_question(case: Case, question: Document) -> None:
+    case.set(date=question.date("76"))
+    if not case.settings.is_gmsb or end_of(case.date, -_ASKED.latest) < case.run.since:
+        code, why = (
+            ("E17", "it has come too late") if case.settings.is_gmsb else ("Z07", "market.is_gmsb is not set")
+        )
+        case.note(f"E_2006: {why}; so {code}", Event.DECIDED)
+        case.send(
+            Document(
+                pid="44170",
+                location=case.location,
+                reason=question.reason,
+                codes=[code],
+                code_list="G_0071",
+                refs={"TN": question.transaction},
+            )
+        )
+        case.close(f"refused with {code}")
+    else:
+        case.expect("take over or prolong")
+
+
+def _decided(case: Case, given: Given) -> None:
+    question, is_prolonged = case.message("44168"), given["choice"] == "prolong"
+    msb = question.parties.get(utilmd.OLD_MSB, "") if is_prolonged else case.run.own_id(Market.GAS)
+    answer = Document(
+        pid="44169",
+        location=case.location,
+        reason=question.reason,
+        dates={"76": case.date},
+        terms=question.terms,
+    )
+    answer.codes, answer.code_list, answer.refs = ["E15"], "G_0070", {"TN": question.transaction}
+    answer.master_data = utilmd.with_msb(question.master_data, msb, is_prolonged=is_prolonged)
+    case.send(answer)
+    case.close("the old MSB is to go on" if is_prolonged else "we take over")
+
+
+def _on_demand(case: Case, demand: Document) -> None:
+    if not case.settings.is_gmsb:
+        raise RefusedError(
+            "Z37", demand.pid, text="Der Empfänger ist kein grundzuständiger Messstellenbetreiber."
+        )
+    _prepare(case, demand)
+    case.wait(CARRY_OUT, Wait.TASK, end_of(case.date, -4), case.waits()[CARRY_OUT].detail)
+
+
+_REPORT = after(10, "the start")
+_WAYS = {
+    "exchange": (fields.moment("time", "when the meter is to be exchanged"),),
+    "takeover": (fields.gas_day("date", "the day of the takeover"),),
+    "install": completion.NEW_METER,
+}
+_HOW = "Exchange the old MSB's meter, take it over, or report a first installation"
+_ANY_MELO = opens("`LOC+172`", _identify)
+
+BEGINN = UseCase(
+    "beginn",
+    "A2",
+    "Beginn Messstellenbetrieb, als MSBN",
+    Market.GAS,
+    [
+        Start(
+            "start",
+            [
+                *places.WHERE,
+                fields.PARTNER,
+                fields.gas_day("date", "our first day"),
+                fields.one_of("reason", {"change": "E03", "move": "E01", "new": _NEW_BUILDING}).optional,
+                *places.CUSTOMER,
+            ],
+            _register,
+        ),
+        Ours("Anmeldung", "NB", "44042", Due("15 WT before the start; 7 for a first installation")),
+        Theirs("answer", "NB", "44043 44044", within(5), answers("TN"), _on_answer),
+        Task(CARRY_OUT, _HOW, _REPORT, _WAYS | {"failed": ()}, _carry_out),
+        Timer("report", completion.report),
+        Ours("Gesamtvorgang", "NB", "21010 21009", _REPORT),
+        Theirs("Zuordnung", "NB", "21012 21011", within(1), answers("ACW ADY"), _on_assignment),
+        Theirs(
+            "Scheitern", "NB", "21013", after(11, "the start"), AT_LOCATION, _on_assignment, is_unasked=True
+        ),
+    ],
+    lambda case: _abandon(case, "cancelled"),
+)
+QUESTION = UseCase(
+    "verpflichtungsanfrage",
+    "A3",
+    "Verpflichtungsanfrage, als gMSB",
+    Market.GAS,
+    [
+        Theirs(
+            "Anfrage",
+            "NB",
+            "44168",
+            _ASKED.due("the end"),
+            _ANY_MELO,
+            _on_question,
+            when=lambda it: it.purpose != "Z40",
+        ),
+        Task(
+            "take over or prolong",
+            "Do we take the Messlokation over, or is the old MSB to go on?",
+            within(1),
+            {"take-over": (), "prolong": ()},
+            _decided,
+        ),
+        Ours("answer", "NB", "44169 44170", within(1)),
+    ],
+)
+OBLIGATION = UseCase(
+    "verpflichtung",
+    "A5",
+    "Verpflichtung gMSB",
+    Market.GAS,
+    [
+        Theirs(
+            "Aufforderung", "NB", "44168", AT_ONCE, _ANY_MELO, _on_demand, when=lambda it: it.purpose == "Z40"
+        ),
+        Task(CARRY_OUT, _HOW, Due("4 WT before the end"), _WAYS, _carry_out),
+        Theirs(
+            "another MSB has registered",
+            "NB",
+            "21007",
+            NONE.unconfirmed,
+            AT_LOCATION,
+            lambda case, _: _abandon(case, "aborted"),
+            is_unasked=True,
+        ),
+        Timer("report", completion.report),
+        Ours("Bestätigung der Übernahme", "NB", "21010", AT_ONCE),
+    ],
+    lambda case: _abandon(case, "aborted"),
+)
+USE_CASES = (BEGINN, QUESTION, OBLIGATION)

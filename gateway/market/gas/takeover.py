@@ -1,0 +1,218 @@
+"""The new MSB buys or rents the old one's meter (WiM Gas 2.0, 4.2)."""
+
+import msgspec
+
+from gateway.errors import UserError
+from gateway.market import fields
+from gateway.market.case import Case, Event
+from gateway.market.due import NONE, Due, day_of, months_on, within
+from gateway.market.finders import answers
+from gateway.market.gas import completion, places, service_invoices, succession, tenure
+from gateway.market.steps import Field, Given, Market, Ours, RefusedError, Task, Theirs, Timer, UseCase
+from protocols import gasday, ids
+from protocols.edifact.market.document import Device, Document, Item
+from protocols.edifact.market.orders import METER_ARTICLE
+
+_SALE, _RENT = "Z07", "Z08"
+
+
+def request(case: Case) -> None:
+    case.send(Document(pid="35001", location=case.location, dates={"76": case.date}, items=[Item()]))
+    case.expect("offer")
+
+
+def _on_offer(case: Case, offer: Document) -> None:
+    unit = " a day" * (_RENT in offer.features)
+    offered = [
+        f"{number}: {each.device.number if each.device else each.articles} for {each.price} €{unit}"
+        for number, each in enumerate(offer.items, 1)
+        if each.price
+    ]
+    if offered:
+        case.expect("order it", "; ".join(offered))
+    else:
+        case.close("nothing is offered")
+        case.notify("the old MSB offers no device")
+
+
+def _order(case: Case, given: Given) -> None:
+    if given["choice"] == "decline":
+        case.close("declined")
+        return
+    offer = case.message("15001")
+    offered = [str(number) for number, each in enumerate(offer.items, 1) if each.price]
+    wanted = list(dict.fromkeys(given["positions"] or offered))
+    if not set(wanted) <= set(offered):
+        raise UserError(f"the positions on offer are {' '.join(offered)}")
+    items = [Item(position=each) for each in wanted]
+    case.send(Document(pid="17001", dates={"203": case.date}, refs={"AAG": offer.number}, items=items))
+    case.remember(bought=[offer.items[int(each) - 1] for each in wanted])
+    case.expect("confirmation")
+
+
+def _on_confirmation(case: Case, answer: Document) -> None:
+    if answer.pid == "19002":
+        case.close(f"refused with {answer.code}")
+        case.notify(f"the old MSB has refused our order with {answer.code}")
+    else:
+        case.set(outcome="confirmed")
+        case.expect("operate it")
+
+
+def _operate(case: Case, given: Given) -> None:
+    """The NB knows the meter's registers, and the offer says which meter it is."""
+    bought = [each.device for each in msgspec.convert(case.data["bought"], list[Item]) if each.device]
+    known = completion.confirmation(case.parent).devices
+    device = next((e for e in known if e.number in {each.number for each in bought}), None) or next(
+        iter(bought), Device()
+    )
+    if not device.number:
+        raise UserError("no meter is among the devices that we have taken over; exchange it")
+    device.number = ids.meter_id(device.number)
+    completion.complete(case.parent, case.date, tenure.TAKEOVER, device, given)
+    case.close("taken over")
+
+
+def _on_request(case: Case, it: Document) -> None:
+    """No answer could refuse it, so an APERAK does."""
+    case.set(date=it.date("76"))
+    change = succession.expected(case)
+    if not change or change.successor not in ("", case.partner):
+        raise RefusedError("Z17", case.location)
+    if not (gasday.is_start(case.date) and succession.in_corridor(case.date, change.date)):
+        raise RefusedError(
+            "Z41", segment="DTM+76", text="Der Termin ist nicht 06:00 Uhr im Realisierungskorridor."
+        )
+    case.expect("name a price")
+
+
+def _offer(case: Case, given: Given) -> None:
+    items = [Item(articles=[METER_ARTICLE])]
+    if given["choice"] != "keep":
+        devices = places.devices(case, min(case.date - 1, case.now))
+        if not all(each.built and each.calibrated_until for each in devices):
+            raise UserError(
+                f"built and calibrated_until of {case.location} are needed; run `import locations`"
+            )
+        for each in devices:
+            each.type = "MME" if each.type == "NMG" else each.type  # QUOTES has another code for it
+        items = [Item(articles=[METER_ARTICLE], device=each, price=given["price"]) for each in devices]
+        case.expect("order")
+    features, refs = [_RENT if given["choice"] == "rent" else _SALE], {"AAV": case.message("35001").number}
+    case.send(
+        Document(
+            pid="15001",
+            location=case.location,
+            dates={"76": case.date},
+            features=features,
+            refs=refs,
+            items=items,
+        )
+    )
+    case.set(outcome="not offered" * (given["choice"] == "keep"))
+
+
+def _on_order(case: Case, order: Document) -> None:
+    offer = case.message("15001")
+    offered = {
+        str(number): each for number, each in enumerate(offer.items, 1) if each.price and case.outcome == ""
+    }
+    wanted = {each.position.lstrip("0") for each in order.items}
+    is_covered = bool(wanted) and wanted <= offered.keys()
+    pid, code, codes = ("19001", "Z13", "G_0061") if is_covered else ("19002", "Z32", "G_0074")
+    case.note(
+        f"E_2011: on offer are the positions {' '.join(offered) or 'none any more'}; so {code}", Event.DECIDED
+    )
+    case.send(
+        Document(
+            pid=pid,
+            purpose="Z10",
+            dates={"203": case.date},
+            refs={"ON": order.number},
+            codes=[code],
+            code_list=codes,
+        )
+    )
+    if not is_covered:
+        case.set(outcome=case.outcome or "refused with Z32")
+        return
+    succession.hand_over(case, case.date, tenure.TAKEOVER, case.partner)
+    case.remember(sold=[offered[each] for each in sorted(wanted)], order=order.number, billed=case.date)
+    case.set(outcome="confirmed")
+    case.remind("bill", _month_end(case.date) if _RENT in offer.features else case.date)
+
+
+def _month_end(time: int) -> int:
+    return gasday.start_of(months_on(day_of(time).replace(day=1), 1))
+
+
+def _bill(case: Case) -> None:
+    """A sale is billed on its day. Rent is billed after each month, until the case is closed."""
+    first, is_rent = case.data["billed"], _RENT in case.message("15001").features
+    dates = {"155": first, "156": _month_end(first)} if is_rent else {"203": first}
+    items = [
+        Item(articles=each.articles, price=each.price)
+        for each in msgspec.convert(case.data["sold"], list[Item])
+    ]
+    service_invoices.open_for(case, case.data["order"], dates, items)
+    if is_rent:
+        case.remember(billed=dates["156"])
+        case.remind("bill", _month_end(dates["156"]))
+
+
+AS_NEW = UseCase(
+    "takeover",
+    "A7",
+    "Geräteübernahme, als MSBN",
+    Market.GAS,
+    [
+        Ours("request", "MSB", "35001"),
+        Theirs("offer", "MSB", "15001", within(4), answers("AAV"), _on_offer),
+        Task(
+            "order it",
+            "Do we take the offer?",
+            within(3),
+            {"order": (Field("positions", str.split, "if not all", False),), "decline": ()},
+            _order,
+        ),
+        Ours("order", "MSB", "17001", within(3)),
+        Theirs("confirmation", "MSB", "19001 19002", within(2), answers("ON"), _on_confirmation),
+        Task(
+            "operate it",
+            "Say how the meter will reach us",
+            Due("by the day of the takeover", lambda case: case.date),
+            {"ready": completion.OPERATION},
+            _operate,
+        ),
+    ],
+)
+AS_OLD = UseCase(
+    "takeover-as-old",
+    "A7",
+    "Geräteübernahme, als MSBA",
+    Market.GAS,
+    [
+        Theirs("request", "MSB", "35001", NONE, places.FROM_ANYONE, _on_request),
+        Task(
+            "name a price",
+            "Do we sell the meter, rent it out by the day, or keep it?",
+            within(4),
+            {"sell": (fields.PRICE,), "rent": (fields.PRICE,), "keep": ()},
+            _offer,
+        ),
+        Ours("offer", "MSB", "15001", within(4)),
+        Theirs(
+            "order",
+            "MSB",
+            "17001",
+            within(3),
+            answers("AAG"),
+            _on_order,
+            lambda case: case.close("the offer has lapsed"),
+            is_unasked=True,
+        ),
+        Ours("confirmation", "MSB", "19001 19002", within(2)),
+        Timer("bill", _bill, can_be_stopped=True),
+    ],
+)
+USE_CASES = (AS_NEW, AS_OLD)

@@ -1,0 +1,60 @@
+"""What the inbox, the imports, the commands and the console ask of the market processes."""
+
+from collections.abc import Collection, Iterator, Mapping
+from contextlib import contextmanager
+
+from sqlalchemy import Connection
+
+from gateway.config import Config
+from gateway.market import engine
+from gateway.market.case import Run
+from gateway.market.catalogue import USE_CASES
+from gateway.market.gas import faults
+from gateway.market.power import preisblatt, termination
+
+
+@contextmanager
+def running(connection: Connection, now: float, config: Config, since: int = 0) -> Iterator[Run]:
+    """At its end, what has become due is done, and all messages are queued."""
+    run = Run(connection, config, USE_CASES, int(now), since)
+    yield run
+    run.since = run.now
+    engine.tick(run)
+    run.flush()
+
+
+def start(
+    connection: Connection, name: str, values: Mapping[str, str], by: str, now: float, config: Config
+) -> int:
+    with running(connection, now, config) as run:
+        return engine.start(run, name, values, by).id
+
+
+def answer(
+    connection: Connection,
+    case_id: int,
+    choice: str,
+    values: Mapping[str, str],
+    by: str,
+    now: float,
+    config: Config,
+) -> None:
+    with running(connection, now, config) as run:
+        engine.answer(run, case_id, choice, values, by)
+
+
+def follow_import(connection: Connection, locations: Collection[str], now: float, config: Config) -> None:
+    with running(connection, now, config) as run:
+        if config.operator.power_id:
+            termination.review(run, locations)
+            preisblatt.distribute(run)
+        engine.retry_held(run)
+
+
+def is_due(connection: Connection, now: float) -> bool:
+    return engine.is_due(connection, now) or faults.has_news(connection)
+
+
+def step(connection: Connection, now: float, config: Config) -> None:
+    with running(connection, now, config) as run:
+        faults.propose(run)

@@ -1,0 +1,112 @@
+"""What a confirmed configuration does from its first day to its end."""
+
+import msgspec
+
+from gateway.control import intake
+from gateway.market.case import Case, Run
+from gateway.market.power import configurations, invoices, schedules
+from gateway.market.power.configurations import Configuration
+from gateway.market.steps import Market, Timer, UseCase
+from gateway.registry import settlements
+from gateway.registry.periods import FOREVER
+from protocols import times
+from protocols.edifact.market import orders, utilts
+
+
+def begin(order: Case, party: str, *, is_of_lf: bool, replaces: int | None = None) -> None:
+    """It takes the place of the party's configuration of the same kind. Messprodukte replace anyone's."""
+    items = configurations.items_of(order)
+    it = Configuration(
+        order.id,
+        party,
+        order.location,
+        configurations.kind_of(items, is_of_lf=is_of_lf),
+        order.date,
+        FOREVER,
+        items,
+    )
+    for old in configurations.holding(order.connection, order.location, order.date):
+        is_same = old.kind == it.kind and (old.party == party or it.kind == configurations.MESSPRODUKT)
+        is_same &= not it.kind.startswith("values") or old.items[0].product == items[0].product
+        if is_same and old.valid_from > order.date:
+            it = msgspec.structs.replace(it, valid_until=min(it.valid_until, old.valid_from))
+        elif is_same or old.case_id == replaces:
+            end(order.run.case(old.case_id), order.date, f"replaced by case {order.id}")
+    configurations.save(order.connection, it)
+    if any(each.kind == orders.STEUERKANAL for each in items):
+        permission = (
+            it.valid_from,
+            it.valid_until,
+            it.location,
+            settlements.Kind.PERMISSION,
+            order.id,
+            party,
+        )
+        settlements.add(order.connection, settlements.Settlement(*permission))
+        intake.review(order.connection, [it.location], order.now)
+    if it.is_chargeable or any(each.kind in (orders.SCHALTZEIT, orders.LEISTUNGSKURVE) for each in items):
+        _remind(order.open(RUNNING))
+
+
+def end(order: Case, at: int, why: str) -> None:
+    it = configurations.of(order)
+    configurations.save(
+        order.connection, msgspec.structs.replace(it, valid_until=max(min(at, it.valid_until), it.valid_from))
+    )
+    order.note(f"it ends at {times.shown(at)}: {why}")
+    settlements.end(order.connection, order.id, settlements.Kind.PERMISSION, at)
+    intake.review(order.connection, [it.location], order.now)
+    for case in order.children(RUNNING.name):
+        schedules.withdraw(case, at)
+        _remind(case)
+
+
+def follow_definition(run: Run, party: str, kind: utilts.Kind, code: str) -> None:
+    """A new version holds at once."""
+    for case in run.find(use_case=RUNNING.name, partner=party):
+        is_used = any(
+            (configurations.KINDS[e.kind], e.definition) == (kind.name, code) for e in schedules.items(case)
+        )
+        if is_used and configurations.of(case.parent).valid_until > run.now:
+            schedules.withdraw(case, run.now)
+            _remind(case)
+
+
+def _remind(case: Case) -> None:
+    it = configurations.of(case.parent)
+    if schedules.items(case):
+        case.remind("plan limits", max(case.now, it.valid_from - schedules.AHEAD))
+    billed = case.data.get("billed", it.valid_from)
+    if it.is_chargeable and billed < it.valid_until:
+        case.remind("bill", invoices.period_end(billed, it))
+    elif billed > it.valid_until:
+        case.notify("it has been billed beyond its new end; cancel that invoice and issue it again")
+    else:
+        case.drop("bill")
+
+
+def _plan(case: Case) -> None:
+    if (reached := schedules.plan(case)) < configurations.of(case.parent).valid_until:
+        case.remind("plan limits", max(reached - schedules.AHEAD, case.now + times.MINUTE))
+
+
+def _bill(case: Case) -> None:
+    it = configurations.of(case.parent)
+    first = case.data.get("billed", it.valid_from)
+    invoices.open_for(case.parent, first, last := invoices.period_end(first, it))
+    case.remember(billed=last)
+    if last < it.valid_until:
+        case.remind("bill", invoices.period_end(last, it))
+
+
+RUNNING = UseCase(
+    "running-configuration",
+    "B9",
+    "Laufende Konfiguration",
+    Market.POWER,
+    [
+        Timer("plan limits", _plan),
+        Timer("bill", _bill),
+    ],
+)
+USE_CASES = (RUNNING,)

@@ -1,0 +1,174 @@
+"""What only the market processes need to know about a location, and its import."""
+
+from collections.abc import Callable, Collection, Iterator
+from typing import Any
+
+import msgspec
+import sqlalchemy as sa
+from sqlalchemy import Connection
+
+from gateway.registry import partners, periods, settlements, sheet
+from gateway.registry.partners import Role
+from gateway.registry.periods import FOREVER, Period
+from gateway.registry.tables import locations as table
+from gateway.store import bulk
+from protocols import gasday, ids, times
+
+IMS, RLM, KME = "ims", "rlm", "kme"
+
+
+class Location(Period, frozen=True, omit_defaults=True):
+    """One row of the locations file."""
+
+    customer: str = ""
+    first_name: str = ""
+    street: str = ""
+    house_number: str = ""
+    postcode: str = ""
+    city: str = ""
+
+    # Electricity. `msb` is empty where we are the MSB.
+    nb: str = ""
+    lf: str = ""
+    msb: str = ""
+    malo_id: str = ""
+    equipment: str = ""
+    balancing: str = ""
+    rated_kw: str = ""
+
+    # Gas: the contract, and the meter that is there.
+    notice_months: int | None = None
+    bound_until: int = 0
+    contract_end: int = 0
+    meter_type: str = ""
+    mounting: str = ""
+    built: int = 0
+    calibrated_until: int = 0
+
+
+def any_id(text: str) -> str:
+    """Of a Messlokation, Marktlokation, Netzlokation or Steuerbare Ressource."""
+    compact = "".join(text.split())
+    return (ids.melo_id if len(compact) > 20 else ids.location_id if compact[:1].isalpha() else ids.malo_id)(
+        text
+    )
+
+
+def _words(*options: str) -> Callable[[str], str]:
+    return sheet.choice({each.lower(): each for each in options}, f"one of {', '.join(options)}")
+
+
+def _gas_day(text: str) -> int:
+    return gasday.start_of(times.parse_date(text))
+
+
+equipment, balancing = _words(IMS, "mme", KME, RLM), _words("profile", "quarter-hour")
+meter_type = _words("BGZ", "DKZ", "TRZ", "UGZ", "WGZ", "EHZ", "NMG", "IVA")
+mounting = sheet.choice(
+    {"1": "Z31", "2": "Z32", "z31": "Z31", "z32": "Z32"}, "1 or 2, the number of its pipes"
+)
+_PARSERS: dict[str, Callable[[str], Any]] = {
+    **dict.fromkeys(("customer", "first_name", "street", "house_number", "city"), sheet.words),
+    "postcode": sheet.postcode,
+    **dict.fromkeys(("nb", "lf", "msb"), ids.mp_id),
+    "malo_id": ids.malo_id,
+    "equipment": equipment,
+    "balancing": balancing,
+    "rated_kw": sheet.amount,
+    "notice_months": sheet.whole_number(0, 99),
+    **dict.fromkeys(("bound_until", "contract_end"), _gas_day),
+    "meter_type": meter_type,
+    "mounting": mounting,
+    **dict.fromkeys(("built", "calibrated_until"), sheet.whole_number(1950, 2200)),
+}
+COLUMNS = (("location_id",), ("valid_from", "valid_until", *_PARSERS))
+_DECODER = msgspec.json.Decoder(Location)
+
+
+def _load(connection: Connection, condition: sa.ColumnElement[bool]) -> dict[str, list[Location]]:
+    found: dict[str, list[Location]] = {}
+    for row in connection.execute(sa.select(table).where(condition).order_by(table.c.valid_from)):
+        found.setdefault(row.location_id, []).append(_DECODER.decode(row.facts))
+    return found
+
+
+def of(connection: Connection, location: str) -> list[Location]:
+    """Its periods in time order, with the LFs that market processes have settled."""
+    settled = settlements.of(connection, [location], settlements.Kind.LF)
+    found = []
+    for whole in _load(connection, table.c.location_id == location).get(location, ()):
+        later = [each for each in settled if each.valid_from >= whole.valid_from]
+        for part in periods.cut(whole, [each.valid_from for each in later]):
+            lfs = [part.lf, *(each.value for each in later if each.overlaps(part))]
+            found.append(msgspec.structs.replace(part, lf=lfs[-1]))
+    return found
+
+
+def at(connection: Connection, location: str, time: float) -> Location | None:
+    return next(
+        (each for each in of(connection, location) if each.valid_from <= time < each.valid_until), None
+    )
+
+
+def messlokationen(connection: Connection, malo_id: str, time: int) -> dict[str, Location]:
+    found = _load(connection, table.c.malo_id == malo_id).items()
+    return {
+        name: each for name, group in found for each in group if each.valid_from <= time < each.valid_until
+    }
+
+
+def _save(connection: Connection, changed: dict[str, list[Location]]) -> None:
+    connection.execute(table.delete().where(bulk.among(table.c.location_id, changed)))
+    rows = [
+        (name, each.valid_from, each.malo_id or None, msgspec.json.encode(each).decode())
+        for name, group in changed.items()
+        for each in group
+    ]
+    bulk.insert(connection, table, rows)
+
+
+def revise(connection: Connection, location: str, since: int, **facts: Any) -> None:
+    """Change some facts from a time on."""
+    stored = _load(connection, table.c.location_id == location).get(location) or [Location(0, FOREVER)]
+    parts = (part for each in stored for part in periods.cut(each, [since]))
+    _save(
+        connection,
+        {location: [msgspec.structs.replace(e, **facts) if e.valid_from >= since else e for e in parts]},
+    )
+
+
+def _row(row: sheet.Row) -> tuple[str, Location]:
+    name = row.required("location_id", any_id)
+    facts = {column: row.required(column, parse) for column, parse in _PARSERS.items() if row.cells[column]}
+    if row.cells["valid_from"] or row.cells["valid_until"]:
+        return name, Location(*row.period(times.MIDNIGHT), **facts)
+    return name, Location(0, FOREVER, **facts)
+
+
+class LocationImport:
+    """A file that has been read and checked by itself. `apply` checks it against the store and writes it."""
+
+    def __init__(self, data: bytes, progress: sheet.Progress | None = None) -> None:
+        self.summary = sheet.Summary()
+        self._rows: dict[str, dict[Location, int]] = {}
+        for number, (name, location) in sheet.parse(data, COLUMNS, _row, self.summary, progress):
+            self._rows.setdefault(name, {}).setdefault(location, number)
+        sheet.refuse_overlaps(self._rows.items())
+
+    def apply(self, connection: Connection) -> Collection[str]:
+        """Returns the locations that are new or changed."""
+        partners.refuse_misfits(connection, self._named_partners())
+        stored = _load(connection, bulk.among(table.c.location_id, self._rows))
+        after = {name: periods.overlay(stored.get(name, ()), list(rows)) for name, rows in self._rows.items()}
+        changed = {
+            name: new for name, new in after.items() if self.summary.count(name, stored.get(name), new)
+        }
+        _save(connection, changed)
+        return changed.keys()
+
+    def _named_partners(self) -> Iterator[partners.Mention]:
+        for rows in self._rows.values():
+            for location, number in rows.items():
+                for role in Role:
+                    if mp_id := getattr(location, role.lower()):
+                        yield number, role.lower(), mp_id, (role,)

@@ -1,0 +1,172 @@
+"""One business case on the wire: a message, or one Vorgang of it. Qualifiers and codes are the market's own."""
+
+import msgspec
+
+from protocols.errors import FormatError
+
+TYPES = {
+    "15": "QUOTES",
+    "17": "ORDERS",
+    "19": "ORDRSP",
+    "21": "IFTSTA",
+    "23": "INSRPT",
+    "25": "UTILTS",
+    "27": "PRICAT",
+    "29": "COMDIS",
+    "31": "INVOIC",
+    "33": "REMADV",
+    "35": "REQOTE",
+    "44": "UTILMD",
+}
+WITH_CONTACT = (
+    "15001",
+    "15004",
+    "17001",
+    "17104",
+    "19001",
+    "19002",
+    "19104",
+    "23001",
+    "29001",
+    "35001",
+    "35004",
+)
+
+
+class IncompleteError(FormatError):
+    def __init__(self, segment: str) -> None:
+        super().__init__(f"{segment} is missing")
+        self.segment = segment
+
+
+class Part(msgspec.Struct, omit_defaults=True):
+    pass
+
+
+class Address(Part):
+    """With a first name it is a person's, else a company's."""
+
+    name: str = ""
+    first_name: str = ""
+    street: str = ""
+    number: str = ""
+    postcode: str = ""
+    city: str = ""
+
+
+class Device(Part):
+    """A gas meter. `registers` are OBIS codes."""
+
+    number: str = ""
+    type: str = ""
+    size: str = ""
+    mounting: str = ""
+    reading: str = ""
+    registers: list[str] = []
+    granularity: str = ""
+    digits: str = ""
+    built: str = ""
+    calibrated_until: str = ""
+
+
+class Item(Part):
+    """A position. `details` are segments that are passed on as they came."""
+
+    kind: str = ""
+    product: str = ""
+    definition: str = ""
+    location: str = ""
+    position: str = ""  # of the offer, in its order
+    purposes: list[str] = []  # Verwendungszwecke
+    articles: list[str] = []
+    feature: str = ""
+    complaint: str = ""
+    text: str = ""
+    device: Device | None = None
+    dates: dict[str, int] = {}
+    status: str = ""
+    reason: str = ""
+    quantity: str = ""
+    days: str = ""
+    price: str = ""
+    amount: str = ""
+    vat_percent: str = ""
+    details: list[str] = []
+
+
+class Listed(Part):
+    """A definition as its Übersicht names it."""
+
+    code: str
+    is_yearly: bool = False
+    is_electronic: bool = True
+    is_peak_window: bool = False
+    registers: list[str] = []
+
+
+class Change(Part, array_like=True):
+    """`at` is an instant or, in a definition that repeats daily, the second of the day."""
+
+    at: int
+    value: str = ""
+
+
+class Document(Part, kw_only=True):
+    pid: str
+    number: str = ""
+    transaction: str = ""
+    purpose: str = ""  # of BGM
+    sender: str = ""
+    recipient: str = ""
+    location: str = ""
+    refs: dict[str, str] = {}
+    dates: dict[str, int] = {}
+    terms: dict[str, str] = {}  # of DTM segments that name no instant
+    features: list[str] = []  # of IMD
+    status: str = ""
+    reason: str = ""  # the Transaktionsgrund
+    codes: list[str] = []  # of the answer
+    code_list: str = ""
+    remark: str = ""
+    contact: tuple[str, str] | None = None  # name and e-mail
+    parties: dict[str, str] = {}
+    addresses: dict[str, Address] = {}
+    tax_ids: dict[str, str] = {}
+    amounts: dict[str, str] = {}
+    items: list[Item] = []
+    devices: list[Device] = []
+    master_data: list[str] = []  # the segments from the first SEQ on
+    definition: str = ""
+    listed: list[Listed] = []
+    changes: list[Change] = []
+    is_daily: bool = False
+
+    @property
+    def type(self) -> str:
+        return TYPES.get(self.pid[:2], "")
+
+    @property
+    def key(self) -> str:
+        """What a later message cites."""
+        if self.type == "IFTSTA":
+            return f"{self.number}/{self.transaction}"
+        return self.transaction or self.number
+
+    @property
+    def code(self) -> str:
+        return self.codes[0] if self.codes else ""
+
+    def date(self, qualifier: str) -> int:
+        if qualifier not in self.dates:
+            raise IncompleteError(f"DTM+{qualifier}")
+        return self.dates[qualifier]
+
+    def ref(self, qualifier: str) -> str:
+        if not self.refs.get(qualifier):
+            raise IncompleteError("DOC" if qualifier == "DOC" else f"RFF+{qualifier}")
+        return self.refs[qualifier]
+
+    def amount(self, qualifier: str) -> str:
+        if qualifier not in self.amounts:
+            raise IncompleteError(f"MOA+{qualifier}")
+        return self.amounts[qualifier]
