@@ -88,7 +88,7 @@ class Api:
                     for name, text in request.query.items()
                 ):
                     return problem(400, "a parameter is empty or null; leave it out")
-                given = operation.convert({**request.query, **in_path}, is_text=True)
+                given = operation.convert({**request.query, **operation.typed(in_path)}, is_text=True)
             elif who.role != Role.OPERATOR:
                 return problem(403, "this needs a token with the role operator")
             else:

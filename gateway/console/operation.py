@@ -113,7 +113,10 @@ class Operation:
     def typed(self, in_path: Mapping[str, str]) -> dict[str, object]:
         """The parts of a path as JSON would have them."""
         types = {each.name: each.type for each in msgspec.structs.fields(self.input)}
-        return {name: msgspec.convert(text, types[name], strict=False) for name, text in in_path.items()}
+        try:
+            return {name: msgspec.convert(text, types[name], strict=False) for name, text in in_path.items()}
+        except msgspec.ValidationError:
+            raise NotFoundError("nothing has such an ID") from None
 
     def convert(self, fields: Mapping[str, object], *, is_text: bool) -> Input:
         """Text comes from a URL or a form, where a number is written out and an empty field is none.
