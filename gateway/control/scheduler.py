@@ -26,7 +26,7 @@ from gateway.transport.subscriber import Subscriber
 from protocols.control import clseedi
 from protocols.control.clseedi import Message
 
-POLL_SECONDS = 0.25  # how soon an operator's command, or a step of the clock, is noticed
+POLL_SECONDS = 0.4  # how soon an operator's command, or a step of the clock, is noticed
 MESSAGE_EXPIRY = 2  # a duration counts from receipt, so the broker must not keep a control for an absent box
 BOX_MESSAGES_PER_SECOND, BOX_BURST = 20, 200
 _QUIET_BEFORE, _QUIET_AFTER = 0.3, 0.05

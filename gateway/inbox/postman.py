@@ -23,7 +23,7 @@ from protocols.errors import FormatError, quoted
 from protocols.times import MINUTE
 
 PATH = "/edifact"
-POLL_SECONDS = 0.5
+POLL_SECONDS = 1.0
 
 
 class Postman(Service):
@@ -43,7 +43,6 @@ class Postman(Service):
         while not self.stopping:
             await self.work()
             await self.fetch()
-            await self.work()
             await self.rest(POLL_SECONDS)
 
     async def fetch(self) -> None:
@@ -72,6 +71,7 @@ class Postman(Service):
                 await self._store.write(
                     partial(files.add, content=content, via=via, identity=repr(arrival), now=now)
                 )
+                self.wake()
                 await asyncio.to_thread(self._spool.remove, arrival)
             except FileNotFoundError:
                 continue

@@ -92,7 +92,7 @@ class Unparker(Service):
     async def run(self) -> None:
         while not self.stopping:
             if not await self.step() or self._is_busy():
-                await self.rest(_AT_LEAST_EVERY if self._is_busy() else 1)
+                await self.rest(_AT_LEAST_EVERY if self._is_busy() else 2)
 
     def _next(self, connection: Connection) -> sa.Row[int, str, bytes] | None:
         """The gateways take turns."""
