@@ -1,5 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
+# The tests start hundreds of daemons, and each would compile all its code again.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo test lint faults bench
 

@@ -3,6 +3,7 @@ from functools import partial
 from pathlib import Path
 
 import pytest
+import sqlalchemy as sa
 from hypothesis import HealthCheck, settings
 
 from protocols.edifact import aperak, contrl, mscons
@@ -37,6 +38,24 @@ def pytest_collection_modifyitems(config, items):
         ]
         config.hook.pytest_deselected(items=[each for each in items if each not in kept])
         items[:] = kept
+
+
+@pytest.fixture(autouse=True, scope="session")
+def statements_are_compiled_once():
+    """Each command opens an engine of its own. Compiling their SQL anew would take a quarter of the tests' time."""
+    create, models = sa.create_engine, {}
+
+    def sharing(url, **options):
+        engine = create(url, **options)
+        shared = engine.dialect, engine._compiled_cache = models.get(
+            url, (engine.dialect, engine._compiled_cache)
+        )
+        sa.event.listen(engine, "engine_connect", lambda _: models.setdefault(url, shared))
+        return engine
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(sa, "create_engine", sharing)
+        yield
 
 
 @pytest.fixture(autouse=True)

@@ -47,9 +47,9 @@ class Fleet:
         self._gateways = {name: site.new_gateway(name) for name in GATEWAYS}
 
     def reading(self, n):
-        """A meter's next hour, as its time and value."""
+        """A meter's next hour, as its time and value. That differs from both of its rounded forms in `_story`."""
         hour = next(self._hours[n])
-        return self.start + hour * data.HOUR, f"{1000 + hour * 3 + self._random.random():.3f}"
+        return self.start + hour * data.HOUR, f"{1000 + hour * 3 + self._random.uniform(0.01, 0.49):.3f}"
 
     async def publish(self, gateway, payloads):
         """As a gateway does: again and again, until the broker has acknowledged it."""
