@@ -42,7 +42,7 @@ head = sa.Table(
     sa.Column("proof", sa.Text, nullable=False),
 )
 REDACTION = "audit redact"
-MAX_TEXT = 1000
+MAX_TEXT, MAX_SUBJECT = 1000, 500  # a subject has to fit into an index of PostgreSQL
 
 
 class Entry(msgspec.Struct, frozen=True):
@@ -92,7 +92,11 @@ class Audit:
             else not highest
         )
         number, previous = max(last.last_id if last else 0, highest) + 1, last.seal if last else ""
-        hidden = (secrets.token_hex(16), _text(subject), detail if action == REDACTION else _text(detail))
+        hidden = (
+            secrets.token_hex(16),
+            _text(subject[:MAX_SUBJECT]),
+            detail if action == REDACTION else _text(detail),
+        )
         shown = (number, int(now), _text(actor), action)
         # A forged head must not be made good by the next entry.
         seal = self._mac(previous if is_sound else "forged", *shown, digest := _digest(*hidden))

@@ -20,6 +20,7 @@ _Waiting = tuple[Job[Any], asyncio.Future[Any], bool]
 
 _MAX_GROUP = 200
 _HUNG_AFTER = 300.0
+_TOO_LARGE = "54000"  # psycopg counts it among the outages, but trying again would never end
 
 
 class StoreUnavailableError(OutageError):
@@ -117,6 +118,8 @@ class Committer:
         try:
             return await asyncio.get_running_loop().run_in_executor(thread, run)
         except DBAPIError as error:
+            if getattr(error.orig, "sqlstate", None) == _TOO_LARGE:
+                raise
             if (
                 isinstance(error, OperationalError | InterfaceError | InternalError)
                 or error.connection_invalidated

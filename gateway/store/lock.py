@@ -1,6 +1,8 @@
-"""The lock that allows one daemon per store. The kernel releases it however the process ends."""
+"""The locks on an SQLite store: one daemon, and one writer. The kernel releases them however the process ends."""
 
 import fcntl
+import os
+import sqlite3
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -23,6 +25,27 @@ def held(directory: Path) -> Iterator[None]:
         else:
             raise UserError(f"another daemon is already running on the store in {directory}")
         yield
+
+
+@contextmanager
+def writer(directory: Path, patience: float) -> Iterator[None]:
+    """SQLite's own lock ends before the checkpoint that may follow a commit.
+
+    Before SQLite 3.51.3, another connection's write during that checkpoint can lose a commit (the WAL-reset bug).
+    """
+    descriptor, end = os.open(directory, os.O_RDONLY), time.monotonic() + patience
+    try:
+        while True:
+            try:
+                fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                break
+            except BlockingIOError:
+                if time.monotonic() > end:
+                    raise sqlite3.OperationalError("database is locked") from None
+                time.sleep(0.002)
+        yield
+    finally:
+        os.close(descriptor)
 
 
 def is_held(directory: Path) -> bool:

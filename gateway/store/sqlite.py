@@ -57,7 +57,7 @@ class Sqlite(Database):
 
     @contextmanager
     def writing(self, *, shared: bool = False) -> Iterator[Connection]:
-        with self.engine.begin() as connection:
+        with lock.writer(self.path.parent, LOCK_TIMEOUT), self.engine.begin() as connection:
             connection.exec_driver_sql("BEGIN IMMEDIATE")
             yield connection
 
@@ -76,6 +76,6 @@ class Sqlite(Database):
             connection.exec_driver_sql("VACUUM INTO ?", (str(path),))
 
     def scrub(self) -> bool:
-        with self.engine.connect() as connection:
+        with lock.writer(self.path.parent, LOCK_TIMEOUT), self.engine.connect() as connection:
             connection.exec_driver_sql("VACUUM")
             return not connection.exec_driver_sql("PRAGMA wal_checkpoint(TRUNCATE)").scalar()

@@ -29,6 +29,7 @@ MAX_BATCH_BYTES = 256 * 1024
 KEEPALIVE = 20
 
 _READ_SIZE = 65_536
+_IN_FLIGHT = 1000
 _PUBACK = struct.Struct("!BBH")
 
 
@@ -72,7 +73,7 @@ class Link(aiomqtt.Client):
             tls_context=endpoint.tls,
             keepalive=keepalive,
             will=will,
-            max_inflight_messages=1000,
+            max_inflight_messages=_IN_FLIGHT,
             socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
         )
         self._version_5 = version_5
@@ -198,6 +199,13 @@ class Link(aiomqtt.Client):
         self._batch.append(message)
         self._batch_bytes += len(message.payload)
         self._changed.set()
+
+    def _on_connect(
+        self, client: paho.Client, userdata: Any, flags: Any, reason_code: Any, properties: Any = None
+    ) -> None:
+        # paho ignores this limit, and a broker may disconnect a client that exceeds it (MQTT 5.0, 3.3.4).
+        client._max_inflight_messages = min(_IN_FLIGHT, getattr(properties, "ReceiveMaximum", _IN_FLIGHT))
+        super()._on_connect(client, userdata, flags, reason_code, properties)
 
     def _on_socket_open(self, client: paho.Client, userdata: Any, sock: Any) -> None:
         def start() -> None:

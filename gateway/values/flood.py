@@ -27,6 +27,7 @@ PER_REGISTER = 100  # further messages in a window
 _BYTES_PER_MESSAGE = 4096  # a larger one counts as several
 _ROW = 250  # payloads
 _AT_LEAST_EVERY = 2.0
+_MAX_TOPIC = 500  # PostgreSQL cannot index a much longer one, and it names no gateway anyway
 
 _PARKED_TOPICS = sa.select(parked.c.topic)
 
@@ -66,7 +67,7 @@ def _has_parked(connection: Connection, topic: str) -> bool:
 def park(connection: Connection, payloads: Sequence[Payload], now: float) -> None:
     by_topic: dict[str, list[bytes]] = {}
     for each in payloads:
-        by_topic.setdefault(each.topic, []).append(each.data)
+        by_topic.setdefault(each.topic[:_MAX_TOPIC], []).append(each.data)
     for topic, group in by_topic.items():
         if not _has_parked(connection, topic):
             detail = "it sends too much; its messages are kept, and read when there is time"

@@ -14,6 +14,9 @@ from protocols.errors import TooLargeError, quoted
 MAX_BYTES = 32 * 2**20
 MAX_MESSAGES = 100_000
 MAX_SEGMENT = 10_000
+MAX_COMPONENT = (
+    512  # the longest in any message. A free text may exceed it, since nothing is looked up by one
+)
 
 _TAG = re.compile(r"[A-Z]{3}(\+|$)")
 _END = re.compile(r"'\s*UNZ\+[^']*'")
@@ -189,7 +192,8 @@ def read(data: bytes) -> list[Message]:
     messages: list[Message] = []
     unh: Segment | None = None
     for position, (text, after) in spans:
-        if unh and len(text) <= MAX_SEGMENT and text[:3] not in ("UNH", "UNT", "UNZ") and _TAG.match(text):
+        is_short = len(text) <= MAX_COMPONENT or (len(text) <= MAX_SEGMENT and _overlong(text) is None)
+        if unh and is_short and text[:3] not in ("UNH", "UNT", "UNZ") and _TAG.match(text):
             end = after
             continue
         segment = syntax.segment(position, text)
@@ -198,6 +202,8 @@ def read(data: bytes) -> list[Message]:
                 raise segment.fault(
                     f"it has no tag of three letters, or over {MAX_SEGMENT:,} characters", "15"
                 )
+            if not is_short:
+                raise segment.fault(f"a value has over {MAX_COMPONENT} characters", "39", _overlong(text))
             if unh and segment.tag != "UNT":
                 raise SyntaxFault(str(segment.fault("the message before it has no UNT")), "13", "UNT")
             if unh:
@@ -220,6 +226,12 @@ def read(data: bytes) -> list[Message]:
     raise SyntaxFault(
         f"segment {position}: the interchange ends here without UNZ; the file is incomplete", "13", "UNZ"
     )
+
+
+def _overlong(text: str) -> int | None:
+    """The first element of a segment that has too long a component."""
+    elements = enumerate(() if text.startswith("FTX") else text.split("+")[1:])
+    return next((n for n, each in elements if max(map(len, each.split(":"))) > MAX_COMPONENT), None)
 
 
 def _check_trailer(trailer: Segment, count: int, reference: str) -> None:

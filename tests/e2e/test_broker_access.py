@@ -100,3 +100,16 @@ async def test_the_daemon_refuses_a_broker_that_it_cannot_verify(site, tmp_path)
     await site.daemon.start()
     await until(lambda: "CERTIFICATE_VERIFY_FAILED" in site.daemon.log.read_text())
     assert not await site.daemon.is_ready()
+
+
+async def test_we_keep_to_the_brokers_receive_maximum(site):
+    settings = site.path / "mosquitto.conf"
+    settings.write_text(settings.read_text().replace("max_inflight_messages 2000", "max_inflight_messages 3"))
+    await site.mosquitto.start()
+    endpoint = mqtt.Endpoint("localhost", site.config.broker.port, site.gateway.identity.client_context())
+    async with mqtt.connect(endpoint, "eager", version_5=True) as link:
+        for n in range(10):
+            link.send(TOPIC, b"%d" % n)
+        assert link._client._inflight_messages == 3
+        await site.start_daemon()
+        await until(lambda: len(site.rejects()) == 10)

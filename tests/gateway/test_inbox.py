@@ -1,6 +1,7 @@
 """EDIFACT from partners: our answers, their answers about our files, and their values."""
 
 import itertools
+import re
 from pathlib import Path
 
 import pytest
@@ -451,3 +452,8 @@ def test_a_reading_that_the_nb_has_cancelled_meets_no_deadline(slp):
     assert states() == ["met"]
     slp.receive(storno(sent))
     assert states() == ["missed"]
+
+
+def test_a_value_that_is_too_long_is_a_fault_of_syntax(slp):
+    [(_, answer)] = slp.receive(re.sub(rb"(BGM\+7\+)[^+]*", rb"\g<1>" + b"9" * 513, ERSATZ))
+    assert (b"'UCS+2'UCD+39+3'" in answer, slp.inbox()[0]["state"], slp.values()) == (True, "refused", [])

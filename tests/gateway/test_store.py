@@ -1,16 +1,23 @@
 import asyncio
+import random
+import sqlite3
 
 import pytest
 import sqlalchemy as sa
 from alembic.autogenerate import compare_metadata
 from alembic.migration import MigrationContext
+from sqlalchemy.exc import DBAPIError
 
-from gateway import daemon  # noqa: F401  (it loads every table)
+from gateway import daemon  # noqa: F401  (it loads all tables but the next)
 from gateway.errors import UserError
+from gateway.market import tables  # noqa: F401
 from gateway.store import lock
 from gateway.store.committer import Committer, StoreUnavailableError
 from gateway.store.schema import metadata
+from gateway.values import flood
+from gateway.values.rejects import Payload
 from gateway.values.tables import actors
+from tests.support import data
 
 
 def test_the_migrations_build_the_tables_that_the_code_uses(desk):
@@ -69,3 +76,40 @@ async def test_a_full_disk_is_an_outage(desk):
     with pytest.raises(StoreUnavailableError, match="full"):
         await store.write(fill)
     await store.close()
+
+
+NOISE = random.Random(1).randbytes(2000).hex()  # even deflated, it is too much for an index of PostgreSQL
+
+
+async def test_a_key_that_is_too_long_is_no_outage(desk):
+    store = Committer(desk.database)
+    [outcome] = await asyncio.gather(store.write(add(NOISE)), return_exceptions=True)
+    await store.close()
+    assert outcome == 1 or isinstance(outcome, DBAPIError)
+
+
+def test_long_names_from_outside_are_kept(desk):
+    assert desk.publish(data.payload(data.entry(data.T0, "1"), meter=NOISE)) == {"unreadable": 1}
+    assert desk.publish(data.payload(data.entry(data.T0, "1")), gateway=NOISE).keys() == {"wrong-gateway"}
+    with desk.database.writing() as connection:
+        flood.park(connection, [Payload(f"smgw/{NOISE}/readings", b"{}")], data.T0)
+    assert (len(desk.rejects()), desk.alarms()) == (2, ["gateway-flooding"])
+
+
+@pytest.mark.sqlite
+def test_no_write_begins_before_another_has_wholly_ended(desk):
+    """A checkpoint is part of the COMMIT, after which the connection goes back to the pool."""
+    refusals = []
+
+    def try_to_write(*_):
+        with (
+            pytest.raises(sqlite3.OperationalError, match="locked") as refusal,
+            lock.writer(desk.config.store.directory, 0),
+        ):
+            pass
+        refusals.append(refusal)
+
+    sa.event.listen(desk.database.engine, "checkin", try_to_write)
+    with desk.database.writing() as connection:
+        add("a")(connection)
+    assert len(refusals) == 1
