@@ -1,77 +1,22 @@
 """A chargeable configuration is billed after each calendar month, and at its end (GPKE Teil 3, 3.5)."""
 
-from collections.abc import Iterator
-from itertools import pairwise
 from typing import Any
 
-import sqlalchemy as sa
-
-from gateway.control import tables as control
-from gateway.control.commands import State, Step
 from gateway.errors import UserError
 from gateway.market import fields, invoicing
 from gateway.market.case import Case, Wait
 from gateway.market.due import ASSUMED, AT_ONCE, Due, before, day_of, end_of, midnight, months_on
 from gateway.market.finders import answers
-from gateway.market.power import configurations
+from gateway.market.power import charges, configurations
 from gateway.market.power.configurations import Configuration
 from gateway.market.steps import Field, Given, Market, Ours, Start, Task, Theirs, Timer, UseCase
-from gateway.registry import prices, sheet
+from gateway.registry import sheet
 from protocols.edifact.market.billing import DUE
-from protocols.edifact.market.document import Document, Item
+from protocols.edifact.market.document import Document
 
 
 def period_end(first: int, it: Configuration) -> int:
     return min(midnight(months_on(day_of(first).replace(day=1), 1)), it.valid_until)
-
-
-def _steuerbefehle(case: Case, first: int, last: int) -> int:
-    """Those of the partner's own that we confirmed and did not then fail, by their start."""
-    column, steps = control.commands.c, control.steps.c
-    query = sa.select(sa.func.count()).where(
-        column.location == case.location,
-        column.party == case.partner,
-        column.transaction_key.is_not(None),
-        column.start.between(first, last - 1),
-        column.state != State.FAILED,
-        sa.exists().where(steps.command_id == column.id, steps.step == Step.SET_UP),
-    )
-    return case.connection.execute(query).scalar_one()
-
-
-def _positions(case: Case, it: Configuration, first: int, last: int) -> Iterator[Item]:
-    versions, products = prices.sheets(case.connection), prices.products(case.connection)
-    changes = {
-        e.valid_from
-        for e in versions
-        if first < e.valid_from < last and prices.valid_at(versions, e.valid_from) is e
-    }
-    for item in it.items:
-        charges = {article: charge for charge, article in products[item.product].articles.items()}
-        for article, (start, end) in (
-            (a, span) for a in item.articles for span in pairwise(sorted({first, last, *changes}))
-        ):
-            valid = prices.valid_at(versions, start)
-            if not valid or article not in valid.prices:
-                continue
-            if article not in charges:
-                raise UserError(
-                    f"product {item.product} no longer says what {article} is for; run `import products`"
-                )
-            position = Item(
-                articles=[article],
-                quantity="1",
-                price=valid.prices[article],
-                dates={"155": start, "156": end},
-            )
-            if charges[article] == prices.OPERATION:
-                position.days = str((day_of(end) - day_of(start)).days)
-            elif charges[article] == prices.TRANSACTION:
-                position.quantity = str(_steuerbefehle(case, start, end))
-            else:
-                position.quantity, position.dates = str(int(start == it.valid_from)), {"203": start}
-            if position.quantity != "0":
-                yield position
 
 
 def open_for(order: Case, first: int, last: int) -> None:
@@ -80,10 +25,16 @@ def open_for(order: Case, first: int, last: int) -> None:
     case.remind("write it", case.now)
 
 
+def beyond(order: Case, end: int) -> list[Case]:
+    """The invoices that stand, and reach past a time."""
+    sent = ((each, each.last("31009")) for each in reversed(order.children(INVOICE.name)))
+    return [e for e, it in sent if it and it.date("156") > end and e.outcome != invoicing.CANCELLED]
+
+
 def _write(case: Case) -> None:
     it = configurations.of(case.parent)
     first, last = case.data["first"], min(case.data["last"], it.valid_until)
-    if items := list(_positions(case, it, first, last)) if first < last else []:
+    if items := list(charges.positions(case.connection, it, first, last)) if first < last else []:
         invoicing.issue(
             case, "31009", "KON", case.parent.data["order"]["number"], items, {"155": first, "156": last}
         )
@@ -120,13 +71,25 @@ def _cancel(case: Case, *, is_reissued: bool) -> None:
     if was_paid:
         case.expect("answer to the Storno")
     if is_reissued:
-        open_for(case.parent, case.data["first"], case.data["last"])
+        _reissue(case)
+
+
+def _reissue(case: Case) -> None:
+    if case.data.get("is_reissued"):
+        raise UserError(f"the period of case {case.id} has been billed again already")
+    case.remember(is_reissued=True)
+    open_for(case.parent, case.data["first"], case.data["last"])
 
 
 def _start_storno(case: Case, given: Given) -> None:
     if case.parent.use_case is not INVOICE:
         raise UserError(f"case {case.parent.id} is no {INVOICE.name}")
-    _cancel(case.parent, is_reissued=bool(given["reissue"]))
+    stands = case.parent.last("31009") and case.parent.outcome != invoicing.CANCELLED
+    if given["reissue"] and not stands:
+        case.parent.drop("write it")
+        _reissue(case.parent)
+    else:
+        _cancel(case.parent, is_reissued=bool(given["reissue"]))
     case.close("sent")
 
 

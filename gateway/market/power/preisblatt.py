@@ -19,8 +19,9 @@ def _is_in_power(run: Run, mp_id: str) -> bool:
     return any(run.connection.scalar(sa.select(sa.exists().where(each.contains(mp_id)))) for each in named)
 
 
-def distribute(run: Run) -> None:
-    newest = len(prices.sheets(run.connection))
+def distribute(run: Run) -> list[Case]:
+    """Returns the cases for partners that get their first."""
+    firsts, newest = [], len(prices.sheets(run.connection))
     latest = {case.partner: case for case in reversed(list(run.find(use_case=PREISBLATT.name)))}
     for partner in partners.load(run.connection).values():
         last = latest.get(partner.mp_id)
@@ -29,15 +30,27 @@ def distribute(run: Run) -> None:
             case = run.open(PREISBLATT, partner.mp_id)
             case.remember(version=last.data.get("version", 0) if last else 0)
             case.remind("send it", run.now)
+            firsts += [case] * (last is None)
+    return firsts
 
 
 def _send(case: Case) -> None:
     if not (versions := prices.sheets(case.connection)):
         raise UserError("there is no Preisblatt yet, not even an empty one; run `import prices`")
+    units = {a: "DAY" for a, charge in prices.charges(case.connection).items() if charge == prices.OPERATION}
     for each in versions[case.data["version"] :]:
         if prices.valid_at(versions, max(each.valid_from, case.now)) is each:
             refs = {"ACW": versions[each.version - 2].number} if each.version > 1 else {}
-            items = [Item(articles=[article], price=price) for article, price in sorted(each.prices.items())]
+            items = [
+                Item(
+                    articles=[article],
+                    price=e.price,
+                    quantity=str(e.up_to or ""),
+                    feature=units.get(article, "H87"),
+                )
+                for article, zones in sorted(each.prices.items())
+                for e in zones
+            ]
             case.send(
                 Document(
                     pid="27002", number=each.number, dates={"157": each.valid_from}, refs=refs, items=items

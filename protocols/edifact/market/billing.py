@@ -1,6 +1,7 @@
 """PRICAT 2.1, INVOIC 2.8e, REMADV 2.9e and COMDIS 1.0g: prices, invoices, and what is said about them."""
 
 from collections.abc import Iterator
+from itertools import groupby
 
 from protocols.edifact.market import segments as common
 from protocols.edifact.market.document import Document, Item
@@ -25,12 +26,17 @@ def _tax(percent: str) -> str:
 
 
 def write_pricat(document: Document) -> Iterator[str]:
+    """A zoned price has an item for each zone, with its unit as `feature` and its upper bound as `quantity`."""
     yield segment("BGM", "Z77", document.number, "", "", "11" * (not document.items))
     yield from (*common.dates(document.dates, "137 157"), *common.refs(document, "ACW Z13"))
     yield from common.partners(document, "MR MS")
     yield from ["CUX+2:EUR:8", "PGI+9"] * bool(document.items)
-    for number, item in enumerate(document.items, 1):
-        yield from (_article(number, item), segment("PRI", ("CAL", item.price)))
+    for number, (_, group) in enumerate(groupby(document.items, key=lambda each: each.articles), 1):
+        zones = list(group)
+        yield _article(number, zones[0])
+        for lower, zone in zip(["0", *(each.quantity for each in zones)], zones, strict=False):
+            yield segment("PRI", ("CAL", zone.price))
+            yield from [segment("RNG", "10", (zone.feature, lower, zone.quantity))] * (len(zones) > 1)
 
 
 def write_invoic(document: Document) -> Iterator[str]:
