@@ -8,15 +8,18 @@ import msgspec
 import sqlalchemy as sa
 from sqlalchemy import Connection
 
+from gateway.case_views import CaseDetail
 from gateway.chores import Chore
 from gateway.clock import Clock
 from gateway.config import Config
 from gateway.market import office, views
+from gateway.market.power import library
 from gateway.market.tables import waits
 from gateway.service import OutageError, Service
 from gateway.store.committer import Committer
 from gateway.transport.https import HttpsClient, SendError
 from protocols import times
+from protocols.edifact.market.utilts import ZAEHLZEIT
 
 
 def services(clock: Clock, store: Committer, config: Config, on_step: Callable[[], None]) -> list[Service]:
@@ -24,6 +27,30 @@ def services(clock: Clock, store: Committer, config: Config, on_step: Callable[[
         "cases", clock, store, office.is_due, partial(office.step, config=config), every=1, then=on_step
     )
     return [chore, *[Handover(clock, store, config)] * bool(config.market.webhook_url)]
+
+
+def _zaehlzeiten(connection: Connection, case: CaseDetail) -> dict[str, object]:
+    """By their codes, those that the case's products name, as they hold on its day."""
+    owner, day = (
+        case.data.get("owner", case.case.partner),
+        int(case.case.date.timestamp() if case.case.date else 0),
+    )
+    codes = {each["definition"] for each in case.data.get("items", []) if "definition" in each}
+    found = {code: library.at(connection, owner, ZAEHLZEIT.name, code, day) for code in sorted(codes)}
+    return {
+        code: {
+            "is_daily": it.is_daily,
+            "changes": [
+                {
+                    "at": f"{e.at // 3600:02}:{e.at // 60 % 60:02}" if it.is_daily else times.iso(e.at),
+                    "register": e.value,
+                }
+                for e in sorted(it.changes, key=lambda each: each.at)
+            ],
+        }
+        for code, it in found.items()
+        if it
+    }
 
 
 def _untold(connection: Connection) -> tuple[int, str, bytes] | None:
@@ -38,6 +65,7 @@ def _untold(connection: Connection) -> tuple[int, str, bytes] | None:
         "date": case.case.date,
         "due": row.due and times.iso(row.due),
         "products": case.data.get("items", []),
+        "zaehlzeiten": _zaehlzeiten(connection, case),
         "choices": [each.name for each in case.choices if each.step == row.step],
     }
     return row.case_id, row.step, msgspec.json.encode(body)

@@ -24,6 +24,7 @@ from protocols.edifact.market.document import Document, IncompleteError
 from protocols.errors import FormatError, quoted
 
 RETRY, CLOSE = "retry", "close"
+CLOSED_BY_HAND = "closed by hand"
 MAX_VALUE = 500
 _AT_ONCE = 50
 
@@ -247,7 +248,7 @@ def answer(run: Run, case_id: int, choice: str, values: Mapping[str, str], by: s
                 if e.kind != Wait.TIMER or getattr(case.use_case[e.step], "can_be_stopped", False)
             )
         )
-        case.set(outcome=case.outcome or "closed by hand")
+        case.set(outcome=case.outcome or CLOSED_BY_HAND)
     elif choice == RETRY:
         _retry(case, name)
         if (again := case.waits().get(name)) and again.kind == Wait.HELD:

@@ -10,7 +10,8 @@ from gateway.market import engine
 from gateway.market.case import Run
 from gateway.market.catalogue import USE_CASES
 from gateway.market.gas import faults
-from gateway.market.power import preisblatt, termination
+from gateway.market.power import definitions, preisblatt
+from gateway.market.power.running import follow_master_data
 
 
 @contextmanager
@@ -46,8 +47,9 @@ def answer(
 def follow_import(connection: Connection, locations: Collection[str], now: float, config: Config) -> None:
     with running(connection, now, config) as run:
         if config.operator.power_id:
-            termination.review(run, locations)
-            preisblatt.distribute(run)
+            follow_master_data(run, locations)
+            for case in preisblatt.distribute(run):
+                definitions.await_overviews(case)
         engine.retry_held(run)
 
 

@@ -4,9 +4,9 @@ import json
 
 import pytest
 
-from gateway.control import rules
+from gateway.control import records, rules
 from gateway.control.commands import Command, Kind
-from gateway.market import trees
+from gateway.market import clerk, engine, trees
 from gateway.registry import resources
 from protocols.edifact.market.document import Change, Item, Listed
 from tests.support import data, market
@@ -32,6 +32,7 @@ from tests.support.market import (
 from tests.support.rig import Rig
 
 START = day("01.02.2027")
+OTHER_MALO = "41373559241"
 MELO_DETAILS = ["CCI+Z35", "CAV+ZC9:::Z07", "CAV+Z88:::Z06"]
 
 
@@ -382,7 +383,11 @@ def test_the_further_msb_orders_the_end_on_either_side(power):
     assert power.case("complaint-to-further-msb")["outcome"] == "answered with A05"
     power.until("15.02.2027")
     sent = power.hear(POWER_MSB, "17129", dates={"203": day("01.03.2027")}, refs=theirs)
-    assert [(each.pid, each.recipient) for each in sent] == [("19131", POWER_MSB), ("21044", POWER_LF)]
+    assert [(each.pid, each.recipient) for each in sent] == [
+        ("19131", POWER_MSB),
+        ("21044", POWER_LF),
+        ("17129", POWER_MSB),
+    ]
 
     order(power, Item("Z67", BACKEND), location=OWN_MELO, sender=POWER_MSB, start=day("01.03.2027"))
     refs = {"AGI": power.heard.number}
@@ -408,6 +413,8 @@ def test_the_further_msb_orders_the_end_on_either_side(power):
     assert (ours.pid, ours.refs) == ("17129", cites(result))
     power.hear(POWER_MSB, "19131", purpose="Z72", refs={"ON": ours.number}, codes=["A03"], code_list="E_0539")
     assert power.cli("cases", "configurations", "--json").records[-1]["valid_until"] == "2027-05-31T22:00:00Z"
+    assert brief(power.hear(POWER_MSB, "17129", dates=ours.dates, refs=ours.refs)) == ["19131 A03"]
+    assert power.case("termination-order")["state"] == "closed"  # it is taken down once
 
 
 def test_an_lfs_zaehlzeit_is_ordered_and_ended_at_both_msbs(power):
@@ -556,6 +563,256 @@ def test_a_schaltzeit_and_a_leistungskurve_drive_the_box_with_ad_hoc_limits(powe
     assert watts_at(power, rig, "02.02.2027 01:10") == [None]
     rig.box.is_silent = False
     assert watts_at(power, rig, "02.02.2027 01:20") == [4400]
+
+
+def test_limits_follow_the_master_data(power):
+    power.configure("control", audit_seconds=3600)
+    define(power, "25009", "K1", (0, "50"))
+    order(power, Item("Z65", KURVE, "K1"), location=POWER_MALO)
+    power.until("31.01.2027 23:30")
+    rated = {"location_id": LOCATION, "rated_kw": "20"}
+    power.load(
+        "locations",
+        rated | {"rated_kw": "11", "valid_from": "2026-01-01", "valid_until": "01.02.2027 02:00"},
+        rated | {"valid_from": "01.02.2027 02:00"},
+    )
+    rig = Rig(power, furnish=False)
+    assert watts_at(power, rig, "01.02.2027 01:59:59", "01.02.2027 02:00:01") == [5500, 10000]
+    power.load("locations", rated | {"rated_kw": "8"})
+    assert watts_at(power, rig, "01.02.2027 02:01") == [4000]
+
+
+def test_a_new_version_replaces_all_limits_in_one_transaction(power, monkeypatch):
+    define(power, "25009", "K1", (0, "50"))
+    order(power, Item("Z65", KURVE, "K1"))
+    power.until("01.02.2027 12:00")
+    monkeypatch.setattr(engine, "_AT_ONCE", 0)  # as if other cases had used up the turn
+    define(power, "25009", "K1", (0, "40"), version=1)
+    with power.database.reading() as connection:
+        assert [each.watts for each in records.open_commands(connection, [LOCATION])] == [5500, None, 4400]
+
+
+def test_a_daily_schaltzeit_without_midnight_goes_on_from_the_evening(power):
+    changes = [Change(6 * HOUR, "ZF4"), Change(22 * HOUR, "ZF5")]
+    dates = {"293": day("01.01.2027"), "Z34": day("01.01.2027")}
+    power.hear(
+        POWER_NB, "25008", definition="S1", dates=dates, changes=changes, is_daily=True, is_valid=False
+    )
+    order(power, Item("Z64", SCHALTZEIT, "S1"))
+    power.until("31.01.2027 23:00")
+    with power.database.reading() as connection:
+        [it] = records.open_commands(connection, [LOCATION])
+    assert (it.start, it.watts, it.until) == (START, 0, START + 6 * HOUR)
+
+
+def ends(desk):
+    return [each["valid_until"] for each in desk.cli("cases", "configurations", "--json").records]
+
+
+def assign(desk, start, melo_ids=(OWN_MELO,), **more):
+    items = [
+        Item("Z54", PROFILE, purposes=["V01", "V02", "V11"]),
+        *(Item("Z19", OF_MELO, location=e) for e in melo_ids),
+    ]
+    more |= {"location": POWER_MALO, "features": ["Z07"], "parties": {"SU": POWER_LF2}}
+    return order(desk, *items, pid="17134", start=day(start), **more)
+
+
+def test_a_change_of_lf_that_is_known_when_it_orders_ends_it_too(priced):
+    priced.load(
+        "resources", data.resource(nb=POWER_NB, lf=POWER_LF2, permitted=POWER_LF2, valid_from="2027-02-11")
+    )
+    [offer] = request(priced, sender=POWER_LF)
+    priced.hear(POWER_LF, "17131", refs={"AAG": offer.number})
+    notice, invoice = priced.until("01.04.2027")
+    assert (notice.pid, notice.dates["334"], invoice.items[1].days) == ("21044", day("11.02.2027"), "10")
+
+
+def test_a_new_lf_takes_the_place_of_the_old_at_the_messlokation(power):
+    values = {"location": OWN_MELO}
+    order(power, Item("Z67", BACKEND), sender=POWER_LF, **values)
+    power.act("configuration", "done")
+    power.until("15.02.2027")
+    assert [(e.pid, e.recipient) for e in assign(power, "01.03.2027")] == [("21044", POWER_LF)]
+    values["start"] = day("01.03.2027")
+    assert brief(order(power, Item("Z67", BACKEND), sender=POWER_LF2, **values)) == ["19132 A07"]
+    assert (order(power, Item("Z67", BACKEND), sender=POWER_LF, **values), power.errors) == ([], ["Z17"])
+
+
+def test_a_change_of_lf_holds_although_it_cannot_be_passed_on(power):
+    add_further_msb(power)
+    order(power, sender=POWER_LF)
+    power.load("products", {"product": PROFILE, "melo_product": ""})
+    power.until("24.02.2027")
+    assert brief(assign(power, "01.03.2027", melo_ids=(), is_valid=False)) == ["21044"]
+    assert [may_command(power, day("01.03.2027") + n, POWER_LF) for n in (-1, 0)] == [True, False]
+    assert (power.case("lf-assignment")["next"], power.case("lf-assignment")["due"]) == (
+        "pass it on",
+        "2027-02-24T00:00:00Z",
+    )
+    power.load("products", {"product": PROFILE, "melo_product": OF_MELO})
+    assert brief(power.sent()) == ["17135"]
+
+
+def test_another_msb_changes_no_lf_of_an_unrelated_marktlokation_and_controls_nothing(power):
+    power.load("locations", {"location_id": data.melo_id(93), "nb": POWER_NB})
+    more = {"refs": {"Z18": POWER_MALO}, "parties": {"SU": POWER_LF2}, "location": data.melo_id(93)}
+    order(power, Item("Z19", OF_MELO), pid="17135", sender=POWER_MSB, **more)
+    assert (may_command(power, START, POWER_LF2), "case-notice" in power.alarms()) == (False, True)
+    assert brief(order(power, sender=POWER_MSB)) == ["19132 A99"]
+
+
+def test_the_minimum_takes_the_place_of_the_earlier_messprodukt(power):
+    messprodukte(power)
+    power.act("configuration", "done")
+    assign(power, "01.03.2027")
+    power.act("lf-assignment", "minimum")
+    assert ends(power) == ["2027-02-28T23:00:00Z"]
+
+
+def test_an_lf_drives_no_box_that_serves_another_lfs_marktlokation(power):
+    define(power, "25009", "K1", (0, "50"), sender=POWER_LF)
+    curve = {"sender": POWER_LF, "location": POWER_MALO}
+    order(power, Item("Z65", KURVE, "K1"), **curve)
+    shared = {"malo_ids": f"{POWER_MALO} {OTHER_MALO}", "lf": f"{POWER_LF} {POWER_LF2}"}
+    power.load("resources", data.resource(nb=POWER_NB, permitted=POWER_NB, valid_from="2027-02-02", **shared))
+    assert ends(power) == ["2027-02-01T23:00:00Z"]
+    assert brief(order(power, Item("Z65", KURVE, "K1"), start=day("02.02.2027"), **curve)) == ["19132 A05"]
+
+
+@pytest.mark.parametrize(("start", "code"), [("03.02.2027", "A07"), ("04.02.2027", "A08")])
+def test_an_nb_may_pass_on_an_lfs_order_on_the_17th_werktag(power, start, code):
+    assert messprodukte(power, start=day(start))[0].code == code
+
+
+def test_a_return_to_one_tariff_on_a_kme_has_the_long_lead_time(power):
+    define(power, "25005", "Z1", (0, "NT"), (6 * HOUR, "HT"))
+    power.load(
+        "locations", {"location_id": OWN_MELO, "malo_id": POWER_MALO, "nb": POWER_NB, "equipment": "kme"}
+    )
+    messprodukte(power, definition="Z1", start=day("01.03.2027"))
+    power.act("configuration", "done")
+    power.until("01.03.2027")
+    assert [messprodukte(power, start=day(e))[0].code for e in ("16.03.2027", "20.04.2027")] == ["A08", "A07"]
+
+
+@pytest.mark.parametrize("closed", ["configuration", "order-to-further-msb"])
+def test_closing_a_case_by_hand_is_no_report_of_success(power, closed):
+    add_further_msb(power)
+    _, passed = messprodukte(power, PROFILE, THEIR_MELO)
+    power.act(closed, "close", reason="Irrtum")
+    if closed == "configuration":
+        sent = further_says(power, passed, "21043", "A02", "Z43")
+    else:
+        sent = power.act("configuration", "done")
+    assert ([each.status for each in sent], ends(power)) == (["Z32", "Z13"], [])
+
+
+def test_an_order_that_was_held_beyond_its_start_is_not_confirmed(power):
+    power.load("locations", {"location_id": LOCATION, "city": "Leipzig"})
+    define(power, "25009", "K1", (0, "50"))
+    assert order(power, Item("Z65", KURVE, "K1")) == []
+    power.until("02.02.2027")
+    power.load("locations", {"location_id": LOCATION, "rated_kw": "11"})
+    assert (brief(power.sent()), ends(power)) == (["19132 A07", "21043 A01"], [])
+
+
+def test_a_configuration_that_is_yet_to_begin_has_to_be_named_and_is_replaced(priced):
+    [offer] = request(priced, day("03.02.2027"))
+    _, confirmation = priced.hear(POWER_NB, "17131", refs={"AAG": offer.number})
+    assert brief(request(priced)) == ["21033 A03"]
+    assert (priced.hear(POWER_NB, "17131", refs={"AAG": confirmation.number}), priced.errors) == ([], ["Z33"])
+    [offer] = request(priced, features=["Z55"], refs=cites(confirmation))
+    priced.hear(POWER_NB, "17131", refs={"AAG": offer.number})
+    [invoice] = priced.until("01.03.2027")
+    assert [(each.days, each.amount) for each in invoice.items] == [("", "25.00"), ("28", "2.30")]
+
+
+def test_an_offer_for_values_from_the_smgw_keeps_the_addresses_for_the_set_up(priced):
+    priced.load("products", {"product": BACKEND, "operation": f"{BACKEND}-02"})
+    priced.load("prices", {"valid_from": "2027-03-01", "article_id": f"{BACKEND}-02", "price": 1})
+    priced.until("05.02.2027")
+    details = ["FTX+Z17+++a.example:b.example", "FTX+Z24+++CN = CA", "FTX+Z23+++CN = EMT", "CCI+Z54++ZF7"]
+    item = Item("Z68", BACKEND, details=details)
+    [offer] = request(priced, day("01.03.2027"), item=item, location=OWN_MELO, is_valid=False)
+    priced.hear(POWER_NB, "17131", refs={"AAG": offer.number})
+    assert offer.items[0].details == details[-1:]
+    assert priced.show("configuration")["data"]["items"][0]["details"] == details
+
+
+def test_an_end_that_has_been_ordered_is_not_announced_as_ours(power):
+    _, confirmation = order(power)
+    power.open("termination", case=power.case("configuration")["id"], date="01.04.2027")
+    power.until("10.03.2027 12:00")
+    ended = power.hear(POWER_NB, "17129", dates={"203": day("01.04.2027")}, refs=cites(confirmation))
+    assert (brief(ended), power.until("02.04.2027")) == (["19131 A03"], [])
+
+
+def test_as_the_further_msb_we_refuse_a_zaehlzeit_that_we_lack(power):
+    item = Item("Z19", OF_MELO, "Z1", details=MELO_DETAILS)
+    more = {"sender": POWER_MSB, "pid": "17118", "location": OWN_MELO}
+    for owner in (POWER_LF, market.mp_id("990099900077")):
+        assert brief(order(power, item, parties={"VY": owner}, **more)) == ["19127 A99"]
+
+
+def test_each_version_of_a_zaehlzeit_in_use_goes_to_the_gateway_administration(power):
+    def told():
+        with power.database.reading() as connection:
+            return json.loads(clerk._untold(connection)[2])
+
+    define(power, "25005", "Z1", (0, "NT"), (6 * HOUR, "HT"))
+    messprodukte(power, definition="Z1")
+    assert told()["zaehlzeiten"]["Z1"]["changes"][1] == {"at": "06:00", "register": "HT"}
+    power.act("configuration", "done")
+    define(
+        power, "25005", "Z1", (0, "NT"), (5 * HOUR, "HT"), sender=POWER_LF
+    )  # another's, with the same code
+    assert power.alarms() == []
+    define(power, "25005", "Z1", (0, "NT"), (7 * HOUR, "HT"), version=1)
+    assert (told()["task"], told()["products"]) == (
+        "roll out",
+        [{"definition": "Z1", "location": POWER_MALO}],
+    )
+    assert told()["zaehlzeiten"]["Z1"]["changes"][1]["at"] == "07:00"
+    assert (power.act("definition", "done"), power.alarms()) == ([], [])
+
+
+def test_an_offer_that_we_send_late_can_still_be_ordered(priced):
+    priced.configure("market", email="")
+    assert request(priced) == []
+    priced.until("18.01.2027")
+    [offer] = priced.act("configuration", "retry")
+    priced.until("19.01.2027 23:00")
+    assert brief(priced.hear(POWER_NB, "17131", refs={"AAG": offer.number})) == ["19132 A07", "21043 A02"]
+
+
+def test_missed_deadlines_of_a_complaint_and_of_an_end(power):
+    add_further_msb(power)
+    _, passed = order(power, Item("Z67", BACKEND), location=POWER_MALO)
+    further_says(power, passed, "21043", "A02", "Z43")
+    confirmation, _ = power.act("configuration", "done")
+    power.until("15.02.2027")
+    theirs = power.case("order-to-further-msb")["id"]
+    power.open("complaint-to-further-msb", case=theirs, fault="partial", remark="Lücken")
+    power.hear(POWER_NB, "17129", dates={"203": day("01.03.2027")}, refs=cites(confirmation))
+    late = []
+    for text in ("16.02.2027 23:59", "17.02.2027", "19.02.2027", "26.02.2027 23:59", "27.02.2027"):
+        power.until(text)
+        late.append({step for _, step in power.overdue()})
+    both = {"answer", "Bearbeitungsstand"}
+    assert late == [set(), {"answer"}, both, both, {*both, "take down"}]
+
+
+def test_as_the_further_msb_the_gesamtvorgang_is_missed_sooner_if_the_balancing_changes(power):
+    power.load("products", {"product": OF_MELO, "balancing": "quarter-hour"})
+    power.load(
+        "locations", {"location_id": OWN_MELO, "nb": POWER_NB, "equipment": "ims", "balancing": "profile"}
+    )
+    as_further(power)
+    assert power.case("configuration-as-further-msb")["due"] == "2027-01-20T22:59:59Z"
+    power.act("configuration-as-further-msb", "done")
+    power.until("22.01.2027")
+    assert power.overdue() == [("configuration-as-further-msb", "Gesamtvorgang")]
 
 
 def test_the_trees_are_those_of_the_market(samples):

@@ -2,6 +2,7 @@
 
 import pytest
 
+from gateway.market.power import library
 from protocols.edifact.market.document import Change, Listed
 from tests.support.data import HOUR
 from tests.support.market import POWER_LF, POWER_NB, brief, day
@@ -110,3 +111,40 @@ def test_an_operators_complaint_its_refusal_and_no_answer(power):
     assert power.overdue() == []
     power.until("13.01.2027")
     assert power.overdue() == [("definition-complaint", "refusal")]
+
+
+def test_an_nb_owes_its_overviews_a_werktag_after_edifact_works(power):
+    overview(power, pid="25007", status="Z46", is_valid=False)
+    assert power.until("20.01.2027 12:00") == []
+    power.dispatch()
+    for delivery, _ in power.files():
+        power.cli("deliveries", "settle", delivery.reference, "--accepted")
+    assert power.until("21.01.2027 23:59") == []
+    assert [(e.recipient, e.items[0].kind, e.items[0].complaint) for e in power.until("22.01.2027")] == [
+        (POWER_NB, "Z42", "Z07"),
+        (POWER_NB, "Z69", "Z07"),
+    ]
+    assert power.until("01.03.2027") == []
+
+
+def test_a_definition_that_next_years_overview_drops_is_not_missed(power):
+    overview(power, Listed("S1"))
+    definition(power)
+    power.hear(POWER_NB, "25006", dates={"157": NEXT_YEAR, "293": NEW_YEAR + 1}, status="Z46", is_valid=False)
+    assert power.until("02.11.2027") == power.until("02.01.2028") == []
+
+
+def test_the_highest_version_holds_whenever_it_begins(power):
+    def daily(start, version, **end):
+        dates = {"Z34": start, "293": NEW_YEAR + version} | end
+        power.hear(POWER_LF, "25008", definition="S1", dates=dates, changes=[Change(0, "ZF4")], is_daily=True)
+
+    def version_at(text):
+        with power.database.reading() as connection:
+            return library.at(connection, POWER_LF, "schaltzeit", "S1", day(text)).dates["293"] - NEW_YEAR
+
+    daily(NEW_YEAR, 1)
+    daily(NEXT_YEAR, 2, Z35=day("01.01.2029"))
+    assert [version_at(f"01.06.{year}") for year in (2027, 2028, 2029)] == [1, 2, 1]
+    daily(NEW_YEAR, 3)
+    assert [version_at(f"01.06.{year}") for year in (2027, 2028, 2029)] == [3, 3, 3]

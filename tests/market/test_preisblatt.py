@@ -2,6 +2,7 @@
 
 import pytest
 
+from gateway.control import tables
 from tests.market.test_configurations import START, cites, request
 from tests.support import data, market
 from tests.support.market import KANAL, POWER_LF, POWER_LF2, POWER_NB, advice, brief, day, prices
@@ -45,6 +46,9 @@ def test_every_nb_and_lf_gets_each_version(desk):
         ({"price": "1.234"}, "thousands"),
         ({"price": "0,1234567"}, "six decimals"),
         ({"price": "26"}, "another price"),
+        ({"valid_from": "2023-09-30"}, "cannot begin before"),
+        ({"up_to": "5"}, "charged once"),
+        ({"article_id": f"{KANAL}-03", "up_to": "5"}, "a row without up_to"),
     ],
 )
 def test_a_bad_preisblatt_is_refused(power, row, cause):
@@ -122,3 +126,80 @@ def test_a_dispute_that_we_lose_and_a_storno_after_payment(billed):
 def test_a_payment_of_less_does_not_settle_it(billed):
     billed.hear(POWER_NB, **advice(billed.invoice) | {"amounts": {"9": "33.62", "12": "33"}}, is_valid=False)
     assert billed.show("invoice")["waits"][0]["detail"] == "33 € are paid of 33.62 €"
+
+
+def test_a_cancelled_invoice_can_be_issued_again_later_but_only_once(billed):
+    case = billed.case("invoice")["id"]
+    billed.open("invoice-storno", case=case)
+    [again] = billed.open("invoice-storno", case=case, reissue="yes")
+    assert (again.pid, again.amounts) == ("31009", billed.invoice.amounts)
+    assert "billed again already" in billed.try_start("invoice-storno", case=case, reissue="yes").err
+
+
+def test_a_steuerbefehl_that_was_reported_as_failed_is_not_billed(billed):
+    with billed.database.writing() as connection:  # as when it is in doubt, and a later one cancels it
+        first = tables.commands.update().where(tables.commands.c.id == 1)
+        connection.execute(first.values(state="cancelled", reason="unable"))
+    _, again = billed.open("invoice-storno", case=billed.case("invoice")["id"], reissue="yes")
+    assert again.items[-1].quantity == "1"
+
+
+def test_an_end_in_the_past_names_the_invoice_to_correct(billed):
+    case = billed.case("invoice")["id"]
+    other = market.mp_id("990099900009")
+    billed.load("partners", market.partner(other, "NB"))
+    billed.load("resources", data.resource(nb=other, permitted=other, valid_from="2027-02-20"))
+    assert f"invoice-storno case={case} reissue=yes" in billed.cli("alarms", "list", "--json").out
+    _, again = billed.open("invoice-storno", case=case, reissue="yes")
+    assert [each.days for each in again.items if each.days] == ["14", "5"]
+    assert billed.until("01.05.2027") == []
+
+
+def test_zones_count_through_the_calendar_year(desk):
+    zones = [("02", 40, "0"), ("02", "", "0,1"), ("03", 2, "0"), ("03", 4, "0,5"), ("03", "", "0,2")]
+    rows = [
+        {"valid_from": "2026-01-01", "article_id": f"{KANAL}-{a}", "up_to": b, "price": c}
+        for a, b, c in zones
+    ]
+    market.furnish_for_power(desk, rows)
+    assert (
+        b"-02:Z09'PRI+CAL:0'RNG+10+DAY:0:40'PRI+CAL:0.1'RNG+10+DAY:40'LIN+2++9991000000739-03:Z09'"
+        b"PRI+CAL:0'RNG+10+H87:0:2'PRI+CAL:0.5'RNG+10+H87:2:4'PRI+CAL:0.2'RNG+10+H87:4'"
+    ) in desk.files()[0][1]
+    [offer] = request(desk)
+    desk.hear(POWER_NB, "17131", refs={"AAG": offer.number})
+
+    def command(text, count):
+        sent, rig = desk.until(text), Rig(desk, furnish=False)
+        for start in range(120, 120 * count + 1, 120):
+            rig.order(start, 4.2, until=start + 10, sender=POWER_NB)
+        rig.run_until(120 * count + 60)
+        return sent
+
+    def positions(invoice):
+        return [(e.days or e.quantity, e.amount, sorted(e.dates)[0]) for e in invoice.items]
+
+    command("02.02.2027 10:00", 1)
+    [february] = command("02.03.2027 10:00", 2)
+    command("04.03.2027 10:00", 1)
+    command("08.03.2027 10:00", 3)
+    [march] = desk.until("01.04.2027")
+    assert positions(february) == [("28", "0.00", "155"), ("1", "0.00", "155")]
+    assert positions(march) == [
+        *[("12", "0.00", "155"), ("19", "1.90", "155")],
+        *[("1", "0.00", "203"), ("1", "0.50", "203"), ("1", "0.50", "155"), ("3", "0.60", "155")],
+    ]
+    assert (march.items[1].dates["155"], march.amounts["125"]) == (day("13.03.2027"), "3.50")
+    assert [positions(each) for each in desk.until("01.02.2028")[-2:]] == [
+        [("31", "3.10", "155")],
+        [("31", "0.00", "155")],
+    ]
+
+
+def test_a_refusal_is_to_be_judged_two_werktage_before_the_zahlungsziel(billed):
+    assert billed.invoice.dates["265"] == day("23.03.2027")
+    billed.hear(POWER_NB, **advice(billed.invoice, "33003", codes=["A07"], code_list="E_0515"))
+    billed.until("19.03.2027 23:59")
+    assert billed.overdue() == []
+    billed.until("20.03.2027")
+    assert billed.overdue() == [("invoice", "judge the refusal")]

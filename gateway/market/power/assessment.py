@@ -10,13 +10,19 @@ from gateway.market.case import Case
 from gateway.market.due import Window, day_of, midnight
 from gateway.market.power import configurations, library, places
 from gateway.market.power.configurations import CONTROLLING, MESSPRODUKT, Configuration
-from gateway.registry import locations, prices
+from gateway.registry import locations, partners, prices
 from gateway.registry.locations import IMS, KME, RLM, Location
 from gateway.registry.resources import LOW_VOLTAGE
 from protocols.edifact.market import orders, utilts
 from protocols.edifact.market.document import Item
 
 REQUEST, ORDER, BALANCING, ON_SITE = Window(19, 9), Window(16, 6), Window(21, 11), Window(41, 31)
+
+
+def is_lf(case: Case, mp_id: str) -> bool:
+    """Another MSB may name a party that we do not know."""
+    partner = partners.find(case.connection, mp_id)
+    return partner is not None and partner.role == "LF"
 
 
 class Assessment:
@@ -29,11 +35,8 @@ class Assessment:
         if not self._products:
             raise UserError("no product codes are known; run `import products`")
         self._place = places.at(case.connection, case.location, case.date)
-        self._holding = [
-            e
-            for e in configurations.holding(case.connection, case.location, case.date)
-            if e.valid_from <= case.date
-        ]
+        self._coming = configurations.holding(case.connection, case.location, case.date)
+        self._holding = [each for each in self._coming if each.valid_from <= case.date]
         self._melos: dict[str, Location | None] = {
             each.location: locations.at(case.connection, each.location, case.date)
             for each in self.items
@@ -44,6 +47,10 @@ class Assessment:
 
     def _product(self, item: Item) -> prices.Product:
         return self._products.get(item.product) or prices.Product(item.product)
+
+    @property
+    def is_of_lf(self) -> bool:
+        return is_lf(self._case, self._owner)
 
     @property
     def further_msbs(self) -> dict[str, str]:
@@ -79,9 +86,10 @@ class Assessment:
 
     @property
     def chargeable_predecessor(self) -> Configuration | None:
-        return next(
-            (each for each in self._holding if each.party == self._case.partner and each.is_chargeable), None
-        )
+        """One that begins later counts too, since a party may have only one at any time."""
+        found = [each for each in self._coming if each.party == self._case.partner and each.is_chargeable]
+        others = [each for each in found if each.case_id != self._case.data.get("replaces")]
+        return next(iter(others or found), None)
 
     @property
     def changes_balancing(self) -> bool:
@@ -99,15 +107,36 @@ class Assessment:
         return {each.equipment for each in self._melos.values() if each} or {self._place.facts.equipment}
 
     def _window(self) -> Window:
-        has_zaehlzeit = any(each.definition and each.kind not in CONTROLLING for each in self.items)
-        if has_zaehlzeit and self._case.role == "NB" and KME in self._equipment:
-            return ON_SITE
-        return BALANCING if self.changes_balancing else ORDER
+        """A return to one tariff is a change of Zählzeit too."""
+        replaced = [e.items for e in self._holding if e.kind == MESSPRODUKT and self._is_messprodukt]
+        has_zaehlzeit = any(e.definition for items in (self.items, *replaced) for e in items)
+        if has_zaehlzeit and self._is_messprodukt and KME in self._equipment:
+            window = ON_SITE
+        else:
+            window = BALANCING if self.changes_balancing else ORDER
+        # An LF may order from the NB one Werktag earlier, and the NB may pass that on at once (1.3.2.2).
+        return window._replace(earliest=window.earliest + self._is_messprodukt)
+
+    @property
+    def _is_messprodukt(self) -> bool:
+        return self._case.role == "NB" and configurations.kind_of(self.items, is_of_lf=False) == MESSPRODUKT
+
+    @property
+    def _may_control(self) -> bool:
+        """An LF has to supply every Marktlokation behind the box."""
+        case = self._case
+        until = places.served_until(case.connection, self._place.controlled, case.partner, case.date)
+        return case.role == "MSB" or until > case.date
 
     def _is_possible(self, item: Item) -> bool:
         resource, equipment = self._place.resource, self._equipment
         if item.kind in CONTROLLING:
-            if not resource or resource.voltage != LOW_VOLTAGE or resource.redispatch_only:
+            if (
+                not resource
+                or resource.voltage != LOW_VOLTAGE
+                or resource.redispatch_only
+                or not self._may_control
+            ):
                 return False
             if item.kind == orders.LEISTUNGSKURVE and not self._place.facts.rated_kw:
                 raise UserError(
@@ -116,9 +145,7 @@ class Assessment:
             if item.kind == orders.SCHALTZEIT:
                 return resource.zero_kw != "unable"
             return item.kind == orders.LEISTUNGSKURVE or self._place.controlled == self._case.location
-        needs_ims = item.kind == orders.FROM_SMGW or (
-            item.definition and self._case.run.role_of(self._owner) == "LF"
-        )
+        needs_ims = item.kind == orders.FROM_SMGW or (item.definition and self.is_of_lf)
         needed = IMS if needs_ims else self._product(item).equipment
         if "" in equipment and (needed or self.changes_balancing):
             raise UserError(f"the equipment of {self._case.location} is not known; run `import locations`")
@@ -139,6 +166,10 @@ class Assessment:
             yield "Der Wirkungszeitraum beginnt nicht um 00:00 Uhr."
         if not self.items:
             yield "Es ist kein Produkt genannt."
+        if self._case.role == "MSB" and any(each.kind in CONTROLLING for each in self.items):
+            yield "Eine Steuerung kann nur der NB oder der LF bestellen."
+        elif self._case.role == "MSB" and any(map(self._is_unknown, self.items)):
+            yield "Die Zählzeitdefinition liegt nicht vor."
         for each in self.items:
             if each.product not in self._products:
                 yield f"Das Produkt {each.product} wird nicht angeboten."

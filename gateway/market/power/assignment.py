@@ -4,51 +4,65 @@ from gateway.control import intake
 from gateway.market import fields
 from gateway.market.case import Case
 from gateway.market.due import Due, eve
-from gateway.market.power import ordering, running, termination
+from gateway.market.power import configurations, ordering, running
 from gateway.market.power.assessment import Assessment
-from gateway.market.steps import Given, Market, Ours, Task, Theirs, UseCase
-from gateway.registry import resources, settlements
+from gateway.market.steps import Given, Market, Ours, Task, Theirs, Timer, UseCase
+from gateway.registry import locations, resources, settlements
 from protocols.edifact.market.document import Document
 from protocols.times import HOUR
 
 
 def _on_assignment(case: Case, document: Document) -> None:
     case.set(date=document.date("203"))
-    case.remember(items=document.items)
-    malo_id, lf = (
-        case.location if document.pid == "17134" else document.ref("Z18"),
-        document.parties.get("SU"),
-    )
-    if lf and "Z20" not in document.refs:  # the LF of a Tranche is not that of the Marktlokation
-        affected = resources.serving(case.connection, malo_id)
-        settlements.add(
-            case.connection, settlements.from_on(malo_id, settlements.Kind.LF, case.id, case.date, lf)
-        )
-        intake.review(case.connection, affected, case.now)
-        termination.review(case.run, [malo_id, *affected])
+    case.remember(items=document.items, owner=document.parties.get("VY", case.partner))
+    malo_id = case.location if document.pid == "17134" else document.ref("Z18")
+    place = locations.at(case.connection, case.location, case.date)
+    if document.pid == "17135" and not (place and place.malo_id == malo_id):
+        case.notify(f"the master data do not say that it measures {malo_id}, whose LF is left as it is")
+    elif (lf := document.parties.get("SU")) and "Z20" not in document.refs:
+        _assign(case, malo_id, lf)  # the LF of a Tranche is not that of the Marktlokation
     if document.pid == "17134":
-        it = Assessment(case, case.partner)
-        for melo_id, msb in it.further_msbs.items():
-            items = it.items_at(melo_id)
-            parties = {"SU": lf} if lf else {}
-            parties |= {"VY": case.partner} if any(each.definition for each in items) else {}
-            passed = Document(
-                pid="17135",
-                location=melo_id,
-                dates={"203": case.date},
-                refs={"Z18": malo_id},
-                features=document.features,
-                parties=parties,
-                items=items,
-            )
-            case.send(passed, msb)
+        case.remind("pass it on", case.now)
     case.expect("set up")
 
 
+def _assign(case: Case, malo_id: str, lf: str) -> None:
+    affected = resources.serving(case.connection, malo_id)
+    settlements.add(
+        case.connection, settlements.from_on(malo_id, settlements.Kind.LF, case.id, case.date, lf)
+    )
+    intake.review(case.connection, affected, case.now)
+    melo_ids = locations.messlokationen(case.connection, malo_id, case.date)
+    running.follow_master_data(case.run, [malo_id, *affected, *melo_ids])
+
+
+def _pass_on(case: Case) -> None:
+    """A step of its own, so that the change of LF holds even while this lacks master data."""
+    document, it = case.message("17134"), Assessment(case, case.partner)
+    for melo_id, msb in it.further_msbs.items():
+        items = it.items_at(melo_id)
+        parties = {"SU": document.parties["SU"]} if "SU" in document.parties else {}
+        parties |= {"VY": case.partner} if any(each.definition for each in items) else {}
+        passed = Document(
+            pid="17135",
+            location=melo_id,
+            dates={"203": case.date},
+            refs={"Z18": case.location},
+            features=document.features,
+            parties=parties,
+            items=items,
+        )
+        case.send(passed, msb)
+
+
 def _set_up(case: Case, given: Given) -> None:
-    case.close("set up" if given["choice"] == "done" else "the NB's minimum is set up")
+    case.set(outcome="set up" if given["choice"] == "done" else "the NB's minimum is set up")
     if given["choice"] == "done" and case.data["items"]:
         running.begin(case, case.partner, is_of_lf=False)
+    elif given["choice"] == "minimum":
+        for old in configurations.holding(case.connection, case.location, case.date):
+            if old.kind == configurations.MESSPRODUKT and old.valid_from <= case.date:
+                running.end(case.run.case(old.case_id), case.date, f"replaced by case {case.id}")
 
 
 ASSIGNMENT = UseCase(
@@ -65,6 +79,7 @@ ASSIGNMENT = UseCase(
             ordering.AT_LOCATION,
             _on_assignment,
         ),
+        Timer("pass it on", _pass_on),
         Ours(
             "Einrichtung at a further MSB", "MSB", "17135", Due("1 hour", lambda case: case.run.since + HOUR)
         ),

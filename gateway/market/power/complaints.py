@@ -49,6 +49,8 @@ def _start(case: Case, given: Given) -> None:
         for each in order.message("17130 17118").items
         if each.kind in configurations.KINDS
     ]
+    if not items:
+        raise UserError("values of Typ 1 are complained about under WiM Strom, not as a configuration")
     case.send(Document(pid="17128", refs=refs, items=items))
     case.expect("Bearbeitungsstand")
 

@@ -1,6 +1,6 @@
 """Confirmed configurations in the store."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 import msgspec
 import sqlalchemy as sa
@@ -74,6 +74,21 @@ def holding(connection: Connection, location: str, time: int) -> list[Configurat
     return select(
         connection, table.c.valid_until > time, table.c.valid_until > table.c.valid_from, location=location
     )
+
+
+def among(connection: Connection, locations: Collection[str], time: int) -> list[Configuration]:
+    """Likewise, at any of these locations."""
+    holds = (table.c.valid_until > time, table.c.valid_until > table.c.valid_from)
+    return select(connection, bulk.among(table.c.location, locations), *holds)
+
+
+def naming(connection: Connection, code: str, time: int) -> list[Configuration]:
+    """Those with a Zählzeit of this code that hold at a time, or will later. It may be anyone's code."""
+    holds = (table.c.valid_until > time, table.c.valid_until > table.c.valid_from)
+    found = select(
+        connection, table.c["items"].contains(msgspec.json.encode(code).decode(), autoescape=True), *holds
+    )
+    return [e for e in found if any(i.definition == code and i.kind not in CONTROLLING for i in e.items)]
 
 
 def of(case: Case) -> Configuration:

@@ -2,13 +2,16 @@
 
 from datetime import date
 
+import sqlalchemy as sa
+
 from gateway.errors import UserError
 from gateway.market import fields
 from gateway.market.case import Case
 from gateway.market.due import AT_ONCE, Due, day_of, end_of, midnight, within
 from gateway.market.finders import BY_SENDER, answers
-from gateway.market.power import library, running
-from gateway.market.steps import Field, Given, Market, Ours, Start, Theirs, Timer, UseCase
+from gateway.market.power import configurations, library, running
+from gateway.market.steps import Field, Given, Market, Ours, Start, Task, Theirs, Timer, UseCase
+from gateway.outbox.deliveries import State, deliveries
 from gateway.registry.periods import FOREVER
 from protocols.edifact.market import utilts
 from protocols.edifact.market.document import Document, IncompleteError, Item
@@ -57,6 +60,34 @@ def _take_overview(case: Case, document: Document) -> None:
         case.remind("look for its definitions", end_of(case.run.since, 5) + 1)
 
 
+def await_overviews(preisblatt: Case) -> None:
+    """An NB owes all three one Werktag after EDIFACT works between us, even if it uses no definitions."""
+    if preisblatt.role == "NB":
+        case = preisblatt.open(FIRST_OVERVIEWS)
+        case.remind("look for them", end_of(case.now, 1) + 1)
+
+
+def _linked_since(case: Case) -> int | None:
+    """When the partner first accepted a file of ours."""
+    accepted = sa.select(sa.func.min(deliveries.c.answered_at)).filter_by(
+        partner=case.partner, state=State.ACCEPTED
+    )
+    since: int | None = case.connection.scalar(accepted)
+    return since
+
+
+def _look_for_overviews(case: Case) -> None:
+    since = _linked_since(case)
+    if (due := end_of(since or case.now, 1)) >= case.now:
+        case.remind("look for them", due + 1)
+        return
+    for kind in utilts.KINDS.values():
+        has_none = library.listed(case.connection, case.partner, kind.name, case.now, FOREVER) is None
+        if has_none and not _complaints(case, kind, library.OVERVIEW):
+            _complain(case.open(COMPLAINT), kind, _NO_OVERVIEW)
+    case.close("looked for")
+
+
 def _look_for_definitions(case: Case) -> None:
     """Next year's are due three months ahead, and a Hochlastzeitfenster's by 31 October."""
     overview = case.message("25004 25006 25007")
@@ -70,15 +101,18 @@ def _look_for_definitions(case: Case) -> None:
     october, november, new_year = (
         midnight(e) for e in (date(year, 10, 1), date(year, 11, 1), date(year + 1, 1, 1))
     )
-    for each in filter(lambda each: each.is_electronic, overview.listed):
-        needed = [now, *[new_year] * (case.now >= (november if each.is_peak_window else october))]
-        is_missing = not all(
-            library.at(case.connection, case.partner, kind.name, each.code, time) for time in needed
-        )
+    key = (case.connection, case.partner, kind.name)
+    needed = [(each, now) for each in overview.listed] + [
+        (each, new_year)
+        for each in (library.listed(*key, new_year, new_year) or {}).values()
+        if case.now >= (november if each.is_peak_window else october)
+    ]
+    for each, time in needed:
+        is_missing = each.is_electronic and not library.at(*key, each.code, time)
         if is_missing and not _complaints(case, kind, each.code):
             _complain(case.open(COMPLAINT), kind, _NO_DEFINITION, each.code)
     if overview.listed:
-        looks = (october, november, midnight(date(year + 1, 10, 1)))
+        looks = (october, november, new_year)
         case.remind("look for its definitions", next(each for each in looks if each > case.now))
 
 
@@ -96,6 +130,22 @@ def _take_definition(case: Case, document: Document) -> None:
     if faults := " ".join(library.faults_of_definition(document, known)):
         _complain(case.open(COMPLAINT), kind, _BAD_DEFINITION, document.definition, faults, document)
     running.follow_definition(case.run, case.partner, kind, document.definition)
+    if kind is utilts.ZAEHLZEIT:
+        _hand_over(case, document)
+
+
+def _hand_over(case: Case, document: Document) -> None:
+    """Meters that count by a Zählzeit need each new version of it, and each new year."""
+    since, until = max(case.date, case.now), document.dates.get("Z35", FOREVER)
+    using = {
+        each.location
+        for each in configurations.naming(case.connection, document.definition, since)
+        if max(each.valid_from, since) < until
+        and case.run.case(each.case_id).data.get("owner", each.party) == case.partner
+    }
+    if using:
+        case.remember(items=[Item(definition=document.definition, location=each) for each in sorted(using)])
+        case.expect("roll out", f"{document.definition} is in use at {', '.join(sorted(using))}")
 
 
 def _start(case: Case, given: Given) -> None:
@@ -134,6 +184,13 @@ OVERVIEW = UseCase(
         Timer("look for its definitions", _look_for_definitions),
     ],
 )
+FIRST_OVERVIEWS = UseCase(
+    "first-overviews",
+    "B1",
+    "Erste Übersichten eines NB",
+    Market.POWER,
+    [Timer("look for them", _look_for_overviews, can_be_stopped=True)],
+)
 DEFINITION = UseCase(
     "definition",
     "B3, B4",
@@ -147,6 +204,17 @@ DEFINITION = UseCase(
             Due("+5 WT after the Übersicht; then 3 months ahead"),
             BY_SENDER,
             _take_definition,
+        ),
+        Task(
+            "roll out",
+            "Have the gateway administration give the meters this version of the Zählzeit",
+            Due(
+                "1 WT before it holds; a correction +1 WT",
+                lambda case: max(end_of(case.date, -1), end_of(case.run.since, 1)),
+            ),
+            {"done": ()},
+            lambda case, _: case.note("the meters have it"),
+            is_for_gwa=True,
         ),
     ],
 )
@@ -171,4 +239,4 @@ COMPLAINT = UseCase(
         Theirs("refusal", "NB LF", "19123", within(1), answers("ON"), _refused),
     ],
 )
-USE_CASES = (OVERVIEW, DEFINITION, COMPLAINT)
+USE_CASES = (OVERVIEW, FIRST_OVERVIEWS, DEFINITION, COMPLAINT)

@@ -2,10 +2,10 @@
 
 from gateway.market import trees
 from gateway.market.case import Case
-from gateway.market.due import NONE, before, within
+from gateway.market.due import NONE, within
 from gateway.market.finders import continues
 from gateway.market.power import ordering, replies, running
-from gateway.market.power.assessment import Assessment
+from gateway.market.power.assessment import Assessment, is_lf
 from gateway.market.steps import Given, Market, Ours, Task, Theirs, UseCase
 from protocols.edifact.market import reports
 from protocols.edifact.market.document import Document
@@ -15,6 +15,7 @@ def _on_order(case: Case, order: Document) -> None:
     case.set(date=order.date("203"))
     case.remember(items=order.items, order=order, owner=order.parties.get("VY", case.partner))
     it = Assessment(case, case.data["owner"])
+    case.remember(is_balancing=it.changes_balancing)
     code, tree = trees.ON_FURTHER_ORDER.decide(case, facts := it.facts())
     replies.to_order(case, order, code, tree, facts[trees.OTHER_FAULT])
     if code == "A03":
@@ -47,9 +48,9 @@ def _on_outcome(case: Case, outcome: Document) -> None:
     """It may come early, if another location has failed."""
     if case.outcome:
         return
-    if outcome.status == reports.SUCCEEDED and "set up" not in case.waits():
+    if outcome.status == reports.SUCCEEDED and "confirmation" in case.data:
         case.close(ordering.CONFIRMED)
-        running.begin(case, case.partner, is_of_lf=case.run.role_of(case.data["owner"]) == "LF")
+        running.begin(case, case.partner, is_of_lf=is_lf(case, case.data["owner"]))
     else:
         case.close("rolled back")
         case.expect("roll back")
@@ -81,7 +82,9 @@ AS_FURTHER_MSB = UseCase(
             is_for_gwa=True,
         ),
         Ours("result", "MSB", "21043", ordering.FURTHER_ANSWER),
-        Theirs("Gesamtvorgang", "MSB", "21043", before(2), continues("AGI"), _on_outcome, is_unasked=True),
+        Theirs(
+            "Gesamtvorgang", "MSB", "21043", ordering.ANSWER, continues("AGI"), _on_outcome, is_unasked=True
+        ),
         replies.ROLL_BACK,
     ],
 )

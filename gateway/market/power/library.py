@@ -44,15 +44,11 @@ def add(connection: Connection, document: Document, case_id: int) -> bool:
     return version > highest
 
 
-def _latest(party: str, kind: str, code: str, column: sa.Column[Any]) -> sa.Select[Any]:
-    query = sa.select(column).filter_by(party=party, kind=kind, code=code)
-    return query.order_by(table.c.valid_from.desc(), table.c.version.desc()).limit(1)
-
-
 def at(connection: Connection, party: str, kind: str, code: str, time: int) -> Document | None:
-    stored = connection.scalar(_latest(party, kind, code, table.c.document).where(table.c.valid_from <= time))
-    found = msgspec.json.decode(stored, type=Document) if stored else None
-    return found if found and time < found.dates.get("Z35", FOREVER) else None
+    query = sa.select(table.c.document).filter_by(party=party, kind=kind, code=code)
+    holding = query.where(table.c.valid_from <= time, table.c.valid_until > time)
+    stored = connection.scalar(holding.order_by(table.c.version.desc(), table.c.valid_from.desc()).limit(1))
+    return msgspec.json.decode(stored, type=Document) if stored else None
 
 
 def next_start(connection: Connection, party: str, kind: str, code: str, after: int) -> int:
@@ -82,7 +78,10 @@ def percent(value: str) -> Decimal | None:
 
 
 def changes(definition: Document, first: int, last: int) -> list[Change]:
-    """As instants, in order. Times of day are German time; one that a clock change repeats counts the first time."""
+    """As instants, in order.
+
+    Times of day are German time (UTILTS AHB, 507). One that a clock change repeats counts the first time.
+    """
     if not definition.is_daily:
         return sorted(definition.changes, key=lambda each: each.at)
     days = (day_of(first) + timedelta(days=n) for n in range((day_of(last) - day_of(first)).days + 1))

@@ -5,6 +5,7 @@ import msgspec
 from gateway.market import fields, trees
 from gateway.market.case import Case
 from gateway.market.due import Due, end_of, within
+from gateway.market.engine import CLOSED_BY_HAND
 from gateway.market.finders import answers, opens
 from gateway.market.power import assessment, configurations, places, replies, running
 from gateway.market.power.assessment import Assessment
@@ -44,8 +45,13 @@ def _on_request(case: Case, request: Document) -> None:
         case.close(f"refused with {code}")
         return
     features = ["Z55" if "replaces" in case.data else "Z64"]
-    case.send(Document(pid="15004", location=case.location, refs=refs, features=features, items=it.priced()))
-    case.remember(items=it.priced(), offer_until=end_of(case.run.since, 3), price_sheet=_price_sheet(case))
+    offered = [  # an offer does not repeat addresses and certificates
+        msgspec.structs.replace(each, details=[e for e in each.details if not e.startswith("FTX")])
+        for each in it.priced()
+    ]
+    case.send(Document(pid="15004", location=case.location, refs=refs, features=features, items=offered))
+    until = max(end_of(case.run.since, 3), end_of(case.now, 1))  # a late offer can still be ordered
+    case.remember(items=it.priced(), offer_until=until, price_sheet=_price_sheet(case))
     case.expect("order of the offer")
 
 
@@ -58,6 +64,8 @@ def _on_order(case: Case, order: Document) -> None:
     if order.pid != "17131":
         case.set(date=order.date("203"))
         case.remember(items=order.items)
+    elif "offer_until" not in case.data:
+        raise RefusedError("Z33", order.ref("AAG"))
     it, is_first = Assessment(case, case.partner), "order" not in case.data
     holds = case.run.since <= case.data.get("offer_until", 0) and case.data["price_sheet"] == _price_sheet(
         case
@@ -74,8 +82,9 @@ def _on_order(case: Case, order: Document) -> None:
     for melo_id, msb in it.further_msbs.items():
         _pass_on(case.open(AT_FURTHER_MSB, msb, melo_id), it)
     if any(each.kind not in configurations.CONTROLLING for each in it.items):
+        case.remember(needs_gwa=True)
         case.expect("set up")
-    case.remind("last call", (_ANSWER.of(case) or 0) - _MARGIN)
+    case.remind("last call", (ANSWER.of(case) or 0) - _MARGIN)
     _conclude(case)
 
 
@@ -116,6 +125,9 @@ def _conclude(case: Case, *, has_failed: bool = False) -> None:
         not has_failed and (is_awaited or any(not each.outcome for each in others))
     ):
         return
+    has_failed |= case.data.get("needs_gwa", False) and not case.data.get("is_set_up")
+    has_failed |= any(each.outcome not in ("set up", "in place") for each in others)
+    has_failed |= case.now >= case.date  # it cannot hold, or be billed, for time that has passed
     has_failed |= places.served_until(case.connection, case.location, case.partner, case.date) == case.date
     code, tree = trees.ON_RESULT.decide(case, {trees.SET_UP: not has_failed, trees.OTHER_FAULT: False})
     case.send(
@@ -128,14 +140,14 @@ def _conclude(case: Case, *, has_failed: bool = False) -> None:
             tree,
         )
     )
-    for each in filter(lambda each: each.outcome in ("", "set up"), others):
+    for each in filter(lambda each: each.outcome in ("", "set up", CLOSED_BY_HAND), others):
         state = reports.FAILED if has_failed else reports.SUCCEEDED
         each.send(replies.status("21043", each.message("17130 17118"), state, case.date, code, tree))
         each.close("rolled back" if has_failed else CONFIRMED)
     case.close("failed" if has_failed else CONFIRMED)
     if not has_failed:
         running.begin(case, case.partner, is_of_lf=case.role == "LF", replaces=case.data.get("replaces"))
-    elif is_awaited or case.data.get("is_set_up"):
+    elif case.data.get("is_set_up", case.data.get("needs_gwa")):
         case.expect("roll back")
 
 
@@ -157,9 +169,11 @@ def _before(count: int) -> Due:
     return Due(text, lambda case: end_of(case.date, -count - 5 * case.data.get("is_balancing", False)))
 
 
-_ANSWER, FURTHER_ANSWER = _before(2), _before(3)
+ANSWER, FURTHER_ANSWER = _before(2), _before(3)
 _MARGIN = 3600  # so that a refusal is still in time
-_LEAD = Due("16 to 6 WT before the start; Zählzeit on kME 41 to 31; Bilanzierungsverfahren 21 to 11 †")
+_LEAD = Due(
+    "16 to 6 WT before the start; Zählzeit on kME 41 to 31; Bilanzierungsverfahren 21 to 11 †; 17121 one WT earlier"
+)
 AT_LOCATION = opens("`LOC+172`", places.identify)
 SET_UP = "Have the gateway administration set it up, and report how that went"
 OUTCOMES = {"done": (), "failed": (fields.REMARK.optional,)}
@@ -176,7 +190,7 @@ CONFIGURATION = UseCase(
             "order of the offer",
             "NB LF",
             "17131",
-            within(3),
+            Due("+3 WT after the request", lambda case: case.data["offer_until"]),
             answers("AAG"),
             _on_order,
             lambda case: case.close("the offer has lapsed"),
@@ -193,9 +207,9 @@ CONFIGURATION = UseCase(
             when=lambda it: not replies.ends_zaehlzeit(it),
         ),
         Ours("Mitteilung", "NB LF", "19132 19120 19124", within(1)),
-        Task("set up", SET_UP, _ANSWER, OUTCOMES, _set_up, is_for_gwa=True),
+        Task("set up", SET_UP, ANSWER, OUTCOMES, _set_up, is_for_gwa=True),
         Timer("last call", lambda case: _conclude(case, has_failed=True)),
-        Ours("answer", "NB LF", "21043", _ANSWER),
+        Ours("answer", "NB LF", "21043", ANSWER),
         replies.ROLL_BACK,
     ],
 )

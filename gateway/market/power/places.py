@@ -1,17 +1,20 @@
 """What the resources and the locations say together about a location in electricity."""
 
+from collections.abc import Collection, Iterator
 from typing import NamedTuple
 
 import msgspec
+import sqlalchemy as sa
 from sqlalchemy import Connection
 
 from gateway.market.case import Run
 from gateway.market.finders import location_of
 from gateway.market.steps import RefusedError
-from gateway.registry import locations, resources
+from gateway.registry import locations, resources, settlements, tables
 from gateway.registry.locations import Location
-from gateway.registry.periods import FOREVER, without
+from gateway.registry.periods import FOREVER, cut, without
 from gateway.registry.resources import Resource
+from gateway.store import bulk
 from protocols.edifact.market.document import Document
 
 
@@ -30,7 +33,7 @@ def at(connection: Connection, location: str, time: int) -> Place:
         (name, e)
         for name in names
         for e in resources.of(connection, name)
-        if e.valid_from <= time < e.valid_until
+        if e.valid_from <= time < e.valid_until and (name == location or location in e.malo_ids.split())
     ]
     if len(found) != 1:
         return Place(facts, "", None)
@@ -39,8 +42,38 @@ def at(connection: Connection, location: str, time: int) -> Place:
     return Place(facts, *found[0])
 
 
+def _with_assigned_lfs(connection: Connection, whole: Location) -> Iterator[Location]:
+    """An LF that is assigned to a Marktlokation is that of its Messlokationen too."""
+    settled = settlements.of(connection, [whole.malo_id], settlements.Kind.LF)
+    later = [each for each in settled if each.valid_from >= whole.valid_from]
+    for part in cut(whole, [each.valid_from for each in later]):
+        lfs = [part.lf, *(each.value for each in later if each.overlaps(part))]
+        yield msgspec.structs.replace(part, lf=lfs[-1])
+
+
 def _periods(connection: Connection, location: str) -> list[Resource] | list[Location]:
-    return resources.of(connection, location) or [e for e in locations.of(connection, location) if e.nb]
+    if found := resources.of(connection, location):
+        return found
+    return [
+        part for e in locations.of(connection, location) if e.nb for part in _with_assigned_lfs(connection, e)
+    ]
+
+
+def next_change(connection: Connection, location: str, controlled: str, after: int) -> int:
+    """Until when `at` gives the same."""
+    names = resources.serving(connection, location) if location.isdigit() else [location]
+    found = [
+        *(each for name in names for each in resources.of(connection, name)),
+        *(each for name in {location, controlled} for each in locations.of(connection, name)),
+    ]
+    return min((t for e in found for t in (e.valid_from, e.valid_until) if t > after), default=FOREVER)
+
+
+def around(connection: Connection, names: Collection[str]) -> set[str]:
+    """With the Marktlokationen that these locations control."""
+    column = tables.resources.c
+    served = connection.scalars(sa.select(column.malo_ids).where(bulk.among(column.location_id, names)))
+    return {*names, *(malo_id for each in served for malo_id in each.split())}
 
 
 def _is_ours(period: Resource | Location) -> bool:

@@ -1,16 +1,21 @@
 """What a confirmed configuration does from its first day to its end."""
 
+from collections.abc import Collection
+
 import msgspec
 
 from gateway.control import intake
 from gateway.market.case import Case, Run
-from gateway.market.power import configurations, invoices, schedules
+from gateway.market.due import Window, day_of, midnight
+from gateway.market.power import configurations, invoices, places, schedules
 from gateway.market.power.configurations import Configuration
 from gateway.market.steps import Market, Timer, UseCase
 from gateway.registry import settlements
 from gateway.registry.periods import FOREVER
-from protocols import times
+from protocols import times, werktage
 from protocols.edifact.market import orders, utilts
+
+NOTICE = Window(13, 3)  # of an end that we decide
 
 
 def begin(order: Case, party: str, *, is_of_lf: bool, replaces: int | None = None) -> None:
@@ -28,7 +33,7 @@ def begin(order: Case, party: str, *, is_of_lf: bool, replaces: int | None = Non
     for old in configurations.holding(order.connection, order.location, order.date):
         is_same = old.kind == it.kind and (old.party == party or it.kind == configurations.MESSPRODUKT)
         is_same &= not it.kind.startswith("values") or old.items[0].product == items[0].product
-        if is_same and old.valid_from > order.date:
+        if is_same and old.valid_from > order.date and old.case_id != replaces:
             it = msgspec.structs.replace(it, valid_until=min(it.valid_until, old.valid_from))
         elif is_same or old.case_id == replaces:
             end(order.run.case(old.case_id), order.date, f"replaced by case {order.id}")
@@ -46,6 +51,26 @@ def begin(order: Case, party: str, *, is_of_lf: bool, replaces: int | None = Non
         intake.review(order.connection, [it.location], order.now)
     if it.is_chargeable or any(each.kind in (orders.SCHALTZEIT, orders.LEISTUNGSKURVE) for each in items):
         _remind(order.open(RUNNING))
+    end_if_unserved(order)
+
+
+def end_if_unserved(order: Case) -> None:
+    """It ends when its NB or LF leaves the location or what it controls there, or when we do."""
+    it = configurations.of(order)
+    if order.role == "MSB" or it.kind == configurations.MESSPRODUKT:
+        return
+    names = {it.location}
+    if any(each.kind in configurations.CONTROLLING for each in it.items):
+        names.add(places.at(order.connection, it.location, it.valid_from).controlled or it.location)
+    until = min(places.served_until(order.connection, each, it.party, it.valid_from) for each in names)
+    if until < it.valid_until:
+        case = order.open(order.run.use_cases["termination"], date=midnight(day_of(until)))
+        end_by_us(case, "the master data say so")
+
+
+def end_by_us(case: Case, why: str) -> None:
+    end(case.parent, case.date, f"{why}, in case {case.id}")
+    case.remind("tell the partners", midnight(werktage.shifted(day_of(case.date), -NOTICE.earliest)))
 
 
 def end(order: Case, at: int, why: str) -> None:
@@ -59,6 +84,8 @@ def end(order: Case, at: int, why: str) -> None:
     for case in order.children(RUNNING.name):
         schedules.withdraw(case, at)
         _remind(case)
+    for case in invoices.beyond(order, at):
+        case.notify(f"it bills beyond the end; run `cases start invoice-storno case={case.id} reissue=yes`")
 
 
 def follow_definition(run: Run, party: str, kind: utilts.Kind, code: str) -> None:
@@ -68,8 +95,22 @@ def follow_definition(run: Run, party: str, kind: utilts.Kind, code: str) -> Non
             (configurations.KINDS[e.kind], e.definition) == (kind.name, code) for e in schedules.items(case)
         )
         if is_used and configurations.of(case.parent).valid_until > run.now:
-            schedules.withdraw(case, run.now)
-            _remind(case)
+            _plan_anew(case)
+
+
+def follow_master_data(run: Run, locations: Collection[str]) -> None:
+    """End what has lost its partner, and plan limits anew: the box or the rated power may have changed."""
+    for it in configurations.among(run.connection, places.around(run.connection, locations), run.now):
+        end_if_unserved(order := run.case(it.case_id))
+        for case in filter(schedules.items, order.children(RUNNING.name)):
+            _plan_anew(case)
+
+
+def _plan_anew(case: Case) -> None:
+    """In one go, so that the box is not released between the old limit and the new."""
+    schedules.withdraw(case, case.now)
+    case.drop("plan limits")
+    _plan(case)
 
 
 def _remind(case: Case) -> None:
@@ -79,8 +120,6 @@ def _remind(case: Case) -> None:
     billed = case.data.get("billed", it.valid_from)
     if it.is_chargeable and billed < it.valid_until:
         case.remind("bill", invoices.period_end(billed, it))
-    elif billed > it.valid_until:
-        case.notify("it has been billed beyond its new end; cancel that invoice and issue it again")
     else:
         case.drop("bill")
 

@@ -41,7 +41,7 @@ def _stretches(case: Case, item: Item, first: int, last: int) -> Iterator[Stretc
         yield Stretch(first, last, None)
         return
     last, start, value = min(last, definition.dates.get("Z35", last)), first, ""
-    for each in library.changes(definition, first, last):
+    for each in library.changes(definition, first - DAY, last):
         if each.at >= last:
             break
         if each.at > start and each.value != value:
@@ -72,13 +72,12 @@ def plan(case: Case) -> int:
     it, reached = configurations.of(case.parent), dict(case.data.get("planned", {}))
     for item in items(case):
         start = reached[item.kind] = max(reached.get(item.kind, 0), it.valid_from, case.now)
-        stretches = (
-            _stretches(case, item, start, min(start + DAY, it.valid_until)) if start < it.valid_until else ()
-        )
-        for count, each in enumerate(stretches):
+        place = places.at(case.connection, it.location, start)
+        change = places.next_change(case.connection, it.location, place.controlled, start)
+        last = min(start + DAY, it.valid_until, change)
+        for count, each in enumerate(_stretches(case, item, start, last) if start < last else ()):
             if each.start > case.now + AHEAD or count == _AT_ONCE:
                 break
-            place = places.at(case.connection, it.location, each.start)
             if (
                 each.value is None
                 or not place.resource
@@ -89,7 +88,7 @@ def plan(case: Case) -> int:
                 )
             elif (watts := _watts(item, each.value, place.facts.rated_kw)) is not None:
                 _order(case, item, place.controlled, Order(each.start, watts, each.until))
-                case.remember(controlled=place.controlled)
+                case.remember(controlled=sorted({place.controlled, *case.data.get("controlled", ())}))
             reached[item.kind] = each.until
     case.remember(planned=reached)
     return min(reached.values(), default=it.valid_until)
@@ -97,11 +96,10 @@ def plan(case: Case) -> int:
 
 def withdraw(case: Case, since: int) -> None:
     """Take back what is planned from a time on."""
-    since, location = max(since, case.now), case.data.get("controlled", "")
-    parties = {
-        each.party for each in records.open_commands(case.connection, [location]) if (each.until or 0) > since
-    }
+    since = max(since, case.now)
+    commands = records.open_commands(case.connection, case.data.get("controlled", ()))
+    held = {(e.location, e.party) for e in commands if (e.until or 0) > since}
     for item in items(case):
-        if f"{SCHEDULE}{case.id} {item.kind}" in parties:
+        for location in sorted(name for name, party in held if party == f"{SCHEDULE}{case.id} {item.kind}"):
             _order(case, item, location, Order(since, None, None))
     case.remember(planned={kind: min(time, since) for kind, time in case.data.get("planned", {}).items()})

@@ -1,13 +1,11 @@
 """A configuration ends: as ordered, by our decision, or because its NB or LF has gone (GPKE Teil 3, 1.3.5, 1.3.6)."""
 
-from collections.abc import Collection
-
 from gateway.errors import UserError
 from gateway.market import fields, trees
 from gateway.market.case import Case, Run
 from gateway.market.due import Due, Window, before, day_of, end_of, midnight, within
 from gateway.market.finders import answers, follows, location_of
-from gateway.market.power import configurations, further_msb, ordering, places, replies, running
+from gateway.market.power import configurations, further_msb, ordering, replies, running
 from gateway.market.steps import (
     Finder,
     Given,
@@ -20,13 +18,11 @@ from gateway.market.steps import (
     Timer,
     UseCase,
 )
-from gateway.market.tables import configurations as table
-from gateway.store import bulk
 from protocols import times, werktage
 from protocols.edifact.market import reports
 from protocols.edifact.market.document import Document
 
-ORDERED, PASSED_ON, OWN = Window(14, 4), Window(14, 3), Window(13, 3)
+ORDERED, PASSED_ON, OWN = Window(14, 4), Window(14, 3), running.NOTICE
 
 
 def _order(case: Case) -> Case:
@@ -64,8 +60,19 @@ def _on_order(case: Case, document: Document) -> None:
     if code != "A03":
         case.close(f"refused with {code}")
         return
+    if it.valid_until == case.date and _is_settled(case):
+        case.close("ended")
+        return
     running.end(order, case.date, f"ordered in case {case.id}")
     _tell_the_others(case)
+
+
+def _is_settled(case: Case) -> bool:
+    """Whether all have been told of this end already, in another case."""
+    order = _order(case)
+    parents = (order, *order.children(ordering.AT_FURTHER_MSB.name))
+    others = (each for parent in parents for each in case.run.find(parent_id=parent.id, date=case.date))
+    return any(each.outcome == "ended" for each in others)
 
 
 def _tell_the_others(case: Case) -> None:
@@ -73,7 +80,7 @@ def _tell_the_others(case: Case) -> None:
     if case.use_case is BY_US or case.partner != order.partner:
         case.send(replies.status("21044", ordering.order_of(order), reports.ENDED, case.date), order.partner)
     for each in order.children(ordering.AT_FURTHER_MSB.name):
-        if each.outcome == ordering.CONFIRMED and each is not case.parent:
+        if each.outcome == ordering.CONFIRMED:
             _order_end(case.open(AT_ANOTHER_MSB, each.partner, each.location), each)
     case.set(outcome="ended")
     if configurations.of(order).needs_gwa:
@@ -127,18 +134,15 @@ def _check(case: Case, use_case: UseCase, window: Window) -> None:
 
 def _start_own(case: Case, _: Given) -> None:
     _check(case, ordering.CONFIGURATION, OWN)
-    _end_by_us(case, "our decision")
-
-
-def _end_by_us(case: Case, why: str) -> None:
-    running.end(case.parent, case.date, f"{why}, in case {case.id}")
-    case.remind("tell the partners", midnight(werktage.shifted(day_of(case.date), -OWN.earliest)))
+    running.end_by_us(case, "our decision")
 
 
 def _tell_unless_overtaken(case: Case) -> None:
     it = configurations.of(case.parent)
     if it.valid_until < max(case.date, it.valid_from):
         case.close("it ends earlier")
+    elif _is_settled(case):
+        case.close("its end has been ordered")
     else:
         _tell_the_others(case)
 
@@ -146,18 +150,6 @@ def _tell_unless_overtaken(case: Case) -> None:
 def _start_as_further(case: Case, _: Given) -> None:
     _check(case, further_msb.AS_FURTHER_MSB, ORDERED)
     case.remind("order the end", midnight(werktage.shifted(day_of(case.date), -ORDERED.earliest)))
-
-
-def review(run: Run, locations: Collection[str]) -> None:
-    """End the configurations of an NB or LF that is there no longer, and those of locations that we have lost."""
-    for it in configurations.select(
-        run.connection, bulk.among(table.c.location, locations), table.c.valid_until > run.now
-    ):
-        order = run.case(it.case_id)
-        if order.use_case is ordering.CONFIGURATION and it.kind != configurations.MESSPRODUKT:
-            end = places.served_until(run.connection, it.location, it.party, it.valid_from)
-            if end < it.valid_until:
-                _end_by_us(order.open(BY_US, date=midnight(day_of(end))), "the master data have changed")
 
 
 _TAKE_DOWN = Task(
