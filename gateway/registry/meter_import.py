@@ -7,6 +7,7 @@ from functools import lru_cache
 from itertools import pairwise
 from typing import NamedTuple
 
+import msgspec
 from sqlalchemy import Connection
 
 from gateway.registry import factors, meters, partners, periods, settlements, sheet
@@ -120,6 +121,7 @@ class MeterImport:
         partners.refuse_misfits(connection, self._named_partners())
         stored = meters.by_meter(connection, {meter for meter, _ in self._rows})
         settled = self._keep_to_settlements(connection)
+        self._keep_settled_ends(stored, settled)
         changes = []
         for (meter, code), rows in self._rows.items():
             # Another channel is another spelling of a register, unless the file has both.
@@ -132,7 +134,10 @@ class MeterImport:
             if before and before.obis != code:
                 stored[meter].remove(before)
             old = before.assignments if before else []
-            after = Series(before.id if before else 0, meter, code, periods.overlay(old, list(rows)))
+            here = [it for each in old for it in settled.get(each.melo_id, ())] if settled else []
+            gone = settlements.cut_off(old, rows, here) if here else ()
+            kept = [each for each in old if each not in gone] if gone else old
+            after = Series(before.id if before else 0, meter, code, periods.overlay(kept, list(rows)))
             after.events = before.events if before else None
             if self.summary.count(f"{meter} {code}", before, after):
                 changes.append(Change(before, after))
@@ -152,15 +157,45 @@ class MeterImport:
             self._rows[key] = {}
             for assignment, number in rows.items():
                 here = settled.get(assignment.melo_id, [])
-                self._rows[key] |= dict.fromkeys(settlements.enforce([assignment], here), number)
+                kept = settlements.enforce([assignment], here)
+                self._rows[key] |= dict.fromkeys(kept, number)
                 self.summary.warnings += [
                     f"row {number} differs from what case {each.case_id} has settled ({each.kind}), which stays"
                     for each in here
-                    if settlements.enforce([assignment], [each]) != [assignment]
+                    if kept != [assignment] != settlements.enforce([assignment], [each])
                 ]
             if not self._rows[key]:
                 del self._rows[key]
         return settled
+
+    def _keep_settled_ends(
+        self, stored: dict[str, list[Series]], settled: dict[str, list[settlements.Settlement]]
+    ) -> None:
+        """An ERP knows the planned day, but not that the change came later. Another row may take the time over."""
+        latest: dict[str, int] = {}
+        for each in (each for rows in self._rows.values() for each in rows) if settled else ():
+            latest[each.melo_id] = max(latest.get(each.melo_id, 0), each.valid_from)
+        for (meter, code), rows in self._rows.items() if settled else ():
+            for row in [e for e in rows if e.melo_id in settled and latest[e.melo_id] < e.valid_until]:
+                before = meters.register(stored.get(meter, []), code)
+                ends = [
+                    e.valid_until
+                    for e in (before.assignments if before else ())
+                    if e.valid_from == row.valid_from
+                ]
+                for it in settled[row.melo_id]:
+                    if (
+                        it.kind == settlements.Kind.NOT_OURS
+                        and row.valid_until < it.valid_from
+                        and it.valid_from in ends
+                    ):
+                        rows[msgspec.structs.replace(row, valid_until=it.valid_from)] = number = rows.pop(row)
+                        self.summary.warnings.append(
+                            f"row {number} ends before {times.shown(it.valid_from)}, "
+                            f"which case {it.case_id} has settled "
+                            "and which stays; if the meter was changed, give the next one in the same file"
+                        )
+                        break
 
     def _note_moved_edges(
         self,

@@ -1,7 +1,8 @@
 """What market processes have settled. It is kept apart from imported master data, so that no import can undo it."""
 
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from enum import StrEnum
+from itertools import pairwise
 
 import msgspec
 import sqlalchemy as sa
@@ -17,7 +18,7 @@ from gateway.store import bulk
 class Kind(StrEnum):
     PERMISSION = "steuererlaubnis"  # the value is the party
     LF = "lf"  # of a Marktlokation. An imported period that starts later overrides it
-    TURNUS = "turnus"  # MMDD, likewise
+    TURNUS = "turnus"  # MMDD
     NOT_OURS = "not-ours"  # another MSB operates the Messlokation, or none
     HANDOVER = "handover"  # another may have begun to, so no values are estimated
     FAULT = "fault"  # the value is the reason of the substitutes
@@ -59,28 +60,59 @@ def listing(connection: Connection, case_id: int | None = None) -> Iterator[Sett
         yield Settlement(start, until, location, kind, case, value)
 
 
-def enforce(assignments: Iterable[Assignment], settled: Iterable[Settlement]) -> list[Assignment]:
-    """The assignments as they are once the settlements about their Messlokationen hold."""
-    found = list(assignments)
-    for each in settled:
-        before, found = found, []
-        for old in before:
-            if old.melo_id != each.location or not old.overlaps(each):
-                found.append(old)
-            elif each.kind == Kind.NOT_OURS:
-                found += periods.uncovered(old, [each])
-            elif each.kind == Kind.TURNUS and old.valid_from <= each.valid_from:
-                month, day = int(each.value[:2]), int(each.value[2:])
-                is_same = (old.turnus_month, old.turnus_day) == (month, day)
-                for part in [old] if is_same else periods.cut(old, [each.valid_from]):
-                    is_later = part.valid_from == each.valid_from
-                    found.append(
-                        msgspec.structs.replace(part, turnus_month=month, turnus_day=day)
-                        if is_later
-                        else part
-                    )
-            else:
-                found.append(old)
+def enforce(assignments: Iterable[Assignment], settled: Sequence[Settlement]) -> list[Assignment]:
+    """The assignments as they are once the settlements about their Messlokationen hold, which `of` has ordered."""
+    found: list[Assignment] = []
+    for old in assignments:
+        here = [each for each in settled if each.location == old.melo_id]
+        parts = [old]
+        for each in here:
+            if each.kind == Kind.NOT_OURS:
+                parts = (
+                    [rest for part in parts for rest in periods.uncovered(part, [each])]
+                    if old.overlaps(each)
+                    else parts
+                )
+        turnus = [each for each in here if each.kind == Kind.TURNUS]
+        found += (piece for part in parts for piece in _with_turnus(part, turnus))
+    return found
+
+
+def _with_turnus(whole: Assignment, settled: Sequence[Settlement]) -> list[Assignment]:
+    """It is cut only where the Turnus changes."""
+    found: list[Assignment] = []
+    for part in periods.cut(
+        whole, (edge for each in settled for edge in (each.valid_from, each.valid_until))
+    ):
+        anchors = [(int(each.value[:2]), int(each.value[2:])) for each in settled if each.overlaps(part)]
+        month, day = anchors[-1] if anchors else (part.turnus_month, part.turnus_day)
+        is_same = bool(found) and (found[-1].turnus_month, found[-1].turnus_day) == (month, day)
+        start = found.pop().valid_from if is_same else part.valid_from
+        found.append(msgspec.structs.replace(part, valid_from=start, turnus_month=month, turnus_day=day))
+    return found
+
+
+def cut_off(
+    stored: Sequence[Assignment], rows: Iterable[Assignment], settled: Sequence[Settlement]
+) -> list[Assignment]:
+    """The later pieces that a Turnus has made of a period, where a row ends that period before them."""
+    edges, found = {each.valid_from for each in settled if each.kind == Kind.TURNUS}, []
+    for row in rows if edges else ():
+        pieces = [each for each in stored if each.valid_from >= row.valid_from]
+        if not pieces or pieces[0].valid_from != row.valid_from or pieces[0].valid_until <= row.valid_until:
+            continue
+        for one, other in pairwise(pieces):
+            same = {
+                name: getattr(other, name)
+                for name in ("valid_from", "valid_until", "turnus_month", "turnus_day")
+            }
+            if (
+                one.valid_until != other.valid_from
+                or other.valid_from not in edges
+                or msgspec.structs.replace(one, **same) != other
+            ):
+                break
+            found.append(other)
     return found
 
 

@@ -183,13 +183,13 @@ def test_we_report_a_failure_or_miss_the_deadline(newcomer):
     assert (newcomer.case("beginn")["outcome"], newcomer.alarms()) == ("failed", ["case-notice"])
 
 
-def offer(desk, use_case="beginn"):
+def offer(desk, use_case="beginn", price="84.03", feature="Z07", device=None):
     [request] = desk.act(use_case, "takeover", date="01.03.2027")
     items = [
         Item(
             articles=["9990001000649"],
-            price="84.03",
-            device=replace(DEVICE, built="2021", calibrated_until="2029"),
+            price=price,
+            device=device or replace(DEVICE, built="2021", calibrated_until="2029"),
         )
     ]
     desk.hear(
@@ -197,19 +197,20 @@ def offer(desk, use_case="beginn"):
         "15001",
         location=MELO,
         dates={"76": DATE},
-        features=["Z07"],
+        features=[feature],
         refs={"AAV": request.number},
+        is_valid=not device,
         items=items,
     )
 
 
-def confirm(desk, order, pid="19001"):
+def confirm(desk, order, pid="19001", date=DATE):
     code, codes = ("Z13", "G_0061") if pid == "19001" else ("5", "G_0074")
     desk.hear(
         OTHER_MSB,
         pid,
         purpose="Z10",
-        dates={"203": DATE},
+        dates={"203": date},
         refs={"ON": order.number},
         codes=[code],
         code_list=codes,
@@ -376,3 +377,143 @@ def test_another_msbs_anmeldung_aborts_a_verpflichtung(gmsb):
         {"closed"},
         "aborted",
     )
+
+
+def test_an_imported_meter_does_not_become_ours_when_the_change_fails(newcomer):
+    register(newcomer)
+    newcomer.load("meters", data.meter(meter_id=NEW, valid_from="2027-03-01", size="G25", digits=6))
+    newcomer.act("beginn", "failed")
+    register(newcomer)
+    exchange(newcomer)
+    assert newcomer.send(*hourly(DATE + 6 * HOUR, 1), meter=NEW) == {"not-assigned": 1}
+    newcomer.act("exchange", "installed", time="01.03.2027 11:00", meter=NEW)
+    assert (periods(newcomer), newcomer.rejects()) == ([("2027-03-01T10:00:00Z", None)], [])
+
+
+def test_a_refused_anmeldung_leaves_a_meter_that_we_operate_alone(gas):
+    [it] = gas.open("beginn", location=MELO, partner=NB, date="01.03.2027")
+    said = {"codes": ["Z09"], "code_list": "G_0053", "refs": {"TN": it.transaction}}
+    gas.hear(NB, "44044", location=MELO, reason="E03", **said)
+    assert periods(gas, METER) == [("2026-01-01T05:00:00Z", None)]
+
+
+def test_ways_that_are_not_taken_are_closed(newcomer):
+    desk = newcomer
+    register(desk)
+    offer(desk)
+    desk.act("beginn", "exchange", time="02.03.2027 11:00")
+    exchange(desk)
+    desk.act("exchange", "installed", time="01.03.2027 11:00", **INSTALLED)
+    assert [each["use_case"] for each in desk.cases() if each["state"] != "closed"] == [
+        "meter-change",
+        "beginn",
+    ]
+
+
+def test_no_eigenausbau_is_no_refusal_under_either_pid(newcomer):
+    register(newcomer)
+    [intent] = newcomer.act("beginn", "exchange", time="01.03.2027 11:00")
+    said = {"refs": {"ON": intent.number}, "codes": ["ZB5"], "code_list": "G_0060"}
+    newcomer.hear(OTHER_MSB, "19016", purpose="Z13", is_valid=False, **said)
+    assert newcomer.case("exchange")["next"] == "exchange it"
+
+
+def test_we_remove_the_meter_of_an_old_msb_that_does_not_come(newcomer):
+    register(newcomer)
+    exchange(newcomer, "ZB4")
+    sent = newcomer.act(
+        "exchange", "installed", time="01.03.2027 11:00", removed="01.03.2027 10:20", **INSTALLED
+    )
+    assert brief(sent)[:2] == ["21010", "21036"]
+
+
+def test_an_installation_tells_the_old_msb_its_hour(newcomer):
+    register(newcomer)
+    newcomer.until("01.03.2027 12:00")
+    sent = newcomer.act("beginn", "install", time="01.03.2027 11:00", **INSTALLED)
+    assert [(e.recipient, e.dates["293"]) for e in sent[:2]] == [(OTHER_MSB, DATE + 5 * HOUR), (NB, DATE)]
+
+
+def test_a_takeover_begins_on_the_day_that_the_old_msb_confirms(newcomer):
+    desk = newcomer
+    register(desk)
+    offer(desk, price="1", device=replace(DEVICE, number="", built="2021", calibrated_until="2029"))
+    confirm(desk, desk.act("takeover", "order")[0], date=gas_day("03.03.2027"))
+    desk.act("takeover", "ready", gateway=GATEWAY, metering="slp")
+    assert (periods(desk, METER), desk.alarms()) == ([("2027-03-03T05:00:00Z", None)], ["case-notice"])
+
+
+def test_the_turnus_of_the_confirmation_outlasts_an_import(taken_over):
+    row = data.meter(valid_from="2027-03-01", metering="SLP")
+    assert "(turnus), which stays" in taken_over.load("meters", row).err
+    assert [(each.turnus_month, each.turnus_day) for each in taken_over.assignments()] == [(3, 15)]
+
+
+def bill(desk, amount, days="", **dates):
+    it = invoice(desk)
+    dates = {key[1:]: gas_day(each) for key, each in dates.items()}
+    it.items = [replace(it.items[0], amount=amount, days=days, dates=dates)]
+    it.dates, it.amounts = dates | {"265": day("01.07.2027")}, invoicing.totals([Item(price=amount)], "19")
+    return " ".join(brief(desk.hear(OTHER_MSB, "31003", document=it, is_valid=False)))
+
+
+def test_a_meter_is_paid_for_once(taken_over):
+    assert bill(taken_over, "168.06", "2", _203="01.03.2027") == "33002 5"
+    assert [bill(taken_over, "84.03", _203=each) for each in ("01.03.2027", "02.03.2027")] == ["", "33002 53"]
+
+
+def test_each_day_of_a_rent_is_paid_for_once(newcomer):
+    desk = newcomer
+    register(desk)
+    offer(desk, feature="Z08")
+    [desk.order] = desk.act("takeover", "order")
+    confirm(desk, desk.order)
+    march = {"_155": "01.03.2027", "_156": "01.04.2027"}
+    assert bill(desk, "3361.20", "40", **march) == "33002 5"
+    assert bill(desk, "84.03", _203="01.03.2027") == "33002 9"
+    assert bill(desk, "2604.93", "1", **march) == ""  # one month
+    assert bill(desk, "168.06", "2", _155="31.03.2027", _156="02.04.2027") == "33002 53"
+    assert bill(desk, "84.03", "1", _155="01.04.2027", _156="02.04.2027") == ""
+
+
+def test_the_nb_repeats_its_demand_and_confirms_the_takeover(gmsb):
+    ask(gmsb, "Z40")
+    ask(gmsb, "Z40")
+    gmsb.until("24.02.2027")
+    assert gmsb.overdue() == [("verpflichtung", "carry it out")]
+    gmsb.until("01.03.2027 12:00")
+    _, report, _ = gmsb.act("verpflichtung", "install", time="01.03.2027 11:00", **INSTALLED)
+    assert (conclude(gmsb, report), gmsb.errors, gmsb.alarms()) == ([], [], [])
+
+
+def test_an_anmeldung_is_taken_back_after_the_takeover_was_agreed(newcomer):
+    desk = newcomer
+    register(desk)
+    offer(desk)
+    confirm(desk, desk.act("takeover", "order")[0])
+    desk.act("takeover", "ready", gateway=GATEWAY, metering="rlm")
+    [it] = desk.open("stornierung", case=desk.case("beginn")["id"])
+    said = {"codes": ["E15"], "code_list": "G_0004", "refs": {"TN": it.transaction}}
+    desk.hear(NB, "44023", purpose="E01", reason="E05", **said)
+    assert desk.until("02.03.2027") == []
+    desk.send(*hourly(DATE, 1, 2))
+    desk.watch(HOUR)
+    assert (desk.forward(), desk.alarms()) == ([], [])
+
+
+@pytest.mark.parametrize("metering", ["RLM", "SLP"])
+def test_nothing_is_owed_for_a_meter_that_never_became_ours(newcomer, metering):
+    desk = newcomer
+    register(desk)
+    desk.load(
+        "meters", data.meter(meter_id=NEW, valid_from="2027-03-01", metering=metering, size="G25", digits=6)
+    )
+    desk.act("beginn", "failed")
+    register(desk)
+    desk.until("02.03.2027")
+    assert (desk.send(*hourly(DATE, 1, 2), meter=NEW), desk.forward()) == ({"not-assigned": 2}, [])
+    desk.watch(HOUR)
+    desk.watch_deadlines(HOUR)
+    assert (desk.gaps(), [each["duty"] for each in desk.deadlines()]) == ([], ["carry it out"])
+    desk.act("beginn", "install", time="26.02.2027 11:00", meter=NEW)
+    assert periods(desk) == [("2027-02-26T10:00:00Z", None)]

@@ -94,7 +94,8 @@ def test_an_import_does_not_undo_an_end_until_the_operator_says_so(gas):
     row = data.meter(size="G25", digits=6)
     result = gas.load("meters", row)
     assert ("has settled (not-ours), which stays" in result.err, "1 unchanged" in result.out) == (True, True)
-    assert "no longer lasts until 10.02.2027" in gas.load("meters", row | {"valid_until": "2027-02-01"}).err
+    assert "ends before 10.02.2027" in gas.load("meters", row | {"valid_until": "2027-02-01"}).err
+    assert end(gas) == gas_day("10.02.2027")
     gas.load("meters", row | {"lf": data.LF})
     assert (end(gas), gas.assignments()[0].lf) == (gas_day("10.02.2027"), data.LF)
     gas.start_case("release", location=MELO)
@@ -304,3 +305,231 @@ def test_if_nothing_is_heard_the_operator_asks(gas):
     gas.until("19.03.2027")
     gas.act("beginn-as-old", "changed", date="02.03.2027")
     assert end(gas) == gas_day("02.03.2027")
+
+
+def spans(desk, meter=METER):
+    return [(each.valid_from, each.valid_until) for each in desk.assignments(meter)]
+
+
+def exchanged(desk, time=DATE + 5 * HOUR):
+    return desk.hear(OTHER_MSB, "21010", location=MELO, status="Z14", dates={"293": time})
+
+
+def fail(desk):
+    desk.hear(NB, "21013", location=MELO, status="Z13", codes=["E17"])
+
+
+def sell(desk):
+    ask_for_offer(desk)
+    take(desk, desk.act("takeover-as-old", "sell", price="1")[0])
+
+
+def shut_down(desk, date, **more):
+    desk.hear(NB, "44183", purpose="E02", location=MELO, reason="Z33", dates={"93": date}, **more)
+    return desk.errors
+
+
+def cancel_abmeldung(desk):
+    [it] = desk.open("stornierung", case=desk.case("ende")["id"])
+    said = {"codes": ["E15"], "code_list": "G_0004", "refs": {"TN": it.transaction}}
+    desk.hear(NB, "44023", purpose="E02", reason="E05", **said)
+
+
+@pytest.mark.parametrize("split", ["01.03.2027", "01.04.2027"])
+def test_periods_after_an_end_go_and_come_back_as_they_were(gas, split):
+    gas.load("meters", data.meter(valid_from=split, lf=data.LF))
+    before = gas.assignments()
+    abmeldung(gas)()
+    assert spans(gas) == [(before[0].valid_from, DATE)]
+    cancel_abmeldung(gas)
+    assert gas.assignments() == before
+
+
+def test_our_own_change_of_meters_on_the_day_of_an_end_survives_it(gas):
+    new = data.meter_id(1)
+    gas.load(
+        "meters", data.meter(valid_until="2027-03-01"), data.meter(meter_id=new, valid_from="2027-03-01")
+    )
+    abmeldung(gas)()
+    prolong(gas, "15.03.2027")
+    assert (end(gas), spans(gas, new)) == (DATE, [(DATE, gas_day("15.03.2027"))])
+
+
+def test_a_weiterverpflichtung_outlasts_an_imported_end(gas):
+    gas.load("meters", data.meter(valid_until="2027-03-01"))
+    abmeldung(gas)()
+    prolong(gas, "15.03.2027")
+    assert end(gas) == gas_day("15.03.2027")
+
+
+@pytest.mark.parametrize("successor", ["gMSB", "announced"])
+def test_our_hours_go_on_until_an_exchange_after_the_planned_day(gas, successor):
+    if successor == "gMSB":
+        abmeldung(gas)()
+    else:
+        gas.load("meters", data.meter(valid_until="2027-03-01"))
+        announce(gas)
+    intend(gas, time := day("15.03.2027 11:00"))
+    assert (end(gas), brief(intend(gas, day("16.03.2027 11:00")))) == (gas_day("16.03.2027"), ["19016 E17"])
+    gas.until("15.03.2027 13:00")
+    exchanged(gas, time + HOUR)
+    assert end(gas) == time + HOUR
+
+
+def test_the_nb_is_quicker_than_the_new_msb(gas):
+    announce(gas)
+    intend(gas)
+    gas.until("01.03.2027 13:00")
+    assign(gas)
+    assert end(gas) == DATE + 5 * HOUR
+    exchanged(gas, DATE + 6 * HOUR)
+    assert end(gas) == DATE + 6 * HOUR
+    exchanged(gas, DATE - 20 * HOUR)
+    assert (end(gas), gas.alarms()) == (DATE + 6 * HOUR, ["case-notice"])
+
+
+def test_no_later_message_brings_back_a_messlokation_that_we_have_left(gas):
+    announce(gas)
+    assign(gas)
+    gas.until("01.06.2027 12:00")
+    later = gas_day("01.06.2027")
+    assign(gas, later)
+    assert (shut_down(gas, later), exchanged(gas, later), gas.errors) == (["Z18"], [], ["Z41"])
+    assert (end(gas), "case-notice" in gas.alarms()) == (DATE, False)
+
+
+def test_a_stilllegung_has_no_successor_and_no_abmeldung_moves_it(gas):
+    confirm = abmeldung(gas, "01.06.2027")
+    shut_down(gas, day("01.03.2027"), is_valid=False)  # midnight stands for 06:00
+    confirm()
+    assert (end(gas), brief(intend(gas))) == (DATE, ["19016 Z07"])
+    assert (shut_down(gas, later := gas_day("03.03.2027")), end(gas)) == ([], later)
+
+
+def test_when_an_overtaking_change_fails_the_abmeldung_holds_again(gas):
+    abmeldung(gas, "01.06.2027")()
+    announce(gas)
+    sell(gas)
+    assert end(gas) == DATE
+    fail(gas)
+    assert end(gas) == gas_day("01.06.2027")
+
+
+def test_another_successor_undoes_what_was_agreed_with_the_first(gas):
+    announce(gas)
+    sell(gas)
+    later = gas_day("01.04.2027")
+    gas.hear(NB, "21007", location=MELO, status="209", dates={"76": later}, parties={"DEB": THIRD_MSB})
+    assert (end(gas), gas.until("02.03.2027")) == (FOREVER, [])
+
+
+def test_an_invoice_for_a_change_that_has_failed_is_pointed_out(gas):
+    announce(gas)
+    sell(gas)
+    assert brief(gas.until("16.03.2027")) == ["31003"]
+    fail(gas)
+    assert "this invoice stands" in gas.show("service-invoice")["events"][-1]["text"]
+
+
+def test_a_cancelled_invoice_can_be_issued_again_once(gas):
+    announce(gas)
+    sell(gas)
+    gas.until("02.03.2027")
+    again = {"case": gas.case("service-invoice")["id"], "article": "9990001000649", "price": "2"}
+    assert "is billed in case" in gas.try_start("service-invoice", **again).err
+    gas.open("service-invoice-storno", case=again["case"])
+    assert [each.amounts["9"] for each in gas.open("service-invoice", **again)] == ["2.38"]
+    assert "is billed in case" in gas.try_start("service-invoice", **again).err
+
+
+def test_the_order_names_the_day_of_a_takeover(gas):
+    announce(gas)
+    ask_for_offer(gas, gas_day("03.03.2027"))
+    [answer] = take(gas, gas.act("takeover-as-old", "sell", price="1")[0])
+    assert answer.dates["203"] == end(gas) == DATE
+
+
+def test_an_exchange_of_other_devices_leaves_the_day_of_the_takeover(gas):
+    announce(gas)
+    sell(gas)
+    time, items = day("03.03.2027 11:00"), [Item(feature="Z26", device=Device("M1"))]
+    gas.hear(OTHER_MSB, "17009", location=MELO, dates={"203": time}, features=["Z59"], items=items)
+    gas.until("03.03.2027 12:00")
+    exchanged(gas, time)
+    assert end(gas) == DATE
+
+
+def test_a_stornierung_takes_the_weiterverpflichtung_with_it(gas):
+    abmeldung(gas)()
+    prolong(gas, "15.03.2027")
+    cancel_abmeldung(gas)
+    gas.until("16.03.2027")
+    assert (end(gas), gas.cases("service-invoice")) == (FOREVER, [])
+
+
+def billed_days(desk):
+    found = desk.cases("service-invoice")
+    desk.sent()
+    for each in found:
+        desk.try_answer(each["id"], "bill", article="9990001000821", price="1")
+    return sorted(int(each.items[0].days) for each in desk.sent())
+
+
+def test_each_day_of_continued_operation_is_billed_once_and_from_its_real_end(gas):
+    abmeldung(gas, reason="move")()
+    prolong(gas, "01.04.2027")
+    announce(gas, gas_day("06.04.2027"))
+    prolong(gas, "01.06.2027")
+    assign(gas, gas_day("06.04.2027"))
+    gas.until("07.04.2027")
+    assert (gas.case("service-invoice")["due"], billed_days(gas)) == ("2027-05-04T21:59:59Z", [5, 31])
+
+
+def test_a_weiterverpflichtung_does_not_end_before_the_abmeldung(gas):
+    abmeldung(gas)()
+    assert (prolong(gas, "01.02.2027"), end(gas)) == ([("Z14", DATE)], DATE)
+
+
+def test_hours_that_went_out_before_we_learnt_of_the_change_are_pointed_out(gas):
+    announce(gas)
+    gas.until("01.03.2027 09:00")
+    gas.send(*hourly(DATE, 1, 2))
+    gas.forward()
+    assign(gas)
+    assert gas.alarms() == ["case-notice"]
+
+
+@pytest.mark.parametrize("metering", ["RLM", "SLP"])
+def test_the_removal_reading_goes_out_beside_another_of_that_day(gas, metering):
+    gas.load("meters", data.meter(metering=metering))
+    announce(gas)
+    intend(gas)
+    asked = [Item(details=["IMD++Z48"], dates={"7": DATE})]
+    gas.hear(NB, "17004", location=MELO, features=["Z13"], items=asked)
+    gas.until("01.03.2027 12:00")
+    gas.send(*hourly(DATE, 0, 1, 2, 3, 4, 5))
+    exchanged(gas)
+    gas.forward()
+    held = gas.holdings(NB).readings.values()
+    assert [(each.changed_at, each.amount) for each in held] == [(None, "0"), (DATE + 5 * HOUR, "5")]
+
+
+def test_a_change_of_meters_can_be_imported_before_a_settled_end(gas):
+    abmeldung(gas)()
+    new = data.meter_id(1)
+    gas.load(
+        "meters", data.meter(valid_until="2027-02-01"), data.meter(meter_id=new, valid_from="2027-02-01")
+    )
+    assert (end(gas), spans(gas, new)) == (gas_day("01.02.2027"), [(gas_day("01.02.2027"), DATE)])
+    cancel_abmeldung(gas)
+    assert (end(gas), spans(gas, new)) == (gas_day("01.02.2027"), [(gas_day("01.02.2027"), FOREVER)])
+
+
+def test_a_payment_advice_and_the_answer_to_a_stornierung_are_late(gas):
+    abmeldung(gas, "01.06.2027")()
+    gas.open("stornierung", case=gas.case("ende")["id"])
+    announce(gas)
+    sell(gas)
+    gas.until("01.03.2027 06:00")
+    gas.until("25.03.2027")
+    assert gas.overdue() == [("service-invoice", "payment advice"), ("stornierung", "answer")]

@@ -5,9 +5,11 @@ from gateway.market import fields
 from gateway.market.case import Case, Event, Run, Wait
 from gateway.market.due import AT_ONCE, NONE, Due, Window, after, day_of, end_of, within
 from gateway.market.finders import AT_LOCATION, answers, location_of, opens
-from gateway.market.gas import completion, exchange, places, succession, takeover, tenure
+from gateway.market.gas import completion, dates, exchange, places, takeover, tenure
 from gateway.market.gas.completion import CARRY_OUT
 from gateway.market.steps import Given, Market, Ours, RefusedError, Start, Task, Theirs, Timer, UseCase
+from gateway.market.tables import cases
+from gateway.registry import settlements
 from gateway.values.exchanges import EXCHANGE
 from protocols import gasday, ids
 from protocols.edifact.market import reports, utilmd
@@ -37,14 +39,14 @@ def _register(case: Case, given: Given) -> None:
 def _on_answer(case: Case, answer: Document) -> None:
     places.learn(case, answer)
     if answer.pid == "44044":
-        case.close(f"refused with {answer.code}")
+        _abandon(case, f"refused with {answer.code}")
         case.notify(f"the NB has refused our Anmeldung with {answer.code}")
     else:
         _prepare(case, answer)
 
 
 def _prepare(case: Case, said: Document) -> None:
-    case.set(date=said.date("76"))
+    case.set(date=dates.day(said, "76"))
     old = said.parties.get(utilmd.OLD_MSB)
     case.expect(CARRY_OUT, f"the old MSB is {old}" if old else "there is no old MSB, so install a meter")
 
@@ -56,9 +58,11 @@ def _carry_out(case: Case, given: Given) -> None:
         _abandon(case, "failed")
         case.expect("Zuordnung")
         return
-    if not succession.in_corridor(time := given.get("time") or given["date"], case.date):
-        raise UserError(f"it must lie within {succession.CORRIDOR} Werktage of {day_of(case.date):%d.%m.%Y}")
+    if not dates.in_corridor(time := given.get("time") or given["date"], case.date):
+        raise UserError(f"it must lie within {dates.CORRIDOR} Werktage of {day_of(case.date):%d.%m.%Y}")
     if choice == "install":
+        if old and completion.meters_of(case) and case.run.role_of(old) == "MSB":
+            case.remember(untold=old)
         completion.complete(case, time, EXCHANGE, completion.new_meter(given), given)
         return
     if not old:
@@ -69,6 +73,7 @@ def _carry_out(case: Case, given: Given) -> None:
         _REPORT.of(case),
         f"the {choice} has a case of its own; answer here only to go another way",
     )
+    completion.close_ways(case, "replaced", choice)
     if choice == "exchange":
         exchange.announce(case.open(exchange.AS_NEW, old, date=time))
     else:
@@ -76,16 +81,29 @@ def _carry_out(case: Case, given: Given) -> None:
 
 
 def _abandon(case: Case, outcome: str) -> None:
-    for each in (*case.children(exchange.AS_NEW.name), *case.children(takeover.AS_NEW.name)):
-        if each.state != "closed":
-            each.close(f"case {case.id} is over")
+    completion.close_ways(case, f"case {case.id} is over")
     _undo(case)
     case.close(outcome)
 
 
 def _undo(case: Case) -> None:
+    """A meter that was imported for the time after the Anmeldung does not become ours either."""
+    here = (each for _, each in places.registers(case.connection, case.location))
+    starts = [each.valid_from for each in here if each.valid_until > max(case.opened_at, each.valid_from)]
+    settlements.end(case.connection, case.id, settlements.Kind.TURNUS)
     if "begun" in case.data:
+        tenure.owe_reading(case, case.data["begun"], None)
         tenure.end(case, case.data["begun"], None, is_final=True)
+    elif starts and min(starts) > case.opened_at and not _has_rival(case):
+        tenure.end(case, min(starts), None, is_final=True)
+
+
+def _has_rival(case: Case) -> bool:
+    """Whether another case has brought us there, or may still."""
+    found = case.run.find(cases.c.use_case.in_((BEGINN.name, OBLIGATION.name)), location=case.location)
+    return any(
+        e is not case and (e.state != "closed" or e.data.get("begun", 0) > case.opened_at) for e in found
+    )
 
 
 def _on_assignment(case: Case, answer: Document) -> None:
@@ -94,7 +112,7 @@ def _on_assignment(case: Case, answer: Document) -> None:
             case.notify(f"the NB has not assigned {case.location} to us ({answer.pid} {answer.code})")
         _abandon(case, "failed")
         return
-    if gasday.containing(date := answer.date("293")) != gasday.containing(case.data["begun"]):
+    if gasday.containing(date := dates.day(answer, "293")) != gasday.containing(case.data["begun"]):
         tenure.begin(case, date, case.data["trigger"], case.data["meter"], {})
         case.notify(
             f"the NB has assigned us from {day_of(date):%d.%m.%Y}, which is not the day that we reported"
@@ -108,7 +126,7 @@ def _identify(run: Run, document: Document) -> str:
 
 
 def _on_question(case: Case, question: Document) -> None:
-    case.set(date=question.date("76"))
+    case.set(date=dates.day(question, "76"))
     if not case.settings.is_gmsb or end_of(case.date, -_ASKED.latest) < case.run.since:
         code, why = (
             ("E17", "it has come too late") if case.settings.is_gmsb else ("Z07", "market.is_gmsb is not set")
@@ -150,6 +168,9 @@ def _on_demand(case: Case, demand: Document) -> None:
         raise RefusedError(
             "Z37", demand.pid, text="Der Empfänger ist kein grundzuständiger Messstellenbetreiber."
         )
+    for earlier in case.run.find(use_case=OBLIGATION.name, location=case.location):
+        if CARRY_OUT in earlier.waits() and not any(earlier.children(each) for each in _WAYS):
+            earlier.close(f"replaced by case {case.id}")
     _prepare(case, demand)
     case.wait(CARRY_OUT, Wait.TASK, end_of(case.date, -4), case.waits()[CARRY_OUT].detail)
 
@@ -238,6 +259,9 @@ OBLIGATION = UseCase(
         ),
         Timer("report", completion.report),
         Ours("Bestätigung der Übernahme", "NB", "21010", AT_ONCE),
+        Theirs(
+            "Zuordnung", "NB", "21012", NONE.unconfirmed, answers("ACW ADY"), _on_assignment, is_unasked=True
+        ),
     ],
     lambda case: _abandon(case, "aborted"),
 )

@@ -20,12 +20,12 @@ OPERATION = (
     Field("gateway", ids.gateway_id, f"its gateway, {_UNLESS}", False),
     fields.one_of("metering", {"rlm": RLM, "slp": SLP}).optional,
     Field("lf", ids.mp_id, "the LF, if it is to get values", False),
+    Field("obis", obis.gas_register, f"its register, {_UNLESS}", False),
 )
 NEW_METER = (
     fields.moment("time", "from when it measures; for RLM, the start of its first whole hour"),
     fields.METER,
     *OPERATION,
-    Field("obis", obis.gas_register, f"its register, {_UNLESS}", False),
     Field("size", meter_import.size, "such as G4", False),
     Field("digits", sheet.whole_number(1, 12), "before the decimal mark", False),
     Field("meter_type", locations.meter_type, "such as BGZ", False),
@@ -36,6 +36,22 @@ NEW_METER = (
 def confirmation(case: Case) -> Document:
     """What the NB has said about the Messlokation."""
     return case.message("44043 44168")
+
+
+def meters_of(case: Case) -> list[Device]:
+    """The meters that the NB knows, with those of their registers that can be read."""
+    found = [each for each in confirmation(case).devices if each.number]
+    for each in found:
+        each.registers = [code for code in each.registers if obis.is_market_reading(code)]
+    return found
+
+
+def close_ways(case: Case, outcome: str, *names: str) -> None:
+    """The exchanges and takeovers that are still open."""
+    for name in names or ("exchange", "takeover"):
+        for each in case.children(name):
+            if each.state != "closed":
+                each.close(outcome)
 
 
 def new_meter(given: Given) -> Device:
@@ -86,6 +102,9 @@ def complete(case: Case, time: int, trigger: str, device: Device, given: Given) 
         name: value for name, value in (("meter_type", device.type), ("mounting", device.mounting)) if value
     }
     locations.revise(case.connection, case.location, gasday.start_of(gasday.containing(time)), **facts)
+    if anchor := places.turnus(confirmation(case)):
+        tenure.set_turnus(case, time, anchor)
+    close_ways(case, f"case {case.id} has gone another way")
     case.remember(trigger=trigger, meter=device.number)
     case.drop(CARRY_OUT)
     case.remind("report", time)
@@ -94,6 +113,10 @@ def complete(case: Case, time: int, trigger: str, device: Device, given: Given) 
 def report(case: Case) -> None:
     time = case.data["begun"]
     day = gasday.start_of(gasday.containing(time))
+    if old := case.data.get("untold"):  # or it would stop at 06:00
+        case.send(
+            Document(pid="21010", location=case.location, status=reports.SUCCEEDED, dates={"293": time}), old
+        )
     case.send(Document(pid="21010", location=case.location, status=reports.SUCCEEDED, dates={"293": day}))
     case.open(master_data.METER_CHANGE, date=time).remind("send it", case.now)
     if case.use_case.name == "beginn":

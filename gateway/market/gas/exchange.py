@@ -8,14 +8,14 @@ from gateway.market import fields, invoicing
 from gateway.market.case import Case, Event, Run
 from gateway.market.due import AT_ONCE, Due, before, day_of, end_of, within
 from gateway.market.finders import answers, location_of
-from gateway.market.gas import completion, places, succession
+from gateway.market.gas import completion, dates, places, succession, tenure
 from gateway.market.steps import Field, Finder, Given, Market, Ours, RefusedError, Task, Theirs, UseCase
 from gateway.outbox import deliveries, receipts
 from gateway.registry import settlements
 from gateway.registry.meters import RLM
 from gateway.values import actions
 from gateway.values.exchanges import EXCHANGE
-from protocols import codes, numbers, times, werktage
+from protocols import codes, gasday, numbers, obis, times, werktage
 from protocols.edifact import mscons
 from protocols.edifact.interchange import Envelope
 from protocols.edifact.market import reports
@@ -45,7 +45,7 @@ def announce(case: Case) -> None:
 def _on_answer(case: Case, answer: Document) -> None:
     if case.outcome:
         return
-    if answer.pid == "19016":
+    if answer.pid == "19016" and answer.code != "ZB5":  # which only leaves the removal to us
         case.close(f"refused with {answer.code}")
         case.notify(f"the old MSB has refused the exchange with {answer.code}")
         return
@@ -57,18 +57,18 @@ def _on_answer(case: Case, answer: Document) -> None:
 
 def _installed(case: Case, given: Given) -> None:
     time = given["time"]
-    if time > case.now or not succession.in_corridor(time, case.parent.date):
-        raise UserError(
-            f"the time must be past, and within {succession.CORRIDOR} Werktage of the confirmed start"
-        )
+    if time > case.now or not dates.in_corridor(time, case.parent.date):
+        raise UserError(f"the time must be past, and within {dates.CORRIDOR} Werktage of the confirmed start")
     case.send(Document(pid="21010", location=case.location, status=reports.SUCCEEDED, dates={"293": time}))
     completion.complete(case.parent, time, EXCHANGE, completion.new_meter(given), given)
     is_hourly = any(each.metering == RLM for _, each in places.at(case.connection, case.location, time))
+    old = next(iter(completion.meters_of(case.parent)), None)
+    have_removed = not case.data.get("removes_itself") or given["removed"]
     if given["old_reading"]:
-        _send_reading(case, time, given["old_reading"])
-    elif not case.data.get("removes_itself") and not is_hourly:
+        _send_reading(case, time, old, given["old_reading"])
+    elif have_removed and old and not is_hourly:
         raise UserError("old_reading is needed, since we have removed the old meter")
-    elif not case.data.get("removes_itself"):
+    if have_removed and is_hourly:
         case.send(
             Document(
                 pid="21036",
@@ -81,18 +81,18 @@ def _installed(case: Case, given: Given) -> None:
     case.close("exchanged")
 
 
-def _send_reading(case: Case, time: int, value: str) -> None:
-    old = next((each for each in completion.confirmation(case.parent).devices if each.registers), None)
+def _send_reading(case: Case, time: int, old: Device | None, value: str) -> None:
+    """Where the NB has not named the old meter's register, it is taken to be that of ours."""
     if old is None:
-        raise UserError("the NB has not named the old meter's register, so its reading cannot be sent")
+        raise UserError("the NB has not named the old meter, so its reading cannot be sent")
+    ours = [series.obis for series, _ in places.at(case.connection, case.location, time)]
+    register = next(filter(obis.is_market_reading, (*old.registers, *ours)), ours[0])
     case.run.flush()  # the old MSB needs the time before the reading
     envelope = Envelope(
         case.run.own_id(Market.GAS), case.partner, deliveries.new_reference(case.now), case.now, "VL"
     )
     quantity = mscons.Quantity(time, value, codes.TRUE)
-    body = mscons.Zaehlerstand(
-        case.now // 60 * 60, case.location, old.number, old.registers[0], quantity, True
-    )
+    body = mscons.Zaehlerstand(case.now // 60 * 60, case.location, old.number, register, quantity, True)
     deliveries.add(
         case.connection,
         (case.partner, deliveries.Channel.EDIFACT),
@@ -112,9 +112,7 @@ def _on_announcement(case: Case, it: Document) -> None:
     change = succession.expected(case)
     if not change or change.successor not in ("", case.partner):
         _refuse(case, "Z07", "the NB has not announced this MSB", change.successor if change else "")
-    elif not (
-        _is_announced_in_time(case.run.since, case.date) and succession.in_corridor(case.date, change.date)
-    ):
+    elif not (_is_announced_in_time(case.run.since, case.date) and dates.in_corridor(case.date, change.date)):
         _refuse(case, "E17", f"it is less than {_NOTICE} Werktage away, or outside the corridor")
     else:
         for earlier in case.run.find(use_case=AS_OLD.name, location=case.location):
@@ -125,6 +123,10 @@ def _on_announcement(case: Case, it: Document) -> None:
             case.location, settlements.Kind.HANDOVER, case.id, case.date, case.partner
         )
         settlements.add(case.connection, handover)
+        found, until = tenure.ending(case), gasday.Period.DAY.around(case.date)[1]
+        if tenure.last(case) < until and not (found and found[1].is_final):
+            # The hours until the exchange are ours, and it may be done later in the day than announced.
+            tenure.end(case, until, None, is_final=False, can_extend=True)
         case.expect("who removes it")
         case.expect("Zeitpunkt der Übernahme")
 
@@ -170,16 +172,28 @@ def _announced(run: Run, document: Document, use_case: UseCase) -> Case:
 
 
 def _on_exchanged(case: Case, report: Document) -> None:
-    time = report.date("293")
-    if not end_of(case.date, -2 * succession.CORRIDOR - 1) < time <= case.run.since + times.HOUR:
+    time, announcement = report.date("293"), case.message("17009")
+    first, last = (end_of(announcement.date("203"), n) for n in (-2 * dates.CORRIDOR - 1, 2 * dates.CORRIDOR))
+    if not max(first, tenure.began(case)) < time <= min(last + times.DAY, case.run.since + times.HOUR):
         raise RefusedError("Z41", times.iso(time), "DTM+293")
     case.set(date=succession.first_hour(case, time))
-    succession.hand_over(case, case.date, EXCHANGE, case.partner)
+    found = tenure.ending(case)
+    is_meter_kept = "Z59" in announcement.features and all(
+        each.feature != "ZD4" for each in announcement.items
+    )
+    if is_meter_kept and found and found[1].is_final:
+        settlements.end(case.connection, case.id, settlements.Kind.HANDOVER)
+        case.note("only other devices are exchanged, so the day of the meter's takeover stays")
+    else:
+        succession.hand_over(case, case.date, EXCHANGE, case.partner)
     case.close("exchanged")
+    if removal := case.last("21036"):
+        _on_removed(case, removal)
 
 
 def _on_removed(case: Case, report: Document) -> None:
     """Until the new meter measures, the values are still ours to form."""
+    settlements.end(case.connection, case.id, settlements.Kind.FAULT)
     if (removed := report.date("293")) < case.date:
         fault = (removed, case.date, case.location, settlements.Kind.FAULT, case.id, "Z78")
         settlements.add(case.connection, settlements.Settlement(*fault))
@@ -231,7 +245,7 @@ AS_NEW = UseCase(
     ],
 )
 AS_OLD = UseCase(
-    "exchange-as-old",
+    succession.EXCHANGE_AS_OLD,
     "A6",
     "Gerätewechsel, als MSBA",
     Market.GAS,

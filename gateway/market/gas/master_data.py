@@ -6,7 +6,7 @@ from gateway.market import fields
 from gateway.market.case import Case
 from gateway.market.due import ASSUMED, NOT_FOUND, within
 from gateway.market.finders import answers
-from gateway.market.gas import places, succession, tenure
+from gateway.market.gas import dates, places, succession, tenure
 from gateway.market.steps import Field, Given, Market, Ours, Start, Theirs, Timer, UseCase
 from gateway.registry import meter_import
 from protocols import gasday
@@ -23,10 +23,10 @@ def _change(case: Case, pid: str, reason: str) -> Document:
     start = case.date
     for _, each in reversed(here):
         start = each.valid_from if each.valid_from <= start <= each.valid_until else start
-    dates = {
+    days = {
         key: gasday.start_of(gasday.containing(time)) for key, time in (("92", start), ("157", case.date))
     }
-    return Document(pid=pid, purpose="E03", location=case.location, reason=reason, dates=dates)
+    return Document(pid=pid, purpose="E03", location=case.location, reason=reason, dates=days)
 
 
 def _ask(case: Case, document: Document) -> None:
@@ -55,12 +55,12 @@ def _on_answer(case: Case, answer: Document) -> None:
 
 def _apply(case: Case, said: Document) -> None:
     """Of what the NB is responsible for, the Turnus and the MSB matter to us."""
-    since, msb = said.date("157"), said.parties.get(utilmd.MSB)
+    since, msb = dates.day(said, "157"), said.parties.get(utilmd.MSB)
     case.set(date=since)
     if said.location == case.location and (anchor := places.turnus(said)):
         tenure.set_turnus(case, since, anchor)
     if said.location == case.location and msb and msb != case.run.own_id(Market.GAS):
-        if places.registers(case.connection, case.location)[0][1].valid_from < since:
+        if max(places.registers(case.connection, case.location)[0][1].valid_from, tenure.began(case)) < since:
             succession.confirm(case, since, msb)
         else:
             case.notify(f"the NB names {msb} as the MSB from before our time there")
@@ -98,11 +98,11 @@ def _on_result(case: Case, answer: Document) -> None:
 def _on_request(case: Case, request: Document) -> None:
     """We are responsible for these data, so the answer is what we have."""
     case.set(date=request.date("157"))
-    is_about_meter, dates = request.pid in ("44147", "44148"), {"92": request.date("92"), "157": case.date}
+    is_about_meter, days = request.pid in ("44147", "44148"), {"92": request.date("92"), "157": case.date}
     time = min(
         case.date + DAY - 1, max(case.date, case.now)
     )  # a meter may have come in the course of that day
-    answer = Document(pid="44149", purpose="E03", location=case.location, reason=request.reason, dates=dates)
+    answer = Document(pid="44149", purpose="E03", location=case.location, reason=request.reason, dates=days)
     answer.codes, answer.code_list, answer.refs = ["ZG2"], "G_0044", {"TN": request.transaction}
     if is_about_meter:
         answer.devices = places.devices(case, time)

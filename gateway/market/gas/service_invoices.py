@@ -1,15 +1,18 @@
 """Invoices for continued operation, devices and extra readings, issued and received (WiM Gas 2.0, 4.7)."""
 
 from collections import Counter
+from datetime import date
 from decimal import Decimal
 
 import msgspec
+from msgspec.structs import replace
 
 from gateway.errors import UserError
 from gateway.market import fields, invoicing
 from gateway.market.case import Case, Event, Run
 from gateway.market.due import Due, after, day_of, end_of
 from gateway.market.finders import answers, follows
+from gateway.market.gas import tenure
 from gateway.market.steps import (
     Finder,
     Given,
@@ -23,9 +26,9 @@ from gateway.market.steps import (
     UseCase,
 )
 from gateway.market.tables import events
+from protocols import gasday
 from protocols.edifact.market.billing import DUE, INVOICE, NET, PAID, STORNO, TAX, TOTAL
 from protocols.edifact.market.document import Document, Item
-from protocols.times import DAY
 
 
 def open_for(service: Case, order: str, dates: dict[str, int], items: list[Item]) -> None:
@@ -42,6 +45,10 @@ def propose(service: Case, order: str, dates: dict[str, int]) -> None:
 
 
 def _start(case: Case, given: Given) -> None:
+    """For an extra reading, or in place of an invoice that has been cancelled."""
+    if case.parent.use_case is ISSUED:
+        _start_again(case, given)
+        return
     if case.parent.use_case.name != "value-request" or case.parent.outcome != "answered from the ledger":
         raise UserError(f"case {case.parent.id} is no value-request that has been answered")
     if any(
@@ -53,11 +60,28 @@ def _start(case: Case, given: Given) -> None:
     _priced(case, given)
 
 
+def _start_again(case: Case, given: Given) -> None:
+    old = case.parent
+    case.set(parent_id=old.parent_id)
+    for each in old.parent.children(ISSUED.name):
+        if each.data.get("dates") == old.data["dates"] and (
+            each.state != "closed" if not each.last("31003") else each.outcome != invoicing.CANCELLED
+        ):
+            raise UserError(f"that is billed in case {each.id}")
+    case.remember(order=old.data["order"], dates=old.data["dates"])
+    _priced(case, given)
+
+
 def _priced(case: Case, given: Given) -> None:
+    dates, found = case.data["dates"], tenure.ending(case)
+    if given.get("choice") == "bill" and found:  # the successor may have reported an earlier day since
+        dates = dates | {"156": min(dates["156"], gasday.start_of(gasday.containing(found[0].valid_from)))}
+        if dates["156"] <= dates["155"]:
+            raise UserError("our time there ended before the first of these days; answer `free`")
     if given.get("choice") == "free":
         case.close("not billed")
     else:
-        case.remember(positions=[Item(articles=[given["article"]], price=given["price"])])
+        case.remember(dates=dates, positions=[Item(articles=[given["article"]], price=given["price"])])
         _write(case)
 
 
@@ -111,6 +135,27 @@ def _earlier(case: Case, invoice: Document) -> list[Document]:
     ]
 
 
+def _days(invoice: Document, item: Item) -> tuple[date, date]:
+    """From the first day of a position up to the day after its last."""
+    found = invoice.dates | item.dates
+    first = day_of(found.get("155") or found.get("203") or invoice.date("137"))
+    return first, day_of(found["156"]) if "156" in found else first
+
+
+def _is_billed(invoice: Document, earlier: Document, *, is_rent: bool) -> bool:
+    """A device is sold once, and each day of its rent is owed once."""
+    return any(
+        one.articles == other.articles
+        and (
+            not is_rent
+            or max(_days(invoice, one)[0], _days(earlier, other)[0])
+            < min(_days(invoice, one)[1], _days(earlier, other)[1])
+        )
+        for one in invoice.items
+        for other in earlier.items
+    )
+
+
 def _fault(case: Case, invoice: Document) -> tuple[str, str] | None:
     """The first reason of list G_0084 that applies."""
     bought = msgspec.convert(case.parent.data.get("bought", []), list[Item]) * (
@@ -118,7 +163,15 @@ def _fault(case: Case, invoice: Document) -> tuple[str, str] | None:
     )
     period = {key: each for key, each in invoice.dates.items() if key in ("155", "156", "203")}
     earlier, percent = _earlier(case, invoice), next((each.vat_percent for each in invoice.items), "") or "0"
-    right = invoicing.totals(invoice.items, percent)
+    offer = case.parent.last("15001")
+    is_rent = bool(offer and "Z08" in offer.features)
+    spans = [_days(invoice, each) for each in invoice.items]
+    # The offer's price is for a day of rent, in whatever unit the invoice states the time.
+    owed = [
+        replace(each, days=str((last - first).days) * is_rent)
+        for each, (first, last) in zip(invoice.items, spans, strict=True)
+    ]
+    right = invoicing.totals(owed, percent)
     checks = (
         ("Z43", "it is dated in the future", invoice.date("137") > case.run.since + 300),
         (
@@ -131,8 +184,12 @@ def _fault(case: Case, invoice: Document) -> tuple[str, str] | None:
         (
             "Z01",
             "it begins before the takeover",
-            min(period.values(), default=case.parent.date) < end_of(case.parent.date, 0) - DAY,
+            any(
+                first < day_of(case.parent.date)
+                for first in (*map(day_of, period.values()), *(e[0] for e in spans))
+            ),
         ),
+        ("9", "a rent has no days", is_rent and any(first >= last for first, last in spans)),
         (
             "Z06",
             "we have not ordered an article",
@@ -150,17 +207,15 @@ def _fault(case: Case, invoice: Document) -> tuple[str, str] | None:
         ),
         (
             "5",
-            "a position is not its price times one device",
-            any(
-                Decimal(e.amount or 0) != invoicing.net_of(e) or Decimal(e.quantity or 1) != 1
-                for e in invoice.items
-            ),
+            "a position is not the price of one device, for its days if it is rented",
+            any(Decimal(e.amount or 0) != invoicing.net_of(e) or Decimal(e.quantity or 1) != 1 for e in owed),
         ),
         (
             "5",
             "its sums are wrong",
             any(Decimal(invoice.amount(key)) != Decimal(right[key]) for key in (NET, TAX, TOTAL, DUE)),
         ),
+        ("53", "it has been billed before", any(_is_billed(invoice, e, is_rent=is_rent) for e in earlier)),
     )
     return next(((code, why) for code, why, applies in checks if applies), None)
 
@@ -186,7 +241,12 @@ def _on_invoice(case: Case, invoice: Document) -> None:
         _judged(case, {"choice": "refuse", "code": fault[0]})
     else:
         case.note("E_2015: it agrees with the offer and the order", Event.DECIDED)
-        case.expect("pay it", f"{invoice.amount(DUE)} € for invoice {invoice.number}")
+        is_ours = case.parent.outcome in (
+            "confirmed",
+            "taken over",
+        ) and not case.parent.parent.outcome.startswith(("failed", "aborted", invoicing.CANCELLED))
+        warning = "" if is_ours else ", although the takeover has not come about"
+        case.expect("pay it", f"{invoice.amount(DUE)} € for invoice {invoice.number}{warning}")
 
 
 def _judged(case: Case, given: Given) -> None:

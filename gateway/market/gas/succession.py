@@ -6,15 +6,18 @@ from gateway.market import fields
 from gateway.market.case import Case, Run
 from gateway.market.due import NONE, Due, after, day_of, end_of, within
 from gateway.market.finders import AT_LOCATION, location_of
-from gateway.market.gas import places, tenure
+from gateway.market.gas import dates, places, standing, tenure
 from gateway.market.steps import Finder, Given, Market, RefusedError, Task, Theirs, Timer, UseCase
+from gateway.market.tables import cases
 from gateway.registry import settlements
 from gateway.registry.meters import RLM
-from protocols import gasday, werktage
+from gateway.registry.periods import FOREVER
+from gateway.values.exchanges import EXCHANGE
+from protocols import gasday, times
 from protocols.edifact.market.document import Document
 from protocols.times import HOUR
 
-CORRIDOR = 9  # Werktage on either side
+EXCHANGE_AS_OLD, TAKEOVER_AS_OLD = "exchange-as-old", "takeover-as-old"
 
 
 class Change(NamedTuple):
@@ -24,34 +27,63 @@ class Change(NamedTuple):
     successor: str
 
 
-def in_corridor(time: int, confirmed: int) -> bool:
-    first, last = (werktage.shifted(day_of(confirmed), count) for count in (-CORRIDOR, CORRIDOR))
-    return first <= gasday.containing(time) <= last
-
-
 def pending(case: Case) -> Case | None:
     found = case.run.find(use_case=SUCCESSION.name, location=case.location)
-    return next((each for each in found if each.state != "closed"), None)
+    return next((each for each in found if each.state != "closed" and "successor" in each.data), None)
 
 
 def expected(case: Case) -> Change | None:
     if announced := pending(case):
         return Change(announced.date, announced.data["successor"])
     found = tenure.ending(case)
-    return Change(found[0].valid_from, found[1].successor) if found else None
+    if found is None or found[1].is_assigned or (found[1].is_final and not found[1].successor):
+        return None
+    return Change(next((each.date for each in standing.ends(case)), found[0].valid_from), found[1].successor)
+
+
+def _dealings(case: Case) -> list[Case]:
+    """The exchanges and takeovers of our present time there that have not come to nothing."""
+    found = case.run.find(
+        cases.c.use_case.in_((EXCHANGE_AS_OLD, TAKEOVER_AS_OLD)),
+        cases.c.date > tenure.began(case),
+        location=case.location,
+    )
+    return [each for each in found if each.outcome in ("", "confirmed", "exchanged")]
+
+
+def _withdraw(case: Case, dealings: list[Case], outcome: str, failed: int = 0) -> None:
+    found = tenure.ending(case)
+    for each in dealings:
+        settlements.end(case.connection, each.id, settlements.Kind.HANDOVER)
+        each.close(outcome)
+        for invoice in each.children("service-invoice"):
+            if not invoice.last("31003"):
+                invoice.close(outcome)
+            elif not invoice.last("31004"):
+                invoice.notify(
+                    f"{outcome}, but this invoice stands; to cancel it, start `service-invoice-storno`"
+                )
+    is_theirs = found and found[0].case_id in (each.id for each in dealings)
+    if is_theirs or (
+        failed and found and found[1].successor and found[1].successor == case.data["successor"]
+    ):
+        standing.fall_back(case, failed)
 
 
 def _on_announcement(case: Case, document: Document) -> None:
     for earlier in case.run.find(use_case=SUCCESSION.name, location=case.location):
         if earlier is not case and earlier.state != "closed":
             earlier.close(f"overtaken by case {case.id}")
-    case.set(date=document.date("76"))
+    case.set(date=dates.day(document, "76"))
     case.remember(successor=document.parties.get("DEB", ""))
-    if (
-        (found := tenure.ending(case))
-        and not found[1].is_final
-        and in_corridor(found[0].valid_from, case.date)
-    ):
+    others = [
+        each
+        for each in _dealings(case)
+        if case.data["successor"] not in ("", each.partner) and (each.date > case.now or not each.outcome)
+    ]
+    _withdraw(case, others, f"overtaken by case {case.id}")
+    found = tenure.ending(case)
+    if found and not found[1].is_final and dates.in_corridor(found[0].valid_from, case.date):
         tenure.resume(case)  # the change may come later than that
     case.remind("no word", end_of(case.date, 12) + 1)
 
@@ -61,32 +93,65 @@ def _release(case: Case) -> None:
         settlements.end(case.connection, each.case_id, settlements.Kind.HANDOVER)
 
 
-def hand_over(case: Case, time: int, trigger: str, successor: str) -> None:
+def hand_over(case: Case, time: int, trigger: str, successor: str, *, is_assigned: bool = False) -> None:
+    """Once the NB has named the day, the successor can still name the hour."""
+    found = tenure.ending(case)
+    was_assigned = bool(found and found[1].is_assigned)
+    if found and was_assigned and not is_assigned and not _same_day(found[0].valid_from, time):
+        case.notify(
+            f"the new MSB names {times.shown(time)}, but the NB's day, {day_of(found[0].valid_from):%d.%m.%Y}, stays"
+        )
+        return
+    can_extend = was_assigned or expected(case) is not None
     _release(case)
-    tenure.end(case, time, trigger, is_final=True, successor=successor)
+    tenure.end(
+        case,
+        time,
+        trigger,
+        is_final=True,
+        successor=successor,
+        is_assigned=is_assigned or was_assigned,
+        can_extend=can_extend,
+    )
+    standing.cut_short(case, time)
+
+
+def _same_day(one: int, other: int) -> bool:
+    return gasday.containing(one) == gasday.containing(other)
 
 
 def confirm(case: Case, date: int, successor: str) -> None:
     """The NB has assigned another MSB. On the day of a Gerätewechsel, our values run until that took place."""
     found = tenure.ending(case)
-    if not (
-        found and found[1].is_final and gasday.containing(found[0].valid_from) == gasday.containing(date)
-    ):
-        hand_over(case, date, tenure.END, successor)
+    exchanges = (e for e in _dealings(case) if e.use_case.name == EXCHANGE_AS_OLD and _same_day(e.date, date))
+    if found and found[1].is_final and _same_day(found[0].valid_from, date):
+        tenure.assign(case, successor)
+    elif found and found[1].is_final and found[0].valid_from < date and expected(case) is None:
+        # Every later change of the master data names the MSB again.
+        if dates.in_corridor(date, found[0].valid_from):
+            case.notify(
+                f"the NB names {successor} as the MSB from {day_of(date):%d.%m.%Y}, but our earlier end stays"
+            )
+    elif exchange := next(exchanges, None):
+        hand_over(case, first_hour(case, exchange.date), EXCHANGE, successor, is_assigned=True)
+    else:
+        hand_over(case, date, tenure.END, successor, is_assigned=True)
     if announced := pending(case):
         announced.close("handed over")
 
 
 def _on_failure(case: Case, _: object) -> None:
     _release(case)
-    if (found := tenure.ending(case)) and found[1].successor == case.data["successor"]:
-        tenure.resume(case)
-    for name in ("exchange-as-old", "takeover-as-old"):
-        for each in case.run.find(use_case=name, location=case.location, partner=case.data["successor"]):
-            if each.state != "closed":
-                each.close("the change has failed")
+    theirs = [each for each in _dealings(case) if case.data["successor"] in ("", each.partner)]
+    _withdraw(case, theirs, "the change has failed", case.date)
     case.close("failed")
-    case.notify(f"the change of MSB has failed, and {case.location} stays ours; to leave it, start `ende`")
+    if tenure.ending(case):
+        advice = f" until {day_of(tenure.last(case)):%d.%m.%Y}, as registered"
+    elif tenure.last(case) < FOREVER:
+        advice = f"; import its meter for the time after {day_of(tenure.last(case)):%d.%m.%Y}"
+    else:
+        advice = "; to leave it, start `ende`"
+    case.notify(f"the change of MSB has failed, and {case.location} stays ours{advice}")
 
 
 def _no_word(case: Case) -> None:
@@ -106,18 +171,22 @@ def _told(case: Case, given: Given) -> None:
 
 def _of_successor(run: Run, document: Document, _: UseCase) -> Case:
     for case in run.find(use_case=SUCCESSION.name, location=location_of(document)):
-        if case.data["successor"] == document.sender and case.outcome in ("", "handed over"):
+        if case.data.get("successor") == document.sender and case.outcome in ("", "handed over"):
             return case
     raise RefusedError("Z33", document.location)
 
 
 def _on_taken_over(case: Case, document: Document) -> None:
-    hand_over(case, first_hour(case, document.date("293")), tenure.TAKEOVER, document.sender)
+    if not dates.in_corridor(time := document.date("293"), case.date):
+        raise RefusedError("Z41", times.iso(time), "DTM+293")
+    trigger = tenure.TAKEOVER if gasday.is_start(time) else EXCHANGE
+    hand_over(case, first_hour(case, time), trigger, document.sender)
 
 
 def first_hour(case: Case, time: int) -> int:
     """An RLM meter's values change hands on the hour."""
-    is_hourly = any(each.metering == RLM for _, each in places.registers(case.connection, case.location))
+    here = [each for _, each in places.registers(case.connection, case.location) if each.valid_from < time]
+    is_hourly = any(each.metering == RLM and each.valid_until >= here[-1].valid_until for each in here)
     return -(-time // HOUR) * HOUR if is_hourly else time
 
 

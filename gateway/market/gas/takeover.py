@@ -7,7 +7,7 @@ from gateway.market import fields
 from gateway.market.case import Case, Event
 from gateway.market.due import NONE, Due, day_of, months_on, within
 from gateway.market.finders import answers
-from gateway.market.gas import completion, places, service_invoices, succession, tenure
+from gateway.market.gas import completion, dates, places, service_invoices, succession, tenure
 from gateway.market.steps import Field, Given, Market, Ours, RefusedError, Task, Theirs, Timer, UseCase
 from protocols import gasday, ids
 from protocols.edifact.market.document import Device, Document, Item
@@ -21,7 +21,19 @@ def request(case: Case) -> None:
     case.expect("offer")
 
 
+def _take_date(case: Case, said: Document, qualifier: str) -> None:
+    """The old MSB stops on the day that it names, so we begin then."""
+    if qualifier in said.dates and (date := dates.day(said, qualifier)) != case.date:
+        if is_possible := dates.in_corridor(date, case.parent.date):
+            case.set(date=date)
+        result = (
+            "which now holds" if is_possible else "which is outside the corridor; settle it with the old MSB"
+        )
+        case.notify(f"the old MSB names {day_of(date):%d.%m.%Y} for the takeover, {result}")
+
+
 def _on_offer(case: Case, offer: Document) -> None:
+    _take_date(case, offer, "76")
     unit = " a day" * (_RENT in offer.features)
     offered = [
         f"{number}: {each.device.number if each.device else each.articles} for {each.price} €{unit}"
@@ -55,19 +67,23 @@ def _on_confirmation(case: Case, answer: Document) -> None:
         case.close(f"refused with {answer.code}")
         case.notify(f"the old MSB has refused our order with {answer.code}")
     else:
+        _take_date(case, answer, "203")
         case.set(outcome="confirmed")
         case.expect("operate it")
 
 
 def _operate(case: Case, given: Given) -> None:
     """The NB knows the meter's registers, and the offer says which meter it is."""
-    bought = [each.device for each in msgspec.convert(case.data["bought"], list[Item]) if each.device]
-    known = completion.confirmation(case.parent).devices
-    device = next((e for e in known if e.number in {each.number for each in bought}), None) or next(
-        iter(bought), Device()
-    )
-    if not device.number:
+    items = msgspec.convert(case.data["bought"], list[Item])
+    bought = [each.device or Device() for each in items if METER_ARTICLE in each.articles]
+    known, numbers = completion.meters_of(case.parent), {each.number for each in bought} - {""}
+    device = next((each for each in (*known, *bought) if each.number in numbers or not numbers), Device())
+    if not (bought and device.number):
         raise UserError("no meter is among the devices that we have taken over; exchange it")
+    if given["obis"]:
+        device.registers = [given["obis"]]
+    elif len(known) == 1:
+        device.registers = known[0].registers
     device.number = ids.meter_id(device.number)
     completion.complete(case.parent, case.date, tenure.TAKEOVER, device, given)
     case.close("taken over")
@@ -79,7 +95,7 @@ def _on_request(case: Case, it: Document) -> None:
     change = succession.expected(case)
     if not change or change.successor not in ("", case.partner):
         raise RefusedError("Z17", case.location)
-    if not (gasday.is_start(case.date) and succession.in_corridor(case.date, change.date)):
+    if not (gasday.is_start(case.date) and dates.in_corridor(case.date, change.date)):
         raise RefusedError(
             "Z41", segment="DTM+76", text="Der Termin ist nicht 06:00 Uhr im Realisierungskorridor."
         )
@@ -118,6 +134,9 @@ def _on_order(case: Case, order: Document) -> None:
         str(number): each for number, each in enumerate(offer.items, 1) if each.price and case.outcome == ""
     }
     wanted = {each.position.lstrip("0") for each in order.items}
+    change, found = succession.expected(case), tenure.ending(case)
+    if change and "203" in order.dates and dates.in_corridor(date := dates.day(order, "203"), change.date):
+        case.set(date=date if offered else case.date)
     is_covered = bool(wanted) and wanted <= offered.keys()
     pid, code, codes = ("19001", "Z13", "G_0061") if is_covered else ("19002", "Z32", "G_0074")
     case.note(
@@ -136,7 +155,15 @@ def _on_order(case: Case, order: Document) -> None:
     if not is_covered:
         case.set(outcome=case.outcome or "refused with Z32")
         return
-    succession.hand_over(case, case.date, tenure.TAKEOVER, case.partner)
+    if not (found and found[1].is_final and found[0].valid_from <= min(case.date, case.now)):
+        succession.hand_over(case, case.date, tenure.TAKEOVER, case.partner)
+    for earlier in case.run.find(use_case=AS_OLD.name, location=case.location, partner=case.partner):
+        if (
+            earlier is not case
+            and "bill" in earlier.waits()
+            and not earlier.children(service_invoices.ISSUED.name)
+        ):
+            earlier.close(f"replaced by case {case.id}")
     case.remember(sold=[offered[each] for each in sorted(wanted)], order=order.number, billed=case.date)
     case.set(outcome="confirmed")
     case.remind("bill", _month_end(case.date) if _RENT in offer.features else case.date)
@@ -149,15 +176,15 @@ def _month_end(time: int) -> int:
 def _bill(case: Case) -> None:
     """A sale is billed on its day. Rent is billed after each month, until the case is closed."""
     first, is_rent = case.data["billed"], _RENT in case.message("15001").features
-    dates = {"155": first, "156": _month_end(first)} if is_rent else {"203": first}
+    period = {"155": first, "156": _month_end(first)} if is_rent else {"203": first}
     items = [
         Item(articles=each.articles, price=each.price)
         for each in msgspec.convert(case.data["sold"], list[Item])
     ]
-    service_invoices.open_for(case, case.data["order"], dates, items)
+    service_invoices.open_for(case, case.data["order"], period, items)
     if is_rent:
-        case.remember(billed=dates["156"])
-        case.remind("bill", _month_end(dates["156"]))
+        case.remember(billed=period["156"])
+        case.remind("bill", _month_end(period["156"]))
 
 
 AS_NEW = UseCase(
@@ -187,7 +214,7 @@ AS_NEW = UseCase(
     ],
 )
 AS_OLD = UseCase(
-    "takeover-as-old",
+    succession.TAKEOVER_AS_OLD,
     "A7",
     "Geräteübernahme, als MSBA",
     Market.GAS,

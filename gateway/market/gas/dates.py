@@ -1,0 +1,17 @@
+"""The days that messages name, and the Realisierungskorridor around one."""
+
+from gateway.market.due import day_of
+from protocols import gasday, werktage
+from protocols.edifact.market.document import Document
+
+CORRIDOR = 9  # Werktage on either side
+
+
+def day(document: Document, qualifier: str) -> int:
+    """06:00 of the calendar day, also where a partner writes midnight as in electricity."""
+    return gasday.start_of(day_of(document.date(qualifier)))
+
+
+def in_corridor(time: int, confirmed: int) -> bool:
+    first, last = (werktage.shifted(day_of(confirmed), count) for count in (-CORRIDOR, CORRIDOR))
+    return first <= gasday.containing(time) <= last
