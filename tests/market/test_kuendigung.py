@@ -158,3 +158,45 @@ def test_a_stornierung_after_the_answer_undoes_the_abmeldung_too(gas):
     [ours] = gas.open("stornierung", case=gas.case("ende")["id"])
     gas.hear(NB, "44023", reason="E05", code_list="G_0004", refs={"TN": ours.transaction}, **said)
     assert gas.cli("meters", "list", "--json").records[0]["valid_until"] is None
+
+
+def test_an_imported_end_does_not_replace_the_abmeldung(gas):
+    gas.load("meters", data.meter(valid_until="2027-03-01"))
+    assert [brief(notice(gas, "01.03.2027")) for _ in range(2)] == [["44040 E15", "44051"], ["44040 E15"]]
+
+
+def test_a_contract_that_has_run_out_cannot_be_terminated(gas):
+    gas.load("locations", location(contract_end="01.01.2027"))
+    assert brief(notice(gas, "01.03.2027")) == ["44041 Z29"]
+
+
+def test_by_address_and_customer(gas):
+    def by(name):
+        sent = notice(gas, "01.02.2027", location="", addresses={"Z07": name, "Z03": PLACE}, is_valid=False)
+        return [each.location for each in sent] or gas.errors
+
+    assert (by(NAME), by(Address("Nachbar"))) == ([MELO], ["Z14"])
+    gas.load("locations", location(data.melo_id(2)))
+    gas.load("meters", data.meter(melo_id=data.melo_id(2), meter_id=data.meter_id(2)))
+    assert by(NAME) == ["Z15"]
+
+
+def test_a_stornierung_after_the_nb_has_refused_the_abmeldung(gas):
+    _, abmeldung = notice(gas, "01.03.2027")
+    transaction, said = gas.heard.transaction, {"codes": ["Z09"], "code_list": "G_0057"}
+    gas.hear(
+        NB, "44053", purpose="E02", location=MELO, reason="E03", refs={"TN": abmeldung.transaction}, **said
+    )
+    storno(gas, transaction)
+    assert brief(gas.act("stornierung-received", "agree")) == brief(storno(gas, transaction)) == ["44023 E15"]
+
+
+def test_the_abmeldung_stays_until_the_last_notice_for_its_day_is_taken_back(gas):
+    transactions, sent = [], []
+    for _ in range(2):
+        notice(gas, "01.03.2027")
+        transactions.append(gas.heard.transaction)
+    for each in transactions:
+        storno(gas, each)
+        sent.append(brief(gas.act("stornierung-received", "agree")))
+    assert sent == [["44023 E15"], ["44023 E15", "44022"]]

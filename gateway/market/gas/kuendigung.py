@@ -10,7 +10,7 @@ from gateway.market import fields
 from gateway.market.case import Case, Event
 from gateway.market.due import NONE, day_of, months_on, within
 from gateway.market.finders import answers
-from gateway.market.gas import ending, places, stornierung
+from gateway.market.gas import dates, ending, places, stornierung, tenure
 from gateway.market.steps import Given, Market, Ours, Start, Theirs, UseCase
 from gateway.registry import locations, settlements
 from gateway.registry.locations import Location
@@ -31,9 +31,29 @@ def verdict(wanted: int | None, earliest: int, end: int) -> tuple[list[str], int
     return (["Z12"], earliest) if end == FOREVER else (["Z34", "Z12"], end)
 
 
+def _contract_ends(case: Case) -> list[int]:
+    """An end before the meter's present period is that of an earlier contract."""
+    here = places.at(case.connection, case.location, case.run.since)
+    facts = locations.at(case.connection, case.location, case.run.since)
+    settled = settlements.of(case.connection, [case.location], Kind.CONTRACT_END)
+    found = [facts.contract_end if facts else 0, *(each.valid_from for each in settled)]
+    return [each for each in found if here and each > here[0][1].valid_from]
+
+
+def _abmeldungen(case: Case) -> dict[Case, int]:
+    """Those that stand and lie ahead, with the day that each has asked for."""
+    found = case.run.find(use_case=ending.ENDE.name, location=case.location)
+    return {
+        each: each.message("44051").date("93")
+        for each in found
+        if (each.outcome == "" or each.outcome.startswith("confirmed"))
+        and (each.date > case.run.since or each.parent_id == case.id)
+    }
+
+
 def _on_notice(case: Case, notice: Document) -> None:
-    wanted = notice.dates.get("93")
-    not_before = notice.date("471") if wanted is None else 0
+    wanted = dates.day(notice, "93") if "93" in notice.dates else None
+    not_before = dates.day(notice, "471") if wanted is None else 0
     answer = Document(
         pid="44041",
         purpose="E35",
@@ -42,23 +62,21 @@ def _on_notice(case: Case, notice: Document) -> None:
         refs={"TN": notice.transaction},
         code_list="G_0051",
     )
-    if not (here := places.at(case.connection, case.location, case.run.since)):
+    here = places.at(case.connection, case.location, case.run.since)
+    facts = locations.at(case.connection, case.location, case.run.since) or Location(0, FOREVER)
+    end = min(_contract_ends(case), default=FOREVER)
+    if not here or end <= case.run.since:
         answer.codes = ["Z29"]
         case.send(answer)
         case.close("refused with Z29")
         return
-    facts = locations.at(case.connection, case.location, case.run.since) or Location(0, FOREVER)
     months = case.settings.notice_months if facts.notice_months is None else facts.notice_months
     first = gasday.start_of(
         max(months_on(day_of(case.run.since), months), day_of(case.run.since) + timedelta(days=1))
     )
     earliest = max(first, facts.bound_until, not_before)
-    settled = (
-        each.valid_from for each in settlements.of(case.connection, [case.location], Kind.CONTRACT_END)
-    )
-    last = max(each.valid_until for _, each in places.registers(case.connection, case.location))
-    end = min([facts.contract_end or FOREVER, *(each for each in settled if each > here[0][1].valid_from)])
-    answer.codes, date = verdict(wanted, earliest, end if end < FOREVER or last == FOREVER else last)
+    last = tenure.last(case)
+    answer.codes, date = verdict(wanted, earliest, end if end < FOREVER else last)
     ends = "" if end == FOREVER else f", and has been terminated for {day_of(end):%d.%m.%Y}"
     case.note(
         f"E_2000: the contract can end on {day_of(earliest):%d.%m.%Y}{ends}; so {' '.join(answer.codes)}",
@@ -76,10 +94,9 @@ def _on_notice(case: Case, notice: Document) -> None:
     case.send(answer)
     settlements.add(case.connection, settlements.from_on(case.location, Kind.CONTRACT_END, case.id, date))
     case.close("confirmed")
-    if date < last and not any(
-        e.date == date and e.outcome in ("", "confirmed")
-        for e in case.run.find(use_case=ending.ENDE.name, location=case.location)
-    ):
+    found = tenure.ending(case)
+    is_left = found and found[1].is_final and found[0].valid_from <= date
+    if date <= last and not is_left and not any(each <= date for each in _abmeldungen(case).values()):
         ending.register(case.open(ending.ENDE), ending.CHANGE)
 
 
@@ -93,9 +110,13 @@ def _customer(case: Case, notice: Document) -> dict[str, Address]:
 
 
 def _undo(case: Case) -> None:
+    """An Abmeldung stays as long as any notice for its day does."""
     settlements.end(case.connection, case.id, Kind.CONTRACT_END)
-    for each in case.children(ending.ENDE.name):
-        stornierung.request(each.open(stornierung.SENT))
+    ends = _contract_ends(case)
+    for each, date in _abmeldungen(case).items():
+        is_asked = any(storno.state != "closed" for storno in each.children(stornierung.SENT.name))
+        if each.parent_id and date == case.date and date not in ends and not is_asked:
+            stornierung.request(each.open(stornierung.SENT))
 
 
 def _give_notice(case: Case, given: Given) -> None:
@@ -124,7 +145,7 @@ def _give_notice(case: Case, given: Given) -> None:
 def _on_answer(case: Case, answer: Document) -> None:
     places.learn(case, answer)
     if answer.pid == "44040":
-        case.set(date=answer.dates.get("93") or answer.date("471"))
+        case.set(date=dates.day(answer, "93" if "93" in answer.dates else "471"))
         case.close("confirmed")
     else:
         hint = f"; it names {day_of(answer.dates['157']):%d.%m.%Y}" if "157" in answer.dates else ""

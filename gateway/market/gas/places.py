@@ -4,6 +4,7 @@ import re
 from contextlib import suppress
 
 import msgspec
+import sqlalchemy as sa
 from sqlalchemy import Connection
 
 from gateway.errors import UserError
@@ -11,7 +12,7 @@ from gateway.market import fields
 from gateway.market.case import Case, Run
 from gateway.market.finders import opens
 from gateway.market.steps import Field, Given, RefusedError
-from gateway.registry import locations, meters, sheet
+from gateway.registry import locations, meters, sheet, tables
 from gateway.registry.meters import Assignment, Series
 from protocols import ids, obis
 from protocols.edifact.market.document import Address, Device, Document
@@ -62,7 +63,7 @@ def _street(street: str, number: str, postcode: str) -> str:
 
 def _by_meter(run: Run, document: Document) -> set[str]:
     numbers = set()
-    for device in document.devices:
+    for device in (*document.devices, *(each.device for each in document.items if each.device)):
         with suppress(FormatError):
             numbers.add(ids.meter_id(device.number))
     found = {
@@ -82,11 +83,35 @@ def _by_meter(run: Run, document: Document) -> set[str]:
     return found
 
 
+def _by_customer(run: Run, document: Document) -> set[str]:
+    """An address alone may be that of a neighbour whose meter is not ours."""
+    place, customer = document.addresses.get("Z03"), document.addresses.get("Z07")
+    if not (place and customer and customer.name and re.fullmatch("[0-9]{5}", place.postcode)):
+        return set()
+    wanted, found = (_street(place.street, place.number, place.postcode), customer.name.casefold()), set()
+    near = sa.select(tables.locations.c.location_id).where(
+        tables.locations.c.facts.contains(f'"postcode":"{place.postcode}"')
+    )
+    for name in set(run.connection.scalars(near)):
+        it = locations.at(run.connection, name, run.since)
+        if (
+            it
+            and (_street(it.street, it.house_number, it.postcode), it.customer.casefold()) == wanted
+            and customer.first_name.casefold() in ("", it.first_name.casefold())
+            and at(run.connection, name, run.since)
+        ):
+            found.add(name)
+    return found
+
+
 def identify(run: Run, document: Document) -> str:
-    """By its ID or, failing that, by the meter's number and the address."""
+    """By its ID or, failing that, by the address with the meter's number or, without one, the customer."""
     if registers(run.connection, document.location):
         return document.location
-    found = _by_meter(run, document)
+    has_meter = any(each.number for each in document.devices)
+    found = _by_meter(run, document) or (
+        set() if has_meter or document.location else _by_customer(run, document)
+    )
     if not found and document.location.isdigit():
         series = meters.by_malo(run.connection, [document.location])
         found = set(

@@ -30,9 +30,10 @@ def request(case: Case) -> None:
 
 
 def _cancel(case: Case) -> None:
-    if case.parent.use_case.undo:
-        case.parent.use_case.undo(case.parent)
-    case.parent.close(f"{CANCELLED} in case {case.id}")
+    if not case.parent.outcome.startswith(CANCELLED):
+        if case.parent.use_case.undo:
+            case.parent.use_case.undo(case.parent)
+        case.parent.close(f"{CANCELLED} in case {case.id}")
     case.close("confirmed")
 
 
@@ -45,7 +46,8 @@ def _on_answer(case: Case, answer: Document) -> None:
 
 
 def _on_request(case: Case, _: Document) -> None:
-    if case.parent.last("44040 44169") or "begun" in case.parent.data:
+    is_done = case.parent.last("44040 44169") or "begun" in case.parent.data
+    if is_done and not case.parent.outcome.startswith(CANCELLED):
         case.expect("agree or refuse")
     else:
         _answer(case, {"choice": "agree"})
