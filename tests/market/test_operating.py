@@ -248,3 +248,65 @@ def test_a_geschaeftsdatenanfrage_to_the_electricity_nb(newcomer):
     said = {"purpose": "Z14", "refs": {"ON": it.number}, "codes": ["A01"], "code_list": "E_0443"}
     newcomer.hear(POWER_NB, "19104", recipient=data.MSB, **said)
     assert newcomer.case("data-request-power")["outcome"] == "refused with A01"
+
+
+def test_a_confirmed_report_replaces_the_proposal(gas):
+    gas.send(*hourly(TODAY, 1, 2))
+    gas.watch(25 * HOUR)
+    gas.until("12.01.2027 12:00")
+    report(gas)
+    gas.act("stoerung", "confirm", cause="meter")
+    assert [each["state"] for each in gas.cases("stoerung")] == ["task", "closed"]
+
+
+@pytest.mark.parametrize("how", ["repaired", "released"])
+def test_a_fault_that_was_given_up_can_end(gas, how):
+    gas.open("stoerung", location=MELO, cause="meter")
+    gas.act("stoerung", "impossible", remark="kein Zugang")
+    gas.until("11.01.2027 10:30")
+    if how == "repaired":
+        gas.open("stoerung", location=MELO, cause="meter")
+        gas.act("stoerung", "repaired")
+    else:
+        gas.open("release", location=MELO)
+    gas.until("11.01.2027 12:10")
+    gas.send(*hourly(TODAY + 5 * HOUR, 1, 2))
+    gas.watch(2 * HOUR)
+    assert {status for status, _ in statuses(gas)} == {"wahr", "vorlaeufig"}
+
+
+def test_a_request_for_a_day_after_our_end_is_not_taken_for_answered(gas):
+    request(gas, gas_day("20.01.2027"))
+    gas.hear(NB, "44183", purpose="E02", location=MELO, reason="Z33", dates={"93": gas_day("15.01.2027")})
+    gas.until("20.01.2027 07:00")
+    assert gas.case("value-request")["next"] == "get it"
+    gas.act("value-request", "close", reason="shut down")
+    assert gas.case("value-request")["state"] == "closed"
+
+
+def test_a_turnus_also_binds_later_periods_until_the_next(gas):
+    for date, anchor in (("01.06.2027", "0707"), ("01.02.2027", "0505")):
+        said = {"dates": {"92": TODAY, "157": gas_day(date)}, "terms": {"752": f"{anchor}:106"}}
+        gas.hear(NB, "44113", purpose="E03", location=MELO, reason="ZE7", **said)
+    assert "(turnus), which stays" in gas.load("meters", data.meter(valid_from="2027-04-01", lf=LF)).err
+    assert [each[1] for each in turnus(gas)] == [1, 5, 5, 7]
+
+
+def test_a_meter_can_be_changed_before_a_turnus_that_is_to_come(gas):
+    said = {"dates": {"92": TODAY, "157": gas_day("01.06.2027")}, "terms": {"752": "0707:106"}}
+    gas.hear(NB, "44113", purpose="E03", location=MELO, reason="ZE7", **said)
+    new = data.meter_id(1)
+    gas.load(
+        "meters", data.meter(valid_until="2027-04-01"), data.meter(meter_id=new, valid_from="2027-04-01")
+    )
+    assert [each.valid_until for each in gas.assignments()] == [gas_day("01.04.2027")]
+    assert [each.turnus_month for each in gas.assignments(new)] == [1, 7]
+
+
+def test_a_request_about_the_turnus_is_late_and_refused(gas):
+    [it] = gas.open("turnus-request", location=MELO, date="01.03.2027", turnus="15.03.")
+    gas.until("26.01.2027")
+    assert gas.overdue() == [("turnus-request", "answer")]
+    said = {"codes": ["ZG0"], "code_list": "G_0069", "refs": {"TN": it.transaction}, "is_valid": False}
+    gas.hear(NB, "44142", purpose="E03", location=MELO, reason="ZF4", **said)
+    assert (len(turnus(gas)), gas.alarms()) == (1, ["case-notice"])

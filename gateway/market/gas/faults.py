@@ -113,6 +113,9 @@ def _looked(case: Case, given: Given) -> None:
     )
     for series, _ in places.at(case.connection, case.location, case.now):
         actions.declare_fault(case.connection, series, given["cause"], case.now)
+    for other in case.run.find(cases.c.state != "closed", use_case=FAULT.name, location=case.location):
+        if _PROPOSAL in other.waits():
+            other.close(f"confirmed in case {case.id}")
     case.set(outcome="confirmed")
     case.expect("mend it")
 
@@ -150,9 +153,13 @@ def _mended(case: Case, given: Given) -> None:
         Document(pid="23009", location=case.location, refs=refs, items=[brief], remark=remark),
         case.data["nb"],
     )
-    if choice != "impossible":
-        settlements.end(case.connection, case.id, settlements.Kind.FAULT, end)
     case.close(choice)
+    if choice == "no-fault":
+        settlements.end(case.connection, case.id, settlements.Kind.FAULT)
+    elif choice != "impossible":  # which also mends a fault that was given up earlier
+        for each in settlements.of(case.connection, [case.location], settlements.Kind.FAULT):
+            if case.run.case(each.case_id).state == "closed":
+                settlements.end(case.connection, each.case_id, settlements.Kind.FAULT, end)
 
 
 _FOUND = (

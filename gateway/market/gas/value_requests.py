@@ -53,7 +53,11 @@ def _look(case: Case) -> None:
     """The forwarder sends it as soon as it is in the ledger."""
     keys = [(series.id, case.date) for series, _ in _registers(case)]
     found = ledger.current(case.connection, keys).values()
-    if len(found) == len(set(keys)) and all(each.status in (Status.WAHR, Status.ERSATZ) for each in found):
+    if (
+        keys
+        and len(found) == len(set(keys))
+        and all(each.status in (Status.WAHR, Status.ERSATZ) for each in found)
+    ):
         case.close("answered from the ledger")
         return
     if "asked" not in case.data and case.now >= case.date + _LOOK_EVERY:
@@ -103,7 +107,7 @@ REQUEST = UseCase(
     Market.GAS,
     [
         Theirs("Anforderung", "NB", "17004", NOT_FOUND, places.FROM_ITS_PARTNER, _on_request),
-        Timer("look for it", _look),
+        Timer("look for it", _look, can_be_stopped=True),
         Task(
             "get it",
             "The reading is not there. Enter it as a value, or refuse the request",
