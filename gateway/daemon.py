@@ -29,10 +29,10 @@ from gateway.duties import Duty, Membership, Shares, Work
 from gateway.errors import UserError
 from gateway.inbox.postman import PATH, Postman
 from gateway.logs import log
+from gateway.operations import webhook
 from gateway.operations.monitor import Monitor
 from gateway.operations.retention import Pruner
 from gateway.operations.systemd import Notifier
-from gateway.operations.webhook import Webhook
 from gateway.outbox import receipts
 from gateway.outbox.courier import Courier
 from gateway.registry import partners
@@ -191,7 +191,7 @@ class _Daemon:
 
             services += clerk.services(clock, store, config, self._on_case)
         if config.alarms.webhook_url:
-            services.append(Webhook(clock, store, config))
+            services.append(webhook.of_alarms(clock, store, config))
         if config.retention != Retention():
             services.append(Pruner(clock, store, config))
         try:

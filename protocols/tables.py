@@ -67,7 +67,7 @@ def read(
     errors = []
     for separator, rows in _sheets(data, max_unpacked) if is_workbook else _dialects(text.decode(data)):
         try:
-            found += filter(None, [_find_header(rows, known, separator)])
+            found += filter(None, [_find_header(rows, known, separator, required)])
         except FormatError as error:
             if is_workbook:
                 raise
@@ -131,11 +131,13 @@ def _key(cell: str) -> str:
     return re.sub(r"[\s_.:-]+|[(\[][^()\[\]]*[)\]]$", "", cell).lower()
 
 
-def _find_header(rows: Iterator[list[str]], known: dict[str, str], separator: str | None) -> _Header | None:
+def _find_header(
+    rows: Iterator[list[str]], known: dict[str, str], separator: str | None, required: Collection[str]
+) -> _Header | None:
     numbered = _numbered(rows)
     for number, cells in islice(numbered, HEADER_WITHIN):
         columns = {known[_key(cell)]: index for index, cell in enumerate(cells) if _key(cell) in known}
-        if len(columns) >= 2:
+        if len(columns) >= 2 or (columns and [*columns] == [*required] and not any(cells[1:])):
             return _Header(number, cells, columns, numbered, separator)
     return None
 

@@ -1,6 +1,5 @@
 """The services of the market processes: their clock, and the webhook of the gateway administration."""
 
-import ssl
 from collections.abc import Callable
 from functools import partial
 
@@ -15,9 +14,9 @@ from gateway.config import Config
 from gateway.market import office, views
 from gateway.market.power import library
 from gateway.market.tables import waits
-from gateway.service import OutageError, Service
+from gateway.service import Service
 from gateway.store.committer import Committer
-from gateway.transport.https import HttpsClient, SendError
+from gateway.webhook import Notice, Webhook
 from protocols import times
 from protocols.edifact.market.utilts import ZAEHLZEIT
 
@@ -26,7 +25,9 @@ def services(clock: Clock, store: Committer, config: Config, on_step: Callable[[
     chore = Chore(
         "cases", clock, store, office.is_due, partial(office.step, config=config), every=1, then=on_step
     )
-    return [chore, *[Handover(clock, store, config)] * bool(config.market.webhook_url)]
+    if url := config.market.webhook_url:
+        return [chore, Webhook("gateway administration", clock, store, url, config.tls.ca, _untold)]
+    return [chore]
 
 
 def _zaehlzeiten(connection: Connection, case: CaseDetail) -> dict[str, object]:
@@ -53,7 +54,8 @@ def _zaehlzeiten(connection: Connection, case: CaseDetail) -> dict[str, object]:
     }
 
 
-def _untold(connection: Connection) -> tuple[int, str, bytes] | None:
+def _untold(connection: Connection) -> Notice | None:
+    """A task for the gateway administration. It stays until it is answered."""
     row = connection.execute(sa.select(waits).where(waits.c.is_untold == sa.true()).limit(1)).first()
     if row is None:
         return None
@@ -68,38 +70,7 @@ def _untold(connection: Connection) -> tuple[int, str, bytes] | None:
         "zaehlzeiten": _zaehlzeiten(connection, case),
         "choices": [each.name for each in case.choices if each.step == row.step],
     }
-    return row.case_id, row.step, msgspec.json.encode(body)
-
-
-class Handover(Service):
-    """Tells of each task at least once. The task stays until it is answered."""
-
-    name = "gateway administration"
-    longest_restart_delay = 60.0
-
-    def __init__(self, clock: Clock, store: Committer, config: Config) -> None:
-        super().__init__(clock)
-        self._store = store
-        self._config = config
-
-    async def run(self) -> None:
-        tls = ssl.create_default_context()
-        tls.load_verify_locations(self._config.tls.ca)
-        client = HttpsClient(self.clock, tls)
-        try:
-            while not self.stopping:
-                if found := await self._store.read(_untold):
-                    await self._tell(client, *found)
-                else:
-                    await self.rest(1)
-        finally:
-            await client.close()
-
-    async def _tell(self, client: HttpsClient, case_id: int, step: str, body: bytes) -> None:
-        headers = {"Content-Type": "application/json", "Idempotency-Key": f"case {case_id} {step}"}
-        try:
-            await client.post(self._config.market.webhook_url or "", body, headers, 10)
-        except SendError as error:
-            raise OutageError(error.brief) from None
-        told = waits.update().where(waits.c.case_id == case_id, waits.c.step == step).values(is_untold=False)
-        await self._store.write(lambda connection: connection.execute(told))
+    told = (
+        waits.update().where(waits.c.case_id == row.case_id, waits.c.step == row.step).values(is_untold=False)
+    )
+    return Notice(msgspec.json.encode(body), {"Idempotency-Key": f"case {row.case_id} {row.step}"}, told)

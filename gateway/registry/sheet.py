@@ -176,7 +176,9 @@ ADDRESS = ("street", "house_number", "postcode", "city")
 
 
 def words(text: str) -> str:
-    if len(text := " ".join(text.split())) > 70:
+    if re.search(r"[\0-\x1f\x7f-\x9f]", text := " ".join(text.rstrip("\0").split())):
+        raise FormatError(f"{quoted(text)} has a control character")
+    if len(text) > 70:
         raise FormatError(f"{quoted(text)} has more than 70 characters")
     return text
 

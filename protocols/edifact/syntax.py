@@ -6,6 +6,7 @@ So `str.split` does the rest, which is some fifty times as fast as pydifact's re
 
 import codecs
 import re
+import unicodedata
 from collections.abc import Iterator
 
 import msgspec
@@ -18,6 +19,7 @@ _SERVICE = ":+'?"
 _STAND_IN = {mark: chr(0xD800 + n) for n, mark in enumerate(_SERVICE)}  # surrogates: no decoded text has any
 _RESTORE = {ord(stand_in): mark for mark, stand_in in _STAND_IN.items()}
 _RELEASE = {ord(mark): f"?{mark}" for mark in _SERVICE} | dict.fromkeys([*range(32), *range(127, 160)], " ")
+_LOOKALIKES = str.maketrans("‘’‚“”„–—łŁıđĐ", "'''\"\"\"--lLidD")
 _START = re.compile(r"UNA(?P<marks>.{6})\s*(?=U\s*N\s*B)|(?=UNB\+)", re.DOTALL)
 _SEGMENT = re.compile(r"[^']+")
 
@@ -62,9 +64,15 @@ class Segment(msgspec.Struct, frozen=True, gc=False):
 
 def escape(text: str) -> str:
     """Any text as the content of one component, in ISO 8859-1."""
-    return (text if text.isascii() else text.encode("latin-1", "replace").decode("latin-1")).translate(
-        _RELEASE
-    )
+    if not text.isascii():
+        text = re.sub(r"[^\0-\xff]", lambda match: _nearest(match[0]), unicodedata.normalize("NFC", text))
+    return text.translate(_RELEASE)
+
+
+def _nearest(character: str) -> str:
+    """Şahin and O’Neill stay readable as Sahin and O'Neill."""
+    parts = unicodedata.normalize("NFKD", character.translate(_LOOKALIKES))
+    return "".join(each for each in parts if each <= "\xff")[:1] or "?"
 
 
 def _decoded(data: bytes) -> str:

@@ -286,3 +286,8 @@ def test_every_task_has_its_german():
         for text in (each.name, each.question, *(f"choice {name}" for name in each.choices))
     }
     assert texts - rendering.texts()["de"].keys() == set()
+
+
+def test_a_file_of_one_column_and_a_control_character(desk):
+    assert "1 new" in desk.load("products", {"product": market.KANAL}).out
+    assert "row 2, column city" in desk.try_import("locations", data.csv(market.location(city="K\x1bln"))).err

@@ -196,3 +196,10 @@ def test_limits(monkeypatch):
     monkeypatch.setattr(interchange, "MAX_MESSAGES", 0)
     with pytest.raises(FormatError, match="more than 0 messages"):
         interchange.read(CLEAN)
+
+
+def test_a_name_beyond_iso_8859_1_stays_readable():
+    assert (
+        syntax.escape("\u015eahin \u0141ukasz O\u2019Neill Mu\u0308ller \u4e2d")
+        == "Sahin Lukasz O?'Neill Müller ??"
+    )
