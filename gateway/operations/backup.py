@@ -31,8 +31,8 @@ def _snapshot(database: Database, path: Path) -> None:
     if isinstance(database, Sqlite):
         database.copy_to(path)
     else:
-        with closing(Sqlite.create(path)) as file:
-            opening.copy(database, file)
+        with closing(Sqlite.create(path)) as file, file.writing() as connection:
+            opening.copy(database, connection)
 
 
 def write(target: Path, database: Database, settings: Config, config_path: Path) -> None:
@@ -133,16 +133,18 @@ def restore(source: Path, config_path: Path, by: str, now: float) -> tuple[Path 
 
 def _restore_into_postgres(unpacked: Path, settings: Config, url: str) -> Path | None:
     with closing(opening.postgres(url)) as target, closing(Sqlite.open(unpacked / _STORE)) as source:
-        target.migrate()
+        if has_tables := target.revision() is not None:
+            target.migrate()
         if target.is_in_use() or lock.is_held(settings.store.directory):
             raise UserError(f"a daemon is running on {target.name}; stop all of them first")
         aside, key = None, settings.store.audit_key
-        if opening.has_data(target):
+        if has_tables and opening.has_data(target):
             aside = Path(tempfile.mkdtemp(dir=settings.store.directory, prefix="before-restore-"))
             _snapshot(target, aside / _STORE)
             if key.exists():
                 shutil.copy(key, aside)
-        opening.copy(source, target)
+        with target.writing() as connection:
+            opening.copy(source, connection)
         shutil.move(unpacked / _KEY, key)
     return aside
 

@@ -1,9 +1,10 @@
 """Moves a site from SQLite to PostgreSQL."""
 
 import json
+import os
 import re
 from collections.abc import Callable
-from contextlib import closing
+from contextlib import closing, suppress
 from pathlib import Path
 
 from gateway import config
@@ -23,6 +24,14 @@ def _with_url(toml: str, url: str) -> str:
     return changed if count else f"{toml}\n[store]\n{line}\n"
 
 
+def _give_to_owner(draft: Path, original: Path) -> None:
+    """The daemon's user must still read it, whoever runs this. Others must not, as it may now hold a password."""
+    stat = original.stat()
+    with suppress(PermissionError):
+        os.chown(draft, stat.st_uid, stat.st_gid)
+        draft.chmod(stat.st_mode & 0o770)
+
+
 def move(
     settings: Config, config_path: Path, url: str | None, by: str, now: float, progress: Callable[[int], None]
 ) -> tuple[int, Path]:
@@ -34,15 +43,17 @@ def move(
     try:
         draft.touch(mode=0o600)
         draft.write_text(_with_url(toml, url) if url and not settings.store.url else toml, encoding="utf-8")
+        _give_to_owner(draft, config_path)
         address = config.load(draft).store.url or ""
         with lock.held(settings.store.directory), closing(Sqlite.open(path)) as source:
             with closing(opening.postgres(address)) as target:
-                if target.revision() and opening.has_data(target):
-                    raise UserError(f"{target.name} is not empty")
-                target.migrate()
+                if target.revision():
+                    if opening.has_data(target):
+                        raise UserError(f"{target.name} is not empty")
+                    target.migrate()
                 with source.writing():  # so that no command adds anything meanwhile
-                    count = opening.copy(source, target, progress)
                     with target.writing() as connection:
+                        count = opening.copy(source, connection, progress)
                         Audit(settings.store.audit_key).record(
                             connection, now, by, "store move", detail=target.name
                         )

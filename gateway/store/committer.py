@@ -21,10 +21,15 @@ _Waiting = tuple[Job[Any], asyncio.Future[Any], bool]
 _MAX_GROUP = 200
 _HUNG_AFTER = 300.0
 _TOO_LARGE = "54000"  # psycopg counts it among the outages, but trying again would never end
+_DEADLOCK = "40P01"
 
 
 class StoreUnavailableError(OutageError):
     """The disk is full, the file is locked, or the like. The job may succeed later."""
+
+
+class _DeadlockError(StoreUnavailableError):
+    """Shared jobs have waited for each other. One that is run by itself cannot."""
 
 
 class Committer:
@@ -104,7 +109,7 @@ class Committer:
             results = await self._on(self._writer, run)
         except Exception as error:
             for job, done, was_shared in group:
-                if (len(group) > 1 or was_shared) and not isinstance(error, StoreUnavailableError):
+                if (len(group) > 1 or was_shared) and type(error) is not StoreUnavailableError:
                     await self._commit([(job, done, False)])
                 elif not done.done():
                     done.set_exception(error)
@@ -118,8 +123,10 @@ class Committer:
         try:
             return await asyncio.get_running_loop().run_in_executor(thread, run)
         except DBAPIError as error:
-            if getattr(error.orig, "sqlstate", None) == _TOO_LARGE:
+            if (state := getattr(error.orig, "sqlstate", None)) == _TOO_LARGE:
                 raise
+            if state == _DEADLOCK:
+                raise _DeadlockError("the store is unavailable: deadlock detected") from error
             if (
                 isinstance(error, OperationalError | InterfaceError | InternalError)
                 or error.connection_invalidated

@@ -57,10 +57,15 @@ class Database(ABC):
             return
         if revision is not None and revision > REVISION:
             raise UserError(f"{self.name} is from a later release (format {revision}); upgrade msb-gateway")
-        from alembic import command  # slow to import, and rarely needed
-        from alembic.config import Config
-
         with self.writing() as connection:
-            config = Config(attributes={"connection": connection})
-            config.set_main_option("script_location", "gateway.store:migrations")
-            command.upgrade(config, REVISION)
+            upgrade(connection)
+
+
+def upgrade(connection: Connection) -> None:
+    """Make or change the tables, as a part of this transaction."""
+    from alembic import command  # slow to import, and rarely needed
+    from alembic.config import Config
+
+    config = Config(attributes={"connection": connection})
+    config.set_main_option("script_location", "gateway.store:migrations")
+    command.upgrade(config, REVISION)

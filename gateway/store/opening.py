@@ -1,14 +1,15 @@
 """Opens the store that a site has chosen, and copies one store into another."""
 
 from collections.abc import Callable
-from contextlib import closing
+from contextlib import ExitStack, closing
 from pathlib import Path
 
 import sqlalchemy as sa
 
 from gateway.errors import UserError
 from gateway.store import bulk
-from gateway.store.database import Database
+from gateway.store.database import REVISION, Database, upgrade
+from gateway.store.site_key import SiteKey
 from gateway.store.sqlite import Sqlite
 
 _ROWS_AT_ONCE, _FILES_AT_ONCE = 5000, 20
@@ -23,18 +24,32 @@ def postgres(url: str, *, is_daemon: bool = False) -> Database:
 
 
 def open_store(path: Path, url: str | None, *, is_daemon: bool = False) -> Database:
-    """With a URL, an empty database is set up, unless the site's data are still in its file."""
+    """With a URL, an empty database is set up only for a new site, whose file is there and empty."""
     if url is None:
         return Sqlite.open(path)
-    database = postgres(url, is_daemon=is_daemon)
-    if database.revision() is None and path.is_file():
-        with closing(Sqlite.open(path)) as file:
-            if has_data(file):
+    with ExitStack() as on_failure:
+        database = on_failure.enter_context(closing(postgres(url, is_daemon=is_daemon)))
+        if (revision := database.revision()) is None:
+            _check_is_new(path, database)
+        if revision != REVISION:
+            database.migrate()
+        with database.reading() as connection:
+            if (key := SiteKey(path.with_name("audit.key"))).is_foreign(connection):
                 raise UserError(
-                    f"{database.name} is empty, and the site's data are in {path}; run `store move`"
+                    f"{key.path} is not the key of the audit log in {database.name}; "
+                    "copy it from another of the site's machines, or correct store.url"
                 )
-    database.migrate()
+        on_failure.pop_all()
     return database
+
+
+def _check_is_new(path: Path, database: Database) -> None:
+    """A daemon on the wrong database would take the site's readings from the broker, and refuse them all."""
+    if not path.is_file():
+        raise UserError(f"{database.name} is empty; correct store.url, or restore a backup")
+    with closing(Sqlite.open(path)) as file:
+        if has_data(file):
+            raise UserError(f"{database.name} is empty, and the site's data are in {path}; run `store move`")
 
 
 def _tables(connection: sa.Connection) -> list[sa.Table]:
@@ -49,13 +64,18 @@ def has_data(database: Database) -> bool:
         return any(connection.scalar(sa.select(sa.exists(table.select()))) for table in _tables(connection))
 
 
-def copy(source: Database, target: Database, progress: Callable[[int], None] = lambda _: None) -> int:
-    """Replace all that the target holds, in one transaction. Returns the number of rows."""
+def copy(source: Database, writer: sa.Connection, progress: Callable[[int], None] = lambda _: None) -> int:
+    """Replace all that the writer's store holds, and make its tables if it has none. Returns the number of rows.
+
+    Its `duties` are only added to: they name the sessions for which the broker goes on queueing readings.
+    """
     count = 0
-    with source.reading() as reader, target.writing() as writer:
+    upgrade(writer)
+    with source.reading() as reader:
         theirs = {table.name: table for table in _tables(reader)}
         for table in _tables(writer):
-            writer.execute(table.delete())
+            if not (is_kept := table.name == "duties"):
+                writer.execute(table.delete())
             has_files = table.name != "forwarded" and any(
                 isinstance(each.type, sa.LargeBinary) for each in table.columns
             )
@@ -63,7 +83,7 @@ def copy(source: Database, target: Database, progress: Callable[[int], None] = l
             for rows in reader.execute(
                 query.execution_options(yield_per=_FILES_AT_ONCE if has_files else _ROWS_AT_ONCE)
             ).partitions():
-                bulk.insert(writer, table, rows)
+                bulk.insert(writer, table, rows, on_conflict="keep" if is_kept else "fail")
                 progress(count := count + len(rows))
             if writer.dialect.name == "postgresql" and (key := table.autoincrement_column) is not None:
                 sequence = sa.func.pg_get_serial_sequence(table.name, key.name)

@@ -1,6 +1,7 @@
 """The store in PostgreSQL 14 or later, shared by any number of daemons. They agree through its advisory locks."""
 
 import os
+import re
 import secrets
 import socket
 import time
@@ -30,6 +31,14 @@ _LOCKS = (
     "FROM pg_locks l JOIN pg_stat_activity a USING (pid) WHERE l.locktype = 'advisory' "
     "AND l.database = (SELECT oid FROM pg_database WHERE datname = current_database())"
 )
+_BEFORE_COMMIT = (
+    "SELECT pg_current_xact_id_if_assigned()::text, pg_current_wal_insert_lsn()::text, "
+    "pg_last_wal_replay_lsn()::text"
+)
+_AFTER_COMMIT = (
+    "SELECT pg_xact_status(%s::xid8), recovered IS DISTINCT FROM %s::pg_lsn AND recovered <= %s::pg_lsn "
+    "FROM pg_last_wal_replay_lsn() AS recovered"
+)
 _NODE_PREFIX = "msb-gateway node "
 _NETWORK = {"connect_timeout": 5, "keepalives_idle": 5, "keepalives_interval": 2, "tcp_user_timeout": 15_000}
 
@@ -41,12 +50,21 @@ class _Text(StrDumperUnknown):
         return obj.replace("\0", "\ufffd").encode(errors="replace")
 
 
+def _parsed(url: str) -> dict[str, Any]:
+    """After a bare @ or / in a password, libpq takes a part of it for the host, port or database, and quotes it."""
+    with suppress(psycopg.Error, UnicodeError):
+        settings = conninfo_to_dict(url.replace("+psycopg://", "://", 1))
+        if not re.search("[@/].*@", url.partition("://")[2]):
+            return settings
+    raise UserError(
+        "store.url is not an address such as postgresql://user@host/database; "
+        "within a name or password, write @ as %40, / as %2F and % as %25"
+    )
+
+
 class Postgres(Database):
     def __init__(self, url: str, *, is_daemon: bool = False) -> None:
-        try:
-            self._settings: dict[str, Any] = _NETWORK | conninfo_to_dict(url.replace("+psycopg://", "://", 1))
-        except psycopg.Error:
-            raise UserError("store.url is not an address such as postgresql://user@host/database") from None
+        self._settings: dict[str, Any] = _NETWORK | _parsed(url)
         self._settings["application_name"] = (
             _NODE_PREFIX + secrets.token_hex(6) if is_daemon else "msb-gateway command"
         )
@@ -74,7 +92,9 @@ class Postgres(Database):
             connection.close()
             raise UserError(f"{self.name} must be in UTF8, on PostgreSQL 14 or later")
         # Whatever the server's defaults, a commit must be on disk. Our queries are all short and go by key.
+        # By default the server waits two hours for a machine that has vanished, and keeps its locks meanwhile.
         connection.execute(
+            "SET tcp_keepalives_idle = 5; SET tcp_keepalives_interval = 2; SET tcp_keepalives_count = 3; "
             f"SET lock_timeout = '{LOCK_TIMEOUT}s'; SET jit = off; SET enable_seqscan = off; "
             "SET default_transaction_isolation = 'read committed'; "
             "SELECT set_config('synchronous_commit', 'on', false) WHERE current_setting('synchronous_commit') = 'off'"
@@ -93,20 +113,32 @@ class Postgres(Database):
         with self.engine.connect() as connection:
             connection.exec_driver_sql(f"SELECT pg_advisory_xact_lock{'_shared' * shared}({_WRITE}, 0)")
             yield connection
-            transaction = connection.exec_driver_sql("SELECT pg_current_xact_id_if_assigned()::text").scalar()
+            transaction, *position = connection.exec_driver_sql(_BEFORE_COMMIT).one()
             try:
                 connection.commit()
             except DBAPIError as error:
-                if not (transaction and error.connection_invalidated and self._has_committed(transaction)):
+                if not (
+                    transaction
+                    and error.connection_invalidated
+                    and self._has_committed(transaction, *position)
+                ):
                     raise
 
-    def _has_committed(self, transaction: str) -> bool:
-        """The connection broke during the commit. Only the server knows on which side of it, so wait for it to say."""
+    def _has_committed(self, transaction: str, written_to: str, recovered_to: str | None) -> bool:
+        """The connection broke during the commit. Only the server knows on which side of it, so wait for it to say.
+
+        After a crash it gives the number of a transaction that never reached its log to another. So if it has
+        recovered meanwhile, and not beyond where its log stood before our commit, its answer is not about ours.
+        """
         end = time.monotonic() + 5 * LOCK_TIMEOUT
         while time.monotonic() < end:
             try:
                 with self._connect(autocommit=True) as connection:
-                    [status] = next(connection.execute("SELECT pg_xact_status(%s::xid8)", [transaction]))
+                    status, is_lost = next(
+                        connection.execute(_AFTER_COMMIT, [transaction, recovered_to, written_to])
+                    )
+                if is_lost:
+                    return False
                 if status != "in progress":
                     return bool(status == "committed")
             except psycopg.errors.InvalidParameterValue:  # the server has crashed, and never heard of it
@@ -123,7 +155,7 @@ class Postgres(Database):
             )
 
     def scrub(self) -> bool:
-        with self._connect(autocommit=True) as connection:
+        with _as_outage(), self._connect(autocommit=True) as connection:
             for (table,) in connection.execute(
                 "SELECT quote_ident(tablename) FROM pg_tables WHERE schemaname = current_schema()"
             ).fetchall():
