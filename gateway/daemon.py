@@ -1,7 +1,6 @@
 """The only place where the parts are wired together."""
 
 import asyncio
-import gc
 import os
 import signal
 from collections.abc import AsyncIterator, Iterator
@@ -16,6 +15,7 @@ from aiohttp import web
 from certs import files
 from certs.files import CertificateError
 from gateway import config as configuration
+from gateway import memory
 from gateway.chores import Chore
 from gateway.clock import Clock
 from gateway.config import Config, Retention
@@ -25,7 +25,7 @@ from gateway.control.caller import Caller
 from gateway.control.endpoint import ControlEndpoint
 from gateway.control.scheduler import Scheduler
 from gateway.credentials import Credentials
-from gateway.duties import Duty, Membership, Shares, Work
+from gateway.duties import Duty, Membership, Reach, Shares, Sign, Work, check_agreement
 from gateway.errors import UserError
 from gateway.inbox.postman import PATH, Postman
 from gateway.logs import log
@@ -40,6 +40,8 @@ from gateway.service import STOP_GRACE, Service
 from gateway.site import broker_files
 from gateway.store import lock
 from gateway.store.committer import Committer
+from gateway.store.database import Database
+from gateway.store.site_key import SiteKey
 from gateway.transport import server, topics
 from gateway.transport.https import HttpsClient
 from gateway.transport.mqtt import Endpoint, Link
@@ -60,6 +62,7 @@ if TYPE_CHECKING:
 
 async def run(config: Config, clock: Clock, config_path: Path) -> None:
     """Run until SIGTERM or SIGINT."""
+    memory.share_one_heap()
     stop, loop = asyncio.Event(), asyncio.get_running_loop()
     for number in (signal.SIGTERM, signal.SIGINT):
         loop.add_signal_handler(number, stop.set)
@@ -69,6 +72,8 @@ async def run(config: Config, clock: Clock, config_path: Path) -> None:
         database = stack.enter_context(closing(config.store.open(is_daemon=True)))
         if config.store.url is None:
             stack.enter_context(lock.held(config.store.directory))
+        else:
+            _check_machine(database, config)
         store = Committer(database)
         stack.push_async_callback(store.close)
         daemon = _Daemon(
@@ -76,18 +81,25 @@ async def run(config: Config, clock: Clock, config_path: Path) -> None:
             clock,
             store,
             stop,
-            Membership(clock, cast("Postgres", database)) if config.store.url else None,
+            Membership(clock, cast("Postgres", database), config) if config.store.url else None,
         )
         loop.add_signal_handler(signal.SIGHUP, daemon.renew, config_path)
         await daemon.start(stack)
 
-        # A batch makes thousands of short-lived objects. Keep the collector from walking the libraries for them.
-        gc.freeze()
-        gc.set_threshold(20_000)
+        memory.settle()
         log.info("started", gas_id=config.operator.gas_id, console_port=config.console.port)
         await stop.wait()
         log.info("stopping")
     log.info("stopped")
+
+
+def _check_machine(database: Database, config: Config) -> None:
+    """Without the audit key it can still take readings, so that is no reason to stay down."""
+    check_agreement(database, config)
+    config.store.directory.mkdir(mode=0o700, parents=True, exist_ok=True)
+    with database.reading() as connection:
+        if SiteKey(config.store.audit_key).is_missing(connection):
+            log.error("the audit key is missing, so nobody can log in here", path=str(config.store.audit_key))
 
 
 @asynccontextmanager
@@ -129,6 +141,9 @@ class _Daemon:
         self._receivers: dict[int | None, Receiver] = {}
         self._courier: Courier | None = None
         self._control: tuple[Scheduler, Caller, Monitor] | None = None
+        self._renewal_fault: str | None = None
+        if membership:
+            membership.is_behind = lambda: bool(self._receivers) and not self._is_settled()
 
     async def start(self, stack: AsyncExitStack) -> None:
         """Parts stop in the reverse of their order here, so each can hand on its work."""
@@ -148,9 +163,9 @@ class _Daemon:
         if broker:
             stack.push_async_callback(broker.drain, config.broker.client_id, STOP_GRACE)
         elif membership:
-            await stack.enter_async_context(
-                Shares(self._clock, self._store, membership, self._readings).running()
-            )
+            shares = Shares(self._clock, self._store, membership, self._readings)
+            reach = Reach(self._clock, membership, self._endpoint, self._is_subscribed)
+            await stack.enter_async_context(_running(shares, reach))
         await stack.enter_async_context(duty("control", work=self._controlling).running())
         with _port("api.port", config.api.port):
             tls = self._credentials.contexts["api"]
@@ -172,7 +187,7 @@ class _Daemon:
                 clock,
                 store,
                 config.gaps,
-                lambda: self._caught_up_for() >= config.gaps.settle_seconds,
+                self._are_all_settled,
                 self._forwarder.notify,
             ),
             Unparker(clock, store, self._taker, lambda: 0 <= self._caught_up_for() < 0.5),
@@ -223,6 +238,7 @@ class _Daemon:
         monitor = Monitor(
             self._clock, store, self._credentials, self._is_subscribed, lambda: scheduler.fleet.offline
         )
+        monitor.renewed(self._renewal_fault)
         self._control = scheduler, caller, monitor
         try:
             await scheduler.books.load()
@@ -243,6 +259,7 @@ class _Daemon:
         else:
             self._taker.opener, fault = opener, None
             log.info("certificates renewed")
+        self._renewal_fault = fault
         if self._control:
             self._control[2].renewed(fault)
 
@@ -256,8 +273,15 @@ class _Daemon:
     def _caught_up_for(self) -> float:
         return min((each.caught_up_for() for each in self._receivers.values()), default=-1)
 
+    def _is_settled(self) -> bool:
+        return self._caught_up_for() >= self._config.gaps.settle_seconds
+
+    def _are_all_settled(self) -> bool:
+        others = self._membership.others if self._membership else ()
+        return self._is_settled() and not any(Sign.BEHIND in each for each in others)
+
     def _is_subscribed(self) -> bool:
-        has_company = self._membership and self._membership.company and self._membership.company.nodes > 1
+        has_company = self._membership and self._membership.others
         boxes = self._control[0].boxes.is_subscribed if self._control else bool(has_company)
         return (
             boxes and bool(self._receivers) and all(each.is_subscribed for each in self._receivers.values())

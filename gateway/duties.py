@@ -1,16 +1,20 @@
 """Work that only one daemon may do at a time, and how another takes it over.
 
 A duty belongs to the daemon that holds its advisory lock. One that freezes loses its session and so its locks. When it
-wakes it can do no harm: its writes are refused by the store, which knows the new holder; it sends nothing while it is
-unsure of its session; and the broker has given its connections to its successor, who uses the same client IDs.
+wakes it can do no harm: its writes are refused by the store, which knows the new holder; it begins no delivery, call
+or connection while it is unsure of its session; and the broker has given its connections to its successor, who uses
+the same client IDs. One that cannot reach the broker, while another can, gives its duties up.
 """
 
 import asyncio
 import contextlib
+import math
 import secrets
+import socket
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractAsyncContextManager, AsyncExitStack
+from enum import IntEnum
 from functools import partial
 from typing import TYPE_CHECKING, TypeVar
 
@@ -18,11 +22,15 @@ import sqlalchemy as sa
 from sqlalchemy import Connection
 
 from gateway.clock import Clock
+from gateway.config import Config
+from gateway.errors import UserError
 from gateway.logs import log
 from gateway.service import OutageError, Service
 from gateway.store import bulk
 from gateway.store.committer import Committer, Job
+from gateway.store.database import Database
 from gateway.store.schema import metadata
+from gateway.transport import mqtt
 
 if TYPE_CHECKING:
     from gateway.store.postgres import Company, Postgres, Session
@@ -39,9 +47,33 @@ holders = sa.Table(
 BEAT = 0.4
 SURE_FOR = 2.5  # after a beat began; less than the server waits for the next
 _HUNG_AFTER = 10.0
+_ASIDE_AFTER = 2.5  # a broker that goes or comes back is noticed by all within less
 _SHARE = "share "
 
 Work = Callable[[Committer], AbstractAsyncContextManager[object]]
+
+
+class Sign(IntEnum):
+    """What a daemon tells the others about itself."""
+
+    BEHIND = 0  # the broker may have readings waiting for it
+    CUT_OFF = 1  # from the broker
+    ASIDE = 2  # it takes no duty
+
+
+def _queue_of(config: Config) -> str:
+    """An embedded broker is reached by its own daemon only."""
+    broker = config.broker
+    return broker.client_id + f" {socket.gethostname()}:{broker.port}" * broker.embedded
+
+
+def check_agreement(database: Database, config: Config) -> None:
+    """Daemons with different queues would take duties from each other, and leave those queues unserved."""
+    if database.serves_other_queue(_queue_of(config)):
+        raise UserError(
+            f"a daemon with another broker.client_id, or with an embedded broker, is running on {database.name}; "
+            "all daemons of a site need the same client_id at one Mosquitto"
+        )
 
 
 class Membership(Service):
@@ -50,18 +82,48 @@ class Membership(Service):
     name = "membership"
     longest_restart_delay = 0.5
 
-    def __init__(self, clock: Clock, database: "Postgres") -> None:
+    def __init__(self, clock: Clock, database: "Postgres", config: Config) -> None:
         super().__init__(clock)
+        self.is_behind: Callable[[], bool] = lambda: False
+        self.is_cut_off = False
         self.session: Session | None = None
         self.company: Company | None = None
         self.watchers: list[Service] = []
         self._database = database
+        self._queue = _queue_of(config)
         self._sure_until = 0.0
+        self._outdone_since = math.inf
         self._thread = ThreadPoolExecutor(1, "membership")
 
     @property
     def is_sure(self) -> bool:
         return self.session is not None and self.clock.monotonic() < self._sure_until
+
+    @property
+    def others(self) -> list[frozenset[int]]:
+        """The signs of each of the other daemons."""
+        signs, place = self.company or ((), 0)
+        return [*signs[:place], *signs[place + 1 :]]
+
+    @property
+    def workers(self) -> list[int]:
+        """The places of the daemons that take duties."""
+        signs = self.company.signs if self.company else ()
+        return [place for place, each in enumerate(signs) if Sign.ASIDE not in each]
+
+    @property
+    def is_aside(self) -> bool:
+        return self.company is not None and self.company.place not in self.workers
+
+    def _signs(self, now: float) -> frozenset[int]:
+        is_outdone = self.is_cut_off and any(Sign.CUT_OFF not in each for each in self.others)
+        self._outdone_since = min(self._outdone_since, now) if is_outdone else math.inf
+        shown = {
+            Sign.BEHIND: self.is_behind(),
+            Sign.CUT_OFF: self.is_cut_off,
+            Sign.ASIDE: now - self._outdone_since >= _ASIDE_AFTER,
+        }
+        return frozenset(sign for sign, is_shown in shown.items() if is_shown)
 
     async def call(self, work: Callable[[], T]) -> T:
         """TCP cannot tell if something between us and the server has hung, so this does."""
@@ -71,11 +133,11 @@ class Membership(Service):
         return await result
 
     async def run(self) -> None:
-        session = await self.call(self._database.session)
+        session = await self.call(partial(self._database.session, self._queue))
         try:
             while not self.stopping:
                 began = self.clock.monotonic()
-                company = await self.call(session.look)
+                company = await self.call(partial(session.look, self._signs(began)))
                 self._sure_until, is_news = (
                     began + SURE_FOR,
                     (session, company) != (self.session, self.company),
@@ -87,6 +149,35 @@ class Membership(Service):
         finally:
             self.session = None
             self._thread.submit(session.close)
+
+
+class Reach(Service):
+    """Finds out whether the broker can be reached from here, while there is company and a subscription is missing."""
+
+    name = "reach"
+    stop_grace = 0.0
+
+    def __init__(
+        self, clock: Clock, membership: Membership, endpoint: mqtt.Endpoint, is_subscribed: Callable[[], bool]
+    ) -> None:
+        super().__init__(clock)
+        self._membership = membership
+        self._endpoint = endpoint
+        self._is_subscribed = is_subscribed
+
+    async def run(self) -> None:
+        while not self.stopping:
+            await self.rest(1)
+            try:
+                if self._membership.others and not self._is_subscribed():
+                    async with mqtt.connect(self._endpoint, f"reach-{secrets.token_hex(6)}"):
+                        pass
+            except mqtt.BrokerError as error:
+                if not self._membership.is_cut_off:
+                    log.warning("cut off from the broker", cause=str(error))
+                self._membership.is_cut_off = True
+            else:
+                self._membership.is_cut_off = False
 
 
 class _Tenure(Committer):
@@ -149,9 +240,12 @@ class Duty(Service):
         self._store = store
         self._membership = membership
         self._work = work
-        self._is_wanted = is_wanted
+        self._is_ours = is_wanted
         if membership:
             membership.watchers.append(self)
+
+    def _is_wanted(self) -> bool:
+        return self._is_ours() and not (self._membership and self._membership.is_aside)
 
     async def run(self) -> None:
         if (membership := self._membership) is None:
@@ -214,15 +308,15 @@ class Shares(Service):
         membership.watchers.append(self)
 
     def _is_ours(self, number: int) -> bool:
-        company = self._membership.company
-        return company is not None and number % company.nodes == company.rank
+        company, workers = self._membership.company, self._membership.workers
+        return bool(company and workers and workers[number % len(workers)] == company.place)
 
     async def run(self) -> None:
         started = 0
         async with AsyncExitStack() as stack:
             while not self.stopping:
                 with contextlib.suppress(OutageError):
-                    nodes = self._membership.company.nodes if self._membership.company else 1
+                    nodes = len(self._membership.workers)
                     count = max(await self._store.read(_count_shares), nodes * (nodes > 1))
                     for number in range(started, count):
                         duty = Duty(

@@ -103,6 +103,8 @@ class _BoxLink(Subscriber):
             self.link.send(topics.to_box(box_id), clseedi.encode(message, self._source), MESSAGE_EXPIRY)
 
     def subscription_changed(self) -> None:
+        if self.is_subscribed:  # a daemon that froze while connecting has just displaced its successor
+            self._store.check_tenure()
         self._scheduler.fleet.restart(is_linked=self.is_subscribed)
         self._scheduler.changed()
 

@@ -15,7 +15,7 @@ from sqlalchemy.exc import DBAPIError
 from certs import files
 from certs.files import CertificateError
 from certs.tls import Identity
-from gateway import config
+from gateway import config, duties
 from gateway.config import Config
 from gateway.credentials import Credentials
 from gateway.errors import UserError
@@ -24,6 +24,7 @@ from gateway.registry import partners
 from gateway.site import broker_files
 from gateway.site.create import mosquitto_command
 from gateway.store import lock
+from gateway.store.site_key import SiteKey
 from gateway.transport import mqtt, topics
 from gateway.transport.spool import Spool
 from protocols import times
@@ -123,20 +124,30 @@ def _store(settings: Config) -> Iterator[Finding]:
             damage = database.damage()
             with database.writing() as connection:
                 has_partners = bool(partners.load(connection))
+                lacks_key = SiteKey(settings.store.audit_key).is_missing(connection)
+            duties.check_agreement(database, settings)
     except (UserError, DBAPIError, sqlite3.Error, OSError) as error:
-        cause = str(getattr(error, "orig", error))
+        cause = str(getattr(error, "orig", error)).partition("\n")[0]
         yield Finding(
             "store",
             Level.FAILED,
             cause,
-            "check store.url and the server"
+            "check store.url and the server, and compare this machine's files with the others'"
             if settings.store.url
             else f"check that {path} is there and ours, or restore a backup",
         )
         return
-    if damage:
+    if lacks_key and not damage:
+        remedy = "copy it from another of the site's machines, or from a backup"
+        yield Finding(
+            "store", Level.FAILED, f"the audit log's key {settings.store.audit_key} is missing", remedy
+        )
+    elif damage:
         yield Finding("store", Level.FAILED, f"{path} is damaged: {damage}", "restore a backup")
-    elif (free := shutil.disk_usage(settings.store.directory).free) < monitor.MIN_FREE_BYTES:
+    elif (
+        not settings.store.url
+        and (free := shutil.disk_usage(settings.store.directory).free) < monitor.MIN_FREE_BYTES
+    ):
         yield Finding("store", Level.WARNING, f"only {free >> 20} MiB are free", "make room on the disk")
     else:
         yield Finding("store", Level.OK, name)

@@ -36,6 +36,10 @@ class Database(ABC):
     def scrub(self) -> bool:
         """Rewrite it, so that nothing deleted is left in it. Tells whether that holds for its journal too."""
 
+    def serves_other_queue(self, queue: str) -> bool:
+        """Whether a running daemon takes its readings from elsewhere."""
+        return False
+
     def damage(self) -> str | None:
         return None
 

@@ -6,7 +6,7 @@ import secrets
 import socket
 import time
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Set
 from contextlib import contextmanager, suppress
 from typing import Any, NamedTuple
 from weakref import WeakSet
@@ -25,8 +25,9 @@ from gateway.store.database import LOCK_TIMEOUT, Database
 
 SILENCE = 3.0  # after which the server ends a daemon's session, and so frees its duties
 
-# The first key of an advisory lock. The second is 0, the session's process, or the hash of a duty's name.
-_WRITE, _NODE, _DUTY = 0x6D736200, 0x6D736201, 0x6D736202
+# The first key of an advisory lock. The second is 0, the session's process, or the hash of a name.
+_WRITE, _NODE, _DUTY, _QUEUE, _SIGN = range(0x6D736200, 0x6D736205)
+_SIGNS = range(_SIGN, _SIGN + 16)
 _LOCKS = (
     "FROM pg_locks l JOIN pg_stat_activity a USING (pid) WHERE l.locktype = 'advisory' "
     "AND l.database = (SELECT oid FROM pg_database WHERE datname = current_database())"
@@ -154,6 +155,10 @@ class Postgres(Database):
                 connection.exec_driver_sql(f"SELECT count(*) {_LOCKS} AND l.classid = {_NODE}").scalar()
             )
 
+    def serves_other_queue(self, queue: str) -> bool:
+        with self.reading() as connection:
+            return bool(connection.exec_driver_sql(_other_queues(queue)).scalar())
+
     def scrub(self) -> bool:
         with _as_outage(), self._connect(autocommit=True) as connection:
             for (table,) in connection.execute(
@@ -169,9 +174,9 @@ class Postgres(Database):
             with suppress(OSError, psycopg.Error), socket.socket(fileno=os.dup(connection.fileno())) as link:
                 link.shutdown(socket.SHUT_RDWR)
 
-    def session(self) -> "Session":
+    def session(self, queue: str) -> "Session":
         with _as_outage():
-            return Session(self._connect(autocommit=True))
+            return Session(self._connect(autocommit=True), queue)
 
 
 @contextmanager
@@ -183,31 +188,43 @@ def _as_outage() -> Iterator[None]:
 
 
 class Company(NamedTuple):
-    """`rank` is a daemon's place among those that are running, the oldest first."""
+    """The signs that each running daemon shows, the oldest daemon first, and our place among them."""
 
-    rank: int
-    nodes: int
-    taken: frozenset[int]  # the keys of the duties that any of them has
+    signs: tuple[frozenset[int], ...]
+    place: int
 
 
 def key_of(duty: str) -> int:
     return zlib.crc32(duty.encode()) & 0x7FFFFFFF
 
 
+def _other_queues(queue: str) -> str:
+    return f"SELECT count(*) {_LOCKS} AND l.classid = {_QUEUE} AND l.objid <> {key_of(queue)}"
+
+
 class Session:
     """A daemon's presence. Its locks last as long as it does, and it lasts as long as it is used."""
 
-    def __init__(self, connection: psycopg.Connection[Any]) -> None:
+    def __init__(self, connection: psycopg.Connection[Any], queue: str) -> None:
         self._connection = connection
         self._held: set[str] = set()
+        self._signs: Set[int] = frozenset()
         connection.execute(
             f"SET idle_session_timeout = {int(SILENCE * 1000)}; SET tcp_user_timeout = {int(SILENCE * 1000)}; "
-            f"SELECT pg_advisory_lock({_NODE}, pg_backend_pid())"
+            f"SELECT pg_advisory_lock_shared({_QUEUE}, {key_of(queue)})"
         )
+        if next(connection.execute(_other_queues(queue)))[0]:
+            connection.close()
+            raise OutageError("a running daemon has other settings under [broker]")
+        connection.execute(f"SELECT pg_advisory_lock({_NODE}, pg_backend_pid())")
 
-    def look(self) -> Company:
-        """Also ends the transactions of daemons that have fallen silent, since those hold up everyone."""
+    def look(self, signs: Set[int]) -> Company:
+        """Show our signs and see the others'. Also ends the transactions of silent daemons, which hold up everyone."""
         with _as_outage():
+            for sign in signs ^ self._signs:
+                verb = "lock" if sign in signs else "unlock"
+                self._connection.execute(f"SELECT pg_advisory_{verb}({_SIGNS[sign]}, pg_backend_pid())")
+            self._signs = signs
             columns = "l.classid::bigint, l.objid::bigint, pid, a.application_name"
             query = f"SELECT {columns} {_LOCKS} ORDER BY a.backend_start, pid"
             rows = self._connection.execute(query, prepare=True).fetchall()
@@ -216,11 +233,11 @@ class Session:
                 if kind == _WRITE and (name or "").startswith(_NODE_PREFIX) and name not in nodes.values():
                     self._connection.execute("SELECT pg_terminate_backend(%s)", [pid])
             [own] = next(self._connection.execute("SELECT pg_backend_pid()"))
-            return Company(
-                list(nodes).index(own),
-                len(nodes),
-                frozenset(key for kind, key, _, _ in rows if kind == _DUTY),
+            shown = (
+                frozenset(kind - _SIGN for kind, _, holder, _ in rows if holder == pid and kind in _SIGNS)
+                for pid in nodes
             )
+            return Company(tuple(shown), list(nodes).index(own))
 
     def claim(self, duty: str) -> bool:
         with _as_outage():

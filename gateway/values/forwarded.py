@@ -8,7 +8,7 @@ import msgspec
 import sqlalchemy as sa
 from sqlalchemy import Connection
 
-from gateway.outbox.deliveries import Delivery
+from gateway.outbox.deliveries import Delivery, State
 from gateway.outbox.receipts import WHOLE_FILE, Fates
 from gateway.registry.tables import series
 from gateway.store import bulk
@@ -173,6 +173,21 @@ def record(connection: Connection, delivery_id: int, messages: Sequence[tuple[in
 def forget(connection: Connection, slots: Sequence[Slot]) -> None:
     if slots:
         _write(connection, [(slot, None) for slot in slots])
+
+
+def repeat(connection: Connection, slots: Collection[Slot]) -> int:
+    """Have usable values sent again, unless they are still in the outbox. Returns how many."""
+    book, fates = Book(connection, [(slot[0], slot[1], slot[1]) for slot in slots]), Fates(connection)
+    changes = []
+    for slot in set(slots):
+        if (given := book.get(slot)) and given.is_usable:
+            delivery, _ = fates.of(given.delivery_id, given.message)
+            if not (delivery and delivery.state == State.PENDING):
+                changes.append((slot, msgspec.structs.replace(given, fingerprint=_VOID)))
+    if changes:
+        _write(connection, changes)
+        ledger.mark_due(connection, {slot[:2] for slot, _ in changes})
+    return len(changes)
 
 
 def void(connection: Connection, delivery: Delivery, messages: Collection[int]) -> int:

@@ -14,6 +14,7 @@ from gateway import config
 from gateway.clock import Clock
 from gateway.mock.box import MockBox
 from gateway.mock.partner import MockPartner
+from tests.faults.proxy import Proxy
 from tests.support import postgres
 from tests.support.data import BOX, HOUR, LF, LOCATION, T0, entry, hourly, meter, meter_id, payload, resource
 from tests.support.live import until
@@ -97,6 +98,26 @@ async def test_another_daemon_takes_over_and_a_frozen_one_does_no_harm(pair, how
     assert [limit for at, limit in box.controls() if at > released_at and limit.active] == []
     assert [each["state"] for each in site.cli("control", "list", "--json").records] == ["ended", "done"]
     assert (site.stored(), sum(each.items for each, _ in site.files(LF))) == (3 * METERS, 3 * METERS)
+
+
+async def test_a_daemon_that_is_cut_off_from_the_broker_hands_on_its_duties_until_it_is_back(new_site):
+    site = new_site(settings=SETTINGS, url=postgres.shared().new())
+    site.load("meters", *(meter(n) for n in range(METERS)))
+    await site.mosquitto.start()
+    async with Proxy(site.config.broker.port) as link:
+        await (first := site.node(port=link.port)).start()
+        await first.ready()
+        await site.start_daemon()
+        await until(lambda: first.log.read_text().count("service=readings") == 2)
+        ports, link.ports = link.ports, ()
+        link.cut()
+        await site.gateway.publish(*hour(0))
+        await until(lambda: site.stored() == METERS and "service=boxes" in site.daemon.log.read_text())
+        assert not await first.is_ready()
+        link.ports = ports
+        await first.ready()
+        await site.gateway.publish(*hour(1))
+        await until(lambda: site.stored() == 2 * METERS)
 
 
 async def test_a_site_moves_to_postgresql_whole(new_site):

@@ -3,19 +3,23 @@
 import asyncio
 import shutil
 import threading
-from contextlib import closing, suppress
+from contextlib import aclosing, closing, suppress
 
 import pytest
 import sqlalchemy as sa
 from sqlalchemy.exc import DBAPIError
 
-from gateway.duties import holders
+from gateway.clock import Clock
+from gateway.duties import Membership, Sign, check_agreement, holders
 from gateway.errors import UserError
+from gateway.service import OutageError
+from gateway.site import check
 from gateway.store import opening
 from gateway.store.committer import Committer
 from gateway.values.tables import actors
 from tests.support import postgres
 from tests.support.desk import cli
+from tests.support.live import until
 
 pytestmark = pytest.mark.sqlite  # they name their store
 
@@ -142,6 +146,35 @@ def test_another_audit_key_cannot_spoil_the_log(moved, second):
     (second / "data/audit.key").write_text("0" * 64)
     assert "is not the key of the audit log" in cli("--config", second, "backup", second / "file").err
     assert moved.cli("audit", "verify").code == 0
+
+
+async def test_check_misses_the_audit_key(second):
+    shutil.rmtree(second / "data")
+    async with aclosing(check.findings(second / "gateway.toml", Clock().now())) as findings:
+        while (finding := await anext(findings)).subject != "store":
+            pass
+    assert (finding.level, finding.detail.endswith("audit.key is missing")) == ("failed", True)
+
+
+@pytest.mark.parametrize("changes", [{"client_id": "another"}, {"embedded": True}])
+async def test_a_daemon_with_another_queue_is_refused(moved, changes):
+    async with (running := Membership(Clock(), moved.database, moved.config)).running():
+        await until(lambda: running.is_sure)
+        check_agreement(moved.database, moved.config)
+        moved.configure("broker", **changes)
+        with pytest.raises(UserError, match="the same client_id"):
+            check_agreement(moved.database, moved.config)
+        with pytest.raises(OutageError, match="other settings"):
+            await Membership(Clock(), moved.database, moved.config).run()
+
+
+async def test_a_daemon_sees_that_another_is_behind(moved):
+    first, second = (Membership(Clock(), moved.database, moved.config) for _ in range(2))
+    second.is_behind = lambda: True
+    async with first.running(), second.running():
+        await until(lambda: (first.others, second.others) == ([{Sign.BEHIND}], [set()]))
+        second.is_behind = lambda: False
+        await until(lambda: first.others == [set()])
 
 
 def test_a_restore_forgets_no_session_of_the_broker(moved, tmp_path):
