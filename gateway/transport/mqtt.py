@@ -13,7 +13,7 @@ import struct
 from collections.abc import AsyncIterator, Iterable
 from dataclasses import dataclass
 from functools import cache
-from typing import Any
+from typing import Any, Self
 
 import aiomqtt
 import paho.mqtt.client as paho
@@ -87,7 +87,14 @@ class Link(aiomqtt.Client):
         self._changed = asyncio.Event()
         self._socket_number = -1
         self._is_reading = False
-        self._disconnected.add_done_callback(lambda _: self._changed.set())
+        self._disconnected.add_done_callback(self._on_end)
+
+    async def __aenter__(self) -> Self:
+        ended = self._disconnected
+        await super().__aenter__()
+        if ended.done():  # right after the broker's answer; aiomqtt would forget that
+            raise aiomqtt.MqttError("it closed the connection")
+        return self
 
     async def listen(self, *topics: str) -> None:
         """Subscribe with QoS 1.
@@ -137,8 +144,11 @@ class Link(aiomqtt.Client):
     def abort(self) -> None:
         """Drop the socket, in whatever state aiomqtt has left it."""
         self._client._sock_close()
-        if self._disconnected.done() and not self._disconnected.cancelled():
-            self._disconnected.exception()  # keeps asyncio from logging it as never retrieved
+
+    def _on_end(self, ended: asyncio.Future[None]) -> None:
+        self._changed.set()
+        if not ended.cancelled():
+            ended.exception()  # keeps asyncio from logging it as never retrieved
 
     def _resume(self) -> None:
         if not self._is_reading and self._client.socket() is not None:
