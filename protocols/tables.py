@@ -167,7 +167,8 @@ def _dialects(content: str) -> Iterator[tuple[str | None, Iterator[list[str]]]]:
     if not content.strip():
         raise FormatError("the file is empty")
     head = content[:65536]
-    return ((separator, _csv_rows(content, separator)) for separator in ";,\t|" if separator in head)
+    separators = [separator for separator in ";,\t|" if separator in head] or [";"]  # a single column
+    return ((separator, _csv_rows(content, separator)) for separator in separators)
 
 
 def _csv_rows(content: str, separator: str) -> Iterator[list[str]]:

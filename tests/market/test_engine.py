@@ -289,5 +289,5 @@ def test_every_task_has_its_german():
 
 
 def test_a_file_of_one_column_and_a_control_character(desk):
-    assert "1 new" in desk.load("products", {"product": market.KANAL}).out
+    assert "1 added" in desk.load("products", {"product": market.KANAL}).out
     assert "row 2, column city" in desk.try_import("locations", data.csv(market.location(city="K\x1bln"))).err
