@@ -1,9 +1,11 @@
 """The decision trees of GPKE Teil 3 (EBD 4.3). A row is its number, its question, and what follows a yes and a no."""
 
 from collections.abc import Mapping
+from datetime import date
 from typing import NamedTuple
 
 from gateway.market.case import Case, Event
+from gateway.market.due import day_of
 
 Tree = Mapping[int, tuple[str, int | str, int | str]]
 
@@ -26,6 +28,7 @@ JUSTIFIED = "Is the complaint justified?"
 CORRECTABLE = "Can it be corrected?"
 AT_ONCE = "Can that be done at once?"
 OFFER = "offer"
+END_OF_A99 = date(2027, 4, 1)
 
 REQUEST: Tree = {
     10: (IN_PLACE, "A01", 20),
@@ -66,10 +69,17 @@ COMPLAINT: Tree = {
 
 
 class Trees(NamedTuple):
-    """One tree, which has a number of its own for each role that is answered."""
+    """One tree, which has a number of its own for each role that is answered.
+
+    `nearest` is the refusal that stands for A99 once its use has ended. The trees name no successor.
+    """
 
     tree: Tree
     numbers: Mapping[str, str]
+    nearest: str = "A99"
+
+    def other_refusal(self, case: Case) -> str:
+        return "A99" if day_of(case.now) < END_OF_A99 else self.nearest
 
     def decide(self, case: Case, facts: Mapping[str, object]) -> tuple[str, str]:
         """Returns the code and the tree's number, and keeps the path. A fact that is text is a yes with its reason."""
@@ -84,12 +94,14 @@ class Trees(NamedTuple):
             )
             at = yes if fact else no
         case.note(f"{number}: {'; '.join(path)}; so {at}", Event.DECIDED)
+        if at == "A99" and (at := self.other_refusal(case)) != "A99":
+            case.notify(f"refused with {at}, since A99 has ended; tell the partner why: {facts[OTHER_FAULT]}")
         return at, number
 
 
-ON_REQUEST = Trees(REQUEST, {"NB": "E_0524", "LF": "E_0531"})
-ON_ORDER = Trees(ORDER, {"NB": "E_0526", "LF": "E_0533"})
-ON_FURTHER_ORDER = Trees(FURTHER_ORDER, {"MSB": "E_0527"})
+ON_REQUEST = Trees(REQUEST, {"NB": "E_0524", "LF": "E_0531"}, "A06")
+ON_ORDER = Trees(ORDER, {"NB": "E_0526", "LF": "E_0533"}, "A05")
+ON_FURTHER_ORDER = Trees(FURTHER_ORDER, {"MSB": "E_0527"}, "A02")
 ON_RESULT = Trees(RESULT, {"NB": "E_0529", "LF": "E_0536", "MSB": "E_0528"})
-ON_TERMINATION = Trees(TERMINATION, {"NB": "E_0538", "LF": "E_0540", "MSB": "E_0539"})
+ON_TERMINATION = Trees(TERMINATION, {"NB": "E_0538", "LF": "E_0540", "MSB": "E_0539"}, "A02")
 ON_COMPLAINT = Trees(COMPLAINT, {"NB": "E_0552", "LF": "E_0553", "MSB": "E_0554"})

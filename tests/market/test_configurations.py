@@ -8,7 +8,7 @@ from gateway.control import records, rules
 from gateway.control.commands import Command, Kind
 from gateway.market import clerk, engine, trees
 from gateway.registry import resources
-from protocols.edifact.market.document import Change, Item, Listed
+from protocols.edifact.market.document import Assigned, Change, Item, Listed
 from tests.support import data, market
 from tests.support.data import HOUR, LOCATION
 from tests.support.market import (
@@ -33,6 +33,7 @@ from tests.support.rig import Rig
 
 START = day("01.02.2027")
 OTHER_MALO = "41373559241"
+NEW_LF = Assigned("SU", POWER_LF2, "Z18", POWER_MALO)
 MELO_DETAILS = ["CCI+Z35", "CAV+ZC9:::Z07", "CAV+Z88:::Z06"]
 
 
@@ -520,7 +521,7 @@ def test_an_lf_is_assigned(power):
         location=POWER_MALO,
         start=day("01.03.2027"),
         features=["Z07"],
-        parties={"SU": POWER_LF2},
+        assigned=[NEW_LF],
     )
     assert {(each.pid, each.recipient) for each in sent} == {("21044", POWER_LF), ("17135", POWER_MSB)}
     assert power.case("lf-assignment")["due"] == "2027-02-26T21:00:00Z"
@@ -528,7 +529,7 @@ def test_an_lf_is_assigned(power):
     power.until("26.02.2027 22:01")
     assert power.overdue() == [("lf-assignment", "set up")]
     assert power.act("lf-assignment", "done") == []
-    more = {"refs": {"Z18": POWER_MALO}, "parties": {"SU": POWER_LF2}, "start": day("01.03.2027")}
+    more = {"refs": {"Z18": POWER_MALO}, "assigned": [NEW_LF], "start": day("01.03.2027")}
     assert order(power, Item("Z19", OF_MELO), pid="17135", sender=POWER_MSB, location=OWN_MELO, **more) == []
     assert (power.act("lf-assignment", "minimum"), power.case("lf-assignment")["state"]) == ([], "closed")
 
@@ -614,7 +615,7 @@ def assign(desk, start, melo_ids=(OWN_MELO,), **more):
         Item("Z54", PROFILE, purposes=["V01", "V02", "V11"]),
         *(Item("Z19", OF_MELO, location=e) for e in melo_ids),
     ]
-    more |= {"location": POWER_MALO, "features": ["Z07"], "parties": {"SU": POWER_LF2}}
+    more |= {"location": POWER_MALO, "features": ["Z07"], "assigned": [NEW_LF]}
     return order(desk, *items, pid="17134", start=day(start), **more)
 
 
@@ -656,7 +657,7 @@ def test_a_change_of_lf_holds_although_it_cannot_be_passed_on(power):
 
 def test_another_msb_changes_no_lf_of_an_unrelated_marktlokation_and_controls_nothing(power):
     power.load("locations", {"location_id": data.melo_id(93), "nb": POWER_NB})
-    more = {"refs": {"Z18": POWER_MALO}, "parties": {"SU": POWER_LF2}, "location": data.melo_id(93)}
+    more = {"refs": {"Z18": POWER_MALO}, "assigned": [NEW_LF], "location": data.melo_id(93)}
     order(power, Item("Z19", OF_MELO), pid="17135", sender=POWER_MSB, **more)
     assert (may_command(power, START, POWER_LF2), "case-notice" in power.alarms()) == (False, True)
     assert brief(order(power, sender=POWER_MSB)) == ["19132 A99"]
@@ -758,7 +759,7 @@ def test_as_the_further_msb_we_refuse_a_zaehlzeit_that_we_lack(power):
 def test_each_version_of_a_zaehlzeit_in_use_goes_to_the_gateway_administration(power):
     def told():
         with power.database.reading() as connection:
-            return json.loads(clerk._untold(connection)[2])
+            return json.loads(clerk._untold(connection).body)
 
     define(power, "25005", "Z1", (0, "NT"), (6 * HOUR, "HT"))
     messprodukte(power, definition="Z1")
@@ -815,6 +816,147 @@ def test_as_the_further_msb_the_gesamtvorgang_is_missed_sooner_if_the_balancing_
     assert power.overdue() == [("configuration-as-further-msb", "Gesamtvorgang")]
 
 
+@pytest.mark.parametrize("sender", [POWER_NB, POWER_LF])
+def test_an_order_to_us_as_the_future_msb_begins_when_we_do(priced, sender):
+    coming = data.location_id(1)
+
+    def ask(nb=POWER_NB, location=coming):
+        more = {"purpose": "Z74" if sender == POWER_NB else "Z82", "features": ["Z64"]}
+        more |= {"refs": {"Z41": "ANMELDUNG1"}, "parties": {"DDM": nb}}
+        return priced.hear(sender, "35004", location=location, items=[STEUERKANAL], **more)
+
+    assert (ask(), priced.errors) == ([], ["Z33"])
+    parties = {"nb": POWER_NB, "lf": POWER_LF, "permitted": POWER_LF2}
+    priced.load("resources", data.resource(1, valid_from="2027-02-01", **parties))
+    assert (ask(market.mp_id("990099900009")), priced.errors) == ([], ["Z33"])
+    assert (ask(location=LOCATION), priced.errors) == ([], ["Z33"])  # we are its MSB already
+    [offer] = ask()
+    _, confirmation = priced.hear(sender, "17131", refs={"AAG": offer.number})
+    assert (confirmation.status, confirmation.dates["334"]) == ("Z43", START)
+
+
+def test_a_free_order_to_us_as_the_future_msb(power):
+    there = {"location_id": THEIR_MELO, "nb": POWER_NB, "equipment": "ims"}
+    before = there | {"msb": POWER_MSB, "valid_from": "2026-01-01", "valid_until": "2027-02-01"}
+    power.load("locations", before, there | {"valid_from": "2027-02-01"})
+    more = {"refs": {"Z41": "ANMELDUNG1"}, "parties": {"DDM": POWER_NB}, "items": [Item("Z67", BACKEND)]}
+    assert brief(power.hear(POWER_NB, "17130", location=THEIR_MELO, **more)) == ["19132 A07"]
+    assert power.act("configuration", "done")[0].dates["334"] == START
+
+
+@pytest.mark.parametrize(
+    ("now", "codes"), [("31.03.2027 23:59", ["A99"] * 4), ("01.04.2027", ["A06", "A05", "A02", "A02"])]
+)
+def test_a99_ends_on_1_april_2027(priced, now, codes):
+    [offer] = request(priced, sender=POWER_LF)
+    _, confirmation = priced.hear(POWER_LF, "17131", refs={"AAG": offer.number})
+    priced.until(now)
+    start = day("16.04.2027") + HOUR
+    sent = [
+        *request(priced, start, is_valid=False),
+        *order(priced, Item("Z67", BACKEND), location=OWN_MELO, start=start, is_valid=False),
+        *as_further(priced, start=start, is_valid=False),
+        *priced.hear(POWER_LF, "17129", dates={"203": start}, refs=cites(confirmation), is_valid=False),
+    ]
+    assert [(each.code, bool(each.remark)) for each in sent] == [(each, each == "A99") for each in codes]
+    assert priced.cli("alarms", "list", "--json").out.count("A99 has ended") == 4 * ("A99" not in codes)
+
+
+def test_a_box_that_cannot_limit_to_zero_refuses_such_a_curve_and_later_gets_one_watt(power):
+    parties = {"nb": POWER_NB, "lf": POWER_LF, "permitted": POWER_LF2}
+    power.load("resources", data.resource(zero_kw="unable", **parties))
+    define(power, "25008", "S1", (0, "ZF4"), (HOUR, "ZF5"))
+    define(power, "25009", "K1", (0, "50"), (HOUR, "0"))
+    items = (Item("Z64", SCHALTZEIT, "S1"), Item("Z65", KURVE, "K1"))
+    assert [brief(order(power, each)) for each in items] == [["19132 A05"]] * 2
+    define(power, "25009", "K1", (0, "50"), version=1)
+    assert brief(order(power, items[1])) == ["19132 A07", "21043 A02"]
+    define(power, "25009", "K1", (0, "0"), version=2)
+    power.until("31.01.2027 23:30")
+    assert watts_at(power, Rig(power, furnish=False), "01.02.2027 00:00:01") == [1]
+    assert "case-notice" in power.alarms()
+
+
+def test_a_generating_marktlokation_gets_no_zaehlzeit(power):
+    define(power, "25005", "Z1", (0, "NT"), (6 * HOUR, "HT"))
+    more = {"pid": "17121", "location": POWER_MALO, "features": ["Z06"], "is_valid": False}
+    [refusal] = order(power, Item("Z54", PROFILE, "Z1"), **more)
+    assert (refusal.code, "verbrauchende" in refusal.remark) == ("A99", True)
+
+
+def lose_messlokation(desk, since):
+    there = {"location_id": OWN_MELO, "nb": POWER_NB, "msb": POWER_MSB, "valid_from": since}
+    desk.sent()
+    desk.load("locations", there)
+    return desk.sent()
+
+
+@pytest.fixture
+def serving(power):
+    """We are the further MSB of an LF's Zählzeit."""
+    as_further(power)
+    more = {"codes": ["A02"], "code_list": "E_0536", "refs": {"AGI": power.heard.number}}
+    [power.result] = power.act("configuration-as-further-msb", "done")
+    power.hear(POWER_MSB, "21043", status="Z14", dates={"334": START}, **more)
+    return power
+
+
+def test_as_the_further_msb_we_order_the_end_when_we_lose_the_location(serving):
+    assert (lose_messlokation(serving, "2027-04-01"), ends(serving)) == ([], ["2027-03-31T22:00:00Z"])
+    assert serving.until("09.03.2027 23:59") == []
+    [ours] = serving.until("10.03.2027")
+    assert (ours.pid, ours.refs["Z42"], ours.dates["203"]) == (
+        "17129",
+        serving.result.number,
+        day("01.04.2027"),
+    )
+    serving.until("12.03.2027")
+    assert serving.overdue() == [("termination-at-other-msb", "answer")]
+    serving.hear(
+        POWER_MSB, "19131", purpose="Z72", refs={"ON": ours.number}, codes=["A03"], code_list="E_0539"
+    )
+    assert [each["next"] for each in serving.cases("termination-at-other-msb")] == ["take down"]
+
+
+def test_as_the_further_msb_we_order_no_end_that_has_been_overtaken(serving):
+    lose_messlokation(serving, "2027-04-01")
+    serving.until("15.02.2027")
+    ended = serving.hear(POWER_MSB, "17129", dates={"203": day("01.03.2027")}, refs=cites(serving.result))
+    assert (brief(ended), serving.until("02.04.2027")) == (["19131 A03"], [])
+
+
+def test_a_messprodukt_ends_without_a_message_when_we_lose_the_location(power):
+    messprodukte(power)
+    power.act("configuration", "done")
+    power.load(
+        "locations", {"location_id": POWER_MALO, "nb": POWER_NB, "msb": POWER_MSB, "valid_from": "2027-04-01"}
+    )
+    assert (power.sent(), power.until("02.04.2027"), ends(power)) == ([], [], ["2027-03-31T22:00:00Z"])
+
+
+def test_an_end_of_ours_that_is_not_taken_down_in_time(power):
+    order(power, Item("Z67", BACKEND), location=OWN_MELO)
+    power.act("configuration", "done")
+    power.until("25.02.2027")  # too late for the notice, which goes at once
+    assert (brief(lose_messlokation(power, "2027-03-01")), power.overdue()) == (["21044"], [])
+    power.until("27.02.2027")
+    assert power.overdue() == [("termination", "take down")]
+    assert (power.act("termination", "done"), power.overdue()) == ([], [])
+
+
+def test_a_roll_back_and_a_roll_out_that_are_late(power):
+    define(power, "25005", "Z1", (0, "NT"), (6 * HOUR, "HT"))
+    messprodukte(power, definition="Z1")
+    power.act("configuration", "done")
+    order(power, Item("Z67", BACKEND), location=OWN_MELO)
+    power.until("28.01.2027 23:00")
+    define(power, "25005", "Z1", (0, "NT"), (7 * HOUR, "HT"), version=1)
+    power.until("29.01.2027 23:59")
+    assert power.overdue() == []
+    power.until("30.01.2027")
+    assert power.overdue() == [("definition", "roll out"), ("configuration", "roll back")]
+
+
 def test_the_trees_are_those_of_the_market(samples):
     for it in (each for each in vars(trees).values() if isinstance(each, trees.Trees)):
         for number in it.numbers.values():
@@ -826,6 +968,8 @@ def test_the_trees_are_those_of_the_market(samples):
                     for e in (True, False)
                 ]
                 theirs[row["step_number"]] = ends
+                notes = [e["note"] for e in ways.values() if e["result_code"] == "A99"]
+                assert all(f"Ende: {trees.END_OF_A99:%d.%m.%Y}" in each for each in notes)
             if number == "E_0524":  # it refuses if there is no fault, unlike its twin E_0531
                 theirs["80"].reverse()
             assert {str(step): [str(yes), str(no)] for step, (_, yes, no) in it.tree.items()} == theirs

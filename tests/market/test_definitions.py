@@ -113,6 +113,17 @@ def test_an_operators_complaint_its_refusal_and_no_answer(power):
     assert power.overdue() == [("definition-complaint", "refusal")]
 
 
+@pytest.mark.parametrize(("sender", "tree"), [(POWER_NB, "E_0545"), (POWER_LF, "E_0547")])
+def test_a_complaint_about_an_overview_is_answered_late_and_refused(power, sender, tree):
+    [it] = overview(power, Listed("S1"), Listed("S1"), sender=sender, is_valid=False)
+    power.until("13.01.2027")
+    assert (it.recipient, power.overdue()) == (sender, [("definition-complaint", "refusal")])
+    power.hear(
+        sender, "19123", purpose="Z55", refs=it.refs | {"ON": it.number}, codes=["A01"], code_list=tree
+    )
+    assert (power.case("definition-complaint")["outcome"], power.overdue()) == ("refused", [])
+
+
 def test_an_nb_owes_its_overviews_a_werktag_after_edifact_works(power):
     overview(power, pid="25007", status="Z46", is_valid=False)
     assert power.until("20.01.2027 12:00") == []

@@ -3,9 +3,10 @@
 import pytest
 
 from gateway.control import tables
-from tests.market.test_configurations import START, cites, request
+from protocols.edifact.market.document import Item
+from tests.market.test_configurations import START, cites, define, request
 from tests.support import data, market
-from tests.support.market import KANAL, POWER_LF, POWER_LF2, POWER_NB, advice, brief, day, prices
+from tests.support.market import KANAL, KURVE, POWER_LF, POWER_LF2, POWER_NB, advice, brief, day, prices
 from tests.support.rig import Rig
 
 
@@ -203,3 +204,43 @@ def test_a_refusal_is_to_be_judged_two_werktage_before_the_zahlungsziel(billed):
     assert billed.overdue() == []
     billed.until("20.03.2027")
     assert billed.overdue() == [("invoice", "judge the refusal")]
+
+
+def test_an_lfs_dispute_and_its_storno_miss_their_deadlines(desk):
+    market.furnish_for_power(desk, market.prices())
+    [offer] = request(desk, sender=POWER_LF)
+    desk.hear(POWER_LF, "17131", refs={"AAG": offer.number})
+    [invoice] = desk.until("01.03.2027")
+    assert [invoice.amounts[each] for each in ("125", "161", "9")] == ["27.30", "5.19", "32.49"]
+    desk.hear(POWER_LF, **advice(invoice, "33003", codes=["A07"], code_list="E_0519"))
+    assert desk.act("invoice", "uphold", remark="Doch")[0].code_list == "E_0520"
+    desk.until("23.03.2027 23:59")
+    assert desk.overdue() == []
+    desk.until("24.03.2027")
+    assert desk.overdue() == [("invoice", "payment advice")]
+    desk.hear(POWER_LF, **advice(invoice))
+    case = desk.case("invoice")["id"]
+    [storno] = desk.open("invoice-storno", case=case)
+    desk.until("13.04.2027")
+    assert desk.overdue() == [("invoice", "answer to the Storno")]
+    desk.hear(POWER_LF, **advice(storno))
+    assert (desk.overdue(), desk.alarms()) == ([], [])
+
+
+def test_steuerbefehle_are_not_billed_under_another_product(desk):
+    market.furnish_for_power(desk)
+    desk.load("products", {"product": KURVE, "set_up": f"{KURVE}-01", "transaction": f"{KURVE}-03"})
+    rows = [{"valid_from": "2027-03-01", "article_id": f"{KURVE}-0{n}", "price": 5} for n in (1, 3)]
+    desk.load("prices", *rows)
+    desk.load("resources", data.resource(nb=POWER_NB, permitted=POWER_NB))
+    define(desk, "25009", "K1", (0, "100"))
+    desk.until("05.02.2027")
+    [offer] = request(desk, day("01.03.2027"), item=Item("Z65", KURVE, "K1"))
+    desk.hear(POWER_NB, "17131", refs={"AAG": offer.number})
+    desk.until("02.03.2027 10:00")
+    rig = Rig(desk, furnish=False)
+    rig.order(100, 4.2, until=110, sender=POWER_NB)
+    rig.run_until(105)
+    assert rig.box.watts(desk.clock.now()) == 4200
+    [invoice] = desk.until("01.04.2027")
+    assert [(each.articles, each.amount) for each in invoice.items] == [([f"{KURVE}-01"], "5.00")]

@@ -42,7 +42,8 @@ class Assessment:
             for each in self.items
             if each.kind == orders.OF_MELO and each.location
         }
-        if not self._melos and any(each.kind not in CONTROLLING for each in self.items):
+        only_controls = self.items and all(each.kind in CONTROLLING for each in self.items)
+        if not self._melos and not only_controls:
             self._melos |= locations.messlokationen(case.connection, case.location, case.date)
 
     def _product(self, item: Item) -> prices.Product:
@@ -128,6 +129,13 @@ class Assessment:
         until = places.served_until(case.connection, self._place.controlled, case.partner, case.date)
         return case.role == "MSB" or until > case.date
 
+    def _needs_zero(self, item: Item) -> bool:
+        if item.kind == orders.SCHALTZEIT:
+            return True
+        key = (self._owner, utilts.LEISTUNGSKURVE.name, item.definition)
+        curve = library.at(self._case.connection, *key, self._case.date)
+        return curve is not None and library.reaches_zero(curve)
+
     def _is_possible(self, item: Item) -> bool:
         resource, equipment = self._place.resource, self._equipment
         if item.kind in CONTROLLING:
@@ -142,9 +150,9 @@ class Assessment:
                 raise UserError(
                     f"a Leistungskurve needs the rated_kw of {self._case.location}; run `import locations`"
                 )
-            if item.kind == orders.SCHALTZEIT:
-                return resource.zero_kw != "unable"
-            return item.kind == orders.LEISTUNGSKURVE or self._place.controlled == self._case.location
+            if item.kind == orders.STEUERKANAL:
+                return self._place.controlled == self._case.location
+            return resource.zero_kw != "unable" or not self._needs_zero(item)
         needs_ims = item.kind == orders.FROM_SMGW or (item.definition and self.is_of_lf)
         needed = IMS if needs_ims else self._product(item).equipment
         if "" in equipment and (needed or self.changes_balancing):
@@ -170,6 +178,10 @@ class Assessment:
             yield "Eine Steuerung kann nur der NB oder der LF bestellen."
         elif self._case.role == "MSB" and any(map(self._is_unknown, self.items)):
             yield "Die Zählzeitdefinition liegt nicht vor."
+        order = self._case.last("17121")
+        is_generating = order is not None and orders.GENERATING in order.features
+        if any(e.definition and (is_generating or e.kind == orders.OF_TRANCHE) for e in self.items):
+            yield "Eine Zählzeit gibt es nur für eine verbrauchende Marktlokation."
         for each in self.items:
             if each.product not in self._products:
                 yield f"Das Produkt {each.product} wird nicht angeboten."

@@ -8,6 +8,7 @@ from gateway.market.power import configurations, ordering, running
 from gateway.market.power.assessment import Assessment
 from gateway.market.steps import Given, Market, Ours, Task, Theirs, Timer, UseCase
 from gateway.registry import locations, resources, settlements
+from protocols.edifact.market import orders
 from protocols.edifact.market.document import Document
 from protocols.times import HOUR
 
@@ -19,11 +20,21 @@ def _on_assignment(case: Case, document: Document) -> None:
     place = locations.at(case.connection, case.location, case.date)
     if document.pid == "17135" and not (place and place.malo_id == malo_id):
         case.notify(f"the master data do not say that it measures {malo_id}, whose LF is left as it is")
-    elif (lf := document.parties.get("SU")) and "Z20" not in document.refs:
-        _assign(case, malo_id, lf)  # the LF of a Tranche is not that of the Marktlokation
+    elif lf := _lf_of(document, malo_id):
+        _assign(case, malo_id, lf)
+    elif "Z59" in document.refs:
+        case.notify(f"{malo_id} leaves a Kundenanlage, and its own LF is not named; import it")
     if document.pid == "17134":
         case.remind("pass it on", case.now)
     case.expect("set up")
+
+
+def _lf_of(document: Document, malo_id: str) -> str:
+    """The LF of a Tranche or of a Kundenanlage is not that of the Marktlokation, and a dormant one has none."""
+    if orders.DORMANT in document.features:
+        return resources.NO_LF
+    lfs = (each for each in document.assigned if each.role == "SU" and each.kind != "Z20")
+    return next((each.mp_id for each in lfs if each.location in ("", malo_id)), "")
 
 
 def _assign(case: Case, malo_id: str, lf: str) -> None:
@@ -41,15 +52,15 @@ def _pass_on(case: Case) -> None:
     document, it = case.message("17134"), Assessment(case, case.partner)
     for melo_id, msb in it.further_msbs.items():
         items = it.items_at(melo_id)
-        parties = {"SU": document.parties["SU"]} if "SU" in document.parties else {}
-        parties |= {"VY": case.partner} if any(each.definition for each in items) else {}
         passed = Document(
             pid="17135",
             location=melo_id,
             dates={"203": case.date},
-            refs={"Z18": case.location},
+            refs={"Z18": case.location} | {key: e for key, e in document.refs.items() if key == "Z59"},
             features=document.features,
-            parties=parties,
+            parties={"VY": case.partner} if any(each.definition for each in items) else {},
+            assigned=[each for each in document.assigned if each.role != "Z31"],  # 17135 has no ÜNB
+            tranchen=document.tranchen,
             items=items,
         )
         case.send(passed, msb)
@@ -59,7 +70,7 @@ def _set_up(case: Case, given: Given) -> None:
     case.set(outcome="set up" if given["choice"] == "done" else "the NB's minimum is set up")
     if given["choice"] == "done" and case.data["items"]:
         running.begin(case, case.partner, is_of_lf=False)
-    elif given["choice"] == "minimum":
+    else:  # the minimum, or nothing at all for a dormant Marktlokation
         for old in configurations.holding(case.connection, case.location, case.date):
             if old.kind == configurations.MESSPRODUKT and old.valid_from <= case.date:
                 running.end(case.run.case(old.case_id), case.date, f"replaced by case {case.id}")

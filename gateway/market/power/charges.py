@@ -16,6 +16,7 @@ from gateway.errors import UserError
 from gateway.market.due import day_of, midnight
 from gateway.market.power.configurations import Configuration
 from gateway.registry import prices
+from protocols.edifact.market import orders
 from protocols.edifact.market.document import Item
 
 Unit = tuple[int, str]  # the start of a day or of a Steuerbefehl, and its price
@@ -78,13 +79,15 @@ def positions(connection: Connection, it: Configuration, first: int, last: int) 
         for e in versions
         if first < e.valid_from < last and prices.valid_at(versions, e.valid_from) is e
     }
-    for article in (article for item in it.items for article in item.articles):
+    for kind, article in ((item.kind, article) for item in it.items for article in item.articles):
         for start, end in pairwise(sorted({first, last, *changes})):
             valid = prices.valid_at(versions, start)
             if not valid or article not in valid.prices:
                 continue
             if article not in charges:
                 raise UserError(f"no product says any more what {article} is for; run `import products`")
+            if charges[article] == prices.TRANSACTION and kind != orders.STEUERKANAL:
+                continue  # a Steuerbefehl is no transaction of another product
             for each in _of_article(connection, it, charges[article], valid.prices[article], start, end):
                 each.articles = [article]
                 yield each

@@ -4,7 +4,7 @@ from gateway.market import trees
 from gateway.market.case import Case
 from gateway.market.due import NONE, within
 from gateway.market.finders import continues
-from gateway.market.power import ordering, replies, running
+from gateway.market.power import ordering, places, replies, running
 from gateway.market.power.assessment import Assessment, is_lf
 from gateway.market.steps import Given, Market, Ours, Task, Theirs, UseCase
 from protocols.edifact.market import reports
@@ -12,7 +12,7 @@ from protocols.edifact.market.document import Document
 
 
 def _on_order(case: Case, order: Document) -> None:
-    case.set(date=order.date("203"))
+    case.set(date=places.start_of(case.run, order))
     case.remember(items=order.items, order=order, owner=order.parties.get("VY", case.partner))
     it = Assessment(case, case.data["owner"])
     case.remember(is_balancing=it.changes_balancing)

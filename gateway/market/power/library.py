@@ -77,6 +77,10 @@ def percent(value: str) -> Decimal | None:
         return None
 
 
+def reaches_zero(curve: Document) -> bool:
+    return any(percent(each.value) == 0 for each in curve.changes)
+
+
 def changes(definition: Document, first: int, last: int) -> list[Change]:
     """As instants, in order.
 

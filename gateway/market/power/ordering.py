@@ -19,7 +19,7 @@ CONFIRMED, FEASIBLE = "confirmed", "feasible"
 
 
 def _on_request(case: Case, request: Document) -> None:
-    case.set(date=request.date("76"))
+    case.set(date=places.start_of(case.run, request))
     case.remember(items=request.items)
     if "Z42" in request.refs:
         key = f"{request.ref('Z42')}/{request.ref('Z43')}"
@@ -62,7 +62,7 @@ def _price_sheet(case: Case) -> int:
 
 def _on_order(case: Case, order: Document) -> None:
     if order.pid != "17131":
-        case.set(date=order.date("203"))
+        case.set(date=places.start_of(case.run, order))
         case.remember(items=order.items)
     elif "offer_until" not in case.data:
         raise RefusedError("Z33", order.ref("AAG"))

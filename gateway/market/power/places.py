@@ -89,13 +89,21 @@ def served_until(connection: Connection, location: str, party: str, since: int) 
     return rest[0][0] if rest else FOREVER
 
 
+def start_of(run: Run, document: Document) -> int:
+    """An order to a future MSB has no date. It cites our Anmeldung, whose start the master data must show."""
+    if "Z41" not in document.refs:
+        return document.date("76" if document.type == "REQOTE" else "203")
+    ours = [each for each in _periods(run.connection, location_of(document)) if _is_ours(each)]
+    ends = {each.valid_until for each in ours}
+    for each in ours:
+        is_new = each.valid_from > run.since and each.valid_from not in ends
+        if is_new and document.parties.get("DDM", each.nb) == each.nb:
+            return each.valid_from
+    raise RefusedError("Z33", document.refs["Z41"])
+
+
 def identify(run: Run, document: Document) -> str:
-    location = location_of(document)
-    if (
-        "Z41" in document.refs
-    ):  # an order to a future MSB cites an Anmeldung of WiM Strom, which we do not run
-        raise RefusedError("Z33", document.refs["Z41"])
-    start = document.date("76" if document.type == "REQOTE" else "203")
+    location, start = location_of(document), start_of(run, document)
     if not _periods(run.connection, location):
         raise RefusedError("Z10", location)
     if served_until(run.connection, location, "", start) == start:

@@ -16,6 +16,7 @@ from protocols import times, werktage
 from protocols.edifact.market import orders, utilts
 
 NOTICE = Window(13, 3)  # of an end that we decide
+ORDERED = Window(14, 4)  # of one that is ordered
 
 
 def begin(order: Case, party: str, *, is_of_lf: bool, replaces: int | None = None) -> None:
@@ -55,17 +56,28 @@ def begin(order: Case, party: str, *, is_of_lf: bool, replaces: int | None = Non
 
 
 def end_if_unserved(order: Case) -> None:
-    """It ends when its NB or LF leaves the location or what it controls there, or when we do."""
+    """It ends when we leave its location or what it controls. Unless a Messprodukt, also when its NB or LF does."""
     it = configurations.of(order)
-    if order.role == "MSB" or it.kind == configurations.MESSPRODUKT:
-        return
-    names = {it.location}
+    is_messprodukt, is_further = it.kind == configurations.MESSPRODUKT, order.role == "MSB"
+    names, party = {it.location}, "" if is_messprodukt or is_further else it.party
     if any(each.kind in configurations.CONTROLLING for each in it.items):
         names.add(places.at(order.connection, it.location, it.valid_from).controlled or it.location)
-    until = min(places.served_until(order.connection, each, it.party, it.valid_from) for each in names)
-    if until < it.valid_until:
-        case = order.open(order.run.use_cases["termination"], date=midnight(day_of(until)))
-        end_by_us(case, "the master data say so")
+    until = min(places.served_until(order.connection, each, party, it.valid_from) for each in names)
+    if until >= it.valid_until:
+        return
+    date, why = midnight(day_of(until)), "the master data say so"
+    if is_messprodukt:
+        end(order, date, why)  # no message can end one
+    elif is_further:
+        case = order.open(order.run.use_cases["termination-at-other-msb"], date=date)
+        end(order, date, f"{why}, in case {case.id}")
+        order_end_in_time(case)
+    else:
+        end_by_us(order.open(order.run.use_cases["termination"], date=date), why)
+
+
+def order_end_in_time(case: Case) -> None:
+    case.remind("order the end", midnight(werktage.shifted(day_of(case.date), -ORDERED.earliest)))
 
 
 def end_by_us(case: Case, why: str) -> None:

@@ -18,6 +18,7 @@ from protocols.times import DAY, HOUR
 
 AHEAD = HOUR
 _AT_ONCE = 20
+_LOWEST_WATTS = 1
 
 
 class Stretch(NamedTuple):
@@ -87,6 +88,11 @@ def plan(case: Case) -> int:
                     f"{item.definition} cannot be carried out: its definition, the resource or its rated_kw is missing"
                 )
             elif (watts := _watts(item, each.value, place.facts.rated_kw)) is not None:
+                if watts == 0 and place.resource.zero_kw == "unable":
+                    watts = _LOWEST_WATTS
+                    case.notify(
+                        f"{item.definition} asks for 0 kW, which the box cannot do; it gets {watts} W"
+                    )
                 _order(case, item, place.controlled, Order(each.start, watts, each.until))
                 case.remember(controlled=sorted({place.controlled, *case.data.get("controlled", ())}))
             reached[item.kind] = each.until

@@ -1,5 +1,7 @@
 """A configuration ends: as ordered, by our decision, or because its NB or LF has gone (GPKE Teil 3, 1.3.5, 1.3.6)."""
 
+from collections.abc import Callable
+
 from gateway.errors import UserError
 from gateway.market import fields, trees
 from gateway.market.case import Case, Run
@@ -18,11 +20,11 @@ from gateway.market.steps import (
     Timer,
     UseCase,
 )
-from protocols import times, werktage
+from protocols import times
 from protocols.edifact.market import reports
 from protocols.edifact.market.document import Document
 
-ORDERED, PASSED_ON, OWN = Window(14, 4), Window(14, 3), running.NOTICE
+ORDERED, PASSED_ON, OWN = running.ORDERED, Window(14, 3), running.NOTICE
 
 
 def _order(case: Case) -> Case:
@@ -53,9 +55,8 @@ def _on_order(case: Case, document: Document) -> None:
     }
     code, tree = trees.ON_TERMINATION.decide(case, facts)
     # 19124 admits only the tree for orders, with its own codes.
-    said = (
-        ({"A03": "A07", "A04": "A08"}.get(code, "A99"), "E_0533") if document.pid == "17123" else (code, tree)
-    )
+    as_order = {"A03": "A07", "A04": "A08"}.get(code, trees.ON_ORDER.other_refusal(case))
+    said = (as_order, "E_0533") if document.pid == "17123" else (code, tree)
     replies.to_order(case, document, *said, fault or "Die Konfiguration kann nicht beendet werden.")
     if code != "A03":
         case.close(f"refused with {code}")
@@ -137,19 +138,22 @@ def _start_own(case: Case, _: Given) -> None:
     running.end_by_us(case, "our decision")
 
 
-def _tell_unless_overtaken(case: Case) -> None:
-    it = configurations.of(case.parent)
-    if it.valid_until < max(case.date, it.valid_from):
-        case.close("it ends earlier")
-    elif _is_settled(case):
-        case.close("its end has been ordered")
-    else:
-        _tell_the_others(case)
-
-
 def _start_as_further(case: Case, _: Given) -> None:
     _check(case, further_msb.AS_FURTHER_MSB, ORDERED)
-    case.remind("order the end", midnight(werktage.shifted(day_of(case.date), -ORDERED.earliest)))
+    running.order_end_in_time(case)
+
+
+def _unless_overtaken(then: Callable[[Case], None]) -> Callable[[Case], None]:
+    def step(case: Case) -> None:
+        it = configurations.of(case.parent)
+        if it.valid_until < max(case.date, it.valid_from):
+            case.close("it ends earlier")
+        elif _is_settled(case):
+            case.close("its end has been ordered")
+        else:
+            then(case)
+
+    return step
 
 
 _TAKE_DOWN = Task(
@@ -191,7 +195,7 @@ BY_US = UseCase(
     Market.POWER,
     [
         Start("start", _END, _start_own),
-        Timer("tell the partners", _tell_unless_overtaken),
+        Timer("tell the partners", _unless_overtaken(_tell_the_others)),
         Ours("information", "NB LF", "21044", OWN.due("the end")),
         _TAKE_DOWN,
     ],
@@ -203,7 +207,7 @@ AT_ANOTHER_MSB = UseCase(
     Market.POWER,
     [
         Start("start", _END, _start_as_further),
-        Timer("order the end", lambda case: _order_end(case, case.parent)),
+        Timer("order the end", _unless_overtaken(lambda case: _order_end(case, case.parent))),
         Ours(
             "order",
             "MSB",

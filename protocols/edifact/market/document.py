@@ -94,6 +94,15 @@ class Item(Part):
     details: list[str] = []
 
 
+class Assigned(Part):
+    """A party in a role, and the Marktlokation (Z18), Tranche (Z20) or Kundenanlage (Z59) for which it has it."""
+
+    role: str
+    mp_id: str
+    kind: str = ""
+    location: str = ""
+
+
 class Listed(Part):
     """A definition as its Übersicht names it."""
 
@@ -130,6 +139,8 @@ class Document(Part, kw_only=True):
     remark: str = ""
     contact: tuple[str, str] | None = None  # name and e-mail
     parties: dict[str, str] = {}
+    assigned: list[Assigned] = []
+    tranchen: list[str] = []
     addresses: dict[str, Address] = {}
     tax_ids: dict[str, str] = {}
     amounts: dict[str, str] = {}

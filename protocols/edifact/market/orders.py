@@ -2,14 +2,17 @@
 
 from collections.abc import Iterator
 
+from protocols.edifact import interchange
 from protocols.edifact.market import segments as common
 from protocols.edifact.market import utilmd
 from protocols.edifact.market.document import Document, Item
 from protocols.edifact.market.segments import segment
+from protocols.edifact.syntax import escape
 
 # What a position is about, in LIN.
 SCHALTZEIT, LEISTUNGSKURVE, STEUERKANAL, FROM_BACKEND, FROM_SMGW = "Z64", "Z65", "Z66", "Z67", "Z68"
 OF_MALO, OF_MELO, OF_TRANCHE = "Z54", "Z19", "Z16"
+GENERATING, DORMANT = "Z06", "Z66"  # in IMD. A Marktlokation lies dormant within a Kundenanlage
 METER_ARTICLE = "9990001000649"
 
 # The code in BGM. An ORDRSP repeats that of its order.
@@ -56,7 +59,7 @@ def _product(number: int, item: Item) -> Iterator[str]:
     purposes = (("", each, "Z16") for each in item.purposes)
     yield from [segment("PIA", "5", (item.product, "Z11"), *purposes)] * bool(item.product)
     yield from (segment("PIA", "Z02", (each, "Z09")) for each in item.articles)
-    yield from (*details("IMD"), *common.dates(item.dates, "7"), *details("FTX"))
+    yield from (*details("IMD", "QTY"), *common.dates(item.dates, "7"), *details("FTX"))
     if item.complaint:
         yield from common.text(item.complaint, item.text) or [f"FTX+{item.complaint}"]
     yield from details("CCI", "CAV")
@@ -83,12 +86,19 @@ def _offered_meter(number: int, item: Item, *, is_rental: bool) -> Iterator[str]
 
 
 def _parties(document: Document) -> Iterator[str]:
-    """A Marktlokation follows the Meldepunkt and the LF where an LF is being assigned."""
-    malo = [segment("RFF", ("Z18", document.refs.get("Z18", document.location)))]
+    is_request = document.type == "REQOTE"  # it names the NB of an Anmeldung first
+    yield from common.partners(document, "DDM" * is_request)
     yield from (*common.partners(document, "MS"), *common.contact(document), *common.partners(document, "MR"))
-    yield from (*common.place(document), *malo * (document.pid == "17135"))
-    yield from (*common.addresses(document, "Z03 Z07 Z22"), *common.partners(document, "VY SU"))
-    yield from malo * ("SU" in document.parties)
+    yield from common.place(document)
+    if document.pid in ("17134", "17135"):
+        yield from common.refs(document, "Z18")
+        yield from (segment("RFF", ("Z20", each)) for each in document.tranchen)
+        yield from common.refs(document, "Z59")
+    yield from common.addresses(document, "Z03 Z07 Z22")
+    yield from common.partners(document, "VY" if is_request else "VY DDM")
+    for each in document.assigned:
+        yield interchange.party(each.role, escape(each.mp_id))
+        yield from [segment("RFF", (each.kind, each.location))] * bool(each.location)
 
 
 def write(document: Document) -> Iterator[str]:

@@ -8,7 +8,7 @@ from protocols import times
 from protocols.edifact import interchange
 from protocols.edifact.interchange import Message
 from protocols.edifact.market import utilmd, utilts
-from protocols.edifact.market.document import Address, Device, Document, Item
+from protocols.edifact.market.document import Address, Assigned, Device, Document, Item
 from protocols.edifact.syntax import Segment
 from protocols.errors import TooLargeError, quoted
 
@@ -25,6 +25,7 @@ _STARTS = {
     "IFTSTA": "CNI",
 }
 _DEFINITIONS = ("Z39", "Z52", "Z53")
+_ASSIGNED = ("SU", "Z31", "DEB")  # in an ORDERS: an LF, the ÜNB, the MSB of a Kundenanlage
 _COMPLAINTS = ("Z07", "Z08", "Z09", "Z10", "Z19", "Z20", "Z21")
 
 
@@ -80,6 +81,7 @@ class _Reader:
         self._kind = kind
         self._item: Item | None = None
         self._party = ""
+        self._assigned: Assigned | None = None
         self._class = ""
 
     def on_bgm(self, segment: Segment) -> None:
@@ -109,6 +111,10 @@ class _Reader:
             item.position = value
         elif item and qualifier == "Z09":
             self._device().number = value
+        elif self._assigned and qualifier in ("Z18", "Z20", "Z59"):
+            self._assigned.kind, self._assigned.location = qualifier, value
+        elif self._kind == "ORDERS" and qualifier == "Z20":
+            self._it.tranchen.append(value)
         else:
             self._it.refs.setdefault(qualifier, value)
 
@@ -125,8 +131,11 @@ class _Reader:
             self._it.dates.setdefault("171" if "DOC" in self._it.refs else qualifier, instant)
 
     def on_nad(self, segment: Segment) -> None:
-        self._party = segment.get(0)
-        if segment.get(1) and self._party not in ("MS", "MR"):
+        self._party, self._assigned = segment.get(0), None
+        if self._kind == "ORDERS" and self._party in _ASSIGNED and segment.get(1):
+            self._assigned = Assigned(self._party, segment.get(1)[:35])
+            self._it.assigned.append(self._assigned)
+        elif segment.get(1) and self._party not in ("MS", "MR"):
             self._it.parties.setdefault(self._party, segment.get(1)[:35])
         if segment.get(3) or segment.get(5):
             name, first_name, is_person = segment.get(3), segment.get(3, 1), segment.get(3, 5) == "Z01"
@@ -216,6 +225,8 @@ class _Reader:
     def on_qty(self, segment: Segment) -> None:
         if self._item and segment.get(0) in ("47", "136"):
             setattr(self._item, "quantity" if segment.get(0) == "47" else "days", number(segment))
+        elif self._item and segment.get(0) == "11":  # the share of a Tranche
+            self._item.details.append(str(segment))
 
     def on_pri(self, segment: Segment) -> None:
         if self._item:
