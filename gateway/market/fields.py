@@ -42,6 +42,11 @@ def one_of(name: str, options: dict[str, str]) -> Field:
     return Field(name, sheet.choice(options, " or ".join(options)), " or ".join(options))
 
 
+def code_of(*codes: str) -> Field:
+    shown = f"one of {', '.join(codes)}"
+    return Field("code", sheet.choice({each.lower(): each for each in codes}, shown), shown)
+
+
 CASE = Field("case", sheet.whole_number(1, 999_999_999), "the number of the case that it is about")
 MELO = Field("location", ids.melo_id, "the Messlokation")
 PARTNER = Field("partner", ids.mp_id, "the partner's MP-ID")

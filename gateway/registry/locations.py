@@ -10,6 +10,7 @@ from sqlalchemy import Connection
 from gateway.registry import partners, periods, settlements, sheet
 from gateway.registry.partners import Role
 from gateway.registry.periods import FOREVER, Period
+from gateway.registry.settlements import Kind, Settlement
 from gateway.registry.tables import locations as table
 from gateway.store import bulk
 from protocols import gasday, ids, times
@@ -36,7 +37,8 @@ class Location(Period, frozen=True, omit_defaults=True):
     balancing: str = ""
     rated_kw: str = ""
 
-    # Gas: the contract, and the meter that is there.
+    # Gas: the gMSB, the contract, and the meter that is there.
+    gmsb: str = ""
     notice_months: int | None = None
     bound_until: int = 0
     contract_end: int = 0
@@ -70,7 +72,7 @@ mounting = sheet.choice(
 _PARSERS: dict[str, Callable[[str], Any]] = {
     **dict.fromkeys(("customer", "first_name", "street", "house_number", "city"), sheet.words),
     "postcode": sheet.postcode,
-    **dict.fromkeys(("nb", "lf", "msb"), ids.mp_id),
+    **dict.fromkeys(("nb", "lf", "msb", "gmsb"), ids.mp_id),
     "malo_id": ids.malo_id,
     "equipment": equipment,
     "balancing": balancing,
@@ -94,7 +96,7 @@ def _load(connection: Connection, condition: sa.ColumnElement[bool]) -> dict[str
 
 def of(connection: Connection, location: str) -> list[Location]:
     """Its periods in time order, with the LFs that market processes have settled."""
-    settled = settlements.of(connection, [location], settlements.Kind.LF)
+    settled = settlements.of(connection, [location], Kind.LF)
     found = []
     for whole in _load(connection, table.c.location_id == location).get(location, ()):
         later = [each for each in settled if each.valid_from >= whole.valid_from]
@@ -137,6 +139,15 @@ def revise(connection: Connection, location: str, since: int, **facts: Any) -> N
     )
 
 
+def settle(connection: Connection, it: Settlement, facts: dict[str, str]) -> None:
+    """Change some facts in a case's name, in place of what earlier cases have settled of that kind."""
+    for earlier in settlements.of(connection, [it.location], Kind(it.kind)):
+        settlements.end(connection, earlier.case_id, Kind(it.kind), it.valid_from)
+    if facts:
+        revise(connection, it.location, it.valid_from, **facts)
+        settlements.add(connection, msgspec.structs.replace(it, value=" ".join(facts)))
+
+
 def _row(row: sheet.Row) -> tuple[str, Location]:
     name = row.required("location_id", any_id)
     facts = {column: row.required(column, parse) for column, parse in _PARSERS.items() if row.cells[column]}
@@ -159,6 +170,9 @@ class LocationImport:
         """Returns the locations that are new or changed."""
         partners.refuse_misfits(connection, self._named_partners())
         stored = _load(connection, bulk.among(table.c.location_id, self._rows))
+        for it in settlements.of(connection, self._rows, Kind.DEVICE, Kind.CUSTOMER):
+            if held := next((each for each in stored.get(it.location, ()) if each.overlaps(it)), None):
+                self._keep_to(connection, it, {name: getattr(held, name) for name in it.value.split()})
         after = {name: periods.overlay(stored.get(name, ()), list(rows)) for name, rows in self._rows.items()}
         changed = {
             name: new for name, new in after.items() if self.summary.count(name, stored.get(name), new)
@@ -166,9 +180,28 @@ class LocationImport:
         _save(connection, changed)
         return changed.keys()
 
+    def _keep_to(self, connection: Connection, it: Settlement, facts: dict[str, str]) -> None:
+        """A row that starts later may describe another meter, and any row may know the customer better."""
+        rows, kept = self._rows[it.location], {}
+        for row in periods.by_start(rows):
+            differing = [name for name, value in facts.items() if getattr(row, name) not in ("", value)]
+            if differing and row.overlaps(it):
+                said = f"what case {it.case_id} has settled ({', '.join(differing)})"
+                if it.kind == Kind.CUSTOMER or row.valid_from > it.valid_from:
+                    self.summary.warnings.append(f"row {rows[row]} replaces {said}")
+                    settlements.end(connection, it.case_id, Kind(it.kind), row.valid_from)
+                    it = msgspec.structs.replace(it, valid_until=row.valid_from)
+                else:
+                    self.summary.warnings.append(f"row {rows[row]} differs from {said}, which stays")
+            for part in periods.cut(row, (it.valid_from, it.valid_until)):
+                kept[msgspec.structs.replace(part, **facts) if part.overlaps(it) else part] = rows[row]
+        self._rows[it.location] = kept
+
     def _named_partners(self) -> Iterator[partners.Mention]:
         for rows in self._rows.values():
             for location, number in rows.items():
                 for role in Role:
                     if mp_id := getattr(location, role.lower()):
                         yield number, role.lower(), mp_id, (role,)
+                if location.gmsb:
+                    yield number, "gmsb", location.gmsb, (Role.MSB,)

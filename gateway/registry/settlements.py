@@ -23,6 +23,9 @@ class Kind(StrEnum):
     HANDOVER = "handover"  # another may have begun to, so no values are estimated
     FAULT = "fault"  # the value is the reason of the substitutes
     CONTRACT_END = "contract-end"
+    # The value names facts of the location, which are stored there.
+    DEVICE = "device"
+    CUSTOMER = "customer"
 
 
 class Settlement(Period, frozen=True):

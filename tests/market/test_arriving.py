@@ -7,10 +7,11 @@ from msgspec.structs import replace
 
 from gateway.market import invoicing
 from gateway.mock.market import Messlokation
+from gateway.registry import locations
 from protocols.edifact.market.document import Address, Device, Document, Item
 from tests.support import data
 from tests.support.data import GATEWAY, HOUR, MELO, METER, NB, OBIS, hourly
-from tests.support.market import CUSTOMER, DEVICE, OTHER_MSB, THIRD_MSB, brief, day, gas_day
+from tests.support.market import CUSTOMER, DEVICE, OTHER_MSB, THIRD_MSB, brief, day, gas_day, location
 
 DATE, NEW = gas_day("01.03.2027"), data.meter_id(1)
 INSTALLED = {
@@ -517,3 +518,66 @@ def test_nothing_is_owed_for_a_meter_that_never_became_ours(newcomer, metering):
     assert (desk.gaps(), [each["duty"] for each in desk.deadlines()]) == ([], ["carry it out"])
     desk.act("beginn", "install", time="26.02.2027 11:00", meter=NEW)
     assert periods(desk) == [("2027-02-26T10:00:00Z", None)]
+
+
+def described(desk, *days):
+    with desk.database.reading() as connection:
+        found = [locations.at(connection, MELO, gas_day(each)) for each in days]
+    return [f"{each.meter_type} {each.mounting}" for each in found]
+
+
+def install(desk):
+    register(desk)
+    desk.until("01.03.2027 12:00")
+    return desk.act("beginn", "install", time="01.03.2027 11:00", **INSTALLED | {"mounting": 1})[1]
+
+
+def test_the_description_of_our_meter_outlasts_an_import(newcomer):
+    desk, days = newcomer, ("28.02.2027", "01.03.2027", "01.06.2027")
+    install(desk)
+    result = desk.load("locations", location())
+    assert "has settled (meter_type, mounting), which stays" in result.err and "1 unchanged" in result.out
+    assert desk.load("locations", location(valid_from="2027-04-01", meter_type="", mounting="")).err == ""
+    assert described(desk, *days) == ["BGZ Z32", "DKZ Z31", "DKZ Z31"]
+    another = location(valid_from="2027-06-01", meter_type="TRZ")
+    assert "row 2 replaces what case" in desk.load("locations", another).err
+    assert desk.load("locations", another).err == ""
+    assert described(desk, *days) == ["BGZ Z32", "DKZ Z31", "TRZ Z32"]
+    desk.start_case("release", location=MELO)
+    assert (desk.load("locations", location()).err, described(desk, *days)) == ("", ["BGZ Z32"] * 3)
+
+
+@pytest.mark.parametrize("pid", ["21011", "21012"])
+def test_an_installation_reading_is_cancelled_if_that_day_is_not_ours(newcomer, pid):
+    report = install(newcomer)
+    newcomer.send(*hourly(DATE + 5 * HOUR, 0), meter=NEW)
+    newcomer.forward()
+    assert len(newcomer.holdings(NB).readings) == 1
+    conclude(newcomer, report, pid, gas_day("02.03.2027"))
+    newcomer.forward()
+    assert newcomer.holdings(NB).readings == {}
+
+
+def test_the_gmsb_confirms_the_last_day_of_the_corridor_without_a_device(gmsb):
+    ask(gmsb, "Z40")
+    gmsb.act("verpflichtung", "exchange", time="01.03.2027 11:00")
+    assert gmsb.act("verpflichtung", "no-device") == gmsb.until("15.03.2027 05:59") == []
+    [report] = gmsb.until("15.03.2027 06:00")
+    assert (report.pid, report.recipient, report.dates["293"]) == ("21010", NB, gas_day("15.03.2027"))
+    assert ({each["state"] for each in gmsb.cases()}, gmsb.alarms()) == ({"closed"}, ["case-notice"])
+    assert (conclude(gmsb, report, date=gas_day("15.03.2027")), gmsb.errors) == ([], [])
+    gmsb.load("meters", data.meter(meter_id=NEW, valid_from="2027-03-01"))
+    assert periods(gmsb) == [("2027-03-15T05:00:00Z", None)]
+    gmsb.cli("meters", "remove", NEW)
+    gmsb.load("meters", data.meter(meter_id=NEW, valid_from="2027-03-20", size="G25", digits=6))
+    [change] = gmsb.open("meter-change", location=MELO, date="20.03.2027")
+    assert (change.dates["92"], change.dates["157"]) == (gas_day("15.03.2027"), gas_day("20.03.2027"))
+    assert periods(gmsb) == [("2027-03-20T05:00:00Z", None)]
+
+
+def test_an_invoice_is_refused_only_with_a_code_of_its_list(taken_over):
+    desk = taken_over
+    desk.hear(OTHER_MSB, "31003", document=invoice(desk))
+    case = desk.case("service-invoice-received")["id"]
+    assert "is not one of 5, 9" in desk.try_answer(case, "refuse", code="A99").err
+    assert brief(desk.act("service-invoice-received", "refuse", code="z40")) == ["33002 Z40"]

@@ -2,6 +2,7 @@
 
 import pytest
 
+from gateway.registry import locations
 from protocols.edifact.market.document import Address, Device
 from tests.support import data
 from tests.support.data import MELO, METER, NB
@@ -200,3 +201,17 @@ def test_the_abmeldung_stays_until_the_last_notice_for_its_day_is_taken_back(gas
         storno(gas, each)
         sent.append(brief(gas.act("stornierung-received", "agree")))
     assert sent == [["44023 E15"], ["44023 E15", "44022"]]
+
+
+def test_a_typed_customer_stays_until_an_import_names_another(newcomer):
+    def customer():
+        with desk.database.reading() as connection:
+            return locations.at(connection, melo, desk.clock.now()).customer
+
+    desk, melo = newcomer, data.melo_id(5)
+    [it] = desk.open("kuendigung", partner=OTHER_MSB, meter=METER, customer="Bäckerei", **ADDRESS)
+    said = {"codes": ["Z29"], "code_list": "G_0051", "refs": {"TN": it.transaction}}
+    desk.hear(OTHER_MSB, "44041", purpose="E35", reason="E03", location=melo, **said)
+    assert (desk.load("locations", {"location_id": melo, "built": 2020}).err, customer()) == ("", "Bäckerei")
+    assert "row 2 replaces what case 1 has settled (customer)" in desk.load("locations", location(melo)).err
+    assert (desk.load("locations", location(melo)).err, customer()) == ("", CUSTOMER.name)

@@ -9,7 +9,7 @@ from protocols.edifact.interchange import Envelope
 from protocols.edifact.market.document import Device, Document, Item
 from tests.support import data
 from tests.support.data import HOUR, MELO, METER, NB, hourly
-from tests.support.market import CUSTOMER, DEVICE, OTHER_MSB, THIRD_MSB, advice, brief, day, gas_day
+from tests.support.market import CUSTOMER, DEVICE, OTHER_MSB, THIRD_MSB, advice, brief, day, gas_day, location
 
 DATE = gas_day("01.03.2027")
 
@@ -264,15 +264,23 @@ def test_a_geraeteuebernahme_by_sale(gas):
     assert brief(gas.open("service-invoice-storno", case=gas.case("service-invoice")["id"])) == ["31004"]
 
 
-def test_rent_is_billed_monthly_until_the_case_is_closed(gas):
+@pytest.mark.parametrize(
+    ("date", "rest"),
+    [("01.05.2027", []), ("11.05.2027", [("10", "0.50")]), ("03.06.2027", [("31", "1.55"), ("2", "0.10")])],
+)
+def test_rent_is_billed_monthly_and_up_to_its_end(gas, date, rest):
+    def billed(invoices):
+        return [(each.items[0].days, each.amounts["125"]) for each in invoices]
+
     announce(gas)
     ask_for_offer(gas)
     take(gas, gas.act("takeover-as-old", "rent", price="0,05")[0])
-    assert [(e.items[0].days, e.amounts["125"]) for e in gas.until("02.05.2027")] == [
-        ("31", "1.55"),
-        ("30", "1.50"),
-    ]
-    assert gas.act("takeover-as-old", "close", reason="returned") == gas.until("02.07.2027") == []
+    assert billed(gas.until("12.05.2027")) == [("31", "1.55"), ("30", "1.50")]
+    case = gas.case("takeover-as-old")["id"]
+    assert gas.try_answer(case, "close", reason="returned").code == 1
+    assert "01.05.2027 at the earliest" in gas.try_start("rent-end", case=case, date="30.04.2027").err
+    assert billed(gas.open("rent-end", case=case, date=date) + gas.until("02.08.2027")) == rest
+    assert "bills no rent" in gas.try_start("rent-end", case=case, date=date).err
 
 
 @pytest.mark.parametrize("how", ["kept", "too much", "too late"])
@@ -533,3 +541,81 @@ def test_a_payment_advice_and_the_answer_to_a_stornierung_are_late(gas):
     gas.until("01.03.2027 06:00")
     gas.until("25.03.2027")
     assert gas.overdue() == [("service-invoice", "payment advice"), ("stornierung", "answer")]
+
+
+def held(desk):
+    desk.forward()
+    return [(each.changed_at or each.time, each.amount) for each in desk.holdings(NB).readings.values()]
+
+
+@pytest.mark.parametrize("hour", [4, 5, 6])
+def test_the_nb_keeps_one_removal_reading_when_the_hour_moves(gas, hour):
+    announce(gas)
+    intend(gas)
+    gas.until("01.03.2027 13:00")
+    gas.send(*hourly(DATE, *range(7)))
+    assign(gas)
+    assert held(gas) == [(DATE + 5 * HOUR, "5")]
+    exchanged(gas, DATE + hour * HOUR)
+    assert (held(gas), len(gas.hours())) == ([(DATE + hour * HOUR, str(hour))], max(hour, 5))
+    assert [each.kind for each, _ in gas.files(NB)].count("MSCONS 13006") == (hour != 5)
+
+
+def test_a_reading_and_its_quantity_after_an_end_that_we_learn_late_are_cancelled(gas):
+    gas.load("partners", {"mp_id": NB, "role": "NB", "quantities": "yes"})
+    gas.load("meters", data.meter(metering="SLP"))
+    gas.until("02.03.2027")
+    gas.send(data.entry(first := gas_day("01.02.2027"), "1"), data.entry(DATE, "9"))
+    assert (held(gas), len(gas.holdings(NB).quantities)) == ([(first, "1"), (DATE, "9")], 1)
+    shut_down(gas, gas_day("25.02.2027"))
+    assert (held(gas), gas.holdings(NB).quantities, gas.alarms()) == ([(first, "1")], {}, [])
+    shut_down(gas, DATE)
+    assert (held(gas), len(gas.holdings(NB).quantities)) == ([(first, "1"), (DATE, "9")], 1)
+
+
+def test_a_removal_reading_is_cancelled_when_the_change_fails(gas):
+    announce(gas)
+    intend(gas)
+    gas.until("01.03.2027 12:00")
+    gas.send(*hourly(DATE + 5 * HOUR, 5))
+    exchanged(gas)
+    assert held(gas) == [(DATE + 5 * HOUR, "5")]
+    fail(gas)
+    assert held(gas) == []
+
+
+def test_a_requested_reading_does_not_go_with_the_end_of_that_day(gas):
+    abmeldung(gas)()
+    asked = [Item(details=["IMD++Z48"], dates={"7": DATE})]
+    gas.hear(NB, "17004", location=MELO, features=["Z13"], items=asked)
+    prolong(gas, "15.03.2027")
+    gas.until("01.03.2027 06:10")
+    gas.send(*hourly(DATE, 7))
+    assert held(gas) == [(DATE, "7")]
+
+
+@pytest.mark.parametrize("source", ["import", "NB"])
+def test_without_an_anmeldung_only_the_gmsb_may_follow_us(gas, source):
+    gas.load("locations", location(gmsb=THIRD_MSB if source == "import" else OTHER_MSB))
+    if source == "NB":
+        change = Document(pid="44113", purpose="E03", reason="ZE7", dates={"92": DATE, "157": DATE})
+        place = Messlokation(MELO, data.MSB, THIRD_MSB, CUSTOMER, [DEVICE])
+        gas.hear(NB, "44113", document=place.describe(change, data.MSB, in_full=False))
+    abmeldung(gas)()
+    assert [(each.code, each.parties) for each in intend(gas)] == [("Z07", {"VY": THIRD_MSB})]
+    assert (ask_for_offer(gas), gas.errors, end(gas)) == ([], ["Z17"], DATE)
+    assert (intend(gas, sender=THIRD_MSB), gas.show("exchange-as-old")["waits"][0]["detail"]) == ([], "")
+
+
+def test_the_operator_is_warned_if_the_gmsb_is_not_known(gas):
+    abmeldung(gas)()
+    ask_for_offer(gas)
+    assert "make sure that this is the gMSB" in gas.show("takeover-as-old")["waits"][0]["detail"]
+
+
+def test_the_new_msb_does_not_report_its_exchange(gas):
+    announce(gas)
+    intend(gas)
+    gas.act("exchange-as-old", "we")
+    gas.until("05.03.2027")
+    assert (gas.overdue(), end(gas)) == ([("exchange-as-old", "Zeitpunkt der Übernahme")], FOREVER)

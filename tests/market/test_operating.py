@@ -310,3 +310,35 @@ def test_a_request_about_the_turnus_is_late_and_refused(gas):
     said = {"codes": ["ZG0"], "code_list": "G_0069", "refs": {"TN": it.transaction}, "is_valid": False}
     gas.hear(NB, "44142", purpose="E03", location=MELO, reason="ZF4", **said)
     assert (len(turnus(gas)), gas.alarms()) == (1, ["case-notice"])
+
+
+def test_a_request_for_a_reading_that_has_gone_out_sends_it_again(gas):
+    def kinds():
+        gas.forward()
+        return [each.kind for each, _ in gas.files(NB) if each.kind.startswith("MSCONS")]
+
+    gas.load("meters", data.meter(metering="SLP"))
+    gas.send(entry(turnus := gas_day("01.01.2027"), "7"))
+    gas.forward()
+    request(gas, turnus)
+    assert kinds() == ["MSCONS 13002"]  # it is still in the outbox
+    gas.dispatch()
+    request(gas, turnus)
+    assert (kinds(), readings(gas)) == (["MSCONS 13002", "MSCONS 13006", "MSCONS 13002"], [(turnus, "7")])
+    assert gas.case("value-request")["outcome"] == "answered from the ledger"
+
+
+def test_a_refused_request_leaves_the_final_reading_of_that_day_owed(gas):
+    request(gas, TODAY)
+    gas.hear(NB, "44183", purpose="E02", location=MELO, reason="Z33", dates={"93": TODAY})
+    gas.act("value-request", "refuse", code="Z19")
+    gas.send(entry(TODAY, "7"))
+    assert readings(gas) == [(TODAY, "7")]
+
+
+def test_the_electricity_nb_does_not_refuse_in_time(newcomer):
+    newcomer.load("partners", partner(POWER_NB, "NB"))
+    newcomer.open("data-request-power", partner=POWER_NB, location=MELO)
+    newcomer.until("26.01.2027")
+    case = newcomer.case("data-request-power")
+    assert (case["state"], case["outcome"]) == ("closed", "not refused")

@@ -58,6 +58,9 @@ def _carry_out(case: Case, given: Given) -> None:
         _abandon(case, "failed")
         case.expect("Zuordnung")
         return
+    if choice == "no-device":
+        completion.complete_without_meter(case)
+        return
     if not dates.in_corridor(time := given.get("time") or given["date"], case.date):
         raise UserError(f"it must lie within {dates.CORRIDOR} Werktage of {day_of(case.date):%d.%m.%Y}")
     if choice == "install":
@@ -90,7 +93,8 @@ def _undo(case: Case) -> None:
     """A meter that was imported for the time after the Anmeldung does not become ours either."""
     here = (each for _, each in places.registers(case.connection, case.location))
     starts = [each.valid_from for each in here if each.valid_until > max(case.opened_at, each.valid_from)]
-    settlements.end(case.connection, case.id, settlements.Kind.TURNUS)
+    for kind in (settlements.Kind.TURNUS, settlements.Kind.DEVICE):
+        settlements.end(case.connection, case.id, kind)
     if "begun" in case.data:
         tenure.owe_reading(case, case.data["begun"], None)
         tenure.end(case, case.data["begun"], None, is_final=True)
@@ -247,7 +251,7 @@ OBLIGATION = UseCase(
         Theirs(
             "Aufforderung", "NB", "44168", AT_ONCE, _ANY_MELO, _on_demand, when=lambda it: it.purpose == "Z40"
         ),
-        Task(CARRY_OUT, _HOW, Due("4 WT before the end"), _WAYS, _carry_out),
+        Task(CARRY_OUT, _HOW, Due("4 WT before the end"), _WAYS | {"no-device": ()}, _carry_out),
         Theirs(
             "another MSB has registered",
             "NB",

@@ -5,11 +5,12 @@ import msgspec
 from gateway.errors import UserError
 from gateway.market import fields
 from gateway.market.case import Case
-from gateway.market.gas import master_data, places, tenure
+from gateway.market.gas import dates, master_data, places, tenure
 from gateway.market.steps import Field, Given
-from gateway.registry import locations, meter_import, sheet
+from gateway.registry import locations, meter_import, settlements, sheet
 from gateway.registry.meters import RLM, SLP, Assignment
 from gateway.registry.periods import FOREVER
+from gateway.registry.settlements import Kind
 from protocols import gasday, ids, obis, times
 from protocols.edifact.market import reports
 from protocols.edifact.market.document import Device, Document
@@ -101,11 +102,21 @@ def complete(case: Case, time: int, trigger: str, device: Device, given: Given) 
     facts = {
         name: value for name, value in (("meter_type", device.type), ("mounting", device.mounting)) if value
     }
-    locations.revise(case.connection, case.location, gasday.start_of(gasday.containing(time)), **facts)
+    day = gasday.start_of(gasday.containing(time))
+    locations.settle(case.connection, settlements.from_on(case.location, Kind.DEVICE, case.id, day), facts)
+    _await_report(case, time)
+
+
+def complete_without_meter(case: Case) -> None:
+    """The gMSB can neither exchange nor take over in time, so it names the corridor's last day (3.8.2, step 3)."""
+    tenure.begin(case, time := dates.last_of_corridor(case.date), tenure.TAKEOVER, "", {})
+    _await_report(case, time)
+
+
+def _await_report(case: Case, time: int) -> None:
     if anchor := places.turnus(confirmation(case)):
         tenure.set_turnus(case, time, anchor)
     close_ways(case, f"case {case.id} has gone another way")
-    case.remember(trigger=trigger, meter=device.number)
     case.drop(CARRY_OUT)
     case.remind("report", time)
 
@@ -118,7 +129,12 @@ def report(case: Case) -> None:
             Document(pid="21010", location=case.location, status=reports.SUCCEEDED, dates={"293": time}), old
         )
     case.send(Document(pid="21010", location=case.location, status=reports.SUCCEEDED, dates={"293": day}))
-    case.open(master_data.METER_CHANGE, date=time).remind("send it", case.now)
+    if case.data["meter"]:
+        case.open(master_data.METER_CHANGE, date=time).remind("send it", case.now)
+    else:
+        case.notify(
+            f"{case.location} is ours without a meter; once it has one, import it and start `meter-change`"
+        )
     if case.use_case.name == "beginn":
         case.expect("Zuordnung")
     else:

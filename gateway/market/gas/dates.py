@@ -12,6 +12,10 @@ def day(document: Document, qualifier: str) -> int:
     return gasday.start_of(day_of(document.date(qualifier)))
 
 
+def last_of_corridor(confirmed: int) -> int:
+    return gasday.start_of(werktage.shifted(day_of(confirmed), CORRIDOR))
+
+
 def in_corridor(time: int, confirmed: int) -> bool:
     first, last = (werktage.shifted(day_of(confirmed), count) for count in (-CORRIDOR, CORRIDOR))
     return first <= gasday.containing(time) <= last

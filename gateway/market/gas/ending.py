@@ -119,7 +119,7 @@ def _release(case: Case, _: Given) -> None:
     found = [
         each
         for each in settlements.of(case.connection, [case.location])
-        if each.kind in (Kind.NOT_OURS, Kind.TURNUS, Kind.CONTRACT_END)
+        if each.kind in (Kind.NOT_OURS, Kind.TURNUS, Kind.CONTRACT_END, Kind.DEVICE, Kind.CUSTOMER)
         or (
             each.kind in (Kind.HANDOVER, Kind.FAULT)
             and each.valid_until == FOREVER

@@ -127,7 +127,7 @@ def _on_announcement(case: Case, it: Document) -> None:
         if tenure.last(case) < until and not (found and found[1].is_final):
             # The hours until the exchange are ours, and it may be done later in the day than announced.
             tenure.end(case, until, None, is_final=False, can_extend=True)
-        case.expect("who removes it")
+        case.expect("who removes it", change.caution)
         case.expect("Zeitpunkt der Übernahme")
 
 

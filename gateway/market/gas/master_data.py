@@ -23,6 +23,8 @@ def _change(case: Case, pid: str, reason: str) -> Document:
     start = case.date
     for _, each in reversed(here):
         start = each.valid_from if each.valid_from <= start <= each.valid_until else start
+    if 0 < (began := tenure.began(case)) < start:  # there was a time without a meter
+        start = began
     days = {
         key: gasday.start_of(gasday.containing(time)) for key, time in (("92", start), ("157", case.date))
     }

@@ -12,9 +12,10 @@ from gateway.market import fields
 from gateway.market.case import Case, Run
 from gateway.market.finders import opens
 from gateway.market.steps import Field, Given, RefusedError
-from gateway.registry import locations, meters, sheet, tables
+from gateway.registry import locations, meters, settlements, sheet, tables
 from gateway.registry.meters import Assignment, Series
 from protocols import ids, obis
+from protocols.edifact.market import utilmd
 from protocols.edifact.market.document import Address, Device, Document
 from protocols.errors import FormatError
 
@@ -157,13 +158,17 @@ def learn(case: Case, answer: Document) -> None:
     """From an answer on, the Messlokation is known by its ID."""
     if not case.location and answer.location:
         case.set(location=ids.melo_id(answer.location))
-        it = case.data["customer"]
-        locations.revise(
-            case.connection,
-            case.location,
-            0,
-            **{each.name: it[each.name] for each in CUSTOMER if it[each.name]},
-        )
+        typed = {name: value for name, value in case.data["customer"].items() if value}
+        settled = settlements.from_on(case.location, settlements.Kind.CUSTOMER, case.id, 0)
+        locations.settle(case.connection, settled, typed)
+
+
+def gmsb(case: Case, time: int) -> str:
+    """As the NB has last named it, or else as imported. Empty if it is not known."""
+    said = (each.last("44043 44060 44113 44142 44168") for each in case.run.find(location=case.location))
+    named = (each.parties.get(utilmd.GMSB) for each in said if each)
+    facts = locations.at(case.connection, case.location, time)
+    return next(filter(None, named), facts.gmsb if facts else "")
 
 
 def devices(case: Case, time: int) -> list[Device]:

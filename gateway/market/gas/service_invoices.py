@@ -276,6 +276,7 @@ def _on_storno(case: Case, storno: Document) -> None:
 
 
 _ZAHLUNGSZIEL = Due("by the Zahlungsziel", lambda case: max(end_of(case.date, 0), end_of(case.now, 1)))
+_G_0084 = fields.code_of("5", "9", "14", "53", "Z01", "Z02", "Z06", "Z08", "Z40", "Z43")
 _NEW_PRICE = fields.PRICE._replace(help="to issue it again at this net price")
 ISSUED = UseCase(
     "service-invoice",
@@ -342,7 +343,7 @@ RECEIVED = UseCase(
             "pay it",
             "The invoice is right. Is it being paid?",
             _ZAHLUNGSZIEL,
-            {"pay": (), "refuse": (fields.CODE, fields.REMARK.optional)},
+            {"pay": (), "refuse": (_G_0084, fields.REMARK.optional)},
             _judged,
         ),
         Theirs(

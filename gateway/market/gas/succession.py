@@ -21,10 +21,14 @@ EXCHANGE_AS_OLD, TAKEOVER_AS_OLD = "exchange-as-old", "takeover-as-old"
 
 
 class Change(NamedTuple):
-    """The date that the NB has confirmed. The successor is not known if it is the gMSB."""
+    """The date that the NB has confirmed. Without an Anmeldung the successor is the gMSB, which may be unknown."""
 
     date: int
     successor: str
+
+    @property
+    def caution(self) -> str:
+        return "" if self.successor else "the NB has named no successor; make sure that this is the gMSB"
 
 
 def pending(case: Case) -> Case | None:
@@ -38,7 +42,8 @@ def expected(case: Case) -> Change | None:
     found = tenure.ending(case)
     if found is None or found[1].is_assigned or (found[1].is_final and not found[1].successor):
         return None
-    return Change(next((each.date for each in standing.ends(case)), found[0].valid_from), found[1].successor)
+    date = next((each.date for each in standing.ends(case)), found[0].valid_from)
+    return Change(date, found[1].successor or places.gmsb(case, date - 1))
 
 
 def _dealings(case: Case) -> list[Case]:

@@ -8,12 +8,14 @@ from gateway.market.case import Case, Event
 from gateway.market.due import NONE, Due, day_of, months_on, within
 from gateway.market.finders import answers
 from gateway.market.gas import completion, dates, places, service_invoices, succession, tenure
-from gateway.market.steps import Field, Given, Market, Ours, RefusedError, Task, Theirs, Timer, UseCase
+from gateway.market.steps import Field, Given, Market, Ours, RefusedError, Start, Task, Theirs, Timer, UseCase
+from gateway.registry.periods import FOREVER
 from protocols import gasday, ids
 from protocols.edifact.market.document import Device, Document, Item
 from protocols.edifact.market.orders import METER_ARTICLE
 
 _SALE, _RENT = "Z07", "Z08"
+_BILL_SALE, _BILL_RENT = "bill", "bill the rent"
 
 
 def request(case: Case) -> None:
@@ -99,7 +101,7 @@ def _on_request(case: Case, it: Document) -> None:
         raise RefusedError(
             "Z41", segment="DTM+76", text="Der Termin ist nicht 06:00 Uhr im Realisierungskorridor."
         )
-    case.expect("name a price")
+    case.expect("name a price", change.caution)
 
 
 def _offer(case: Case, given: Given) -> None:
@@ -160,31 +162,55 @@ def _on_order(case: Case, order: Document) -> None:
     for earlier in case.run.find(use_case=AS_OLD.name, location=case.location, partner=case.partner):
         if (
             earlier is not case
-            and "bill" in earlier.waits()
+            and earlier.waits().keys() & {_BILL_SALE, _BILL_RENT}
             and not earlier.children(service_invoices.ISSUED.name)
         ):
             earlier.close(f"replaced by case {case.id}")
     case.remember(sold=[offered[each] for each in sorted(wanted)], order=order.number, billed=case.date)
     case.set(outcome="confirmed")
-    case.remind("bill", _month_end(case.date) if _RENT in offer.features else case.date)
+    if _RENT in offer.features:
+        _await_rent(case)
+    else:
+        case.remind(_BILL_SALE, case.date)
 
 
-def _month_end(time: int) -> int:
-    return gasday.start_of(months_on(day_of(time).replace(day=1), 1))
-
-
-def _bill(case: Case) -> None:
-    """A sale is billed on its day. Rent is billed after each month, until the case is closed."""
-    first, is_rent = case.data["billed"], _RENT in case.message("15001").features
-    period = {"155": first, "156": _month_end(first)} if is_rent else {"203": first}
+def _bill(case: Case, period: dict[str, int]) -> None:
     items = [
         Item(articles=each.articles, price=each.price)
         for each in msgspec.convert(case.data["sold"], list[Item])
     ]
     service_invoices.open_for(case, case.data["order"], period, items)
-    if is_rent:
-        case.remember(billed=period["156"])
-        case.remind("bill", _month_end(period["156"]))
+
+
+def _rent_due(case: Case) -> int:
+    """Rent is billed after each month, and at its end."""
+    month_end = gasday.start_of(months_on(day_of(case.data["billed"]).replace(day=1), 1))
+    return min(month_end, int(case.data.get("rented_until", FOREVER)))
+
+
+def _await_rent(case: Case) -> None:
+    if (due := _rent_due(case)) > case.data["billed"]:
+        case.remind(_BILL_RENT, due)
+    else:
+        case.drop(_BILL_RENT)
+
+
+def _bill_rent(case: Case) -> None:
+    _bill(case, {"155": case.data["billed"], "156": (until := _rent_due(case))})
+    case.remember(billed=until)
+    _await_rent(case)
+
+
+def _end_rent(case: Case, _: Given) -> None:
+    rent = case.parent
+    if rent.use_case is not AS_OLD or _BILL_RENT not in rent.waits():
+        raise UserError(f"case {rent.id} bills no rent")
+    if case.date < rent.data["billed"]:
+        raise UserError(f"the rent can end on {day_of(rent.data['billed']):%d.%m.%Y} at the earliest")
+    rent.remember(rented_until=case.date)
+    rent.note(f"the rent ends on {day_of(case.date):%d.%m.%Y}, by case {case.id}")
+    _await_rent(rent)
+    case.close("ended")
 
 
 AS_NEW = UseCase(
@@ -239,7 +265,15 @@ AS_OLD = UseCase(
             is_unasked=True,
         ),
         Ours("confirmation", "MSB", "19001 19002", within(2)),
-        Timer("bill", _bill, can_be_stopped=True),
+        Timer(_BILL_SALE, lambda case: _bill(case, {"203": case.date}), can_be_stopped=True),
+        Timer(_BILL_RENT, _bill_rent),
     ],
 )
-USE_CASES = (AS_NEW, AS_OLD)
+RENT_END = UseCase(
+    "rent-end",
+    "A7",
+    "Ende der Gerätemiete",
+    Market.GAS,
+    [Start("start", [fields.CASE, fields.gas_day("date", "the first day without rent")], _end_rent)],
+)
+USE_CASES = (AS_NEW, AS_OLD, RENT_END)

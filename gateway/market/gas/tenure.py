@@ -8,7 +8,7 @@ from msgspec.structs import replace
 
 from gateway.errors import UserError
 from gateway.market.case import Case
-from gateway.market.gas import places
+from gateway.market.gas import places, withdrawal
 from gateway.registry import meters, periods, settlements
 from gateway.registry.meter_import import Change
 from gateway.registry.meters import Assignment, Series
@@ -132,7 +132,8 @@ def _lift(case: Case) -> None:
 def resume(case: Case) -> None:
     """The end that was settled does not come about."""
     if ending(case):
-        _lift(case)
+        with withdrawal.of_wrong_readings(case):
+            _lift(case)
         _take_refused(case)
         case.note("our time there has no end any more")
 
@@ -152,8 +153,7 @@ def end(
     A series cannot be without a period. One whose whole time lies after the end keeps a period of no length, a
     second off the minute, where no reading is owed.
     """
-    _lift(case)
-    it, imported, lost = Ending(is_final, successor, {}, is_assigned, {}), last(case), []
+    it, lost = Ending(is_final, successor, {}, is_assigned, {}), list[tuple[int, int, int]]()
 
     def moved(series: Series, each: Assignment) -> list[Assignment]:
         is_extended = can_extend and each.valid_until == imported < at
@@ -167,18 +167,20 @@ def end(
         it.ends[f"{series.id} {each.valid_from}"] = each.valid_until
         return [replace(each, valid_until=min(at, _room(series, each)))]
 
-    _change(case, moved)
+    with withdrawal.of_wrong_readings(case):
+        _lift(case)
+        imported = last(case)
+        _change(case, moved)
+        owe_reading(case, at, trigger)
     value = msgspec.json.encode(it).decode()
     settlements.add(case.connection, settlements.from_on(case.location, Kind.NOT_OURS, case.id, at, value))
-    owe_reading(case, at, trigger)
     _take_refused(case)
     case.note(f"our values end {'' if is_final else 'provisionally '}at {times.shown(at)}")
     given = forwarded.Book(case.connection, [each for each in lost if each[1] < each[2]]).items()
-    if any(
-        form == Form.LASTGANG or (form == Form.ZAEHLERSTAND and time > at) for (_, time, form, _), _ in given
-    ):
+    if any(slot[2] == Form.LASTGANG for slot, _ in given):
         case.notify(
-            f"the NB has values of {case.location} from us for the time after {times.shown(at)}; tell it"
+            f"the NB has hours of {case.location} from us for the time after {times.shown(at)}, "
+            "which no message can cancel; tell it"
         )
 
 
@@ -198,6 +200,15 @@ def planned(case: Case, meter: str) -> list[places.Register]:
 
 def begin(case: Case, at: int, trigger: str, meter: str, new: dict[str, Assignment]) -> None:
     """`new` are the meter's registers, unless it has been imported. Calling this again moves the beginning."""
+    with withdrawal.of_wrong_readings(case):
+        _move_beginning(case, at, meter, new)
+        owe_reading(case, at, trigger)
+    case.remember(begun=at, trigger=trigger, meter=meter)
+    _take_refused(case)
+    case.note(f"our {'values begin' if meter else 'time there begins'} at {times.shown(at)}")
+
+
+def _move_beginning(case: Case, at: int, meter: str, new: dict[str, Assignment]) -> None:
     connection, known = case.connection, planned(case, meter)
     if "begun" in case.data:
         owe_reading(case, case.data["begun"], None)
@@ -233,10 +244,6 @@ def begin(case: Case, at: int, trigger: str, meter: str, new: dict[str, Assignme
     )
     if (since := max(ends, default=0)) < at:
         settlements.add(connection, Settlement(since, at, case.location, Kind.NOT_OURS, case.id))
-    case.remember(begun=at)
-    owe_reading(case, at, trigger)
-    _take_refused(case)
-    case.note(f"our values begin at {times.shown(at)}")
 
 
 def set_turnus(case: Case, since: int, anchor: str) -> None:

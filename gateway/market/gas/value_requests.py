@@ -6,7 +6,8 @@ from gateway.market.case import Case
 from gateway.market.due import ASSUMED, NOT_FOUND, Due
 from gateway.market.gas import places, tenure
 from gateway.market.steps import Given, Market, Ours, RefusedError, Start, Task, Theirs, Timer, UseCase
-from gateway.values import entitlements, ledger
+from gateway.values import entitlements, forwarded, ledger
+from gateway.values.entitlements import Form
 from protocols import obis, times
 from protocols.codes import Status
 from protocols.edifact.market import reports
@@ -33,7 +34,18 @@ def _on_request(case: Case, order: Document) -> None:
         raise RefusedError("Z18", case.location)
     if not any(each.nb == case.partner for _, each in here):
         raise RefusedError("Z17", case.location)
-    series, (first, last) = here[-1][0], Period.DAY.around(case.date)
+    case.remember(trigger="Lieferbeginn" if item.feature == "Z48" else "Zwischenablesung")
+    if _owe(case):
+        case.note("a reading of that gas day is owed already, and a gas day has only one")
+        slots = [(s.id, case.date, int(Form.ZAEHLERSTAND), int(case.partner)) for s, _ in _registers(case)]
+        if forwarded.repeat(case.connection, slots):
+            case.note("the NB has been sent it before, so it is cancelled and sent again")
+    case.remind("look for it", case.date)
+
+
+def _owe(case: Case) -> bool:
+    """Tells whether a reading of that gas day was owed already, which then answers the request."""
+    series, (first, last) = _registers(case)[-1][0], Period.DAY.around(case.date)
     owed = [
         t
         for run in series.slots(first - 1, last - 1)
@@ -42,15 +54,16 @@ def _on_request(case: Case, order: Document) -> None:
     ]
     if owed:
         case.set(date=owed[0])
-        case.note("a reading of that gas day is owed already, and a gas day has only one")
     else:
         case.remember(is_extra=True)
-        tenure.owe_reading(case, case.date, "Lieferbeginn" if item.feature == "Z48" else "Zwischenablesung")
-    case.remind("look for it", case.date)
+        tenure.owe_reading(case, case.date, case.data["trigger"])
+    return bool(owed)
 
 
 def _look(case: Case) -> None:
     """The forwarder sends it as soon as it is in the ledger."""
+    if _registers(case):
+        _owe(case)  # the reading that was to answer it may have gone with an end or a Turnus
     keys = [(series.id, case.date) for series, _ in _registers(case)]
     found = ledger.current(case.connection, keys).values()
     if (
@@ -78,7 +91,8 @@ def _refuse(case: Case, given: Given) -> None:
             code_list="G_0075",
         )
     )
-    if case.data.get("is_extra"):
+    found = tenure.ending(case)
+    if case.data.get("is_extra") and not (found and found[0].valid_from == case.date):
         tenure.owe_reading(case, case.date, None)
     case.close(f"refused with {given['code']}")
 

@@ -1,0 +1,49 @@
+"""Takes back the readings that a change of our time at a Messlokation has made wrong. Hours have no Storno."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from gateway.market.case import Case
+from gateway.market.steps import Market
+from gateway.registry import meters
+from gateway.registry.meters import Series
+from gateway.values import entitlements, forwarded, ledger
+from gateway.values.entitlements import Form
+from gateway.values.exchanges import EXCHANGE, Exchanges
+from gateway.values.filing import Filer
+from protocols import times
+
+
+def _edges(series: Series) -> set[int]:
+    return {time for each in series.assignments for time in (each.valid_from, each.valid_until)}
+
+
+def _is_wrong(case: Case, old: Series, new: Series, time: int) -> bool:
+    """A reading within our time stays true, unless it went out as that of a Gerätewechsel."""
+    if not new.at(time):
+        return bool(old.at(time))
+    if (old.events or {}).get(time) != EXCHANGE:
+        return False
+    is_exchange = (new.id, time) in Exchanges(case.connection, [(new, [time])]).readings
+    return not entitlements.owners(new, time, is_exchange=is_exchange)
+
+
+@contextmanager
+def of_wrong_readings(case: Case) -> Iterator[None]:
+    """Cancel them once the block has changed the registry."""
+    before = {each.id: each for each in meters.by_melo(case.connection, [case.location])}
+    yield
+    after = meters.by_id(case.connection, before)
+    starts = {key: min(_edges(before[key]) ^ _edges(after[key]), default=case.now + 1) for key in after}
+    book = forwarded.Book(case.connection, [(key, t, case.now) for key, t in starts.items() if t <= case.now])
+    wrong = {
+        slot: given
+        for slot, given in book.items()
+        if slot[2] == Form.ZAEHLERSTAND and _is_wrong(case, before[slot[0]], after[slot[0]], slot[1])
+    }
+    filer = Filer(case.connection, case.run.own_id(Market.GAS), case.now, case.run.config.forwarding)
+    for (series_id, time, _, partner), given in wrong.items():
+        filer.file(f"{partner:013}", filer.storno(given, "VL"))
+        case.note(f"the reading of {after[series_id].meter} for {times.shown(time)} is cancelled")
+    forwarded.forget(case.connection, list(wrong))
+    ledger.mark_due(case.connection, {slot[:2] for slot in wrong})  # for the quantities that end there
