@@ -113,3 +113,18 @@ async def test_we_keep_to_the_brokers_receive_maximum(site):
         assert link._client._inflight_messages == 3
         await site.start_daemon()
         await until(lambda: len(site.rejects()) == 10)
+
+
+async def test_a_broker_that_hangs_up_right_after_its_welcome_is_noticed(site):
+    async def broker(reader, writer):
+        await reader.read(1000)
+        writer.write(bytes.fromhex("2003000000 e0028b00"))  # CONNACK, and DISCONNECT: shutting down
+        writer.close()
+
+    tls = Identity(site.path / "pki/broker.pem", site.path / "pki/broker.key", [site.config.tls.ca])
+    async with await asyncio.start_server(
+        broker, "127.0.0.1", site.config.broker.port, ssl=tls.server_context()
+    ):
+        with pytest.raises(mqtt.BrokerError, match="it closed the connection"):
+            async with connect(site, site.gateway.identity.client_context(), version_5=True):
+                pass
