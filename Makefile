@@ -3,13 +3,16 @@ BIN := .venv/bin
 # The tests start hundreds of daemons, and each would compile all its code again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test lint faults bench
+.PHONY: demo test test-postgresql lint faults bench
 
 demo: .venv/run-ready
 	$(BIN)/msb-gateway demo
 
 test: .venv/dev-ready
 	$(BIN)/pytest -n 5
+	MSB_GATEWAY_TEST_STORE=postgresql $(BIN)/pytest -n 3 tests/gateway tests/market
+
+test-postgresql: .venv/dev-ready
 	MSB_GATEWAY_TEST_STORE=postgresql $(BIN)/pytest -n 5
 
 faults: .venv/dev-ready
@@ -40,5 +43,5 @@ $(BIN)/pip:
 	@touch $@
 
 .venv/dev-ready: pyproject.toml constraints.txt | $(BIN)/pip
-	$(BIN)/pip install -q -c constraints.txt -e '.[dev]'
+	$(BIN)/pip install -q --no-compile -c constraints.txt -e '.[dev]'
 	@touch $@ .venv/run-ready

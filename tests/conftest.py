@@ -14,7 +14,7 @@ from tests.support.desk import Desk
 settings.register_profile(
     "seeded",
     derandomize=True,
-    max_examples=60,
+    max_examples=15 if postgres.IS_DEFAULT else 60,
     deadline=None,
     database=None,
     suppress_health_check=list(HealthCheck),

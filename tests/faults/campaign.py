@@ -55,9 +55,9 @@ _WAITING = """SELECT (SELECT count(*) FROM due) + (SELECT count(*) FROM parked)
 
 
 class Campaign:
-    def __init__(self, path, seed, *, on_postgres=False, sabotage=False, flood_size=30_000):
+    def __init__(self, path, seed, *, on_postgres=False, sabotage=False, flood_size=30_000, pause=0.4):
         self.path, self.seed, self.on_postgres, self.sabotage = path, seed, on_postgres, sabotage
-        self.flood_size = flood_size
+        self.flood_size, self.pause = flood_size, pause
         self.random = random.Random(seed)
         self.done, self.states = Counter(), Counter()
         self.recoveries = {}  # the longest time, after a kind of fault, until a fresh reading was stored
@@ -67,7 +67,7 @@ class Campaign:
         async with contextlib.AsyncExitStack() as stack:
             await self._set_up(stack)
             url = f"https://localhost:{self.api.port}"
-            busy = [self.fleet.report(n) for n in range(3)]
+            busy = [self.fleet.report(n, self.pause) for n in range(3)]
             busy += [self.fleet.give_orders(self.nb, url, n) for n in range(fleets.BOXES)]
             busy = [asyncio.create_task(each) for each in busy]
             for task in busy + [asyncio.create_task(self.fleet.keep_connected(b)) for b in self.boxes]:

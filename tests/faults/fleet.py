@@ -80,13 +80,13 @@ class Fleet:
         entries = stories[int(dice * 100)] if dice * 100 < len(stories) else [true]
         return [data.payload(each, meter=data.meter_id(n)) for each in entries]
 
-    async def report(self, number):
+    async def report(self, number, pause):
         later = []
         while not self.is_ending:
             stories = [self._story(n) for n in self._random.sample(range(number, METERS, 3), 10)]
             await self.publish(GATEWAYS[number], [each.pop(0) for each in later + stories])
             later = [each for each in later + stories if each]
-            await asyncio.sleep(self._random.uniform(0.05, 0.4))
+            await asyncio.sleep(self._random.uniform(0.05, pause))
 
     async def keep_connected(self, box: MockBox):
         while True:

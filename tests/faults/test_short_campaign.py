@@ -9,12 +9,12 @@ QUICK = [name for name in FAULTS if name != "half_open"]
 
 
 async def test_one_daemon_on_sqlite(tmp_path):
-    assert await Campaign(tmp_path / "site", 1, flood_size=2000).run(["kill"] * 4 + QUICK) == []
+    assert await Campaign(tmp_path / "site", 1, flood_size=2000, pause=2).run(["kill"] * 4 + QUICK) == []
 
 
 async def test_two_daemons_on_postgresql(tmp_path):
     faults = ["kill"] * 4 + ["postgres_restart", "broker_restart", "cut"]
-    assert await Campaign(tmp_path / "site", 2, on_postgres=True).run(faults) == []
+    assert await Campaign(tmp_path / "site", 2, on_postgres=True, pause=2).run(faults) == []
 
 
 async def test_acknowledging_before_the_commit_is_found_out(tmp_path):

@@ -117,6 +117,7 @@ def outcomes():
     return dict(map(json.loads, done.stdout.splitlines()))
 
 
+@pytest.mark.xdist_group("hostile payloads")
 @pytest.mark.parametrize("name", MESSAGES | FILES)
 def test_a_hostile_payload_is_refused_within_the_caps(outcomes, name):
     [refusal] = outcomes[name]

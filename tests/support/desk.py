@@ -95,11 +95,15 @@ class Commands:
     def alarms(self):
         return [alarm["kind"] for alarm in self.cli("alarms", "list", "--json").records]
 
-    def files(self, partner=None):
+    def files(self, partner=None, *, skip=0):
         """Every delivery, with its content."""
         with self.database.reading() as connection:
-            found = list(deliveries.listing(connection, partner))
+            found = list(deliveries.listing(connection, partner))[skip:]
             return [(delivery, deliveries.content(connection, delivery.id)) for delivery in found]
+
+    def file_count(self):
+        with self.database.reading() as connection:
+            return connection.exec_driver_sql("SELECT count(*) FROM deliveries").scalar()
 
     def holdings(self, partner):
         """What a partner has once it has taken all that was not rejected."""
@@ -136,19 +140,25 @@ class Desk(Commands):
         self.path = path
         self.clock = FakeClock(data.at(now))
         shutil.copytree(Path(_template().name), path, dirs_exist_ok=True)
-        self.set(postgres.section())
-        self.database = self.config.store.open()
+        self._loan = postgres.borrow() if postgres.IS_DEFAULT else None
+        self._connections = self._loan.connections if self._loan else contextlib.nullcontext
+        self.set(postgres.section(self._loan and self._loan.url))
+        with self._connections():
+            self.database = self.config.store.open()
         self.load("partners", *PARTNERS)
 
     def close(self):
         self.database.close()
+        if loan := self._loan:
+            self._loan = None
+            loan.give_back()
 
     def configure(self, section, **changes):
         changed = msgspec.structs.replace(getattr(self.config, section), **changes)
         self.config = msgspec.structs.replace(self.config, **{section: changed})
 
     def cli(self, *arguments, **options):
-        with mock.patch("gateway.cli.common.Clock", lambda: self.clock):
+        with mock.patch("gateway.cli.common.Clock", lambda: self.clock), self._connections():
             return super().cli(*arguments, **options)
 
     def assignments(self, meter=data.METER):
@@ -183,13 +193,13 @@ class Desk(Commands):
 
     def forward(self):
         """Work off what is due, and return the deliveries that this made."""
-        known = len(self.files())
+        known = self.file_count()
         after = forwarder.START
         while after is not None:
             with self.database.writing() as connection:
                 after = forwarder.forward(connection, after, self.clock.now(), self.config)
         self.chore(agenda.is_due, partial(biller.step, config=self.config))
-        return self.files()[known:]
+        return self.files(skip=known)
 
     def chore(self, is_due, step):
         for _ in range(1000):
@@ -212,7 +222,7 @@ class Desk(Commands):
 
     def receive(self, *contents):
         """Take EDIFACT files, and return the deliveries that answer them."""
-        known = len(self.files())
+        known = self.file_count()
         for content in contents:
             with self.database.writing() as connection:
                 files.add(connection, content, "test", str(uuid.uuid4()), self.clock.now())
@@ -224,7 +234,7 @@ class Desk(Commands):
                         self.clock.now(),
                         self.config,
                     ).step()
-        return self.files()[known:]
+        return self.files(skip=known)
 
     def dispatch(self, recipients=None):
         """Forward, and send what is pending. Those partners that have a mock answer."""

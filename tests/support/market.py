@@ -100,8 +100,9 @@ class Office(Cases, Desk):
 
     def sent(self):
         """The business cases that have been queued since the last call. APERAK codes go to `errors`."""
-        files = [content for delivery, content in self.files()[self._seen :] if delivery.channel == "edifact"]
-        self._seen = len(self.files())
+        queued = self.files(skip=self._seen)
+        files = [content for delivery, content in queued if delivery.channel == "edifact"]
+        self._seen += len(queued)
         messages = [each for content in files for each in interchange.read(content)]
         self.errors = [
             e.code for m in messages if m.type == "APERAK" for v in aperak.read(m) for e in v.errors

@@ -10,20 +10,25 @@ import tempfile
 import time
 from functools import cache
 from pathlib import Path
+from unittest import mock
 
 import psycopg
 
 from gateway.mock import process
 from gateway.store import opening
+from gateway.store.database import REVISION
 from tests.support.programs import program
 
 IS_DEFAULT = os.environ.get("MSB_GATEWAY_TEST_STORE") == "postgresql"
+_MEMORY = Path("/dev/shm")
 
 
 class Server:
     def __init__(self, *, is_durable=False):
         self._bin = Path(program("initdb")).parent
-        self.directory, [self.port] = Path(tempfile.mkdtemp(prefix="msb-postgres-")), process.free_ports(1)
+        in_memory = not is_durable and _MEMORY.is_dir() and shutil.disk_usage(_MEMORY).free > 2**32
+        self.directory = Path(tempfile.mkdtemp(prefix="msb-postgres-", dir=_MEMORY if in_memory else None))
+        [self.port] = process.free_ports(1)
         self._as = (
             {"user": "nobody", "cwd": self.directory} if os.geteuid() == 0 else {}
         )  # it refuses to run as root
@@ -91,6 +96,46 @@ class Server:
 def shared():
     atexit.register((server := Server()).close)
     return server
+
+
+class Loan:
+    """A database that passes from desk to desk, emptied, with its connections.
+
+    Making one for each test, and connecting for each command, would take half of the tests' time.
+    """
+
+    def __init__(self):
+        self.url = shared().new()
+        self._database = opening.postgres(self.url)
+        self._database.close = lambda: None
+
+    def connections(self):
+        """Whatever opens this database within the block gets the connections that are there."""
+        real = opening.postgres
+        return mock.patch.object(
+            opening, "postgres", lambda url, **how: self._database if url == self.url else real(url, **how)
+        )
+
+    def give_back(self):
+        with self._database.writing() as connection:
+            connection.exec_driver_sql(_EMPTY)
+        _idle.append(self)
+
+
+_idle = []
+_EMPTY = f"""DO $$ DECLARE each record; BEGIN
+    FOR each IN SELECT oid::regclass AS name, relkind FROM pg_class
+        WHERE relnamespace = 'public'::regnamespace AND relkind IN ('r', 'S') AND relname <> 'alembic_version'
+    LOOP
+        IF each.relkind = 'S' THEN PERFORM setval(each.name, 1, false);
+        ELSE EXECUTE 'DELETE FROM ' || each.name; END IF;
+    END LOOP;
+    UPDATE alembic_version SET version_num = '{REVISION}';
+END $$"""
+
+
+def borrow():
+    return _idle.pop() if _idle else Loan()
 
 
 def section(url=None):
