@@ -6,6 +6,7 @@ import pytest
 import sqlalchemy as sa
 from hypothesis import HealthCheck, settings
 
+from gateway.store.sqlite import Sqlite
 from protocols.edifact import aperak, contrl, mscons
 from protocols.edifact.market import formats
 from tests.support import postgres, validator
@@ -56,6 +57,17 @@ def statements_are_compiled_once():
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(sa, "create_engine", sharing)
         yield
+
+
+@pytest.fixture(autouse=True)
+def rows_come_in_no_order(monkeypatch):
+    """Without ORDER BY, PostgreSQL's order is chance. Have SQLite show what relies on it."""
+    connect = Sqlite._connect
+
+    def reversing(database):
+        return connect(database).execute("PRAGMA reverse_unordered_selects = ON").connection
+
+    monkeypatch.setattr(Sqlite, "_connect", reversing)
 
 
 @pytest.fixture(autouse=True)

@@ -154,6 +154,7 @@ _SELECT = sa.select(tables.series, *list(tables.assignments.columns)[1:]).join(
 
 
 def _assembled(rows: Iterable[Sequence[Any]]) -> dict[int, Series]:
+    """In the order in which they were registered, whatever order the store gives."""
     found: dict[int, Series] = {}
     for row in rows:
         if (series := found.get(row[0])) is None:
@@ -161,7 +162,7 @@ def _assembled(rows: Iterable[Sequence[Any]]) -> dict[int, Series]:
         series.assignments.append(Assignment(*row[4:]))
         if len(series.assignments) > 1:
             series.assignments.sort(key=attrgetter("valid_from"))
-    return found
+    return dict(sorted(found.items()))
 
 
 def _load(connection: Connection, condition: sa.ColumnElement[bool]) -> dict[int, Series]:

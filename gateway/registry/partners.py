@@ -41,7 +41,8 @@ class Partner(msgspec.Struct, frozen=True):
 
 
 def load(connection: Connection) -> dict[str, Partner]:
-    return {row[0]: Partner(*row) for row in connection.execute(sa.select(tables.partners))}
+    rows = connection.execute(sa.select(tables.partners).order_by(tables.partners.c.mp_id))
+    return {row[0]: Partner(*row) for row in rows}
 
 
 def find(connection: Connection, mp_id: str) -> Partner | None:

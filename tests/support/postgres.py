@@ -48,7 +48,8 @@ class Server:
             "-N",
         ]
         subprocess.run(command, check=True, capture_output=True, **self._as)
-        self._settings = ["-h", "127.0.0.1", "-p", str(self.port), "-k", "", *["-F"] * (not is_durable)]
+        self._settings = ["-h", "127.0.0.1", "-p", str(self.port), "-k", ""]
+        self._settings += ["-F", "-c", "autovacuum=off"] * (not is_durable)
         self._numbers = itertools.count()
         self.start()
         self._run("CREATE DATABASE migrated")
@@ -128,7 +129,7 @@ _EMPTY = f"""DO $$ DECLARE each record; BEGIN
         WHERE relnamespace = 'public'::regnamespace AND relkind IN ('r', 'S') AND relname <> 'alembic_version'
     LOOP
         IF each.relkind = 'S' THEN PERFORM setval(each.name, 1, false);
-        ELSE EXECUTE 'DELETE FROM ' || each.name; END IF;
+        ELSIF pg_relation_size(each.name) > 0 THEN EXECUTE 'TRUNCATE ' || each.name; END IF;
     END LOOP;
     UPDATE alembic_version SET version_num = '{REVISION}';
 END $$"""
