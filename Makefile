@@ -29,6 +29,7 @@ bench: .venv/dev-ready
 	$(BIN)/python -m tests.bench.drain --per-message 24
 	$(BIN)/python -m tests.bench.fleet
 	$(BIN)/python -m tests.bench.takeover
+	$(BIN)/python -m tests.bench.broker
 	$(BIN)/python -m tests.bench.sealed
 	$(BIN)/python -m tests.bench.control
 	$(BIN)/python -m tests.bench.pages
