@@ -39,4 +39,4 @@ class Chore(Service):
                 )
                 self._then()
             else:
-                await self.rest(self._every)
+                await self.poll_again(self._every)

@@ -11,6 +11,7 @@ from gateway.logs import log
 
 STOP_GRACE = 3.0
 _HEALTHY_AFTER = 10.0
+_EARLY = 0.005  # a timer may fire so much before its beat
 
 
 def back_off(failures: int, first: float, longest: float) -> float:
@@ -48,6 +49,14 @@ class Service(ABC):
     async def rest(self, seconds: float) -> None:
         await self.clock.wait(self._woken, seconds)
         self._woken.clear()
+
+    async def poll_again(self, period: float) -> None:
+        """Rest for at most a period."""
+        await self.rest(self.until_beat(period))
+
+    def until_beat(self, period: float) -> float:
+        """All services poll on the same beat: waking the processor costs an idle daemon more than the polling does."""
+        return period + _EARLY - (self.clock.monotonic() + _EARLY) % period
 
     @contextlib.asynccontextmanager
     async def running(self) -> AsyncIterator[None]:

@@ -49,7 +49,7 @@ class Webhook(Service):
                 if notice := await self._store.read(self._source):
                     await self._tell(client, notice)
                 else:
-                    await self.rest(POLL_SECONDS)
+                    await self.poll_again(POLL_SECONDS)
         finally:
             await client.close()
 

@@ -10,6 +10,7 @@ import typer
 from certs.testpki import Curve
 from gateway.cli import output
 from gateway.cli.common import Json, group, site_of
+from gateway.cli.serving import serve
 from gateway.site import create
 from gateway.site.create import Plan
 
@@ -71,13 +72,7 @@ def run(
     as_json: Annotated[bool, typer.Option("--json", help="Log JSON instead of logfmt.")] = False,
 ) -> None:
     """Run the daemon until it gets SIGTERM or Ctrl-C. On SIGHUP it loads its certificates again."""
-    import uvloop
-
-    from gateway import daemon, logs
-
-    site = site_of(context)
-    logs.configure(as_json=as_json)
-    uvloop.run(daemon.run(site.config, site.clock, site.path))
+    serve(site_of(context).path, as_json=as_json)
 
 
 @app.command()

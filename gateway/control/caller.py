@@ -95,7 +95,7 @@ class Caller(Service):
                         await asyncio.wait(tasks, timeout=1)
                     await self._record()
                     return
-                await self.rest(POLL_SECONDS)
+                await self.poll_again(POLL_SECONDS)
         finally:
             for task in tasks:
                 task.cancel()

@@ -26,7 +26,7 @@ from gateway.transport.subscriber import Subscriber
 from protocols.control import clseedi
 from protocols.control.clseedi import Message
 
-POLL_SECONDS = 0.4  # how soon an operator's command, or a step of the clock, is noticed
+POLL_SECONDS = 0.5  # how soon an operator's command, or a step of the clock, is noticed
 MESSAGE_EXPIRY = 2  # a duration counts from receipt, so the broker must not keep a control for an absent box
 BOX_MESSAGES_PER_SECOND, BOX_BURST = 20, 200
 _QUIET_BEFORE, _QUIET_AFTER = 0.3, 0.05
@@ -74,9 +74,8 @@ class Scheduler(Service):
             self.books.wake()
         now = self.time.now()
         quiet_in = self.fleet.next_switch - _QUIET_BEFORE - now
-        return max(
-            min(self.fleet.next_due - now, quiet_in if quiet_in > 0 else POLL_SECONDS, POLL_SECONDS), 0.001
-        )
+        beat = self.until_beat(POLL_SECONDS)
+        return max(min(self.fleet.next_due - now, quiet_in if quiet_in > 0 else beat, beat), 0.001)
 
     def _keep_quiet(self) -> None:
         """Batches of values compete for the processor, so none is begun just before a limit is due."""
@@ -175,7 +174,7 @@ class _Books(Service):
                 await self.sync()
             if last_round:
                 return
-            await self.rest(POLL_SECONDS)
+            await self.poll_again(POLL_SECONDS)
 
     async def sync(self) -> None:
         scheduler = self._scheduler

@@ -90,8 +90,12 @@ def listing(
     return (File(*row) for row in connection.execute(query).all())
 
 
+_WAITING = sa.select(inbox).where(inbox.c.state == State.WAITING).order_by(inbox.c.id).limit(1)
+
+
 def next_waiting(connection: Connection) -> File | None:
-    return next(listing(connection, inbox.c.state == State.WAITING, limit=1), None)
+    row = connection.execute(_WAITING).first()
+    return File(*row) if row else None
 
 
 def was_processed(connection: Connection, sender: str, reference: str) -> File | None:

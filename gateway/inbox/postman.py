@@ -43,7 +43,7 @@ class Postman(Service):
         while not self.stopping:
             await self.work()
             await self.fetch()
-            await self.rest(POLL_SECONDS)
+            await self.poll_again(POLL_SECONDS)
 
     async def fetch(self) -> None:
         """A file is removed only once it is in the store."""

@@ -131,7 +131,7 @@ class Monitor(Service):
     async def run(self) -> None:
         while not self.stopping:
             await self.look()
-            await self.rest(POLL_SECONDS)
+            await self.poll_again(POLL_SECONDS)
 
     async def look(self) -> None:
         monotonic, now = self.clock.monotonic(), self.clock.now()

@@ -43,7 +43,7 @@ class Courier(Service):
                 if last_round:
                     await asyncio.gather(*lanes.values())
                     return
-                await self.rest(POLL_SECONDS)
+                await self.poll_again(POLL_SECONDS)
         finally:
             for task in lanes.values():
                 task.cancel()

@@ -175,18 +175,18 @@ class Aperaks:
         return numbers.get(verdict.document) or next(by_number, None)
 
 
-def _overdue(now: float) -> sa.ColumnElement[bool]:
-    return _files.answer_due.between(OVERDUE + 1, int(now))
+_IS_LATE = _files.answer_due.between(OVERDUE + 1, sa.bindparam("now"))
+_ANY_LATE = sa.select(sa.exists().where(_IS_LATE))
 
 
 def is_any_overdue(connection: Connection, now: float) -> bool:
-    return bool(connection.scalar(sa.select(sa.exists().where(_overdue(now)))))
+    return bool(connection.scalar(_ANY_LATE, {"now": int(now)}))
 
 
 def raise_overdue(connection: Connection, now: float) -> None:
-    late = deliveries.deliveries.update().where(_overdue(now))
+    late = deliveries.deliveries.update().where(_IS_LATE)
     marked = late.values(answer_due=OVERDUE, detail="no " + _files.awaits + " has come in time")
-    for partner in set(connection.scalars(marked.returning(_files.partner))):
+    for partner in set(connection.scalars(marked.returning(_files.partner), {"now": int(now)})):
         query = sa.select(sa.func.count(), sa.func.min(_files.sent_at), sa.func.max(_files.awaits))
         count, since, awaits = connection.execute(
             query.where(_files.answer_due == OVERDUE, _files.partner == partner)

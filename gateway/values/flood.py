@@ -30,6 +30,7 @@ _AT_LEAST_EVERY = 2.0
 _MAX_TOPIC = 500  # PostgreSQL cannot index a much longer one, and it names no gateway anyway
 
 _PARKED_TOPICS = sa.select(parked.c.topic)
+_ANY_PARKED = _PARKED_TOPICS.limit(1)
 
 
 class Gauge:
@@ -55,7 +56,7 @@ class Gauge:
             )
             self._extras[topic] = PER_REGISTER * connection.execute(registers).scalar_one()
         found = {topic for topic in found if self._counts[topic] > self._allowance + self._extras[topic]}
-        if connection.scalar(_PARKED_TOPICS.limit(1)) is not None:
+        if connection.scalar(_ANY_PARKED) is not None:
             found |= {topic for topic in set(topics) - found if _has_parked(connection, topic)}
         return found
 
@@ -93,10 +94,12 @@ class Unparker(Service):
     async def run(self) -> None:
         while not self.stopping:
             if not await self.step() or self._is_busy():
-                await self.rest(_AT_LEAST_EVERY if self._is_busy() else 2)
+                await self.poll_again(_AT_LEAST_EVERY)
 
     def _next(self, connection: Connection) -> sa.Row[int, str, bytes] | None:
         """The gateways take turns."""
+        if connection.scalar(_ANY_PARKED) is None:
+            return None
         query = sa.select(parked).order_by(parked.c.topic, parked.c.id).limit(1)
         return (
             connection.execute(query.where(parked.c.topic > self._last_topic)).first()

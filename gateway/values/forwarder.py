@@ -171,7 +171,7 @@ class Forwarder(Service):
             if last_round:
                 return
             if not self.stopping:
-                await self.rest(POLL_SECONDS)
+                await self.poll_again(POLL_SECONDS)
 
     async def flush(self) -> None:
         after: Key | None = START

@@ -58,3 +58,11 @@ _DUE = (
 def due(connection: Connection, now: float, after: int, limit: int) -> list[int]:
     """A scan, since an index on check_at would cost every reading a write."""
     return list(connection.scalars(_DUE, {"now": int(now), "after": after, "limit": limit}))
+
+
+_LAST = sa.select(sa.func.max(progress.c.series_id))
+
+
+def extent(connection: Connection) -> int:
+    """About how many rows that scan reads."""
+    return connection.scalar(_LAST) or 0

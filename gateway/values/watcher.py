@@ -15,6 +15,7 @@ from gateway.values.gaps import Inspection
 
 CHUNK = 50
 POLL_SECONDS = 5.0
+_SCANNED_PER_SECOND, _LONGEST_PAUSE = 5000, 60  # a large fleet is looked through less often
 
 
 def inspect(connection: Connection, after: int, now: float, settings: Gaps) -> int | None:
@@ -51,10 +52,13 @@ class GapWatcher(Service):
 
     async def run(self) -> None:
         while not self.stopping:
-            waiting = await self._store.read(lambda c: progress.due(c, self.clock.now(), 0, 1))
+            waiting, extent = await self._store.read(
+                lambda c: (progress.due(c, self.clock.now(), 0, 1), progress.extent(c))
+            )
             after: int | None = 0 if waiting else None
             while after is not None and self._is_caught_up() and not self.stopping:
                 job = partial(inspect, after=after, now=self.clock.now(), settings=self._settings)
                 after = await self._store.write(job, bulk=True)
                 self._on_formed()
-            await self.rest(min(POLL_SECONDS, max(self._settings.settle_seconds / 2, 0.25)))
+            period = min(POLL_SECONDS, max(self._settings.settle_seconds / 2, 0.25))
+            await self.poll_again(max(period, min(extent // _SCANNED_PER_SECOND, _LONGEST_PAUSE)))

@@ -1,12 +1,13 @@
 """A store of 100,000 meters and 10 million readings, against one of a tenth: rate, memory, start, idling, and a soak.
 
-1,000 meters get 100 hours the ordinary way, and their rows are copied for the others.
+1,000 meters get 100 hours the ordinary way, and their rows are copied for the others. Meters report in random order.
 """
 
 import argparse
 import asyncio
 import contextlib
 import os
+import random
 import statistics
 import sys
 import tempfile
@@ -17,7 +18,7 @@ from tests.bench import drain
 from tests.support import data
 from tests.support.live import Live
 
-MODELS, HOURS = 1000, 100
+MODELS, HOURS, ROUNDS = 1000, 100, 3
 SETTINGS = "[gaps]\nfill = false\nsilent_hours = 8760\n"
 START = (int(time.time()) // 86_400 - 14) * 86_400
 
@@ -64,6 +65,10 @@ async def build(site, meters):
     await site.daemon.stop()
 
 
+def shuffled(count):
+    return random.Random(1).sample(range(count), count)
+
+
 async def rate(site, meters, first, hours):
     """Readings/s of a backlog until it is stored, and until it is delivered."""
     count, sent = len(meters) * hours, site.scalar(drain.SENT)
@@ -99,20 +104,13 @@ async def main():
             await build(site, meters)
         small, large = sites
         shown = "{:.0f}/s stored, {:.0f}/s delivered, {:.0f} MB".format
-        print(
-            "An hour from all 100,000 meters:", shown(*(whole := await rate(large, range(100_000), HOURS, 1)))
-        )
-        await rate(small, range(10_000), HOURS, 1)
-        ratios = []
-        for first in (HOURS + 1, HOURS + 6, HOURS + 11):
-            little, much = (
-                await rate(small, range(10_000), first, 5),
-                await rate(large, range(0, 100_000, 10), first, 5),
-            )
+        ratios, peaks = [], []
+        for n in range(ROUNDS):
+            little = await rate(small, shuffled(10_000), HOURS + 10 * n, 10)
+            much = await rate(large, shuffled(100_000), HOURS + n, 1)
             ratios.append(much[0] / little[0])
-            print(
-                f"5 hours from 10,000 meters: {shown(*little)}; in the large store {shown(*much)}", flush=True
-            )
+            peaks.append(much[2])
+            print(f"10 hours of the small: {shown(*little)}; 1 hour of the large: {shown(*much)}", flush=True)
         print(f"median ratio {(ratio := statistics.median(ratios)):.2f} (target: at least 0.8)")
 
         starts = []
@@ -127,7 +125,7 @@ async def main():
         load = await load_over(pid, 60)
         written = field(pid, "io", "write_bytes") - written
         print(f"idle for 60 s: {load:.2%} of a core (target: under 1 %), {written} bytes written", flush=True)
-        peak = await soak(large, options.soak) if options.soak else whole[2]
+        peak = max(*peaks, await soak(large, options.soak) if options.soak else 0)
     return ratio < 0.8 or start >= 2 or load >= 0.01 or written > 0 or peak >= drain.MAX_MB
 
 
@@ -136,7 +134,7 @@ async def soak(site, minutes):
     began, pid, sizes = time.monotonic(), site.daemon.process.pid, []
     for n in range(int(minutes * 4)):
         hour = await asyncio.to_thread(
-            drain.messages, 100_000, 100_000 * (HOURS + 1 + n), range(100_000), 1, START
+            drain.messages, 100_000, 100_000 * (HOURS + ROUNDS + n), shuffled(100_000), 1, START
         )
         await asyncio.to_thread(drain.fill, site.path, hour)
         await asyncio.sleep(max(began + 15 * (n + 1) - time.monotonic(), 0))
