@@ -46,6 +46,8 @@ class Sqlite(Database):
         )
         connection.execute("PRAGMA journal_mode = WAL")
         connection.execute("PRAGMA synchronous = FULL")  # a commit survives a power cut
+        # A batch from 1,000 meters fills the default's 1,000 pages by itself, and so would be written twice at once.
+        connection.execute("PRAGMA wal_autocheckpoint = 10000")
         connection.execute("PRAGMA journal_size_limit = 67108864")
         return connection
 

@@ -130,16 +130,16 @@ async def main():
 
 
 async def soak(site, minutes):
-    """Every 15 s, the next hour of the whole fleet."""
+    """Every 30 s, the next hour of the whole fleet."""
     began, pid, sizes = time.monotonic(), site.daemon.process.pid, []
-    for n in range(int(minutes * 4)):
+    for n in range(int(minutes * 2)):
         hour = await asyncio.to_thread(
             drain.messages, 100_000, 100_000 * (HOURS + ROUNDS + n), shuffled(100_000), 1, START
         )
         await asyncio.to_thread(drain.fill, site.path, hour)
-        await asyncio.sleep(max(began + 15 * (n + 1) - time.monotonic(), 0))
+        await asyncio.sleep(max(began + 30 * (n + 1) - time.monotonic(), 0))
         sizes.append(round(field(pid, "status", "VmRSS") * 1024 / 1e6))
-    print(f"soak of {(time.monotonic() - began) / 60:.0f} min, MB by minute: {sizes[3::4]}")
+    print(f"soak of {(time.monotonic() - began) / 60:.0f} min, MB by minute: {sizes[1::2]}")
     print(f"peak {drain.peak_mb(pid):.0f} MB; {site.stored():,} readings, {len(site.rejects())} rejects")
     return drain.peak_mb(pid)
 

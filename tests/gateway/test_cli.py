@@ -135,3 +135,15 @@ def test_check_names_each_fault_with_a_remedy(desk):
     assert ("does not exist" if desk.config.store.url else "not a database") in failures(desk)["store"]
     config.write_text("[operator]")
     assert "gas_id" in failures(desk)["config"]
+
+
+@pytest.mark.parametrize(
+    ("line", "has_typer"),
+    [("run", False), ("run --json --config gone.toml", False), ("--config=gone.toml run", True)],
+)
+def test_a_plain_run_leaves_typer_out_and_fails_alike(tmp_path, line, has_typer):
+    script = "import sys, gateway.cli.main as m\ntry: m.main()\nfinally: print('typer' in sys.modules)"
+    command = [sys.executable, "-c", script, *line.split()]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+    assert (done.returncode, done.stdout) == (1, f"{has_typer}\n")
+    assert done.stderr.startswith("Error: ") and str(tmp_path) in done.stderr
