@@ -11,7 +11,7 @@ from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from datetime import datetime
 from decimal import Decimal
-from itertools import islice
+from itertools import chain, islice
 
 from protocols import text
 from protocols.errors import FormatError, TooLargeError, quoted
@@ -134,12 +134,18 @@ def _key(cell: str) -> str:
 def _find_header(
     rows: Iterator[list[str]], known: dict[str, str], separator: str | None, required: Collection[str]
 ) -> _Header | None:
-    numbered = _numbered(rows)
+    """A row that names just the one required column may be a title, so it counts only if no better one follows."""
+    numbered, lone = _numbered(rows), None
+    passed: list[tuple[int, list[str]]] = []
     for number, cells in islice(numbered, HEADER_WITHIN):
         columns = {known[_key(cell)]: index for index, cell in enumerate(cells) if _key(cell) in known}
-        if len(columns) >= 2 or (columns and [*columns] == [*required] and not any(cells[1:])):
+        if len(columns) >= 2:
             return _Header(number, cells, columns, numbered, separator)
-    return None
+        if lone:
+            passed.append((number, cells))
+        elif columns and [*columns] == [*required]:
+            lone = _Header(number, cells, columns, chain(passed, numbered), separator)
+    return lone
 
 
 def _numbered(rows: Iterator[list[str]]) -> Iterator[tuple[int, list[str]]]:

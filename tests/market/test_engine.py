@@ -291,3 +291,10 @@ def test_every_task_has_its_german():
 def test_a_file_of_one_column_and_a_control_character(desk):
     assert "1 added" in desk.load("products", {"product": market.KANAL}).out
     assert "row 2, column city" in desk.try_import("locations", data.csv(market.location(city="K\x1bln"))).err
+
+
+@pytest.mark.parametrize(
+    "text", ["product,Remarks\n{},checked", "Nr;product\n1;{}", "Product\nproduct;name\n{};Kanal"]
+)
+def test_one_known_column_among_others_or_below_a_title(desk, text):
+    assert "1 added" in desk.try_import("products", text.format(market.KANAL).encode()).out
