@@ -97,6 +97,21 @@ class Broker(Section, frozen=True):
     certificate: Path = Path("pki/broker.pem")
     key: Path = Path("pki/broker.key")
     acl: Path = Path("mosquitto.acl")
+    box_host: Name | None = None
+    box_port: Port | None = None
+
+    def __post_init__(self) -> None:
+        if self.embedded and len(self.addresses) > 1:
+            raise ValueError("the embedded broker serves the boxes too; remove box_host and box_port")
+
+    @property
+    def for_boxes(self) -> tuple[str, int]:
+        return self.box_host or self.host, self.box_port or self.port
+
+    @property
+    def addresses(self) -> list[tuple[str, int]]:
+        """That for readings, and that for boxes if it is another."""
+        return list(dict.fromkeys([(self.host, self.port), self.for_boxes]))
 
 
 class Store(Section, frozen=True):

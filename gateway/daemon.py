@@ -131,7 +131,7 @@ class _Daemon:
         self._is_started = False
         self._partners: set[str] = set()  # they are never removed
         self._credentials = credentials = Credentials(config)
-        self._endpoint = Endpoint(config.broker.host, config.broker.port, credentials.contexts["broker"])
+        self._brokers = [Endpoint(*each, credentials.contexts["broker"]) for each in config.broker.addresses]
         self._https = HttpsClient(clock, credentials.contexts["partners"])
         turn = asyncio.Lock()
         self._forwarder = Forwarder(clock, store, config, turn, self._on_queued, self._has_backlog)
@@ -164,7 +164,7 @@ class _Daemon:
             stack.push_async_callback(broker.drain, config.broker.client_id, STOP_GRACE)
         elif membership:
             shares = Shares(self._clock, self._store, membership, self._readings)
-            reach = Reach(self._clock, membership, self._endpoint, self._is_subscribed)
+            reach = Reach(self._clock, membership, self._brokers, self._is_subscribed)
             await stack.enter_async_context(_running(shares, reach))
         await stack.enter_async_context(duty("control", work=self._controlling).running())
         with _port("api.port", config.api.port):
@@ -218,7 +218,7 @@ class _Daemon:
     def _readings(self, share: int | None) -> Work:
         @asynccontextmanager
         async def work(store: Committer) -> AsyncIterator[None]:
-            parts = (self._clock, self._endpoint, store, self._config, self._taker)
+            parts = (self._clock, self._brokers[0], store, self._config, self._taker)
             is_net = share is None and self._membership and not self._config.broker.embedded
             self._receivers[share] = (
                 SafetyNet(*parts, self._share_link) if is_net else Receiver(*parts, share)
@@ -234,7 +234,7 @@ class _Daemon:
     @asynccontextmanager
     async def _controlling(self, store: Committer) -> AsyncIterator[None]:
         caller = Caller(self._clock, store, self._https, self._credentials)
-        scheduler = Scheduler(self._clock, self._endpoint, store, self._config, caller.wake)
+        scheduler = Scheduler(self._clock, self._brokers[-1], store, self._config, caller.wake)
         monitor = Monitor(
             self._clock, store, self._credentials, self._is_subscribed, lambda: scheduler.fleet.offline
         )

@@ -11,7 +11,7 @@ import contextlib
 import math
 import secrets
 import socket
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractAsyncContextManager, AsyncExitStack
 from enum import IntEnum
@@ -152,25 +152,34 @@ class Membership(Service):
 
 
 class Reach(Service):
-    """Finds out whether the broker can be reached from here, while there is company and a subscription is missing."""
+    """Finds out whether the brokers can be reached from here, while a subscription is missing here or elsewhere.
+
+    Only one daemon is connected to the boxes' broker. Unless the others try it too, they would seem to reach it.
+    """
 
     name = "reach"
     stop_grace = 0.0
 
     def __init__(
-        self, clock: Clock, membership: Membership, endpoint: mqtt.Endpoint, is_subscribed: Callable[[], bool]
+        self,
+        clock: Clock,
+        membership: Membership,
+        brokers: Sequence[mqtt.Endpoint],
+        is_subscribed: Callable[[], bool],
     ) -> None:
         super().__init__(clock)
         self._membership = membership
-        self._endpoint = endpoint
+        self._brokers = brokers
         self._is_subscribed = is_subscribed
 
     async def run(self) -> None:
         while not self.stopping:
             await self.rest(1)
+            others = self._membership.others
+            is_in_doubt = others and (not self._is_subscribed() or any(Sign.CUT_OFF in e for e in others))
             try:
-                if self._membership.others and not self._is_subscribed():
-                    async with mqtt.connect(self._endpoint, f"reach-{secrets.token_hex(6)}"):
+                for broker in self._brokers if is_in_doubt else ():
+                    async with mqtt.connect(broker, f"reach-{secrets.token_hex(6)}"):
                         pass
             except mqtt.BrokerError as error:
                 if not self._membership.is_cut_off:

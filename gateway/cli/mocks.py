@@ -113,9 +113,7 @@ def box(
     from protocols.control.clseedi import Direction
 
     site, name = site_of(context), ids.device_name(name)
-    mock = MockBox(
-        name, _identity(site, "box", name), site.config.broker.host, site.config.broker.port, site.clock
-    )
+    mock = MockBox(name, _identity(site, "box", name), *site.config.broker.for_boxes, site.clock)
     mock.is_silent, mock.error, mock.delay = silent, error, delay
 
     async def run() -> None:

@@ -32,13 +32,26 @@ def init(
     market: Annotated[bool, typer.Option("--market", help="Switch the market processes on.")] = False,
     curve: Annotated[Curve, typer.Option(help="The curve of the site's certificates.")] = Curve.P256,
     broker_port: Port = Plan.broker_port,
+    box_port: Annotated[
+        int | None,
+        typer.Option(min=1, max=65535, metavar="N", help="Give the control boxes a Mosquitto of their own."),
+    ] = None,
     api_port: Port = Plan.api_port,
     console_port: Port = Plan.console_port,
 ) -> None:
     """Write a new site: config, broker config, store and spool."""
     test_pki = test_pki or embedded_broker
     plan = Plan(
-        gas_id, power_id, test_pki, embedded_broker, market, curve, broker_port, api_port, console_port
+        gas_id,
+        power_id,
+        test_pki,
+        embedded_broker,
+        market,
+        curve,
+        broker_port,
+        api_port,
+        console_port,
+        box_port,
     )
     create.create(directory, plan, site_of(context).clock.now())
     steps = [f"cd {directory}"]
@@ -55,6 +68,8 @@ def init(
     ]
     if not embedded_broker:
         steps.append(create.mosquitto_command(directory.resolve()))
+    if box_port:
+        steps.append(create.mosquitto_command(directory.resolve(), create.BOX_BROKER))
     print(
         "\n  ".join([f"Wrote a site to {directory}. Next:", *steps, "msb-gateway check", "msb-gateway run"])
     )

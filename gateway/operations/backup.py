@@ -23,7 +23,8 @@ from gateway.store.sqlite import Sqlite
 from gateway.transport.spool import Spool
 
 _STORE, _KEY, _ORIGIN, _SITE = "gateway.db", "audit.key", "origin.txt", "site"
-_SITE_FILES = ("mosquitto.conf", "mosquitto.acl", "openssl.cnf")
+_BROKERS = ("mosquitto.conf", "mosquitto-boxes.conf")
+_SITE_FILES = (*_BROKERS, "mosquitto.acl", "openssl.cnf")
 
 
 def _snapshot(database: Database, path: Path) -> None:
@@ -161,7 +162,7 @@ def _restore_site(unpacked: Path, site: Path, config_path: Path) -> None:
     for path, target in paths.items():
         target.parent.mkdir(exist_ok=True)
         shutil.copy(path, target)
-    if (broker := site / "mosquitto.conf").exists():
+    for broker in filter(Path.exists, (site / name for name in _BROKERS)):
         broker.write_bytes(
             broker.read_bytes().replace((unpacked / _ORIGIN).read_bytes(), os.fsencode(site.resolve()))
         )

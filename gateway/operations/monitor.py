@@ -143,7 +143,7 @@ class Monitor(Service):
                 found[Kind.BOX_OFFLINE] = dict.fromkeys(served, "the box has left the broker")
         elif monotonic - self._subscribed_at >= BROKER_PATIENCE:
             found[Kind.BROKER_UNREACHABLE] = {
-                "broker": "no readings come in and no limits go out; `check` tells why"
+                "broker": "readings cannot come in, or limits cannot go out; `check` tells why"
             }
         if is_slow := monotonic >= self._slow_at:
             found |= await self._store.read(lambda connection: self._slow(connection, now), aside=True)

@@ -22,7 +22,7 @@ from gateway.errors import UserError
 from gateway.operations import monitor
 from gateway.registry import partners
 from gateway.site import broker_files
-from gateway.site.create import mosquitto_command
+from gateway.site.create import BOX_BROKER, BROKER, mosquitto_command
 from gateway.store import lock
 from gateway.store.site_key import SiteKey
 from gateway.transport import mqtt, topics
@@ -65,7 +65,8 @@ async def findings(path: Path, now: float) -> AsyncIterator[Finding]:
     if any(finding.level is Level.FAILED for finding in certificates):
         yield Finding("broker", Level.WARNING, "not tried", "mend the certificates first")
     else:
-        yield await _broker(settings, path.parent)
+        for address in settings.broker.addresses:
+            yield await _broker(settings, path.parent, *address)
 
 
 def _certificates(settings: Config, now: float) -> Iterator[Finding]:
@@ -193,23 +194,24 @@ def _access(settings: Config) -> Iterator[Finding]:
         yield Finding("broker", Level.FAILED, str(error), f"correct {path}")
 
 
-async def _broker(settings: Config, site: Path) -> Finding:
+async def _broker(settings: Config, site: Path, host: str, port: int) -> Finding:
     broker = settings.broker
     if broker.embedded and not lock.is_held(settings.store.directory):
         detail = "the embedded broker starts with `run`; it is for trials and keeps nothing on disk"
         return Finding(
             "broker", Level.WARNING, detail, "for production, start Mosquitto and set embedded = false"
         )
-    endpoint = mqtt.Endpoint(broker.host, broker.port, settings.tls.towards_broker().client_context())
+    endpoint = mqtt.Endpoint(host, port, settings.tls.towards_broker().client_context())
+    keys, file = ("broker.", BROKER) if (host, port) == broker.addresses[0] else ("broker.box_", BOX_BROKER)
     try:
         async with mqtt.connect(endpoint, f"check-{secrets.token_hex(6)}"):
-            return Finding("broker", Level.OK, f"{broker.host}:{broker.port} accepts our certificate")
+            return Finding("broker", Level.OK, f"{host}:{port} accepts our certificate")
     except mqtt.BrokerError as error:
         if "certificate" in str(error).lower() or "SSL" in str(error):
             remedy = (
-                "tls.ca must hold the broker's CA, broker.host a name in its certificate, and its cafile our CA; "
+                f"tls.ca must hold the broker's CA, {keys}host a name in its certificate, and its cafile our CA; "
                 "for brainpool it needs OPENSSL_CONF"
             )
         else:
-            remedy = f"check broker.host and broker.port, or start it: {mosquitto_command(site)}"
+            remedy = f"check {keys}host and {keys}port, or start it: {mosquitto_command(site, file)}"
         return Finding("broker", Level.FAILED, str(error), remedy)

@@ -20,6 +20,8 @@ from gateway.transport.spool import Spool
 from protocols import ids, times
 
 DAEMON_CN = "msb-gateway"
+BROKER, BOX_BROKER = "mosquitto.conf", "mosquitto-boxes.conf"
+_USUAL_BOX_PORT = 8884
 _RESERVED = ("ca", "msb", "broker", DAEMON_CN)
 
 
@@ -34,25 +36,29 @@ class Plan:
     broker_port: int = config.Broker().port
     api_port: int = config.Api().port
     console_port: int = config.Console().port
+    box_port: int | None = None
 
 
-def mosquitto_command(site: Path) -> str:
+def mosquitto_command(site: Path, name: str = BROKER) -> str:
     groups = site / "openssl.cnf"
     environment = f"OPENSSL_CONF={shlex.quote(str(groups))} " if groups.exists() else ""
-    return f"{environment}mosquitto -c {shlex.quote(str(site / 'mosquitto.conf'))}"
+    return f"{environment}mosquitto -c {shlex.quote(str(site / name))}"
 
 
 def create(site: Path, plan: Plan, now: float) -> Config:
     """Write a site. Nothing that exists is overwritten."""
     site = site.resolve()
     operator = config.Operator(plan.gas_id, plan.power_id)
-    if len({plan.broker_port, plan.api_port, plan.console_port}) < 3:
-        raise UserError("the broker, API and console ports must differ")
+    if len({plan.broker_port, plan.api_port, plan.console_port, plan.box_port}) < 4:
+        raise UserError("the broker, box, API and console ports must differ")
+    if plan.embedded_broker and plan.box_port:
+        raise UserError("the embedded broker serves the boxes too; leave --box-port out")
     if not str(site).isprintable():
         raise UserError("the site's path has a control character, which mosquitto.conf cannot hold")
     ours = [
         config.FILE_NAME,
-        "mosquitto.conf",
+        BROKER,
+        BOX_BROKER,
         "mosquitto.acl",
         "openssl.cnf",
         "data/gateway.db",
@@ -80,6 +86,7 @@ def create(site: Path, plan: Plan, now: float) -> Config:
             embedded=str(plan.embedded_broker).lower(),
             market=str(plan.market).lower(),
             broker_port=plan.broker_port,
+            box_port=f"box_port = {plan.box_port}" if plan.box_port else f"# box_port = {_USUAL_BOX_PORT}",
             api_host="localhost" if plan.test_pki else "0.0.0.0",
             api_port=plan.api_port,
             console_port=plan.console_port,
@@ -98,20 +105,18 @@ def _write_broker_files(site: Path, plan: Plan, client_id: str) -> None:
     if plan.curve is Curve.BRAINPOOL:
         (site / "openssl.cnf").write_text(render("openssl.cnf"))
     (site / "mosquitto.acl").write_text(render("mosquitto.acl", daemon=DAEMON_CN))
-    (site / "mosquitto.conf").write_text(
-        render(
-            "mosquitto.conf",
+    note = "Remove the address to let other machines in." if plan.test_pki else "On every address."
+    for name, port in ((BROKER, plan.broker_port), (BOX_BROKER, plan.box_port or _USUAL_BOX_PORT)):
+        text = render(
+            name,
             site=site,
-            start=mosquitto_command(site),
+            start=mosquitto_command(site, name),
             user=_user_name(),
-            port=plan.broker_port,
+            port=port,
             bind=" 127.0.0.1" if plan.test_pki else "",
-            listen_note="Remove the address to let other machines in."
-            if plan.test_pki
-            else "On every address.",
-        ),
-        encoding="utf-8",
-    )
+            listen_note=note,
+        )
+        (site / name).write_text(text, encoding="utf-8")
     (site / "data/broker").mkdir(mode=0o700)
     session = first_session(client_id, DAEMON_CN, plan.broker_port, topics.READINGS)
     (site / "data/broker/mosquitto.db").write_bytes(session)

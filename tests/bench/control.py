@@ -33,7 +33,7 @@ LOW_WATER, REFILL = 600_000, 240_000
 
 async def boxes(site, devices, ready):
     tls = site.identity("box", "all-boxes").client_context()
-    async with mqtt.connect(mqtt.Endpoint("localhost", site.config.broker.port, tls), "boxes") as link:
+    async with mqtt.connect(mqtt.Endpoint(*site.config.broker.for_boxes, tls), "boxes") as link:
         await link.listen(topics.TO_BOX)
         ready.set()
         while True:
@@ -141,6 +141,7 @@ async def main():
     parser.add_argument("--crowd", type=int, default=1000)
     parser.add_argument("--meters", type=int, default=100_000)
     parser.add_argument("--per-message", type=int, default=1, help="readings")
+    parser.add_argument("--one-broker", action="store_true", help="for boxes and readings")
     parser.add_argument("--refill", nargs=2, help=argparse.SUPPRESS)
     options = parser.parse_args()
     if options.refill:
@@ -156,7 +157,7 @@ async def main():
         return 0
     with tempfile.TemporaryDirectory() as name:
         async with contextlib.AsyncExitStack() as stack:
-            site = Live(Path(name), settings="")
+            site = Live(Path(name), settings="", box_broker=not options.one_broker)
             stack.push_async_callback(site.close)
             met = await measure(site, options)
     print("targets met" if met else "TARGETS MISSED")

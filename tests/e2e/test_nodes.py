@@ -120,6 +120,18 @@ async def test_a_daemon_that_is_cut_off_from_the_broker_hands_on_its_duties_unti
         await until(lambda: site.stored() == 2 * METERS)
 
 
+async def test_no_duty_is_passed_round_while_the_boxes_broker_is_down_for_all(new_site):
+    site = new_site(settings=SETTINGS, url=postgres.shared().new(), box_broker=True)
+    await site.start()
+    await (second := site.node()).start()
+    await second.ready()
+    await site.box_broker.stop()
+    await until(lambda: "cut off from the broker" in second.log.read_text())
+    await site.box_broker.start()
+    await site.daemon.ready()
+    assert "duty=control" not in second.log.read_text()
+
+
 async def test_a_site_moves_to_postgresql_whole(new_site):
     site = new_site(settings=SETTINGS)
     site.load("meters", meter())

@@ -174,7 +174,8 @@ async def test_backup_while_running_and_restore_reuse_no_reference(new_site, tmp
     ]:  # a database that has data is replaced on the second go only
         assert site.cli("restore", tmp_path / "b.tar", "--dir", tmp_path / "elsewhere").code == code
     site.mosquitto.site = tmp_path / "elsewhere"
-    assert str(site.path) not in (tmp_path / "elsewhere/mosquitto.conf").read_text()
+    for name in ("mosquitto.conf", "mosquitto-boxes.conf"):
+        assert str(site.path) not in (tmp_path / "elsewhere" / name).read_text()
     await site.mosquitto.start()
     async with DaemonProcess(tmp_path / "elsewhere").running() as daemon:
         assert await daemon.is_ready()
@@ -230,7 +231,7 @@ def test_the_documented_example_of_the_plugin(tmp_path):
     assert "2 passed" in done.stdout, done.stdout
 
 
-@pytest.mark.parametrize("name", ["msb-gateway.service", "msb-gateway-broker.service"])
+@pytest.mark.parametrize("name", sorted(each.name for each in ROOT.glob("deploy/*.service")))
 def test_the_units_are_valid_and_hardened(tmp_path, name):
     text = (
         (ROOT / "deploy" / name).read_text().replace("/opt/msb-gateway/bin", str(Path(sys.executable).parent))

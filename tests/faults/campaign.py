@@ -150,7 +150,11 @@ class Campaign:
                 break
             await asyncio.sleep(1)
         self.states = Counter(e["state"] for e in self.site.cli("control", "list", "--json").records)
-        return found + [f"a traceback in {n.log}" for n in self.nodes if "Traceback" in n.log.read_text()]
+        for node in self.nodes:
+            _, traceback, rest = node.log.read_text().partition("Traceback")
+            if traceback:
+                found.append(f"in {node.log}: {traceback}{rest[:6000]}")
+        return found
 
     def _signal(self, number):
         for node in self.nodes:

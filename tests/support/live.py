@@ -26,14 +26,14 @@ async def until(probe, what="a condition", seconds=60):
 class Mosquitto:
     """Started with the site's own mosquitto.conf, from another directory."""
 
-    def __init__(self, site, port):
-        self.site, self.port, self.process = site, port, None
+    def __init__(self, site, port, name="mosquitto.conf"):
+        self.site, self.port, self.name, self.process = site, port, name, None
 
     async def start(self):
         groups = self.site / "openssl.cnf"
         environment = os.environ | ({"OPENSSL_CONF": str(groups)} if groups.exists() else {})
         with (self.site / "mosquitto.log").open("ab") as log:
-            command = [program("mosquitto"), "-c", self.site / "mosquitto.conf"]
+            command = [program("mosquitto"), "-c", self.site / self.name]
             self.process = subprocess.Popen(command, stderr=log, env=environment, cwd="/")
         await until(self._listens, "Mosquitto")
 
@@ -49,11 +49,18 @@ class Mosquitto:
 
 class Live(Cases, Commands):
     def __init__(
-        self, path, *options, curve=Curve.P256, settings="[forwarding]\nbundle_seconds = 0.1\n", url=None
+        self,
+        path,
+        *options,
+        curve=Curve.P256,
+        settings="[forwarding]\nbundle_seconds = 0.1\n",
+        url=None,
+        box_broker=False,
     ):
         self.path = path
-        broker, api, console = process.free_ports(3)
+        broker, api, console, boxes = process.free_ports(4)
         ports = ("--broker-port", broker, "--api-port", api, "--console-port", console)
+        ports += ("--box-port", boxes) * box_broker
         made = cli("init", path, "--gas-id", data.MSB, "--test-pki", "--curve", curve, *ports, *options)
         assert made.code == 0, made.err
         with (path / "gateway.toml").open("a") as file:
@@ -65,6 +72,7 @@ class Live(Cases, Commands):
         self.daemon = DaemonProcess(path)
         self.daemon.config, self.nodes = self.config, [self.daemon]
         self.mosquitto = Mosquitto(path, broker)
+        self.box_broker = Mosquitto(path, self.config.broker.box_port, "mosquitto-boxes.conf")
         self.gateway = self.new_gateway(data.GATEWAY)
         self.load("partners", {"mp_id": data.NB, "role": "NB"})
 
@@ -77,6 +85,8 @@ class Live(Cases, Commands):
     async def start(self):
         if not self.config.broker.embedded:
             await self.mosquitto.start()
+        if self.box_broker.port:
+            await self.box_broker.start()
         await self.start_daemon()
 
     async def start_daemon(self):
@@ -106,6 +116,7 @@ class Live(Cases, Commands):
     async def close(self):
         await asyncio.gather(*(each.stop() for each in self.nodes))
         await self.mosquitto.stop()
+        await self.box_broker.stop()
         self.database.close()
 
     def scalar(self, statement):
