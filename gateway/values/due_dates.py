@@ -31,6 +31,7 @@ def of_reading(time: int) -> Deadline:
     return after(gasday.containing(time))
 
 
+@lru_cache(maxsize=2048)  # the gap filler asks for the same two months of every silent meter
 def of_hour(end: int) -> Deadline:
     """An hour is owed at once. This is when its month must be final."""
     day = gasday.containing(end - 1)

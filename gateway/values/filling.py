@@ -83,9 +83,10 @@ class Filler:
         self, slot: int, hole: Hole, span: int, *, is_short: bool, is_lost: bool, supplied: Version | None
     ) -> Status | None:
         """What a missing reading should have now."""
-        deadline = due_dates.of(self._series, slot)
+        is_hourly = self._series.is_hourly(slot)
+        deadline = due_dates.of_hour(slot) if is_hourly else due_dates.of_reading(slot)
         is_pressing = deadline.at_risk_from <= self._now <= deadline.end
-        if not self._series.is_hourly(slot):  # a month cannot be guessed from its start
+        if not is_hourly:  # a month cannot be guessed from its start
             return Status.ERSATZ if hole.end and (span <= _NEAR_SLOT or is_lost or is_pressing) else None
         if is_lost or is_pressing:
             return Status.ERSATZ

@@ -81,8 +81,8 @@ class Profile:
             time = times.parse_iso(stamp)
             status, value = xml.required(entry, _STATUS, "*"), xml.required(entry, _VALUE, "*")
             scaler, unit = xml.required(entry, _SCALER), xml.required(entry, _UNIT)
-            signature = (entry.findtext(_SIGNATURE) or "").strip()
-            self._verify(signature, f"{name}{status}{stamp}{value}{scaler}{unit}")
+            if (signature := entry.findtext(_SIGNATURE)) or not self._envelope:
+                self._verify((signature or "").strip(), f"{name}{status}{stamp}{value}{scaler}{unit}")
             word = entry.find(_STATUS)
             is_word = word is not None and word[0].tag == _WORD
             verdict = status_words.of_word(status[:40]) if is_word else status_words.of_number(status)

@@ -1,6 +1,7 @@
 """From a device's integer, scaler and unit to a value in the unit that the market uses for its register."""
 
 import re
+from functools import lru_cache
 
 from protocols import obis
 from protocols.errors import FormatError, quoted
@@ -24,6 +25,7 @@ _INTEGER = re.compile(r"[+-]?[0-9]{1,20}")
 _POWER = re.compile(r"\+?[0-9]|-[0-9]{1,2}")
 
 
+@lru_cache(maxsize=32)
 def power(text: str) -> int:
     if not _POWER.fullmatch(text):
         raise FormatError(f"scaler {quoted(text)} is not a whole number from -99 to 9")
@@ -36,13 +38,12 @@ def scaled(
     """Returns the exact value and its unit. A gas register must come in a unit that fits it."""
     if not _INTEGER.fullmatch(integer):
         raise FormatError(f"value {quoted(integer)} is not an integer")
-    unit, shift = table.get(code, (f"unit {code[:5]}", 0))
+    unit, shift = table.get(code) or (f"unit {code[:5]}", 0)
     expected = obis.unit(register)
-    if expected not in (None, unit):
+    if expected and expected != unit:
         raise FormatError(f"register {register} counts {expected}, which unit code {quoted(code)} is not")
-    places = -(scaler + shift)
-    sign, digits = "-" * (int(integer) < 0), str(abs(int(integer)) * 10 ** max(-places, 0))
+    number, places = int(integer), -(scaler + shift)
     if places <= 0:
-        return sign + digits, unit
-    digits = digits.zfill(places + 1)
-    return f"{sign}{digits[:-places]}.{digits[-places:]}", unit
+        return str(number * 10**-places), unit
+    digits = str(abs(number)).zfill(places + 1)
+    return f"{'-' if number < 0 else ''}{digits[:-places]}.{digits[-places:]}", unit

@@ -1,7 +1,6 @@
 """XML from outside: no DTD and so no entities, and a limit on markup that is checked before a tree is built."""
 
 import re
-from itertools import chain
 from xml.etree.ElementTree import Element, ParseError, fromstring
 
 from protocols import text
@@ -31,30 +30,22 @@ def parse(data: bytes, max_readings: int) -> Element:
         root = fromstring(content)  # as text, so that a declared encoding cannot hide a DTD
     except (ParseError, ValueError) as error:
         raise FormatError(f"the XML is malformed: {error}") from None
-    level = [root]
-    for _ in range(MAX_DEPTH):
-        level = list(chain.from_iterable(level))
-        if not level:
+    parents = [root]
+    for _ in range(MAX_DEPTH - 1):  # a slice is much quicker than iterating over an element
+        parents = [child for each in parents for child in each[:] if len(child)]
+        if not parents:
             return root
     raise TooLargeError(f"the XML is nested deeper than {MAX_DEPTH} levels")
 
 
-def required(parent: Element, *path: str) -> str:
-    """The text of the element at a path of tags. The tag * is any first child."""
-    element = parent.find(path[0])
-    for tag in path[1:]:
-        element = (
-            None
-            if element is None
-            else element.find(tag)
-            if tag != "*"
-            else element[0]
-            if len(element)
-            else None
-        )
+def required(parent: Element, tag: str, inner: str | None = None) -> str:
+    """The text of a child, or of an element inside that child. The inner tag * is any first one."""
+    element = parent.find(tag)
+    if inner and element is not None:
+        element = element.find(inner) if inner != "*" else element[0] if len(element) else None
     content = "" if element is None else (element.text or "").strip()
     if element is None or len(element) or not 0 < len(content) <= MAX_TEXT:
-        name = [tag for tag in path if tag != "*"][-1].rpartition("}")[2]
+        name = (inner if inner and inner != "*" else tag).rpartition("}")[2]
         fault = f"is not plain text of up to {MAX_TEXT} characters" if content else "is missing or empty"
         raise FormatError(f"{name} {fault}")
     return content
