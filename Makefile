@@ -25,6 +25,8 @@ lint: .venv/dev-ready
 	$(BIN)/lint-imports
 
 bench: .venv/dev-ready
+	@# As an ordinary install does. Compiling a library inside the daemon would add 28 MB to its peak.
+	$(BIN)/python -m compileall -qq -j0 .venv/lib gateway protocols certs
 	$(BIN)/python -m tests.bench.drain
 	$(BIN)/python -m tests.bench.drain --per-message 24
 	$(BIN)/python -m tests.bench.fleet
