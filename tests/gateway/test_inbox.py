@@ -1,16 +1,12 @@
-"""EDIFACT from partners: our answers, their answers about our files, and their values."""
+"""EDIFACT from partners: their values, and our answers."""
 
 import itertools
 import re
-from pathlib import Path
 
 import pytest
 
 from gateway.inbox import processing
-from gateway.inbox.postman import Postman
-from gateway.mock.recipient import Recipient
-from gateway.store.committer import Committer
-from protocols.edifact import aperak, contrl, interchange, mscons
+from protocols.edifact import aperak, interchange, mscons
 from protocols.edifact.interchange import Envelope
 from protocols.edifact.mscons import Line, Quantity
 from tests.support.data import (
@@ -23,28 +19,15 @@ from tests.support.data import (
     NB2,
     OBIS,
     T0,
-    at,
     entry,
     hourly,
     meter,
     meter_id,
 )
+from tests.support.incoming import ERSATZ, said
 
-FIXTURES = Path(__file__).parents[1] / "fixtures/mscons"
-ERSATZ = (
-    (FIXTURES / "13002-substitute-by-nb-67.edi")
-    .read_bytes()
-    .replace(b"DE0099991234500000000000000000017", MELO.encode())
-    .replace(b"7ABC0012345678", METER.encode())
-)
 POWER_ID, POWER_NB = "9900999000015", "9900999000023"
 _references = (f"IN{n}" for n in itertools.count())
-
-
-@pytest.fixture
-def slp(desk):
-    desk.load("meters", meter(metering="SLP", lf=LF, digits=6))
-    return desk
 
 
 def theirs(body, sender=NB):
@@ -59,23 +42,6 @@ def reading(quantity, sender=NB):
 
 def storno(content, sender=NB):
     return theirs(mscons.Storno(T0 + 9 * HOUR, interchange.read(content)[0].document), sender)
-
-
-def said(answers):
-    """Each answer in short."""
-    found = []
-    for message in (message for _, content in answers for message in interchange.read(content)):
-        if message.type == "CONTRL":
-            receipt = contrl.read(message)
-            found.append(
-                "CONTRL " + ("7" if receipt.is_accepted else f"4/{receipt.explanation.split(',')[0]}")
-            )
-        else:
-            found += [
-                "APERAK " + " ".join(e.code for e in each.errors) if each.errors else "APERAK ok"
-                for each in aperak.read(message)
-            ]
-    return found
 
 
 def stored(desk):
@@ -264,184 +230,6 @@ def test_electricity_has_no_positive_contrl(desk):
         Envelope(POWER_NB, POWER_ID, "P", T0), [aperak.Answer(interchange.read(answers[0][1])[0])]
     )
     assert (desk.receive(positive), desk.deliveries()[0]["state"]) == ([], "accepted")
-
-
-# About our files.
-
-
-@pytest.fixture
-def three(desk):
-    desk.load("meters", *(meter(n, metering="SLP") for n in range(3)))
-    for n in range(3):
-        desk.send(entry(T0, str(n)), meter=meter_id(n))
-    return desk
-
-
-def states(desk):
-    return [(each["kind"], each["values"], each["state"]) for each in desk.deliveries()]
-
-
-def test_a_contrl_accepts_and_is_not_answered(three):
-    three.dispatch({NB: Recipient()})
-    three.watch_deadlines(7 * HOUR)
-    assert (states(three), three.alarms()) == ([("MSCONS 13002", 3, "accepted")], [])
-    assert "until 22.12.2026 12:00" in three.deliveries()[0]["detail"]
-
-
-def test_after_an_aperak_only_its_values_go_again(three):
-    nb = Recipient(unknown={meter_id(1)})
-    three.dispatch({NB: nb})
-    first = three.deliveries()[0]
-    assert "Z19, the device number is unknown" in first["detail"]
-    assert (len(nb.holdings.readings), three.alarms()) == (2, ["delivery-rejected"])
-    nb.unknown.clear()
-    assert three.cli("deliveries", "resend", first["reference"]).out.startswith("Queued 1")
-    three.dispatch({NB: nb})
-    assert states(three) == [
-        ("MSCONS 13002", 3, "rejected"),
-        ("CONTRL", 1, "sent"),
-        ("MSCONS 13002", 1, "accepted"),
-    ]
-    assert (len(nb.holdings.readings), three.alarms()) == (3, [])
-
-
-def test_only_a_message_that_the_nb_has_is_cancelled(three):
-    nb = Recipient(unknown={meter_id(1)})
-    three.dispatch({NB: nb})
-    nb.unknown.clear()
-    for n in (0, 1):
-        three.send(entry(T0, "9", "wahr", "ZA4"), meter=meter_id(n))
-    three.dispatch({NB: nb})
-    assert states(three)[2:] == [("MSCONS 13006", 1, "accepted"), ("MSCONS 13002", 2, "accepted")]
-
-
-def test_a_rejected_storno_goes_again_under_a_new_reference(three):
-    nb = Recipient()
-    three.dispatch({NB: nb})
-    three.send(entry(T0, "9", "wahr", "ZA4"))
-    nb.files_to_reject = 2
-    three.dispatch({NB: nb})
-    for each in three.deliveries("--state", "rejected"):
-        assert "CONTRL 12, invalid value" in each["detail"]
-        three.cli("deliveries", "resend", each["reference"])
-    three.dispatch({NB: nb})
-    assert [state for _, _, state in states(three)] == [
-        "accepted",
-        "rejected",
-        "rejected",
-        "accepted",
-        "accepted",
-    ]
-    assert nb.holdings.readings[METER, OBIS, T0].amount == "9"
-
-
-@pytest.mark.parametrize("order", [1, -1])
-def test_a_file_that_went_out_twice_stays_accepted(three, order):
-    [(_, content)], nb = three.forward(), Recipient()
-    three.receive(*(nb.receive(content, T0) + nb.receive(content, T0))[::order])
-    assert (states(three)[0][2], three.alarms()) == ("accepted", [])
-
-
-def test_an_aperak_that_overtakes_its_contrl_stands(three):
-    [(_, content)] = three.forward()
-    three.receive(*Recipient(unknown={METER}).receive(content, T0)[::-1])
-    assert states(three)[0][2] == "rejected"
-
-
-def test_only_its_recipient_can_answer_for_a_file(three):
-    [(_, content)] = three.forward()
-    three.receive(Recipient().receive(content, T0)[0].replace(NB.encode(), NB2.encode()))
-    assert (states(three)[0][2], "did not send" in three.inbox()[0]["detail"]) == ("pending", True)
-
-
-def test_a_missing_contrl_raises_an_alarm(three):
-    three.dispatch()
-    three.watch_deadlines(6 * HOUR - 1)
-    assert three.alarms() == []
-    three.watch_deadlines(1)
-    assert three.alarms() == ["acknowledgement-missing"]
-    three.receive(*Recipient().receive(three.files()[0][1], T0))
-    assert three.alarms() == []
-
-
-def test_answers_may_be_late_around_a_change_of_formats(three):
-    three.clock.time = at("2027-03-31T15:00+02:00")
-    three.dispatch()
-    assert three.files()[0][0].answer_due == at("2027-04-02T00:00+02:00")
-
-
-def test_an_operator_settles_what_the_partner_says_by_phone(three):
-    three.dispatch()
-    reference = three.deliveries()[0]["reference"]
-    assert three.cli("deliveries", "settle", reference, "--rejected").code == 0
-    assert three.cli("deliveries", "resend", reference).out.startswith("Queued 3")
-
-
-# The spool.
-
-
-@pytest.fixture
-async def postman(slp):
-    store = Committer(slp.database)
-    yield Postman(slp.clock, store, slp.config, lambda: None)
-    await store.close()
-
-
-async def round_of(postman):
-    await postman.fetch()
-    await postman.work()
-
-
-async def test_a_half_written_file_is_left_until_it_is_whole(slp, postman):
-    path = slp.path / "spool/in/a.txt"
-    for name in (".hidden", "b.txt.part"):
-        path.with_name(name).write_bytes(ERSATZ)
-    for length in (0, 200, len(ERSATZ) - 1):
-        path.write_bytes(ERSATZ[:length])
-        await round_of(postman)
-        slp.clock.advance(500)
-        await round_of(postman)
-        assert (path.exists(), slp.inbox()) == (True, [])
-    path.write_bytes(ERSATZ)
-    await round_of(postman)
-    assert (sorted(each.name for each in path.parent.iterdir()), len(slp.values())) == (
-        [".hidden", "b.txt.part"],
-        1,
-    )
-
-
-async def test_an_abandoned_file_is_refused_at_last(slp, postman):
-    (slp.path / "spool/in/a.txt").write_bytes(ERSATZ[:200])
-    await round_of(postman)
-    slp.clock.advance(600)
-    await round_of(postman)
-    assert said(slp.files()) == ["CONTRL 4/13"]
-
-
-async def test_a_crash_before_the_removal_makes_no_duplicate(slp, postman, monkeypatch):
-    (slp.path / "spool/in/a.txt").write_bytes(ERSATZ)
-    with monkeypatch.context() as patch:
-        patch.setattr(Path, "unlink", lambda _: None)
-        await round_of(postman)
-    await round_of(postman)
-    assert (said(slp.files()), list((slp.path / "spool/in").iterdir())) == (["CONTRL 7"], [])
-
-
-async def test_a_file_that_is_too_large_is_set_aside(slp, postman):
-    (slp.path / "spool/in/a.txt").write_bytes(bytes(11 * 2**20))
-    await round_of(postman)
-    assert (len(list((slp.path / "spool/refused").iterdir())), slp.alarms()) == (1, ["file-refused"])
-
-
-async def test_a_file_that_breaks_the_code_blocks_no_other(slp, postman, monkeypatch):
-    parse = processing.parse
-    monkeypatch.setattr(
-        processing, "parse", lambda content, **_: 1 / 0 if b"666" in content else parse(content)
-    )
-    (slp.path / "spool/in/a.txt").write_bytes(ERSATZ.replace(b"12350", b"666"))
-    (slp.path / "spool/in/b.txt").write_bytes(ERSATZ)
-    await round_of(postman)
-    assert [file["state"] for file in slp.inbox()] == ["failed", "processed"]
 
 
 def test_a_reading_that_the_nb_has_cancelled_meets_no_deadline(slp):

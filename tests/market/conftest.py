@@ -29,3 +29,9 @@ def newcomer(desk):
 def gas(newcomer):
     newcomer.load("meters", data.meter(size="G25", digits=6))
     return newcomer
+
+
+@pytest.fixture
+def priced(desk):
+    market.furnish_for_power(desk, market.prices())
+    return desk

@@ -5,7 +5,8 @@ import re
 import pytest
 
 from protocols.edifact.market.document import Assigned, Item
-from tests.market.test_configurations import (
+from tests.support import validator
+from tests.support.configurations import (
     OTHER_MALO,
     add_further_msb,
     ends,
@@ -13,7 +14,6 @@ from tests.market.test_configurations import (
     messprodukte,
     order,
 )
-from tests.support import validator
 from tests.support.market import (
     OF_MELO,
     OWN_MELO,

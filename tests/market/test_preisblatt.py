@@ -4,8 +4,8 @@ import pytest
 
 from gateway.control import tables
 from protocols.edifact.market.document import Item
-from tests.market.test_configurations import START, cites, define, request
 from tests.support import data, market
+from tests.support.configurations import START, cites, define, request
 from tests.support.market import KANAL, KURVE, POWER_LF, POWER_LF2, POWER_NB, advice, brief, day, prices
 from tests.support.rig import Rig
 
