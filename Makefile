@@ -32,9 +32,10 @@ bench: .venv/dev-ready
 	$(BIN)/python -m tests.bench.fleet
 	$(BIN)/python -m tests.bench.takeover
 	$(BIN)/python -m tests.bench.broker
-	$(BIN)/python -m tests.bench.sealed
 	$(BIN)/python -m tests.bench.control
 	$(BIN)/python -m tests.bench.pages
+	@# Last, since it can miss its target, and make stops there.
+	$(BIN)/python -m tests.bench.sealed
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: make PYTHON=python3.11")'
