@@ -7,7 +7,7 @@ import msgspec
 import sqlalchemy as sa
 from sqlalchemy import Connection
 
-from gateway.logs import log
+from gateway.runtime.logs import log
 from gateway.store.schema import Id, Instant, metadata
 
 alarms = sa.Table(

@@ -16,7 +16,7 @@ import sqlalchemy as sa
 from sqlalchemy import Connection
 
 from certs import files
-from gateway.errors import UserError
+from gateway.runtime.errors import UserError
 from gateway.store import bulk
 from gateway.store.schema import Id, Instant, metadata
 

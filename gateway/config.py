@@ -13,7 +13,7 @@ from msgspec import Meta
 from certs import files
 from certs.revocation import Revocations
 from certs.tls import Identity
-from gateway.errors import UserError
+from gateway.runtime.errors import UserError
 from gateway.store import opening
 from gateway.store.database import Database
 from protocols import ids, text

@@ -15,9 +15,7 @@ from aiohttp import web
 from certs import files
 from certs.files import CertificateError
 from gateway import config as configuration
-from gateway import memory
-from gateway.chores import Chore
-from gateway.clock import Clock
+from gateway.cluster.duties import Duty, Membership, Reach, Shares, Sign, Work, check_agreement
 from gateway.config import Config, Retention
 from gateway.console.operation import Runtime
 from gateway.console.server import Console
@@ -25,10 +23,7 @@ from gateway.control.caller import Caller
 from gateway.control.endpoint import ControlEndpoint
 from gateway.control.scheduler import Scheduler
 from gateway.credentials import Credentials
-from gateway.duties import Duty, Membership, Reach, Shares, Sign, Work, check_agreement
-from gateway.errors import UserError
 from gateway.inbox.postman import PATH, Postman
-from gateway.logs import log
 from gateway.operations import webhook
 from gateway.operations.monitor import Monitor
 from gateway.operations.retention import Pruner
@@ -36,9 +31,14 @@ from gateway.operations.systemd import Notifier
 from gateway.outbox import receipts
 from gateway.outbox.courier import Courier
 from gateway.registry import partners
-from gateway.service import STOP_GRACE, Service
+from gateway.runtime import memory
+from gateway.runtime.clock import Clock
+from gateway.runtime.errors import UserError
+from gateway.runtime.logs import log
+from gateway.runtime.service import STOP_GRACE, Service
 from gateway.site import broker_files
 from gateway.store import lock
+from gateway.store.chores import Chore
 from gateway.store.committer import Committer
 from gateway.store.database import Database
 from gateway.store.site_key import SiteKey

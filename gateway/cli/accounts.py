@@ -12,7 +12,7 @@ from gateway.cli import output
 from gateway.cli.common import Json, group, site_of
 from gateway.console import accounts, tables
 from gateway.console.accounts import Role
-from gateway.errors import UserError
+from gateway.runtime.errors import UserError
 
 users_app = group("Accounts for the console.")
 tokens_app = group("Tokens for the JSON API.")

@@ -7,7 +7,7 @@ import typer
 from gateway import alarms
 from gateway.cli import output
 from gateway.cli.common import By, Json, Number, group, operator, site_of
-from gateway.errors import UserError
+from gateway.runtime.errors import UserError
 
 app = group("What needs attention.")
 

@@ -8,7 +8,6 @@ from typing import Annotated
 
 import typer
 
-from gateway import logs
 from gateway.cli import (
     accounts,
     alarms,
@@ -29,6 +28,7 @@ from gateway.cli import (
     values,
 )
 from gateway.cli.common import Site, group
+from gateway.runtime import logs
 
 app = group("Carries gas readings to the market, and Steuerbefehle to control boxes. Start with `demo`.")
 for commands in (trial.app, site.app, upkeep.app, inspection.app):

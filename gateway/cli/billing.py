@@ -8,7 +8,7 @@ import typer
 
 from gateway.cli.common import By, Meter, group, operator, site_of
 from gateway.cli.values import Note, Register, Since, Time, Until, instant, series_named, typed_value
-from gateway.errors import UserError
+from gateway.runtime.errors import UserError
 from gateway.values import actions, export, ledger, master_data
 from gateway.values.intake import Taken
 from protocols import gasday, ids, times

@@ -9,8 +9,8 @@ import typer
 from gateway.case_views import CaseChoice, CaseDetail, CaseSummary
 from gateway.cli import output
 from gateway.cli.common import By, Json, Number, Site, group, operator, site_of
-from gateway.errors import UserError
 from gateway.registry.periods import FOREVER
+from gateway.runtime.errors import UserError
 from protocols import times
 from protocols.errors import quoted
 

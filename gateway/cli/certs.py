@@ -10,8 +10,8 @@ from certs import files, request
 from certs.testpki import Authority, Curve
 from gateway.cli import output
 from gateway.cli.common import Json, group, site_of
-from gateway.errors import UserError
 from gateway.registry import certificates
+from gateway.runtime.errors import UserError
 from gateway.site import create
 from protocols import ids, times
 

@@ -15,8 +15,8 @@ from sqlalchemy import Connection
 
 from gateway import config
 from gateway.audit import Audit
-from gateway.clock import Clock
-from gateway.errors import UserError
+from gateway.runtime.clock import Clock
+from gateway.runtime.errors import UserError
 from gateway.store import lock
 from gateway.store.database import Database
 from gateway.values.intake import Taken

@@ -10,7 +10,7 @@ from gateway.cli import output
 from gateway.cli.common import By, Json, Site, group, operator, site_of
 from gateway.control import intake, records, tables, timeline
 from gateway.control.commands import FINISHED, Command, Kind, State
-from gateway.errors import UserError
+from gateway.runtime.errors import UserError
 from protocols import ids, times
 from protocols.control import api
 from protocols.control.api import Order

@@ -18,9 +18,9 @@ from gateway.cli.common import (
     read_file,
     site_of,
 )
-from gateway.errors import UserError
 from gateway.operations import imports
 from gateway.operations.imports import Kind
+from gateway.runtime.errors import UserError
 from gateway.values import actions
 from gateway.values.payloads import FILE_TOPIC, Opener
 from gateway.values.rejects import Payload

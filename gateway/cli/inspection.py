@@ -10,7 +10,7 @@ import typer
 from certs import files
 from gateway.cli import output, values
 from gateway.cli.common import DecimalMark, Json, SignerFile, group, read_file
-from gateway.errors import UserError
+from gateway.runtime.errors import UserError
 from protocols.edifact import aperak, contrl, interchange, mscons, syntax
 from protocols.errors import FormatError
 from protocols.readings import cms, detect

@@ -11,8 +11,8 @@ from sqlalchemy.exc import DBAPIError
 from certs.files import CertificateError
 from gateway.cli import output
 from gateway.cli.serving import serve
-from gateway.errors import UserError
-from gateway.service import OutageError
+from gateway.runtime.errors import UserError
+from gateway.runtime.service import OutageError
 from protocols.errors import FormatError
 
 

@@ -13,7 +13,7 @@ import typer
 from certs.testpki import Authority
 from certs.tls import Identity
 from gateway.cli.common import Site, group, site_of
-from gateway.errors import UserError
+from gateway.runtime.errors import UserError
 from gateway.site import create
 from protocols import ids, obis, times
 from protocols.readings.model import register_value

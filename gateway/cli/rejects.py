@@ -7,7 +7,7 @@ import typer
 
 from gateway.cli import output
 from gateway.cli.common import By, Json, Meter, Number, Site, group, operator, outcome_sentence, site_of
-from gateway.errors import UserError
+from gateway.runtime.errors import UserError
 from gateway.values import actions, rejects
 from gateway.values.rejects import Selection
 from protocols import ids

@@ -2,8 +2,9 @@
 
 from pathlib import Path
 
-from gateway import config, logs
-from gateway.clock import Clock
+from gateway import config
+from gateway.runtime import logs
+from gateway.runtime.clock import Clock
 
 
 def serve(option: Path | None, *, as_json: bool) -> None:

@@ -10,7 +10,7 @@ import typer
 
 from certs.testpki import Authority
 from gateway.cli.common import group, read_file, site_of
-from gateway.errors import UserError
+from gateway.runtime.errors import UserError
 from protocols import ids
 
 app = group()

@@ -9,8 +9,8 @@ import typer
 from gateway.cli import output
 from gateway.cli.common import Json, actor, group, site_of
 from gateway.config import Retention
-from gateway.errors import UserError
 from gateway.operations import status as site_status
+from gateway.runtime.errors import UserError
 
 app = group()
 store_app = group("The store.")

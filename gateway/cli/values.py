@@ -9,8 +9,8 @@ from sqlalchemy import Connection
 
 from gateway.cli import output
 from gateway.cli.common import By, Json, Meter, group, operator, site_of
-from gateway.errors import UserError
 from gateway.registry.meters import Series
+from gateway.runtime.errors import UserError
 from gateway.values import actions, gaps, ledger
 from gateway.values.intake import Taken
 from gateway.values.ledger import Version

@@ -12,7 +12,7 @@ import sqlalchemy as sa
 from sqlalchemy import Connection
 
 from gateway.console.tables import sessions, tokens, users
-from gateway.errors import UserError
+from gateway.runtime.errors import UserError
 from gateway.store import bulk
 
 MIN_PASSWORD, MAX_PASSWORD = 12, 200

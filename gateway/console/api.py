@@ -11,9 +11,9 @@ from aiohttp import web
 from gateway.console import accounts, operations  # noqa: F401
 from gateway.console.accounts import Role, Who
 from gateway.console.operation import OPERATIONS, Context, NotFoundError, Operation, Runtime
-from gateway.errors import UserError
-from gateway.rate import RateLimit
-from gateway.service import OutageError
+from gateway.runtime.errors import UserError
+from gateway.runtime.rate import RateLimit
+from gateway.runtime.service import OutageError
 from protocols.errors import FormatError
 
 PREFIX = "/api/v1"

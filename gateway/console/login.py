@@ -9,9 +9,9 @@ from sqlalchemy import Connection
 from gateway.console import accounts
 from gateway.console.accounts import Role, Who
 from gateway.console.operation import Context, Runtime
-from gateway.errors import UserError
-from gateway.logs import log
-from gateway.rate import RateLimit
+from gateway.runtime.errors import UserError
+from gateway.runtime.logs import log
+from gateway.runtime.rate import RateLimit
 
 _BUCKETS = 4096  # names and addresses are anyone's to choose, so they share a bounded number
 

@@ -13,11 +13,11 @@ from msgspec import Meta
 from sqlalchemy import Connection
 
 from gateway.audit import Audit
-from gateway.clock import Clock
 from gateway.config import Config
 from gateway.console.accounts import Who
-from gateway.errors import UserError
 from gateway.registry.periods import FOREVER
+from gateway.runtime.clock import Clock
+from gateway.runtime.errors import UserError
 from gateway.store.committer import Committer
 from protocols import times
 

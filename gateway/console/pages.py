@@ -15,7 +15,7 @@ from gateway.console.accounts import Role, Who
 from gateway.console.login import Login, ThrottledError
 from gateway.console.operation import Context, Done, Runtime
 from gateway.console.tables import users
-from gateway.service import OutageError
+from gateway.runtime.service import OutageError
 
 SESSION, LANGUAGE, FLASH = "msb_session", "msb_language", "msb_flash"
 

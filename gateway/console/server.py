@@ -10,7 +10,7 @@ from aiohttp import web
 
 from gateway.console.operation import Runtime
 from gateway.operations import status
-from gateway.service import OutageError
+from gateway.runtime.service import OutageError
 
 if TYPE_CHECKING:
     from gateway.console.router import Router

@@ -10,13 +10,13 @@ import sqlalchemy as sa
 from sqlalchemy import Connection
 
 from gateway import alarms
-from gateway.clock import Clock
 from gateway.control.tables import calls
 from gateway.credentials import Credentials
-from gateway.logs import log
 from gateway.outbox.deliveries import State
 from gateway.registry import partners
-from gateway.service import OutageError, Service, back_off
+from gateway.runtime.clock import Clock
+from gateway.runtime.logs import log
+from gateway.runtime.service import OutageError, Service, back_off
 from gateway.store.committer import Committer
 from gateway.transport.https import MAX_RETRY_AFTER, HttpsClient, SendError, signed_address
 from protocols.control.api import Transaction

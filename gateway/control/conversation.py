@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 
 from gateway.config import Control
 from gateway.control.limits import Limit
-from gateway.service import back_off
+from gateway.runtime.service import back_off
 from protocols.control import clseedi
 from protocols.control.clseedi import Direction, Message
 

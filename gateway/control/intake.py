@@ -10,8 +10,8 @@ from gateway.config import Config
 from gateway.control import records, rules, tables
 from gateway.control.commands import FINISHED, OPERATOR, Command, Kind
 from gateway.control.journal import Journal
-from gateway.errors import UserError
 from gateway.registry import resources
+from gateway.runtime.errors import UserError
 from gateway.store import bulk
 from protocols import times
 from protocols.control import api

@@ -8,17 +8,17 @@ from collections.abc import Callable
 
 from sqlalchemy import Connection
 
-from gateway.clock import Clock
 from gateway.config import Config
 from gateway.control import records
 from gateway.control.commands import Command
 from gateway.control.fleet import Fleet
 from gateway.control.journal import Journal
 from gateway.control.steady import SteadyTime
-from gateway.logs import log
-from gateway.rate import RateLimit
 from gateway.registry import resources
-from gateway.service import Service
+from gateway.runtime.clock import Clock
+from gateway.runtime.logs import log
+from gateway.runtime.rate import RateLimit
+from gateway.runtime.service import Service
 from gateway.store.committer import Committer
 from gateway.transport import topics
 from gateway.transport.mqtt import Endpoint, Incoming, Link

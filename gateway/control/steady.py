@@ -1,6 +1,6 @@
 """The system clock, as far as a scheduler should believe it."""
 
-from gateway.clock import Clock
+from gateway.runtime.clock import Clock
 
 STEP = 1.0  # a larger difference between the system clock and the monotonic one is a step
 SETTLE = 2.0

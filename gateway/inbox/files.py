@@ -9,7 +9,7 @@ import msgspec
 import sqlalchemy as sa
 from sqlalchemy import Connection
 
-from gateway.errors import UserError
+from gateway.runtime.errors import UserError
 from gateway.store.schema import Id, Instant, metadata
 
 inbox = sa.Table(

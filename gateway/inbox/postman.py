@@ -8,13 +8,13 @@ from aiohttp import web
 from sqlalchemy import Connection
 
 from gateway import alarms
-from gateway.clock import Clock
 from gateway.config import Config
 from gateway.inbox import files, processing
 from gateway.inbox.files import File, State
 from gateway.inbox.processing import Parsed, Processor
-from gateway.logs import log
-from gateway.service import OutageError, Service
+from gateway.runtime.clock import Clock
+from gateway.runtime.logs import log
+from gateway.runtime.service import OutageError, Service
 from gateway.store.committer import Committer
 from gateway.transport.server import Rebuff, read_body
 from gateway.transport.spool import Arrival, Spool

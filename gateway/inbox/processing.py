@@ -13,7 +13,6 @@ from sqlalchemy import Connection
 
 from gateway import alarms
 from gateway.config import Config
-from gateway.errors import UserError
 from gateway.inbox import files
 from gateway.inbox.files import File, State
 from gateway.outbox import deliveries, receipts
@@ -21,6 +20,7 @@ from gateway.outbox.deliveries import Channel
 from gateway.outbox.receipts import APERAK, CONTRL
 from gateway.registry import partners
 from gateway.registry.partners import Partner
+from gateway.runtime.errors import UserError
 from gateway.values.incoming import Incoming
 from protocols.edifact import aperak, contrl, interchange, mscons
 from protocols.edifact.aperak import Answer, Error

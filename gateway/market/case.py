@@ -10,11 +10,11 @@ import sqlalchemy as sa
 from sqlalchemy import Connection
 
 from gateway import alarms, config
-from gateway.errors import UserError
 from gateway.market.steps import Market, Ours, Task, Theirs, Timer, UseCase
 from gateway.market.tables import cases, events, waits
 from gateway.outbox import deliveries, receipts
 from gateway.registry import partners
+from gateway.runtime.errors import UserError
 from gateway.store import bulk
 from protocols.edifact.interchange import Envelope
 from protocols.edifact.market import formats

@@ -8,15 +8,15 @@ import sqlalchemy as sa
 from sqlalchemy import Connection
 
 from gateway.case_views import CaseDetail
-from gateway.chores import Chore
-from gateway.clock import Clock
 from gateway.config import Config
 from gateway.market import office, views
 from gateway.market.power import library
 from gateway.market.tables import waits
-from gateway.service import Service
+from gateway.outbox.webhook import Notice, Webhook
+from gateway.runtime.clock import Clock
+from gateway.runtime.service import Service
+from gateway.store.chores import Chore
 from gateway.store.committer import Committer
-from gateway.webhook import Notice, Webhook
 from protocols import times
 from protocols.edifact.market.utilts import ZAEHLZEIT
 

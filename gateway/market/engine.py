@@ -12,12 +12,12 @@ from typing import Any
 import sqlalchemy as sa
 from sqlalchemy.exc import DBAPIError
 
-from gateway.errors import UserError
-from gateway.logs import log
 from gateway.market.case import Case, Event, Run, Wait
 from gateway.market.due import within
 from gateway.market.steps import Field, Market, Ours, RefusedError, Task, Theirs, Timer, UseCase
 from gateway.market.tables import events, waits
+from gateway.runtime.errors import UserError
+from gateway.runtime.logs import log
 from protocols import times
 from protocols.edifact.aperak import Error
 from protocols.edifact.market.document import Document, IncompleteError

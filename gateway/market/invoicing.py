@@ -5,10 +5,10 @@ from decimal import ROUND_HALF_UP, Decimal
 
 import msgspec
 
-from gateway.errors import UserError
 from gateway.market.case import Case
 from gateway.market.due import end_of
 from gateway.registry import locations, partners
+from gateway.runtime.errors import UserError
 from protocols.edifact.market.billing import DUE, NET, PAID, TAX, TOTAL, VAT_PERCENT
 from protocols.edifact.market.document import Address, Document, Item
 

@@ -9,7 +9,6 @@ import sqlalchemy as sa
 from sqlalchemy import Connection
 
 from gateway.case_views import CaseChoice, CaseDetail, CaseEvent, CaseField, CaseSummary, CaseWait
-from gateway.errors import UserError
 from gateway.market import engine
 from gateway.market.case import Event, State, Wait
 from gateway.market.catalogue import USE_CASES
@@ -18,6 +17,7 @@ from gateway.market.tables import cases, events, waits
 from gateway.outbox.deliveries import deliveries
 from gateway.registry import settlements
 from gateway.registry.periods import FOREVER
+from gateway.runtime.errors import UserError
 from gateway.store import bulk
 from protocols import times
 

@@ -11,7 +11,7 @@ from typing import Self
 import aiomqtt
 
 from certs.tls import Identity
-from gateway.clock import Clock
+from gateway.runtime.clock import Clock
 from gateway.transport import mqtt, topics
 from protocols.control import clseedi
 from protocols.control.clseedi import Direction, Error, Limit, Message

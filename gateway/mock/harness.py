@@ -14,10 +14,10 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from gateway import config
-from gateway.clock import Clock
 from gateway.mock.demo import stage
 from gateway.mock.demo.stage import Scene
 from gateway.mock.partner import MockPartner
+from gateway.runtime.clock import Clock
 from protocols import times
 from protocols.control import api
 from protocols.control.api import Call, Operation, Order

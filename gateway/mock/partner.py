@@ -14,9 +14,9 @@ from aiohttp import web
 from certs import files
 from certs.tls import Identity
 from certs.trust import Trust
-from gateway.clock import Clock
 from gateway.control.endpoint import verified_call
 from gateway.mock.recipient import Recipient
+from gateway.runtime.clock import Clock
 from gateway.transport import server
 from gateway.transport.https import HttpsClient, SendError
 from protocols.control import api

@@ -13,7 +13,7 @@ from typing import Self, TypeVar
 import aiohttp
 
 from gateway import config
-from gateway.errors import UserError
+from gateway.runtime.errors import UserError
 
 T = TypeVar("T")
 

@@ -15,8 +15,8 @@ from gateway import config
 from gateway.audit import Audit
 from gateway.config import Config
 from gateway.control import records
-from gateway.errors import UserError
 from gateway.outbox.deliveries import State, deliveries
+from gateway.runtime.errors import UserError
 from gateway.store import lock, opening
 from gateway.store.database import Database
 from gateway.store.sqlite import Sqlite

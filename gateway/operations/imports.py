@@ -10,7 +10,6 @@ from sqlalchemy import Connection
 
 from gateway.config import Config
 from gateway.control import intake
-from gateway.errors import UserError
 from gateway.outbox import deliveries
 from gateway.registry.factors import FactorImport
 from gateway.registry.locations import LocationImport
@@ -21,6 +20,7 @@ from gateway.registry.periods import FOREVER
 from gateway.registry.prices import PriceImport, ProductImport
 from gateway.registry.resources import ResourceImport
 from gateway.registry.sheet import Progress, Summary
+from gateway.runtime.errors import UserError
 from gateway.values import master_data
 from gateway.values.billing import agenda
 from protocols import times

@@ -13,13 +13,13 @@ from certs import files
 from certs.files import CertificateError
 from gateway import alarms
 from gateway.alarms import Kind
-from gateway.clock import Clock
 from gateway.config import Config
 from gateway.credentials import Credentials
 from gateway.outbox.deliveries import State, deliveries
 from gateway.registry import resources
 from gateway.registry.tables import gateway_certificates
-from gateway.service import Service
+from gateway.runtime.clock import Clock
+from gateway.runtime.service import Service
 from gateway.store.committer import Committer
 from protocols import times
 from protocols.times import DAY, MINUTE

@@ -10,7 +10,7 @@ from pathlib import Path
 from gateway import config
 from gateway.audit import Audit
 from gateway.config import Config
-from gateway.errors import UserError
+from gateway.runtime.errors import UserError
 from gateway.store import lock, opening
 from gateway.store.sqlite import Sqlite
 from protocols import text

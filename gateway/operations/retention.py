@@ -10,13 +10,13 @@ from sqlalchemy import Connection, Table
 from gateway import audit
 from gateway.alarms import alarms
 from gateway.audit import Audit
-from gateway.clock import Clock
 from gateway.config import Config
 from gateway.control import tables as control
 from gateway.inbox import files
 from gateway.outbox import deliveries
 from gateway.registry import meters
-from gateway.service import Service
+from gateway.runtime.clock import Clock
+from gateway.runtime.service import Service
 from gateway.store import bulk
 from gateway.store.committer import Committer
 from gateway.values import tables as values

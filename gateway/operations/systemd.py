@@ -5,8 +5,8 @@ import os
 import socket
 from collections.abc import Callable
 
-from gateway.clock import Clock
-from gateway.service import Service
+from gateway.runtime.clock import Clock
+from gateway.runtime.service import Service
 
 _READY_AT_THE_LATEST = 60.0  # a broker that is down is a matter for an alarm, not for a restart
 

@@ -7,11 +7,11 @@ import sqlalchemy as sa
 from sqlalchemy import Connection
 
 from gateway.alarms import Alarm, Told, alarms
-from gateway.clock import Clock
 from gateway.config import Config
+from gateway.outbox.webhook import Notice, Webhook
+from gateway.runtime.clock import Clock
 from gateway.store import bulk
 from gateway.store.committer import Committer
-from gateway.webhook import Notice, Webhook
 from protocols import times
 
 BATCH = 100

@@ -5,13 +5,13 @@ from functools import partial
 
 from sqlalchemy import Connection
 
-from gateway.clock import Clock
 from gateway.config import Config
-from gateway.logs import log
 from gateway.outbox import deliveries, receipts
 from gateway.outbox.deliveries import Channel, Delivery, Lane, State
 from gateway.registry import partners
-from gateway.service import OutageError, Service, back_off
+from gateway.runtime.clock import Clock
+from gateway.runtime.logs import log
+from gateway.runtime.service import OutageError, Service, back_off
 from gateway.store.committer import Committer
 from gateway.transport.https import MAX_RETRY_AFTER, HttpsClient, SendError
 from gateway.transport.spool import Spool

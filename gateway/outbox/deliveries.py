@@ -10,7 +10,7 @@ import msgspec
 import sqlalchemy as sa
 from sqlalchemy import Connection
 
-from gateway.errors import UserError
+from gateway.runtime.errors import UserError
 from gateway.store.schema import Id, Instant, metadata
 
 deliveries = sa.Table(

@@ -7,9 +7,9 @@ import sqlalchemy as sa
 from sqlalchemy import Connection
 
 from gateway import alarms
-from gateway.errors import UserError
 from gateway.outbox import deliveries
 from gateway.outbox.deliveries import OVERDUE, Channel, Delivery, State
+from gateway.runtime.errors import UserError
 from gateway.store.schema import Id, Instant, metadata
 from protocols import times, werktage
 from protocols.edifact import aperak, contrl, interchange

@@ -10,8 +10,8 @@ from cryptography.hazmat.primitives import hashes
 from cryptography.hazmat.primitives.serialization import Encoding
 from sqlalchemy import Connection
 
-from gateway.errors import UserError
 from gateway.registry.tables import gateway_certificates as table
+from gateway.runtime.errors import UserError
 from gateway.store import bulk
 from protocols.readings.keys import Signer
 

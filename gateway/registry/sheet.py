@@ -9,8 +9,8 @@ from functools import lru_cache
 from typing import TypeVar
 from urllib.parse import urlsplit
 
-from gateway.errors import UserError
 from gateway.registry.periods import FOREVER, P, first_overlap
+from gateway.runtime.errors import UserError
 from protocols import tables, times
 from protocols.errors import FormatError, quoted
 

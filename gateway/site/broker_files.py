@@ -6,7 +6,7 @@ from importlib import resources
 from pathlib import Path
 from string import Template
 
-from gateway.errors import UserError
+from gateway.runtime.errors import UserError
 from gateway.transport.acl import Acl
 from protocols import text
 from protocols.errors import FormatError

@@ -15,12 +15,13 @@ from sqlalchemy.exc import DBAPIError
 from certs import files
 from certs.files import CertificateError
 from certs.tls import Identity
-from gateway import config, duties
+from gateway import config
+from gateway.cluster import duties
 from gateway.config import Config
 from gateway.credentials import Credentials
-from gateway.errors import UserError
 from gateway.operations import monitor
 from gateway.registry import partners
+from gateway.runtime.errors import UserError
 from gateway.site import broker_files
 from gateway.site.create import BOX_BROKER, BROKER, mosquitto_command
 from gateway.store import lock

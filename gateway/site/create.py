@@ -12,7 +12,7 @@ from certs.testpki import Authority, Curve
 from certs.tls import Identity
 from gateway import config
 from gateway.config import Config
-from gateway.errors import UserError
+from gateway.runtime.errors import UserError
 from gateway.site.broker_files import first_session, render
 from gateway.store.sqlite import Sqlite
 from gateway.transport import topics

@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 from sqlalchemy import Connection
 from sqlalchemy.exc import DBAPIError, InterfaceError, InternalError, OperationalError
 
-from gateway.service import OutageError
+from gateway.runtime.service import OutageError
 from gateway.store.database import Database
 
 T = TypeVar("T")

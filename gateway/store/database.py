@@ -6,7 +6,7 @@ from contextlib import AbstractContextManager
 import sqlalchemy as sa
 from sqlalchemy import Connection
 
-from gateway.errors import UserError
+from gateway.runtime.errors import UserError
 from gateway.store import schema  # noqa: F401  (it shapes the columns that a migration makes)
 
 REVISION = "0001"

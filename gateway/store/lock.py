@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from gateway.errors import UserError
+from gateway.runtime.errors import UserError
 
 _NAME = "daemon.lock"
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import sqlalchemy as sa
 
-from gateway.errors import UserError
+from gateway.runtime.errors import UserError
 from gateway.store import bulk
 from gateway.store.database import REVISION, Database, upgrade
 from gateway.store.site_key import SiteKey

@@ -19,8 +19,8 @@ from psycopg.types.string import StrDumperUnknown
 from sqlalchemy import Connection
 from sqlalchemy.exc import DBAPIError
 
-from gateway.errors import UserError
-from gateway.service import OutageError
+from gateway.runtime.errors import UserError
+from gateway.runtime.service import OutageError
 from gateway.store.database import LOCK_TIMEOUT, Database
 
 SILENCE = 3.0  # after which the server ends a daemon's session, and so frees its duties

@@ -9,7 +9,7 @@ from typing import Self
 import sqlalchemy as sa
 from sqlalchemy import Connection
 
-from gateway.errors import UserError
+from gateway.runtime.errors import UserError
 from gateway.store import lock
 from gateway.store.database import LOCK_TIMEOUT, Database
 

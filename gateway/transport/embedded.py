@@ -19,7 +19,7 @@ from amqtt.session import Session
 from cryptography import x509
 
 from certs import files
-from gateway.logs import log
+from gateway.runtime.logs import log
 from gateway.transport.acl import Acl
 
 _CONNECT_TIMEOUT = 5

@@ -8,7 +8,7 @@ from email.utils import parsedate_to_datetime
 import aiohttp
 from yarl import URL
 
-from gateway.clock import Clock
+from gateway.runtime.clock import Clock
 from protocols.errors import quoted
 
 MAX_RETRY_AFTER = 86_400.0

@@ -20,7 +20,7 @@ import paho.mqtt.client as paho
 from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
 
-from gateway.service import OutageError
+from gateway.runtime.service import OutageError
 from gateway.transport import packets
 from gateway.transport.packets import Incoming as Incoming
 

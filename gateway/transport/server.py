@@ -10,10 +10,10 @@ from aiohttp import web
 from cryptography import x509
 
 from certs import trust
-from gateway.clock import Clock
-from gateway.logs import log
-from gateway.rate import RateLimit
-from gateway.service import OutageError
+from gateway.runtime.clock import Clock
+from gateway.runtime.logs import log
+from gateway.runtime.rate import RateLimit
+from gateway.runtime.service import OutageError
 from protocols import times
 
 CALLS_PER_SECOND, BURST = 500, 5000

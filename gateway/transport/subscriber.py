@@ -4,9 +4,9 @@ import asyncio
 from abc import abstractmethod
 from collections.abc import Callable, Sequence
 
-from gateway.clock import Clock
-from gateway.logs import log
-from gateway.service import Service
+from gateway.runtime.clock import Clock
+from gateway.runtime.logs import log
+from gateway.runtime.service import Service
 from gateway.transport import mqtt
 from gateway.transport.mqtt import Endpoint, Incoming, Link
 

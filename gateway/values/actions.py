@@ -6,12 +6,12 @@ from itertools import islice
 import msgspec
 from sqlalchemy import Connection
 
-from gateway.clock import Clock
 from gateway.config import Config
-from gateway.errors import UserError
 from gateway.outbox import deliveries, receipts
 from gateway.registry import meters
 from gateway.registry.meters import Series
+from gateway.runtime.clock import Clock
+from gateway.runtime.errors import UserError
 from gateway.store.database import Database
 from gateway.values import forwarded, gaps, intake, ledger, originals, payloads, progress, quantities, rejects
 from gateway.values.intake import Source, Taken

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 from decimal import Decimal
 from pathlib import Path
 
-from gateway.errors import UserError
+from gateway.runtime.errors import UserError
 from gateway.values.ledger import Entry
 from protocols import times
 

@@ -12,9 +12,9 @@ import sqlalchemy as sa
 from sqlalchemy import Connection
 
 from gateway import alarms
-from gateway.clock import Clock
 from gateway.registry.tables import assignments
-from gateway.service import Service
+from gateway.runtime.clock import Clock
+from gateway.runtime.service import Service
 from gateway.store import bulk
 from gateway.store.committer import Committer
 from gateway.values import payloads as decoding

@@ -9,11 +9,11 @@ from operator import itemgetter
 import sqlalchemy as sa
 from sqlalchemy import Connection
 
-from gateway.clock import Clock
 from gateway.config import Config
 from gateway.registry import meters, partners
 from gateway.registry.meters import SLP, Series
-from gateway.service import Service
+from gateway.runtime.clock import Clock
+from gateway.runtime.service import Service
 from gateway.store import bulk
 from gateway.store.committer import Committer
 from gateway.values import entitlements, forwarded, ledger, quantities

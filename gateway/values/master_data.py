@@ -6,11 +6,11 @@ import msgspec
 from sqlalchemy import Connection
 
 from gateway import alarms
-from gateway.errors import UserError
 from gateway.registry import meters
 from gateway.registry.meter_import import Change
 from gateway.registry.meters import Series
 from gateway.registry.periods import FOREVER
+from gateway.runtime.errors import UserError
 from gateway.store import bulk
 from gateway.values import deadlines, entitlements, intake, ledger, progress, tables
 from gateway.values.billing import agenda

@@ -6,8 +6,8 @@ import zlib
 from collections.abc import Callable
 from functools import partial
 
-from gateway.clock import Clock
 from gateway.config import Config
+from gateway.runtime.clock import Clock
 from gateway.store.committer import Committer
 from gateway.transport import mqtt, topics
 from gateway.transport.mqtt import Endpoint, Incoming, Link

@@ -6,11 +6,11 @@ from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from itertools import takewhile
 
-from gateway.clock import Clock
 from gateway.config import Config
-from gateway.logs import log
 from gateway.registry.certificates import Registered
-from gateway.service import OutageError
+from gateway.runtime.clock import Clock
+from gateway.runtime.logs import log
+from gateway.runtime.service import OutageError
 from gateway.store.committer import Committer
 from gateway.values import payloads
 from gateway.values.intake import Source, Taken

@@ -5,10 +5,10 @@ from functools import partial
 
 from sqlalchemy import Connection
 
-from gateway.clock import Clock
 from gateway.config import Gaps
 from gateway.registry import meters
-from gateway.service import Service
+from gateway.runtime.clock import Clock
+from gateway.runtime.service import Service
 from gateway.store.committer import Committer
 from gateway.values import filling, ledger, progress
 from gateway.values.gaps import Inspection

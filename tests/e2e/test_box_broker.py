@@ -7,8 +7,8 @@ import time
 
 import pytest
 
-from gateway.clock import Clock
 from gateway.mock.box import MockBox
+from gateway.runtime.clock import Clock
 from tests.support.data import BOX, LF, LOCATION, MSB, T0, hourly, meter, payload, resource
 from tests.support.desk import cli
 from tests.support.live import until

@@ -20,9 +20,9 @@ from yarl import URL
 
 from certs import files
 from certs.testpki import Authority, Curve
-from gateway.clock import Clock
 from gateway.mock.box import MockBox
 from gateway.mock.partner import Fault, MockPartner
+from gateway.runtime.clock import Clock
 from gateway.transport import mqtt
 from protocols.control import api, clseedi
 from protocols.control.api import Call, Operation, Order, Transaction

@@ -5,11 +5,11 @@ from pathlib import Path
 
 import pytest
 
-from gateway.clock import Clock
-from gateway.errors import UserError
 from gateway.mock import demo, process
 from gateway.mock.demo.stage import Scene
 from gateway.mock.partner import Fault, MockPartner
+from gateway.runtime.clock import Clock
+from gateway.runtime.errors import UserError
 from tests.support import validator
 
 pytestmark = [pytest.mark.xdist_group("demo"), pytest.mark.sqlite]

@@ -12,11 +12,11 @@ import aiohttp
 from aiohttp import web
 
 from gateway import config
-from gateway.clock import Clock
 from gateway.mock import market as partners
 from gateway.mock.box import MockBox
 from gateway.mock.market import GridOperator, Messlokation
 from gateway.mock.partner import MockPartner
+from gateway.runtime.clock import Clock
 from protocols import times
 from protocols.control.api import Call, Operation, Order
 from protocols.edifact import interchange

@@ -11,9 +11,9 @@ import aiohttp
 import pytest
 
 from gateway import config
-from gateway.clock import Clock
 from gateway.mock.box import MockBox
 from gateway.mock.partner import MockPartner
+from gateway.runtime.clock import Clock
 from tests.faults.proxy import Proxy
 from tests.support import postgres
 from tests.support.data import BOX, HOUR, LF, LOCATION, T0, entry, hourly, meter, meter_id, payload, resource

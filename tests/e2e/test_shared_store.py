@@ -9,10 +9,10 @@ import pytest
 import sqlalchemy as sa
 from sqlalchemy.exc import DBAPIError
 
-from gateway.clock import Clock
-from gateway.duties import Membership, Sign, check_agreement, holders
-from gateway.errors import UserError
-from gateway.service import OutageError
+from gateway.cluster.duties import Membership, Sign, check_agreement, holders
+from gateway.runtime.clock import Clock
+from gateway.runtime.errors import UserError
+from gateway.runtime.service import OutageError
 from gateway.site import check
 from gateway.store import opening
 from gateway.store.committer import Committer

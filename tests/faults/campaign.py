@@ -13,10 +13,10 @@ from pathlib import Path
 from unittest import mock
 
 from certs import files, testpki
-from gateway.clock import Clock
-from gateway.errors import UserError
 from gateway.mock.box import MockBox
 from gateway.mock.partner import Fault, MockPartner
+from gateway.runtime.clock import Clock
+from gateway.runtime.errors import UserError
 from gateway.transport.https import SendError
 from tests.faults import checker
 from tests.faults import fleet as fleets

@@ -9,7 +9,7 @@ import time
 from pathlib import Path
 
 from gateway.cli.main import main
-from gateway.clock import Clock
+from gateway.runtime.clock import Clock
 from gateway.values.receiver import Receiver
 
 DATA = Path(sys.argv[2]).parent / "data"

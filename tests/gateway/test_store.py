@@ -9,8 +9,8 @@ from alembic.migration import MigrationContext
 from sqlalchemy.exc import DBAPIError
 
 from gateway import daemon  # noqa: F401  (it loads all tables but the next)
-from gateway.errors import UserError
 from gateway.market import tables  # noqa: F401
+from gateway.runtime.errors import UserError
 from gateway.store import lock
 from gateway.store.committer import Committer, StoreUnavailableError
 from gateway.store.schema import metadata

@@ -2,7 +2,7 @@
 
 import asyncio
 
-from gateway.clock import Clock
+from gateway.runtime.clock import Clock
 
 
 class FakeClock(Clock):

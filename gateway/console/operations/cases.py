@@ -20,7 +20,7 @@ from gateway.console.operation import (
     Text,
     operation,
 )
-from gateway.errors import UserError
+from gateway.runtime.errors import UserError
 
 Values = Annotated[
     dict[Id, Text], Meta(max_length=30, description="By the names of the fields, as people type them")

@@ -30,8 +30,8 @@ from gateway.console.tables import orders
 from gateway.control import intake, limits, records, rules, tables, timeline
 from gateway.control.commands import FINISHED, Kind, State
 from gateway.control.commands import Command as Stored
-from gateway.errors import UserError
 from gateway.registry import resources
+from gateway.runtime.errors import UserError
 from gateway.store import bulk
 from protocols import ids, times
 from protocols.control import api

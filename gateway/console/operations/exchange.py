@@ -21,10 +21,10 @@ from gateway.console.operation import (
     newest_first,
     operation,
 )
-from gateway.errors import UserError
 from gateway.inbox import files
 from gateway.outbox import deliveries, receipts
 from gateway.registry import partners
+from gateway.runtime.errors import UserError
 from gateway.values import actions, deadlines
 from gateway.values.obligations import State as Outlook
 from gateway.values.tables import deadline_watch

@@ -20,10 +20,10 @@ from gateway.console.operation import (
     moment,
     operation,
 )
-from gateway.errors import UserError
 from gateway.outbox.receipts import Fates
 from gateway.registry import meters
 from gateway.registry.meters import Series
+from gateway.runtime.errors import UserError
 from gateway.values import actions, entitlements, forwarded, gaps, ledger, rules
 from gateway.values.entitlements import Form
 from gateway.values.intake import Taken

@@ -20,9 +20,9 @@ from gateway.console.operation import (
     newest_first,
     operation,
 )
-from gateway.errors import UserError
 from gateway.operations import status
 from gateway.operations.status import Status
+from gateway.runtime.errors import UserError
 from protocols import times
 
 _SHOWN_OF_A_KIND = 3

@@ -21,7 +21,7 @@ from gateway.console.operation import (
     newest_first,
     operation,
 )
-from gateway.errors import UserError
+from gateway.runtime.errors import UserError
 from gateway.values import payloads, rejects, tables
 from gateway.values.intake import Taken
 from gateway.values.payloads import Opener

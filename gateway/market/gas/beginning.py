@@ -1,6 +1,5 @@
 """We become the MSB: by our own Anmeldung, or as the gMSB at the NB's demand (WiM Gas 2.0, 3.5, 3.6, 3.8)."""
 
-from gateway.errors import UserError
 from gateway.market import fields
 from gateway.market.case import Case, Event, Run, Wait
 from gateway.market.due import AT_ONCE, NONE, Due, Window, after, day_of, end_of, within
@@ -10,6 +9,7 @@ from gateway.market.gas.completion import CARRY_OUT
 from gateway.market.steps import Given, Market, Ours, RefusedError, Start, Task, Theirs, Timer, UseCase
 from gateway.market.tables import cases
 from gateway.registry import settlements
+from gateway.runtime.errors import UserError
 from gateway.values.exchanges import EXCHANGE
 from protocols import gasday, ids
 from protocols.edifact.market import reports, utilmd

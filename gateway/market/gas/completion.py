@@ -2,7 +2,6 @@
 
 import msgspec
 
-from gateway.errors import UserError
 from gateway.market import fields
 from gateway.market.case import Case
 from gateway.market.gas import dates, master_data, places, tenure
@@ -11,6 +10,7 @@ from gateway.registry import locations, meter_import, settlements, sheet
 from gateway.registry.meters import RLM, SLP, Assignment
 from gateway.registry.periods import FOREVER
 from gateway.registry.settlements import Kind
+from gateway.runtime.errors import UserError
 from protocols import gasday, ids, obis, times
 from protocols.edifact.market import reports
 from protocols.edifact.market.document import Device, Document

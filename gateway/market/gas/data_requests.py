@@ -1,12 +1,12 @@
 """We ask an NB what it knows about a Messlokation (WiM Gas 2.0, 4.6)."""
 
-from gateway.errors import UserError
 from gateway.market import fields
 from gateway.market.case import Case
 from gateway.market.due import ASSUMED, NOT_FOUND
 from gateway.market.finders import answers
 from gateway.market.gas import places
 from gateway.market.steps import Given, Market, Ours, Start, Theirs, UseCase
+from gateway.runtime.errors import UserError
 from protocols.edifact.market import utilmd
 from protocols.edifact.market.document import Device, Document, Item
 

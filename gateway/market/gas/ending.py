@@ -1,6 +1,5 @@
 """Our time at a Messlokation ends, or is prolonged by the NB (WiM Gas 2.0, 3.6, 3.7)."""
 
-from gateway.errors import UserError
 from gateway.market import fields
 from gateway.market.case import Case, Event
 from gateway.market.due import NONE, Due, day_of, months_on, within
@@ -11,6 +10,7 @@ from gateway.market.steps import Given, Market, Ours, RefusedError, Start, Their
 from gateway.registry import settlements
 from gateway.registry.periods import FOREVER
 from gateway.registry.settlements import Kind
+from gateway.runtime.errors import UserError
 from protocols import gasday
 from protocols.edifact.market.document import Document
 

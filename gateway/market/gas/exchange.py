@@ -3,7 +3,6 @@
 Each delivers its own hours of that day: the old MSB until the time that the new one reports.
 """
 
-from gateway.errors import UserError
 from gateway.market import fields, invoicing
 from gateway.market.case import Case, Event, Run
 from gateway.market.due import AT_ONCE, Due, before, day_of, end_of, within
@@ -13,6 +12,7 @@ from gateway.market.steps import Field, Finder, Given, Market, Ours, RefusedErro
 from gateway.outbox import deliveries, receipts
 from gateway.registry import settlements
 from gateway.registry.meters import RLM
+from gateway.runtime.errors import UserError
 from gateway.values import actions
 from gateway.values.exchanges import EXCHANGE
 from protocols import codes, gasday, numbers, obis, times, werktage

@@ -8,7 +8,6 @@ from sqlalchemy import Connection
 
 from gateway.alarms import Kind as Alarm
 from gateway.alarms import alarms
-from gateway.errors import UserError
 from gateway.market import fields
 from gateway.market.case import Case, Run
 from gateway.market.due import NONE, Due, end_of, within
@@ -16,6 +15,7 @@ from gateway.market.gas import places
 from gateway.market.steps import Field, Given, Market, Ours, Start, Task, Theirs, UseCase
 from gateway.market.tables import cases, waits
 from gateway.registry import meters, settlements
+from gateway.runtime.errors import UserError
 from gateway.values import actions
 from protocols.edifact.market.document import Document, Item
 

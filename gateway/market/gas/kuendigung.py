@@ -5,7 +5,6 @@ from datetime import timedelta
 
 from msgspec.structs import replace
 
-from gateway.errors import UserError
 from gateway.market import fields
 from gateway.market.case import Case, Event
 from gateway.market.due import NONE, day_of, months_on, within
@@ -16,6 +15,7 @@ from gateway.registry import locations, settlements
 from gateway.registry.locations import Location
 from gateway.registry.periods import FOREVER
 from gateway.registry.settlements import Kind
+from gateway.runtime.errors import UserError
 from protocols import gasday
 from protocols.edifact.market.document import Address, Device, Document
 

@@ -7,13 +7,13 @@ import msgspec
 import sqlalchemy as sa
 from sqlalchemy import Connection
 
-from gateway.errors import UserError
 from gateway.market import fields
 from gateway.market.case import Case, Run
 from gateway.market.finders import opens
 from gateway.market.steps import Field, Given, RefusedError
 from gateway.registry import locations, meters, settlements, sheet, tables
 from gateway.registry.meters import Assignment, Series
+from gateway.runtime.errors import UserError
 from protocols import ids, obis
 from protocols.edifact.market import utilmd
 from protocols.edifact.market.document import Address, Device, Document

@@ -7,7 +7,6 @@ from decimal import Decimal
 import msgspec
 from msgspec.structs import replace
 
-from gateway.errors import UserError
 from gateway.market import fields, invoicing
 from gateway.market.case import Case, Event, Run
 from gateway.market.due import Due, after, day_of, end_of
@@ -26,6 +25,7 @@ from gateway.market.steps import (
     UseCase,
 )
 from gateway.market.tables import events
+from gateway.runtime.errors import UserError
 from protocols import gasday
 from protocols.edifact.market.billing import DUE, INVOICE, NET, PAID, STORNO, TAX, TOTAL
 from protocols.edifact.market.document import Document, Item

@@ -2,12 +2,12 @@
 
 from typing import Any
 
-from gateway.errors import UserError
 from gateway.market import fields
 from gateway.market.case import Case
 from gateway.market.due import ASSUMED, NOT_FOUND
 from gateway.market.finders import answers, follows
 from gateway.market.steps import Given, Market, Ours, Start, Task, Theirs, UseCase
+from gateway.runtime.errors import UserError
 from protocols.edifact.market.document import Document
 
 CANCELLED = "cancelled"

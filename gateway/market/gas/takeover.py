@@ -2,7 +2,6 @@
 
 import msgspec
 
-from gateway.errors import UserError
 from gateway.market import fields
 from gateway.market.case import Case, Event
 from gateway.market.due import NONE, Due, day_of, months_on, within
@@ -10,6 +9,7 @@ from gateway.market.finders import answers
 from gateway.market.gas import completion, dates, places, service_invoices, succession, tenure
 from gateway.market.steps import Field, Given, Market, Ours, RefusedError, Start, Task, Theirs, Timer, UseCase
 from gateway.registry.periods import FOREVER
+from gateway.runtime.errors import UserError
 from protocols import gasday, ids
 from protocols.edifact.market.document import Device, Document, Item
 from protocols.edifact.market.orders import METER_ARTICLE

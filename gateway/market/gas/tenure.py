@@ -6,7 +6,6 @@ from contextlib import suppress
 import msgspec
 from msgspec.structs import replace
 
-from gateway.errors import UserError
 from gateway.market.case import Case
 from gateway.market.gas import places, withdrawal
 from gateway.registry import meters, periods, settlements
@@ -14,6 +13,7 @@ from gateway.registry.meter_import import Change
 from gateway.registry.meters import Assignment, Series
 from gateway.registry.periods import FOREVER
 from gateway.registry.settlements import Kind, Settlement
+from gateway.runtime.errors import UserError
 from gateway.values import forwarded, ledger, master_data, payloads, rejects
 from gateway.values.entitlements import Form
 from gateway.values.exchanges import EXCHANGE

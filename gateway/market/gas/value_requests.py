@@ -1,11 +1,11 @@
 """The NB asks for a reading, and we say when a Turnus reading has failed (WiM Gas 2.0, 4.4)."""
 
-from gateway.errors import UserError
 from gateway.market import fields
 from gateway.market.case import Case
 from gateway.market.due import ASSUMED, NOT_FOUND, Due
 from gateway.market.gas import places, tenure
 from gateway.market.steps import Given, Market, Ours, RefusedError, Start, Task, Theirs, Timer, UseCase
+from gateway.runtime.errors import UserError
 from gateway.values import entitlements, forwarded, ledger
 from gateway.values.entitlements import Form
 from protocols import obis, times

@@ -4,7 +4,6 @@ from collections.abc import Iterator
 
 import msgspec
 
-from gateway.errors import UserError
 from gateway.market import trees
 from gateway.market.case import Case
 from gateway.market.due import Window, day_of, midnight
@@ -13,6 +12,7 @@ from gateway.market.power.configurations import CONTROLLING, MESSPRODUKT, Config
 from gateway.registry import locations, partners, prices
 from gateway.registry.locations import IMS, KME, RLM, Location
 from gateway.registry.resources import LOW_VOLTAGE
+from gateway.runtime.errors import UserError
 from protocols.edifact.market import orders, utilts
 from protocols.edifact.market.document import Item
 

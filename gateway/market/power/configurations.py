@@ -6,9 +6,9 @@ import msgspec
 import sqlalchemy as sa
 from sqlalchemy import Connection
 
-from gateway.errors import UserError
 from gateway.market.case import Case
 from gateway.market.tables import configurations as table
+from gateway.runtime.errors import UserError
 from gateway.store import bulk
 from protocols.edifact.market import orders, utilts
 from protocols.edifact.market.document import Item

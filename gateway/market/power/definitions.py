@@ -4,7 +4,6 @@ from datetime import date
 
 import sqlalchemy as sa
 
-from gateway.errors import UserError
 from gateway.market import fields
 from gateway.market.case import Case
 from gateway.market.due import AT_ONCE, Due, day_of, end_of, midnight, within
@@ -13,6 +12,7 @@ from gateway.market.power import configurations, library, running
 from gateway.market.steps import Field, Given, Market, Ours, Start, Task, Theirs, Timer, UseCase
 from gateway.outbox.deliveries import State, deliveries
 from gateway.registry.periods import FOREVER
+from gateway.runtime.errors import UserError
 from protocols.edifact.market import utilts
 from protocols.edifact.market.document import Document, IncompleteError, Item
 

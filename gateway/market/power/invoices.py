@@ -2,7 +2,6 @@
 
 from typing import Any
 
-from gateway.errors import UserError
 from gateway.market import fields, invoicing
 from gateway.market.case import Case, Wait
 from gateway.market.due import ASSUMED, AT_ONCE, Due, before, day_of, end_of, midnight, months_on
@@ -11,6 +10,7 @@ from gateway.market.power import charges, configurations
 from gateway.market.power.configurations import Configuration
 from gateway.market.steps import Field, Given, Market, Ours, Start, Task, Theirs, Timer, UseCase
 from gateway.registry import sheet
+from gateway.runtime.errors import UserError
 from protocols.edifact.market.billing import DUE
 from protocols.edifact.market.document import Document
 

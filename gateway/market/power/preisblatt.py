@@ -2,11 +2,11 @@
 
 import sqlalchemy as sa
 
-from gateway.errors import UserError
 from gateway.market.case import Case, Run
 from gateway.market.due import Due, within
 from gateway.market.steps import Market, Ours, Timer, UseCase
 from gateway.registry import partners, prices, tables
+from gateway.runtime.errors import UserError
 from protocols import ids
 from protocols.edifact.market.document import Document, Item
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 
-from gateway.errors import UserError
 from gateway.market import fields, trees
 from gateway.market.case import Case, Run
 from gateway.market.due import Due, Window, before, day_of, end_of, midnight, within
@@ -20,6 +19,7 @@ from gateway.market.steps import (
     Timer,
     UseCase,
 )
+from gateway.runtime.errors import UserError
 from protocols import times
 from protocols.edifact.market import reports
 from protocols.edifact.market.document import Document

@@ -4,9 +4,9 @@ import asyncio
 import signal
 from pathlib import Path
 
-from gateway.clock import Clock
-from gateway.errors import UserError
 from gateway.mock.demo import control, shift, stage, values
+from gateway.runtime.clock import Clock
+from gateway.runtime.errors import UserError
 
 LIMIT_SECONDS = 27
 

@@ -4,8 +4,8 @@ import math
 
 from gateway.control import records, timeline
 from gateway.control.commands import Command, State
-from gateway.errors import UserError
 from gateway.mock.demo.stage import BOX, LOCATION, Scene
+from gateway.runtime.errors import UserError
 from protocols import times
 from protocols.control.api import Call, Operation, Order
 

@@ -10,8 +10,6 @@ from rich.console import Console
 
 from certs import files
 from gateway import config
-from gateway.clock import Clock
-from gateway.errors import UserError
 from gateway.mock import process
 from gateway.mock.box import MockBox
 from gateway.mock.partner import MockPartner
@@ -21,6 +19,8 @@ from gateway.registry import certificates
 from gateway.registry.meter_import import MeterImport
 from gateway.registry.partners import PartnerImport
 from gateway.registry.resources import ResourceImport
+from gateway.runtime.clock import Clock
+from gateway.runtime.errors import UserError
 from gateway.site import create
 from gateway.store.database import Database
 from gateway.values import master_data

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 from sqlalchemy import Connection, Update
 
-from gateway.clock import Clock
-from gateway.service import OutageError, Service
+from gateway.runtime.clock import Clock
+from gateway.runtime.service import OutageError, Service
 from gateway.store.committer import Committer
 from gateway.transport.https import HttpsClient, SendError
 

@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 from sqlalchemy import Connection
 
-from gateway.clock import Clock
-from gateway.service import Service
+from gateway.runtime.clock import Clock
+from gateway.runtime.service import Service
 from gateway.store.committer import Committer
 
 

@@ -21,11 +21,11 @@ from typing import TYPE_CHECKING, TypeVar
 import sqlalchemy as sa
 from sqlalchemy import Connection
 
-from gateway.clock import Clock
 from gateway.config import Config
-from gateway.errors import UserError
-from gateway.logs import log
-from gateway.service import OutageError, Service
+from gateway.runtime.clock import Clock
+from gateway.runtime.errors import UserError
+from gateway.runtime.logs import log
+from gateway.runtime.service import OutageError, Service
 from gateway.store import bulk
 from gateway.store.committer import Committer, Job
 from gateway.store.database import Database

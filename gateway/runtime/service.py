@@ -6,8 +6,8 @@ import random
 from abc import ABC, abstractmethod
 from collections.abc import AsyncIterator
 
-from gateway.clock import Clock
-from gateway.logs import log
+from gateway.runtime.clock import Clock
+from gateway.runtime.logs import log
 
 STOP_GRACE = 3.0
 _HEALTHY_AFTER = 10.0
