@@ -23,11 +23,10 @@ from gateway.control.caller import Caller
 from gateway.control.endpoint import ControlEndpoint
 from gateway.control.scheduler import Scheduler
 from gateway.credentials import Credentials
-from gateway.inbox.postman import PATH, Postman
-from gateway.operations import webhook
-from gateway.operations.monitor import Monitor
-from gateway.operations.retention import Pruner
-from gateway.operations.systemd import Notifier
+from gateway.inbox.reader import PATH, Postman
+from gateway.monitoring import alarm_webhook
+from gateway.monitoring.monitor import Monitor
+from gateway.monitoring.systemd import Notifier
 from gateway.outbox import receipts
 from gateway.outbox.courier import Courier
 from gateway.registry import partners
@@ -46,6 +45,7 @@ from gateway.transport import server, topics
 from gateway.transport.https import HttpsClient
 from gateway.transport.mqtt import Endpoint, Link
 from gateway.transport.spool import Spool
+from gateway.upkeep.retention import Pruner
 from gateway.values import deadlines
 from gateway.values.billing import agenda, biller
 from gateway.values.flood import Unparker
@@ -206,7 +206,7 @@ class _Daemon:
 
             services += clerk.services(clock, store, config, self._on_case)
         if config.alarms.webhook_url:
-            services.append(webhook.of_alarms(clock, store, config))
+            services.append(alarm_webhook.of_alarms(clock, store, config))
         if config.retention != Retention():
             services.append(Pruner(clock, store, config))
         try:

@@ -7,6 +7,8 @@ from typing import Annotated
 import typer
 
 from certs import files
+from gateway.actions import imports
+from gateway.actions.imports import Kind
 from gateway.cli import output
 from gateway.cli.common import (
     By,
@@ -18,8 +20,6 @@ from gateway.cli.common import (
     read_file,
     site_of,
 )
-from gateway.operations import imports
-from gateway.operations.imports import Kind
 from gateway.runtime.errors import UserError
 from gateway.values import actions
 from gateway.values.payloads import FILE_TOPIC, Opener

@@ -9,7 +9,7 @@ import typer
 from gateway.cli import output
 from gateway.cli.common import Json, actor, group, site_of
 from gateway.config import Retention
-from gateway.operations import status as site_status
+from gateway.monitoring import status as site_status
 from gateway.runtime.errors import UserError
 
 app = group()
@@ -37,7 +37,7 @@ def status(context: typer.Context, as_json: Json = False) -> None:
 @app.command()
 def backup(context: typer.Context, file: File) -> None:
     """Write the store, the config and the keys to one file. The daemon may be running."""
-    from gateway.operations import backup
+    from gateway.upkeep import backup
 
     site = site_of(context)
     with site.acting("backup", detail=file.name):
@@ -62,7 +62,7 @@ def restore(
 ) -> None:
     """Put a backup's store back into this site, or make a whole site from it. Stop the daemon first."""
     from gateway import config
-    from gateway.operations import backup
+    from gateway.upkeep import backup
 
     site = site_of(context)
     path = directory.absolute() / config.FILE_NAME if directory else site.path
@@ -77,7 +77,7 @@ def restore(
 @app.command()
 def prune(context: typer.Context) -> None:
     """Delete what is past its retention period now. The daemon does that once a day."""
-    from gateway.operations.retention import Pruning
+    from gateway.upkeep.retention import Pruning
 
     site = site_of(context)
     if site.config.retention == Retention():
@@ -101,7 +101,7 @@ def erase(
     ] = True,
 ) -> None:
     """Erase a location's values, files, commands and master data. Without --yes it says what it would erase."""
-    from gateway.operations.erasure import Erasure
+    from gateway.upkeep.erasure import Erasure
 
     site = site_of(context)
     with site.database.reading() as connection:
@@ -125,7 +125,7 @@ def move(
     url: Annotated[str | None, typer.Argument(help="Of an empty database. Default: store.url.")] = None,
 ) -> None:
     """Move the site from SQLite to PostgreSQL, and say so in its config. Stop the daemon first."""
-    from gateway.operations import relocation
+    from gateway.upkeep import relocation
 
     site = site_of(context)
     with output.progress("rows copied") as progress:

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 from aiohttp import web
 
 from gateway.console.operation import Runtime
-from gateway.operations import status
+from gateway.monitoring import status
 from gateway.runtime.service import OutageError
 
 if TYPE_CHECKING:
@@ -71,7 +71,7 @@ class Console:
 
     async def _metrics(self, request: web.Request) -> web.Response:
         from gateway.console import api
-        from gateway.operations import metrics
+        from gateway.monitoring import metrics
 
         runtime, found = self._runtime, None
         with contextlib.suppress(OutageError):

@@ -19,7 +19,7 @@ from gateway import config
 from gateway.cluster import duties
 from gateway.config import Config
 from gateway.credentials import Credentials
-from gateway.operations import monitor
+from gateway.monitoring import monitor
 from gateway.registry import partners
 from gateway.runtime.errors import UserError
 from gateway.site import broker_files

@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 from gateway.inbox import processing
-from gateway.inbox.postman import Postman
+from gateway.inbox.reader import Postman
 from gateway.store.committer import Committer
 from tests.support.incoming import ERSATZ, said
 

@@ -12,8 +12,8 @@ from gateway import config
 from gateway.credentials import Credentials
 from gateway.mock import wire
 from gateway.mock.recipient import Recipient
-from gateway.operations import monitor
-from gateway.operations.monitor import Monitor
+from gateway.monitoring import monitor
+from gateway.monitoring.monitor import Monitor
 from gateway.store import lock
 from gateway.store.committer import Committer
 from protocols.edifact import interchange

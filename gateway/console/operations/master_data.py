@@ -10,6 +10,8 @@ import sqlalchemy as sa
 from msgspec import Meta, Struct
 from sqlalchemy import Connection
 
+from gateway.actions import imports
+from gateway.actions.imports import Difference
 from gateway.console.operation import (
     Context,
     Done,
@@ -25,8 +27,6 @@ from gateway.console.operation import (
 from gateway.console.tables import uploads
 from gateway.control import tables as control
 from gateway.inbox import files
-from gateway.operations import imports
-from gateway.operations.imports import Difference
 from gateway.outbox.deliveries import deliveries
 from gateway.registry import tables as registry
 from gateway.store import bulk

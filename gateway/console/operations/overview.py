@@ -20,8 +20,8 @@ from gateway.console.operation import (
     newest_first,
     operation,
 )
-from gateway.operations import status
-from gateway.operations.status import Status
+from gateway.monitoring import status
+from gateway.monitoring.status import Status
 from gateway.runtime.errors import UserError
 from protocols import times
 

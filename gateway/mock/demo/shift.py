@@ -8,13 +8,13 @@ from decimal import Decimal
 from itertools import count
 from pathlib import Path
 
+from gateway.actions import imports
 from gateway.console import accounts
 from gateway.console.accounts import Role
 from gateway.mock import smgw, wire
 from gateway.mock.box import MockBox
 from gateway.mock.demo.stage import LF, LOCATION, NB, REGISTER, Scene
 from gateway.mock.smgw import Fault, MockGateway
-from gateway.operations import imports
 from gateway.site import create
 from protocols import gasday, ids, times
 from protocols.control.api import Call, Operation, Order

@@ -7,7 +7,7 @@ from prometheus_client import CollectorRegistry, ProcessCollector, generate_late
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 
 from gateway.alarms import Kind
-from gateway.operations.status import Status
+from gateway.monitoring.status import Status
 from gateway.values.intake import Taken
 from protocols.readings.model import RejectCode
 

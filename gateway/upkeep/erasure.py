@@ -15,7 +15,6 @@ from gateway.config import Config
 from gateway.control import records
 from gateway.control import tables as control
 from gateway.inbox import files
-from gateway.operations.retention import OF_COMMANDS, delete
 from gateway.outbox import deliveries, receipts
 from gateway.registry import locations, meters, resources
 from gateway.registry import tables as registry
@@ -23,6 +22,7 @@ from gateway.registry.periods import FOREVER
 from gateway.runtime.errors import UserError
 from gateway.store import bulk
 from gateway.store.database import Database
+from gateway.upkeep.retention import OF_COMMANDS, delete
 from gateway.values import deadlines, forwarded
 from gateway.values import tables as values
 from protocols import ids

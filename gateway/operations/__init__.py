@@ -1,1 +1,0 @@
-"""Running a site for years: imports, monitoring, backups, retention and erasure."""
