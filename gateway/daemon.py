@@ -46,14 +46,15 @@ from gateway.transport.https import HttpsClient
 from gateway.transport.mqtt import Endpoint, Link
 from gateway.transport.spool import Spool
 from gateway.upkeep.retention import Pruner
-from gateway.values import deadlines
-from gateway.values.billing import agenda, biller
-from gateway.values.flood import Unparker
-from gateway.values.forwarder import Forwarder
-from gateway.values.payloads import Opener
-from gateway.values.receiver import Receiver, SafetyNet
-from gateway.values.taker import Taker
-from gateway.values.watcher import GapWatcher
+from gateway.values.billing import biller
+from gateway.values.deadlines import watch
+from gateway.values.forwarding import billing_agenda
+from gateway.values.forwarding.forwarder import Forwarder
+from gateway.values.gaps.watcher import GapWatcher
+from gateway.values.intake.flood import Unparker
+from gateway.values.intake.payloads import Opener
+from gateway.values.intake.receiver import Receiver, SafetyNet
+from gateway.values.intake.recorder import Taker
 
 if TYPE_CHECKING:
     from gateway.store.postgres import Postgres
@@ -192,14 +193,12 @@ class _Daemon:
             ),
             Unparker(clock, store, self._taker, lambda: 0 <= self._caught_up_for() < 0.5),
             Chore("receipts", clock, store, receipts.is_any_overdue, receipts.raise_overdue, every=2),
-            Chore(
-                "deadlines", clock, store, deadlines.is_due, partial(deadlines.sweep, config=config), every=5
-            ),
+            Chore("deadlines", clock, store, watch.is_due, partial(watch.sweep, config=config), every=5),
         ]
         if config.nb_role.id:
             bill = partial(biller.step, config=config)
             services.append(
-                Chore("billing", clock, store, agenda.is_due, bill, every=1, then=self._on_queued)
+                Chore("billing", clock, store, billing_agenda.is_due, bill, every=1, then=self._on_queued)
             )
         if config.market.enabled:
             from gateway.market import clerk

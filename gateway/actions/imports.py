@@ -22,7 +22,7 @@ from gateway.registry.resources import ResourceImport
 from gateway.registry.sheet import Progress, Summary
 from gateway.runtime.errors import UserError
 from gateway.values import master_data
-from gateway.values.billing import agenda
+from gateway.values.forwarding import billing_agenda
 from protocols import times
 
 Loaded = (
@@ -57,7 +57,7 @@ def apply(connection: Connection, loaded: Loaded, now: float, config: Config) ->
     elif isinstance(loaded, MeterImport):
         master_data.follow(connection, loaded.apply(connection), now, config.nb_role.id)
     elif isinstance(loaded, FactorImport):
-        agenda.follow_factors(connection, config.nb_role.id or "", loaded.apply(connection))
+        billing_agenda.follow_factors(connection, config.nb_role.id or "", loaded.apply(connection))
     elif isinstance(loaded, LocationImport):
         places = loaded.apply(connection)
     elif isinstance(loaded, ProductImport):

@@ -9,8 +9,9 @@ import typer
 from gateway.cli.common import By, Meter, group, operator, site_of
 from gateway.cli.values import Note, Register, Since, Time, Until, instant, series_named, typed_value
 from gateway.runtime.errors import UserError
-from gateway.values import actions, export, ledger, master_data
-from gateway.values.intake import Taken
+from gateway.values import corrections, master_data
+from gateway.values.checks.admission import Taken
+from gateway.values.ledger import export, readings
 from protocols import gasday, ids, times
 from protocols.codes import Status
 from protocols.readings.model import Reading
@@ -30,7 +31,7 @@ def export_values(
     with site_of(context).database.reading() as connection:
         name = None if meter is None else ids.meter_id(meter)
         count = export.write(
-            file, ledger.listing(connection, meter=name, since=instant(since), until=instant(until))
+            file, readings.listing(connection, meter=name, since=instant(since), until=instant(until))
         )
     print(f"Wrote {count} values to {file}")
 
@@ -68,7 +69,9 @@ def quantity(
         reading = Reading(
             series.meter, series.obis, last, value, status, reason.upper(), method and method.upper(), first
         )
-        taken = actions.correct_quantity(connection, series, reading, operator(by), note, site.clock.now())
+        taken = corrections.correct_quantity(
+            connection, series, reading, operator(by), note, site.clock.now()
+        )
     print(f"Stored {value} m³ ({status}). {site.when_forwarded()}" if taken is Taken.STORED else "Unchanged.")
 
 

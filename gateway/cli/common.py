@@ -19,7 +19,7 @@ from gateway.runtime.clock import Clock
 from gateway.runtime.errors import UserError
 from gateway.store import lock
 from gateway.store.database import Database
-from gateway.values.intake import Taken
+from gateway.values.checks.admission import Taken
 
 Json = Annotated[bool, typer.Option("--json", help="One JSON object per line.")]
 By = Annotated[str | None, typer.Option(help="Who does this, for the history. Default: your login name.")]

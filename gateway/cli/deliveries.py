@@ -9,7 +9,7 @@ from gateway.cli import output
 from gateway.cli.common import By, Json, group, operator, site_of
 from gateway.outbox import deliveries, receipts
 from gateway.outbox.deliveries import State
-from gateway.values import actions
+from gateway.values import corrections
 from protocols import ids
 
 app = group("The outbox.")
@@ -56,7 +56,7 @@ def resend(context: typer.Context, reference: str) -> None:
     """Send the rejected values of a delivery again, as they are now, under a new reference."""
     site = site_of(context)
     with site.acting("deliveries resend", reference.upper()) as connection:
-        count = actions.resend(connection, reference, site.clock.now())
+        count = corrections.resend(connection, reference, site.clock.now())
     print(
         f"Queued {count} again. {site.when_forwarded()}"
         if count

@@ -14,8 +14,8 @@ from gateway.cli.values import Since, instant
 from gateway.inbox import files
 from gateway.registry import factors
 from gateway.registry.periods import FOREVER
-from gateway.values import deadlines
-from gateway.values.obligations import State
+from gateway.values.deadlines import watch
+from gateway.values.deadlines.obligations import State
 from protocols import ids
 from protocols.times import DAY
 
@@ -87,7 +87,7 @@ def list_deadlines(
                 "reference": each.reference,
                 "detail": each.detail,
             }
-            for each in deadlines.listing(
+            for each in watch.listing(
                 connection, site.clock.now(), site.config, meter=name, since=instant(since)
             )
             if (each.state is state if state else everything or each.state is not State.MET)

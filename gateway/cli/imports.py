@@ -21,9 +21,9 @@ from gateway.cli.common import (
     site_of,
 )
 from gateway.runtime.errors import UserError
-from gateway.values import actions
-from gateway.values.payloads import FILE_TOPIC, Opener
-from gateway.values.rejects import Payload
+from gateway.values import corrections
+from gateway.values.intake.payloads import FILE_TOPIC, Opener
+from gateway.values.ledger.rejects import Payload
 from protocols import tables
 from protocols.readings import detect
 from protocols.readings.keys import Signer
@@ -124,7 +124,7 @@ def readings(
                 detail=f"SHA-256 {hashlib.sha256(payload.data).hexdigest()}",
                 by=by,
             )
-        counts, refusals = actions.import_file(site.database, opened, site.clock, site.config)
+        counts, refusals = corrections.import_file(site.database, opened, site.clock, site.config)
         print(f"{path}: {outcome_sentence(counts)}")
         if refusals:
             details = list(dict.fromkeys(f"{each.code}: {each.detail}" for each in refusals))[:10]

@@ -8,8 +8,9 @@ import typer
 from gateway.cli import output
 from gateway.cli.common import By, Json, Meter, Number, Site, group, operator, outcome_sentence, site_of
 from gateway.runtime.errors import UserError
-from gateway.values import actions, rejects
-from gateway.values.rejects import Selection
+from gateway.values import corrections
+from gateway.values.ledger import rejects
+from gateway.values.ledger.rejects import Selection
 from protocols import ids
 from protocols.readings.model import RejectCode
 
@@ -91,7 +92,7 @@ def retry(
         site.note(connection, "rejects retry", selection.meter or "", _named(selection), by)
     print(
         outcome_sentence(
-            actions.retry_rejects(site.database, selection, operator(by), site.clock, site.config)
+            corrections.retry_rejects(site.database, selection, operator(by), site.clock, site.config)
         )
     )
 

@@ -11,9 +11,11 @@ from gateway.cli import output
 from gateway.cli.common import By, Json, Meter, group, operator, site_of
 from gateway.registry.meters import Series
 from gateway.runtime.errors import UserError
-from gateway.values import actions, gaps, ledger
-from gateway.values.intake import Taken
-from gateway.values.ledger import Version
+from gateway.values import corrections
+from gateway.values.checks.admission import Taken
+from gateway.values.gaps import finding
+from gateway.values.ledger import readings
+from gateway.values.ledger.readings import Version
 from protocols import codes, gasday, ids, obis, times
 from protocols.readings.model import Reading, register_value
 
@@ -41,7 +43,7 @@ def record(meter: str, register: str, reading: Reading | Version) -> dict[str, o
     return dict(zip(COLUMNS, fields, strict=True)) | {name: value for name, value in extras.items() if value}
 
 
-def _with_history(entry: ledger.Entry) -> dict[str, object]:
+def _with_history(entry: readings.Entry) -> dict[str, object]:
     version = entry.version
     return record(entry.meter, entry.obis, version) | {
         "version": version.version,
@@ -52,7 +54,7 @@ def _with_history(entry: ledger.Entry) -> dict[str, object]:
 
 
 def series_named(connection: Connection, meter: str, register: str | None) -> Series:
-    return actions.series_of(connection, ids.meter_id(meter), register and obis.parse(register))
+    return corrections.series_of(connection, ids.meter_id(meter), register and obis.parse(register))
 
 
 def instant(text: str | None) -> int | None:
@@ -71,7 +73,7 @@ def list_values(
 ) -> None:
     """List the current readings in time order."""
     with site_of(context).database.reading() as connection:
-        entries = ledger.listing(
+        entries = readings.listing(
             connection,
             meter=None if meter is None else ids.meter_id(meter),
             since=instant(since),
@@ -117,7 +119,7 @@ def correct(
             reason.upper() if reason else None,
             method.upper() if method else None,
         )
-        taken = actions.correct(
+        taken = corrections.correct(
             connection, reading, operator(by), note, site.clock.now(), site.config, is_sure=is_sure
         )
     what = f"{reading.value} ({reading.status}) for {meter} at {output.moment(reading.time)}"
@@ -138,7 +140,7 @@ def confirm(
     site = site_of(context)
     with site.acting("values confirm", ids.meter_id(meter), time, by) as connection:
         series, when = series_named(connection, meter, register), times.parse_typed(time, gasday.START)
-        reading = actions.confirm(
+        reading = corrections.confirm(
             connection,
             series,
             when,
@@ -166,8 +168,8 @@ def show(
     when = times.parse_typed(time, gasday.START)
     with site_of(context).database.reading() as connection:
         series = series_named(connection, meter, register)
-        evidence = actions.evidence(connection, series, when)
-        entries = ledger.listing(connection, meter=series.meter, since=when, until=when, history=True)
+        evidence = corrections.evidence(connection, series, when)
+        entries = readings.listing(connection, meter=series.meter, since=when, until=when, history=True)
         versions = [
             _with_history(each) | {"original": each.version.original_id}
             for each in entries
@@ -229,7 +231,7 @@ def list_gaps(context: typer.Context, meter: Meter = None, as_json: Json = False
                 "deadline": output.moment(gap.deadline),
                 "fault": gap.fault,
             }
-            for name, register, is_silent, gap in gaps.listing(connection, meter and ids.meter_id(meter))
+            for name, register, is_silent, gap in finding.listing(connection, meter and ids.meter_id(meter))
         )
         columns = ("meter", "obis", "from", "until", "missing", "provisional", "state", "deadline", "fault")
         output.listing(records, columns, as_json=as_json, empty="No gaps.")
@@ -247,7 +249,7 @@ def substitute(
     """Say that no true values will come for a meter's open gaps, so that substitutes are formed now."""
     site = site_of(context)
     with site.acting("values substitute", ids.meter_id(meter), reason) as connection:
-        count = actions.declare_fault(
+        count = corrections.declare_fault(
             connection, series_named(connection, meter, register), reason.upper(), site.clock.now()
         )
     if not count:

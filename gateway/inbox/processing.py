@@ -21,7 +21,7 @@ from gateway.outbox.receipts import APERAK, CONTRL
 from gateway.registry import partners
 from gateway.registry.partners import Partner
 from gateway.runtime.errors import UserError
-from gateway.values.incoming import Incoming
+from gateway.values.intake.partner_values import Incoming
 from protocols.edifact import aperak, contrl, interchange, mscons
 from protocols.edifact.aperak import Answer, Error
 from protocols.edifact.interchange import Envelope, Header, Message

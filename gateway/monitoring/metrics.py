@@ -8,7 +8,7 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metri
 
 from gateway.alarms import Kind
 from gateway.monitoring.status import Status
-from gateway.values.intake import Taken
+from gateway.values.checks.admission import Taken
 from protocols.readings.model import RejectCode
 
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"

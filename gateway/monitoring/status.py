@@ -9,8 +9,8 @@ from gateway.control.tables import commands
 from gateway.inbox import files
 from gateway.outbox.deliveries import State, deliveries
 from gateway.registry import tables as registry
-from gateway.values import deadlines
-from gateway.values import tables as values
+from gateway.values.deadlines import watch
+from gateway.values.ledger import tables as values
 
 
 class AlarmCount(msgspec.Struct):
@@ -60,7 +60,7 @@ def of(connection: Connection, now: float) -> Status:
         count(deliveries, is_pending),
         max(int(now) - oldest, 0) if oldest else 0,
         count(files.inbox, files.inbox.c.state == files.State.WAITING),
-        *deadlines.totals(connection),
+        *watch.totals(connection),
         count(commands, commands.c.is_open == sa.true()),
         count(registry.series),
     )

@@ -23,8 +23,9 @@ from gateway.runtime.errors import UserError
 from gateway.store import bulk
 from gateway.store.database import Database
 from gateway.upkeep.retention import OF_COMMANDS, delete
-from gateway.values import deadlines, forwarded
-from gateway.values import tables as values
+from gateway.values.deadlines import watch
+from gateway.values.forwarding import given
+from gateway.values.ledger import tables as values
 from protocols import ids
 from protocols.edifact import interchange
 from protocols.errors import FormatError
@@ -207,9 +208,9 @@ class Erasure:
             )
             emptied = values.originals.update().where(values.originals.c.id.in_(signed)).values(payload=b"")
             self.counts["originals"] += connection.execute(emptied).rowcount
-            forwarded.forget(
+            given.forget(
                 connection,
-                [slot for slot, _ in forwarded.Book(connection, [(series_id, first, last)]).items()],
+                [slot for slot, _ in given.Book(connection, [(series_id, first, last)]).items()],
             )
             for table in (values.readings, values.gaps, values.due):
                 gone = table.delete().where(table.c.series_id == series_id, table.c.time.between(first, last))
@@ -228,7 +229,7 @@ class Erasure:
         subtracted = assignments.update().where(bulk.among(assignments.c.subtract_from, self.names))
         connection.execute(subtracted.values(subtract_from=None))
         meters.remove(connection, whole)
-        deadlines.report(connection, now)
+        watch.report(connection, now)
 
     def _the_rest(self, connection: Connection) -> None:
         payloads, rejects = values.refused_payloads, values.rejects.c

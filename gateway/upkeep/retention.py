@@ -19,7 +19,7 @@ from gateway.runtime.clock import Clock
 from gateway.runtime.service import Service
 from gateway.store import bulk
 from gateway.store.committer import Committer
-from gateway.values import tables as values
+from gateway.values.ledger import tables as values
 from protocols.times import DAY, HOUR
 
 ACTOR = "retention"

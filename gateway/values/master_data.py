@@ -12,9 +12,11 @@ from gateway.registry.meters import Series
 from gateway.registry.periods import FOREVER
 from gateway.runtime.errors import UserError
 from gateway.store import bulk
-from gateway.values import deadlines, entitlements, intake, ledger, progress, tables
-from gateway.values.billing import agenda
-from gateway.values.plausibility import Dial
+from gateway.values.checks import admission
+from gateway.values.checks.plausibility import Dial
+from gateway.values.deadlines import watch
+from gateway.values.forwarding import billing_agenda, entitlements
+from gateway.values.ledger import progress, readings, tables
 from protocols import obis, times
 from protocols.gasday import Period
 from protocols.times import MINUTE
@@ -27,7 +29,7 @@ def follow(connection: Connection, changes: Sequence[Change], now: float, nb_rol
     """Watch new meters from now on. For known ones, someone else may be owed their readings, or owed more."""
     states = progress.load(connection, [after.id for _, after in changes], now)
     spans = []
-    billed: list[agenda.Span] = []
+    billed: list[billing_agenda.Span] = []
     for before, after in changes:
         state = states[after.id]
         if before is None:
@@ -50,20 +52,20 @@ def follow(connection: Connection, changes: Sequence[Change], now: float, nb_rol
                 for one, other in ((before, after), (after, before))
                 for each in one.assignments
                 if each not in other.assignments
-                for span in agenda.spans_of(one, nb_role, each.valid_from, each.valid_until)
+                for span in billing_agenda.spans_of(one, nb_role, each.valid_from, each.valid_until)
             )
         if vars(Dial(before)) != vars(Dial(after)):
-            intake.rejudge(connection, after, state, 0, FOREVER, now)
+            admission.rejudge(connection, after, state, 0, FOREVER, now)
         state.expected = after.next_slot(state.anchor_time)
         state.touch(0 if changed and state.latest else FOREVER, FOREVER, int(now))
     # The last reading of a meter becomes a removal reading once its successor is known.
     places = {each.melo_id for before, after in changes if before is None for each in after.assignments}
     spans += [(series, time, time) for series, time in meters.ends_at(connection, places)]
-    ledger.mark_spans_due(connection, spans)
+    readings.mark_spans_due(connection, spans)
     progress.save(connection, states.values())
-    agenda.add(connection, billed)
-    deadlines.watch_anew(connection, (after.id for before, after in changes if before), now + MINUTE)
-    deadlines.watch_anew(connection, (after.id for before, after in changes if not before), now + _FIRST_LOOK)
+    billing_agenda.add(connection, billed)
+    watch.watch_anew(connection, (after.id for before, after in changes if before), now + MINUTE)
+    watch.watch_anew(connection, (after.id for before, after in changes if not before), now + _FIRST_LOOK)
 
 
 def request_reading(
@@ -94,7 +96,7 @@ def request_reading(
     state = progress.load(connection, [series.id], now)[series.id]
     state.touch(time, time, int(now))
     progress.save(connection, [state])
-    ledger.mark_due(connection, [(series.id, time)])
+    readings.mark_due(connection, [(series.id, time)])
 
 
 def remove_meter(connection: Connection, meter: str, now: float) -> int:
@@ -102,7 +104,7 @@ def remove_meter(connection: Connection, meter: str, now: float) -> int:
     registers = meters.by_meter(connection, [meter]).get(meter, [])
     if not registers:
         raise UserError(f"meter {meter} is not in the master data")
-    if any(next(ledger.walk(connection, series.id, 0, backwards=False), None) for series in registers):
+    if any(next(readings.walk(connection, series.id, 0, backwards=False), None) for series in registers):
         raise UserError(f"meter {meter} has readings, so it can only be ended with valid_until")
     series_ids = [series.id for series in registers]
     for table in (tables.progress, tables.gaps, tables.due, tables.deadline_watch):
@@ -110,5 +112,5 @@ def remove_meter(connection: Connection, meter: str, now: float) -> int:
     for series in registers:
         alarms.clear(connection, alarms.Kind.METER_SILENT, f"{meter} {series.obis}", now)
     meters.remove(connection, series_ids)
-    deadlines.report(connection, now)
+    watch.report(connection, now)
     return len(registers)

@@ -16,7 +16,7 @@ from gateway.runtime.service import OutageError
 from gateway.site import check
 from gateway.store import opening
 from gateway.store.committer import Committer
-from gateway.values.tables import actors
+from gateway.values.ledger.tables import actors
 from tests.support import postgres
 from tests.support.desk import cli
 from tests.support.live import until

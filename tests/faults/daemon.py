@@ -10,7 +10,7 @@ from pathlib import Path
 
 from gateway.cli.main import main
 from gateway.runtime.clock import Clock
-from gateway.values.receiver import Receiver
+from gateway.values.intake.receiver import Receiver
 
 DATA = Path(sys.argv[2]).parent / "data"
 

@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from gateway.outbox import receipts
-from gateway.values import forwarder
+from gateway.values.forwarding import forwarder
 from protocols import codes, times
 from tests.support.data import (
     HOUR,

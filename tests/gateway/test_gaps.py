@@ -7,8 +7,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from gateway.values import estimates
-from gateway.values.estimates import Point, Profile
+from gateway.values.gaps import estimates
+from gateway.values.gaps.estimates import Point, Profile
 from tests.support.data import HOUR, METER, NB, T0, at, entry, hourly, meter
 
 DAY = 24 * HOUR

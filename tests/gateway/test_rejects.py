@@ -3,8 +3,8 @@ from unittest.mock import Mock
 
 from gateway.store.committer import Committer
 from gateway.transport import topics
-from gateway.values.receiver import Receiver
-from gateway.values.taker import Taker
+from gateway.values.intake.receiver import Receiver
+from gateway.values.intake.recorder import Taker
 from protocols.readings import detect
 from tests.support.data import GATEWAY, HOUR, METER, NB, T0, entry, hourly, meter, meter_id, payload
 

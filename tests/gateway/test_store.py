@@ -14,9 +14,9 @@ from gateway.runtime.errors import UserError
 from gateway.store import lock
 from gateway.store.committer import Committer, StoreUnavailableError
 from gateway.store.schema import metadata
-from gateway.values import flood
-from gateway.values.rejects import Payload
-from gateway.values.tables import actors
+from gateway.values.intake import flood
+from gateway.values.ledger.rejects import Payload
+from gateway.values.ledger.tables import actors
 from tests.support import data
 
 

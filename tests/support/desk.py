@@ -22,9 +22,12 @@ from gateway.outbox import deliveries, receipts
 from gateway.registry import meters
 from gateway.site import create
 from gateway.transport import topics
-from gateway.values import deadlines, forwarder, payloads, watcher
-from gateway.values.billing import agenda, biller
-from gateway.values.rejects import Payload
+from gateway.values.billing import biller
+from gateway.values.deadlines import watch
+from gateway.values.forwarding import billing_agenda, forwarder
+from gateway.values.gaps import watcher
+from gateway.values.intake import payloads
+from gateway.values.ledger.rejects import Payload
 from tests.support import data, postgres
 from tests.support.clock import FakeClock
 
@@ -198,7 +201,7 @@ class Desk(Commands):
         while after is not None:
             with self.database.writing() as connection:
                 after = forwarder.forward(connection, after, self.clock.now(), self.config)
-        self.chore(agenda.is_due, partial(biller.step, config=self.config))
+        self.chore(billing_agenda.is_due, partial(biller.step, config=self.config))
         return self.files(skip=known)
 
     def chore(self, is_due, step):
@@ -212,7 +215,7 @@ class Desk(Commands):
     def watch_deadlines(self, seconds=0):
         self.clock.advance(seconds)
         self.chore(receipts.is_any_overdue, receipts.raise_overdue)
-        self.chore(deadlines.is_due, partial(deadlines.sweep, config=self.config))
+        self.chore(watch.is_due, partial(watch.sweep, config=self.config))
 
     def set(self, toml):
         """Add to gateway.toml, for the commands too."""

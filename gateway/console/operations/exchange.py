@@ -25,9 +25,10 @@ from gateway.inbox import files
 from gateway.outbox import deliveries, receipts
 from gateway.registry import partners
 from gateway.runtime.errors import UserError
-from gateway.values import actions, deadlines
-from gateway.values.obligations import State as Outlook
-from gateway.values.tables import deadline_watch
+from gateway.values import corrections
+from gateway.values.deadlines import watch
+from gateway.values.deadlines.obligations import State as Outlook
+from gateway.values.ledger.tables import deadline_watch
 from protocols import times
 from protocols.edifact import glossary, interchange
 from protocols.errors import FormatError
@@ -176,7 +177,7 @@ async def resend(context: Context, given: OfDelivery) -> Done:
 
     def write(connection: Connection) -> Done:
         reference = given.delivery(connection).reference
-        count = actions.resend(connection, reference, context.now)
+        count = corrections.resend(connection, reference, context.now)
         context.audit(connection, "deliveries resend", reference, f"{count} values")
         return Done("Queued again:", count)
 
@@ -284,7 +285,7 @@ async def list_deadlines(context: Context, given: Paged) -> Page[Deadline]:
                 times.utc(e.last),
                 e.detail,
             )
-            for _, unsent in deadlines.unsent(
+            for _, unsent in watch.unsent(
                 connection, {row[0]: row[1] for row in rows[:_METERS]}, context.now, context.config
             )
             for e in unsent

@@ -24,11 +24,15 @@ from gateway.outbox.receipts import Fates
 from gateway.registry import meters
 from gateway.registry.meters import Series
 from gateway.runtime.errors import UserError
-from gateway.values import actions, entitlements, forwarded, gaps, ledger, rules
-from gateway.values.entitlements import Form
-from gateway.values.intake import Taken
-from gateway.values.ledger import Version
-from gateway.values.rules import Needs
+from gateway.values import corrections
+from gateway.values.checks import status_table
+from gateway.values.checks.admission import Taken
+from gateway.values.checks.status_table import Needs
+from gateway.values.forwarding import entitlements, given
+from gateway.values.forwarding.entitlements import Form
+from gateway.values.gaps import finding
+from gateway.values.ledger import readings
+from gateway.values.ledger.readings import Version
 from protocols import codes, gasday, ids, obis, times
 from protocols.codes import Status
 from protocols.errors import FormatError
@@ -114,7 +118,7 @@ def _value(version: Version) -> Value:
     )
 
 
-def _hour(series: Series, start: int, found: dict[ledger.Key, Version], now: float) -> Hour:
+def _hour(series: Series, start: int, found: dict[readings.Key, Version], now: float) -> Hour:
     first, last = found.get((series.id, start)), found.get((series.id, start + HOUR))
     is_owed = start + HOUR <= now and entitlements.owner_of_hour(series, start) is not None
     hour = Hour(times.utc(start), times.utc(start + HOUR), None, None, is_owed)
@@ -136,10 +140,10 @@ async def meter_day(context: Context, given: DayOfMeter) -> MeterDay:
 
     def read(connection: Connection) -> MeterDay:
         (series, registers), now = given.series(connection), context.now
-        last = next(ledger.walk(connection, series.id, int(now) + HOUR, backwards=True), None)
+        last = next(readings.walk(connection, series.id, int(now) + HOUR, backwards=True), None)
         day = given.day or gasday.containing(last[0].time - 1 if last else int(now))
         start, end = gasday.start_of(day), gasday.start_of(day + timedelta(days=1))
-        found = ledger.latest(connection, [(series.id, start, end)])
+        found = readings.latest(connection, [(series.id, start, end)])
         hours = [_hour(series, time, found, now) for time in range(start, end, HOUR)]
         amounts = [Decimal(each.amount) for each in hours if each.amount]
         shown = [
@@ -171,7 +175,7 @@ async def meter_day(context: Context, given: DayOfMeter) -> MeterDay:
             [_value(each) for each in shown],
             [
                 Gap(times.utc(gap.time), times.utc(gap.last), gap.missing, times.utc(gap.deadline))
-                for _, code, _, gap in gaps.listing(connection, series.meter)
+                for _, code, _, gap in finding.listing(connection, series.meter)
                 if code == series.obis
             ][-PAGE:],
         )
@@ -227,7 +231,7 @@ class OfValue(OfMeter, kw_only=True):
 
 def _choices(series: Series, time: int, stored: Status | None) -> list[Choice]:
     found = []
-    for status, needs in reversed(rules.TABLE[stored].items()):
+    for status, needs in reversed(status_table.TABLE[stored].items()):
         if Needs.FORBIDDEN in needs or (Needs.RLM in needs and not series.is_hourly(time)):
             continue
         if status is not Status.FEHLERHAFT or stored not in (None, Status.FEHLERHAFT):
@@ -245,15 +249,15 @@ def _sendings(connection: Connection, series: Series, time: int) -> list[Sending
     fates, found = Fates(connection), []
     is_hourly = time % HOUR == 0 and not obis.mean_over(series.obis)
     sides = meters.side_ids(connection, [each.malo_id for each in series.at(time) if each.malo_id], "")
-    book = forwarded.Book(
+    book = given.Book(
         connection, [(each, time - HOUR * is_hourly, time) for each in (series.id, *sides.values())]
     )
-    for (_, at, form, _), given in sorted(book.items()):
+    for (_, at, form, _), sent in sorted(book.items()):
         if at == time or (
             at == time - HOUR and form in (Form.LASTGANG, Form.BALANCING_HOUR, Form.BILLING_HOUR)
         ):
             for message in dict.fromkeys(
-                filter(None, [given.fulfilment(fates), (given.delivery_id, given.message)])
+                filter(None, [sent.fulfilment(fates), (sent.delivery_id, sent.message)])
             ):
                 delivery, rejection = fates.of(*message)
                 if delivery:
@@ -274,11 +278,11 @@ async def value_detail(context: Context, given: OfValue) -> ValueDetail:
             raise NotFoundError(f"no validity period of meter {series.meter} covers {times.shown(time)}")
         entries = [
             e
-            for e in ledger.listing(connection, meter=series.meter, since=time, until=time, history=True)
+            for e in readings.listing(connection, meter=series.meter, since=time, until=time, history=True)
             if e.obis == series.obis
         ]
         history = [each.version for each in entries]
-        supplied = ledger.supplied(history)
+        supplied = readings.supplied(history)
         return ValueDetail(
             series.meter,
             series.obis,
@@ -326,7 +330,7 @@ async def correct(context: Context, given: Correction) -> Done:
         reading = Reading(
             series.meter, series.obis, given.instant, value, given.status, given.reason, given.method
         )
-        taken = actions.correct(
+        taken = corrections.correct(
             connection,
             reading,
             context.who.name,
@@ -356,7 +360,7 @@ async def confirm(context: Context, given: Confirmation) -> Done:
 
     def write(connection: Connection) -> Done:
         (series, _), name = given.series(connection), context.who.name
-        actions.confirm(
+        corrections.confirm(
             connection, series, given.instant, given.hint, name, given.note, context.now, context.config
         )
         context.audit(connection, "values confirm", series.meter, times.iso(given.instant))

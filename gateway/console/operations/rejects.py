@@ -22,10 +22,11 @@ from gateway.console.operation import (
     operation,
 )
 from gateway.runtime.errors import UserError
-from gateway.values import payloads, rejects, tables
-from gateway.values.intake import Taken
-from gateway.values.payloads import Opener
-from gateway.values.rejects import Selection
+from gateway.values.checks.admission import Taken
+from gateway.values.intake import payloads
+from gateway.values.intake.payloads import Opener
+from gateway.values.ledger import rejects, tables
+from gateway.values.ledger.rejects import Selection
 from protocols import ids, times
 from protocols.errors import FormatError
 from protocols.readings.model import RejectCode

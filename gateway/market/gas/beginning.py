@@ -10,7 +10,7 @@ from gateway.market.steps import Given, Market, Ours, RefusedError, Start, Task,
 from gateway.market.tables import cases
 from gateway.registry import settlements
 from gateway.runtime.errors import UserError
-from gateway.values.exchanges import EXCHANGE
+from gateway.values.forwarding.exchanges import EXCHANGE
 from protocols import gasday, ids
 from protocols.edifact.market import reports, utilmd
 from protocols.edifact.market.document import Document

@@ -13,8 +13,8 @@ from gateway.outbox import deliveries, receipts
 from gateway.registry import settlements
 from gateway.registry.meters import RLM
 from gateway.runtime.errors import UserError
-from gateway.values import actions
-from gateway.values.exchanges import EXCHANGE
+from gateway.values import corrections
+from gateway.values.forwarding.exchanges import EXCHANGE
 from protocols import codes, gasday, numbers, obis, times, werktage
 from protocols.edifact import mscons
 from protocols.edifact.interchange import Envelope
@@ -198,7 +198,7 @@ def _on_removed(case: Case, report: Document) -> None:
         fault = (removed, case.date, case.location, settlements.Kind.FAULT, case.id, "Z78")
         settlements.add(case.connection, settlements.Settlement(*fault))
         for series, _ in places.at(case.connection, case.location, removed):
-            actions.declare_fault(case.connection, series, "Z78", case.now)
+            corrections.declare_fault(case.connection, series, "Z78", case.now)
 
 
 def _reading(text: str) -> str:

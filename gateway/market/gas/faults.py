@@ -16,7 +16,7 @@ from gateway.market.steps import Field, Given, Market, Ours, Start, Task, Theirs
 from gateway.market.tables import cases, waits
 from gateway.registry import meters, settlements
 from gateway.runtime.errors import UserError
-from gateway.values import actions
+from gateway.values import corrections
 from protocols.edifact.market.document import Document, Item
 
 _SOUND, _FAULTY = "Z09", "Z10"
@@ -112,7 +112,7 @@ def _looked(case: Case, given: Given) -> None:
         settlements.from_on(case.location, settlements.Kind.FAULT, case.id, case.date, given["cause"]),
     )
     for series, _ in places.at(case.connection, case.location, case.now):
-        actions.declare_fault(case.connection, series, given["cause"], case.now)
+        corrections.declare_fault(case.connection, series, given["cause"], case.now)
     for other in case.run.find(cases.c.state != "closed", use_case=FAULT.name, location=case.location):
         if _PROPOSAL in other.waits():
             other.close(f"confirmed in case {case.id}")

@@ -12,7 +12,7 @@ from gateway.market.tables import cases
 from gateway.registry import settlements
 from gateway.registry.meters import RLM
 from gateway.registry.periods import FOREVER
-from gateway.values.exchanges import EXCHANGE
+from gateway.values.forwarding.exchanges import EXCHANGE
 from protocols import gasday, times
 from protocols.edifact.market.document import Document
 from protocols.times import HOUR

@@ -14,9 +14,12 @@ from gateway.registry.meters import Assignment, Series
 from gateway.registry.periods import FOREVER
 from gateway.registry.settlements import Kind, Settlement
 from gateway.runtime.errors import UserError
-from gateway.values import forwarded, ledger, master_data, payloads, rejects
-from gateway.values.entitlements import Form
-from gateway.values.exchanges import EXCHANGE
+from gateway.values import master_data
+from gateway.values.forwarding import given
+from gateway.values.forwarding.entitlements import Form
+from gateway.values.forwarding.exchanges import EXCHANGE
+from gateway.values.intake import payloads
+from gateway.values.ledger import readings, rejects
 from protocols import obis, times
 from protocols.readings.model import RejectCode
 
@@ -78,7 +81,7 @@ def owe_reading(case: Case, time: int, trigger: str | None) -> None:
             continue
         if trigger == EXCHANGE:
             _save(case, [Change(series, replace(series, events=(series.events or {}) | {time: trigger}))])
-            ledger.mark_due(case.connection, [(series.id, time)])
+            readings.mark_due(case.connection, [(series.id, time)])
         else:
             with suppress(UserError):
                 master_data.request_reading(
@@ -176,8 +179,8 @@ def end(
     settlements.add(case.connection, settlements.from_on(case.location, Kind.NOT_OURS, case.id, at, value))
     _take_refused(case)
     case.note(f"our values end {'' if is_final else 'provisionally '}at {times.shown(at)}")
-    given = forwarded.Book(case.connection, [each for each in lost if each[1] < each[2]]).items()
-    if any(slot[2] == Form.LASTGANG for slot, _ in given):
+    sent = given.Book(case.connection, [each for each in lost if each[1] < each[2]]).items()
+    if any(slot[2] == Form.LASTGANG for slot, _ in sent):
         case.notify(
             f"the NB has hours of {case.location} from us for the time after {times.shown(at)}, "
             "which no message can cancel; tell it"

@@ -6,8 +6,9 @@ from gateway.market.due import ASSUMED, NOT_FOUND, Due
 from gateway.market.gas import places, tenure
 from gateway.market.steps import Given, Market, Ours, RefusedError, Start, Task, Theirs, Timer, UseCase
 from gateway.runtime.errors import UserError
-from gateway.values import entitlements, forwarded, ledger
-from gateway.values.entitlements import Form
+from gateway.values.forwarding import entitlements, given
+from gateway.values.forwarding.entitlements import Form
+from gateway.values.ledger import readings
 from protocols import obis, times
 from protocols.codes import Status
 from protocols.edifact.market import reports
@@ -38,7 +39,7 @@ def _on_request(case: Case, order: Document) -> None:
     if _owe(case):
         case.note("a reading of that gas day is owed already, and a gas day has only one")
         slots = [(s.id, case.date, int(Form.ZAEHLERSTAND), int(case.partner)) for s, _ in _registers(case)]
-        if forwarded.repeat(case.connection, slots):
+        if given.repeat(case.connection, slots):
             case.note("the NB has been sent it before, so it is cancelled and sent again")
     case.remind("look for it", case.date)
 
@@ -65,7 +66,7 @@ def _look(case: Case) -> None:
     if _registers(case):
         _owe(case)  # the reading that was to answer it may have gone with an end or a Turnus
     keys = [(series.id, case.date) for series, _ in _registers(case)]
-    found = ledger.current(case.connection, keys).values()
+    found = readings.current(case.connection, keys).values()
     if (
         keys
         and len(found) == len(set(keys))

@@ -7,10 +7,11 @@ from gateway.market.case import Case
 from gateway.market.steps import Market
 from gateway.registry import meters
 from gateway.registry.meters import Series
-from gateway.values import entitlements, forwarded, ledger
-from gateway.values.entitlements import Form
-from gateway.values.exchanges import EXCHANGE, Exchanges
-from gateway.values.filing import Filer
+from gateway.values.forwarding import entitlements, given
+from gateway.values.forwarding.entitlements import Form
+from gateway.values.forwarding.exchanges import EXCHANGE, Exchanges
+from gateway.values.forwarding.files import Filer
+from gateway.values.ledger import readings
 from protocols import times
 
 
@@ -35,15 +36,15 @@ def of_wrong_readings(case: Case) -> Iterator[None]:
     yield
     after = meters.by_id(case.connection, before)
     starts = {key: min(_edges(before[key]) ^ _edges(after[key]), default=case.now + 1) for key in after}
-    book = forwarded.Book(case.connection, [(key, t, case.now) for key, t in starts.items() if t <= case.now])
+    book = given.Book(case.connection, [(key, t, case.now) for key, t in starts.items() if t <= case.now])
     wrong = {
-        slot: given
-        for slot, given in book.items()
+        slot: sent
+        for slot, sent in book.items()
         if slot[2] == Form.ZAEHLERSTAND and _is_wrong(case, before[slot[0]], after[slot[0]], slot[1])
     }
     filer = Filer(case.connection, case.run.own_id(Market.GAS), case.now, case.run.config.forwarding)
-    for (series_id, time, _, partner), given in wrong.items():
-        filer.file(f"{partner:013}", filer.storno(given, "VL"))
+    for (series_id, time, _, partner), sent in wrong.items():
+        filer.file(f"{partner:013}", filer.storno(sent, "VL"))
         case.note(f"the reading of {after[series_id].meter} for {times.shown(time)} is cancelled")
-    forwarded.forget(case.connection, list(wrong))
-    ledger.mark_due(case.connection, {slot[:2] for slot in wrong})  # for the quantities that end there
+    given.forget(case.connection, list(wrong))
+    readings.mark_due(case.connection, {slot[:2] for slot in wrong})  # for the quantities that end there

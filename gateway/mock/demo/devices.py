@@ -5,7 +5,7 @@ from decimal import Decimal
 from gateway.mock import smgw
 from gateway.mock.demo.stage import BAKERY, BAKERY_MELO, REGISTER, Scene
 from gateway.mock.smgw import Fault
-from gateway.values import ledger
+from gateway.values.ledger import readings
 from protocols import codes, times
 from protocols.codes import Status
 
@@ -35,7 +35,7 @@ async def play(scene: Scene, start: int) -> None:
         lambda: sum(amounts) == values[-1] - values[0], "hours that sum to the meter's advance"
     )
     with scene.database.reading() as connection:
-        versions = [entry.version for entry in ledger.listing(connection, meter=BAKERY, history=True)]
+        versions = [entry.version for entry in readings.listing(connection, meter=BAKERY, history=True)]
     for version in versions:
         at = f"   {times.german(version.time):%H:%M}"
         if version.captured:

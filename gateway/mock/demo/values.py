@@ -11,7 +11,7 @@ from gateway.mock.holdings import Holdings
 from gateway.outbox import deliveries
 from gateway.outbox.deliveries import State
 from gateway.transport.spool import Spool
-from gateway.values import rejects
+from gateway.values.ledger import rejects
 from protocols import gasday, obis, times
 from protocols.codes import Status
 from protocols.readings.model import Reading, RejectCode

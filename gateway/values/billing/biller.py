@@ -5,12 +5,13 @@ from sqlalchemy import Connection
 from gateway.config import Config
 from gateway.registry.factors import Factors
 from gateway.registry.meters import RLM
-from gateway.values import ledger
-from gateway.values.billing import agenda, lastgang, locations, periods
+from gateway.values.billing import lastgang, locations, periods
 from gateway.values.billing.locations import Location
 from gateway.values.billing.review import Review
-from gateway.values.filing import Filer, Message
-from gateway.values.placing import EARLIEST
+from gateway.values.checks.sender import EARLIEST
+from gateway.values.forwarding import billing_agenda
+from gateway.values.forwarding.files import Filer, Message
+from gateway.values.ledger import readings
 from protocols import obis
 from protocols.gasday import Period
 from protocols.times import HOUR
@@ -20,7 +21,7 @@ MONTHS_AT_ONCE = 3  # of hours; so that the store is never kept for long
 
 
 def step(connection: Connection, now: float, config: Config) -> None:
-    nb, spans = config.nb_role.id, agenda.take(connection, now, CHUNK)
+    nb, spans = config.nb_role.id, billing_agenda.take(connection, now, CHUNK)
     assert nb is not None
     found = locations.load(connection, nb, spans)
     places = [
@@ -36,13 +37,13 @@ def step(connection: Connection, now: float, config: Config) -> None:
         location = found[malo_id]
         first, last = max(first, _first_reading(connection, location, first)), min(last, int(now) + HOUR)
         if budget <= 0:
-            agenda.add(connection, [(malo_id, first, last)])
+            billing_agenda.add(connection, [(malo_id, first, last)])
         elif first <= last:
             supplies = location.supplies()
             if any(each.metering == RLM for each in supplies) and last > (
                 cut := Period.MONTH.around(first)[1]
             ):
-                agenda.add(connection, [(malo_id, cut + 1, last)])
+                billing_agenda.add(connection, [(malo_id, cut + 1, last)])
                 last = cut
             review = Review(filer, location, factors, (first, last), outgoing)
             for supply in supplies:
@@ -60,6 +61,6 @@ def step(connection: Connection, now: float, config: Config) -> None:
 
 def _first_reading(connection: Connection, location: Location, otherwise: int) -> int:
     firsts = (
-        next(ledger.walk(connection, series.id, 0, backwards=False), None) for series in location.series
+        next(readings.walk(connection, series.id, 0, backwards=False), None) for series in location.series
     )
     return min((history[0].time for history in firsts if history), default=max(otherwise, EARLIEST))

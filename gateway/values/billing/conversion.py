@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 from gateway.registry.factors import Factors, Kind
 from gateway.registry.meters import Assignment, Series
-from gateway.values import entitlements, filing
 from gateway.values.billing.locations import Part
-from gateway.values.forwarded import Given
-from gateway.values.ledger import Key, Version
+from gateway.values.forwarding import entitlements, files
+from gateway.values.forwarding.given import Given
+from gateway.values.ledger.readings import Key, Version
 from protocols import codes, energy, obis
 from protocols.codes import Status
 from protocols.edifact.mscons import Quantity
@@ -80,7 +80,7 @@ class Billed(NamedTuple):
         revised = [each for each in self.versions if each.version > 1]
         reasons += [each.reason for each in sorted(revised, key=lambda each: -each.recorded_at)]
         reasons += [_RECALCULATED] * (not revised and before.first_version != 1)
-        return filing.corrected(self.quantity, reasons, is_interval=is_interval)
+        return files.corrected(self.quantity, reasons, is_interval=is_interval)
 
 
 def quantity(time: int, until: int | None, amount: Decimal, weakest: Version) -> Quantity:

@@ -6,13 +6,14 @@ from itertools import groupby
 import msgspec
 
 from gateway.registry.factors import Kind
-from gateway.values import entitlements, ledger
 from gateway.values.billing import conversion
 from gateway.values.billing.conversion import Billed
 from gateway.values.billing.locations import Supply
 from gateway.values.billing.review import Review
-from gateway.values.entitlements import Form
-from gateway.values.forwarded import Entry
+from gateway.values.forwarding import entitlements
+from gateway.values.forwarding.entitlements import Form
+from gateway.values.forwarding.given import Entry
+from gateway.values.ledger import readings
 from protocols import codes, gasday, obis
 from protocols.edifact import mscons
 from protocols.edifact.mscons import Line, Quantity
@@ -36,7 +37,7 @@ def review_month(review: Review, supply: Supply, hours: range, month_end: int) -
     if not hours:
         return
     ranges = [(series.id, hours[0], hours[-1] + HOUR) for series in review.location.series]
-    readings = ledger.latest(review.connection, ranges)
+    standing = readings.latest(review.connection, ranges)
     review.load_given([(review.id, hours[0], hours[-1] + HOUR)])
     parts = {hour: review.location.parts(hour, hour + HOUR) for hour in hours}
     for kind in FORMS if is_over else [Kind.BALANCING]:
@@ -46,7 +47,7 @@ def review_month(review: Review, supply: Supply, hours: range, month_end: int) -
             for hour in hours
             if (
                 billed := conversion.energy_of(
-                    parts[hour], readings, review.factors, kind, (hour, hour + HOUR), 3
+                    parts[hour], standing, review.factors, kind, (hour, hour + HOUR), 3
                 )
             )
             and (billed.versions or hour + HOUR <= review.filer.minute)

@@ -9,7 +9,7 @@ from sqlalchemy import Connection
 
 from gateway.registry import meters, periods
 from gateway.registry.meters import Assignment, Series
-from gateway.values.exchanges import LONGEST_PAUSE
+from gateway.values.forwarding.exchanges import LONGEST_PAUSE
 from protocols import gasday, obis
 from protocols.gasday import Period
 from protocols.times import DAY, HOUR

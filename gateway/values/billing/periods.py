@@ -8,14 +8,15 @@ import msgspec
 from gateway.registry import meters
 from gateway.registry.factors import Kind
 from gateway.registry.meters import SLP, Assignment, Series
-from gateway.values import bundles, entitlements, filing, ledger, quantities
 from gateway.values.billing import conversion
 from gateway.values.billing.conversion import Billed, Conversion
 from gateway.values.billing.locations import Supply
 from gateway.values.billing.review import Review
-from gateway.values.entitlements import Form
-from gateway.values.exchanges import Exchanges
-from gateway.values.forwarded import Entry, Slot
+from gateway.values.forwarding import entitlements, files, messages, quantities
+from gateway.values.forwarding.entitlements import Form
+from gateway.values.forwarding.exchanges import Exchanges
+from gateway.values.forwarding.given import Entry, Slot
+from gateway.values.ledger import readings
 from protocols import codes, energy, obis
 from protocols.codes import Status
 from protocols.edifact import mscons
@@ -81,11 +82,11 @@ def review_readings(review: Review, series: Series, nb: str) -> None:
     last = min(_next_end(review, series), review.filer.minute + HOUR)
     times = reading_times(series, review.first, last)
     exchanges = Exchanges(review.connection, [(series, times)]).readings if times else set()
-    readings = ledger.current(review.connection, [(series.id, time) for time in times])
+    standing = readings.current(review.connection, [(series.id, time) for time in times])
     review.load_given([(series.id, review.first, last)])
     owed = set()
     for time in times:
-        is_exchange, version = (series.id, time) in exchanges, readings.get((series.id, time))
+        is_exchange, version = (series.id, time) in exchanges, standing.get((series.id, time))
         for lf, owner in reading_owners(series, time, nb, is_exchange=is_exchange).items():
             if version is None or version.status not in _BILLABLE:
                 continue
@@ -98,7 +99,7 @@ def review_readings(review: Review, series: Series, nb: str) -> None:
             if isinstance(factor, Kind):
                 continue
             quantity = conversion.quantity(time, None, entitlements.rounded(version), version)
-            if bundles.has_rolled_over(review.connection, series, owner, time):
+            if messages.has_rolled_over(review.connection, series, owner, time):
                 quantity = msgspec.structs.replace(quantity, hint=codes.ROLLOVER)
             billed = Billed(quantity, [version], [factor] if factor else [])
             text = f"{owner.melo_id} {start} {billed.text}"
@@ -128,11 +129,11 @@ def review_energy(review: Review, supplies: Sequence[Supply]) -> None:
     owed = set()
     for lf, start, end in periods:
         parts = review.location.parts(start, end)
-        readings = ledger.current(
+        standing = readings.current(
             review.connection, [(p.series.id, time) for p in parts for time in (p.start, p.end)]
         )
         days = Period.DAY.around(start)[0], Period.DAY.around(end)[0]
-        billed = conversion.energy_of(parts, readings, review.factors, Kind.BILLING, days, 0)
+        billed = conversion.energy_of(parts, standing, review.factors, Kind.BILLING, days, 0)
         if billed and billed.quantity.qualifier != codes.PROVISIONAL:
             entry = review.entry(review.id, end, Form.BILLING_ENERGY, lf, billed.text, billed.marks)
             owed.add(entry.slot)
@@ -157,7 +158,7 @@ def review_corrections(review: Review, series: Series, nb: str) -> None:
 
 def _corrections(review: Review, series: Series, nb: str, span: tuple[int, int, int]) -> Iterator[Slot]:
     """Sends what is new, and yields the slots of all that stand."""
-    for (side_id, end), (*_, version) in ledger.histories(review.connection, [span]).items():
+    for (side_id, end), (*_, version) in readings.histories(review.connection, [span]).items():
         start = version.captured or 0
         owner = quantities.covering(series, start, end)
         if not owner or owner.nb != nb or not owner.lf or version.status not in _BILLABLE:
@@ -176,6 +177,6 @@ def _corrections(review: Review, series: Series, nb: str, span: tuple[int, int, 
         billed = Billed(conversion.quantity(start, end, amount, version), [version], [factor])
         entry = review.entry(side_id, end, Form.BILLING_ENERGY, owner.lf, billed.text, billed.marks)
         if entry.is_news:
-            quantity = filing.corrected(billed.quantity, [version.reason, "ZA5"], is_interval=True)
+            quantity = files.corrected(billed.quantity, [version.reason, "ZA5"], is_interval=True)
             body = mscons.Energiemenge(review.filer.minute, owner.melo_id, [Line(obis.ENERGY, [quantity])])
             review.send(owner.lf, [*review.filer.storno(entry.before, "EM"), (body, [entry])])

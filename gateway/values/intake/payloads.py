@@ -1,0 +1,239 @@
+"""From payloads, of the readings topic or from files, to stored readings and rejects."""
+
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from itertools import islice
+
+import msgspec
+from cryptography.hazmat.primitives.asymmetric.ec import EllipticCurvePrivateKey
+from sqlalchemy import Connection
+
+from certs.revocation import Revocations
+from gateway.config import Config
+from gateway.registry import certificates
+from gateway.registry.certificates import Registered
+from gateway.registry.meters import Series
+from gateway.transport import topics
+from gateway.values.checks import admission
+from gateway.values.checks.admission import Outcome, Source, Taken
+from gateway.values.ledger import rejects
+from gateway.values.ledger.originals import Original
+from gateway.values.ledger.readings import Origin, Version
+from gateway.values.ledger.rejects import Payload, Reject
+from protocols import ids
+from protocols.codes import STRENGTH
+from protocols.errors import quoted
+from protocols.readings import detect
+from protocols.readings.keys import Keyring, Signer
+from protocols.readings.model import Foreign, Item, Reading, Refusal, RejectCode
+
+FILE_TOPIC = "file:"  # followed by any decimal mark that was given, a colon, and the file's name
+PARTNER_TOPIC = "partner:"  # followed by the MP-ID whose MSCONS it is
+MAX_UNREADABLE = 100  # rejects of this code for one payload; it is kept whole anyway
+RETRIED = "retried by "
+
+# These depend on what was stored at the time, so a later try could pass for the wrong reason.
+_BY_RULES = (RejectCode.TRANSITION_FORBIDDEN, RejectCode.REASON_MISSING)
+
+
+class Opened(msgspec.Struct, frozen=True, gc=False):
+    """Items of a payload, each with its position there."""
+
+    payload: Payload
+    source: Source
+    items: Sequence[Item]
+    positions: Sequence[int]
+
+
+@lru_cache(maxsize=1024)
+def gateway_of(topic: str) -> str:
+    return ids.gateway_key(topics.gateway_of(topic[:200]) or "")
+
+
+@dataclass(frozen=True)
+class Opener:
+    """Verifies, decrypts and decodes. It changes nothing, so it may run on any thread."""
+
+    private: Sequence[EllipticCurvePrivateKey]
+    limits: detect.Limits
+    revocations: Revocations
+
+    @classmethod
+    def of(cls, config: Config) -> "Opener":
+        return cls(
+            config.decryption_keys(),
+            replace(detect.MESSAGE, payload_bytes=config.readings.max_payload_bytes),
+            config.tls.revocations(),
+        )
+
+    def messages(
+        self, payloads: Iterable[Payload], known: Mapping[str, Sequence[Registered]], now: float
+    ) -> Iterable[Opened]:
+        """`known` are the certificates of the payloads' gateways."""
+        unregistered = Keyring(private=self.private)
+        for payload in payloads:
+            gateway, keys = gateway_of(payload.topic), unregistered
+            if gateway in known:
+                signers = [
+                    each.signer
+                    for each in known[gateway]
+                    if each.is_valid(now) and not self.revocations.has_der(each.der)
+                ]
+                keys = Keyring(lambda _, signers=signers: signers, self.private, demands_signature=True)  # type: ignore[misc]
+            if gateway:
+                decoded = detect.decode(payload.data, keys, self.limits)
+            else:
+                decoded = detect.Opened(
+                    [Refusal(RejectCode.WRONG_GATEWAY, f"topic {quoted(payload.topic)} names no gateway")]
+                )
+            yield _opened(payload, decoded, f"gateway {gateway}", gateway)
+
+    def file(
+        self, connection: Connection, payload: Payload, by: str, trusted: Signer | None = None
+    ) -> Opened:
+        """An operator vouches for a file, so it may be unsigned, and its signer's certificate may have expired."""
+
+        def signers(key_id: bytes) -> list[Signer]:
+            return (
+                [trusted]
+                if trusted
+                else [
+                    e.signer
+                    for e in certificates.with_key(connection, key_id)
+                    if not e.withdrawn_at and not self.revocations.has_der(e.der)
+                ]
+            )
+
+        mark, _, name = payload.topic.removeprefix(FILE_TOPIC).partition(":")
+        keys = Keyring(signers, self.private, demands_signature=trusted is not None)
+        decoded = detect.decode(payload.data, keys, replace(detect.FILE, decimal_mark=mark or None))
+        return _opened(
+            payload,
+            decoded,
+            f"operator {by}",
+            decoded.signer.gateway if decoded.signer else None,
+            f"from {name}",
+        )
+
+
+def _opened(
+    payload: Payload, decoded: detect.Opened, actor: str, gateway: str | None, note: str | None = None
+) -> Opened:
+    signer = decoded.signer
+    original = Original(payload.data, f"{signer.gateway or 'key'} {signer.key_id.hex()}") if signer else None
+    source = Source(actor, gateway, note, Origin.SUPPLIED, original, payload)
+    return Opened(payload, source, decoded.items, range(len(decoded.items)))
+
+
+def certificates_for(connection: Connection, payloads: Iterable[Payload]) -> dict[str, list[Registered]]:
+    return certificates.of_gateways(connection, {gateway_of(payload.topic) for payload in payloads})
+
+
+class _Repeats:
+    """Upholds a refusal when its payload comes again, as a retained or redelivered one does."""
+
+    def __init__(self, connection: Connection) -> None:
+        self._connection = connection
+        self._verdicts: dict[int, dict[tuple[str | None, int | None], Reject]] = {}
+
+    def __call__(self, source: Source, series: Series, reading: Reading, _: Version) -> Refusal | None:
+        if source.payload is None:
+            return None
+        if id(source.payload) not in self._verdicts:
+            earlier = rejects.earlier_verdicts(self._connection, source.payload)
+            self._verdicts[id(source.payload)] = {
+                (r.meter, r.time): r for r in earlier if r.code in _BY_RULES
+            }
+        reject = self._verdicts[id(source.payload)].get((series.meter, reading.time))
+        return Refusal(RejectCode(reject.code), reject.detail, reject.meter, reject.time) if reject else None
+
+
+def record(
+    connection: Connection,
+    opened: Sequence[Opened],
+    now: float,
+    config: Config,
+    veto: admission.Veto | None = None,
+) -> list[list[Outcome]]:
+    """Store each reading or keep it as a reject. Returns the outcome of each item."""
+    offers = [(each.source, item) for each in opened for item in each.items if type(item) is Reading]
+    judged = admission.take(connection, offers, now, config, veto or _Repeats(connection))
+    is_all_taken = len(offers) == sum(len(each.items) for each in opened) and Refusal not in set(
+        map(type, judged)
+    )
+    outcomes, rest = [], iter(judged)
+    for each in opened:
+        if is_all_taken:
+            outcomes.append(list(islice(rest, len(each.items))))
+            continue
+        row: list[Outcome] = [
+            next(rest) if isinstance(item, Reading) else Taken.SKIPPED if isinstance(item, Foreign) else item
+            for item in each.items
+        ]
+        outcomes.append(row)
+        if refusals := [
+            (at, one) for at, one in zip(each.positions, row, strict=True) if isinstance(one, Refusal)
+        ]:
+            unreadable = [at for at, one in refusals if one.code is RejectCode.UNREADABLE][MAX_UNREADABLE:]
+            kept = [
+                (at, one)
+                for at, one in refusals
+                if not unreadable or one.code is not RejectCode.UNREADABLE or at < unreadable[0]
+            ]
+            rejects.keep(connection, each.payload, kept, now)
+    return outcomes
+
+
+def tally(outcomes: Iterable[Sequence[Outcome]]) -> Counter[str]:
+    """Counts each kind of Taken and each reject code."""
+    return Counter(each.code if isinstance(each, Refusal) else each for row in outcomes for each in row)
+
+
+def retry(
+    connection: Connection,
+    payload_id: int,
+    selection: rejects.Selection,
+    opener: Opener,
+    now: float,
+    config: Config,
+    by: str,
+) -> Counter[str]:
+    """Judge the selected rejects of one payload again. The rest of the payload is left alone."""
+    chosen = rejects.of_payload(connection, payload_id, selection)
+    if not chosen:
+        return Counter()
+    payload, received = rejects.payload(connection, payload_id), min(each.received_at for each in chosen)
+    if payload.topic.startswith(PARTNER_TOPIC):  # the status rules have refused it, and would again
+        return Counter(each.code for each in chosen)
+    if payload.topic.startswith(FILE_TOPIC):
+        whole = opener.file(connection, payload, by)
+    else:
+        [whole] = opener.messages([payload], certificates_for(connection, [payload]), received)
+    positions = [each.position for each in chosen]
+    if rejects.was_refused_whole(connection, payload_id):  # and may now turn out to hold many readings
+        positions = list(whole.positions)
+    items = [whole.items[min(position, len(whole.items) - 1)] for position in positions]
+    by_rules = {(each.meter, each.time) for each in chosen if each.code in _BY_RULES}
+
+    def unless_overtaken(_: Source, series: Series, reading: Reading, current: Version) -> Refusal | None:
+        is_later = current.recorded_at >= received and not (current.note or "").startswith(RETRIED)
+        is_better = (
+            STRENGTH[reading.status] > STRENGTH[current.status]
+            and (series.meter, reading.time) not in by_rules
+        )
+        if not is_later or is_better or current.origin is Origin.ESTIMATE:
+            return None
+        detail = (
+            f"a later value ({current.status}) has been stored since; to replace it, use `values correct`"
+        )
+        return Refusal(RejectCode.TRANSITION_FORBIDDEN, detail, series.meter, reading.time)
+
+    source = msgspec.structs.replace(whole.source, note=RETRIED + by)
+    [outcomes] = record(
+        connection, [Opened(payload, source, items, positions)], now, config, unless_overtaken
+    )
+    passed = [at for at, each in zip(positions, outcomes, strict=True) if not isinstance(each, Refusal)]
+    rejects.resolve(connection, payload_id, passed, now)
+    return tally([outcomes])
