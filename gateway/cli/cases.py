@@ -157,7 +157,7 @@ def start(
 def definitions(context: typer.Context, as_json: Json = False) -> None:
     """List every version of the partners' definitions. An Übersicht has no code."""
     with _site(context).database.reading() as connection:
-        from gateway.market.power import library
+        from gateway.market.power.common import library
 
         records = (
             row._asdict()
@@ -173,7 +173,7 @@ def definitions(context: typer.Context, as_json: Json = False) -> None:
 def configurations(context: typer.Context, as_json: Json = False) -> None:
     """List the confirmed configurations."""
     with _site(context).database.reading() as connection:
-        from gateway.market.power import configurations
+        from gateway.market.power.common import configurations
 
         records = (
             msgspec.to_builtins(each)

@@ -10,7 +10,7 @@ from sqlalchemy import Connection
 from gateway.case_views import CaseDetail
 from gateway.config import Config
 from gateway.market import office, views
-from gateway.market.power import library
+from gateway.market.power.common import library
 from gateway.market.tables import waits
 from gateway.outbox.webhook import Notice, Webhook
 from gateway.runtime.clock import Clock

@@ -2,7 +2,7 @@
 
 import pytest
 
-from gateway.market.power import library
+from gateway.market.power.common import library
 from protocols.edifact.market.document import Change, Listed
 from tests.support.data import HOUR
 from tests.support.market import POWER_LF, POWER_NB, brief, day

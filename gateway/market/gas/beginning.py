@@ -4,7 +4,8 @@ from gateway.market import fields
 from gateway.market.case import Case, Event, Run, Wait
 from gateway.market.due import AT_ONCE, NONE, Due, Window, after, day_of, end_of, within
 from gateway.market.finders import AT_LOCATION, answers, location_of, opens
-from gateway.market.gas import completion, dates, exchange, places, takeover, tenure
+from gateway.market.gas import completion, exchange, takeover
+from gateway.market.gas.common import dates, places, tenure
 from gateway.market.gas.completion import CARRY_OUT
 from gateway.market.steps import Given, Market, Ours, RefusedError, Start, Task, Theirs, Timer, UseCase
 from gateway.market.tables import cases

@@ -4,7 +4,8 @@ import msgspec
 
 from gateway.market import fields
 from gateway.market.case import Case
-from gateway.market.gas import dates, master_data, places, tenure
+from gateway.market.gas import master_data
+from gateway.market.gas.common import dates, places, tenure
 from gateway.market.steps import Field, Given
 from gateway.registry import locations, meter_import, settlements, sheet
 from gateway.registry.meters import RLM, SLP, Assignment

@@ -4,7 +4,7 @@ from gateway.market import fields
 from gateway.market.case import Case
 from gateway.market.due import ASSUMED, NOT_FOUND
 from gateway.market.finders import answers
-from gateway.market.gas import places
+from gateway.market.gas.common import places
 from gateway.market.steps import Given, Market, Ours, Start, Theirs, UseCase
 from gateway.runtime.errors import UserError
 from protocols.edifact.market import utilmd

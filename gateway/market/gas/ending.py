@@ -4,8 +4,9 @@ from gateway.market import fields
 from gateway.market.case import Case, Event
 from gateway.market.due import NONE, Due, day_of, months_on, within
 from gateway.market.finders import answers
-from gateway.market.gas import dates, places, service_invoices, standing, succession, tenure
-from gateway.market.gas.standing import SHUTDOWN
+from gateway.market.gas import service_invoices, succession
+from gateway.market.gas.common import dates, places, standing, tenure
+from gateway.market.gas.common.standing import SHUTDOWN
 from gateway.market.steps import Given, Market, Ours, RefusedError, Start, Theirs, Timer, UseCase
 from gateway.registry import settlements
 from gateway.registry.periods import FOREVER

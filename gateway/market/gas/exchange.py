@@ -7,7 +7,8 @@ from gateway.market import fields, invoicing
 from gateway.market.case import Case, Event, Run
 from gateway.market.due import AT_ONCE, Due, before, day_of, end_of, within
 from gateway.market.finders import answers, location_of
-from gateway.market.gas import completion, dates, places, succession, tenure
+from gateway.market.gas import completion, succession
+from gateway.market.gas.common import dates, places, tenure
 from gateway.market.steps import Field, Finder, Given, Market, Ours, RefusedError, Task, Theirs, UseCase
 from gateway.outbox import deliveries, receipts
 from gateway.registry import settlements

@@ -11,7 +11,7 @@ from gateway.alarms import alarms
 from gateway.market import fields
 from gateway.market.case import Case, Run
 from gateway.market.due import NONE, Due, end_of, within
-from gateway.market.gas import places
+from gateway.market.gas.common import places
 from gateway.market.steps import Field, Given, Market, Ours, Start, Task, Theirs, UseCase
 from gateway.market.tables import cases, waits
 from gateway.registry import meters, settlements

@@ -9,7 +9,8 @@ from gateway.market import fields
 from gateway.market.case import Case, Event
 from gateway.market.due import NONE, day_of, months_on, within
 from gateway.market.finders import answers
-from gateway.market.gas import dates, ending, places, stornierung, tenure
+from gateway.market.gas import ending, stornierung
+from gateway.market.gas.common import dates, places, tenure
 from gateway.market.steps import Given, Market, Ours, Start, Theirs, UseCase
 from gateway.registry import locations, settlements
 from gateway.registry.locations import Location

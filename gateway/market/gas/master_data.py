@@ -6,7 +6,8 @@ from gateway.market import fields
 from gateway.market.case import Case
 from gateway.market.due import ASSUMED, NOT_FOUND, within
 from gateway.market.finders import answers
-from gateway.market.gas import dates, places, succession, tenure
+from gateway.market.gas import succession
+from gateway.market.gas.common import dates, places, tenure
 from gateway.market.steps import Field, Given, Market, Ours, Start, Theirs, Timer, UseCase
 from gateway.registry import meter_import
 from protocols import gasday

@@ -11,7 +11,7 @@ from gateway.market import fields, invoicing
 from gateway.market.case import Case, Event, Run
 from gateway.market.due import Due, after, day_of, end_of
 from gateway.market.finders import answers, follows
-from gateway.market.gas import tenure
+from gateway.market.gas.common import tenure
 from gateway.market.steps import (
     Finder,
     Given,

@@ -6,7 +6,7 @@ from gateway.market import fields
 from gateway.market.case import Case, Run
 from gateway.market.due import NONE, Due, after, day_of, end_of, within
 from gateway.market.finders import AT_LOCATION, location_of
-from gateway.market.gas import dates, places, standing, tenure
+from gateway.market.gas.common import dates, places, standing, tenure
 from gateway.market.steps import Finder, Given, Market, RefusedError, Task, Theirs, Timer, UseCase
 from gateway.market.tables import cases
 from gateway.registry import settlements

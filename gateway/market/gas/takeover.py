@@ -6,7 +6,8 @@ from gateway.market import fields
 from gateway.market.case import Case, Event
 from gateway.market.due import NONE, Due, day_of, months_on, within
 from gateway.market.finders import answers
-from gateway.market.gas import completion, dates, places, service_invoices, succession, tenure
+from gateway.market.gas import completion, service_invoices, succession
+from gateway.market.gas.common import dates, places, tenure
 from gateway.market.steps import Field, Given, Market, Ours, RefusedError, Start, Task, Theirs, Timer, UseCase
 from gateway.registry.periods import FOREVER
 from gateway.runtime.errors import UserError

@@ -3,7 +3,7 @@
 from gateway.market import fields
 from gateway.market.case import Case
 from gateway.market.due import ASSUMED, NOT_FOUND, Due
-from gateway.market.gas import places, tenure
+from gateway.market.gas.common import places, tenure
 from gateway.market.steps import Given, Market, Ours, RefusedError, Start, Task, Theirs, Timer, UseCase
 from gateway.runtime.errors import UserError
 from gateway.values.forwarding import entitlements, given

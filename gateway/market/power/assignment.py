@@ -4,8 +4,9 @@ from gateway.control import intake
 from gateway.market import fields
 from gateway.market.case import Case
 from gateway.market.due import Due, eve
-from gateway.market.power import configurations, ordering, running
-from gateway.market.power.assessment import Assessment
+from gateway.market.power import ordering, running
+from gateway.market.power.common import configurations
+from gateway.market.power.common.assessment import Assessment
 from gateway.market.steps import Given, Market, Ours, Task, Theirs, Timer, UseCase
 from gateway.registry import locations, resources, settlements
 from protocols.edifact.market import orders

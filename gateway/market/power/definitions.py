@@ -8,7 +8,8 @@ from gateway.market import fields
 from gateway.market.case import Case
 from gateway.market.due import AT_ONCE, Due, day_of, end_of, midnight, within
 from gateway.market.finders import BY_SENDER, answers
-from gateway.market.power import configurations, library, running
+from gateway.market.power import running
+from gateway.market.power.common import configurations, library
 from gateway.market.steps import Field, Given, Market, Ours, Start, Task, Theirs, Timer, UseCase
 from gateway.outbox.deliveries import State, deliveries
 from gateway.registry.periods import FOREVER

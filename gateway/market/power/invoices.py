@@ -6,8 +6,8 @@ from gateway.market import fields, invoicing
 from gateway.market.case import Case, Wait
 from gateway.market.due import ASSUMED, AT_ONCE, Due, before, day_of, end_of, midnight, months_on
 from gateway.market.finders import answers
-from gateway.market.power import charges, configurations
-from gateway.market.power.configurations import Configuration
+from gateway.market.power.common import charges, configurations
+from gateway.market.power.common.configurations import Configuration
 from gateway.market.steps import Field, Given, Market, Ours, Start, Task, Theirs, Timer, UseCase
 from gateway.registry import sheet
 from gateway.runtime.errors import UserError

@@ -7,8 +7,9 @@ import msgspec
 from gateway.control import intake
 from gateway.market.case import Case, Run
 from gateway.market.due import Window, day_of, midnight
-from gateway.market.power import configurations, invoices, places, schedules
-from gateway.market.power.configurations import Configuration
+from gateway.market.power import invoices
+from gateway.market.power.common import configurations, places, schedules
+from gateway.market.power.common.configurations import Configuration
 from gateway.market.steps import Market, Timer, UseCase
 from gateway.registry import settlements
 from gateway.registry.periods import FOREVER

@@ -10,7 +10,7 @@ from typing import NamedTuple
 from gateway.control import intake, records
 from gateway.control.commands import SCHEDULE
 from gateway.market.case import Case
-from gateway.market.power import configurations, library, places
+from gateway.market.power.common import configurations, library, places
 from protocols.control.api import Order
 from protocols.edifact.market import orders, utilts
 from protocols.edifact.market.document import Item

@@ -7,8 +7,8 @@ import msgspec
 from gateway.market import trees
 from gateway.market.case import Case
 from gateway.market.due import Window, day_of, midnight
-from gateway.market.power import configurations, library, places
-from gateway.market.power.configurations import CONTROLLING, MESSPRODUKT, Configuration
+from gateway.market.power.common import configurations, library, places
+from gateway.market.power.common.configurations import CONTROLLING, MESSPRODUKT, Configuration
 from gateway.registry import locations, partners, prices
 from gateway.registry.locations import IMS, KME, RLM, Location
 from gateway.registry.resources import LOW_VOLTAGE

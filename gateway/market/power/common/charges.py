@@ -13,7 +13,7 @@ from sqlalchemy import Connection
 from gateway.control import tables as control
 from gateway.control.commands import Step
 from gateway.market.due import day_of, midnight
-from gateway.market.power.configurations import Configuration
+from gateway.market.power.common.configurations import Configuration
 from gateway.registry import prices
 from gateway.runtime.errors import UserError
 from protocols.edifact.market import orders

@@ -7,7 +7,7 @@ import msgspec
 from msgspec.structs import replace
 
 from gateway.market.case import Case
-from gateway.market.gas import places, withdrawal
+from gateway.market.gas.common import places, withdrawal
 from gateway.registry import meters, periods, settlements
 from gateway.registry.meter_import import Change
 from gateway.registry.meters import Assignment, Series

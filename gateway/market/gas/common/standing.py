@@ -1,7 +1,7 @@
 """The end that the NB has confirmed. A successor overrides it, and it holds again if the successor does not come."""
 
 from gateway.market.case import Case
-from gateway.market.gas import dates, tenure
+from gateway.market.gas.common import dates, tenure
 from gateway.market.tables import cases
 
 ENDE, PROLONGING, SHUT_DOWN = "ende", "weiterverpflichtung", "stilllegung"
