@@ -10,7 +10,7 @@ demo: .venv/run-ready
 
 test: .venv/dev-ready
 	$(BIN)/pytest -n 5
-	MSB_GATEWAY_TEST_STORE=postgresql $(BIN)/pytest -n 3 tests/gateway tests/market
+	MSB_GATEWAY_TEST_STORE=postgresql $(BIN)/pytest -n 3 tests/gateway
 
 test-postgresql: .venv/dev-ready
 	MSB_GATEWAY_TEST_STORE=postgresql $(BIN)/pytest -n 5

@@ -18,7 +18,7 @@ with atheris.instrument_imports(["protocols"]) if __name__ == "__main__" else co
     from protocols.readings import cms_algorithms as names
     from protocols.readings import detect
     from protocols.readings.model import Reading, Refusal
-    from tests.protocols import smgw
+    from tests.protocols.readings import smgw
 
 CORPUS = Path(__file__).parent / "corpus"
 

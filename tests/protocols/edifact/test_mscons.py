@@ -10,7 +10,7 @@ from protocols.errors import FormatError
 from tests.support import validator
 from tests.support.data import MSB, NB, T0, at
 
-FIXTURES = Path(__file__).parents[1] / "fixtures/mscons"
+FIXTURES = Path(__file__).parents[2] / "fixtures/mscons"
 MELO, METER = "DE0099991234500000000000000000017", "7ABC0012345678"
 SENT = at("2026-12-01T07:15Z")
 

@@ -5,7 +5,7 @@ import pytest
 from protocols import ids, obis
 from protocols.readings import detect
 from protocols.readings.model import DAY_ONLY
-from tests.protocols.smgw import workbook
+from tests.protocols.readings.smgw import workbook
 from tests.support.data import HOUR, METER, T0
 from tests.support.desk import cli
 

@@ -12,7 +12,7 @@ from protocols.ber import CONTEXT, INTEGER, OCTETS, SEQUENCE, der, der_oid
 from protocols.readings import cms_algorithms as names
 from protocols.readings.keys import Keyring, Signer, point_id
 
-FIXTURES = Path(__file__).parents[1] / "fixtures" / "smgw"
+FIXTURES = Path(__file__).parents[2] / "fixtures" / "smgw"
 
 
 def key(number, curve=ec.BrainpoolP256R1):

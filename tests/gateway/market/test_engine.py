@@ -19,9 +19,9 @@ from protocols.edifact.interchange import Envelope
 from protocols.edifact.market import formats, reading
 from protocols.edifact.market.document import Document, Item
 from protocols.errors import FormatError
-from tests.gateway.test_upkeep import everything_stored
-from tests.market import table
-from tests.market.test_kuendigung import notice
+from tests.gateway.market import table
+from tests.gateway.market.gas.test_kuendigung import notice
+from tests.gateway.upkeep.test_upkeep import everything_stored
 from tests.support import data, market
 from tests.support.browser import PASSWORD, browsing
 from tests.support.data import MELO, NB
@@ -200,7 +200,7 @@ def test_every_third_party_example_is_understood(samples, gas):
 
 
 def test_the_table_in_the_docs_is_current():
-    assert (Path(__file__).parents[2] / "docs/use-cases.md").read_text() == table.page()
+    assert (Path(__file__).parents[3] / "docs/use-cases.md").read_text() == table.page()
 
 
 def test_a_site_without_market_processes_does_not_load_them(tmp_path):

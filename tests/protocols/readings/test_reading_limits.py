@@ -14,7 +14,7 @@ import pytest
 from protocols.ber import CONTEXT, INTEGER, OCTETS, SEQUENCE, SET, der, der_oid
 from protocols.readings import cms_algorithms as names
 from protocols.readings import detect
-from tests.protocols import smgw
+from tests.protocols.readings import smgw
 
 MIB = 2**20
 MEMORY = 512 * MIB
@@ -112,7 +112,7 @@ FILES = {
 @pytest.fixture(scope="module")
 def outcomes():
     command = [sys.executable, "-m", "tests.protocols.test_reading_limits"]
-    done = subprocess.run(command, cwd=Path(__file__).parents[2], capture_output=True, text=True)
+    done = subprocess.run(command, cwd=Path(__file__).parents[3], capture_output=True, text=True)
     assert done.returncode == 0, done.stdout + done.stderr
     return dict(map(json.loads, done.stdout.splitlines()))
 

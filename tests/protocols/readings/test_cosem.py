@@ -11,8 +11,8 @@ from protocols import codes, times
 from protocols.readings import cms_algorithms as names
 from protocols.readings import detect
 from protocols.readings.model import Foreign, Reading, Refusal
-from tests.protocols import smgw
-from tests.protocols.smgw import FIXTURES, GATEWAY_KEY, OUR_KEY, fixture, keyring
+from tests.protocols.readings import smgw
+from tests.protocols.readings.smgw import FIXTURES, GATEWAY_KEY, OUR_KEY, fixture, keyring
 from tests.support.data import HOUR, METER, OBIS, T0, at
 from tests.support.desk import cli
 

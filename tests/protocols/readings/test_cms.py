@@ -15,8 +15,8 @@ from protocols.readings import cms_algorithms as names
 from protocols.readings import detect
 from protocols.readings.keys import Keyring, point_id
 from protocols.readings.model import Reading
-from tests.protocols import smgw
-from tests.protocols.smgw import FIXTURES, GATEWAY_KEY, OUR_KEY, compressed, content_info, keyring
+from tests.protocols.readings import smgw
+from tests.protocols.readings.smgw import FIXTURES, GATEWAY_KEY, OUR_KEY, compressed, content_info, keyring
 from tests.support.data import METER, OBIS, T0, entry, payload
 from tests.support.programs import program
 

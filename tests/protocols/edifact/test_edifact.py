@@ -15,7 +15,7 @@ from protocols.errors import FormatError
 from tests.support.data import LF, MALO, MSB, NB, T0, at
 from tests.support.desk import cli
 
-FIXTURES = Path(__file__).parents[1] / "fixtures/mscons"
+FIXTURES = Path(__file__).parents[2] / "fixtures/mscons"
 NOVEMBER = at("2026-11-01T05:00Z")
 
 

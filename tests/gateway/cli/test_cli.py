@@ -12,7 +12,7 @@ from gateway.site import create
 from tests.support.data import GATEWAY, METER, MSB, NB, T0, entry, hourly, meter, payload
 from tests.support.desk import cli
 
-FIXTURES = Path(__file__).parents[1] / "fixtures/mscons"
+FIXTURES = Path(__file__).parents[2] / "fixtures/mscons"
 
 
 def test_init_writes_a_site_and_never_overwrites_one(tmp_path):
