@@ -19,16 +19,16 @@ from gateway.cluster.duties import Duty, Membership, Reach, Shares, Sign, Work, 
 from gateway.config import Config, Retention
 from gateway.console.operation import Runtime
 from gateway.console.server import Console
-from gateway.control.caller import Caller
+from gateway.control.caller import AnswerSender
 from gateway.control.endpoint import ControlEndpoint
 from gateway.control.scheduler import Scheduler
 from gateway.credentials import Credentials
-from gateway.inbox.reader import PATH, Postman
+from gateway.inbox.reader import PATH, InboxReader
 from gateway.monitoring import alarm_webhook
 from gateway.monitoring.monitor import Monitor
 from gateway.monitoring.systemd import Notifier
 from gateway.outbox import receipts
-from gateway.outbox.courier import Courier
+from gateway.outbox.courier import OutboxSender
 from gateway.registry import partners
 from gateway.runtime import memory
 from gateway.runtime.clock import Clock
@@ -51,10 +51,10 @@ from gateway.values.deadlines import watch
 from gateway.values.forwarding import billing_agenda
 from gateway.values.forwarding.forwarder import Forwarder
 from gateway.values.gaps.watcher import GapWatcher
-from gateway.values.intake.flood import Unparker
-from gateway.values.intake.payloads import Opener
-from gateway.values.intake.receiver import Receiver, SafetyNet
-from gateway.values.intake.recorder import Taker
+from gateway.values.intake.flood import FloodDrainer
+from gateway.values.intake.payloads import PayloadDecoder
+from gateway.values.intake.receiver import FallbackReceiver, Receiver
+from gateway.values.intake.recorder import PayloadRecorder
 
 if TYPE_CHECKING:
     from gateway.store.postgres import Postgres
@@ -136,12 +136,12 @@ class _Daemon:
         self._https = HttpsClient(clock, credentials.contexts["partners"])
         turn = asyncio.Lock()
         self._forwarder = Forwarder(clock, store, config, turn, self._on_queued, self._has_backlog)
-        self._taker = Taker(clock, store, config, turn, self._forwarder.notify)
-        self._postman = Postman(clock, store, config, self._on_queued)
+        self._recorder = PayloadRecorder(clock, store, config, turn, self._forwarder.notify)
+        self._reader = InboxReader(clock, store, config, self._on_queued)
         self._api = ControlEndpoint(store, config, credentials, self._on_command)
         self._receivers: dict[int | None, Receiver] = {}
-        self._courier: Courier | None = None
-        self._control: tuple[Scheduler, Caller, Monitor] | None = None
+        self._courier: OutboxSender | None = None
+        self._control: tuple[Scheduler, AnswerSender, Monitor] | None = None
         self._renewal_fault: str | None = None
         if membership:
             membership.is_behind = lambda: bool(self._receivers) and not self._is_settled()
@@ -156,7 +156,7 @@ class _Daemon:
             *filter(None, [membership]),
             duty("outbox", work=self._outbox),
             self._forwarder,
-            self._postman,
+            self._reader,
         )
         await stack.enter_async_context(_running(*first))
         broker = await self._embedded_broker(stack) if config.broker.embedded else None
@@ -181,7 +181,7 @@ class _Daemon:
     @asynccontextmanager
     async def _outbox(self, store: Committer) -> AsyncIterator[None]:
         config, clock = self._config, self._clock
-        self._courier = Courier(clock, store, self._https, Spool(config.forwarding.spool), config)
+        self._courier = OutboxSender(clock, store, self._https, Spool(config.forwarding.spool), config)
         services = [
             self._courier,
             GapWatcher(
@@ -191,7 +191,7 @@ class _Daemon:
                 self._are_all_settled,
                 self._forwarder.notify,
             ),
-            Unparker(clock, store, self._taker, lambda: 0 <= self._caught_up_for() < 0.5),
+            FloodDrainer(clock, store, self._recorder, lambda: 0 <= self._caught_up_for() < 0.5),
             Chore("receipts", clock, store, receipts.is_any_overdue, receipts.raise_overdue, every=2),
             Chore("deadlines", clock, store, watch.is_due, partial(watch.sweep, config=config), every=5),
         ]
@@ -217,10 +217,10 @@ class _Daemon:
     def _readings(self, share: int | None) -> Work:
         @asynccontextmanager
         async def work(store: Committer) -> AsyncIterator[None]:
-            parts = (self._clock, self._brokers[0], store, self._config, self._taker)
+            parts = (self._clock, self._brokers[0], store, self._config, self._recorder)
             is_net = share is None and self._membership and not self._config.broker.embedded
             self._receivers[share] = (
-                SafetyNet(*parts, self._share_link) if is_net else Receiver(*parts, share)
+                FallbackReceiver(*parts, self._share_link) if is_net else Receiver(*parts, share)
             )
             try:
                 async with self._receivers[share].running():
@@ -232,7 +232,7 @@ class _Daemon:
 
     @asynccontextmanager
     async def _controlling(self, store: Committer) -> AsyncIterator[None]:
-        caller = Caller(self._clock, store, self._https, self._credentials)
+        caller = AnswerSender(self._clock, store, self._https, self._credentials)
         scheduler = Scheduler(self._clock, self._brokers[-1], store, self._config, caller.wake)
         monitor = Monitor(
             self._clock, store, self._credentials, self._is_subscribed, lambda: scheduler.fleet.offline
@@ -240,8 +240,8 @@ class _Daemon:
         monitor.renewed(self._renewal_fault)
         self._control = scheduler, caller, monitor
         try:
-            await scheduler.books.load()
-            async with _running(caller, scheduler.books, scheduler.boxes, scheduler, monitor):
+            await scheduler.store_link.load()
+            async with _running(caller, scheduler.store_link, scheduler.boxes, scheduler, monitor):
                 yield
         finally:
             self._control = None
@@ -251,12 +251,12 @@ class _Daemon:
         fault: str | None
         try:
             config = configuration.load(config_path)
-            opener = Opener.of(config)
+            decoder = PayloadDecoder.of(config)
             self._credentials.renew(config)
         except (UserError, CertificateError, OSError) as error:
             log.error("certificates not renewed", cause=(fault := str(error)))
         else:
-            self._taker.opener, fault = opener, None
+            self._recorder.decoder, fault = decoder, None
             log.info("certificates renewed")
         self._renewal_fault = fault
         if self._control:
@@ -305,7 +305,7 @@ class _Daemon:
 
     def _on_command(self) -> None:
         if self._control:
-            self._control[0].books.wake()
+            self._control[0].store_link.wake()
             self._control[1].wake()
 
     async def _route(self, request: web.BaseRequest, sender: str, now: float) -> None:
@@ -318,7 +318,7 @@ class _Daemon:
             self._partners.update(await self._store.read(partners.load))
             if sender not in self._partners:
                 raise server.Rebuff(401, "the certificate's MP-ID is not a known partner")
-        await (self._postman.receive if is_edifact else self._api)(request, sender, now)
+        await (self._reader.receive if is_edifact else self._api)(request, sender, now)
 
     async def _start_console(self, stack: AsyncExitStack) -> None:
         def config() -> Config:
@@ -328,7 +328,7 @@ class _Daemon:
         settings = self._config.console
         runtime = Runtime(self._clock, self._store, config, self._obstacle, self._on_command)
         console = Console(
-            runtime, self._taker.counts, lambda: self._control[2].expiries if self._control else {}
+            runtime, self._recorder.counts, lambda: self._control[2].expiries if self._control else {}
         )
         await stack.enter_async_context(console.running())
         with _port("console.port", settings.port):

@@ -22,7 +22,7 @@ from gateway.cli.common import (
 )
 from gateway.runtime.errors import UserError
 from gateway.values import corrections
-from gateway.values.intake.payloads import FILE_TOPIC, Opener
+from gateway.values.intake.payloads import FILE_TOPIC, PayloadDecoder
 from gateway.values.ledger.rejects import Payload
 from protocols import tables
 from protocols.readings import detect
@@ -104,8 +104,8 @@ def readings(
 ) -> None:
     """Any format of the readings topic, TRuDI exports, or CSV and .xlsx with meter, time and value."""
     site, name = site_of(context), operator(by)
-    opener, trusted = (
-        Opener.of(site.config),
+    decoder, trusted = (
+        PayloadDecoder.of(site.config),
         Signer.of(files.load_certificates(signer)[0]) if signer else None,
     )
     problems = []
@@ -113,7 +113,7 @@ def readings(
         topic = f"{FILE_TOPIC}{decimal.mark if decimal else ''}:{output.printable(path.name)}"
         payload = Payload(topic, read_file(path, detect.FILE.payload_bytes))
         with site.database.reading() as connection:
-            opened = opener.file(connection, payload, name, trusted)
+            opened = decoder.file(connection, payload, name, trusted)
         if len(opened.items) == 1 and isinstance(whole := opened.items[0], Refusal) and whole.meter is None:
             problems.append(f"{path}: nothing was imported\n  {whole.detail}")
             continue

@@ -57,7 +57,7 @@ def about(connection: Connection, command_id: int) -> list[Outgoing]:
     return [Outgoing(*row) for row in connection.execute(query)]
 
 
-class Caller(Service):
+class AnswerSender(Service):
     name = "answers"
 
     def __init__(self, clock: Clock, store: Committer, https: HttpsClient, credentials: Credentials) -> None:

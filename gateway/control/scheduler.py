@@ -44,14 +44,14 @@ class Scheduler(Service):
         self.time = SteadyTime(clock)
         self.journal = Journal(config.operator.control_id)
         self.boxes = _BoxLink(self, endpoint, store, config)
-        self.books = _Books(self, store, on_calls)
+        self.store_link = _StoreLink(self, store, on_calls)
         self.fleet = Fleet(config.control, self.journal, self.boxes.send)
 
     def changed(self) -> None:
         """The fleet has been told something."""
         self.wake()
         if self.journal:
-            self.books.wake()
+            self.store_link.wake()
 
     async def run(self) -> None:
         while not self.stopping:
@@ -71,7 +71,7 @@ class Scheduler(Service):
                 await asyncio.sleep(0)  # let the socket take what is there
         self._keep_quiet()
         if self.journal:
-            self.books.wake()
+            self.store_link.wake()
         now = self.time.now()
         quiet_in = self.fleet.next_switch - _QUIET_BEFORE - now
         beat = self.until_beat(POLL_SECONDS)
@@ -145,7 +145,7 @@ class _BoxLink(Subscriber):
             self._scheduler.changed()
 
 
-class _Books(Service):
+class _StoreLink(Service):
     """Writes the journal and fetches new commands."""
 
     name = "commands"

@@ -72,7 +72,7 @@ def parse(content: bytes, *, with_market: bool = False) -> Parsed:
     return parsed
 
 
-class Processor:
+class FileProcessor:
     """One step with one file, inside one transaction."""
 
     def __init__(

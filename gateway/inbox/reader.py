@@ -11,7 +11,7 @@ from gateway import alarms
 from gateway.config import Config
 from gateway.inbox import files, processing
 from gateway.inbox.files import File, State
-from gateway.inbox.processing import Parsed, Processor
+from gateway.inbox.processing import FileProcessor, Parsed
 from gateway.runtime.clock import Clock
 from gateway.runtime.logs import log
 from gateway.runtime.service import OutageError, Service
@@ -26,7 +26,7 @@ PATH = "/edifact"
 POLL_SECONDS = 1.0
 
 
-class Postman(Service):
+class InboxReader(Service):
     name = "inbox"
 
     def __init__(
@@ -129,7 +129,7 @@ class Postman(Service):
     ) -> None:
         if files.next_waiting(connection) != file:  # another daemon has been quicker
             return
-        processor = Processor(connection, file, parsed, self.clock.now(), self._config)
+        processor = FileProcessor(connection, file, parsed, self.clock.now(), self._config)
         if error:
             processor.close(
                 State.FAILED, f"it caused an internal {type(error).__name__} after {file.done} messages"

@@ -19,7 +19,7 @@ from gateway.transport.spool import Spool
 POLL_SECONDS = 1.0  # how soon the work of another process is noticed
 
 
-class Courier(Service):
+class OutboxSender(Service):
     name = "outbox"
 
     def __init__(

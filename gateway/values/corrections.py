@@ -18,7 +18,7 @@ from gateway.values.checks.admission import Source, Taken
 from gateway.values.forwarding import given, quantities
 from gateway.values.gaps import finding
 from gateway.values.intake import payloads
-from gateway.values.intake.payloads import Opened, Opener
+from gateway.values.intake.payloads import Opened, PayloadDecoder
 from gateway.values.ledger import originals, progress, readings, rejects
 from gateway.values.ledger.originals import Kept
 from gateway.values.ledger.readings import History, Origin
@@ -164,11 +164,11 @@ def retry_rejects(
     with database.reading() as connection:
         waiting = rejects.payload_ids(connection, selection)
     counts: Counter[str] = Counter()
-    opener = Opener.of(config)
+    decoder = PayloadDecoder.of(config)
     for start in range(0, len(waiting), 50):
         with database.writing() as connection:
             for payload_id in waiting[start : start + 50]:
-                counts += payloads.retry(connection, payload_id, selection, opener, clock.now(), config, by)
+                counts += payloads.retry(connection, payload_id, selection, decoder, clock.now(), config, by)
     return counts
 
 

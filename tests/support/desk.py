@@ -174,7 +174,7 @@ class Desk(Commands):
         batch = [Payload(topics.readings(gateway), message) for message in messages]
         with self.database.writing() as connection:
             now, known = self.clock.now(), payloads.certificates_for(connection, batch)
-            opened = list(payloads.Opener.of(self.config).messages(batch, known, now))
+            opened = list(payloads.PayloadDecoder.of(self.config).messages(batch, known, now))
             return dict(payloads.tally(payloads.record(connection, opened, now, self.config)))
 
     def hours(self, partner=data.NB):
@@ -230,7 +230,7 @@ class Desk(Commands):
             with self.database.writing() as connection:
                 files.add(connection, content, "test", str(uuid.uuid4()), self.clock.now())
                 while file := files.next_waiting(connection):
-                    processing.Processor(
+                    processing.FileProcessor(
                         connection,
                         file,
                         processing.parse(content, with_market=self.config.market.enabled),

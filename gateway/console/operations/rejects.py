@@ -24,7 +24,7 @@ from gateway.console.operation import (
 from gateway.runtime.errors import UserError
 from gateway.values.checks.admission import Taken
 from gateway.values.intake import payloads
-from gateway.values.intake.payloads import Opener
+from gateway.values.intake.payloads import PayloadDecoder
 from gateway.values.ledger import rejects, tables
 from gateway.values.ledger.rejects import Selection
 from protocols import ids, times
@@ -117,7 +117,7 @@ async def retry(context: Context, given: Rejects) -> Done:
     """Judge rejects again, of up to 2,000 payloads. `count` is how many have passed."""
     selection, config = given.selection, context.config
     waiting = await context.read(lambda connection: rejects.payload_ids(connection, selection))
-    opener, counts = Opener.of(config), Counter[str]()
+    decoder, counts = PayloadDecoder.of(config), Counter[str]()
     await context.write(
         lambda connection: context.audit(
             connection, "rejects retry", _meter(given.meter) or "", str(given.id or given.code or "all")
@@ -126,7 +126,7 @@ async def retry(context: Context, given: Rejects) -> Done:
 
     def judge(connection: Connection, chunk: list[int]) -> Counter[str]:
         each = (
-            payloads.retry(connection, n, selection, opener, context.now, config, context.who.name)
+            payloads.retry(connection, n, selection, decoder, context.now, config, context.who.name)
             for n in chunk
         )
         return sum(each, Counter())

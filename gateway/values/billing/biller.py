@@ -10,7 +10,7 @@ from gateway.values.billing.locations import Location
 from gateway.values.billing.review import Review
 from gateway.values.checks.sender import EARLIEST
 from gateway.values.forwarding import billing_agenda
-from gateway.values.forwarding.files import Filer, Message
+from gateway.values.forwarding.files import Message, MsconsFiles
 from gateway.values.ledger import readings
 from protocols import obis
 from protocols.gasday import Period
@@ -29,7 +29,7 @@ def step(connection: Connection, now: float, config: Config) -> None:
     ]
     factors = Factors(connection, {scope for each in places for scope in (each.melo_id, each.zone)})
     filer, outgoing, budget = (
-        Filer(connection, nb, now, config.forwarding),
+        MsconsFiles(connection, nb, now, config.forwarding),
         dict[str, list[Message]](),
         MONTHS_AT_ONCE,
     )

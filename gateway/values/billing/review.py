@@ -7,14 +7,14 @@ from gateway.registry.factors import Factors
 from gateway.values.billing.locations import Location
 from gateway.values.forwarding import billing_agenda, given
 from gateway.values.forwarding.entitlements import Form
-from gateway.values.forwarding.files import Filer, Message
+from gateway.values.forwarding.files import Message, MsconsFiles
 from gateway.values.forwarding.given import Entry, Slot
 
 
 class Review:
     def __init__(
         self,
-        filer: Filer,
+        filer: MsconsFiles,
         location: Location,
         factors: Factors,
         span: tuple[int, int],

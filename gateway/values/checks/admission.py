@@ -76,7 +76,7 @@ def take(
         else:
             outcomes[index] = series  # type: ignore[assignment]
     if placed:
-        intake = _Intake(connection, placed, outcomes, now, config, veto)
+        intake = _Admission(connection, placed, outcomes, now, config, veto)
         placed = intake.follow_on(placed)
         while placed:
             placed = intake.round(placed)
@@ -93,7 +93,7 @@ def rejudge(
     readings.append(connection, [new for each in verdicts if (new := judging.revision(*each, now, actor))])
 
 
-class _Intake:
+class _Admission:
     def __init__(
         self,
         connection: Connection,

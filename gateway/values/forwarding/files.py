@@ -18,7 +18,7 @@ from protocols.times import MINUTE
 Message = tuple[mscons.Body, Sequence[Entry]]
 
 
-class Filer:
+class MsconsFiles:
     """For one sender, inside one transaction."""
 
     def __init__(self, connection: Connection, sender: str, now: float, settings: Forwarding) -> None:

@@ -18,9 +18,9 @@ from gateway.store import bulk
 from gateway.store.committer import Committer
 from gateway.values.forwarding import billing_agenda, entitlements, given, quantities
 from gateway.values.forwarding.exchanges import Exchanges
-from gateway.values.forwarding.files import Filer, Message
+from gateway.values.forwarding.files import Message, MsconsFiles
 from gateway.values.forwarding.given import Item
-from gateway.values.forwarding.messages import Bundler
+from gateway.values.forwarding.messages import MessageBuilder
 from gateway.values.ledger import readings
 from gateway.values.ledger.readings import Key
 from gateway.values.ledger.tables import due
@@ -72,8 +72,8 @@ def forward(connection: Connection, after: Key, now: float, config: Config) -> K
     }
     series = meters.by_id(connection, changed)
     known = partners.load(connection).values()
-    filer = Filer(connection, config.operator.gas_id, now, config.forwarding)
-    bundler = Bundler(filer, {each.mp_id for each in known if each.values_format == partners.BO4E})
+    filer = MsconsFiles(connection, config.operator.gas_id, now, config.forwarding)
+    bundler = MessageBuilder(filer, {each.mp_id for each in known if each.values_format == partners.BO4E})
     measured = [(series[each], times) for each, times in changed.items() if each in series]
     items = _news(connection, measured, {each.mp_id for each in known if each.values_url})
     bundler.pack(
@@ -112,7 +112,7 @@ def _news(connection: Connection, changed: _Changed, listening: set[str]) -> Ite
 
 
 def _quantities(
-    filer: Filer, measured: _Changed, stated: _Changed, agreed: set[str]
+    filer: MsconsFiles, measured: _Changed, stated: _Changed, agreed: set[str]
 ) -> Iterator[tuple[str, list[Message]]]:
     for series, times in measured:
         if obis.is_market_reading(series.obis) and any(

@@ -13,7 +13,7 @@ from gateway.outbox.deliveries import Channel
 from gateway.registry.meters import SLP, Assignment, Series
 from gateway.values.forwarding import files, given
 from gateway.values.forwarding.entitlements import Form
-from gateway.values.forwarding.files import Filer, Message
+from gateway.values.forwarding.files import Message, MsconsFiles
 from gateway.values.forwarding.given import Item
 from gateway.values.ledger import readings
 from gateway.values.ledger.readings import Key
@@ -24,10 +24,10 @@ from protocols.readings.model import DAY_ONLY, Reading
 from protocols.times import HOUR
 
 
-class Bundler:
+class MessageBuilder:
     """One round of packing. `held` collects what has to wait, and until when."""
 
-    def __init__(self, filer: Filer, wants_bo4e: Container[str]) -> None:
+    def __init__(self, filer: MsconsFiles, wants_bo4e: Container[str]) -> None:
         self.held: dict[Key, int] = {}
         self._filer = filer
         self._wants_bo4e = wants_bo4e

@@ -12,7 +12,7 @@ from gateway.values.checks import status_table
 from gateway.values.checks.admission import MAX_VERSIONS, Outcome, Source, Taken
 from gateway.values.forwarding import entitlements, files, given
 from gateway.values.forwarding.entitlements import Form
-from gateway.values.forwarding.files import Filer, Message
+from gateway.values.forwarding.files import Message, MsconsFiles
 from gateway.values.forwarding.given import Entry
 from gateway.values.ledger import readings
 from gateway.values.ledger.readings import Version
@@ -66,7 +66,7 @@ def register_of(connection: Connection, side: Series) -> Series | None:
 
 
 def corrections(
-    filer: Filer, side: Series, register: Series, version: Version
+    filer: MsconsFiles, side: Series, register: Series, version: Version
 ) -> Iterator[tuple[str, list[Message]]]:
     """A correction quantity goes to the NB, and one that has become fehlerhaft is cancelled."""
     owner = covering(register, version.captured or 0, version.time)
@@ -91,7 +91,7 @@ def corrections(
 
 
 def advances(
-    filer: Filer, series: Series, changed: Sequence[int], partners: set[str]
+    filer: MsconsFiles, series: Series, changed: Sequence[int], partners: set[str]
 ) -> Iterator[tuple[str, list[Message]]]:
     """For those NBs that have agreed to it: the advance over each period that a changed reading opens or closes.
 

@@ -35,7 +35,7 @@ class Hole:
     inside: dict[int, History]
 
 
-class Filler:
+class GapFiller:
     def __init__(
         self, connection: Connection, series: Series, now: int, settings: Gaps, actor_id: int
     ) -> None:

@@ -18,7 +18,7 @@ from gateway.registry.periods import FOREVER
 from gateway.registry.settlements import Kind as Settled
 from gateway.store import bulk
 from gateway.values.forwarding import due_dates
-from gateway.values.gaps.filling import FATAL, LONGEST_FILL, Filler, Hole
+from gateway.values.gaps.filling import FATAL, LONGEST_FILL, GapFiller, Hole
 from gateway.values.ledger import readings, tables
 from gateway.values.ledger.progress import Progress
 from gateway.values.ledger.readings import History, Version
@@ -83,7 +83,7 @@ class Inspection:
         self._state = state
         self._now = int(now)
         self._settings = settings
-        self._filler = Filler(connection, series, self._now, settings, actor_id)
+        self._filler = GapFiller(connection, series, self._now, settings, actor_id)
         self._grace = series.grace(settings.grace_minutes)
         self._is_faulty = False
 

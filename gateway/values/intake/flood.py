@@ -18,7 +18,7 @@ from gateway.runtime.service import Service
 from gateway.store import bulk
 from gateway.store.committer import Committer
 from gateway.values.intake import payloads as decoding
-from gateway.values.intake.recorder import Taker
+from gateway.values.intake.recorder import PayloadRecorder
 from gateway.values.ledger.rejects import Payload
 from gateway.values.ledger.tables import parked
 
@@ -81,13 +81,15 @@ def park(connection: Connection, payloads: Sequence[Payload], now: float) -> Non
         )
 
 
-class Unparker(Service):
+class FloodDrainer(Service):
     name = "parked"
 
-    def __init__(self, clock: Clock, store: Committer, taker: Taker, is_busy: Callable[[], bool]) -> None:
+    def __init__(
+        self, clock: Clock, store: Committer, recorder: PayloadRecorder, is_busy: Callable[[], bool]
+    ) -> None:
         super().__init__(clock)
         self._store = store
-        self._taker = taker
+        self._recorder = recorder
         self._is_busy = is_busy
         self._last_topic = ""
 
@@ -121,7 +123,7 @@ class Unparker(Service):
                     connection, alarms.Kind.GATEWAY_FLOODING, decoding.gateway_of(topic), self.clock.now()
                 )
 
-        if await self._taker.take(waiting, lambda *_: not self.stopping):
+        if await self._recorder.take(waiting, lambda *_: not self.stopping):
             await self._store.write(finish)
         self._last_topic = topic
         return True

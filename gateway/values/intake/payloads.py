@@ -53,7 +53,7 @@ def gateway_of(topic: str) -> str:
 
 
 @dataclass(frozen=True)
-class Opener:
+class PayloadDecoder:
     """Verifies, decrypts and decodes. It changes nothing, so it may run on any thread."""
 
     private: Sequence[EllipticCurvePrivateKey]
@@ -61,7 +61,7 @@ class Opener:
     revocations: Revocations
 
     @classmethod
-    def of(cls, config: Config) -> "Opener":
+    def of(cls, config: Config) -> "PayloadDecoder":
         return cls(
             config.decryption_keys(),
             replace(detect.MESSAGE, payload_bytes=config.readings.max_payload_bytes),
@@ -195,7 +195,7 @@ def retry(
     connection: Connection,
     payload_id: int,
     selection: rejects.Selection,
-    opener: Opener,
+    decoder: PayloadDecoder,
     now: float,
     config: Config,
     by: str,
@@ -208,9 +208,9 @@ def retry(
     if payload.topic.startswith(PARTNER_TOPIC):  # the status rules have refused it, and would again
         return Counter(each.code for each in chosen)
     if payload.topic.startswith(FILE_TOPIC):
-        whole = opener.file(connection, payload, by)
+        whole = decoder.file(connection, payload, by)
     else:
-        [whole] = opener.messages([payload], certificates_for(connection, [payload]), received)
+        [whole] = decoder.messages([payload], certificates_for(connection, [payload]), received)
     positions = [each.position for each in chosen]
     if rejects.was_refused_whole(connection, payload_id):  # and may now turn out to hold many readings
         positions = list(whole.positions)

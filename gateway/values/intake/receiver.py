@@ -13,7 +13,7 @@ from gateway.transport import mqtt, topics
 from gateway.transport.mqtt import Endpoint, Incoming, Link
 from gateway.transport.subscriber import Subscriber
 from gateway.values.intake import flood
-from gateway.values.intake.recorder import Taker
+from gateway.values.intake.recorder import PayloadRecorder
 from gateway.values.ledger.rejects import Payload
 
 
@@ -29,7 +29,7 @@ class Receiver(Subscriber):
         endpoint: Endpoint,
         store: Committer,
         config: Config,
-        taker: Taker,
+        recorder: PayloadRecorder,
         share: int | None = None,
     ) -> None:
         client_id = config.broker.client_id
@@ -39,7 +39,7 @@ class Receiver(Subscriber):
         group = f"$share/msb{zlib.crc32(client_id.encode()):08x}/"
         self.topics = [group * (share is not None) + topics.READINGS]
         self._store = store
-        self._taker = taker
+        self._recorder = recorder
         self._gauge = flood.Gauge(config.readings.flood_messages)
         self._behind_at = math.inf
         self._was_full = False
@@ -76,13 +76,13 @@ class Receiver(Subscriber):
                 self._behind_at = self.clock.monotonic()
             return not self.stopping
 
-        if (not waiting or await self._taker.take(waiting, on_committed)) and flooding:
+        if (not waiting or await self._recorder.take(waiting, on_committed)) and flooding:
             link.acknowledge(batch)
         if flooding:
             on_committed(0, 0)
 
 
-class SafetyNet(Receiver):
+class FallbackReceiver(Receiver):
     """The site's own session, where several daemons share the readings.
 
     Mosquitto forgets shared subscriptions when it restarts, and discards what comes before they are made again. This
@@ -96,10 +96,10 @@ class SafetyNet(Receiver):
         endpoint: Endpoint,
         store: Committer,
         config: Config,
-        taker: Taker,
+        recorder: PayloadRecorder,
         share_link: Callable[[], Link | None],
     ) -> None:
-        super().__init__(clock, endpoint, store, config, taker)
+        super().__init__(clock, endpoint, store, config, recorder)
         self.topics = [topics.READINGS, topics.MARKER]
         self._share_link = share_link
         self._marker: bytes | None = None

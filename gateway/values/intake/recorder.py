@@ -14,7 +14,7 @@ from gateway.runtime.service import OutageError
 from gateway.store.committer import Committer
 from gateway.values.checks.admission import Source, Taken
 from gateway.values.intake import payloads
-from gateway.values.intake.payloads import Opened, Opener
+from gateway.values.intake.payloads import Opened, PayloadDecoder
 from gateway.values.ledger.rejects import Payload
 from protocols.readings.model import Refusal, RejectCode
 
@@ -25,7 +25,7 @@ THREADS = 2  # the cryptography runs outside the GIL
 _SEALED_PER_THREAD = 40
 
 
-class Taker:
+class PayloadRecorder:
     def __init__(
         self,
         clock: Clock,
@@ -36,7 +36,7 @@ class Taker:
     ) -> None:
         self.clock = clock
         self.counts: Counter[str] = Counter()
-        self.opener = Opener.of(config)
+        self.decoder = PayloadDecoder.of(config)
         self._store = store
         self._config = config
         self._turn = turn
@@ -91,7 +91,7 @@ class Taker:
 
     def _open_one(self, payload: Payload, known: Mapping[str, Sequence[Registered]], now: float) -> Opened:
         try:
-            [opened] = self.opener.messages([payload], known, now)
+            [opened] = self.decoder.messages([payload], known, now)
         except Exception as error:
             return _failed(payload, error)
         return opened

@@ -1,4 +1,4 @@
-"""Writes docs/use-cases.md from the step tables: `python -m tests.market.table > docs/use-cases.md`."""
+"""Writes docs/use-cases.md from the step tables: `python -m tests.gateway.market.table > docs/use-cases.md`."""
 
 import re
 
@@ -7,7 +7,7 @@ from gateway.market.steps import Ours, Theirs
 
 HEAD = """# Use cases
 
-Generated from the step tables in `gateway/market` by `python -m tests.market.table`. A is WiM Gas 2.0 and B is
+Generated from the step tables in `gateway/market` by `python -m tests.gateway.market.table`. A is WiM Gas 2.0 and B is
 GPKE Teil 3. WT are Werktage, and +n counts from the step before. † marks a deadline or step that we could not confirm
 for the present format version. ▶ marks what `cases start` opens. [Market processes](market.md) says what the steps do.
 

@@ -8,7 +8,7 @@ import pytest
 from certs.testpki import Authority
 from certs.tls import Identity
 from gateway.mock.partner import Fault, MockPartner
-from gateway.outbox.courier import Courier
+from gateway.outbox.courier import OutboxSender
 from gateway.site import create
 from gateway.store.committer import Committer
 from gateway.transport.https import HttpsClient, retry_after
@@ -31,7 +31,7 @@ async def courier(desk):
         HttpsClient(desk.clock, desk.config.tls.towards_partners().client_context()),
     )
     desk.configure("forwarding", timeout_seconds=2)
-    yield Courier(desk.clock, store, https, Spool(desk.config.forwarding.spool), desk.config)
+    yield OutboxSender(desk.clock, store, https, Spool(desk.config.forwarding.spool), desk.config)
     await https.close()
     await store.close()
 

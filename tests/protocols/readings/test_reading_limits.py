@@ -111,7 +111,7 @@ FILES = {
 
 @pytest.fixture(scope="module")
 def outcomes():
-    command = [sys.executable, "-m", "tests.protocols.test_reading_limits"]
+    command = [sys.executable, "-m", "tests.protocols.readings.test_reading_limits"]
     done = subprocess.run(command, cwd=Path(__file__).parents[3], capture_output=True, text=True)
     assert done.returncode == 0, done.stdout + done.stderr
     return dict(map(json.loads, done.stdout.splitlines()))

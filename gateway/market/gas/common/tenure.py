@@ -91,13 +91,13 @@ def owe_reading(case: Case, time: int, trigger: str | None) -> None:
 
 def _take_refused(case: Case) -> None:
     """Readings that came before the registry knew that they are ours."""
-    config, opener = case.run.config, None
+    config, decoder = case.run.config, None
     for meter in {series.meter for series, _ in places.registers(case.connection, case.location)}:
         for code in (RejectCode.UNKNOWN_METER, RejectCode.NOT_ASSIGNED):
             selection = rejects.Selection((), code, meter)
             for number in rejects.payload_ids(case.connection, selection):
-                opener = opener or payloads.Opener.of(config)
-                payloads.retry(case.connection, number, selection, opener, case.now, config, case.subject)
+                decoder = decoder or payloads.PayloadDecoder.of(config)
+                payloads.retry(case.connection, number, selection, decoder, case.now, config, case.subject)
 
 
 def _room(series: Series, each: Assignment) -> int:

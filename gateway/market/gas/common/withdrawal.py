@@ -10,7 +10,7 @@ from gateway.registry.meters import Series
 from gateway.values.forwarding import entitlements, given
 from gateway.values.forwarding.entitlements import Form
 from gateway.values.forwarding.exchanges import EXCHANGE, Exchanges
-from gateway.values.forwarding.files import Filer
+from gateway.values.forwarding.files import MsconsFiles
 from gateway.values.ledger import readings
 from protocols import times
 
@@ -42,7 +42,7 @@ def of_wrong_readings(case: Case) -> Iterator[None]:
         for slot, sent in book.items()
         if slot[2] == Form.ZAEHLERSTAND and _is_wrong(case, before[slot[0]], after[slot[0]], slot[1])
     }
-    filer = Filer(case.connection, case.run.own_id(Market.GAS), case.now, case.run.config.forwarding)
+    filer = MsconsFiles(case.connection, case.run.own_id(Market.GAS), case.now, case.run.config.forwarding)
     for (series_id, time, _, partner), sent in wrong.items():
         filer.file(f"{partner:013}", filer.storno(sent, "VL"))
         case.note(f"the reading of {after[series_id].meter} for {times.shown(time)} is cancelled")

@@ -4,7 +4,7 @@ from unittest.mock import Mock
 from gateway.store.committer import Committer
 from gateway.transport import topics
 from gateway.values.intake.receiver import Receiver
-from gateway.values.intake.recorder import Taker
+from gateway.values.intake.recorder import PayloadRecorder
 from protocols.readings import detect
 from tests.support.data import GATEWAY, HOUR, METER, NB, T0, entry, hourly, meter, meter_id, payload
 
@@ -72,14 +72,14 @@ async def test_a_payload_that_breaks_the_code_blocks_no_other(desk, monkeypatch)
         detect, "decode", lambda data, *more: 1 / 0 if data == b"poison" else decode(data, *more)
     )
     store = Committer(desk.database)
-    taker = Taker(desk.clock, store, desk.config, asyncio.Lock(), lambda: None)
-    receiver = Receiver(desk.clock, None, store, desk.config, taker)
+    recorder = PayloadRecorder(desk.clock, store, desk.config, asyncio.Lock(), lambda: None)
+    receiver = Receiver(desk.clock, None, store, desk.config, recorder)
     messages = [payload(entry(T0, "1")), b"poison", payload(entry(T0 + HOUR, "2"))]
     batch, link = [Mock(topic=topics.readings(GATEWAY), payload=message) for message in messages], Mock()
     await receiver.handle(link, batch)
     await store.close()
     link.acknowledge.assert_called_once_with(batch)
-    assert taker.counts == {"stored": 2, "unreadable": 1}
+    assert recorder.counts == {"stored": 2, "unreadable": 1}
     assert "ZeroDivisionError" in desk.rejects()[0]["detail"]
 
 
