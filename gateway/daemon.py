@@ -19,7 +19,7 @@ from gateway.cluster.duties import Duty, Membership, Reach, Shares, Sign, Work, 
 from gateway.config import Config, Retention
 from gateway.console.operation import Runtime
 from gateway.console.server import Console
-from gateway.control.caller import AnswerSender
+from gateway.control.answers import AnswerSender
 from gateway.control.endpoint import ControlEndpoint
 from gateway.control.scheduler import Scheduler
 from gateway.credentials import Credentials
@@ -28,7 +28,7 @@ from gateway.monitoring import alarm_webhook
 from gateway.monitoring.monitor import Monitor
 from gateway.monitoring.systemd import Notifier
 from gateway.outbox import receipts
-from gateway.outbox.courier import OutboxSender
+from gateway.outbox.sender import OutboxSender
 from gateway.registry import partners
 from gateway.runtime import memory
 from gateway.runtime.clock import Clock
@@ -201,9 +201,9 @@ class _Daemon:
                 Chore("billing", clock, store, billing_agenda.is_due, bill, every=1, then=self._on_queued)
             )
         if config.market.enabled:
-            from gateway.market import clerk
+            from gateway.market.services import services as market_services
 
-            services += clerk.services(clock, store, config, self._on_case)
+            services += market_services(clock, store, config, self._on_case)
         if config.alarms.webhook_url:
             services.append(alarm_webhook.of_alarms(clock, store, config))
         if config.retention != Retention():

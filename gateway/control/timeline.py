@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import sqlalchemy as sa
 from sqlalchemy import Connection
 
-from gateway.control import caller, tables
+from gateway.control import answers, tables
 from gateway.control.commands import Command, Step
 from protocols.control.api import Operation
 
@@ -42,7 +42,7 @@ def of(connection: Connection, command: Command) -> list[Entry]:
         entries.append(Entry(at, step, detail or None, command.set_up_by if step == Step.SET_UP else None))
 
     was_answered = False
-    for call in caller.about(connection, command.id):
+    for call in answers.about(connection, command.id):
         if call.operation in _MITTEILUNG:
             deadline = command.notify_by
         elif call.operation == Operation.INFORMATION:

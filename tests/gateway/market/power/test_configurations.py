@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from gateway.market import clerk
+from gateway.market import services
 from protocols.edifact.market.document import Item
 from tests.support import data, market
 from tests.support.configurations import (
@@ -253,7 +253,7 @@ def test_an_offer_for_values_from_the_smgw_keeps_the_addresses_for_the_set_up(pr
 def test_each_version_of_a_zaehlzeit_in_use_goes_to_the_gateway_administration(power):
     def told():
         with power.database.reading() as connection:
-            return json.loads(clerk._untold(connection).body)
+            return json.loads(services._untold(connection).body)
 
     define(power, "25005", "Z1", (0, "NT"), (6 * HOUR, "HT"))
     messprodukte(power, definition="Z1")

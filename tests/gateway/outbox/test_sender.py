@@ -8,7 +8,7 @@ import pytest
 from certs.testpki import Authority
 from certs.tls import Identity
 from gateway.mock.partner import Fault, MockPartner
-from gateway.outbox.courier import OutboxSender
+from gateway.outbox.sender import OutboxSender
 from gateway.site import create
 from gateway.store.committer import Committer
 from gateway.transport.https import HttpsClient, retry_after
