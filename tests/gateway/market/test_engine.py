@@ -21,11 +21,11 @@ from protocols.edifact.market.document import Document, Item
 from protocols.errors import FormatError
 from tests.gateway.market import table
 from tests.gateway.market.gas.test_kuendigung import notice
-from tests.gateway.upkeep.test_upkeep import everything_stored
 from tests.support import data, market
 from tests.support.browser import PASSWORD, browsing
 from tests.support.data import MELO, NB
 from tests.support.market import OTHER_MSB, POWER, POWER_NB, brief, day, gas_day
+from tests.support.stored import everything_stored
 
 RECEIVED = [
     (pid, use_case.market, step)
