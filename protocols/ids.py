@@ -85,10 +85,6 @@ def melo_id(text: str) -> str:
     return value
 
 
-def is_din_meter(meter: str) -> bool:
-    return bool(_DIN_METER.fullmatch(meter))
-
-
 def meter_id(text: str) -> str:
     """A meter's ID: DIN 43863-5 as text, as a server ID or as a radio address; or an older meter's free number."""
     if _DIN_METER.fullmatch(text):

@@ -69,7 +69,7 @@ def apply(connection: Connection, loaded: Loaded, now: float, config: Config) ->
         loaded.summary.warnings[:0] = [
             f"limit {each.id} for {each.location} is no longer covered "
             f"from {times.shown(each.permitted_until or 0)} on, and ends then"
-            for each in intake.review(connection, places, now)
+            for each in intake.follow_master_data(connection, places, now)
         ]
     if config.market.enabled:
         from gateway.market import office

@@ -44,7 +44,7 @@ def _submit(connection: Connection, command: Command, config: Config) -> Command
         journal.fail(command, command.received_at, reason, cause)
         records.write(connection, journal, command.received_at)
     else:
-        records.post(connection, command.id, is_new=True)
+        records.put_in_inbox(connection, command.id, is_new=True)
     return command
 
 
@@ -125,7 +125,7 @@ def operators_command(
     )
 
 
-def review(connection: Connection, locations: Collection[str], now: float) -> list[Command]:
+def follow_master_data(connection: Connection, locations: Collection[str], now: float) -> list[Command]:
     """Move the end of limits whose master data have changed. Returns those that now end sooner."""
     shortened = []
     for command in records.open_commands(connection, locations):
@@ -138,7 +138,7 @@ def review(connection: Connection, locations: Collection[str], now: float) -> li
                 command.permitted_until = end
                 row = tables.commands.c.id == command.id
                 connection.execute(tables.commands.update().where(row).values(permitted_until=end))
-                records.post(connection, command.id, is_new=False)
+                records.put_in_inbox(connection, command.id, is_new=False)
     return shortened
 
 

@@ -62,16 +62,16 @@ def failsafes(connection: Connection, box_ids: Collection[str]) -> dict[str, dic
     return found
 
 
-def post(connection: Connection, command_id: int, *, is_new: bool) -> None:
+def put_in_inbox(connection: Connection, command_id: int, *, is_new: bool) -> None:
     """Ask the scheduler, in whichever process it runs, to look at a command."""
     bulk.insert(connection, tables.inbox, [(None, command_id, is_new)])
 
 
-def has_post(connection: Connection) -> bool:
+def has_inbox_entries(connection: Connection) -> bool:
     return connection.execute(_INBOX).first() is not None
 
 
-def collect_post(connection: Connection) -> list[tuple[Command, bool]]:
+def take_from_inbox(connection: Connection) -> list[tuple[Command, bool]]:
     posted = connection.execute(_INBOX).all()
     if not posted:
         return []

@@ -160,7 +160,7 @@ class _StoreLink(Service):
         """Resume every open command. This comes before anything else: a box that asks must be told the truth."""
 
         def load(connection: Connection) -> list[Command]:
-            records.collect_post(connection)
+            records.take_from_inbox(connection)
             return records.open_commands(connection)
 
         for command in await self._store.write(load):
@@ -169,7 +169,7 @@ class _StoreLink(Service):
     async def run(self) -> None:
         while True:
             last_round = self.stopping
-            has_work = bool(self._scheduler.journal) or await self._store.read(records.has_post)
+            has_work = bool(self._scheduler.journal) or await self._store.read(records.has_inbox_entries)
             if has_work:
                 await self.sync()
             if last_round:
@@ -182,7 +182,7 @@ class _StoreLink(Service):
 
         def exchange(connection: Connection) -> list[tuple[Command, bool]]:
             records.write(connection, taken, now)
-            return records.collect_post(connection)
+            return records.take_from_inbox(connection)
 
         try:
             posted = await self._store.write(exchange)

@@ -234,7 +234,7 @@ class FileProcessor:
 
     def _receipts(self, partner: Partner, messages: Sequence[Message]) -> list[str]:
         problems: list[str | None] = []
-        aperaks = receipts.Aperaks(self._connection, partner.mp_id, self._now)
+        aperaks = receipts.AperakRecorder(self._connection, partner.mp_id, self._now)
         for message in messages:
             try:
                 if message.type == CONTRL:

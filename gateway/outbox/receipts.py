@@ -138,7 +138,7 @@ def on_contrl(connection: Connection, partner: str, receipt: contrl.Receipt, now
     return None
 
 
-class Aperaks:
+class AperakRecorder:
     """Applies the verdicts of one partner."""
 
     def __init__(self, connection: Connection, partner: str, now: float) -> None:

@@ -113,7 +113,7 @@ class Erasure:
         }
         self.names = {location, *self._melo_ids, *({*others[0], *others[1]} - kept)}
         # An older meter's free number, such as 12345, also occurs in other people's IDs and values.
-        self._numbers = {name for name in others[0] - kept if not ids.is_din_meter(name)}
+        self._numbers = {name for name in others[0] - kept if not ids.is_din_meter_id(name)}
         self._distinct = self.names - self._numbers
         self._marks = self._distinct | {f"RFF+MG:{name}'" for name in self._numbers}
         self.last_end = max((each.valid_until for each in here), default=0)

@@ -38,7 +38,7 @@ class Rig:
             self.desk.config.control, self.journal, lambda _, message: self._to_box.append(message)
         )
         with self.desk.database.writing() as connection:
-            records.collect_post(connection)
+            records.take_from_inbox(connection)
             for command in records.open_commands(connection):
                 self.fleet.adopt(command, self.clock.now(), is_new=False)
         self.link(True)
@@ -89,7 +89,7 @@ class Rig:
                 continue
             with self.desk.database.writing() as connection:
                 records.write(connection, self.journal.take(), now)
-                posted = records.collect_post(connection)
+                posted = records.take_from_inbox(connection)
             if not posted:
                 return
             for command, is_new in posted:

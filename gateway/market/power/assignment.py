@@ -43,7 +43,7 @@ def _assign(case: Case, malo_id: str, lf: str) -> None:
     settlements.add(
         case.connection, settlements.from_on(malo_id, settlements.Kind.LF, case.id, case.date, lf)
     )
-    intake.review(case.connection, affected, case.now)
+    intake.follow_master_data(case.connection, affected, case.now)
     melo_ids = locations.messlokationen(case.connection, malo_id, case.date)
     running.follow_master_data(case.run, [malo_id, *affected, *melo_ids])
 

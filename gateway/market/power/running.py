@@ -50,7 +50,7 @@ def begin(order: Case, party: str, *, is_of_lf: bool, replaces: int | None = Non
             party,
         )
         settlements.add(order.connection, settlements.Settlement(*permission))
-        intake.review(order.connection, [it.location], order.now)
+        intake.follow_master_data(order.connection, [it.location], order.now)
     if it.is_chargeable or any(each.kind in (orders.SCHALTZEIT, orders.LEISTUNGSKURVE) for each in items):
         _remind(order.open(RUNNING))
     end_if_unserved(order)
@@ -93,7 +93,7 @@ def end(order: Case, at: int, why: str) -> None:
     )
     order.note(f"it ends at {times.shown(at)}: {why}")
     settlements.end(order.connection, order.id, settlements.Kind.PERMISSION, at)
-    intake.review(order.connection, [it.location], order.now)
+    intake.follow_master_data(order.connection, [it.location], order.now)
     for case in order.children(RUNNING.name):
         schedules.withdraw(case, at)
         _remind(case)
