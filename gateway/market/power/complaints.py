@@ -2,12 +2,12 @@
 
 import msgspec
 
-from gateway.market import fields, trees
+from gateway.market import fields
 from gateway.market.case import Case
 from gateway.market.due import NONE, within
 from gateway.market.finders import answers, follows
 from gateway.market.power import ordering
-from gateway.market.power.common import configurations, replies
+from gateway.market.power.common import configurations, replies, trees
 from gateway.market.steps import Given, Market, Ours, RefusedError, Start, Task, Theirs, UseCase
 from gateway.runtime.errors import UserError
 from protocols.edifact.market.document import Document

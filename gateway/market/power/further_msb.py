@@ -1,11 +1,10 @@
 """Another MSB orders its part of a configuration from us (GPKE Teil 3, 1.3.3)."""
 
-from gateway.market import trees
 from gateway.market.case import Case
 from gateway.market.due import NONE, within
 from gateway.market.finders import continues
 from gateway.market.power import ordering, running
-from gateway.market.power.common import places, replies
+from gateway.market.power.common import places, replies, trees
 from gateway.market.power.common.assessment import Assessment, is_lf
 from gateway.market.steps import Given, Market, Ours, Task, Theirs, UseCase
 from protocols.edifact.market import reports

@@ -2,13 +2,13 @@
 
 import msgspec
 
-from gateway.market import fields, trees
+from gateway.market import fields
 from gateway.market.case import Case
 from gateway.market.due import Due, end_of, within
 from gateway.market.engine import CLOSED_BY_HAND
 from gateway.market.finders import answers, opens
 from gateway.market.power import running
-from gateway.market.power.common import assessment, configurations, places, replies
+from gateway.market.power.common import assessment, configurations, places, replies, trees
 from gateway.market.power.common.assessment import Assessment
 from gateway.market.steps import Given, Market, Ours, RefusedError, Task, Theirs, Timer, UseCase
 from gateway.registry import prices

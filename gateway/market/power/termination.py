@@ -2,12 +2,12 @@
 
 from collections.abc import Callable
 
-from gateway.market import fields, trees
+from gateway.market import fields
 from gateway.market.case import Case, Run
 from gateway.market.due import Due, Window, before, day_of, end_of, midnight, within
 from gateway.market.finders import answers, follows, location_of
 from gateway.market.power import further_msb, ordering, running
-from gateway.market.power.common import configurations, replies
+from gateway.market.power.common import configurations, replies, trees
 from gateway.market.steps import (
     Finder,
     Given,

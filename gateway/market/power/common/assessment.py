@@ -4,10 +4,9 @@ from collections.abc import Iterator
 
 import msgspec
 
-from gateway.market import trees
 from gateway.market.case import Case
 from gateway.market.due import Window, day_of, midnight
-from gateway.market.power.common import configurations, library, places
+from gateway.market.power.common import configurations, library, places, trees
 from gateway.market.power.common.configurations import CONTROLLING, MESSPRODUKT, Configuration
 from gateway.registry import locations, partners, prices
 from gateway.registry.locations import IMS, KME, RLM, Location

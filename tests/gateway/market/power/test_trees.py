@@ -2,7 +2,7 @@
 
 import json
 
-from gateway.market import trees
+from gateway.market.power.common import trees
 
 
 def test_the_trees_are_those_of_the_market(samples):
