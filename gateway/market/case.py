@@ -1,6 +1,9 @@
-"""A case, and all that a step can do to it. Every change is written at once, within the caller's transaction."""
+"""A case, and all that a step can do to it. Every change is written at once, within the caller's transaction.
 
-from collections.abc import Iterator, Mapping
+A case knows the rows of its table only as `Step`. The kinds of step build on this module, in `steps`.
+"""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import Any
@@ -10,15 +13,21 @@ import sqlalchemy as sa
 from sqlalchemy import Connection
 
 from gateway import alarms, config
-from gateway.market.steps import Market, Ours, Task, Theirs, Timer, UseCase
-from gateway.market.tables import cases, events, waits
-from gateway.outbox import deliveries, receipts
+from gateway.market import outgoing
+from gateway.market.outgoing import Outgoing
+from gateway.market.tables import EventRow, WaitRow, cases, events, waits
+from gateway.outbox import deliveries
 from gateway.registry import partners
 from gateway.runtime.errors import UserError
 from gateway.store import bulk
 from protocols.edifact.interchange import Envelope
 from protocols.edifact.market import formats
 from protocols.edifact.market.document import WITH_CONTACT, Document
+
+
+class Market(StrEnum):
+    GAS = "gas"
+    POWER = "electricity"
 
 
 class State(StrEnum):
@@ -43,6 +52,53 @@ class Event(StrEnum):
     NOTE = "note"
 
 
+# A case has the state of the first of these that it waits for.
+_STATES = {
+    Wait.TASK: State.TASK,
+    Wait.HELD: State.TASK,
+    Wait.PARTNER: State.WAITING,
+    Wait.TIMER: State.RUNNING,
+}
+
+
+@dataclass(frozen=True)
+class Step:
+    """A row of a use case's table. Each kind of step overrides what applies to it."""
+
+    name: str
+
+    @property
+    def is_timer(self) -> bool:
+        return False
+
+    @property
+    def raises_alarm(self) -> bool:
+        """Whether there is an alarm while it waits for a person."""
+        return True
+
+    def sends(self, pid: str) -> bool:
+        return False
+
+    def make_wait(self, case: "Case", detail: str) -> None:
+        """Let a case wait for this step."""
+        raise AssertionError(f"{self.name} is neither a partner's message nor a task")
+
+
+@dataclass(frozen=True)
+class UseCase:
+    """A market process as a table of steps. `number` is its place in docs/use-cases.md."""
+
+    name: str
+    number: str
+    title: str
+    market: Market
+    steps: Sequence[Step] = field(repr=False)
+    undo: Callable[["Case"], None] | None = None  # after a Stornierung
+
+    def __getitem__(self, name: str) -> Step:
+        return next(each for each in self.steps if each.name == name)
+
+
 @dataclass
 class Run:
     """One transaction's work. Deadlines count from `since`, which for a message is when it came."""
@@ -53,7 +109,7 @@ class Run:
     now: int
     since: int = 0
     loaded: dict[int, "Case"] = field(default_factory=dict)
-    outgoing: list[tuple[Envelope, Market, Document]] = field(default_factory=list)
+    sent: list[Outgoing] = field(default_factory=list)
 
     def __post_init__(self) -> None:
         self.since = self.since or self.now
@@ -72,12 +128,18 @@ class Run:
     def open(
         self, use_case: UseCase, partner: str, location: str = "", date: int = 0, parent: "Case | None" = None
     ) -> "Case":
-        row = {"use_case": use_case.name, "partner": partner, "location": location, "date": date}
-        blank = {"state": State.CLOSED, "outcome": "", "opened_at": self.now, "data": "{}"}
-        added = cases.insert().returning(cases.c.id)
-        return self.case(
-            self.connection.execute(added, row | blank | {"parent_id": parent and parent.id}).scalar_one()
+        added = cases.insert().values(
+            use_case=use_case.name,
+            state=State.CLOSED,  # until it waits for something
+            partner=partner,
+            location=location,
+            date=date,
+            outcome="",
+            opened_at=self.now,
+            parent_id=parent.id if parent else None,
+            data="{}",
         )
+        return self.case(self.connection.execute(added.returning(cases.c.id)).scalar_one())
 
     def case(self, case_id: int) -> "Case":
         if (found := self.loaded.get(case_id) or next(self.find(cases.c.id == case_id), None)) is None:
@@ -85,17 +147,17 @@ class Run:
         return found
 
     def find(self, *conditions: sa.ColumnElement[bool], **equal: object) -> Iterator["Case"]:
-        """The newest first."""
+        """Yield the cases that match, the newest first. A run has one object for each case."""
         query = sa.select(cases).where(*conditions).filter_by(**equal).order_by(cases.c.id.desc())
         for row in self.connection.execute(query).all():
             if row.id not in self.loaded:
-                self.loaded[row.id] = Case(
-                    self, row.id, self.use_cases[row.use_case], *row[2:-1], msgspec.json.decode(row.data)
-                )  # type: ignore[call-arg]
+                stored = row._asdict()
+                stored.update(use_case=self.use_cases[row.use_case], data=msgspec.json.decode(row.data))
+                self.loaded[row.id] = Case(run=self, **stored)
             yield self.loaded[row.id]
 
     def cited(self, partner: str, key: str, *conditions: sa.ColumnElement[bool]) -> Iterator["Case"]:
-        """The cases with a message of this number, from or to a partner."""
+        """Yield the cases with a message of this number, from or to a partner."""
         named = sa.select(events.c.case_id).where(
             events.c.key == key, events.c.partner == partner, *conditions
         )
@@ -103,27 +165,14 @@ class Run:
 
     def flush(self) -> None:
         """Put what has been sent into the outbox."""
-        files: dict[tuple[Envelope, Market], list[Document]] = {}
-        for envelope, market, document in self.outgoing:
-            files.setdefault((envelope, market), []).append(document)
-        self.outgoing = []
-        for (envelope, market), documents in files.items():
-            kind = documents[0].type
-            deliveries.add(
-                self.connection,
-                (envelope.recipient, deliveries.Channel.EDIFACT),
-                reference=envelope.reference,
-                kind=f"{kind} {documents[-1].pid}",
-                file_name=envelope.file_name(kind),
-                items=len(documents),
-                content=formats.write(envelope, documents),
-                now=self.now,
-                awaits=receipts.awaited(kind, is_gas=market is Market.GAS),
-            )
+        sent, self.sent = self.sent, []
+        outgoing.queue(self.connection, sent, self.now)
 
 
 @dataclass(eq=False)
 class Case:
+    """A row of `cases`. Its deadlines count from `date`, and `data` is what its steps remember."""
+
     run: Run
     id: int
     use_case: UseCase
@@ -165,15 +214,16 @@ class Case:
         return list(self.run.find(parent_id=self.id, use_case=name))
 
     def open(self, use_case: UseCase, partner: str = "", location: str = "", date: int = 0) -> "Case":
-        """A case that serves this one, and is like it where nothing else is given."""
+        """Open a case that serves this one. What is not given is taken from this one."""
         return self.run.open(
             use_case, partner or self.partner, location or self.location, date or self.date, self
         )
 
     def set(self, **columns: Any) -> None:
         vars(self).update(columns)
-        stored = columns | ({"data": msgspec.json.encode(self.data).decode()} if "data" in columns else {})
-        self.connection.execute(cases.update().where(cases.c.id == self.id).values(stored))
+        if "data" in columns:
+            columns["data"] = msgspec.json.encode(self.data).decode()
+        self.connection.execute(cases.update().where(cases.c.id == self.id).values(columns))
 
     def remember(self, **data: Any) -> None:
         self.set(data=self.data | msgspec.to_builtins(data))
@@ -181,70 +231,74 @@ class Case:
     # What has happened.
 
     def note(self, text: str, kind: Event = Event.NOTE) -> None:
-        bulk.insert(self.connection, events, [(None, self.id, self.now, kind, text[:4000], *[None] * 5)])
+        bulk.insert(self.connection, events, [EventRow(None, self.id, self.now, kind, text[:4000])])
 
     def notify(self, text: str) -> None:
-        """A note that the operator has to see."""
+        """Make a note, and raise an alarm so that the operator sees it."""
         self.note(text)
         alarms.raise_(self.connection, alarms.Kind.CASE_NOTICE, self.subject, text[:500], self.now)
 
     def record(self, kind: Event, step: str, partner: str, document: Document, file: str) -> None:
+        """Keep a message that was received or sent."""
         said = " ".join(filter(None, (*document.codes, document.remark[:500])))
-        text, stored = step + f": {said}" * bool(said), msgspec.json.encode(document).decode()
-        at = self.run.since if kind is Event.RECEIVED else self.now
-        row = (None, self.id, at, kind, text, partner, document.pid, document.key, file, stored)
+        row = EventRow(
+            id=None,
+            case_id=self.id,
+            at=self.run.since if kind is Event.RECEIVED else self.now,
+            kind=kind,
+            text=f"{step}: {said}" if said else step,
+            partner=partner,
+            pid=document.pid,
+            key=document.key,
+            file=file,
+            document=msgspec.json.encode(document).decode(),
+        )
         bulk.insert(self.connection, events, [row])
 
-    def last(self, pids: str) -> Document | None:
-        query = sa.select(events.c.document).where(
-            events.c.case_id == self.id, events.c.pid.in_(pids.split())
-        )
+    def last(self, *pids: str) -> Document | None:
+        """Return its latest message with one of these Prüfidentifikatoren, if it has any."""
+        pids = tuple(" ".join(pids).split())
+        query = sa.select(events.c.document).where(events.c.case_id == self.id, events.c.pid.in_(pids))
         stored = self.connection.scalar(query.order_by(events.c.id.desc()).limit(1))
         return msgspec.json.decode(stored, type=Document) if stored else None
 
-    def message(self, pids: str) -> Document:
-        if (found := self.last(pids)) is None:
-            raise UserError(f"case {self.id} has no message {' or '.join(pids.split())}")
+    def message(self, *pids: str) -> Document:
+        """Like `last`, for a message that must be there."""
+        pids = tuple(" ".join(pids).split())
+        if (found := self.last(*pids)) is None:
+            raise UserError(f"case {self.id} has no message {' or '.join(pids)}")
         return found
 
     def send(self, document: Document, to: str = "") -> Document:
-        """Its step is the row of the table that names its PID. Invoices to one partner share a file."""
-        step = next(s for s in self.use_case.steps if isinstance(s, Ours) and document.pid in s.pids.split())
-        to, market, run = to or self.partner, self.use_case.market, self.run
-        run.role_of(to)
+        """Give a message its numbers and send it, as the step of the table that names its Prüfidentifikator."""
+        step = next(each for each in self.use_case.steps if each.sends(document.pid))
+        to, market = to or self.partner, self.use_case.market
+        self.run.role_of(to)  # raises for an unknown partner
         if document.pid in WITH_CONTACT:
             if not (self.settings.name and self.settings.email):
                 raise UserError("a contact is needed: set name and email under [market] in gateway.toml")
             document.contact = self.settings.name, self.settings.email
-        own = Envelope(run.own_id(market), to, deliveries.new_reference(self.now), self.now)
-        shared = (
-            e
-            for e, m, d in run.outgoing
-            if (e.recipient, m, d.type, document.type) == (to, market, "INVOIC", "INVOIC")
-        )
-        envelope = next(shared, own)
-        formats.complete(document, envelope.sender, to, deliveries.new_reference(self.now), self.now)
-        run.outgoing.append((envelope, market, document))
-        self.record(Event.SENT, step.name, to, document, envelope.reference)
+        envelope = Envelope(self.run.own_id(market), to, deliveries.new_reference(self.now), self.now)
+        fresh = outgoing.File(envelope, is_gas=market is Market.GAS)
+        file = outgoing.file_for(document, fresh, self.run.sent)
+        formats.complete(document, file.envelope.sender, to, deliveries.new_reference(self.now), self.now)
+        self.run.sent.append(Outgoing(file, document))
+        self.record(Event.SENT, step.name, to, document, file.envelope.reference)
         return document
 
     # What is to come.
 
     def expect(self, name: str, detail: str = "") -> None:
         """Wait for a partner's message, or for the answer to a task."""
-        step = self.use_case[name]
-        assert isinstance(step, Theirs | Task)
-        is_untold = isinstance(step, Task) and step.is_for_gwa
-        self.wait(
-            name, Wait.TASK if isinstance(step, Task) else Wait.PARTNER, step.due.of(self), detail, is_untold
-        )
+        self.use_case[name].make_wait(self, detail)
 
     def remind(self, name: str, at: int) -> None:
-        assert isinstance(self.use_case[name], Timer)
+        """Set a timer. A wait is due once its last second has passed, so that is the second before."""
+        assert self.use_case[name].is_timer
         self.wait(name, Wait.TIMER, at - 1)
 
     def wait(self, name: str, kind: Wait, due: int | None, detail: str = "", is_untold: bool = False) -> None:
-        row = (self.id, name, kind, due, None, detail[:2000], is_untold)
+        row = WaitRow(self.id, name, kind, due, missed=None, detail=detail[:2000], is_untold=is_untold)
         bulk.insert(self.connection, waits, [row], on_conflict="replace")
         self.refresh()
 
@@ -255,7 +309,7 @@ class Case:
         }
 
     def drop(self, *names: str) -> bool:
-        """Tells whether it was waiting for any of them."""
+        """Stop waiting for these steps, and tell whether it was waiting for any of them."""
         gone = waits.delete().where(waits.c.case_id == self.id, waits.c.step.in_(names))
         if count := self.connection.execute(gone).rowcount:
             self.refresh()
@@ -269,27 +323,14 @@ class Case:
         """Bring the state and the alarms into line with what is awaited."""
         waiting = self.waits().values()
         kinds = {each.kind for each in waiting}
-        states = {
-            Wait.TASK: State.TASK,
-            Wait.HELD: State.TASK,
-            Wait.PARTNER: State.WAITING,
-            Wait.TIMER: State.RUNNING,
-        }
-        self.set(state=next((state for kind, state in states.items() if kind in kinds), State.CLOSED))
-        tasks = [
-            each.step
-            for each in waiting
-            if states[each.kind] is State.TASK and not getattr(self.use_case[each.step], "is_proposal", False)
-        ]
-        late = [each.step for each in waiting if each.missed]
-        for kind, names in ((alarms.Kind.CASE_TASK, tasks), (alarms.Kind.CASE_OVERDUE, late)):
-            if names:
-                alarms.raise_(
-                    self.connection,
-                    kind,
-                    self.subject,
-                    f"{self.use_case.title}: {', '.join(names)}",
-                    self.now,
-                )
-            else:
-                alarms.clear(self.connection, kind, self.subject, self.now)
+        self.set(state=next((state for kind, state in _STATES.items() if kind in kinds), State.CLOSED))
+        tasks = [each.step for each in waiting if _STATES[each.kind] is State.TASK]
+        self._set_alarm(alarms.Kind.CASE_TASK, [name for name in tasks if self.use_case[name].raises_alarm])
+        self._set_alarm(alarms.Kind.CASE_OVERDUE, [each.step for each in waiting if each.missed])
+
+    def _set_alarm(self, kind: alarms.Kind, steps: list[str]) -> None:
+        if steps:
+            detail = f"{self.use_case.title}: {', '.join(steps)}"
+            alarms.raise_(self.connection, kind, self.subject, detail, self.now)
+        else:
+            alarms.clear(self.connection, kind, self.subject, self.now)

@@ -38,7 +38,17 @@ _POWER = (
     invoices,
 )
 _GAS = (
-    *(kuendigung, beginning, ending, exchange, takeover, succession),
-    *(faults, value_requests, master_data, data_requests, service_invoices, stornierung),
+    kuendigung,
+    beginning,
+    ending,
+    exchange,
+    takeover,
+    succession,
+    faults,
+    value_requests,
+    master_data,
+    data_requests,
+    service_invoices,
+    stornierung,
 )
 USE_CASES = {each.name: each for module in (*_GAS, *_POWER) for each in module.USE_CASES}

@@ -7,14 +7,25 @@ again after every import.
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import sqlalchemy as sa
 from sqlalchemy.exc import DBAPIError
 
 from gateway.market.case import Case, Event, Run, Wait
 from gateway.market.due import within
-from gateway.market.steps import Field, Market, Ours, RefusedError, Task, Theirs, Timer, UseCase
+from gateway.market.steps import (
+    Field,
+    Market,
+    Ours,
+    RefusedError,
+    Task,
+    Theirs,
+    Timer,
+    UseCase,
+    each_of,
+    start_step,
+)
 from gateway.market.tables import events, waits
 from gateway.runtime.errors import UserError
 from gateway.runtime.logs import log
@@ -26,18 +37,33 @@ from protocols.errors import FormatError, quoted
 RETRY, CLOSE = "retry", "close"
 CLOSED_BY_HAND = "closed by hand"
 MAX_VALUE = 500
-_AT_ONCE = 50
+_WAITS_PER_TICK = 50
+
+
+class Route(NamedTuple):
+    """A step that could take a message."""
+
+    use_case: UseCase
+    step: Theirs
+
+
+class Choice(NamedTuple):
+    """An answer that an operator can give: the step that it answers, and what it asks for."""
+
+    step: str
+    fields: Sequence[Field]
 
 
 @contextmanager
-def _trial(run: Run) -> Iterator[None]:
-    """If the block raises, nothing of it remains."""
-    sent, before = len(run.outgoing), {number: vars(case).copy() for number, case in run.loaded.items()}
+def _undone_on_error(run: Run) -> Iterator[None]:
+    """Take back all that the block did if it raises: in the store, in the loaded cases and in what was sent."""
+    sent = len(run.sent)
+    before = {number: vars(case).copy() for number, case in run.loaded.items()}
     try:
         with run.connection.begin_nested():
             yield
     except Exception:
-        del run.outgoing[sent:]
+        del run.sent[sent:]
         run.loaded = {number: run.loaded[number] for number in before}
         for number, fields in before.items():
             vars(run.loaded[number]).update(fields)
@@ -45,10 +71,10 @@ def _trial(run: Run) -> Iterator[None]:
 
 
 def receive(run: Run, document: Document, file: str) -> list[Error]:
-    """With errors, the message has had no effect."""
+    """Hand a message to its case. Returns the errors for the APERAK; with any, it has had no effect."""
     run.loaded.clear()
     try:
-        with _trial(run):
+        with _undone_on_error(run):
             _receive(run, document, file)
     except RefusedError as refusal:
         return [refusal.error]
@@ -59,27 +85,33 @@ def receive(run: Run, document: Document, file: str) -> list[Error]:
     return []
 
 
-def _routes(run: Run, document: Document) -> list[tuple[UseCase, Theirs]]:
+def _routes(run: Run, document: Document) -> list[Route]:
+    """Return the steps that take such a message, in its market and from its sender's role."""
     if not document.pid or not document.number:
         raise IncompleteError("BGM" if document.pid else "RFF+Z13")
     ours = {Market.GAS: run.config.operator.gas_id, Market.POWER: run.config.operator.power_id}
-    routes = [
-        (use_case, step)
-        for use_case in run.use_cases.values()
-        if ours[use_case.market] == document.recipient
-        for step in use_case.steps
-        if isinstance(step, Theirs) and document.pid in step.pids.split() and step.when(document)
-    ]
+    routes: list[Route] = []
+    for use_case in run.use_cases.values():
+        if ours[use_case.market] == document.recipient:
+            steps = (each for each in use_case.steps if isinstance(each, Theirs))
+            routes += [Route(use_case, step) for step in steps if step.takes(document)]
     role = run.role_of(document.sender)
-    if fitting := [each for each in routes if role in each[1].roles.split()]:
+    if fitting := [each for each in routes if role in each.step.roles.split()]:
         return fitting
     raise RefusedError("Z37" if routes else "Z31", document.pid)
 
 
+def _case_of_repeat(run: Run, document: Document) -> Case | None:
+    """Return the case that has had this message already. An invoice that comes again is judged again."""
+    if document.type == "INVOIC":
+        return None
+    same = (events.c.pid == document.pid, events.c.kind == Event.RECEIVED)
+    return next(run.cited(document.sender, document.key, *same), None)
+
+
 def _receive(run: Run, document: Document, file: str) -> None:
     routes, refusals = _routes(run, document), []
-    same = (events.c.pid == document.pid, events.c.kind == Event.RECEIVED)
-    if document.type != "INVOIC" and (case := next(run.cited(document.sender, document.key, *same), None)):
+    if case := _case_of_repeat(run, document):
         case.note(f"{document.pid} {document.key} came again in file {file}, and was ignored")
         return
     for use_case, step in routes:
@@ -89,19 +121,21 @@ def _receive(run: Run, document: Document, file: str) -> None:
             refusals.append(refusal)
             continue
         case.record(Event.RECEIVED, step.name, document.sender, document, file)
-        if case.drop(step.name) or step.finder.opens or step.is_unasked:
-            _attempt(case, step)
+        was_awaited = case.drop(step.name)
+        if was_awaited or step.finder.opens or step.is_unasked:
+            _do_or_hold(case, step)
         else:
             case.notify(f"{document.pid} was not expected any more, and has had no effect")
         return
     raise refusals[-1]
 
 
-def _attempt(case: Case, step: Theirs | Timer, due: int | None = None) -> None:
+def _do_or_hold(case: Case, step: Theirs | Timer, due: int | None = None) -> None:
+    """Do a step. If it lacks something, hold it as a task that is due when our next step is."""
     try:
-        with _trial(case.run):
+        with _undone_on_error(case.run):
             if isinstance(step, Theirs):
-                step.then(case, case.message(step.pids))
+                step.then(case, case.message(*each_of(step.pids)))
             else:
                 step.then(case)
     except UserError as error:
@@ -113,10 +147,10 @@ def _attempt(case: Case, step: Theirs | Timer, due: int | None = None) -> None:
         case.remember(held_since=case.run.since)
 
 
-def _unattended(case: Case, name: str, work: Callable[[], None]) -> None:
-    """A fault in one case must not stop the others."""
+def _hold_on_fault(case: Case, name: str, work: Callable[[], None]) -> None:
+    """Do work that nobody watches. If it fails, hold its step, so that one case does not stop the others."""
     try:
-        with _trial(case.run):
+        with _undone_on_error(case.run):
             work()
     except DBAPIError:
         raise
@@ -127,24 +161,26 @@ def _unattended(case: Case, name: str, work: Callable[[], None]) -> None:
 
 
 def _retry(case: Case, name: str) -> None:
-    """It is judged as of the day on which it came."""
-    step, row, since = case.use_case[name], case.waits()[name], case.run.since
+    """Try a held step again. Its message is judged as of the day on which it came."""
+    step = case.use_case[name]
+    row = case.waits()[name]
+    since = case.run.since
     if not isinstance(step, Theirs | Timer):
         case.expect(name)
         return
     case.drop(name)
     case.run.since = case.data.get("held_since", since)
     try:
-        _unattended(case, name, lambda: _attempt(case, step, row.due or row.missed))
+        _hold_on_fault(case, name, lambda: _do_or_hold(case, step, row.due or row.missed))
     finally:
         case.run.since = since
 
 
 def retry_held(run: Run) -> None:
-    for case_id, name in run.connection.execute(
-        sa.select(waits.c.case_id, waits.c.step).where(waits.c.kind == Wait.HELD)
-    ).all():
-        if name in (case := run.case(case_id)).waits():
+    held = sa.select(waits.c.case_id, waits.c.step).where(waits.c.kind == Wait.HELD)
+    for case_id, name in run.connection.execute(held).all():
+        case = run.case(case_id)
+        if name in case.waits():
             _retry(case, name)
         run.loaded.clear()
 
@@ -156,27 +192,27 @@ def is_due(connection: sa.Connection, now: float) -> bool:
 def tick(run: Run) -> None:
     """Ring the timers that are due, and note the deadlines that have passed."""
     query = sa.select(waits).where(waits.c.due < run.now).order_by(waits.c.due, waits.c.case_id).limit(1)
-    for _ in range(_AT_ONCE):
+    for _ in range(_WAITS_PER_TICK):
         if (row := run.connection.execute(query).first()) is None:
             return
         case = run.case(row.case_id)
-        _unattended(case, row.step, partial(_pass, case, row))
+        _hold_on_fault(case, row.step, partial(_handle_due, case, row))
 
 
-def _pass(case: Case, row: sa.Row[Any]) -> None:
+def _handle_due(case: Case, row: sa.Row[Any]) -> None:
     step = case.use_case[row.step]
     if row.kind == Wait.TIMER:
         assert isinstance(step, Timer)
         case.drop(row.step)
-        _attempt(case, step)
+        _do_or_hold(case, step)
         return
     case.note(f"{row.step}: the deadline {times.shown(row.due)} has passed")
     if row.kind != Wait.HELD and isinstance(step, Theirs | Task) and step.missed:
         case.drop(row.step)
         step.missed(case)
     else:
-        it = waits.update().where(waits.c.case_id == case.id, waits.c.step == row.step)
-        case.connection.execute(it.values(due=None, missed=row.due))
+        this_wait = waits.update().where(waits.c.case_id == case.id, waits.c.step == row.step)
+        case.connection.execute(this_wait.values(due=None, missed=row.due))
         case.refresh()
 
 
@@ -198,56 +234,62 @@ def _parsed(fields: Sequence[Field], values: Mapping[str, str]) -> dict[str, Any
     return given
 
 
-def _said(what: str, values: Mapping[str, str], by: str) -> str:
+def _describe(what: str, values: Mapping[str, str], by: str) -> str:
     return " ".join([what, *(f"{name}={value}" for name, value in values.items() if value)]) + f", by {by}"
 
 
 def start(run: Run, name: str, values: Mapping[str, str], by: str) -> Case:
+    """Open a case for an operator. Without a partner or a location, it has those of the case that it is about."""
     use_case = run.use_cases.get(name)
-    if use_case is None or use_case.start is None:
-        names = ", ".join(each.name for each in run.use_cases.values() if each.start)
+    step = start_step(use_case) if use_case else None
+    if use_case is None or step is None:
+        names = ", ".join(each.name for each in run.use_cases.values() if start_step(each))
         raise UserError(f"{quoted(name)} cannot be started; these can: {names}")
     run.own_id(use_case.market)
-    given = _parsed(use_case.start.fields, values)
+    given = _parsed(step.fields, values)
     parent = run.case(given["case"]) if given.get("case") else None
-    partner, location = (given.get(key) or getattr(parent, key, "") for key in ("partner", "location"))
+    partner = given.get("partner") or (parent.partner if parent else "")
+    location = given.get("location") or (parent.location if parent else "")
     case = run.open(use_case, partner, location, given.get("date") or 0, parent)
-    case.note(_said("started", values, by), Event.ANSWERED)
-    use_case.start.then(case, given)
+    case.note(_describe("started", values, by), Event.ANSWERED)
+    step.then(case, given)
     return case
 
 
-def choices(use_case: UseCase, waiting: Sequence[sa.Row[Any]]) -> dict[str, tuple[str, Sequence[Field]]]:
-    """Each answer that is possible now, with its step and its fields."""
-    found: dict[str, tuple[str, Sequence[Field]]] = {}
+def _can_be_closed(use_case: UseCase, wait: sa.Row[Any]) -> bool:
+    """An operator can end any wait but that for a timer which must ring."""
+    if wait.kind != Wait.TIMER:
+        return True
+    step = use_case[wait.step]
+    return isinstance(step, Timer) and step.can_be_stopped
+
+
+def choices(use_case: UseCase, waiting: Sequence[sa.Row[Any]]) -> dict[str, Choice]:
+    """Return the answers that an operator can give to a case with these waits, by their names."""
+    found: dict[str, Choice] = {}
     for row in waiting:
         if row.kind == Wait.HELD:
-            found[RETRY] = row.step, ()
+            found[RETRY] = Choice(row.step, ())
         elif row.kind == Wait.TASK and isinstance(step := use_case[row.step], Task):
-            found |= {choice: (row.step, fields) for choice, fields in step.choices.items()}
-    if any(row.kind != Wait.TIMER or getattr(use_case[row.step], "can_be_stopped", False) for row in waiting):
-        found[CLOSE] = "", (Field("reason", str, "why nothing more is to be done or awaited"),)
+            found |= {choice: Choice(row.step, fields) for choice, fields in step.choices.items()}
+    if any(_can_be_closed(use_case, row) for row in waiting):
+        found[CLOSE] = Choice("", (Field("reason", str, "why nothing more is to be done or awaited"),))
     return found
 
 
 def answer(run: Run, case_id: int, choice: str, values: Mapping[str, str], by: str) -> Case:
+    """Apply an operator's choice: the answer to a task, `retry` or `close`."""
     case = run.case(case_id)
     waiting = list(case.waits().values())
-    if choice not in (possible := choices(case.use_case, waiting)):
-        raise UserError(
-            f"case {case.id} can be answered with: {', '.join(possible) or 'nothing, since it is ' + case.state}"
-        )
+    possible = choices(case.use_case, waiting)
+    if choice not in possible:
+        names = ", ".join(possible) or f"nothing, since it is {case.state}"
+        raise UserError(f"case {case.id} can be answered with: {names}")
     name, fields = possible[choice]
     given = _parsed(fields, values) | {"choice": choice, "by": by}
-    case.note(_said(choice, values, by), Event.ANSWERED)
+    case.note(_describe(choice, values, by), Event.ANSWERED)
     if choice == CLOSE:
-        case.drop(
-            *(
-                e.step
-                for e in waiting
-                if e.kind != Wait.TIMER or getattr(case.use_case[e.step], "can_be_stopped", False)
-            )
-        )
+        case.drop(*(each.step for each in waiting if _can_be_closed(case.use_case, each)))
         case.set(outcome=case.outcome or CLOSED_BY_HAND)
     elif choice == RETRY:
         _retry(case, name)

@@ -1,4 +1,4 @@
-"""What operators are asked for."""
+"""The fields that operators fill in when they start a case or answer a task."""
 
 import re
 from collections.abc import Callable
@@ -35,7 +35,13 @@ def day(name: str, text: str) -> Field:
 
 
 def moment(name: str, text: str) -> Field:
-    return Field(name, lambda typed: _day(typed) and times.parse_typed(typed, gasday.START) // 60 * 60, text)
+    """Ask for a time to the minute. A date alone means the start of its gas day."""
+
+    def parse(typed: str) -> int:
+        _day(typed)  # raises if it is too far away
+        return times.parse_typed(typed, gasday.START) // 60 * 60
+
+    return Field(name, parse, text)
 
 
 def one_of(name: str, options: dict[str, str]) -> Field:

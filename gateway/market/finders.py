@@ -1,51 +1,55 @@
-"""The tuples by which a message finds its business case or its object (Anwendungsübersicht der Prüfidentifikatoren)."""
+"""How a message finds its case or its location: the tuples of the Anwendungsübersicht der Prüfidentifikatoren."""
 
 from collections.abc import Callable
 
-from gateway.market.case import Case, Event, Run
-from gateway.market.steps import Finder, RefusedError, UseCase
+from gateway.market.case import Case, Event, Run, State
+from gateway.market.steps import Codes, Finder, RefusedError, UseCase, each_of
 from gateway.market.tables import events
 from protocols.edifact.market.document import Document, IncompleteError
 
 
-def _cited(run: Run, document: Document, qualifiers: str, names: str, kind: Event | None) -> Case:
-    key = "/".join(document.ref(each) for each in qualifiers.split())
-    for case in run.cited(document.sender, key, *[events.c.kind == kind] * bool(kind)):
-        if case.use_case.name in names.split():
+def _cited(run: Run, document: Document, qualifiers: Codes, use_cases: list[str], kind: Event | None) -> Case:
+    """Find the case of the message that the references name. With a `kind`, it must have gone that way."""
+    key = "/".join(document.ref(each) for each in each_of(qualifiers))
+    conditions = [events.c.kind == kind] if kind else []
+    for case in run.cited(document.sender, key, *conditions):
+        if case.use_case.name in use_cases:
             return case
     raise RefusedError("Z33", key)
 
 
-def _text(qualifiers: str) -> str:
-    return ", ".join("`DOC`" if each == "DOC" else f"`RFF+{each}`" for each in qualifiers.split())
+def _text(qualifiers: Codes) -> str:
+    return ", ".join("`DOC`" if each == "DOC" else f"`RFF+{each}`" for each in each_of(qualifiers))
 
 
-def answers(qualifiers: str) -> Finder:
-    """It cites one of our messages, and belongs to the same case."""
-    return Finder(
-        _text(qualifiers), lambda run, it, use_case: _cited(run, it, qualifiers, use_case.name, Event.SENT)
-    )
+def _in_same_case(qualifiers: Codes, kind: Event) -> Finder:
+    def find(run: Run, document: Document, use_case: UseCase) -> Case:
+        return _cited(run, document, qualifiers, [use_case.name], kind)
+
+    return Finder(_text(qualifiers), find)
 
 
-def continues(qualifiers: str) -> Finder:
-    """Likewise, but one of the sender's."""
-    return Finder(
-        _text(qualifiers),
-        lambda run, it, use_case: _cited(run, it, qualifiers, use_case.name, Event.RECEIVED),
-    )
+def answers(qualifiers: Codes) -> Finder:
+    """The message cites one of ours by these references, and belongs to the same case."""
+    return _in_same_case(qualifiers, Event.SENT)
 
 
-def follows(qualifiers: str, names: str) -> Finder:
-    """It cites a message of a case of one of these use cases, and opens a case about that."""
+def continues(qualifiers: Codes) -> Finder:
+    """The message cites an earlier one of its sender's, and belongs to the same case."""
+    return _in_same_case(qualifiers, Event.RECEIVED)
+
+
+def follows(qualifiers: Codes, names: str) -> Finder:
+    """The message cites one in a case of the use cases that `names` lists, and opens a case about that one."""
 
     def find(run: Run, document: Document, use_case: UseCase) -> Case:
-        return _cited(run, document, qualifiers, names, None).open(use_case, document.sender)
+        return _cited(run, document, qualifiers, names.split(), None).open(use_case, document.sender)
 
     return Finder(_text(qualifiers), find, opens=True)
 
 
 def opens(text: str, identify: Callable[[Run, Document], str]) -> Finder:
-    """`identify` returns the location."""
+    """The message opens a case at the location that `identify` returns."""
 
     def find(run: Run, document: Document, use_case: UseCase) -> Case:
         return run.open(use_case, document.sender, identify(run, document))
@@ -61,7 +65,7 @@ def location_of(document: Document) -> str:
 
 def _at_location(run: Run, document: Document, use_case: UseCase) -> Case:
     for case in run.find(use_case=use_case.name, location=location_of(document)):
-        if case.partner == document.sender and case.state != "closed":
+        if case.partner == document.sender and case.state != State.CLOSED:
             return case
     raise RefusedError("Z33", document.location)
 

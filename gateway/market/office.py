@@ -16,7 +16,7 @@ from gateway.market.power.running import follow_master_data
 
 @contextmanager
 def running(connection: Connection, now: float, config: Config, since: int = 0) -> Iterator[Run]:
-    """At its end, what has become due is done, and all messages are queued."""
+    """Give a `Run` for one transaction. At its end, what has become due is done and all messages are queued."""
     run = Run(connection, config, USE_CASES, int(now), since)
     yield run
     run.since = run.now
@@ -45,6 +45,7 @@ def answer(
 
 
 def follow_import(connection: Connection, locations: Collection[str], now: float, config: Config) -> None:
+    """Bring the cases into line with imported master data, and try the held steps again."""
     with running(connection, now, config) as run:
         if config.operator.power_id:
             follow_master_data(run, locations)
@@ -58,5 +59,6 @@ def is_due(connection: Connection, now: float) -> bool:
 
 
 def step(connection: Connection, now: float, config: Config) -> None:
+    """Open cases for the faults that have been noticed, and do what has become due."""
     with running(connection, now, config) as run:
         faults.propose(run)

@@ -18,6 +18,7 @@ from gateway.runtime.service import Service
 from gateway.store.chores import Chore
 from gateway.store.committer import Committer
 from protocols import times
+from protocols.edifact.market.document import Change
 from protocols.edifact.market.utilts import ZAEHLZEIT
 
 
@@ -30,32 +31,29 @@ def services(clock: Clock, store: Committer, config: Config, on_step: Callable[[
     return [chore]
 
 
-def _zaehlzeiten(connection: Connection, case: CaseDetail) -> dict[str, object]:
-    """By their codes, those that the case's products name, as they hold on its day."""
-    owner, day = (
-        case.data.get("owner", case.case.partner),
-        int(case.case.date.timestamp() if case.case.date else 0),
-    )
-    codes = {each["definition"] for each in case.data.get("items", []) if "definition" in each}
-    found = {code: library.at(connection, owner, ZAEHLZEIT.name, code, day) for code in sorted(codes)}
-    return {
-        code: {
-            "is_daily": it.is_daily,
-            "changes": [
-                {
-                    "at": f"{e.at // 3600:02}:{e.at // 60 % 60:02}" if it.is_daily else times.iso(e.at),
-                    "register": e.value,
-                }
-                for e in sorted(it.changes, key=lambda each: each.at)
-            ],
-        }
-        for code, it in found.items()
-        if it
-    }
+def _change(change: Change, *, is_daily: bool) -> dict[str, str]:
+    at = f"{change.at // 3600:02}:{change.at // 60 % 60:02}" if is_daily else times.iso(change.at)
+    return {"at": at, "register": change.value}
+
+
+def _zaehlzeiten(connection: Connection, detail: CaseDetail) -> dict[str, object]:
+    """Return the Zählzeiten that the case's products name, by their codes and as they hold on its day."""
+    owner = detail.data.get("owner", detail.case.partner)
+    day = int(detail.case.date.timestamp()) if detail.case.date else 0
+    codes = {each["definition"] for each in detail.data.get("items", []) if "definition" in each}
+    found: dict[str, object] = {}
+    for code in sorted(codes):
+        if definition := library.at(connection, owner, ZAEHLZEIT.name, code, day):
+            changes = sorted(definition.changes, key=lambda each: each.at)
+            found[code] = {
+                "is_daily": definition.is_daily,
+                "changes": [_change(each, is_daily=definition.is_daily) for each in changes],
+            }
+    return found
 
 
 def _untold(connection: Connection) -> Notice | None:
-    """A task for the gateway administration. It stays until it is answered."""
+    """Return a task that the gateway administration has not been told of. Once told, it stays until it is answered."""
     row = connection.execute(sa.select(waits).where(waits.c.is_untold == sa.true()).limit(1)).first()
     if row is None:
         return None
@@ -65,7 +63,7 @@ def _untold(connection: Connection) -> Notice | None:
         "task": row.step,
         "location": case.case.location,
         "date": case.case.date,
-        "due": row.due and times.iso(row.due),
+        "due": times.iso(row.due) if row.due else None,
         "products": case.data.get("items", []),
         "zaehlzeiten": _zaehlzeiten(connection, case),
         "choices": [each.name for each in case.choices if each.step == row.step],

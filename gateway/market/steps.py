@@ -1,23 +1,37 @@
 """What a use case's table is made of. A row says who does what, by when, and what follows."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
-from enum import StrEnum
-from typing import TYPE_CHECKING, Any, NamedTuple
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
+from gateway.market.case import Case, Market, Run, Step, UseCase, Wait
 from gateway.market.due import NONE, Due
 from protocols.edifact.aperak import Error
 from protocols.edifact.market.document import Document
 
-if TYPE_CHECKING:
-    from gateway.market.case import Case, Run
+__all__ = [
+    "Codes",
+    "Field",
+    "Finder",
+    "Given",
+    "Market",
+    "Ours",
+    "RefusedError",
+    "Start",
+    "Task",
+    "Theirs",
+    "Timer",
+    "UseCase",
+    "each_of",
+    "start_step",
+]
 
 Given = Mapping[str, Any]  # an operator's fields. `choice` is the answer to a task
+Codes = str | Sequence[str]  # one Prüfidentifikator or qualifier, or several
 
 
-class Market(StrEnum):
-    GAS = "gas"
-    POWER = "electricity"
+def each_of(codes: Codes) -> tuple[str, ...]:
+    return tuple(codes.split()) if isinstance(codes, str) else tuple(codes)
 
 
 class RefusedError(Exception):
@@ -28,6 +42,8 @@ class RefusedError(Exception):
 
 
 class Field(NamedTuple):
+    """Something that an operator types. `parse` raises FormatError if it is wrong."""
+
     name: str
     parse: Callable[[str], Any]
     help: str
@@ -41,52 +57,76 @@ class Field(NamedTuple):
 class Finder(NamedTuple):
     """How a message comes to its case. It raises RefusedError if there is none."""
 
-    text: str
-    find: Callable[["Run", Document, "UseCase"], "Case"]
-    opens: bool = False
-
-
-@dataclass(frozen=True)
-class Step:
-    name: str
+    text: str  # for the docs
+    find: Callable[[Run, Document, UseCase], Case]
+    opens: bool = False  # it opens a case for the message
 
 
 @dataclass(frozen=True)
 class Ours(Step):
+    """A message that we send to a partner in one of `roles`, such as "NB LF"."""
+
     roles: str
-    pids: str
+    pids: Codes
     due: Due = NONE
+
+    def sends(self, pid: str) -> bool:
+        return pid in each_of(self.pids)
 
 
 @dataclass(frozen=True)
 class Theirs(Step):
-    """Without `missed`, lateness raises an alarm and the case goes on waiting."""
+    """A message from a partner in one of `roles`. If `when` admits it, `then` handles it.
+
+    `missed` is called when the deadline passes. Without it, lateness raises an alarm and the case goes on waiting.
+    """
 
     roles: str
-    pids: str
+    pids: Codes
     due: Due
     finder: Finder
-    then: Callable[["Case", Document], None]
-    missed: Callable[["Case"], None] | None = None
+    then: Callable[[Case, Document], None]
+    missed: Callable[[Case], None] | None = None
     when: Callable[[Document], bool] = lambda _: True
     is_unasked: bool = False  # it is also handled when the case is not waiting for it
+
+    def takes(self, document: Document) -> bool:
+        return document.pid in each_of(self.pids) and self.when(document)
+
+    def make_wait(self, case: Case, detail: str) -> None:
+        case.wait(self.name, Wait.PARTNER, self.due.of(case), detail)
 
 
 @dataclass(frozen=True)
 class Task(Step):
+    """A question to an operator. Each choice has its own fields, and `then` gets the answer."""
+
     question: str
     due: Due
     choices: Mapping[str, Sequence[Field]]
-    then: Callable[["Case", Given], None]
-    missed: Callable[["Case"], None] | None = None
+    then: Callable[[Case, Given], None]
+    missed: Callable[[Case], None] | None = None
     is_for_gwa: bool = False  # the gateway administration's webhook is told of it
     is_proposal: bool = False  # it raises no alarm
+
+    @property
+    def raises_alarm(self) -> bool:
+        return not self.is_proposal
+
+    def make_wait(self, case: Case, detail: str) -> None:
+        case.wait(self.name, Wait.TASK, self.due.of(case), detail, is_untold=self.is_for_gwa)
 
 
 @dataclass(frozen=True)
 class Timer(Step):
-    then: Callable[["Case"], None]
+    """Something that we do at the time that `Case.remind` has set."""
+
+    then: Callable[[Case], None]
     can_be_stopped: bool = False  # by closing the case
+
+    @property
+    def is_timer(self) -> bool:
+        return True
 
 
 @dataclass(frozen=True)
@@ -94,21 +134,9 @@ class Start(Step):
     """An operator opens the case. Fields named location, partner, date and case become the case's own."""
 
     fields: Sequence[Field]
-    then: Callable[["Case", Given], None]
+    then: Callable[[Case, Given], None]
 
 
-@dataclass(frozen=True)
-class UseCase:
-    name: str
-    number: str
-    title: str
-    market: Market
-    steps: Sequence[Step] = field(repr=False)
-    undo: Callable[["Case"], None] | None = None  # after a Stornierung
-
-    def __getitem__(self, name: str) -> Step:
-        return next(each for each in self.steps if each.name == name)
-
-    @property
-    def start(self) -> Start | None:
-        return next((each for each in self.steps if isinstance(each, Start)), None)
+def start_step(use_case: UseCase) -> Start | None:
+    """Return the step by which an operator opens it, if one can."""
+    return next((each for each in use_case.steps if isinstance(each, Start)), None)

@@ -1,5 +1,7 @@
 """The tables of the market processes."""
 
+from typing import NamedTuple
+
 import sqlalchemy as sa
 
 from gateway.store.schema import Id, Instant, metadata
@@ -37,6 +39,17 @@ waits = sa.Table(
     sa.Column("is_untold", sa.Boolean, nullable=False, index=True),
 )
 
+
+class WaitRow(NamedTuple):
+    case_id: int
+    step: str
+    kind: str
+    due: int | None
+    missed: int | None  # the deadline, once it has passed
+    detail: str
+    is_untold: bool  # the gateway administration's webhook has yet to be told of it
+
+
 # All that has happened in a case. `key` is what later messages cite, and `file` the interchange's reference.
 events = sa.Table(
     "case_events",
@@ -52,6 +65,20 @@ events = sa.Table(
     sa.Column("file", sa.Text),
     sa.Column("document", sa.Text),
 )
+
+
+class EventRow(NamedTuple):
+    id: int | None
+    case_id: int
+    at: int
+    kind: str
+    text: str
+    partner: str | None = None
+    pid: str | None = None
+    key: str | None = None
+    file: str | None = None
+    document: str | None = None
+
 
 # Every version of every definition, and of every Übersicht, whose code is empty.
 definitions = sa.Table(

@@ -12,7 +12,7 @@ from gateway.case_views import CaseChoice, CaseDetail, CaseEvent, CaseField, Cas
 from gateway.market import engine
 from gateway.market.case import Event, State, Wait
 from gateway.market.catalogue import USE_CASES
-from gateway.market.steps import Field
+from gateway.market.steps import Field, Task, UseCase, start_step
 from gateway.market.tables import cases, events, waits
 from gateway.outbox.deliveries import deliveries
 from gateway.registry import settlements
@@ -21,8 +21,8 @@ from gateway.runtime.errors import UserError
 from gateway.store import bulk
 from protocols import times
 
-_AT_ONCE = 200
-_ORDER = [Wait.HELD, Wait.TASK, Wait.PARTNER, Wait.TIMER]
+_CASES_PER_QUERY = 200
+_MOST_PRESSING_FIRST = [Wait.HELD, Wait.TASK, Wait.PARTNER, Wait.TIMER]
 
 
 def _time(instant: int | None) -> datetime | None:
@@ -30,14 +30,20 @@ def _time(instant: int | None) -> datetime | None:
 
 
 def _due(wait: sa.Row[Any]) -> datetime | None:
-    return _time(wait.missed or (wait.due and wait.due + (wait.kind == Wait.TIMER)))
+    if wait.missed:
+        return _time(wait.missed)
+    if wait.due and wait.kind == Wait.TIMER:
+        return _time(wait.due + 1)  # a timer is stored with the second before it rings
+    return _time(wait.due)
 
 
 def _waits(connection: Connection, case_ids: Sequence[int]) -> dict[int, list[sa.Row[Any]]]:
-    """Those of each case, the most pressing first."""
+    """Return what each case waits for, the most pressing first."""
     found: dict[int, list[sa.Row[Any]]] = {number: [] for number in case_ids}
     rows = connection.execute(sa.select(waits).where(bulk.among(waits.c.case_id, case_ids)))
-    for row in sorted(rows, key=lambda row: (_ORDER.index(row.kind), row.missed or row.due or FOREVER)):
+    for row in sorted(
+        rows, key=lambda row: (_MOST_PRESSING_FIRST.index(row.kind), row.missed or row.due or FOREVER)
+    ):
         found[row.case_id].append(row)
     return found
 
@@ -45,8 +51,15 @@ def _waits(connection: Connection, case_ids: Sequence[int]) -> dict[int, list[sa
 def listing(
     connection: Connection, state: str | None = None, location: str | None = None, before: int | None = None
 ) -> Iterator[CaseSummary]:
-    """The newest first. Without a state or a location, those that wait for someone. The state may be `all`."""
-    conditions = [cases.c.location == location] * bool(location) + [cases.c.id < (before or 0)] * bool(before)
+    """List cases, the newest first.
+
+    Without a state or a location, it lists those that wait for someone. The state may be `all`.
+    """
+    conditions = []
+    if location:
+        conditions.append(cases.c.location == location)
+    if before:
+        conditions.append(cases.c.id < before)
     if state not in (None, "all"):
         conditions.append(cases.c.state == state)
     elif not (state or location):
@@ -55,25 +68,25 @@ def listing(
 
 
 def _summaries(connection: Connection, *conditions: sa.ColumnElement[bool]) -> Iterator[CaseSummary]:
-    query = sa.select(cases).where(*conditions).order_by(cases.c.id.desc()).limit(_AT_ONCE)
+    query = sa.select(cases).where(*conditions).order_by(cases.c.id.desc()).limit(_CASES_PER_QUERY)
     rows = connection.execute(query).all()
     while rows:
         waiting = _waits(connection, [row.id for row in rows])
         for row in rows:
             first = next(iter(waiting[row.id]), None)
             yield CaseSummary(
-                row.id,
-                row.use_case,
-                USE_CASES[row.use_case].title,
-                row.state,
-                row.partner,
-                row.location,
-                _time(row.date),
-                first.step if first else "",
-                _due(first) if first else None,
-                any(each.missed for each in waiting[row.id]),
-                row.outcome,
-                row.parent_id,
+                id=row.id,
+                use_case=row.use_case,
+                title=USE_CASES[row.use_case].title,
+                state=row.state,
+                partner=row.partner,
+                location=row.location,
+                date=_time(row.date),
+                next=first.step if first else "",
+                due=_due(first) if first else None,
+                is_overdue=any(each.missed for each in waiting[row.id]),
+                outcome=row.outcome,
+                parent=row.parent_id,
             )
         rows = connection.execute(query.where(cases.c.id < rows[-1].id)).all()
 
@@ -83,49 +96,63 @@ def _choice(name: str, step: str, fields: Sequence[Field]) -> CaseChoice:
 
 
 def starts() -> list[CaseChoice]:
-    return [_choice(each.name, each.title, each.start.fields) for each in USE_CASES.values() if each.start]
+    """List the use cases that an operator can start, with their fields."""
+    return [
+        _choice(each.name, each.title, step.fields)
+        for each in USE_CASES.values()
+        if (step := start_step(each))
+    ]
 
 
-def _settled(it: settlements.Settlement) -> str:
-    since = f" from {times.shown(it.valid_from)}" * (it.valid_from > 0)
-    until = f" until {times.shown(it.valid_until)}" * (it.valid_until < FOREVER)
-    value = f" {it.value}" * (0 < len(it.value) < 20)
-    return f"{it.location}: {it.kind}{value}{since}{until}"
+def _settled(settlement: settlements.Settlement) -> str:
+    text = f"{settlement.location}: {settlement.kind}"
+    if 0 < len(settlement.value) < 20:
+        text += f" {settlement.value}"
+    if settlement.valid_from > 0:
+        text += f" from {times.shown(settlement.valid_from)}"
+    if settlement.valid_until < FOREVER:
+        text += f" until {times.shown(settlement.valid_until)}"
+    return text
+
+
+def _wait(use_case: UseCase, row: sa.Row[Any]) -> CaseWait:
+    step = use_case[row.step]
+    question = step.question if isinstance(step, Task) else ""
+    return CaseWait(row.step, row.kind, question, row.detail, _due(row), is_overdue=bool(row.missed))
+
+
+def _events(connection: Connection, case_id: int) -> list[CaseEvent]:
+    """Return what has happened in a case, with the state of each file that we have sent."""
+    sent = (deliveries.c.reference == events.c.file) & (events.c.kind == Event.SENT)
+    query = sa.select(events, deliveries.c.state).outerjoin(deliveries, sent)
+    return [
+        CaseEvent(
+            at=times.utc(row.at),
+            kind=row.kind,
+            text=row.text,
+            partner=row.partner,
+            pid=row.pid,
+            file=row.file,
+            delivery=row.state,
+            message=msgspec.json.decode(row.document) if row.document else None,
+        )
+        for row in connection.execute(query.where(events.c.case_id == case_id).order_by(events.c.id))
+    ]
 
 
 def detail(connection: Connection, case_id: int) -> CaseDetail:
     if (summary := next(_summaries(connection, cases.c.id == case_id), None)) is None:
         raise UserError(f"there is no case {case_id}")
-    use_case, waiting = USE_CASES[summary.use_case], _waits(connection, [case_id])[case_id]
-    sent = (deliveries.c.reference == events.c.file) & (events.c.kind == Event.SENT)
-    story = (
-        sa.select(events, deliveries.c.state).outerjoin(deliveries, sent).where(events.c.case_id == case_id)
-    )
+    use_case = USE_CASES[summary.use_case]
+    waiting = _waits(connection, [case_id])[case_id]
+    choices = engine.choices(use_case, waiting)
+    data = connection.execute(sa.select(cases.c.data).where(cases.c.id == case_id)).scalar_one()
     return CaseDetail(
-        summary,
-        [
-            CaseWait(
-                e.step, e.kind, getattr(use_case[e.step], "question", ""), e.detail, _due(e), bool(e.missed)
-            )
-            for e in waiting
-        ],
-        [_choice(name, *each) for name, each in engine.choices(use_case, waiting).items()],
-        [
-            CaseEvent(
-                times.utc(e.at),
-                e.kind,
-                e.text,
-                e.partner,
-                e.pid,
-                e.file,
-                e.state,
-                e.document and msgspec.json.decode(e.document),
-            )
-            for e in connection.execute(story.order_by(events.c.id))
-        ],
-        [*map(_settled, settlements.listing(connection, case_id))],
-        list(_summaries(connection, cases.c.parent_id == case_id)),
-        msgspec.json.decode(
-            connection.execute(sa.select(cases.c.data).where(cases.c.id == case_id)).scalar_one()
-        ),
+        case=summary,
+        waits=[_wait(use_case, each) for each in waiting],
+        choices=[_choice(name, each.step, each.fields) for name, each in choices.items()],
+        events=_events(connection, case_id),
+        settled=[_settled(each) for each in settlements.listing(connection, case_id)],
+        children=list(_summaries(connection, cases.c.parent_id == case_id)),
+        data=msgspec.json.decode(data),
     )

@@ -3,7 +3,7 @@
 import re
 
 from gateway.market.catalogue import USE_CASES
-from gateway.market.steps import Ours, Theirs
+from gateway.market.steps import Ours, Theirs, each_of, start_step
 
 HEAD = """# Use cases
 
@@ -21,12 +21,13 @@ def page():
     for it in sorted(
         USE_CASES.values(), key=lambda each: (each.number[:1], int(re.search(r"\d+|$", each.number)[0] or 0))
     ):
-        first = [it.number, f"{it.title} (`{it.name}`)" + " ▶" * bool(it.start)]
+        first = [it.number, f"{it.title} (`{it.name}`)" + (" ▶" if start_step(it) else "")]
         for step in (each for each in it.steps if isinstance(each, Ours | Theirs)):
             roles, is_ours = step.roles.replace(" ", ", "), isinstance(step, Ours)
-            deadline = step.due.text + " †" * (not step.due.is_confirmed)
+            deadline = step.due.text + ("" if step.due.is_confirmed else " †")
             sides = ("us", roles) if is_ours else (roles, "us")
-            rows.append([*first, step.name, *sides, step.pids, deadline, "" if is_ours else step.finder.text])
+            pids = " ".join(each_of(step.pids))
+            rows.append([*first, step.name, *sides, pids, deadline, "" if is_ours else step.finder.text])
             first = ["", ""]
     return HEAD + "".join(f"| {' | '.join(row)} |\n" for row in rows)
 

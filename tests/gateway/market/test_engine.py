@@ -12,7 +12,7 @@ from gateway.inbox import business
 from gateway.market import catalogue, due, engine, office
 from gateway.market.case import Wait
 from gateway.market.finders import BY_SENDER
-from gateway.market.steps import Market, Ours, Task, Theirs, Timer, UseCase
+from gateway.market.steps import Market, Ours, Task, Theirs, Timer, UseCase, each_of
 from gateway.mock import market as mock
 from protocols.edifact import interchange
 from protocols.edifact.interchange import Envelope
@@ -32,7 +32,7 @@ RECEIVED = [
     for use_case in catalogue.USE_CASES.values()
     for step in use_case.steps
     if isinstance(step, Theirs)
-    for pid in step.pids.split()
+    for pid in each_of(step.pids)
 ]
 
 

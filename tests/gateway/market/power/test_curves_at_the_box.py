@@ -72,7 +72,7 @@ def test_a_new_version_replaces_all_limits_in_one_transaction(power, monkeypatch
     define(power, "25009", "K1", (0, "50"))
     order(power, Item("Z65", KURVE, "K1"))
     power.until("01.02.2027 12:00")
-    monkeypatch.setattr(engine, "_AT_ONCE", 0)  # as if other cases had used up the turn
+    monkeypatch.setattr(engine, "_WAITS_PER_TICK", 0)  # as if other cases had used up the turn
     define(power, "25009", "K1", (0, "40"), version=1)
     with power.database.reading() as connection:
         assert [each.watts for each in records.open_commands(connection, [LOCATION])] == [5500, None, 4400]
