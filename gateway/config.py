@@ -2,6 +2,7 @@
 
 import os
 import tomllib
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Annotated, Self
 from urllib.parse import urlsplit
@@ -13,6 +14,7 @@ from msgspec import Meta
 from certs import files
 from certs.revocation import Revocations
 from certs.tls import Identity
+from gateway.audit import Audit
 from gateway.runtime.errors import UserError
 from gateway.store import opening
 from gateway.store.database import Database
@@ -119,7 +121,21 @@ class Store(Section, frozen=True):
     url: Annotated[str, Meta(pattern=r"^postgres(ql)?(\+psycopg)?://", max_length=2000)] | None = None
 
     def open(self, *, is_daemon: bool = False) -> Database:
-        return opening.open_store(self.database, self.url, is_daemon=is_daemon)
+        with ExitStack() as on_failure:
+            database = opening.open_store(self.database, self.url, is_daemon=is_daemon)
+            on_failure.callback(database.close)
+            if self.url is not None:
+                self._check_audit_key(database)
+            on_failure.pop_all()
+        return database
+
+    def _check_audit_key(self, database: Database) -> None:
+        with database.reading() as connection:
+            if Audit(self.audit_key).has_foreign_key(connection):
+                raise UserError(
+                    f"{self.audit_key} is not the key of the audit log in {database.name}; "
+                    "copy it from another of the site's machines, or correct store.url"
+                )
 
     @property
     def database(self) -> Path:

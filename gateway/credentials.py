@@ -14,7 +14,7 @@ class Credentials:
         self.renew(config)
 
     def renew(self, config: Config) -> None:
-        """Connections that are open keep what they have."""
+        """Load everything again. Connections that are open keep what they have."""
         partners = config.tls.towards_partners()
         contexts: dict[str, ssl.SSLContext] = {
             "broker": config.tls.towards_broker().client_context(),
@@ -31,8 +31,15 @@ class Credentials:
                 config.console.certificate, config.console.key
             )
         revocations = config.tls.revocations()
-        loaded = config.signer(), config.decryption_keys(), Trust(partners.trusted, revocations)
-        self.signer, self.decryption_keys, self.trust = loaded
-        self.config, self.revocations = config, revocations
+        signer = config.signer()
+        decryption_keys = config.decryption_keys()
+        trust = Trust(partners.trusted, revocations)
+
+        # Nothing below can fail, so a faulty file leaves all as it was.
+        self.config = config
+        self.revocations = revocations
+        self.signer = signer
+        self.decryption_keys = decryption_keys
+        self.trust = trust
         for name, context in contexts.items():
             self.contexts.setdefault(name, Renewable.of(context)).current = context

@@ -16,7 +16,8 @@ from certs import files
 from certs.files import CertificateError
 from certs.tls import Identity
 from gateway import config
-from gateway.cluster import duties
+from gateway.audit import Audit
+from gateway.cluster.membership import check_agreement
 from gateway.config import Config
 from gateway.credentials import Credentials
 from gateway.monitoring import monitor
@@ -25,7 +26,6 @@ from gateway.runtime.errors import UserError
 from gateway.site import broker_files
 from gateway.site.create import BOX_BROKER, BROKER, mosquitto_command
 from gateway.store import lock
-from gateway.store.site_key import SiteKey
 from gateway.transport import mqtt, topics
 from gateway.transport.spool import Spool
 from protocols import times
@@ -126,8 +126,8 @@ def _store(settings: Config) -> Iterator[Finding]:
             damage = database.damage()
             with database.writing() as connection:
                 has_partners = bool(partners.load(connection))
-                lacks_key = SiteKey(settings.store.audit_key).is_missing(connection)
-            duties.check_agreement(database, settings)
+                lacks_key = Audit(settings.store.audit_key).lacks_key(connection)
+            check_agreement(database, settings)
     except (UserError, DBAPIError, sqlite3.Error, OSError) as error:
         cause = str(getattr(error, "orig", error)).partition("\n")[0]
         yield Finding(

@@ -9,7 +9,6 @@ import sqlalchemy as sa
 from gateway.runtime.errors import UserError
 from gateway.store import bulk
 from gateway.store.database import REVISION, Database, upgrade
-from gateway.store.site_key import SiteKey
 from gateway.store.sqlite import Sqlite
 
 _ROWS_AT_ONCE, _FILES_AT_ONCE = 5000, 20
@@ -17,14 +16,17 @@ _ROWS_AT_ONCE, _FILES_AT_ONCE = 5000, 20
 
 def postgres(url: str, *, is_daemon: bool = False) -> Database:
     try:
-        from gateway.store.postgres import Postgres
+        from gateway.store.postgres import Postgres  # a site on SQLite neither needs nor loads psycopg
     except ImportError:
         raise UserError("PostgreSQL needs the extra: pip install '.[postgresql]'") from None
     return Postgres(url, is_daemon=is_daemon)
 
 
 def open_store(path: Path, url: str | None, *, is_daemon: bool = False) -> Database:
-    """With a URL, an empty database is set up only for a new site, whose file is there and empty."""
+    """Open and migrate the store.
+
+    An empty PostgreSQL database is set up only for a new site, whose SQLite file is there and empty.
+    """
     if url is None:
         return Sqlite.open(path)
     with ExitStack() as on_failure:
@@ -33,18 +35,12 @@ def open_store(path: Path, url: str | None, *, is_daemon: bool = False) -> Datab
             _check_is_new(path, database)
         if revision != REVISION:
             database.migrate()
-        with database.reading() as connection:
-            if (key := SiteKey(path.with_name("audit.key"))).is_foreign(connection):
-                raise UserError(
-                    f"{key.path} is not the key of the audit log in {database.name}; "
-                    "copy it from another of the site's machines, or correct store.url"
-                )
         on_failure.pop_all()
     return database
 
 
 def _check_is_new(path: Path, database: Database) -> None:
-    """A daemon on the wrong database would take the site's readings from the broker, and refuse them all."""
+    """Refuse an empty database unless the site is new. A daemon on it would take all readings, and refuse them."""
     if not path.is_file():
         raise UserError(f"{database.name} is empty; correct store.url, or restore a backup")
     with closing(Sqlite.open(path)) as file:
@@ -53,7 +49,7 @@ def _check_is_new(path: Path, database: Database) -> None:
 
 
 def _tables(connection: sa.Connection) -> list[sa.Table]:
-    """As the store has them, so that none is missed whose feature is not loaded."""
+    """List the tables as the store has them, so that none is missed whose feature is not loaded."""
     found = sa.MetaData()
     found.reflect(connection)
     return [table for name, table in sorted(found.tables.items()) if name != "alembic_version"]
@@ -74,7 +70,8 @@ def copy(source: Database, writer: sa.Connection, progress: Callable[[int], None
     with source.reading() as reader:
         theirs = {table.name: table for table in _tables(reader)}
         for table in _tables(writer):
-            if not (is_kept := table.name == "duties"):
+            is_kept = table.name == "duties"
+            if not is_kept:
                 writer.execute(table.delete())
             has_files = table.name != "forwarded" and any(
                 isinstance(each.type, sa.LargeBinary) for each in table.columns
@@ -84,7 +81,8 @@ def copy(source: Database, writer: sa.Connection, progress: Callable[[int], None
                 query.execution_options(yield_per=_FILES_AT_ONCE if has_files else _ROWS_AT_ONCE)
             ).partitions():
                 bulk.insert(writer, table, rows, on_conflict="keep" if is_kept else "fail")
-                progress(count := count + len(rows))
+                count += len(rows)
+                progress(count)
             if writer.dialect.name == "postgresql" and (key := table.autoincrement_column) is not None:
                 sequence = sa.func.pg_get_serial_sequence(table.name, key.name)
                 writer.execute(

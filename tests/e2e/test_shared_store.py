@@ -9,7 +9,8 @@ import pytest
 import sqlalchemy as sa
 from sqlalchemy.exc import DBAPIError
 
-from gateway.cluster.duties import Membership, Sign, check_agreement, holders
+from gateway.cluster.duties import holders
+from gateway.cluster.membership import Membership, Sign, check_agreement
 from gateway.runtime.clock import Clock
 from gateway.runtime.errors import UserError
 from gateway.runtime.service import OutageError

@@ -1,0 +1,50 @@
+"""The inbox in the daemon: reading partners' files, and the one HTTPS port for their files and their Steuerbefehle."""
+
+from collections.abc import AsyncIterator
+from contextlib import AsyncExitStack, asynccontextmanager
+
+from aiohttp import web
+
+from gateway.cluster.node import Node
+from gateway.inbox.reader import PATH, InboxReader
+from gateway.registry import partners
+from gateway.runtime.feature import Feature, opening_port, running
+from gateway.transport import server
+
+
+class Inbox:
+    def __init__(self, node: Node, control_endpoint: server.Handler) -> None:
+        self._node = node
+        self._reader = InboxReader(node.clock, node.store, node.config, node.file_queued.send)
+        self._control_endpoint = control_endpoint
+        self._partners: set[str] = set()  # a partner is never removed, so this cannot go stale
+
+    def reading(self) -> Feature:
+        return running(self._reader)
+
+    @asynccontextmanager
+    async def listening(self) -> AsyncIterator[None]:
+        node, settings = self._node, self._node.config.api
+        tls = node.credentials.contexts["api"]
+        async with AsyncExitStack() as stack:
+            with opening_port("api.port", settings.port):
+                await stack.enter_async_context(
+                    server.serving(settings.host, settings.port, tls, node.clock, self._route)
+                )
+            yield
+
+    async def _route(self, request: web.BaseRequest, sender: str, now: float) -> None:
+        # The handshake has checked this, but the certificate may have been revoked since.
+        if self._node.credentials.revocations.has_der(server.certificate_of(request)):
+            raise server.Rebuff(401, "the TLS certificate is revoked")
+        is_edifact = request.path.rstrip("/") == PATH
+        is_own_file = is_edifact and sender in self._node.config.own_ids
+        if not is_own_file and not await self._is_partner(sender):
+            raise server.Rebuff(401, "the certificate's MP-ID is not a known partner")
+        handler = self._reader.receive if is_edifact else self._control_endpoint
+        await handler(request, sender, now)
+
+    async def _is_partner(self, mp_id: str) -> bool:
+        if mp_id not in self._partners:
+            self._partners.update(await self._node.store.read(partners.load))
+        return mp_id in self._partners
