@@ -12,7 +12,7 @@ from gateway.registry import tables as registry
 from gateway.registry.meters import Series
 from gateway.store import bulk
 from gateway.values.checks import judging, status_table
-from gateway.values.checks.sender import Places
+from gateway.values.checks.sender import SeriesFinder
 from gateway.values.ledger import originals, progress, readings
 from gateway.values.ledger.originals import Original
 from gateway.values.ledger.progress import Progress
@@ -24,6 +24,7 @@ from protocols.readings.model import Reading, Refusal, RejectCode
 
 MAX_VERSIONS = 100
 _SAME_TELEGRAM = 60  # seconds by which the time of a repeated telegram may wander
+_SLOT_TOLERANCE = 36  # seconds by which a stamp may have been moved onto its full hour
 
 
 class Source(msgspec.Struct, frozen=True, gc=False):
@@ -39,9 +40,8 @@ class Source(msgspec.Struct, frozen=True, gc=False):
     sender: str | None = None
 
 
-Veto = Callable[
-    [Source, Series, Reading, Version], Refusal | None
-]  # asked before a stored version is replaced
+# It is asked before the stored version of a reading is replaced, and may refuse that.
+Veto = Callable[[Source, Series, Reading, Version], Refusal | None]
 
 
 class Taken(StrEnum):
@@ -52,7 +52,15 @@ class Taken(StrEnum):
 
 
 Outcome = Taken | Refusal
-_Offer = tuple[int, Series, Source, Reading]
+
+
+class _Offer(msgspec.Struct, frozen=True, gc=False):
+    """A reading whose series has been found. `index` is its place among the outcomes."""
+
+    index: int
+    series: Series
+    source: Source
+    reading: Reading
 
 
 def take(
@@ -62,25 +70,31 @@ def take(
     config: Config,
     veto: Veto | None = None,
 ) -> list[Outcome]:
-    """Judge readings. Those for one instant are judged in their order, each against what the one before left."""
-    days, latest = config.retention.readings_days, now + config.readings.max_clock_lead_seconds
-    places = Places(
-        connection, [reading for _, reading in offers], latest, now - days * times.DAY if days else 0
+    """Judge readings, and store those that pass. Returns the outcome of each.
+
+    Readings for one instant are judged in their order, each against what the one before left.
+    """
+    kept_days = config.retention.readings_days
+    finder = SeriesFinder(
+        connection,
+        [reading for _, reading in offers],
+        latest=now + config.readings.max_clock_lead_seconds,
+        kept_from=now - kept_days * times.DAY if kept_days else 0,
     )
     outcomes: list[Outcome] = [Taken.STORED] * len(offers)
-    placed: list[_Offer] = []
+    waiting: list[_Offer] = []
     for index, (source, reading) in enumerate(offers):
-        series = places.of(reading, source.gateway)
-        if type(series) is Series:
-            placed.append((index, series, source, reading))
+        found = finder.find(reading, source.gateway)
+        if isinstance(found, Series):
+            waiting.append(_Offer(index, found, source, reading))
         else:
-            outcomes[index] = series  # type: ignore[assignment]
-    if placed:
-        intake = _Admission(connection, placed, outcomes, now, config, veto)
-        placed = intake.follow_on(placed)
-        while placed:
-            placed = intake.round(placed)
-        progress.save(connection, intake.changed.values())
+            outcomes[index] = found
+    if waiting:
+        admission = _Admission(connection, waiting, outcomes, now, config, veto)
+        waiting = admission.record_continuations(waiting)
+        while waiting:
+            waiting = admission.record_one_per_instant(waiting)
+        progress.save(connection, admission.changed.values())
     return outcomes
 
 
@@ -90,10 +104,13 @@ def rejudge(
     """Judge a span of stored readings again, because what the master data say about the meter has changed."""
     actor = readings.actor_ids(connection, [judging.ACTOR])[judging.ACTOR]
     verdicts = judging.Review(connection, series, {}).run(first, last, state)
-    readings.append(connection, [new for each in verdicts if (new := judging.revision(*each, now, actor))])
+    revisions = [judging.revision(history, verdict, now, actor) for history, verdict in verdicts]
+    readings.append(connection, [each for each in revisions if each])
 
 
 class _Admission:
+    """Records the offers of one transaction, and notes in `outcomes` each that is not simply stored."""
+
     def __init__(
         self,
         connection: Connection,
@@ -108,156 +125,134 @@ class _Admission:
         self._veto = veto
         self._now = int(now)
         self._settings = config.gaps
-        series_ids = {series.id for _, series, _, _ in offers}
-        bulk.lock(
-            connection, registry.series, series_ids
-        )  # another daemon may have readings of the same meters
+        series_ids = {offer.series.id for offer in offers}
+        # Another daemon may have readings of the same meters.
+        bulk.lock(connection, registry.series, series_ids)
         self._states = progress.load(connection, series_ids, now)
-        self._actors = readings.actor_ids(
-            connection, {source.actor for _, _, source, _ in offers} | {judging.ACTOR}
-        )
-        self._originals: dict[int, int] = {}
+        actors = {offer.source.actor for offer in offers}
+        self._actors = readings.actor_ids(connection, actors | {judging.ACTOR})
+        self._originals: dict[int, int] = {}  # the stored ID of each original, under its `id()`
         self._histories: dict[Key, History] = {}
         self.changed: dict[int, Progress] = {}
 
-    def follow_on(self, offers: Sequence[_Offer]) -> list[_Offer]:
+    def record_continuations(self, offers: Sequence[_Offer]) -> list[_Offer]:
         """Record the series whose new readings are all true, in order and plausible, as nearly all are.
 
         That needs no look at their past. Returns the other offers.
         """
         groups: dict[int, list[_Offer]] = defaultdict(list)
         for offer in offers:
-            groups[offer[1].id].append(offer)
+            groups[offer.series.id].append(offer)
         others: list[_Offer] = []
         taken: list[_Offer] = []
         for series_id, group in groups.items():
-            series, state, offered = group[0][1], self._states[series_id], [offer[3] for offer in group]
+            series, state = group[0].series, self._states[series_id]
+            offered = [offer.reading for offer in group]
             is_first = state.anchor_value is None
             if not judging.continues(series, state, offered):
                 others += group
                 continue
             taken += group
-            first, last, is_whole = offered[0].time, offered[-1].time, True
-            state.expected = first if is_first else state.expected
-            if (
-                len(offered) > 2
-                and series.is_unbroken([each.time for each in offered])
-                and first <= state.expected <= last
-            ):
-                offered = offered[-1:]
-                state.expected = last
-            for reading in offered:  # has a reading that is owed been skipped?
-                is_whole = is_whole and reading.time <= state.expected
-                if reading.time >= state.expected:
-                    state.expected = series.next_slot(reading.time)
-            self._schedule(series, state, first, last, is_whole=is_whole)
-        if signed := {id(source.original): source.original for _, _, source, _ in taken if source.original}:
+            if is_first:
+                state.expected = offered[0].time
+            is_whole = _advance_expected(series, state, offered)
+            self._schedule_gap_check(series, state, offered[0].time, offered[-1].time, is_whole=is_whole)
+        signed = {
+            id(offer.source.original): offer.source.original for offer in taken if offer.source.original
+        }
+        if signed:
             self._originals |= originals.keep(self._connection, signed.values(), self._now)
-        readings.append(
-            self._connection, [self._version(series, source, r, 1) for _, series, source, r in taken]
-        )
+        readings.append(self._connection, [self._version(offer, 1) for offer in taken])
         return others
 
-    def round(self, offers: Sequence[_Offer]) -> list[_Offer]:
-        """Record at most one new version for each instant. Returns the offers that have to wait for that."""
-        states = self._states
-        margin = _SAME_TELEGRAM + 36 if any(offer[3].telegram for offer in offers) else 0
-        old = {
-            (series.id, r.time) for _, series, _, r in offers if r.time - margin <= states[series.id].latest
-        }
-        self._histories = (
-            readings.histories(self._connection, bulk.around(old, margin, times.HOUR)) if old else {}
-        )
+    def record_one_per_instant(self, offers: Sequence[_Offer]) -> list[_Offer]:
+        """Record at most one new version for each instant. Returns the offers that have to wait for a further call."""
+        self._histories = self._load_histories(offers)
         waiting: list[_Offer] = []
-        added: dict[int, tuple[Series, dict[int, History]]] = {}
-        indexes: dict[Key, int] = {}
+        admitted: dict[Key, _Offer] = {}
         for offer in offers:
-            index, series, source, reading = offer
-            if (series.id, reading.time) in indexes:
+            key = offer.series.id, offer.reading.time
+            if key in admitted:
                 waiting.append(offer)
                 continue
-            if reading.telegram:
-                if (moved := self._telegram(series, reading)) is None:
-                    self._outcomes[index] = Taken.DUPLICATE
+            if offer.reading.telegram:
+                placed = self._place_telegram(offer.series, offer.reading)
+                if placed is None:
+                    self._outcomes[offer.index] = Taken.DUPLICATE
                     continue
-                if moved is not reading:
-                    waiting.append((index, series, source, moved))
+                if placed is not offer.reading:
+                    waiting.append(msgspec.structs.replace(offer, reading=placed))
                     continue
-            history = self._histories.setdefault((series.id, reading.time), [])
-            if obstacle := self._obstacle(series, source, reading, history):
-                self._outcomes[index] = obstacle
+            history = self._histories.setdefault(key, [])
+            if obstacle := self._obstacle(offer, history):
+                self._outcomes[offer.index] = obstacle
                 continue
-            history.append(self._version(series, source, reading, len(history) + 1))
-            indexes[series.id, reading.time] = index
-            (added.get(series.id) or added.setdefault(series.id, (series, {})))[1][reading.time] = history
-
-        versions: list[Version] = []
-        for series, new in added.values():
-            versions += self._judge(series, new)
-            versions += (history[-1] for history in new.values())
-        for version in versions:
-            if version.origin is Origin.SUSPECT and (key := (version.series_id, version.time)) in indexes:
-                self._outcomes[indexes[key]] = Taken.IMPLAUSIBLE
-        readings.append(self._connection, versions)
+            history.append(self._version(offer, len(history) + 1))
+            admitted[key] = offer
+        self._judge_and_store(admitted)
         return waiting
 
-    def _telegram(self, series: Series, reading: Reading) -> Reading | None:
-        """None for an old telegram heard again. A second one near a full hour keeps its own time."""
+    def _load_histories(self, offers: Sequence[_Offer]) -> dict[Key, History]:
+        """What is stored at the instants of these offers, and near them if a telegram may be a repeat."""
+        has_telegram = any(offer.reading.telegram for offer in offers)
+        margin = _SAME_TELEGRAM + _SLOT_TOLERANCE if has_telegram else 0
+        maybe_stored = {
+            (offer.series.id, offer.reading.time)
+            for offer in offers
+            if offer.reading.time - margin <= self._states[offer.series.id].latest
+        }
+        if not maybe_stored:
+            return {}
+        return readings.histories(self._connection, bulk.around(maybe_stored, margin, times.HOUR))
+
+    def _place_telegram(self, series: Series, reading: Reading) -> Reading | None:
+        """The reading to store for a telegram, or None if it is an old one that is heard again.
+
+        Only the first telegram near a full hour is moved onto it. A second one gets its own time back.
+        """
         assert reading.telegram is not None
         state, heard = self._states[series.id], reading.captured or reading.time
-        stamp = reading.telegram.clock and f"{reading.telegram.clock} {reading.value}"
-        near = (
-            self._histories.get((series.id, heard + n)) for n in range(-_SAME_TELEGRAM, _SAME_TELEGRAM + 1)
-        )
-        taken = readings.supplied(self._histories.get((series.id, reading.time), ()))
-        is_first_on_slot = reading.time % times.HOUR == 0 and not taken
-        if (stamp and stamp == state.clock) or (
-            not is_first_on_slot and any(h and status_table.repeats(reading, h) for h in near)
-        ):
+        stamp = f"{reading.telegram.clock} {reading.value}" if reading.telegram.clock else None
+        if stamp and stamp == state.clock:
             return None
-        if taken and reading.captured:
+        is_occupied = readings.supplied(self._histories.get((series.id, reading.time), ())) is not None
+        is_first_on_slot = reading.time % times.HOUR == 0 and not is_occupied
+        if not is_first_on_slot and self._is_stored_near(series, reading, heard):
+            return None
+        if is_occupied and reading.captured:
             return msgspec.structs.replace(reading, time=heard, captured=None)
-        state.clock = stamp or None
+        state.clock = stamp
         return reading
 
-    def _obstacle(self, series: Series, source: Source, reading: Reading, history: History) -> Outcome | None:
+    def _is_stored_near(self, series: Series, reading: Reading, heard: int) -> bool:
+        for time in range(heard - _SAME_TELEGRAM, heard + _SAME_TELEGRAM + 1):
+            history = self._histories.get((series.id, time))
+            if history and status_table.repeats(reading, history):
+                return True
+        return False
+
+    def _obstacle(self, offer: _Offer, history: History) -> Outcome | None:
+        """What keeps an offer from becoming the next version of its reading, if anything does."""
+        series, reading = offer.series, offer.reading
         current = history[-1] if history else None
-        if current:
-            # A gateway that repeats an old version is late. An operator who does so means to go back to it.
-            if not source.is_deliberate:
-                if status_table.repeats(
-                    reading, [each for each in history if each.origin is not Origin.ESTIMATE]
-                ):
-                    return Taken.DUPLICATE
-                if len(history) >= MAX_VERSIONS:
-                    detail = f"this reading has {MAX_VERSIONS} versions already; only an operator can add one"
-                    return Refusal(RejectCode.TOO_LARGE, detail, series.meter, reading.time)
-            elif current.origin in (Origin.CONFIRMED, source.origin) and status_table.repeats(
-                reading, [current]
-            ):
-                return Taken.DUPLICATE
-            supplied = readings.supplied(history)
-            if (
-                reading.cause
-                and reading.status is Status.FEHLERHAFT
-                and supplied
-                and supplied.status is not Status.FEHLERHAFT
-            ):
-                detail = f"a value that its device marks as unusable ({reading.cause}) does not replace a usable one"
-                return Refusal(RejectCode.TRANSITION_FORBIDDEN, detail, series.meter, reading.time)
+        if current and (conflict := _conflict_with_history(offer, history)):
+            return conflict
         is_rlm = reading.status is Status.VORLAEUFIG and series.is_hourly(reading.time)
         if refusal := status_table.judge(current.status if current else None, reading, is_rlm=is_rlm):
             return msgspec.structs.replace(refusal, meter=series.meter)
-        return self._veto(source, series, reading, current) if current and self._veto else None
+        if current and self._veto:
+            return self._veto(offer.source, series, reading, current)
+        return None
 
-    def _version(self, series: Series, source: Source, reading: Reading, number: int) -> Version:
+    def _version(self, offer: _Offer, number: int) -> Version:
+        source, reading = offer.source, offer.reading
         original_id = None
         if original := source.original:
             if id(original) not in self._originals:
                 self._originals |= originals.keep(self._connection, [original], self._now)
             original_id = self._originals[id(original)]
         return Version(
-            series.id,
+            offer.series.id,
             reading.time,
             number,
             reading.value,
@@ -275,6 +270,23 @@ class _Admission:
             source.sender,
         )
 
+    def _judge_and_store(self, admitted: dict[Key, _Offer]) -> None:
+        """Check the plausibility of the versions that these offers have added to their histories, and store them."""
+        groups: dict[int, list[_Offer]] = defaultdict(list)
+        for offer in admitted.values():
+            groups[offer.series.id].append(offer)
+        versions: list[Version] = []
+        for series_id, group in groups.items():
+            new = {offer.reading.time: self._histories[series_id, offer.reading.time] for offer in group}
+            versions += self._judge(group[0].series, new)
+            versions += (history[-1] for history in new.values())
+        for version in versions:
+            if version.origin is Origin.SUSPECT and (
+                suspect := admitted.get((version.series_id, version.time))
+            ):
+                self._outcomes[suspect.index] = Taken.IMPLAUSIBLE
+        readings.append(self._connection, versions)
+
     def _judge(self, series: Series, new: dict[int, History]) -> list[Version]:
         """Put the verdicts on the new versions, and return the further versions that neighbours need."""
         state, first, last = self._states[series.id], min(new), max(new)
@@ -287,11 +299,13 @@ class _Admission:
                 first, last = min(first, revision.time), max(last, revision.time)
         state.latest = max(state.latest, last)
         state.expected = series.next_slot(state.anchor_time)
-        self._schedule(series, state, first, last, is_whole=False)
+        self._schedule_gap_check(series, state, first, last, is_whole=False)
         return revisions
 
-    def _schedule(self, series: Series, state: Progress, first: int, last: int, *, is_whole: bool) -> None:
-        """Tell the gap watcher when to look next."""
+    def _schedule_gap_check(
+        self, series: Series, state: Progress, first: int, last: int, *, is_whole: bool
+    ) -> None:
+        """Tell the gap watcher when to look next. `is_whole` says that no reading that is owed was skipped."""
         self.changed[series.id] = state
         if not is_whole or state.is_behind or state.is_silent:
             # Let what else is on its way arrive, but do not put the look off for ever.
@@ -302,3 +316,41 @@ class _Admission:
             if series.assignments[-1].radio_id:
                 overdue = min(overdue, last + self._settings.silent_hours * times.HOUR)
             state.check_at = min(state.review_at, max(overdue, self._now + 3 * self._settings.settle_seconds))
+
+
+def _advance_expected(series: Series, state: Progress, offered: Sequence[Reading]) -> bool:
+    """Move `state.expected` past readings that are in time order. Returns whether none that is owed was skipped."""
+    if len(offered) > 2 and series.is_unbroken([each.time for each in offered]):
+        first, last = offered[0].time, offered[-1].time
+        if first <= state.expected <= last:  # consecutive hours need no look one by one
+            state.expected = series.next_slot(last)
+            return True
+    is_whole = True
+    for reading in offered:
+        if reading.time > state.expected:
+            is_whole = False
+        if reading.time >= state.expected:
+            state.expected = series.next_slot(reading.time)
+    return is_whole
+
+
+def _conflict_with_history(offer: _Offer, history: History) -> Outcome | None:
+    """Why an offer adds nothing to a reading that is stored already, or must not be added to it."""
+    source, reading, meter = offer.source, offer.reading, offer.series.meter
+    # A gateway that repeats an old version is late. An operator who does so means to go back to it.
+    if source.is_deliberate:
+        current = history[-1]
+        if current.origin in (Origin.CONFIRMED, source.origin) and status_table.repeats(reading, [current]):
+            return Taken.DUPLICATE
+    elif status_table.repeats(reading, [each for each in history if each.origin is not Origin.ESTIMATE]):
+        return Taken.DUPLICATE
+    elif len(history) >= MAX_VERSIONS:
+        detail = f"this reading has {MAX_VERSIONS} versions already; only an operator can add one"
+        return Refusal(RejectCode.TOO_LARGE, detail, meter, reading.time)
+
+    supplied = readings.supplied(history)
+    is_marked_unusable = reading.cause and reading.status is Status.FEHLERHAFT
+    if is_marked_unusable and supplied and supplied.status is not Status.FEHLERHAFT:
+        detail = f"a value that its device marks as unusable ({reading.cause}) does not replace a usable one"
+        return Refusal(RejectCode.TRANSITION_FORBIDDEN, detail, meter, reading.time)
+    return None

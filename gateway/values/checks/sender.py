@@ -2,106 +2,146 @@
 
 from collections.abc import Sequence
 
+import msgspec
 from sqlalchemy import Connection
 
 from gateway.registry import meters
-from gateway.registry.meters import Series
+from gateway.registry.meters import Assignment, Series
 from protocols import ids, obis, times
+from protocols.gasday import Period
 from protocols.readings.model import Reading, Refusal, RejectCode
 
 EARLIEST = 946_684_800  # 2000-01-01; an earlier stamp comes from a clock that was never set
+_RADIO_ID_DIGITS = 8  # a meter's radio ID is the end of its meter ID
 
 
-class Places:
-    """The master data for some readings."""
+class _Match(msgspec.Struct, frozen=True, gc=False):
+    """A reading that has passed. Others with its names and its gateway pass too, between these two times."""
+
+    meter: str
+    obis: str
+    gateway: str | None
+    series: Series
+    after: int
+    before: float
+
+
+class SeriesFinder:
+    """Finds the series of some readings. It loads the master data for all of them at once."""
 
     def __init__(
         self, connection: Connection, readings: Sequence[Reading], latest: float, kept_from: float = 0
     ) -> None:
+        """A reading is refused if it is stamped after `latest` or before `kept_from`."""
         self._kept_from = kept_from
         self._latest = latest
-        self._last: tuple[Reading, str | None, Series, int, float] | None = (
-            None  # and the span in which it is so
-        )
+        self._last_match: _Match | None = None
         self._by_meter = meters.by_meter(connection, {each.meter for each in readings if not each.telegram})
-        by_radio = {each.meter[-8:] for each in readings if each.telegram or each.meter not in self._by_meter}
-        self._by_radio = meters.by_radio(connection, by_radio) if by_radio else {}
+        radio_ids = {
+            each.meter[-_RADIO_ID_DIGITS:]
+            for each in readings
+            if each.telegram or each.meter not in self._by_meter
+        }
+        self._by_radio = meters.by_radio(connection, radio_ids) if radio_ids else {}
 
-    def of(self, reading: Reading, gateway: str | None) -> Series | Refusal:
-        """Without a gateway the sender is an operator, who may speak for any meter."""
-        time = reading.time
-        if last := self._last:  # a message has many readings of one register
-            like = last[0]
-            if (
-                reading.meter is like.meter
-                and reading.obis is like.obis
-                and gateway is last[1]
-                and last[3] < time < last[4]
-                and not reading.telegram
-            ):
-                return last[2]
-        series = self._series(reading, gateway)
-        if isinstance(series, str):
-            return Refusal(RejectCode.UNKNOWN_METER, series, reading.meter, time)
-        assigned = series.at(time)
-        gateways = [each.gateway_id for each in assigned or series.assignments]
-        if gateway is not None and gateway not in gateways:
-            code = RejectCode.WRONG_GATEWAY
-            detail = f"meter {series.meter} belongs to gateway {gateways[-1]}, but {gateway} sent it"
-        elif not EARLIEST <= time <= self._latest:
-            code = RejectCode.IMPLAUSIBLE_TIME
-            detail = f"{times.iso(time)} is {'before 2000' if time < EARLIEST else 'in the future'}; check the clock"
-        elif time < self._kept_from:  # it may have been stored and sent once, which we no longer know
-            code, detail = (
-                RejectCode.IMPLAUSIBLE_TIME,
-                f"{times.iso(time)} is older than retention.readings_days",
-            )
-        elif (period := obis.mean_over(series.obis)) and period.around(time)[0] != time:
-            code = RejectCode.IMPLAUSIBLE_TIME
-            detail = f"{series.obis} is a mean, and must be stamped with the end of its {period.value}"
-        elif not assigned:
-            code = RejectCode.NOT_ASSIGNED
-            detail = f"no validity period of meter {series.meter} covers {times.iso(time)}"
-        else:
-            if not period and not reading.telegram and len(assigned) == 1:
-                self._last = (
-                    reading,
-                    gateway,
-                    series,
-                    max(assigned[0].valid_from, EARLIEST, int(self._kept_from)),
-                    min(assigned[0].valid_until, self._latest),
-                )
+    def find(self, reading: Reading, gateway: str | None) -> Series | Refusal:
+        """The reading's series, or why it is refused.
+
+        Without a gateway the sender is an operator, who may speak for any meter.
+        """
+        time, last = reading.time, self._last_match
+        if last and not reading.telegram:
+            # A message has many readings of one register, and they share the very same strings.
+            is_same_register = reading.meter is last.meter and reading.obis is last.obis
+            if is_same_register and gateway is last.gateway and last.after < time < last.before:
+                return last.series
+
+        series = self._series_of(reading, gateway)
+        if isinstance(series, Refusal):
             return series
-        return Refusal(code, detail, series.meter, time)
+        assigned = series.at(time)
+        if problem := _gateway_problem(series, assigned, gateway):
+            return Refusal(RejectCode.WRONG_GATEWAY, problem, series.meter, time)
+        mean_period = obis.mean_over(series.obis)
+        if problem := self._time_problem(series, time, mean_period):
+            return Refusal(RejectCode.IMPLAUSIBLE_TIME, problem, series.meter, time)
+        if not assigned:
+            detail = f"no validity period of meter {series.meter} covers {times.iso(time)}"
+            return Refusal(RejectCode.NOT_ASSIGNED, detail, series.meter, time)
 
-    def _series(self, reading: Reading, gateway: str | None) -> Series | str:
-        """The series, or why there is none."""
+        if not mean_period and not reading.telegram and len(assigned) == 1:
+            after = max(assigned[0].valid_from, EARLIEST, int(self._kept_from))
+            before = min(assigned[0].valid_until, self._latest)
+            self._last_match = _Match(reading.meter, reading.obis, gateway, series, after, before)
+        return series
+
+    def _time_problem(self, series: Series, time: int, mean_period: Period | None) -> str | None:
+        """What is wrong with a reading's stamp, if anything."""
+        if time < EARLIEST:
+            return f"{times.iso(time)} is before 2000; check the clock"
+        if time > self._latest:
+            return f"{times.iso(time)} is in the future; check the clock"
+        if time < self._kept_from:  # it may have been stored and sent once, which we no longer know
+            return f"{times.iso(time)} is older than retention.readings_days"
+        if mean_period:
+            boundary, _ = mean_period.around(time)
+            if boundary != time:
+                return f"{series.obis} is a mean, and must be stamped with the end of its {mean_period.value}"
+        return None
+
+    def _series_of(self, reading: Reading, gateway: str | None) -> Series | Refusal:
+        """The register that a reading means, among those of its meter."""
         meter = reading.meter
         if reading.telegram:
-            registers = self._by_radio.get(meter, [])
+            registers = self._registers_of_telegram(reading, gateway)
             if not registers:
-                return f"no meter in the master data has the radio_id {meter}"
-            if len(registers) > 1:  # a radio ID is unique for one maker only
-                fitting = [
-                    s for s in registers if any(gateway in (None, a.gateway_id) for a in s.at(reading.time))
-                ]
-                registers = fitting or registers
+                return _unknown(reading, f"no meter in the master data has the radio_id {meter}")
         else:
-            # A radio address has a version where the meter's ID has its block.
-            registers = self._by_meter.get(meter) or [
-                each
-                for each in self._by_radio.get(meter[-8:], ())
-                if ids.is_din_meter_id(meter) and each.meter[:4] == meter[:4]
-            ]
+            registers = self._by_meter.get(meter) or self._registers_of_radio_address(meter)
             if not registers:
-                return f"meter {meter} is not in the master data"
+                return _unknown(reading, f"meter {meter} is not in the master data")
+
         if reading.obis:
-            found = meters.register(registers, reading.obis)
-            return (
-                found
-                or f"meter {meter} has no register {reading.obis}, only {', '.join(s.obis for s in registers)}"
-            )
+            if found := meters.register(registers, reading.obis):
+                return found
+            known = ", ".join(each.obis for each in registers)
+            return _unknown(reading, f"meter {meter} has no register {reading.obis}, only {known}")
         volumes = [each for each in registers if obis.unit(each.obis) == "m³"]
         if len(volumes) == 1:
             return volumes[0]
-        return f"{meter} must mean one volume register, but means {', '.join(f'{s.meter} {s.obis}' for s in registers)}"
+        meant = ", ".join(f"{each.meter} {each.obis}" for each in registers)
+        return _unknown(reading, f"{meter} must mean one volume register, but means {meant}")
+
+    def _registers_of_telegram(self, reading: Reading, gateway: str | None) -> list[Series]:
+        """The registers with a telegram's radio ID. That is unique for one maker only, so the gateway narrows it."""
+        registers = self._by_radio.get(reading.meter, [])
+        if len(registers) <= 1:
+            return registers
+        behind_gateway = [series for series in registers if _is_behind(series, gateway, reading.time)]
+        return behind_gateway or registers
+
+    def _registers_of_radio_address(self, address: str) -> list[Series]:
+        """The registers of a meter that is named by its radio address.
+
+        That looks like the meter's ID, but has a version where the ID has its block. So only the medium and the
+        maker, which are the first four characters, and the radio ID are compared.
+        """
+        candidates = self._by_radio.get(address[-_RADIO_ID_DIGITS:], ())
+        return [each for each in candidates if ids.is_din_meter_id(address) and each.meter[:4] == address[:4]]
+
+
+def _gateway_problem(series: Series, assigned: Sequence[Assignment], gateway: str | None) -> str | None:
+    """Why a gateway may not speak for a meter, if it may not. Outside the meter's periods, each of them counts."""
+    gateways = [each.gateway_id for each in assigned or series.assignments]
+    if gateway is None or gateway in gateways:
+        return None
+    return f"meter {series.meter} belongs to gateway {gateways[-1]}, but {gateway} sent it"
+
+
+def _is_behind(series: Series, gateway: str | None, time: int) -> bool:
+    """Whether a series is assigned to this gateway at a time. Without a gateway, any will do."""
+    return any(gateway in (None, each.gateway_id) for each in series.at(time))
+
+
+def _unknown(reading: Reading, detail: str) -> Refusal:
+    return Refusal(RejectCode.UNKNOWN_METER, detail, reading.meter, reading.time)

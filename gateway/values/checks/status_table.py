@@ -39,18 +39,14 @@ TABLE: dict[Status | None, dict[Status, Needs]] = {
 def repeats(new: Reading, versions: Iterable[Version]) -> bool:
     """Whether a reading says nothing that one of these versions does not say already."""
     value = Decimal(new.value)
-    return any(
-        Decimal(old.value) == value
-        and (
-            (old.origin is Origin.SUSPECT and new.status is Status.WAHR)
-            or (
-                old.status is new.status
-                and new.reason in (None, old.reason)
-                and new.method in (None, old.method)
-            )
-        )
-        for old in versions
-    )
+    return any(Decimal(old.value) == value and _has_same_status(new, old) for old in versions)
+
+
+def _has_same_status(new: Reading, old: Version) -> bool:
+    """Whether the status is the same, and the reason and method too as far as the reading gives them."""
+    if old.origin is Origin.SUSPECT and new.status is Status.WAHR:
+        return True  # it was supplied as true, and only we made it fehlerhaft
+    return old.status is new.status and new.reason in (None, old.reason) and new.method in (None, old.method)
 
 
 def judge(stored: Status | None, new: Reading, *, is_rlm: bool) -> Refusal | None:
@@ -60,18 +56,29 @@ def judge(stored: Status | None, new: Reading, *, is_rlm: bool) -> Refusal | Non
         return None
     change = f"changing {stored} to {new.status}" if stored else f"the status {new.status}"
     if Needs.FORBIDDEN in needs:
-        code, detail = RejectCode.TRANSITION_FORBIDDEN, f"{change} is not allowed (WiM Gas 2.0, 4.4.2)"
-    elif Needs.RLM in needs and not is_rlm:
-        code, detail = RejectCode.PROVISIONAL_NOT_ALLOWED, "only an RLM meter may have provisional values"
-    elif new.reason is None and Needs.REASON in needs:
+        return _refuse(new, RejectCode.TRANSITION_FORBIDDEN, f"{change} is not allowed (WiM Gas 2.0, 4.4.2)")
+    if Needs.RLM in needs and not is_rlm:
+        detail = "only an RLM meter may have provisional values"
+        return _refuse(new, RejectCode.PROVISIONAL_NOT_ALLOWED, detail)
+    return _check_reason(new, needs, change) or _check_method(new, needs, change)
+
+
+def _check_reason(new: Reading, needs: Needs, change: str) -> Refusal | None:
+    if new.reason is None and Needs.REASON in needs:
         example = "ZA4" if new.status is Status.WAHR else "Z75"
-        code, detail = RejectCode.REASON_MISSING, f"{change} needs a reason, such as {example}"
-    elif new.reason is not None and new.reason not in codes.REASONS:
-        code, detail = RejectCode.REASON_MISSING, f"{quoted(new.reason)} is not a reason code for gas"
-    elif new.method is None and Needs.METHOD in needs:
-        code, detail = RejectCode.METHOD_MISSING, f"{change} needs a method, such as Z92"
-    elif new.method is not None and new.method not in codes.METHODS:
-        code, detail = RejectCode.METHOD_MISSING, f"{quoted(new.method)} is not a method code for gas"
-    else:
-        return None
+        return _refuse(new, RejectCode.REASON_MISSING, f"{change} needs a reason, such as {example}")
+    if new.reason is not None and new.reason not in codes.REASONS:
+        return _refuse(new, RejectCode.REASON_MISSING, f"{quoted(new.reason)} is not a reason code for gas")
+    return None
+
+
+def _check_method(new: Reading, needs: Needs, change: str) -> Refusal | None:
+    if new.method is None and Needs.METHOD in needs:
+        return _refuse(new, RejectCode.METHOD_MISSING, f"{change} needs a method, such as Z92")
+    if new.method is not None and new.method not in codes.METHODS:
+        return _refuse(new, RejectCode.METHOD_MISSING, f"{quoted(new.method)} is not a method code for gas")
+    return None
+
+
+def _refuse(new: Reading, code: RejectCode, detail: str) -> Refusal:
     return Refusal(code, detail, new.meter, new.time)

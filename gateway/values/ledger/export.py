@@ -3,29 +3,54 @@
 import csv
 import re
 from collections.abc import Iterable, Iterator
+from datetime import datetime
 from decimal import Decimal
 from pathlib import Path
+from typing import NamedTuple
 
 from gateway.runtime.errors import UserError
 from gateway.values.ledger.readings import Entry
 from protocols import times
 
-COLUMNS = ("meter", "obis", "time", "german_time", "value", "status", "reason", "method", "note")
 MAX_XLSX_ROWS = 1_048_575
 _EXCEL_DIGITS = 15
 
 
-def _rows(entries: Iterable[Entry]) -> Iterator[list[object]]:
+class _Row(NamedTuple):
+    """The fields are the columns, under these names."""
+
+    meter: str
+    obis: str
+    time: str
+    german_time: datetime
+    value: Decimal
+    status: str
+    reason: str
+    method: str
+    note: str
+
+
+COLUMNS = _Row._fields
+
+
+def _rows(entries: Iterable[Entry]) -> Iterator[_Row]:
     for entry in entries:
-        each = entry.version
-        note = re.sub(r"[\x00-\x1f\ud800-\udfff\ufffe\uffff]", " ", each.note or "")
-        local = times.german(each.time).replace(tzinfo=None)
-        said = (str(each.status), each.reason or "", each.method or "", note)
-        yield [entry.meter, entry.obis, times.iso(each.time), local, Decimal(each.value), *said]
+        version = entry.version
+        yield _Row(
+            meter=entry.meter,
+            obis=entry.obis,
+            time=times.iso(version.time),
+            german_time=times.german(version.time).replace(tzinfo=None),
+            value=Decimal(version.value),
+            status=str(version.status),
+            reason=version.reason or "",
+            method=version.method or "",
+            note=re.sub(r"[\x00-\x1f\ud800-\udfff\ufffe\uffff]", " ", version.note or ""),
+        )
 
 
 def _as_text(text: str) -> str:
-    """Keep Excel from reading it as a formula, a number or a date."""
+    """Keep Excel from reading a text as a formula, a number or a date."""
     if re.fullmatch(r"[0-9][0-9Ee.,:/+-]*", text):
         return f'="{text}"'
     return f"'{text}" if text.lstrip()[:1] in tuple("=+-@") else text
@@ -37,17 +62,23 @@ def write_csv(path: Path, entries: Iterable[Entry]) -> int:
         writer = csv.writer(file, delimiter=";")
         writer.writerow(COLUMNS)
         for row in _rows(entries):
-            meter, register, utc, local, value, *said = row
-            shown = (f"{local:%d.%m.%Y %H:%M:%S}", f"{value:f}".replace(".", ","))
-            writer.writerow(
-                [_as_text(str(meter)), register, utc, *shown, *(_as_text(str(each)) for each in said)]
-            )
+            local_time = f"{row.german_time:%d.%m.%Y %H:%M:%S}"
+            value = f"{row.value:f}".replace(".", ",")
+            remarks = [_as_text(each) for each in (row.status, row.reason, row.method, row.note)]
+            writer.writerow([_as_text(row.meter), row.obis, row.time, local_time, value, *remarks])
             count += 1
     return count
 
 
+def _cell_value(value: str | datetime | Decimal) -> str | datetime | Decimal | None:
+    """An empty text leaves its cell empty. A number that Excel would round is written as text."""
+    if isinstance(value, Decimal) and len(value.normalize().as_tuple().digits) > _EXCEL_DIGITS:
+        return f"{value:f}"
+    return None if value == "" else value
+
+
 def write_xlsx(path: Path, entries: Iterable[Entry]) -> int:
-    from openpyxl import Workbook  # slow to import
+    from openpyxl import Workbook  # imported here to save start-up time
     from openpyxl.cell import WriteOnlyCell
 
     book = Workbook(write_only=True)
@@ -60,25 +91,24 @@ def write_xlsx(path: Path, entries: Iterable[Entry]) -> int:
     for count, row in enumerate(_rows(entries), 1):
         if count > MAX_XLSX_ROWS:
             raise UserError(f"a sheet holds {MAX_XLSX_ROWS:,} rows at most; export a shorter time, or CSV")
-        if isinstance(row[4], Decimal) and len(row[4].normalize().as_tuple().digits) > _EXCEL_DIGITS:
-            row[4] = f"{row[4]:f}"  # as a number it would be rounded
-        cells = [WriteOnlyCell(sheet, value or None if isinstance(value, str) else value) for value in row]  # type: ignore[arg-type]
+        cells = [WriteOnlyCell(sheet, _cell_value(value)) for value in row]  # type: ignore[arg-type]
         for cell in cells:
             if isinstance(cell.value, str):
                 cell.data_type = "s"  # not a formula
-        cells[3].number_format = "DD.MM.YYYY HH:MM"
+        cells[COLUMNS.index("german_time")].number_format = "DD.MM.YYYY HH:MM"
         sheet.append(cells)
     book.save(path)
     return count
 
 
 def write(path: Path, entries: Iterable[Entry]) -> int:
-    """The file appears whole or not at all. Returns the number of values."""
+    """Write CSV or Excel, as the suffix says. The file appears whole or not at all. Returns the number of values."""
     if path.suffix.lower() not in (".csv", ".xlsx"):
         raise UserError(f"{path} must end in .csv or .xlsx")
+    write_format = write_csv if path.suffix.lower() == ".csv" else write_xlsx
     draft = path.with_name(f".{path.name}.part")
     try:
-        count = (write_csv if path.suffix.lower() == ".csv" else write_xlsx)(draft, entries)
+        count = write_format(draft, entries)
         draft.replace(path)
     finally:
         draft.unlink(missing_ok=True)

@@ -17,6 +17,8 @@ class Original(msgspec.Struct, frozen=True, gc=False):
 
 
 class Kept(msgspec.Struct, frozen=True):
+    """An original as it is stored."""
+
     id: int
     sha256: bytes
     received_at: int
@@ -28,7 +30,7 @@ _FIND = sa.select(originals.c.sha256, originals.c.id).where(originals.c.sha256.i
 
 
 def keep(connection: Connection, signed: Collection[Original], now: int) -> dict[int, int]:
-    """Returns the ID of each under its `id()`."""
+    """Store each payload once. Returns the ID of its row under its `id()`, which saves hashing it for a look-up."""
     digests = {id(each): hashlib.sha256(each.payload).digest() for each in signed}
     rows = [(None, digests[id(each)], now, each.signer, each.payload) for each in signed]
     bulk.insert(connection, originals, rows, on_conflict="keep")

@@ -1,4 +1,4 @@
-"""Where each series stands: enough to take its next reading without looking at its past, and to miss one."""
+"""Where each series stands: enough to take its next reading without a look at its past, and to notice a missing one."""
 
 from collections.abc import Collection, Iterable
 
@@ -17,13 +17,12 @@ class Progress(msgspec.Struct, gc=False):
     latest: int = 0  # the time of the last stored reading, of any kind
     anchor_time: int = 0  # the last good true reading
     anchor_value: str | None = None
-    is_smooth: bool = (
-        True  # the last values all passed, so a next one that passes cannot change their verdicts
-    )
+    # The last values all passed, so a next one that passes cannot change their verdicts.
+    is_smooth: bool = True
     expected: int = 0  # the next reading that is owed after the anchor
     changed_from: int | None = None  # what the gap watcher has yet to look at
     changed_until: int | None = None
-    check_at: int = FOREVER
+    check_at: int = FOREVER  # when the gap watcher looks next
     review_at: int = FOREVER  # when an open gap next needs a look, whatever arrives
     is_behind: bool = False  # readings are owed after the last one
     is_silent: bool = False
@@ -37,7 +36,9 @@ class Progress(msgspec.Struct, gc=False):
 
 
 def load(connection: Connection, series_ids: Collection[int], now: float) -> dict[int, Progress]:
-    stored = {row[0]: Progress(*row) for row in bulk.by_key(connection, progress, series_ids)}
+    """The progress of each series. One that has none yet is watched from now on."""
+    states = [Progress(*row) for row in bulk.by_key(connection, progress, series_ids)]
+    stored = {state.series_id: state for state in states}
     return {each: stored.get(each) or Progress(each, int(now)) for each in series_ids}
 
 
@@ -56,7 +57,10 @@ _DUE = (
 
 
 def due(connection: Connection, now: float, after: int, limit: int) -> list[int]:
-    """A scan, since an index on check_at would cost every reading a write."""
+    """The series after the ID `after` that the gap watcher has to look at.
+
+    It scans the table, since an index on check_at would cost every reading a write.
+    """
     return list(connection.scalars(_DUE, {"now": int(now), "after": after, "limit": limit}))
 
 
@@ -64,5 +68,5 @@ _LAST = sa.select(sa.func.max(progress.c.series_id))
 
 
 def extent(connection: Connection) -> int:
-    """About how many rows that scan reads."""
+    """About how many rows `due` has to scan."""
     return connection.scalar(_LAST) or 0

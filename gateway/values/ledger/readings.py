@@ -3,6 +3,8 @@
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from enum import IntEnum
 from itertools import groupby
+from operator import itemgetter
+from typing import Any, NamedTuple
 
 import msgspec
 import sqlalchemy as sa
@@ -21,6 +23,14 @@ LONGEST_RUN = 100  # of due readings in one row
 _STATUS = {status[0]: status for status in Status}
 
 
+class Span(NamedTuple):
+    """The readings of a series between two times, both included. A plain tuple of the three serves as well."""
+
+    series_id: int
+    first: int
+    last: int
+
+
 class Origin(IntEnum):
     """Stored, so a number never changes its meaning."""
 
@@ -36,6 +46,8 @@ _NUMBER: dict[object, int] = {origin: int(origin) for origin in Origin}
 
 
 class Version(msgspec.Struct, frozen=True, gc=False):
+    """One version of a reading. The fields are the columns of `tables.readings`, in their order."""
+
     series_id: int
     time: int
     version: int
@@ -56,6 +68,14 @@ class Version(msgspec.Struct, frozen=True, gc=False):
 
 History = list[Version]  # of one reading, oldest first
 
+# Where these columns stand in a plain row.
+_SERIES_AT = Version.__struct_fields__.index("series_id")
+_TIME_AT = Version.__struct_fields__.index("time")
+_STATUS_AT = Version.__struct_fields__.index("status")
+_ORIGIN_AT = Version.__struct_fields__.index("origin")
+_key_of = itemgetter(_SERIES_AT, _TIME_AT)
+_time_of = itemgetter(_TIME_AT)
+
 
 def supplied(history: Sequence[Version]) -> Version | None:
     """The latest version that is not our own estimate."""
@@ -65,89 +85,105 @@ def supplied(history: Sequence[Version]) -> Version | None:
     return None
 
 
-def _version(row: bulk.Row) -> Version:
+def _version(row: Sequence[Any]) -> Version:
     fields = list(row)
-    fields[4], fields[10] = _STATUS[row[4]], _ORIGINS[row[10]]
+    fields[_STATUS_AT] = _STATUS[row[_STATUS_AT]]
+    fields[_ORIGIN_AT] = _ORIGINS[row[_ORIGIN_AT]]
     return Version(*fields)
 
 
-def histories(connection: Connection, ranges: Collection[tuple[int, int, int]]) -> dict[Key, History]:
-    """All versions, oldest first, of the readings in ranges of (series, first time, last time)."""
-    found: dict[Key, list[Version]] = {}
-    for row in sorted(bulk.spans(connection, tables.readings, ranges)):
-        found.setdefault(row[:2], []).append(_version(row))
+def histories(connection: Connection, spans: Collection[tuple[int, int, int]]) -> dict[Key, History]:
+    """All versions, oldest first, of the readings in each `Span`."""
+    found: dict[Key, History] = {}
+    for row in sorted(bulk.spans(connection, tables.readings, spans)):
+        found.setdefault(_key_of(row), []).append(_version(row))
     return found
 
 
-def latest(connection: Connection, ranges: Collection[tuple[int, int, int]]) -> dict[Key, Version]:
-    """The current versions in such ranges."""
-    return {row[:2]: _version(row) for row in sorted(bulk.spans(connection, tables.readings, ranges))}
+def latest(connection: Connection, spans: Collection[tuple[int, int, int]]) -> dict[Key, Version]:
+    """The current version of the readings in each `Span`."""
+    return {_key_of(row): _version(row) for row in sorted(bulk.spans(connection, tables.readings, spans))}
 
 
 def walk(connection: Connection, series: int, start: int, *, backwards: bool) -> Iterator[History]:
-    """The histories of a series from a time on, in either direction. It reads little more than is asked for."""
+    """Yield the histories of a series from a time on, in either direction.
+
+    The pages start small and grow, so it reads little more than the caller takes.
+    """
     size = 8
     while True:
         rows = bulk.page(connection, tables.readings, series, start, size, backwards=backwards)
-        groups = [list(group) for _, group in groupby(rows, lambda row: row[1])]
-        if len(rows) == size:  # the last may be cut off
-            start = groups.pop()[0][1]
+        groups = [list(group) for _, group in groupby(rows, _time_of)]
+        if len(rows) == size:  # the last history may be cut off, so the next page starts with it
+            groups.pop()
+            start = _time_of(rows[-1])
         for group in groups:
             yield [_version(row) for row in (reversed(group) if backwards else group)]
         if len(rows) < size:
             return
-        size = size * 4 if size < 512 or not groups else size
+        if size < 512 or not groups:
+            size *= 4
 
 
 def append(connection: Connection, versions: Sequence[Version]) -> None:
-    """Add versions and, inseparably, the duty to forward them."""
+    """Add versions, and mark their readings as due, so that no version is stored and never forwarded."""
     if versions:
         rows = sorted(map(msgspec.structs.astuple, versions))
-        columns: list[Sequence[object]] = list(zip(*rows, strict=True))
-        columns[4], columns[10] = (
-            [_LETTER[each] for each in columns[4]],
-            [_NUMBER[each] for each in columns[10]],
-        )
+        columns: list[Sequence[Any]] = list(zip(*rows, strict=True))
+        columns[_STATUS_AT] = [_LETTER[each] for each in columns[_STATUS_AT]]
+        columns[_ORIGIN_AT] = [_NUMBER[each] for each in columns[_ORIGIN_AT]]
         bulk.insert_columns(connection, tables.readings, columns)
-        _mark_sorted_due(connection, zip(*columns[:2], strict=True))
+        _mark_sorted_due(connection, zip(columns[_SERIES_AT], columns[_TIME_AT], strict=True))
 
 
 def mark_due(connection: Connection, keys: Iterable[Key], not_before: int = 0) -> None:
+    """Have the forwarder look at these readings."""
     _mark_sorted_due(connection, sorted(keys), not_before)
 
 
+class _DueRun(msgspec.Struct, gc=False):
+    """A row of `tables.due`: `hours` readings, an hour apart."""
+
+    series_id: int
+    time: int
+    hours: int
+    not_before: int
+
+
 def _mark_sorted_due(connection: Connection, keys: Iterable[Key], not_before: int = 0) -> None:
-    runs: list[list[int]] = []
-    last_series = following = 0
+    runs: list[_DueRun] = []
+    last_series = next_hour = 0
     for series, time in keys:
-        if time == following and series == last_series and runs[-1][2] < LONGEST_RUN:
-            runs[-1][2] += 1
+        if time == next_hour and series == last_series and runs[-1].hours < LONGEST_RUN:
+            runs[-1].hours += 1
         else:
-            runs.append([series, time, 1, not_before])
-        last_series, following = series, time + HOUR
+            runs.append(_DueRun(series, time, 1, not_before))
+        last_series, next_hour = series, time + HOUR
+    rows = list(map(msgspec.structs.astuple, runs))
     # What is due now must not be put off.
-    bulk.insert(connection, tables.due, runs, on_conflict="keep" if not_before else "replace")
+    bulk.insert(connection, tables.due, rows, on_conflict="keep" if not_before else "replace")
 
 
-def mark_spans_due(connection: Connection, ranges: Sequence[tuple[int, int, int]]) -> None:
-    """Have the forwarder look again at every reading in ranges of (series, first time, last time)."""
-    for start in range(0, len(ranges), 20):
-        rows = bulk.spans(connection, tables.readings, ranges[start : start + 20])
-        mark_due(connection, {row[:2] for row in rows})
+def mark_spans_due(connection: Connection, spans: Sequence[tuple[int, int, int]]) -> None:
+    """Have the forwarder look again at every reading in each `Span`."""
+    for start in range(0, len(spans), 20):
+        rows = bulk.spans(connection, tables.readings, spans[start : start + 20])
+        mark_due(connection, {_key_of(row) for row in rows})
 
 
 def current(connection: Connection, keys: Iterable[Key]) -> dict[Key, Version]:
+    """The current version of each of these readings that exists."""
     return latest(connection, {(series, time, time) for series, time in keys})
 
 
 def has_hint(connection: Connection, series: int, first: int, last: int, hint: str) -> bool:
     """Whether the current version of any reading in a span has this hint."""
-    return any(
-        history[-1].hint == hint for history in histories(connection, [(series, first, last)]).values()
-    )
+    found = histories(connection, [Span(series, first, last)])
+    return any(history[-1].hint == hint for history in found.values())
 
 
 def actor_ids(connection: Connection, names: Collection[str]) -> dict[str, int]:
+    """The ID of each actor. Those that are not stored yet are added."""
     actors = tables.actors
     query = sa.select(actors.c.name, actors.c.id).where(bulk.among(actors.c.name, names))
     found = {name: number for name, number in connection.execute(query).all()}  # noqa: C416
@@ -190,11 +226,9 @@ def listing(
     if until is not None:
         query = query.where(readings.c.time <= until)
     if status is not None:
-        query = query.where(readings.c.status == status[0])
+        query = query.where(readings.c.status == _LETTER[status])
     if not history:
         same = (later.c.series_id == readings.c.series_id) & (later.c.time == readings.c.time)
         query = query.where(~sa.exists().where(same, later.c.version > readings.c.version))
-    return (
-        Entry(row[0], row[1], row[2], _version(row[3:]))
-        for row in connection.execute(query.execution_options(yield_per=2000))
-    )
+    rows = connection.execute(query.execution_options(yield_per=2000))
+    return (Entry(meter_id, obis, actor, _version(fields)) for meter_id, obis, actor, *fields in rows)

@@ -14,6 +14,8 @@ from protocols.readings.model import Refusal
 
 
 class Payload(msgspec.Struct, frozen=True, gc=False):
+    """The bytes of a message or a file, as they came."""
+
     topic: str
     data: bytes
 
@@ -89,6 +91,7 @@ def keep(
 
 
 def resolve(connection: Connection, payload_id: int, positions: Sequence[int], now: float) -> None:
+    """Close the rejects at these positions of a payload, because their readings have been taken."""
     if positions:
         connection.execute(
             _REVISE, [{"payload": payload_id, "at": at, "resolved_at": int(now)} for at in positions]
@@ -123,10 +126,9 @@ def payload_ids(connection: Connection, selection: Selection) -> list[int]:
 
 
 def of_payload(connection: Connection, payload_id: int, selection: Selection) -> list[Reject]:
-    return sorted(
-        _select(connection, rejects.c.payload_id == payload_id, *selection.conditions()),
-        key=lambda r: r.position,
-    )
+    """The selected rejects of one payload, in the order in which they stand in it."""
+    found = _select(connection, rejects.c.payload_id == payload_id, *selection.conditions())
+    return sorted(found, key=lambda reject: reject.position)
 
 
 def earlier_verdicts(connection: Connection, payload: Payload) -> list[Reject]:
@@ -145,4 +147,5 @@ def dismiss(connection: Connection, selection: Selection, now: float) -> int:
 def was_refused_whole(connection: Connection, payload_id: int) -> bool:
     """Whether the payload's only reject is about the payload itself rather than about a reading in it."""
     query = sa.select(rejects.c.position, rejects.c.meter).where(rejects.c.payload_id == payload_id).limit(2)
-    return [tuple(row) for row in connection.execute(query)] == [(0, None)]
+    rows = connection.execute(query).all()
+    return len(rows) == 1 and rows[0].position == 0 and rows[0].meter is None
