@@ -1,7 +1,8 @@
 """What operators do to readings."""
 
 from collections import Counter
-from itertools import islice
+from itertools import chain
+from typing import NamedTuple
 
 import msgspec
 from sqlalchemy import Connection
@@ -14,20 +15,28 @@ from gateway.runtime.clock import Clock
 from gateway.runtime.errors import UserError
 from gateway.store.database import Database
 from gateway.values.checks import admission
-from gateway.values.checks.admission import Source, Taken
+from gateway.values.checks.admission import Outcome, Source, Taken
 from gateway.values.forwarding import given, quantities
 from gateway.values.gaps import finding
 from gateway.values.intake import payloads
 from gateway.values.intake.payloads import Opened, PayloadDecoder
 from gateway.values.ledger import originals, progress, readings, rejects
 from gateway.values.ledger.originals import Kept
-from gateway.values.ledger.readings import History, Origin
+from gateway.values.ledger.readings import History, Origin, Span, Version
 from protocols import codes, obis, times
 from protocols.codes import Status
 from protocols.readings.model import Reading, Refusal
 
 MAX_NOTE = 500
-_FILE_CHUNK = 2000
+_FILE_CHUNK = 2000  # readings in one transaction
+_RETRY_CHUNK = 50  # payloads in one transaction
+
+
+class Evidence(NamedTuple):
+    """A signed original, and the time of the reading that came in it."""
+
+    time: int
+    original: Kept
 
 
 def series_of(connection: Connection, meter: str, register: str | None) -> Series:
@@ -35,42 +44,66 @@ def series_of(connection: Connection, meter: str, register: str | None) -> Serie
     registers = meters.by_meter(connection, [meter]).get(meter, [])
     if not registers:
         raise UserError(f"meter {meter} is not in the master data")
-    found = (
-        meters.register(registers, register) if register else registers[0] if len(registers) == 1 else None
-    )
+    found = None
+    if register:
+        found = meters.register(registers, register)
+    elif len(registers) == 1:
+        found = registers[0]
     if found is None:
-        raise UserError(
-            f"meter {meter} has the registers {', '.join(s.obis for s in registers)}; choose with --obis"
-        )
+        choices = ", ".join(each.obis for each in registers)
+        raise UserError(f"meter {meter} has the registers {choices}; choose with --obis")
     return found
 
 
 def history(connection: Connection, series: Series, time: int) -> History:
-    found = readings.histories(connection, [(series.id, time, time)])
+    """The versions of a reading, oldest first. It raises if there is no such reading."""
+    found = readings.histories(connection, [Span(series.id, time, time)])
     if not found:
         raise UserError(f"meter {series.meter} has no reading at {times.shown(time)}")
     return found[series.id, time]
 
 
-def evidence(connection: Connection, series: Series, time: int) -> list[tuple[int, Kept]]:
+def evidence(connection: Connection, series: Series, time: int) -> list[Evidence]:
     """The signed originals of a reading, latest first. For an estimate, also those of the readings around it."""
     versions = history(connection, series, time)[::-1]
     if versions[0].origin is Origin.ESTIMATE:
-        for start, backwards in ((time - 1, True), (time + 1, False)):
-            around = (each[-1] for each in readings.walk(connection, series.id, start, backwards=backwards))
-            versions += islice((each for each in around if each.status is Status.WAHR), 1)
-    times_of = {each.original_id: each.time for each in reversed(versions)}
-    wanted = dict.fromkeys(each.original_id for each in versions if each.original_id)
-    return [(times_of[each], kept) for each in wanted if (kept := originals.find(connection, each))]
+        before = _nearest_true(connection, series, time - 1, backwards=True)
+        after = _nearest_true(connection, series, time + 1, backwards=False)
+        versions += [each for each in (before, after) if each]
+    time_by_original: dict[int, int] = {}
+    for version in versions:
+        if version.original_id:
+            time_by_original.setdefault(version.original_id, version.time)
+    found = []
+    for original_id, reading_time in time_by_original.items():
+        if kept := originals.find(connection, original_id):
+            found.append(Evidence(reading_time, kept))
+    return found
 
 
-def _enter(connection: Connection, reading: Reading, source: Source, now: float, config: Config) -> Taken:
-    if max(len(source.actor), len(source.note or "")) > MAX_NOTE:
+def _nearest_true(connection: Connection, series: Series, start: int, *, backwards: bool) -> Version | None:
+    for versions in readings.walk(connection, series.id, start, backwards=backwards):
+        if versions[-1].status is Status.WAHR:
+            return versions[-1]
+    return None
+
+
+def _check_lengths(name: str, note: str | None) -> None:
+    if max(len(name), len(note or "")) > MAX_NOTE:
         raise UserError(f"a name or note may have {MAX_NOTE} characters at most")
-    [outcome] = admission.take(connection, [(source, reading)], now, config)
+
+
+def _unless_refused(outcome: Outcome) -> Taken:
     if isinstance(outcome, Refusal):
         raise UserError(f"{outcome.code}: {outcome.detail}")
     return outcome
+
+
+def _enter(connection: Connection, reading: Reading, source: Source, now: float, config: Config) -> Taken:
+    """Put one reading through the checks. It raises if the reading is refused."""
+    _check_lengths(source.actor, source.note)
+    [outcome] = admission.take(connection, [(source, reading)], now, config)
+    return _unless_refused(outcome)
 
 
 def correct(
@@ -85,13 +118,11 @@ def correct(
 ) -> Taken:
     """Store an operator's value under the same rules as a gateway's. It raises if the value looks like a slip."""
     origin = Origin.CONFIRMED if is_sure else Origin.SUPPLIED
-    outcome = _enter(
-        connection, reading, Source(f"operator {by}", None, note, origin, is_deliberate=True), now, config
-    )
+    source = Source(f"operator {by}", note=note, origin=origin, is_deliberate=True)
+    outcome = _enter(connection, reading, source, now, config)
     if outcome is Taken.IMPLAUSIBLE:
-        cause = history(connection, series_of(connection, reading.meter, reading.obis), reading.time)[
-            -1
-        ].cause
+        series = series_of(connection, reading.meter, reading.obis)
+        cause = history(connection, series, reading.time)[-1].cause
         raise UserError(f"{reading.value} is implausible: {cause}. If it is right, add --confirm")
     # Unlike a gateway, an operator is here to be asked for a reason that the NB can be told.
     valid = [code for code in codes.REASONS if codes.is_korrekturgrund(code, codes.TRUE, hourly=False)]
@@ -118,24 +149,18 @@ def confirm(
             f"the reading at {times.shown(time)} is not fehlerhaft, so there is nothing to confirm"
         )
     if hint not in (None, *codes.CONFIRMATIONS):
-        raise UserError(
-            f"the hint must be one of {', '.join(f'{c} ({m})' for c, m in codes.CONFIRMATIONS.items())}"
-        )
+        choices = ", ".join(f"{code} ({meaning})" for code, meaning in codes.CONFIRMATIONS.items())
+        raise UserError(f"the hint must be one of {choices}")
     reading = Reading(
         series.meter, series.obis, time, doubted.value, Status.WAHR, captured=doubted.captured, hint=hint
     )
-    _enter(
-        connection,
-        reading,
-        Source(f"operator {by}", None, note, Origin.CONFIRMED, is_deliberate=True),
-        now,
-        config,
-    )
+    source = Source(f"operator {by}", note=note, origin=Origin.CONFIRMED, is_deliberate=True)
+    _enter(connection, reading, source, now, config)
     return reading
 
 
 def declare_fault(connection: Connection, series: Series, reason: str, now: float) -> int:
-    """No true values are to be expected for the open gaps of a series. Returns how many gaps there are."""
+    """Declare that no true values are to be expected for the open gaps of a series. Returns how many there are."""
     if reason not in codes.REASONS:
         raise UserError(f"{reason} is not a reason code for gas; Z81 means a faulty meter")
     state = progress.load(connection, [series.id], now)[series.id]
@@ -154,7 +179,8 @@ def import_file(
         chunk = msgspec.structs.replace(opened, items=opened.items[part], positions=opened.positions[part])
         with database.writing() as connection:
             outcomes += payloads.record(connection, [chunk], clock.now(), config)
-    return payloads.tally(outcomes), [each for row in outcomes for each in row if isinstance(each, Refusal)]
+    refusals = [each for each in chain.from_iterable(outcomes) if isinstance(each, Refusal)]
+    return payloads.tally(outcomes), refusals
 
 
 def retry_rejects(
@@ -165,9 +191,9 @@ def retry_rejects(
         waiting = rejects.payload_ids(connection, selection)
     counts: Counter[str] = Counter()
     decoder = PayloadDecoder.of(config)
-    for start in range(0, len(waiting), 50):
+    for start in range(0, len(waiting), _RETRY_CHUNK):
         with database.writing() as connection:
-            for payload_id in waiting[start : start + 50]:
+            for payload_id in waiting[start : start + _RETRY_CHUNK]:
                 counts += payloads.retry(connection, payload_id, selection, decoder, clock.now(), config, by)
     return counts
 
@@ -191,10 +217,7 @@ def correct_quantity(
         raise UserError(f"{series.obis} is no volume register")
     if reading.time > now or not quantities.covering(series, reading.captured or 0, reading.time):
         raise UserError("the period must be over, and lie within one NB's time at one Messlokation")
-    if max(len(by), len(note or "")) > MAX_NOTE:
-        raise UserError(f"a name or note may have {MAX_NOTE} characters at most")
+    _check_lengths(by, note)
     stated = msgspec.structs.replace(reading, obis=obis.difference(series.obis))
-    outcome = quantities.state(connection, stated, Source(f"operator {by}", note=note), now, is_rlm=False)
-    if isinstance(outcome, Refusal):
-        raise UserError(f"{outcome.code}: {outcome.detail}")
-    return outcome
+    source = Source(f"operator {by}", note=note)
+    return _unless_refused(quantities.state(connection, stated, source, now, is_rlm=False))

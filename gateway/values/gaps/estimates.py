@@ -13,13 +13,18 @@ from protocols.times import DAY, HOUR
 INTERPOLATED, APPORTIONED, COMPARABLE_DAYS, HELD = "Z92", "ZQ8", "Z95", "Z93"
 LONGEST_INTERPOLATION = 3 * HOUR  # between the readings on both sides: two missing ones
 WEEK = 7 * DAY
-COMPARABLE = 3
+COMPARABLE = 3  # days that an hour is compared with
 
 _LITRE = Decimal("0.001")
 
 
 class Point(NamedTuple):
     time: int
+    value: Decimal
+
+
+class Estimate(NamedTuple):
+    method: str
     value: Decimal
 
 
@@ -35,25 +40,28 @@ class Profile:
         return None if first is None or last is None or last < first else last - first
 
     def hour(self, end: int) -> Decimal | None:
+        """The mean advance in the hours that are comparable to the one with this end, if any was measured."""
         for period in (WEEK, DAY):
-            skip = -((self._gap_start - end) // period)
-            earlier = (_same_clock_time(end, end - (skip + n) * period) for n in range(COMPARABLE))
-            if known := [advance for time in earlier if (advance := self._advance(time)) is not None]:
+            nearest = end + (self._gap_start - end) // period * period  # the last that is not in the gap
+            ends = [_same_clock_time(end, nearest - back * period) for back in range(COMPARABLE)]
+            known = [advance for advance in map(self._advance, ends) if advance is not None]
+            if known:
                 return sum(known, Decimal(0)) / len(known)
         return None
 
     def last_hour(self) -> Decimal:
+        """The advance in the last full hour before the gap, or 0 if that was not measured."""
         return self._advance(self._gap_start // HOUR * HOUR) or Decimal(0)
 
 
 def _same_clock_time(instant: int, earlier: int) -> int:
-    """People keep German time across a clock change."""
+    """Shift an earlier time by any clock change between the two, since people's habits follow German time."""
     now, then = times.german(instant).utcoffset(), times.german(earlier).utcoffset()
     assert now is not None and then is not None
     return earlier + int((now - then).total_seconds())
 
 
-def _running(start: int, end: int, weights: Mapping[int, Decimal]) -> dict[int, Decimal]:
+def _running_totals(start: int, end: int, weights: Mapping[int, Decimal]) -> dict[int, Decimal]:
     """The total of hourly weights up to each full hour and the end. A part of an hour counts in proportion."""
     totals, total, previous = {}, Decimal(0), start
     for hour, weight in weights.items():
@@ -64,6 +72,7 @@ def _running(start: int, end: int, weights: Mapping[int, Decimal]) -> dict[int, 
 
 
 def _hours(start: int, end: int) -> range:
+    """The end of each hour that lies wholly or partly between two times."""
     return range(start // HOUR * HOUR + HOUR, end + HOUR, HOUR)
 
 
@@ -74,44 +83,54 @@ def _rounded(value: Decimal) -> Decimal:
 def between(
     start: Point, end: Point, slots: Sequence[int], profile: Profile | None
 ) -> tuple[str, dict[int, Decimal]]:
-    """The advance is known: interpolate a short gap, and apportion a longer one by the profile or evenly."""
+    """Spread a known advance over the slots between two readings. Returns the method and the values.
+
+    A short gap is interpolated. A longer one is apportioned by the profile, or else evenly.
+    """
     advance, span = end.value - start.value, end.time - start.time
-    shares = {slot: Decimal(slot - start.time) / span for slot in slots}
     is_short = span <= LONGEST_INTERPOLATION
+    shares = None
     if profile and not is_short:
-        weights = {
-            hour: weight
-            for hour in _hours(start.time, end.time)
-            if (weight := profile.hour(hour)) is not None
-        }
-        totals = _running(start.time, end.time, weights)
-        if (
-            len(weights) == len(_hours(start.time, end.time))
-            and totals[end.time]
-            and set(slots) <= set(totals)
-        ):
-            shares = {slot: totals[slot] / totals[end.time] for slot in slots}
-    return INTERPOLATED if is_short else APPORTIONED, {
-        s: _rounded(start.value + advance * shares[s]) for s in slots
-    }
+        shares = _shares_by_profile(start.time, end.time, slots, profile)
+    if shares is None:
+        shares = {slot: Decimal(slot - start.time) / span for slot in slots}
+    method = INTERPOLATED if is_short else APPORTIONED
+    return method, {slot: _rounded(start.value + advance * shares[slot]) for slot in slots}
 
 
-def after(start: Point, slots: Sequence[int], profile: Profile) -> dict[int, tuple[str, Decimal]]:
-    """Nothing is known yet: take each hour from comparable days, or else hold the last hour that was measured."""
+def _shares_by_profile(
+    start: int, end: int, slots: Sequence[int], profile: Profile
+) -> dict[int, Decimal] | None:
+    """The share of the whole advance that each slot has reached, or None if the profile cannot tell."""
+    weights = {}
+    for hour in _hours(start, end):
+        weight = profile.hour(hour)
+        if weight is None:
+            return None
+        weights[hour] = weight
+    totals = _running_totals(start, end, weights)
+    if not totals[end] or any(slot not in totals for slot in slots):
+        return None
+    return {slot: totals[slot] / totals[end] for slot in slots}
+
+
+def after(start: Point, slots: Sequence[int], profile: Profile) -> dict[int, Estimate]:
+    """Continue from the last reading: take each hour from comparable days, or else hold the last measured hour."""
     known = {hour: profile.hour(hour) for hour in _hours(start.time, slots[-1])}
     held = profile.last_hour()
-    totals = _running(
-        start.time, slots[-1], {hour: held if each is None else each for hour, each in known.items()}
-    )
-    return {
-        slot: (HELD if known.get(slot) is None else COMPARABLE_DAYS, _rounded(start.value + totals[slot]))
-        for slot in slots
-        if slot in totals
-    }
+    weights = {hour: held if advance is None else advance for hour, advance in known.items()}
+    totals = _running_totals(start.time, slots[-1], weights)
+    formed = {}
+    for slot in slots:
+        if slot in totals:
+            method = HELD if known.get(slot) is None else COMPARABLE_DAYS
+            formed[slot] = Estimate(method, _rounded(start.value + totals[slot]))
+    return formed
 
 
-def of_mean(start: Point, end: Point | None, slots: Sequence[int]) -> dict[int, tuple[str, Decimal]]:
-    """A pressure or temperature is interpolated, or held while nothing has come after it."""
+def of_mean(start: Point, end: Point | None, slots: Sequence[int]) -> dict[int, Estimate]:
+    """Interpolate a pressure or temperature, or hold it while nothing has come after it."""
     if end is None:
-        return dict.fromkeys(slots, (HELD, start.value))
-    return {slot: (INTERPOLATED, value) for slot, value in between(start, end, slots, None)[1].items()}
+        return dict.fromkeys(slots, Estimate(HELD, start.value))
+    _, values = between(start, end, slots, None)
+    return {slot: Estimate(INTERPOLATED, value) for slot, value in values.items()}

@@ -1,8 +1,11 @@
 """Decides which missing readings get a provisional value or a substitute, and when (WiM Gas 2.0, 4.4.2)."""
 
+from bisect import bisect_left
 from collections.abc import Sequence
 from dataclasses import dataclass
 from decimal import Decimal
+from itertools import chain
+from typing import NamedTuple
 
 from sqlalchemy import Connection
 
@@ -12,9 +15,9 @@ from gateway.registry.periods import FOREVER
 from gateway.values.checks.plausibility import Dial
 from gateway.values.forwarding import due_dates
 from gateway.values.gaps import estimates
-from gateway.values.gaps.estimates import Point, Profile
+from gateway.values.gaps.estimates import Estimate, Point, Profile
 from gateway.values.ledger import readings
-from gateway.values.ledger.readings import History, Origin, Version
+from gateway.values.ledger.readings import History, Origin, Span, Version
 from protocols import times
 from protocols.codes import Status
 from protocols.times import DAY, HOUR, MINUTE
@@ -22,7 +25,7 @@ from protocols.times import DAY, HOUR, MINUTE
 ACTOR = "gap filler"
 LONGEST_FILL = 62 * DAY  # back from now; it reaches every month whose deadline is still to come
 _NO_CONTACT, _FLAGGED = "Z75", "ZR2"
-FATAL = ("Z81", "ZB0")
+_FATAL = ("Z81", "ZB0")
 _NEAR_SLOT = 2 * HOUR  # readings this close on both sides give a Turnus reading at once
 
 
@@ -34,8 +37,28 @@ class Hole:
     end: Version | None
     inside: dict[int, History]
 
+    def breakdown(self) -> Version | None:
+        """The first reading inside with which the meter says that it is broken."""
+        supplied = [readings.supplied(history) for history in self.inside.values()]
+        fatal = [each for each in supplied if each and each.reason in _FATAL]
+        return min(fatal, key=lambda each: each.time, default=None)
+
+    def estimate_at(self, slot: int) -> Version | None:
+        """The current version of a reading inside, if it is our own estimate."""
+        history = self.inside.get(slot)
+        return history[-1] if history and history[-1].origin is Origin.ESTIMATE else None
+
+
+class _Plan(NamedTuple):
+    """What a missing reading is to get, besides its value."""
+
+    status: Status
+    reason: str
+
 
 class GapFiller:
+    """Fills the holes of one series. `latest` is the time of the last value that it has formed."""
+
     def __init__(
         self, connection: Connection, series: Series, now: int, settings: Gaps, actor_id: int
     ) -> None:
@@ -47,49 +70,58 @@ class GapFiller:
         self._actor_id = actor_id
 
     def fill(self, hole: Hole, runs: Sequence[range], fault: str | None) -> int:
-        """Form the values that are due, and add them to the hole. Returns when others will be."""
+        """Form the values that are due, and add them to the hole. Returns when others will be.
+
+        `runs` are the instants that are owed. `fault` is the reason, if one was declared, why no true values will come.
+        """
         start, now, settings = hole.start, self._now, self._settings
         if start is None or not settings.fill:
             return FOREVER
-        if hole.end is None and now < (caught_up := start.recorded_at + 3 * settings.settle_seconds):
-            return caught_up  # a meter that has just been heard may be sending what it owes
-        flags = [each for history in hole.inside.values() if (each := readings.supplied(history))]
-        fatal = min(
-            ((each.time, each.reason) for each in flags if each.reason in FATAL), default=(FOREVER, None)
-        )
+        caught_up_at = start.recorded_at + 3 * settings.settle_seconds
+        if hole.end is None and now < caught_up_at:
+            return caught_up_at  # a meter that has just been heard may be sending what it owes
         span = (hole.end.time if hole.end else now) - start.time
-        is_short = span <= settings.max_provisional_hours * HOUR
-
-        plans: dict[int, tuple[Status, str]] = {}
-        review_at = FOREVER
-        for slot in (t for run in runs for t in (run if is_short else _since(run, now - LONGEST_FILL))):
-            supplied = readings.supplied(hole.inside.get(slot, ()))
-            reason = fault or (fatal[1] if slot >= fatal[0] else None)
-            status = self._status(
-                slot, hole, span, is_short=is_short, is_lost=reason is not None, supplied=supplied
-            )
-            if status and supplied and not fault and now < (ripe := self._ripe_at(supplied)):
-                review_at = min(review_at, ripe)
-            elif status:
-                is_flagged = supplied is not None and supplied.status is Status.FEHLERHAFT
-                own_reason = (supplied.reason or _FLAGGED) if supplied and is_flagged else _NO_CONTACT
-                plans[slot] = status, reason or own_reason
-            elif hole.end and (history := hole.inside.get(slot)) and history[-1].origin is Origin.ESTIMATE:
-                # What has been formed must fit the readings around it, even where nothing new is due.
-                plans[slot] = Status.ERSATZ, history[-1].reason or _NO_CONTACT
+        plans, review_at = self._plan(hole, span, runs, fault)
         if plans:
             self._record(hole, start, plans)
         return review_at
 
+    def _plan(
+        self, hole: Hole, span: int, runs: Sequence[range], fault: str | None
+    ) -> tuple[dict[int, _Plan], int]:
+        """The slots that get a value now, and when the first of those that are left alone for a while is ripe."""
+        is_short = span <= self._settings.max_provisional_hours * HOUR
+        if not is_short:
+            runs = [_since(run, self._now - LONGEST_FILL) for run in runs]
+        breakdown = hole.breakdown()
+        plans: dict[int, _Plan] = {}
+        review_at = FOREVER
+        for slot in chain.from_iterable(runs):
+            supplied = readings.supplied(hole.inside.get(slot, ()))
+            loss = _reason_of_loss(slot, fault, breakdown)
+            status = self._status(
+                slot, hole, span, is_short=is_short, is_lost=loss is not None, supplied=supplied
+            )
+            if status is None:
+                # What has been formed must fit the readings around it, even where nothing new is due.
+                if hole.end and (estimate := hole.estimate_at(slot)):
+                    plans[slot] = _Plan(Status.ERSATZ, estimate.reason or _NO_CONTACT)
+            elif supplied and not fault and self._now < self._ripe_at(supplied):
+                review_at = min(review_at, self._ripe_at(supplied))
+            else:
+                plans[slot] = _Plan(status, loss or _reason_of_absence(supplied))
+        return plans, review_at
+
     def _status(
         self, slot: int, hole: Hole, span: int, *, is_short: bool, is_lost: bool, supplied: Version | None
     ) -> Status | None:
-        """What a missing reading should have now."""
+        """The status of the value that a missing reading should have now, or None if it should have none yet."""
         is_hourly = self._series.is_hourly(slot)
         deadline = due_dates.of_hour(slot) if is_hourly else due_dates.of_reading(slot)
         is_pressing = deadline.at_risk_from <= self._now <= deadline.end
         if not is_hourly:  # a month cannot be guessed from its start
-            return Status.ERSATZ if hole.end and (span <= _NEAR_SLOT or is_lost or is_pressing) else None
+            is_wanted = span <= _NEAR_SLOT or is_lost or is_pressing
+            return Status.ERSATZ if hole.end and is_wanted else None
         if is_lost or is_pressing:
             return Status.ERSATZ
         if not is_short:
@@ -99,50 +131,48 @@ class GapFiller:
         return None if supplied else Status.VORLAEUFIG
 
     def _ripe_at(self, supplied: Version) -> int:
-        """A value that may yet be confirmed or made final is left alone for a while."""
-        settings = self._settings
-        is_doubtful = supplied.origin is Origin.SUSPECT or supplied.status is Status.VORLAEUFIG
-        return supplied.recorded_at + (
-            settings.review_minutes * MINUTE if is_doubtful else 3 * settings.settle_seconds
-        )
+        """From when a supplied value may be replaced. One that may yet be confirmed or made final gets longer."""
+        if supplied.origin is Origin.SUSPECT or supplied.status is Status.VORLAEUFIG:
+            return supplied.recorded_at + self._settings.review_minutes * MINUTE
+        return supplied.recorded_at + 3 * self._settings.settle_seconds
 
-    def _record(self, hole: Hole, start: Version, plans: dict[int, tuple[Status, str]]) -> None:
+    def _record(self, hole: Hole, start: Version, plans: dict[int, _Plan]) -> None:
+        """Form the planned values, and store those that differ from the estimates that are there."""
         dial = Dial(self._series)
-        formed = self._values(hole, start, sorted(plans), dial)
-        basis = f"from the reading of {times.iso(start.time)}" + (
-            f" and that of {times.iso(hole.end.time)}" if hole.end else ""
-        )
+        basis = f"from the reading of {times.iso(start.time)}"
+        if hole.end:
+            basis += f" and that of {times.iso(hole.end.time)}"
         versions = []
-        for slot, (method, value) in formed.items():
-            value = value % 10**dial.digits if dial.digits else value
+        for slot, (method, value) in self._estimate(hole, start, sorted(plans), dial).items():
+            if dial.digits:
+                value %= 10**dial.digits
             status, reason = plans[slot]
-            history = hole.inside.setdefault(slot, [])
-            if history and history[-1].origin is Origin.ESTIMATE:
-                is_same = Decimal(history[-1].value) == value
-                if is_same and (history[-1].status is Status.ERSATZ or status is Status.VORLAEUFIG):
+            if earlier := hole.estimate_at(slot):
+                is_same = Decimal(earlier.value) == value
+                if is_same and (earlier.status is Status.ERSATZ or status is Status.VORLAEUFIG):
                     continue
                 status = Status.ERSATZ  # a provisional value may not be replaced by another
-            numbers = (self._series.id, slot, len(history) + 1)
-            history.append(
-                Version(
-                    *numbers,
-                    f"{value:f}",
-                    status,
-                    reason,
-                    method,
-                    self._now,
-                    self._actor_id,
-                    basis,
-                    Origin.ESTIMATE,
-                )
+            history = hole.inside.setdefault(slot, [])
+            version = Version(
+                series_id=self._series.id,
+                time=slot,
+                version=len(history) + 1,
+                value=f"{value:f}",
+                status=status,
+                reason=reason,
+                method=method,
+                recorded_at=self._now,
+                actor_id=self._actor_id,
+                note=basis,
+                origin=Origin.ESTIMATE,
             )
-            versions.append(history[-1])
+            history.append(version)
+            versions.append(version)
             self.latest = max(self.latest, slot)
         readings.append(self._connection, versions)
 
-    def _values(
-        self, hole: Hole, start: Version, slots: list[int], dial: Dial
-    ) -> dict[int, tuple[str, Decimal]]:
+    def _estimate(self, hole: Hole, start: Version, slots: list[int], dial: Dial) -> dict[int, Estimate]:
+        """Choose the method that fits the register and the hole, and apply it."""
         first, end = Point(start.time, Decimal(start.value)), hole.end
         if dial.range:
             return estimates.of_mean(first, Point(end.time, Decimal(end.value)) if end else None, slots)
@@ -151,25 +181,43 @@ class GapFiller:
         advance = dial.advance(first.value, Decimal(end.value), is_rollover=dial.rolls_over(start, end))
         if advance < 0:
             return {}
-        has_shape = (
+        needs_profile = (
             self._series.is_hourly(slots[0])
             and estimates.LONGEST_INTERPOLATION < end.time - start.time < 2 * LONGEST_FILL
         )
-        profile = self._profile(start.time, end.time) if has_shape else None
+        profile = self._profile(start.time, end.time) if needs_profile else None
         method, values = estimates.between(first, Point(end.time, first.value + advance), slots, profile)
-        return {slot: (method, value) for slot, value in values.items()}
+        return {slot: Estimate(method, value) for slot, value in values.items()}
 
     def _profile(self, first: int, last: int) -> Profile:
         """Load the true readings of the comparable days only."""
-        margin, ranges = 2 * HOUR, [(self._series.id, first - estimates.COMPARABLE * DAY - 2 * HOUR, first)]
+        series_id, margin = self._series.id, 2 * HOUR
+        spans = [Span(series_id, first - estimates.COMPARABLE * DAY - margin, first)]
         for weeks in range(1, estimates.COMPARABLE + 1):
             back = weeks * estimates.WEEK
-            ranges.append((self._series.id, first - back - margin, min(last - back + margin, first)))
-        found = readings.histories(self._connection, ranges)
+            spans.append(Span(series_id, first - back - margin, min(last - back + margin, first)))
+        current = readings.latest(self._connection, spans).values()
         return Profile(
-            {t: Decimal(h[-1].value) for (_, t), h in found.items() if h[-1].status is Status.WAHR}, first
+            {each.time: Decimal(each.value) for each in current if each.status is Status.WAHR}, first
         )
 
 
+def _reason_of_loss(slot: int, fault: str | None, breakdown: Version | None) -> str | None:
+    """Why no true value will come for a slot, if that is known."""
+    if fault:
+        return fault
+    if breakdown and slot >= breakdown.time:
+        return breakdown.reason
+    return None
+
+
+def _reason_of_absence(supplied: Version | None) -> str:
+    """Why a slot has no usable value: what came is unusable, or nothing final came."""
+    if supplied and supplied.status is Status.FEHLERHAFT:
+        return supplied.reason or _FLAGGED
+    return _NO_CONTACT
+
+
 def _since(run: range, earliest: int) -> range:
-    return run[max(-((run.start - earliest) // run.step), 0) :]
+    """The part of a run from a time on."""
+    return run[bisect_left(run, earliest) :]

@@ -16,7 +16,9 @@ from gateway.values.ledger import progress, readings
 
 CHUNK = 50
 POLL_SECONDS = 5.0
-_SCANNED_PER_SECOND, _LONGEST_PAUSE = 5000, 60  # a large fleet is looked through less often
+# A large fleet is looked through less often.
+_SCANNED_PER_SECOND = 5000
+_LONGEST_PAUSE = 60
 
 
 def inspect(connection: Connection, after: int, now: float, settings: Gaps) -> int | None:
@@ -33,7 +35,10 @@ def inspect(connection: Connection, after: int, now: float, settings: Gaps) -> i
 
 
 class GapWatcher(Service):
-    """It waits while the daemon is catching up, since what is missing may be in the broker's queue."""
+    """Inspects the series that are due for a look.
+
+    It waits while the daemon is catching up, since what is missing may be in the broker's queue.
+    """
 
     name = "gaps"
 
@@ -53,13 +58,20 @@ class GapWatcher(Service):
 
     async def run(self) -> None:
         while not self.stopping:
-            waiting, extent = await self._store.read(
-                lambda c: (progress.due(c, self.clock.now(), 0, 1), progress.extent(c))
-            )
+            waiting, extent = await self._store.read(self._peek)
             after: int | None = 0 if waiting else None
             while after is not None and self._is_caught_up() and not self.stopping:
                 job = partial(inspect, after=after, now=self.clock.now(), settings=self._settings)
                 after = await self._store.write(job, bulk=True)
                 self._on_formed()
-            period = min(POLL_SECONDS, max(self._settings.settle_seconds / 2, 0.25))
-            await self.poll_again(max(period, min(extent // _SCANNED_PER_SECOND, _LONGEST_PAUSE)))
+            await self.poll_again(self._pause(extent))
+
+    def _peek(self, connection: Connection) -> tuple[bool, int]:
+        """Whether any series is due, and about how many there are in all."""
+        return bool(progress.due(connection, self.clock.now(), after=0, limit=1)), progress.extent(connection)
+
+    def _pause(self, extent: int) -> float:
+        """The seconds until the next look through `extent` series."""
+        usual = min(POLL_SECONDS, max(self._settings.settle_seconds / 2, 0.25))
+        for_fleet = min(extent // _SCANNED_PER_SECOND, _LONGEST_PAUSE)
+        return max(usual, for_fleet)
