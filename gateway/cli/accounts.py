@@ -8,10 +8,11 @@ import sqlalchemy as sa
 import typer
 
 from gateway import audit
+from gateway.actions import accounts
+from gateway.actions.accounts import Role
 from gateway.cli import output
 from gateway.cli.common import Json, group, site_of
-from gateway.console import accounts, tables
-from gateway.console.accounts import Role
+from gateway.console import tables
 from gateway.runtime.errors import UserError
 
 users_app = group("Accounts for the console.")

@@ -8,8 +8,8 @@ from typing import Any
 import msgspec
 from aiohttp import web
 
-from gateway.console import accounts, operations  # noqa: F401
-from gateway.console.accounts import Role, Who
+from gateway.actions import accounts, cases, control, exchange, master_data, meters, overview, rejects  # noqa: F401
+from gateway.actions.accounts import Role, Who
 from gateway.console.operation import OPERATIONS, Context, NotFoundError, Operation, Runtime
 from gateway.runtime.errors import UserError
 from gateway.runtime.rate import RateLimit

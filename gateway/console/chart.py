@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from gateway.console.operations.meters import Hour
+from gateway.actions.meters import Hour
 
 WIDTH, HEIGHT, LEFT, TOP, BOTTOM = 960, 300, 70, 16, 260
 

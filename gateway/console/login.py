@@ -6,8 +6,8 @@ from concurrent.futures import ThreadPoolExecutor
 
 from sqlalchemy import Connection
 
-from gateway.console import accounts
-from gateway.console.accounts import Role, Who
+from gateway.actions import accounts
+from gateway.actions.accounts import Role, Who
 from gateway.console.operation import Context, Runtime
 from gateway.runtime.errors import UserError
 from gateway.runtime.logs import log

@@ -12,9 +12,9 @@ import sqlalchemy as sa
 from msgspec import Meta
 from sqlalchemy import Connection
 
+from gateway.actions.accounts import Who
 from gateway.audit import Audit
 from gateway.config import Config
-from gateway.console.accounts import Who
 from gateway.registry.periods import FOREVER
 from gateway.runtime.clock import Clock
 from gateway.runtime.errors import UserError

@@ -10,8 +10,9 @@ import sqlalchemy as sa
 from aiohttp import web
 from yarl import URL
 
-from gateway.console import accounts, api, operation, rendering
-from gateway.console.accounts import Role, Who
+from gateway.actions import accounts
+from gateway.actions.accounts import Role, Who
+from gateway.console import api, operation, rendering
 from gateway.console.login import Login, ThrottledError
 from gateway.console.operation import Context, Done, Runtime
 from gateway.console.tables import users

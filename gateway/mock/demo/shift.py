@@ -8,9 +8,8 @@ from decimal import Decimal
 from itertools import count
 from pathlib import Path
 
-from gateway.actions import imports
-from gateway.console import accounts
-from gateway.console.accounts import Role
+from gateway.actions import accounts, imports
+from gateway.actions.accounts import Role
 from gateway.mock import smgw, wire
 from gateway.mock.box import MockBox
 from gateway.mock.demo.stage import LF, LOCATION, NB, REGISTER, Scene

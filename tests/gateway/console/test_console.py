@@ -9,8 +9,9 @@ from pathlib import Path
 import pytest
 
 import gateway.console
+from gateway.actions import accounts
 from gateway.alarms import Kind
-from gateway.console import accounts, rendering
+from gateway.console import rendering
 from gateway.control.commands import State, Step
 from gateway.mock.recipient import Recipient
 from protocols import codes

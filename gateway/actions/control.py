@@ -9,7 +9,7 @@ import sqlalchemy as sa
 from msgspec import Meta, Struct
 from sqlalchemy import Connection
 
-from gateway.console import accounts
+from gateway.actions import accounts
 from gateway.console.operation import (
     Context,
     Done,
