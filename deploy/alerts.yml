@@ -1,4 +1,4 @@
-# Prometheus rules, for a scrape job named msb-gateway. docs/runbook.md has an entry for each kind of alarm.
+# Prometheus rules, for a scrape job named msb-gateway. docs/guides/runbook.md has an entry for each kind of alarm.
 groups:
   - name: msb-gateway
     rules:

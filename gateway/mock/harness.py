@@ -1,4 +1,4 @@
-"""What the pytest fixtures give. It is a public interface: see docs/integrators.md. No call needs an event loop."""
+"""What the pytest fixtures give. It is a public interface: see docs/guides/testing.md. No call needs an event loop."""
 
 import asyncio
 import contextlib

@@ -52,7 +52,7 @@ async def findings(path: Path, now: float) -> AsyncIterator[Finding]:
         settings = config.load(path)
     except UserError as error:
         yield Finding(
-            "config", Level.FAILED, str(error), "correct the file; docs/configuration.md lists the keys"
+            "config", Level.FAILED, str(error), "correct the file; docs/reference/settings.md lists the keys"
         )
         return
     yield Finding("config", Level.OK, str(path))

@@ -220,7 +220,7 @@ async def test_the_mock_commands(new_site):
 
 
 def test_the_documented_example_of_the_plugin(tmp_path):
-    [example] = re.findall(r"(?s)```python\n(.*?)```", (ROOT / "docs/integrators.md").read_text())
+    [example] = re.findall(r"(?s)```python\n(.*?)```", (ROOT / "docs/guides/testing.md").read_text())
     (tmp_path / "test_example.py").write_text(example)
     done = subprocess.run(
         [sys.executable, "-m", "pytest", "-q", "-p", "no:schemathesis"],
@@ -284,4 +284,6 @@ def test_the_alert_rules(tmp_path):
 
 
 def test_the_runbook_has_an_entry_for_each_alarm():
-    assert sorted(re.findall(r"(?m)^### `(.*)`", (ROOT / "docs/runbook.md").read_text())) == sorted(Kind)
+    assert sorted(re.findall(r"(?m)^### `(.*)`", (ROOT / "docs/guides/runbook.md").read_text())) == sorted(
+        Kind
+    )

@@ -25,6 +25,6 @@ def test_the_readmes_walk_works_as_written(tmp_path):
 
 
 def test_every_config_key_is_documented():
-    page = (ROOT / "docs/configuration.md").read_text()
+    page = (ROOT / "docs/reference/settings.md").read_text()
     keys = [f"{s.name}.{key}" for s in msgspec.structs.fields(Config) for key in s.type.__struct_fields__]
     assert [key for key in keys if f"`{key}`" not in page] == []

@@ -1,4 +1,4 @@
-"""Writes docs/use-cases.md from the step tables: `python -m tests.gateway.market.table > docs/use-cases.md`."""
+"""Writes the reference of the use cases from their step tables."""
 
 import re
 

@@ -200,7 +200,7 @@ def test_every_third_party_example_is_understood(samples, gas):
 
 
 def test_the_table_in_the_docs_is_current():
-    assert (Path(__file__).parents[3] / "docs/use-cases.md").read_text() == table.page()
+    assert (Path(__file__).parents[3] / "docs/reference/use-cases.md").read_text() == table.page()
 
 
 def test_a_site_without_market_processes_does_not_load_them(tmp_path):
