@@ -15,6 +15,10 @@ test: .venv/dev-ready
 test-postgresql: .venv/dev-ready
 	MSB_GATEWAY_TEST_STORE=postgresql $(BIN)/pytest -n 5
 
+.PHONY: docs
+docs: .venv/dev-ready
+	$(BIN)/python -m tests.docs.generate
+
 faults: .venv/dev-ready
 	$(BIN)/python -m tests.faults
 

@@ -1,4 +1,7 @@
-"""gateway.toml. Unknown keys are refused, and paths are relative to the file."""
+"""gateway.toml. Unknown keys are refused, and paths are relative to the file.
+
+The string below each key describes it. `make docs` writes docs/reference/settings.md from these.
+"""
 
 import os
 import tomllib
@@ -57,7 +60,9 @@ class Section(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
 
 class Operator(Section, frozen=True):
     gas_id: str
+    """Your market partner ID (MP-ID) for gas."""
     power_id: str | None = None
+    """Your MP-ID for electricity."""
 
     def __post_init__(self) -> None:
         msgspec.structs.force_setattr(self, "gas_id", ids.gas_mp_id(self.gas_id))
@@ -72,10 +77,15 @@ class Operator(Section, frozen=True):
 
 class Tls(Section, frozen=True):
     ca: Path = Path("pki/ca.pem")
+    """The CAs of the broker, the devices and the partners."""
     certificate: Path = Path("pki/msb.pem")
+    """What the daemon presents, followed by its intermediates."""
     key: Path = Path("pki/msb.key")
+    """That certificate's key."""
     partner_ca: Path | None = None
+    """Further CAs, trusted for partners only."""
     crls: tuple[Path, ...] = ()
+    """Revocation lists, in PEM or DER."""
 
     @property
     def authorities(self) -> list[Path]:
@@ -93,14 +103,24 @@ class Tls(Section, frozen=True):
 
 class Broker(Section, frozen=True):
     host: Name = "localhost"
+    """It must be a name in the broker's certificate."""
     port: Port = 8883
+    """The broker's TLS port."""
     client_id: Name = "msb-gateway"
+    """Names this site's queue; `init` writes a random one. Never change it, and keep it secret:
+    any admitted client that knows it can clear the queue."""
     embedded: bool = False
+    """Runs a broker inside the daemon, on `host`. It is for trials and speaks only MQTT 3.1.1."""
     certificate: Path = Path("pki/broker.pem")
+    """The broker's certificate, for the embedded broker and `check`."""
     key: Path = Path("pki/broker.key")
+    """That certificate's key."""
     acl: Path = Path("mosquitto.acl")
+    """The topic rights, for the embedded broker and `check`."""
     box_host: Name | None = None
+    """The boxes' broker, if not `host`."""
     box_port: Port | None = None
+    """Its port, if not `port`."""
 
     def __post_init__(self) -> None:
         if self.embedded and len(self.addresses) > 1:
@@ -118,7 +138,9 @@ class Broker(Section, frozen=True):
 
 class Store(Section, frozen=True):
     directory: Path = Path("data")
+    """Holds `gateway.db` and the audit log's key. Keep it on a local disk."""
     url: Annotated[str, Meta(pattern=r"^postgres(ql)?(\+psycopg)?://", max_length=2000)] | None = None
+    """`postgresql://user@host/database` keeps the store there instead."""
 
     def open(self, *, is_daemon: bool = False) -> Database:
         with ExitStack() as on_failure:
@@ -148,42 +170,65 @@ class Store(Section, frozen=True):
 
 class Readings(Section, frozen=True):
     max_payload_bytes: Annotated[int, Meta(ge=1024, le=8 * 2**20)] = detect.MAX_BYTES
+    """A larger payload is refused."""
     max_clock_lead_seconds: Annotated[int, Meta(ge=0, le=3600)] = 300
+    """How far in the future a reading may lie."""
     decryption_keys: tuple[Path, ...] = ()
+    """The keys that gateways encrypt for, if not `tls.key`. Each is tried."""
     flood_messages: Annotated[int, Meta(ge=1, le=10**9)] = 1000
+    """A gateway may send this many in 10 s, plus 100 for each of its registers.
+    4 KiB count as a message."""
 
 
 class Gaps(Section, frozen=True):
     fill: bool = True
+    """Whether values are formed for gaps. Gaps are listed either way."""
     grace_minutes: Annotated[int, Meta(ge=0, le=2880)] = 15
+    """How late a reading may be before it is missed."""
     settle_seconds: Annotated[int, Meta(ge=0, le=3600)] = 10
+    """How long a gap waits for further readings."""
     review_minutes: Annotated[int, Meta(ge=0, le=10_080)] = 15
+    """How long an implausible value stands before it is substituted."""
     max_provisional_hours: Annotated[int, Meta(ge=1, le=1488)] = 72
+    """The longest gap that gets provisional values."""
     silent_hours: Annotated[int, Meta(ge=1, le=8760)] = 24
+    """When an hourly or radio meter counts as silent."""
 
 
 class Forwarding(Section, frozen=True):
     spool: Path = Path("spool")
+    """Holds `out/`, `in/` and `tmp/`."""
     bundle_seconds: Annotated[float, Meta(ge=0.05, le=3600)] = 2.0
+    """How long values are collected for one file."""
     max_values_per_file: Annotated[int, Meta(ge=1, le=50_000)] = 2000
+    """Caps a file, but never splits one meter's gas day."""
     version_headroom_minutes: Annotated[int, Meta(ge=0, le=10)] = 2
+    """How far hourly values are backdated, so that a correction need not wait."""
     timeout_seconds: Annotated[float, Meta(ge=0.1, le=600)] = 30.0
+    """How long one HTTPS call may take."""
     longest_retry_seconds: Annotated[float, Meta(ge=0.1, le=86_400)] = 300.0
+    """The ceiling of the back-off."""
 
 
 class Inbox(Section, frozen=True):
     max_file_bytes: Annotated[int, Meta(ge=1024, le=32 * 2**20)] = 10 * 2**20
+    """The largest incoming EDIFACT file."""
     abandoned_minutes: Annotated[int, Meta(ge=1, le=1440)] = 10
+    """How long an incomplete spool file may stay unchanged before it is refused."""
 
 
 class Deadlines(Section, frozen=True):
     hourly_minutes: Annotated[int, Meta(ge=1, le=2880)] = 60
+    """What "without delay" means for an hourly value."""
     contrl_minutes: Annotated[float, Meta(ge=0.01, le=10_080)] = 360.0
+    """How long a partner may take to acknowledge a file."""
 
 
 class NbRole(Section, frozen=True):
     id: str | None = None
+    """Your MP-ID as grid operator. It switches the role on."""
     gets_mscons: bool = True
+    """Whether that grid operator still gets the MSB's files."""
 
     def __post_init__(self) -> None:
         if self.id is not None:
@@ -192,11 +237,17 @@ class NbRole(Section, frozen=True):
 
 class Console(Section, frozen=True):
     port: Port = 8080
+    """Serves console, JSON API, health and metrics by plain HTTP on loopback."""
     host: Name | None = None
+    """Where they are also served with TLS, if not on localhost."""
     tls_port: Port = 8444
+    """The port for that."""
     certificate: Path | None = None
+    """Switches TLS on. Any address but loopback needs it."""
     key: Path | None = None
+    """That certificate's key."""
     session_hours: Annotated[int, Meta(ge=1, le=720)] = 12
+    """How long a login lasts."""
 
     def __post_init__(self) -> None:
         if (self.certificate is None) != (self.key is None):
@@ -207,9 +258,13 @@ class Console(Section, frozen=True):
 
 class Alarms(Section, frozen=True):
     webhook_url: Url = None
+    """Is told of alarms. Use `https://`, or `http://` on loopback."""
     certificate_days: Annotated[int, Meta(ge=1, le=365)] = 30
+    """How early an expiry raises an alarm."""
     stuck_minutes: Annotated[float, Meta(ge=0.01, le=10_080)] = 15.0
+    """How long a file may wait in the outbox."""
     clock: bool = True
+    """Whether an unsynchronised clock raises an alarm."""
 
     def __post_init__(self) -> None:
         _check_webhook(self.webhook_url)
@@ -220,18 +275,28 @@ Days = Annotated[int, Meta(ge=100, le=36_500)] | None
 
 class Retention(Section, frozen=True):
     readings_days: Days = None
+    """Deletes readings and their signed originals. Older readings are then refused."""
     files_days: Days = None
+    """Deletes received files, and the contents of sent ones."""
     rejects_days: Days = None
+    """Deletes closed rejects with their payloads."""
     commands_days: Days = None
+    """Deletes finished Steuerbefehle."""
     audit_days: Days = None
+    """Deletes cleared alarms, and the subject and detail of audit entries."""
 
 
 class Api(Section, frozen=True):
     host: Name = "localhost"
+    """Where partners call us. Without a test PKI, `init` writes `0.0.0.0`."""
     port: Port = 8443
+    """The port for that."""
     signing_certificate: Path | None = None
+    """Signs our calls, in place of `tls.certificate`."""
     signing_key: Path | None = None
+    """That certificate's key."""
     max_clock_skew_seconds: Annotated[int, Meta(ge=1, le=3600)] = 300
+    """How far a call's `creationDateTime` may be off."""
 
     def __post_init__(self) -> None:
         if (self.signing_certificate is None) != (self.signing_key is None):
@@ -243,16 +308,27 @@ Seconds = Annotated[float, Meta(ge=0.1, le=3600)]
 
 class Control(Section, frozen=True):
     earliest_werktage: Annotated[int, Meta(ge=1, le=30)] = 1
+    """A Steuerbefehl may come this many working days before its start T."""
     lead_seconds: Seconds = 60.0
+    """It must come this long before T."""
     mitteilung_seconds: Seconds = 30.0
+    """The first reply is due this long after it came."""
     set_up_seconds: Seconds = 15.0
+    """The set-up is due this long before T."""
     answer_seconds: Seconds = 1.0
+    """The answer is due this long before T."""
     ahead_margin_seconds: Seconds = 3.0
+    """In mode `ahead`, the time allowed for the box's acknowledgement."""
     ack_seconds: Seconds = 5.0
+    """How long a box may take to answer."""
     give_up_seconds: Seconds = 30.0
+    """How long after T a silent box fails the command."""
     audit_seconds: Seconds = 60.0
+    """The longest pause between two reads of a limited box."""
     max_open_commands: Annotated[int, Meta(ge=1, le=1_000_000)] = 20_000
+    """More are refused as `overload`."""
     mqtt5: bool = True
+    """Turn it off for a broker without MQTT 5."""
 
     def __post_init__(self) -> None:
         if not self.lead_seconds > self.set_up_seconds >= self.answer_seconds:
@@ -261,19 +337,33 @@ class Control(Section, frozen=True):
 
 class Market(Section, frozen=True):
     enabled: bool = False
+    """Switches the market processes on."""
     is_gmsb: bool = False
+    """Whether you are the default (grundzuständiger) MSB, whom a grid operator may oblige."""
     webhook_url: Url = None
+    """Your gateway administration. Use `https://`, or `http://` on loopback."""
     answer_werktage: Annotated[int, Meta(ge=1, le=60)] = 10
+    """The deadline of every step for which we found none."""
     notice_months: Annotated[int, Meta(ge=0, le=99)] = 1
+    """A contract's period of notice, where `import locations` names none."""
     payment_werktage: Annotated[int, Meta(ge=12, le=90)] = 15
+    """The working days until an invoice is due."""
     vat_percent: Annotated[int, Meta(ge=0, le=99)] = 19
+    """The rate of tax."""
     tax_id: Words = ""
+    """Your USt-IdNr., for invoices."""
     name: Words = ""
+    """Your company."""
     email: Words = ""
+    """The contact that some messages must name."""
     street: Words = ""
+    """Your street, for invoices."""
     house_number: Words = ""
+    """Your house number."""
     postcode: Words = ""
+    """Your postcode."""
     city: Words = ""
+    """Your city."""
 
     def __post_init__(self) -> None:
         _check_webhook(self.webhook_url)

@@ -4,9 +4,6 @@ import subprocess
 import sys
 from pathlib import Path
 
-import msgspec
-
-from gateway.config import Config
 from gateway.mock.process import free_ports
 
 ROOT = Path(__file__).parents[2]
@@ -22,9 +19,3 @@ def test_the_readmes_walk_works_as_written(tmp_path):
     done = subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
     assert re.search(r"7-0:99\.23\.15 .* 0\.533 +220", done.stdout)
-
-
-def test_every_config_key_is_documented():
-    page = (ROOT / "docs/reference/settings.md").read_text()
-    keys = [f"{s.name}.{key}" for s in msgspec.structs.fields(Config) for key in s.type.__struct_fields__]
-    assert [key for key in keys if f"`{key}`" not in page] == []

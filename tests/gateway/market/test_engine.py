@@ -4,7 +4,6 @@ import re
 import subprocess
 import sys
 from datetime import date
-from pathlib import Path
 
 import pytest
 
@@ -19,7 +18,6 @@ from protocols.edifact.interchange import Envelope
 from protocols.edifact.market import formats, reading
 from protocols.edifact.market.document import Document, Item
 from protocols.errors import FormatError
-from tests.gateway.market import table
 from tests.gateway.market.gas.test_kuendigung import notice
 from tests.support import data, market
 from tests.support.browser import PASSWORD, browsing
@@ -197,10 +195,6 @@ def test_every_third_party_example_is_understood(samples, gas):
                 trial.rollback()
             assert {each.code for each in errors} <= {"Z33", "Z18", "Z17", "Z43", "Z14"}, (path, errors)
     assert (unread, len(seen) > 60) == ({}, True)
-
-
-def test_the_table_in_the_docs_is_current():
-    assert (Path(__file__).parents[3] / "docs/reference/use-cases.md").read_text() == table.page()
 
 
 def test_a_site_without_market_processes_does_not_load_them(tmp_path):
