@@ -41,6 +41,10 @@ bench: .venv/dev-ready
 	@# Last, since it can miss its target, and make stops there.
 	$(BIN)/python -m tests.bench.sealed
 
+.PHONY: pin-release
+pin-release: .venv/dev-ready
+	$(BIN)/python -m tests.releases.pin $(COMMIT)
+
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: make PYTHON=python3.11")'
 	@# Debian's Python lacks ensurepip unless python3-venv is installed; then the system's pip fills the venv.

@@ -1,6 +1,7 @@
 """`python -m tests.releases.pin COMMIT` writes tests/releases/COMMIT/: what the users of that release have.
 
 It exports the commit and runs today's `recording.py` on that commit's code, with today's libraries.
+So that module, and all that it imports, must work on the code of the release.
 """
 
 import argparse
@@ -10,6 +11,10 @@ import subprocess
 import sys
 import tempfile
 from pathlib import Path
+
+import pytest
+
+from tests.support import postgres
 
 HERE = Path(__file__).parent
 REPOSITORY = HERE.parents[1]
@@ -23,14 +28,22 @@ def _git(*arguments: str) -> bytes:
 
 
 def _export(commit: str, directory: Path) -> None:
-    """Without its tests, so that `tests.releases` is today's."""
+    """Write the commit's files without its tests, so that `tests.releases` is today's."""
     directory.mkdir()
     subprocess.run(["tar", "-x", "-C", directory], input=_git("archive", commit), check=True)
     shutil.rmtree(directory / "tests")
 
 
+def _empty_database() -> str:
+    try:
+        return postgres.shared().new(is_migrated=False)
+    except (pytest.skip.Exception, pytest.fail.Exception) as missing:
+        sys.exit(f"{missing}; a release is pinned on PostgreSQL too")
+
+
 def _record(code: Path, target: Path, scratch: Path) -> bool:
     environment = os.environ | {
+        "PIN_STORE_URL": _empty_database(),
         "PYTHONPATH": f"{code}{os.pathsep}{REPOSITORY}",
         "PIN_TARGET": str(target),
         # The audit log names the login.

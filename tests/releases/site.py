@@ -4,7 +4,9 @@ Its clock is set by replacing `time.time`, which needs no name from inside the p
 """
 
 import contextlib
+import csv
 import io
+import itertools
 import json
 import secrets
 import socket
@@ -46,7 +48,7 @@ def wait_for(probe: Callable[[], T], what: str, seconds: float = 90) -> T:
     end = time.monotonic() + seconds
     while not (result := probe()):
         assert time.monotonic() < end, f"waited in vain for {what}"
-        time.sleep(0.3)
+        time.sleep(0.1)
     return result
 
 
@@ -94,17 +96,40 @@ class Site:
     def records(self, *arguments: object) -> list[dict[str, Any]]:
         return [json.loads(line) for line in self.cli(*arguments, "--json").splitlines()]
 
+    def load(self, kind: str, *rows: dict[str, str]) -> None:
+        """Import master data."""
+        columns = list(dict.fromkeys(itertools.chain(*rows)))
+        with (path := self.path / f"{kind}.csv").open("w", encoding="utf-8", newline="") as file:
+            writer = csv.DictWriter(file, columns, delimiter=";")
+            writer.writeheader()
+            writer.writerows(rows)
+        self.cli("import", kind, path)
+
+    def files(self, partner: str, pid: str) -> list[str]:
+        """The EDIFACT files for a partner that have this Prüfidentifikator, oldest first."""
+        deliveries = self.records("deliveries", "list", "--partner", partner)
+        references = [each["reference"] for each in deliveries if pid in each["kind"]]
+        return [self.cli("deliveries", "content", reference) for reference in references]
+
+    @property
+    def store_url(self) -> str | None:
+        return self.setting("store", "url")
+
     def setting(self, section: str, key: str) -> Any:
-        return tomllib.loads(self.config.read_text(encoding="utf-8"))[section][key]
+        return tomllib.loads(self.config.read_text(encoding="utf-8")).get(section, {}).get(key)
 
     def configure(self, section: str, **values: object) -> None:
-        """Set keys in gateway.toml. Its comments are lost."""
-        sections = tomllib.loads(self.config.read_text(encoding="utf-8"))
-        sections.setdefault(section, {}).update(values)
-        lines = []
-        for name, keys in sections.items():
-            lines += [f"[{name}]", *(f"{key} = {json.dumps(value)}" for key, value in keys.items()), ""]
-        self.config.write_text("\n".join(lines), encoding="utf-8")
+        """Set keys in gateway.toml, and leave the rest of the file as it is."""
+        text, heading = self.config.read_text(encoding="utf-8"), f"\n[{section}]\n"
+        before, _, rest = text.partition(heading)
+        body, next_heading, after = rest.partition("\n[")
+        lines = body.splitlines()
+        for key, value in values.items():
+            keys = [line.partition(" = ")[0] for line in lines]
+            place = keys.index(key) if key in keys else len(lines)
+            lines[place : place + 1] = [f"{key} = {json.dumps(value)}"]
+        body = "".join(f"{line}\n" for line in lines)
+        self.config.write_text(before + heading + body + next_heading + after, encoding="utf-8")
 
     def take_free_ports(self) -> None:
         for section in ("broker", "api", "console"):
@@ -118,6 +143,10 @@ class Site:
 
     def console(self, token: str | None = None) -> web.Client:
         return web.Client(f"http://127.0.0.1:{self.setting('console', 'port')}", token=token)
+
+    def log_in(self, name: str, password: str) -> bool:
+        """Whether the console lets this user in."""
+        return self.console().submit("/login", "/login", name=name, password=password).status == 303
 
     @contextlib.contextmanager
     def process(self, *arguments: object) -> Iterator[Callable[[str], str]]:

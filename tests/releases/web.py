@@ -29,8 +29,8 @@ class Client:
     def get(self, path: str) -> Response:
         return self._request("GET", path, None, {})
 
-    def post(self, path: str, body: bytes) -> Response:
-        return self._request("POST", path, body, {})
+    def post(self, path: str, body: bytes, headers: dict[str, str] | None = None) -> Response:
+        return self._request("POST", path, body, headers or {})
 
     def submit(self, path: str, page: str, **fields: str) -> Response:
         """Send a form of the console, with the CSRF token that `page` has."""
