@@ -4,46 +4,50 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from protocols.edifact import interchange
+from protocols.edifact.codes import AperakError, Date, Party, Purpose, Ref, Text
 from protocols.edifact.interchange import Envelope, Message, moment
 from protocols.edifact.syntax import escape
 
 IDENTIFIER = "APERAK:D:07B:UN:2.2"
 MAX_ERRORS = 20  # written or shown for one business case
 
-CODES = {
-    "Z10": "the ID is unknown",
-    "Z14": "the object was not found",
-    "Z15": "the object is ambiguous",
-    "Z16": "the location has left this network",
-    "Z17": "the sender is not assigned to the location for that time",
-    "Z18": "the recipient is not assigned to the location for that time",
-    "Z19": "the device number is unknown for that time",
-    "Z20": "the OBIS code is unknown for that time",
-    "Z21": "a reference within the message is wrong",
-    "Z24": "the identifying tuple is unknown",
-    "Z25": "the sender is not assigned to the identifying tuple",
-    "Z26": "the recipient is not assigned to the identifying tuple",
-    "Z27": "a value has too many digits before the decimal mark",
-    "Z29": "a required item is missing",
-    "Z30": "the time series is incomplete",
-    "Z31": "the recipient does not process this use case",
-    "Z33": "the business case that it refers to was not found",
-    "Z34": "an interval is empty or negative",
-    "Z35": "a format is broken",
-    "Z37": "the sender's role may not send this to the recipient's",
-    "Z38": "there are more codes than allowed",
-    "Z39": "a code is not allowed here",
-    "Z40": "a segment or group is repeated too often",
-    "Z41": "a time is implausible",
-    "Z42": "the configuration ID is unknown",
-    "Z43": "the object lacks a required property",
-    "Z44": "the object differs in a required property",
+CODES: dict[str, str] = {
+    AperakError.UNKNOWN_ID: "the ID is unknown",
+    AperakError.OBJECT_NOT_FOUND: "the object was not found",
+    AperakError.OBJECT_AMBIGUOUS: "the object is ambiguous",
+    AperakError.LEFT_THE_NETWORK: "the location has left this network",
+    AperakError.SENDER_NOT_ASSIGNED: "the sender is not assigned to the location for that time",
+    AperakError.RECIPIENT_NOT_ASSIGNED: "the recipient is not assigned to the location for that time",
+    AperakError.UNKNOWN_DEVICE: "the device number is unknown for that time",
+    AperakError.UNKNOWN_OBIS: "the OBIS code is unknown for that time",
+    AperakError.WRONG_INTERNAL_REFERENCE: "a reference within the message is wrong",
+    AperakError.UNKNOWN_TUPLE: "the identifying tuple is unknown",
+    AperakError.SENDER_NOT_ASSIGNED_TO_TUPLE: "the sender is not assigned to the identifying tuple",
+    AperakError.RECIPIENT_NOT_ASSIGNED_TO_TUPLE: "the recipient is not assigned to the identifying tuple",
+    AperakError.TOO_MANY_DIGITS: "a value has too many digits before the decimal mark",
+    AperakError.MISSING: "a required item is missing",
+    AperakError.SERIES_INCOMPLETE: "the time series is incomplete",
+    AperakError.USE_CASE_NOT_PROCESSED: "the recipient does not process this use case",
+    AperakError.CASE_NOT_FOUND: "the business case that it refers to was not found",
+    AperakError.EMPTY_INTERVAL: "an interval is empty or negative",
+    AperakError.BROKEN_FORMAT: "a format is broken",
+    AperakError.SENDER_NOT_ALLOWED: "the sender's role may not send this to the recipient's",
+    AperakError.TOO_MANY_CODES: "there are more codes than allowed",
+    AperakError.CODE_NOT_ALLOWED: "a code is not allowed here",
+    AperakError.REPEATED_TOO_OFTEN: "a segment or group is repeated too often",
+    AperakError.IMPLAUSIBLE_TIME: "a time is implausible",
+    AperakError.UNKNOWN_CONFIGURATION: "the configuration ID is unknown",
+    AperakError.PROPERTY_MISSING: "the object lacks a required property",
+    AperakError.PROPERTY_DIFFERS: "the object differs in a required property",
 }
 
 
 @dataclass(frozen=True)
 class Error:
-    """`content` is what offends. `segment` names where; the handbook demands that with Z29, Z35 and Z38 to Z41."""
+    """One error of a business case. `content` is what offends, and `segment` names where it stands.
+
+    The handbook demands the segment with Z29, Z35 and Z38 to Z41.
+    """
 
     code: str
     content: str = ""
@@ -52,16 +56,15 @@ class Error:
     successor: str = ""
 
     def __str__(self) -> str:
-        extras = (self.segment, self.content, self.text, self.successor and f"now with {self.successor}")
-        said = ", ".join(each[:200] for each in extras if each)
-        return f"{self.code[:8]}, {CODES.get(self.code, 'a code that we do not know')}" + f" ({said})" * bool(
-            said
-        )
+        successor = f"now with {self.successor}" if self.successor else ""
+        details = ", ".join(each[:200] for each in (self.segment, self.content, self.text, successor) if each)
+        meaning = f"{self.code[:8]}, {CODES.get(self.code, 'a code that we do not know')}"
+        return f"{meaning} ({details})" if details else meaning
 
 
 @dataclass(frozen=True)
 class Answer:
-    """Without errors it is the positive APERAK, which only electricity has."""
+    """What we say about one business case. Without errors it is the positive APERAK, which only electricity has."""
 
     original: Message
     errors: Sequence[Error] = ()
@@ -69,38 +72,46 @@ class Answer:
 
 
 def write(envelope: Envelope, answers: Sequence[Answer]) -> bytes:
-    messages = []
-    for number, answer in enumerate(answers, 1):
-        original = answer.original
-        case = [f"RFF+AGO:{escape((original.document or original.number)[:35])}"]
-        case += [f"RFF+TN:{escape(answer.transaction[:35])}"] if answer.transaction else []
-        segments = [
-            f"BGM+{313 if answer.errors else 312}+{envelope.reference}M{number}",
-            f"DTM+137:{moment(envelope.created)}",
-            f"RFF+ACE:{escape(original.header.reference[:14])}",
-            f"DTM+171:{moment(min(original.header.created or envelope.created, envelope.created))}",
-            *(() if answer.errors else case),
-            interchange.party("MS", envelope.sender),
-            interchange.party("MR", envelope.recipient),
-        ]
-        for error in answer.errors[:MAX_ERRORS]:
-            segments += (
-                f"ERC+{error.code}",
-                *_text("ABO", error.content),
-                f"RFF+ACW:{escape(original.number[:14])}",
-            )
-            segments += (*case, *_text("AAO", error.text), *_text("Z02", error.segment))
-        messages.append(segments)
+    messages = [_segments(envelope, number, answer) for number, answer in enumerate(answers, 1)]
     return interchange.write(envelope, IDENTIFIER, messages)
 
 
-def _text(qualifier: str, text: str) -> list[str]:
+def _segments(envelope: Envelope, number: int, answer: Answer) -> list[str]:
+    """The business case is named after each error or, if there is none, in the head."""
+    original = answer.original
+    case = [f"RFF+{Ref.ORIGINAL_DOCUMENT}:{escape((original.document or original.number)[:35])}"]
+    if answer.transaction:
+        case.append(f"RFF+{Ref.TRANSACTION}:{escape(answer.transaction[:35])}")
+    purpose = Purpose.ERROR_REPORT if answer.errors else Purpose.ACKNOWLEDGEMENT
+    segments = [
+        f"BGM+{purpose}+{envelope.reference}M{number}",
+        f"DTM+{Date.CREATED}:{moment(envelope.created)}",
+        f"RFF+{Ref.RELATED_DOCUMENT}:{escape(original.header.reference[:14])}",
+        f"DTM+{Date.REFERENCE}:{moment(min(original.header.created or envelope.created, envelope.created))}",
+    ]
+    if not answer.errors:
+        segments += case
+    segments.append(interchange.party(Party.SENDER, envelope.sender))
+    segments.append(interchange.party(Party.RECIPIENT, envelope.recipient))
+    for error in answer.errors[:MAX_ERRORS]:
+        segments += (
+            f"ERC+{error.code}",
+            *_text(Text.DISCREPANCY, error.content),
+            f"RFF+{Ref.PREVIOUS_MESSAGE}:{escape(original.number[:14])}",
+            *case,
+            *_text(Text.ERROR_DESCRIPTION, error.text),
+            *_text(Text.FAULTY_SEGMENT, error.segment),
+        )
+    return segments
+
+
+def _text(qualifier: Text, text: str) -> list[str]:
     return [f"FTX+{qualifier}+++{escape(text[:512])}"] if text.strip() else []
 
 
 @dataclass
 class Verdict:
-    """About one message of the file `reference`, named by its BGM number, its UNH number, or both."""
+    """What a partner says about one message of the file `reference`, named by its BGM or UNH number or both."""
 
     reference: str
     document: str = ""
@@ -109,22 +120,61 @@ class Verdict:
     errors: list[Error] = field(default_factory=list)
 
 
-def read(message: Message) -> list[Verdict]:
-    """A positive APERAK gives one verdict without errors. Older versions may name several messages."""
-    groups: list[dict[str, str]] = [{}]
+@dataclass
+class _Group:
+    """The head of an APERAK, or the segments from one ERC up to the next."""
+
+    code: str = ""
+    refs: dict[str, str] = field(default_factory=dict)
+    texts: dict[str, str] = field(default_factory=dict)
+
+    def error(self) -> Error:
+        return Error(
+            self.code,
+            content=self.texts.get(Text.DISCREPANCY, ""),
+            segment=self.texts.get(Text.FAULTY_SEGMENT, ""),
+            text=self.texts.get(Text.ERROR_DESCRIPTION, ""),
+            successor=self.refs.get(Ref.SUCCESSOR_NB, ""),
+        )
+
+
+def _groups(message: Message) -> list[_Group]:
+    groups = [_Group()]
     for segment in message.segments:
         if segment.tag == "ERC":
-            groups.append({"ERC": segment.get(0)})
+            groups.append(_Group(segment.get(0)))
         elif segment.tag == "RFF":
-            groups[-1].setdefault(segment.get(0), segment.get(0, 1))
+            groups[-1].refs.setdefault(segment.get(0), segment.get(0, 1))
         elif segment.tag == "FTX":
-            groups[-1].setdefault(f"FTX {segment.get(0)}", " ".join(segment.components(3)))
-    head, verdicts = groups[0], dict[tuple[str, ...], Verdict]()
-    is_positive = message.first("BGM", None, 0) == "312"
-    for group in [head] if is_positive else groups[1:] or [{"ERC": "?"}]:
-        key = tuple(group.get(name) or head.get(name, "") for name in ("ACE", "AGO", "ACW", "TN"))
-        verdict = verdicts.setdefault(key, Verdict(key[0], key[1], key[2], key[3]))
-        if not is_positive and len(verdict.errors) < MAX_ERRORS:
-            texts = (group.get(name, "") for name in ("FTX ABO", "FTX Z02", "FTX AAO", "Z08"))
-            verdict.errors.append(Error(group["ERC"], *texts))
+            groups[-1].texts.setdefault(segment.get(0), " ".join(segment.components(3)))
+    return groups
+
+
+def _verdict_on(group: _Group, head: _Group) -> Verdict:
+    """A verdict without errors on the message that a group names, or that the head names for it."""
+
+    def ref(qualifier: Ref) -> str:
+        return group.refs.get(qualifier) or head.refs.get(qualifier, "")
+
+    return Verdict(
+        reference=ref(Ref.RELATED_DOCUMENT),
+        document=ref(Ref.ORIGINAL_DOCUMENT),
+        number=ref(Ref.PREVIOUS_MESSAGE),
+        transaction=ref(Ref.TRANSACTION),
+    )
+
+
+def read(message: Message) -> list[Verdict]:
+    """One verdict for each message that is named. Older versions of APERAK may name several."""
+    head, *errors = _groups(message)
+    if message.first("BGM", None, 0) == Purpose.ACKNOWLEDGEMENT:
+        return [_verdict_on(head, head)]
+    verdicts: dict[tuple[str, ...], Verdict] = {}
+    for group in errors or [_Group("?")]:
+        named = _verdict_on(group, head)
+        verdict = verdicts.setdefault(
+            (named.reference, named.document, named.number, named.transaction), named
+        )
+        if len(verdict.errors) < MAX_ERRORS:
+            verdict.errors.append(group.error())
     return list(verdicts.values())

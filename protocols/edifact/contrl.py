@@ -3,62 +3,73 @@
 from dataclasses import dataclass
 
 from protocols.edifact import interchange
+from protocols.edifact.codes import ContrlAction, ContrlError
 from protocols.edifact.interchange import Envelope, Header, Message
 from protocols.edifact.syntax import SyntaxFault, escape
 from protocols.errors import quoted
 
 IDENTIFIER = "CONTRL:D:3:UN:2.0b"
-WRONG_RECIPIENT, MISSING, UNKNOWN_SENDER, TEST_FLAG, DUPLICATE, EMPTY = "7", "13", "23", "25", "26", "32"
+WRONG_RECIPIENT, UNKNOWN_SENDER, TEST_FLAG, DUPLICATE, EMPTY = (
+    ContrlError.WRONG_RECIPIENT,
+    ContrlError.UNKNOWN_SENDER,
+    ContrlError.TEST_NOT_SUPPORTED,
+    ContrlError.DUPLICATE,
+    ContrlError.EMPTY,
+)
 
-CODES = {
-    "2": "the syntax version is not supported",
-    "7": "wrong recipient",
-    "12": "invalid value",
-    "13": "a mandatory part is missing",
-    "15": "not allowed at this position",
-    "16": "too many parts",
-    "19": "bad decimal notation",
-    "20": "a character is unusable as a separator",
-    "21": "invalid character",
-    "22": "invalid separator",
-    "23": "unknown sender",
-    "25": "the test flag is not supported",
-    "26": "duplicate",
-    "28": "the references of header and trailer differ",
-    "29": "a count is wrong",
-    "32": "there are no messages inside",
-    "35": "a segment is repeated too often",
-    "36": "a group is repeated too often",
-    "37": "wrong kind of character",
-    "38": "no digit before the decimal mark",
-    "39": "an element is too long",
-    "40": "an element is too short",
+CODES: dict[str, str] = {
+    ContrlError.SYNTAX_NOT_SUPPORTED: "the syntax version is not supported",
+    ContrlError.WRONG_RECIPIENT: "wrong recipient",
+    ContrlError.INVALID_VALUE: "invalid value",
+    ContrlError.MISSING: "a mandatory part is missing",
+    ContrlError.MISPLACED: "not allowed at this position",
+    ContrlError.TOO_MANY_PARTS: "too many parts",
+    ContrlError.BAD_DECIMAL_NOTATION: "bad decimal notation",
+    ContrlError.UNUSABLE_SEPARATOR: "a character is unusable as a separator",
+    ContrlError.INVALID_CHARACTER: "invalid character",
+    ContrlError.INVALID_SEPARATOR: "invalid separator",
+    ContrlError.UNKNOWN_SENDER: "unknown sender",
+    ContrlError.TEST_NOT_SUPPORTED: "the test flag is not supported",
+    ContrlError.DUPLICATE: "duplicate",
+    ContrlError.REFERENCES_DIFFER: "the references of header and trailer differ",
+    ContrlError.WRONG_COUNT: "a count is wrong",
+    ContrlError.EMPTY: "there are no messages inside",
+    ContrlError.SEGMENT_REPEATED_TOO_OFTEN: "a segment is repeated too often",
+    ContrlError.GROUP_REPEATED_TOO_OFTEN: "a group is repeated too often",
+    ContrlError.WRONG_KIND_OF_CHARACTER: "wrong kind of character",
+    ContrlError.NO_LEADING_DIGIT: "no digit before the decimal mark",
+    ContrlError.TOO_LONG: "an element is too long",
+    ContrlError.TOO_SHORT: "an element is too short",
 }
 _MAX_FINDINGS = 10
 
 
 def write(envelope: Envelope, original: Header, fault: SyntaxFault | None) -> bytes:
+    """Accept the file whose header is `original`, or reject it for a fault."""
     parties = f"{interchange.address(original.sender)}+{interchange.address(original.recipient)}"
-    segments = [f"UCI+{escape(original.reference[:14])}+{parties}+{4 if fault else 7}"]
-    if fault:
-        element = "" if fault.element is None else f"+{fault.element + 2}"  # the tag is element 1
-        if (unh := fault.message) is None:
-            segments[0] += f"+{fault.code}+{fault.tag}{element}"
-        else:
-            identifier = ":".join(escape(part[:6]) for part in unh.components(1)[:5])
-            segments.append(f"UCM+{escape(unh.get(0)[:14])}+{identifier}+4")
-            if fault.tag in ("UNH", "UNT"):
-                segments[1] += f"+{fault.code}+{fault.tag}{element}"
-            elif element:
-                segments += (f"UCS+{fault.offset}", f"UCD+{fault.code}{element}")
-            else:
-                segments.append(f"UCS+{fault.offset}+{fault.code}")
+    uci = f"UCI+{escape(original.reference[:14])}+{parties}"
+    segments = _rejection(uci, fault) if fault else [f"{uci}+{ContrlAction.ACCEPTED}"]
     return interchange.write(envelope, IDENTIFIER, [segments])
+
+
+def _rejection(uci: str, fault: SyntaxFault) -> list[str]:
+    """Name a fault at its level: the file in UCI, a message in UCM, a segment in UCS, or an element in UCD."""
+    uci = f"{uci}+{ContrlAction.REJECTED}"
+    element = "" if fault.element is None else f"+{fault.element + 2}"  # the tag is element 1
+    if (unh := fault.message) is None:
+        return [f"{uci}+{fault.code}+{fault.tag}{element}"]
+    identifier = ":".join(escape(part[:6]) for part in unh.components(1)[:5])
+    ucm = f"UCM+{escape(unh.get(0)[:14])}+{identifier}+{ContrlAction.REJECTED}"
+    if fault.tag in ("UNH", "UNT"):
+        return [uci, f"{ucm}+{fault.code}+{fault.tag}{element}"]
+    if element:
+        return [uci, ucm, f"UCS+{fault.offset}", f"UCD+{fault.code}{element}"]
+    return [uci, ucm, f"UCS+{fault.offset}+{fault.code}"]
 
 
 @dataclass(frozen=True)
 class Receipt:
-    """`code` is that of a fault in the envelope. `explanation` has every fault in words."""
+    """What a CONTRL says. `code` is that of a fault in the envelope, and `explanation` has every fault in words."""
 
     reference: str
     is_accepted: bool
@@ -69,8 +80,8 @@ class Receipt:
 def read(message: Message) -> Receipt:
     uci = message.find("UCI")
     if uci is None:
-        raise message.unh.fault("the CONTRL has no UCI", MISSING)
-    if uci.get(3) not in ("4", "7"):
+        raise message.unh.fault("the CONTRL has no UCI", ContrlError.MISSING)
+    if uci.get(3) not in (ContrlAction.REJECTED, ContrlAction.ACCEPTED):
         raise uci.fault(f"action {quoted(uci.get(3))} is neither 7 (accepted) nor 4 (rejected)")
     findings, in_message, in_segment = list[str](), "", ""
     for segment in message.segments:
@@ -81,7 +92,8 @@ def read(message: Message) -> Receipt:
                 in_message = f"message {segment.get(0)}"
                 code, place = segment.get(3), f"{in_message} {segment.get(4)}"
             case "UCS":
-                code, place = segment.get(1), (in_segment := f"{in_message}, segment {segment.get(0)}")
+                in_segment = f"{in_message}, segment {segment.get(0)}"
+                code, place = segment.get(1), in_segment
             case "UCD":
                 code, place = segment.get(0), f"{in_segment}, element {':'.join(segment.components(1))}"
             case _:
@@ -89,4 +101,5 @@ def read(message: Message) -> Receipt:
         if code and len(findings) < _MAX_FINDINGS:
             where = f" ({place.strip()[:80]})" if place else ""
             findings.append(f"{code[:3]}, {CODES.get(code, 'a code that we do not know')}{where}")
-    return Receipt(uci.get(0), uci.get(3) == "7", uci.get(4), "; ".join(findings) or "no cause is given")
+    is_accepted = uci.get(3) == ContrlAction.ACCEPTED
+    return Receipt(uci.get(0), is_accepted, uci.get(4), "; ".join(findings) or "no cause is given")

@@ -1,61 +1,85 @@
 """What a segment says, for people."""
 
+from typing import NamedTuple
+
 from protocols import codes, times
 from protocols.edifact import aperak, contrl, interchange
+from protocols.edifact.codes import ContrlAction, Date, Party, Quality, Ref, StatusCategory
 from protocols.edifact.syntax import Segment
 from protocols.errors import FormatError
 
-# By tag and qualifier: the meaning, and the element and component that hold the value.
-SEGMENTS = {
-    "UNH": ("Message", 1, 0),
-    "BGM": ("Document number", 1, 0),
-    "DTM 137": ("Created", 0, 1),
-    "DTM 163": ("From", 0, 1),
-    "DTM 164": ("Until", 0, 1),
-    "DTM 7": ("Valid at", 0, 1),
-    "DTM 9": ("Read at", 0, 1),
-    "DTM 60": ("Device changed at", 0, 1),
-    "DTM": ("Time", 0, 1),
-    "RFF Z13": ("Prüfidentifikator", 0, 1),
-    "RFF MG": ("Meter", 0, 1),
-    "RFF": ("Refers to", 0, 1),
-    "NAD MS": ("Sender", 1, 0),
-    "NAD MR": ("Recipient", 1, 0),
-    "LOC": ("Location", 1, 0),
-    "PIA": ("Register", 1, 0),
-    "QTY 220": ("True value", 0, 1),
-    "QTY 201": ("Proposed value", 0, 1),
-    "QTY 67": ("Substitute value", 0, 1),
-    "QTY Z18": ("Provisional value", 0, 1),
-    "QTY 20": ("Unusable value", 0, 1),
-    "STS Z32": ("Method", 2, 0),
-    "STS Z33": ("Hint", 2, 0),
-    "STS Z34": ("Reason for the correction", 2, 0),
-    "STS Z40": ("Reason", 2, 0),
-    "UCI": ("About the file", 0, 0),
-    "ERC": ("Error", 0, 0),
-    "FTX": ("Text", 3, 0),
+
+class Entry(NamedTuple):
+    """What a segment means, and the element and component that hold its value."""
+
+    meaning: str
+    element: int
+    component: int = 0
+
+
+BY_QUALIFIER: dict[tuple[str, str], Entry] = {
+    ("DTM", Date.CREATED): Entry("Created", 0, 1),
+    ("DTM", Date.PERIOD_START): Entry("From", 0, 1),
+    ("DTM", Date.PERIOD_END): Entry("Until", 0, 1),
+    ("DTM", Date.VALID_AT): Entry("Valid at", 0, 1),
+    ("DTM", Date.PROCESSED): Entry("Read at", 0, 1),
+    ("DTM", Date.DEVICE_CHANGED): Entry("Device changed at", 0, 1),
+    ("RFF", Ref.PID): Entry("Prüfidentifikator", 0, 1),
+    ("RFF", Ref.METER): Entry("Meter", 0, 1),
+    ("NAD", Party.SENDER): Entry("Sender", 1),
+    ("NAD", Party.RECIPIENT): Entry("Recipient", 1),
+    ("QTY", Quality.TRUE): Entry("True value", 0, 1),
+    ("QTY", Quality.PROPOSED): Entry("Proposed value", 0, 1),
+    ("QTY", Quality.SUBSTITUTE): Entry("Substitute value", 0, 1),
+    ("QTY", Quality.PROVISIONAL): Entry("Provisional value", 0, 1),
+    ("QTY", Quality.UNUSABLE): Entry("Unusable value", 0, 1),
+    ("STS", StatusCategory.SUBSTITUTION_METHOD): Entry("Method", 2),
+    ("STS", StatusCategory.PLAUSIBILITY_HINT): Entry("Hint", 2),
+    ("STS", StatusCategory.KORREKTURGRUND): Entry("Reason for the correction", 2),
+    ("STS", StatusCategory.SUBSTITUTION_REASON): Entry("Reason", 2),
+}
+# For any other qualifier.
+BY_TAG = {
+    "UNH": Entry("Message", 1),
+    "BGM": Entry("Document number", 1),
+    "DTM": Entry("Time", 0, 1),
+    "RFF": Entry("Refers to", 0, 1),
+    "LOC": Entry("Location", 1),
+    "PIA": Entry("Register", 1),
+    "UCI": Entry("About the file", 0),
+    "ERC": Entry("Error", 0),
+    "FTX": Entry("Text", 3),
 }
 
 
 def explain(segment: Segment) -> tuple[str, str]:
-    """Its meaning and its value. Both are empty for one that only gives structure."""
-    meaning, *place = SEGMENTS.get(f"{segment.tag} {segment.get(0)}") or SEGMENTS.get(
-        segment.tag, ("", 99, 0)
-    )
-    value = segment.get(*place)
-    if segment.tag == "DTM":
-        try:
-            instant = interchange.instant(segment)
-        except FormatError:
-            instant = None
-        value = f"{times.german(instant):%d.%m.%Y %H:%M}" if instant else value
-    elif segment.tag == "UCI":
-        value += " accepted" if segment.get(3) == "7" else f" rejected {contrl.CODES.get(segment.get(4), '')}"
-    elif segment.tag == "ERC" and value in aperak.CODES:
-        value += f" {aperak.CODES[value]}"
-    elif segment.tag == "STS" and (
-        words := codes.METHODS.get(value) or getattr(codes.REASONS.get(value), "meaning", "")
-    ):
-        value += f" {words}"
-    return str(meaning), value
+    """The meaning and the value of a segment. Both are empty for one that only gives structure."""
+    entry = BY_QUALIFIER.get((segment.tag, segment.get(0))) or BY_TAG.get(segment.tag)
+    if entry is None:
+        return "", ""
+    return entry.meaning, _in_words(segment, segment.get(entry.element, entry.component))
+
+
+def _in_words(segment: Segment, value: str) -> str:
+    match segment.tag:
+        case "DTM":
+            return _german_time(segment) or value
+        case "UCI" if segment.get(3) == ContrlAction.ACCEPTED:
+            return f"{value} accepted"
+        case "UCI":
+            return f"{value} rejected {contrl.CODES.get(segment.get(4), '')}"
+        case "ERC" if value in aperak.CODES:
+            return f"{value} {aperak.CODES[value]}"
+        case "STS" if value in codes.METHODS:
+            return f"{value} {codes.METHODS[value]}"
+        case "STS" if value in codes.REASONS:
+            return f"{value} {codes.REASONS[value].meaning}"
+    return value
+
+
+def _german_time(dtm: Segment) -> str:
+    try:
+        instant = interchange.instant(dtm)
+    except FormatError:
+        return ""
+    return f"{times.german(instant):%d.%m.%Y %H:%M}" if instant else ""

@@ -5,21 +5,36 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from functools import lru_cache
+from typing import NamedTuple
 
 from protocols import ids, times
 from protocols.edifact import syntax
+from protocols.edifact.codes import AddressAgency, Agency, ContrlError, DateFormat, Ref, TestFlag
 from protocols.edifact.syntax import Segment, SyntaxFault
 from protocols.errors import TooLargeError, quoted
 
 MAX_BYTES = 32 * 2**20
 MAX_MESSAGES = 100_000
 MAX_SEGMENT = 10_000
-MAX_COMPONENT = (
-    512  # the longest in any message. A free text may exceed it, since nothing is looked up by one
-)
+# The longest in any message. A free text may exceed it, since nothing is looked up by one.
+MAX_COMPONENT = 512
 
+_DVGW_PREFIX = "98"  # of the MP-IDs that it issues
+_DIGITS: dict[str, int] = {DateFormat.MINUTE: 12, DateFormat.SECOND: 14}
 _TAG = re.compile(r"[A-Z]{3}(\+|$)")
 _END = re.compile(r"'\s*UNZ\+[^']*'")
+
+
+class _Issuer(NamedTuple):
+    """The two codes for the agency that has issued an MP-ID."""
+
+    in_nad: Agency
+    in_unb: AddressAgency
+
+
+_GS1 = _Issuer(Agency.GS1, AddressAgency.GS1)
+_DVGW = _Issuer(Agency.DVGW, AddressAgency.DVGW)
+_BDEW = _Issuer(Agency.BDEW, AddressAgency.BDEW)
 
 
 @dataclass(frozen=True)
@@ -38,16 +53,23 @@ class Envelope:
 @lru_cache(maxsize=1024)
 def moment(instant: int) -> str:
     """The value and format of a DTM segment: UTC, to the minute."""
-    return f"{times.utc(instant):%Y%m%d%H%M}?+00:303"
+    return f"{times.utc(instant):%Y%m%d%H%M}?+00:{DateFormat.MINUTE}"
+
+
+def _issuer(mp_id: str) -> _Issuer:
+    if ids.is_gln(mp_id):
+        return _GS1
+    return _DVGW if mp_id.startswith(_DVGW_PREFIX) else _BDEW
 
 
 def party(role: str, mp_id: str) -> str:
     """A NAD segment that names a market partner."""
-    return f"NAD+{role}+{mp_id}::{'9' if ids.is_gln(mp_id) else '332' if mp_id[:2] == '98' else '293'}"
+    return f"NAD+{role}+{mp_id}::{_issuer(mp_id).in_nad}"
 
 
 def address(mp_id: str) -> str:
-    return f"{mp_id}:{'14' if ids.is_gln(mp_id) else '502' if mp_id[:2] == '98' else '500'}"
+    """A market partner as UNB and UCI name it."""
+    return f"{mp_id}:{_issuer(mp_id).in_unb}"
 
 
 def write(envelope: Envelope, identifier: str, messages: Sequence[Sequence[str]]) -> bytes:
@@ -82,7 +104,7 @@ class Header:
 
     @property
     def is_test(self) -> bool:
-        return self.unb.get(10) == "1"
+        return self.unb.get(10) == TestFlag.TEST
 
     @property
     def created(self) -> int | None:
@@ -120,7 +142,7 @@ class Message:
 
     @property
     def pid(self) -> str | None:
-        return self.first("RFF", "Z13", 0, 1)
+        return self.first("RFF", Ref.PID, 0, 1)
 
     @property
     def document(self) -> str | None:
@@ -136,6 +158,7 @@ class Message:
         return (segment.get(element, component) or None) if segment else None
 
     def blame(self, fault: SyntaxFault, segment: Segment) -> SyntaxFault:
+        """Note in a fault that it lies in this segment of this message."""
         return _within(fault, self.unh, segment)
 
 
@@ -147,11 +170,11 @@ def _within(fault: SyntaxFault, unh: Segment | None, segment: Segment) -> Syntax
 
 def instant(segment: Segment) -> int | None:
     """The instant of a DTM segment in format 303 or 304. Other formats name a day or lack an offset."""
-    digits = {"303": 12, "304": 14}.get(segment.get(0, 2))
-    return None if digits is None else _instant(segment.get(0, 1)[:20], digits) or _bad_time(segment)
-
-
-def _bad_time(segment: Segment) -> int:
+    digits = _DIGITS.get(segment.get(0, 2))
+    if digits is None:
+        return None
+    if found := _instant(segment.get(0, 1)[:20], digits):
+        return found
     raise segment.fault(f"{quoted(segment.get(0, 1))} is not a time in format {segment.get(0, 2)}", element=0)
 
 
@@ -194,18 +217,12 @@ def read(data: bytes) -> list[Message]:
     for position, (text, after) in spans:
         is_short = len(text) <= MAX_COMPONENT or (len(text) <= MAX_SEGMENT and _overlong(text) is None)
         if unh and is_short and text[:3] not in ("UNH", "UNT", "UNZ") and _TAG.match(text):
-            end = after
+            end = after  # an ordinary segment of a message is not cut here
             continue
         segment = syntax.segment(position, text)
         try:
-            if len(text) > MAX_SEGMENT or not _TAG.match(text):
-                raise segment.fault(
-                    f"it has no tag of three letters, or over {MAX_SEGMENT:,} characters", "15"
-                )
-            if not is_short:
-                raise segment.fault(f"a value has over {MAX_COMPONENT} characters", "39", _overlong(text))
-            if unh and segment.tag != "UNT":
-                raise SyntaxFault(str(segment.fault("the message before it has no UNT")), "13", "UNT")
+            _check_form(segment, text, is_short=is_short)
+            _check_place(segment, is_in_message=unh is not None)
             if unh:
                 _check_trailer(segment, position - unh.position + 1, unh.get(0))
                 messages.append(Message(header, unh, content[start:end]))
@@ -213,10 +230,8 @@ def read(data: bytes) -> list[Message]:
             elif segment.tag == "UNZ":
                 _check_trailer(segment, len(messages), header.reference)
                 if next(spans, None):
-                    raise segment.fault("nothing may follow it", "16")
+                    raise segment.fault("nothing may follow it", ContrlError.TOO_MANY_PARTS)
                 return messages
-            elif segment.tag != "UNH":
-                raise SyntaxFault(str(segment.fault("it is outside any message")), "13", "UNZ")
             elif len(messages) == MAX_MESSAGES:
                 raise TooLargeError(f"the file has more than {MAX_MESSAGES:,} messages")
             else:
@@ -224,8 +239,29 @@ def read(data: bytes) -> list[Message]:
         except SyntaxFault as fault:
             raise _within(fault, unh, segment) from None
     raise SyntaxFault(
-        f"segment {position}: the interchange ends here without UNZ; the file is incomplete", "13", "UNZ"
+        f"segment {position}: the interchange ends here without UNZ; the file is incomplete",
+        ContrlError.MISSING,
+        "UNZ",
     )
+
+
+def _check_form(segment: Segment, text: str, *, is_short: bool) -> None:
+    if len(text) > MAX_SEGMENT or not _TAG.match(text):
+        raise segment.fault(
+            f"it has no tag of three letters, or over {MAX_SEGMENT:,} characters", ContrlError.MISPLACED
+        )
+    if not is_short:
+        raise segment.fault(
+            f"a value has over {MAX_COMPONENT} characters", ContrlError.TOO_LONG, _overlong(text)
+        )
+
+
+def _check_place(segment: Segment, *, is_in_message: bool) -> None:
+    """Only UNT may end a message, and only UNH or UNZ may come between messages."""
+    if is_in_message and segment.tag != "UNT":
+        raise SyntaxFault(str(segment.fault("the message before it has no UNT")), ContrlError.MISSING, "UNT")
+    if not is_in_message and segment.tag not in ("UNH", "UNZ"):
+        raise SyntaxFault(str(segment.fault("it is outside any message")), ContrlError.MISSING, "UNZ")
 
 
 def _overlong(text: str) -> int | None:
@@ -236,8 +272,12 @@ def _overlong(text: str) -> int | None:
 
 def _check_trailer(trailer: Segment, count: int, reference: str) -> None:
     if trailer.get(0).lstrip("0") != str(count).lstrip("0"):
-        raise trailer.fault(f"it counts {quoted(trailer.get(0))}, but there are {count}", "29", 0)
+        raise trailer.fault(
+            f"it counts {quoted(trailer.get(0))}, but there are {count}", ContrlError.WRONG_COUNT, 0
+        )
     if trailer.get(1).rstrip() != reference.rstrip():
         raise trailer.fault(
-            f"its reference {quoted(trailer.get(1))} is not the header's {quoted(reference)}", "28", 1
+            f"its reference {quoted(trailer.get(1))} is not the header's {quoted(reference)}",
+            ContrlError.REFERENCES_DIFFER,
+            1,
         )

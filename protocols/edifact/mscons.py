@@ -7,13 +7,39 @@ from functools import lru_cache
 
 import msgspec
 
-from protocols import codes, gasday, times
+from protocols import gasday, times
 from protocols.edifact import interchange
+from protocols.edifact.codes import (
+    Application,
+    ContrlError,
+    Date,
+    DateFormat,
+    Location,
+    MessageFunction,
+    NumberKind,
+    Party,
+    Pid,
+    ProductFunction,
+    Purpose,
+    Quality,
+    Ref,
+    Section,
+    StatusCategory,
+)
 from protocols.edifact.interchange import Envelope, Message, instant, moment
 from protocols.edifact.syntax import Segment, SyntaxFault, escape
 from protocols.errors import quoted
 
 IDENTIFIER = "MSCONS:D:04B:UN:2.5"
+
+# What every message repeats is put together once, since this lies on every reading's way.
+_CREATED = f"DTM+{Date.CREATED}:"
+_VALID_AT = f"DTM+{Date.VALID_AT}:"
+_READ_AT = f"DTM+{Date.PROCESSED}:"
+_PID = f"RFF+{Ref.PID}:"
+_METER = f"RFF+{Ref.METER}:"
+_LOCATION = f"LOC+{Location.MELDEPUNKT}"
+_DETAIL = (f"UNS+{Section.DETAIL}", f"NAD+{Party.DELIVERY_ADDRESS}")
 
 
 class Quantity(msgspec.Struct, frozen=True, gc=False):
@@ -40,7 +66,7 @@ class Line(msgspec.Struct, frozen=True, gc=False):
     quantities: Sequence[Quantity]
 
 
-class Zaehlerstand(msgspec.Struct, frozen=True, tag="13002"):
+class Zaehlerstand(msgspec.Struct, frozen=True, tag=Pid.ZAEHLERSTAND.value):
     dated: int
     melo_id: str
     meter_id: str
@@ -51,7 +77,7 @@ class Zaehlerstand(msgspec.Struct, frozen=True, tag="13002"):
     factors: Sequence[Line] = ()  # an NB's Brennwert and Zustandszahl
 
 
-class Lastgang(msgspec.Struct, frozen=True, tag="13008"):
+class Lastgang(msgspec.Struct, frozen=True, tag=Pid.LASTGANG.value):
     """All lines cover the same period."""
 
     dated: int
@@ -59,21 +85,21 @@ class Lastgang(msgspec.Struct, frozen=True, tag="13008"):
     lines: Sequence[Line]
 
 
-class GasQuality(Lastgang, frozen=True, tag="13007"):
+class GasQuality(Lastgang, frozen=True, tag=Pid.GAS_QUALITY.value):
     pass
 
 
-class Energiemenge(msgspec.Struct, frozen=True, tag="13009"):
+class Energiemenge(msgspec.Struct, frozen=True, tag=Pid.ENERGIEMENGE.value):
     dated: int
     location: str
     lines: Sequence[Line]
     reading_document: str | None = None  # that of the reading which a correction quantity goes with
 
 
-class Storno(msgspec.Struct, frozen=True, tag="13006"):
+class Storno(msgspec.Struct, frozen=True, tag=Pid.VALUES_STORNO.value):
     dated: int
     document: str
-    application: str = "VL"  # that of the original
+    application: str = Application.ZAEHLERSTAND  # that of the original
 
 
 Body = Zaehlerstand | Lastgang | Energiemenge | Storno
@@ -87,7 +113,11 @@ def application(body: Body) -> str:
     """The application reference in UNB. All messages of one file share it."""
     if isinstance(body, Storno):
         return body.application
-    return "TL" if isinstance(body, Lastgang) else "EM" if isinstance(body, Energiemenge) else "VL"
+    if isinstance(body, Lastgang):
+        return Application.LASTGANG
+    if isinstance(body, Energiemenge):
+        return Application.ENERGIEMENGE
+    return Application.ZAEHLERSTAND
 
 
 def document_number(reference: str, message: int) -> str:
@@ -96,53 +126,60 @@ def document_number(reference: str, message: int) -> str:
 
 
 def write(envelope: Envelope, bodies: Sequence[Body]) -> bytes:
-    parties = [interchange.party("MS", envelope.sender), interchange.party("MR", envelope.recipient)]
-    messages = []
-    for number, body in enumerate(bodies, 1):
-        references = [f"RFF+ACW:{escape(body.document)}"] if isinstance(body, Storno) else []
-        if isinstance(body, Energiemenge) and body.reading_document:
-            references = [f"RFF+AGI:{escape(body.reading_document)}"]
-        kind, function = "Z21" if isinstance(body, GasQuality) else "7", 1 if isinstance(body, Storno) else 9
-        messages.append(
-            [
-                f"BGM+{kind}+{document_number(envelope.reference, number)}+{function}",
-                f"DTM+137:{moment(body.dated)}",
-                *references,
-                f"RFF+Z13:{pid(body)}",
-                *parties,
-                "UNS+D",
-                "NAD+DP",
-                *_location(body),
-            ]
-        )
+    parties = (
+        interchange.party(Party.SENDER, envelope.sender),
+        interchange.party(Party.RECIPIENT, envelope.recipient),
+    )
+    messages = [
+        [*_head(body, document_number(envelope.reference, number)), *parties, *_DETAIL, *_location(body)]
+        for number, body in enumerate(bodies, 1)
+    ]
     return interchange.write(envelope, IDENTIFIER, messages)
+
+
+def _head(body: Body, number: str) -> list[str]:
+    purpose = Purpose.GAS_QUALITY if isinstance(body, GasQuality) else Purpose.PROCESS_DATA
+    function = MessageFunction.CANCELLATION if isinstance(body, Storno) else MessageFunction.ORIGINAL
+    segments = [f"BGM+{purpose}+{number}+{function}", _CREATED + moment(body.dated)]
+    if isinstance(body, Storno):
+        segments.append(f"RFF+{Ref.PREVIOUS_MESSAGE}:{escape(body.document)}")
+    elif isinstance(body, Energiemenge) and body.reading_document:
+        segments.append(f"RFF+{Ref.APPLICATION}:{escape(body.reading_document)}")
+    segments.append(_PID + pid(body))
+    return segments
 
 
 def _location(body: Body) -> list[str]:
     if isinstance(body, Storno):
-        return ["LOC+172"]
+        return [_LOCATION]
     if isinstance(body, Zaehlerstand):
-        segments = [f"LOC+172+{escape(body.melo_id)}", f"RFF+MG:{escape(body.meter_id)}"]
+        segments = [f"{_LOCATION}+{escape(body.melo_id)}", _METER + escape(body.meter_id)]
         segments += (
             "LIN+1",
-            f"PIA+5+{escape(body.obis)}:SRW",
+            _register(body.obis),
             f"QTY+{body.quantity.qualifier}:{body.quantity.amount}",
             *_reading_dates(body),
             *_statuses(body.quantity),
         )
         return segments + _lines(body.factors, 2)
-    segments = [f"LOC+172+{escape(body.location)}"]
+    segments = [f"{_LOCATION}+{escape(body.location)}"]
     if isinstance(body, Lastgang):
         segments += _period(body.lines[0].quantities[0].time, body.lines[0].quantities[-1].end)
     if isinstance(body, GasQuality):
-        segments.append(f"DTM+293:{times.utc(body.dated):%Y%m%d%H%M%S}?+00:304")
+        version = f"{times.utc(body.dated):%Y%m%d%H%M%S}?+00"
+        segments.append(f"DTM+{Date.COMPLETED}:{version}:{DateFormat.SECOND}")
     return segments + _lines(body.lines, 1)
+
+
+@lru_cache(maxsize=1024)
+def _register(obis: str) -> str:
+    return f"PIA+{ProductFunction.IDENTIFICATION}+{escape(obis)}:{NumberKind.OBIS}"
 
 
 def _lines(lines: Sequence[Line], first: int) -> list[str]:
     segments: list[str] = []
     for number, line in enumerate(lines, first):
-        segments += (f"LIN+{number}", f"PIA+5+{escape(line.obis)}:SRW")
+        segments += (f"LIN+{number}", _register(line.obis))
         for each in line.quantities:
             segments += (
                 f"QTY+{each.qualifier}:{each.amount}",
@@ -157,29 +194,30 @@ def _reading_dates(body: Zaehlerstand) -> list[str]:
     """The Nutzungszeitpunkt is always the start of a gas day. The real time, where one is allowed, goes beside it."""
     time = body.quantity.time
     day = gasday.containing(time)
-    used_from = f"DTM+7:{moment(gasday.start_of(day))}"
+    used_from = _VALID_AT + moment(gasday.start_of(day))
     if body.is_device_change:
-        return [used_from, f"DTM+60:{moment(time)}"]
-    if body.quantity.qualifier != codes.TRUE:
+        return [used_from, f"DTM+{Date.DEVICE_CHANGED}:{moment(time)}"]
+    if body.quantity.qualifier != Quality.TRUE:
         return [used_from]
-    return [f"DTM+9:{day:%Y%m%d}:102" if body.is_day_only else f"DTM+9:{moment(time)}", used_from]
+    read_at = f"{day:%Y%m%d}:{DateFormat.DAY}" if body.is_day_only else moment(time)
+    return [_READ_AT + read_at, used_from]
 
 
 @lru_cache(maxsize=1024)
 def _period(start: int, end: int) -> tuple[str, str]:
-    return f"DTM+163:{moment(start)}", f"DTM+164:{moment(end)}"
+    return f"DTM+{Date.PERIOD_START}:{moment(start)}", f"DTM+{Date.PERIOD_END}:{moment(end)}"
 
 
 def _statuses(quantity: Quantity) -> list[str]:
     segments = []
     if quantity.hint:
-        segments.append(f"STS+Z33++{escape(quantity.hint)}")
+        segments.append(f"STS+{StatusCategory.PLAUSIBILITY_HINT}++{escape(quantity.hint)}")
     if quantity.method:
-        segments.append(f"STS+Z32++{escape(quantity.method)}")
+        segments.append(f"STS+{StatusCategory.SUBSTITUTION_METHOD}++{escape(quantity.method)}")
     if quantity.korrekturgrund:
-        segments.append(f"STS+Z34++{escape(quantity.korrekturgrund)}")
+        segments.append(f"STS+{StatusCategory.KORREKTURGRUND}++{escape(quantity.korrekturgrund)}")
     if quantity.reason:
-        segments.append(f"STS+Z40++{escape(quantity.reason)}")
+        segments.append(f"STS+{StatusCategory.SUBSTITUTION_REASON}++{escape(quantity.reason)}")
     return segments
 
 
@@ -209,41 +247,63 @@ def values(message: Message) -> list[Value]:
     location, obis, meter = "", "", None
     value = None
     for segment in message.segments:
-        match segment.tag, segment.get(0):
-            case "LOC", "172":
+        match segment.tag:
+            case "DTM" if value:
+                _note_time(value, segment)
+            case "QTY":
+                value = Value(location, meter, obis, segment.get(0), _amount(segment))
+                found.append(value)
+            case "STS" if value:
+                _note_status(value, segment)
+            case "LOC" if segment.get(0) == Location.MELDEPUNKT:
                 location, meter, value = segment.get(1), None, None
-            case "RFF", "MG":
+            case "RFF" if segment.get(0) == Ref.METER:
                 meter = segment.get(0, 1)
-            case "PIA", "5":
+            case "PIA" if segment.get(0) == ProductFunction.IDENTIFICATION:
                 obis, value = segment.get(1), None
-            case "LIN", _:
+            case "LIN":
                 obis, value = "", None
-            case "QTY", qualifier:
-                found.append(value := Value(location, meter, obis, qualifier, _amount(segment)))
-            case "DTM", "7" | "163" if value:
-                value.time = instant(segment)
-            case "DTM", "164" if value:
-                value.until = instant(segment)
-            case "DTM", "9" if value:
-                value.read_at, value.is_day_only = instant(segment), segment.get(0, 2) == "102"
-            case "DTM", "60" if value:
-                value.changed_at = instant(segment)
-            case "STS", "Z33" if value:
-                value.hint = segment.get(2)
-            case "STS", "Z40" if value:
-                value.reason = segment.get(2)
-            case "STS", "Z32" if value:
-                value.method = segment.get(2)
-            case "STS", "Z34" if value:
-                value.korrekturgrund = segment.get(2)
     return found
 
 
+def _note_time(value: Value, dtm: Segment) -> None:
+    match dtm.get(0):
+        case Date.PERIOD_START | Date.VALID_AT:
+            value.time = instant(dtm)
+        case Date.PERIOD_END:
+            value.until = instant(dtm)
+        case Date.PROCESSED:
+            value.read_at, value.is_day_only = instant(dtm), dtm.get(0, 2) == DateFormat.DAY
+        case Date.DEVICE_CHANGED:
+            value.changed_at = instant(dtm)
+
+
+def _note_status(value: Value, sts: Segment) -> None:
+    code = sts.get(2)
+    match sts.get(0):
+        case StatusCategory.PLAUSIBILITY_HINT:
+            value.hint = code
+        case StatusCategory.SUBSTITUTION_REASON:
+            value.reason = code
+        case StatusCategory.SUBSTITUTION_METHOD:
+            value.method = code
+        case StatusCategory.KORREKTURGRUND:
+            value.korrekturgrund = code
+
+
 def _amount(qty: Segment) -> str:
-    """There are no thousands separators, so either mark is a decimal mark, whichever the UNA declares."""
+    """The number of a QTY. There are no thousands separators, so either mark is decimal, whatever the UNA says."""
     if not re.fullmatch(r"-?[0-9]{1,35}([.,][0-9]{1,35})?", amount := qty.get(0, 1)):
-        raise qty.fault(f"{quoted(amount)} is not a number", "37" if amount else "13", 0)
+        code = ContrlError.WRONG_KIND_OF_CHARACTER if amount else ContrlError.MISSING
+        raise qty.fault(f"{quoted(amount)} is not a number", code, 0)
     return amount.replace(",", ".")
+
+
+def _check_pid(rff: Segment) -> None:
+    if not re.fullmatch(r"13\d{3}", written := rff.get(0, 1)):
+        raise rff.fault(
+            f"{quoted(written)} is not a Prüfidentifikator of MSCONS", ContrlError.INVALID_VALUE, 0
+        )
 
 
 def check_syntax(message: Message) -> None:
@@ -252,14 +312,12 @@ def check_syntax(message: Message) -> None:
         try:
             if segment.tag == "QTY":
                 _amount(segment)
-            elif (segment.tag, segment.get(0)) == ("RFF", "Z13") and not re.fullmatch(
-                r"13\d{3}", segment.get(0, 1)
-            ):
-                raise segment.fault(
-                    f"{quoted(segment.get(0, 1))} is not a Prüfidentifikator of MSCONS", "12", 0
-                )
+            elif segment.tag == "RFF" and segment.get(0) == Ref.PID:
+                _check_pid(segment)
         except SyntaxFault as fault:
             raise message.blame(fault, segment) from None
     if message.pid is None:
         before = message.find("DTM") or message.unh
-        raise message.blame(before.fault("no Prüfidentifikator (RFF+Z13) follows", "13"), before)
+        raise message.blame(
+            before.fault("no Prüfidentifikator (RFF+Z13) follows", ContrlError.MISSING), before
+        )

@@ -11,6 +11,7 @@ from collections.abc import Iterator
 
 import msgspec
 
+from protocols.edifact.codes import ContrlError
 from protocols.errors import FormatError, quoted
 
 MAX_PREAMBLE = 4096
@@ -25,9 +26,12 @@ _SEGMENT = re.compile(r"[^']+")
 
 
 class SyntaxFault(FormatError):
-    """With what a CONTRL says about it. `message` is the UNH of the faulty message, and `offset` counts from it."""
+    """A fault of syntax, with all that a CONTRL says about it.
 
-    def __init__(self, text: str, code: str, tag: str, element: int | None = None) -> None:
+    `message` is the UNH of the faulty message, and `offset` counts the segments from there.
+    """
+
+    def __init__(self, text: str, code: ContrlError, tag: str, element: int | None = None) -> None:
         super().__init__(text)
         self.code = code
         self.tag = tag
@@ -57,7 +61,9 @@ class Segment(msgspec.Struct, frozen=True, gc=False):
         released = {stand_in: f"?{mark}" for stand_in, mark in _RESTORE.items()}
         return "+".join([self.tag, *self.elements]).translate(released)
 
-    def fault(self, cause: str, code: str = "12", element: int | None = None) -> SyntaxFault:
+    def fault(
+        self, cause: str, code: ContrlError = ContrlError.INVALID_VALUE, element: int | None = None
+    ) -> SyntaxFault:
         text = f"segment {self.position} ({quoted(self.tag, 10)[1:-1]}): {cause}"
         return SyntaxFault(text, code, self.tag, element)
 
@@ -70,7 +76,7 @@ def escape(text: str) -> str:
 
 
 def _nearest(character: str) -> str:
-    """Şahin and O’Neill stay readable as Sahin and O'Neill."""
+    """The most similar character of ISO 8859-1, so that Şahin and O’Neill stay readable as Sahin and O'Neill."""
     parts = unicodedata.normalize("NFKD", character.translate(_LOOKALIKES))
     return "".join(each for each in parts if each <= "\xff")[:1] or "?"
 
@@ -90,15 +96,23 @@ def looks_like(data: bytes) -> bool:
 
 
 def normalised(data: bytes) -> str:
-    """The text from UNB on."""
+    """The text from UNB on, with the usual separators and without line ends."""
     content = _decoded(data)
     start = _START.search(content, 0, MAX_PREAMBLE)
     if start is None:
-        raise SyntaxFault("segment 1: the interchange does not start with UNA or UNB", "13", "UNB")
+        raise SyntaxFault(
+            "segment 1: the interchange does not start with UNA or UNB", ContrlError.MISSING, "UNB"
+        )
     component, element, decimal, release, _, terminator = list(start["marks"] or ":+.? '")
-    marks = [component, element, terminator, *[release] * (release != " ")]
-    if len({*marks, decimal}) <= len(marks) or any(mark.isalnum() for mark in marks) or decimal not in ".,":
-        raise SyntaxFault(f"segment UNA: {quoted(start['marks'])} are not usable as separators", "20", "UNA")
+    marks = [component, element, terminator]
+    if release != " ":
+        marks.append(release)
+    if not _are_usable(marks, decimal):
+        raise SyntaxFault(
+            f"segment UNA: {quoted(start['marks'])} are not usable as separators",
+            ContrlError.UNUSABLE_SEPARATOR,
+            "UNA",
+        )
     content = content[start.end() :].rstrip("\x1a\0")
     for line_end in {"\r", "\n"} - set(marks):
         content = content.replace(line_end, "")
@@ -106,10 +120,25 @@ def normalised(data: bytes) -> str:
         for mark in reversed(_SERVICE):  # ?? first
             content = content.replace(f"?{mark}", _STAND_IN[mark])
         return content.replace("?", "")
+    return _with_usual_separators(content, marks)
+
+
+def _are_usable(marks: list[str], decimal: str) -> bool:
+    are_distinct = len({*marks, decimal}) == len(marks) + 1
+    return are_distinct and decimal in ".," and not any(mark.isalnum() for mark in marks)
+
+
+def _with_usual_separators(content: str, marks: list[str]) -> str:
+    """Replace a file's own separators. `marks` has the three of them, and then its release character, if any."""
     usual = _STAND_IN | dict(zip(marks[:3], _SERVICE, strict=False))
     released = "".join(f"{re.escape(mark)}(.)|" for mark in marks[3:])
     special = re.compile(f"{released}[{re.escape(''.join(usual))}]", re.DOTALL)
-    return special.sub(lambda m: usual[m[0]] if len(m[0]) == 1 else _STAND_IN.get(m[1], m[1]), content)
+
+    def replacement(match: re.Match[str]) -> str:
+        is_released = len(match[0]) == 2
+        return _STAND_IN.get(match[1], match[1]) if is_released else usual[match[0]]
+
+    return special.sub(replacement, content)
 
 
 def spans(content: str) -> Iterator[tuple[str, int]]:

@@ -2,8 +2,10 @@
 
 import msgspec
 
+from protocols.edifact.codes import Pid, Ref
 from protocols.errors import FormatError
 
+# By the first two digits of the Prüfidentifikator.
 TYPES = {
     "15": "QUOTES",
     "17": "ORDERS",
@@ -18,18 +20,19 @@ TYPES = {
     "35": "REQOTE",
     "44": "UTILMD",
 }
+# The messages that must name a person to contact.
 WITH_CONTACT = (
-    "15001",
-    "15004",
-    "17001",
-    "17104",
-    "19001",
-    "19002",
-    "19104",
-    "23001",
-    "29001",
-    "35001",
-    "35004",
+    Pid.TAKEOVER_OFFER,
+    Pid.CONFIGURATION_OFFER,
+    Pid.TAKEOVER_ORDER,
+    Pid.DATA_REQUEST_TO_POWER_NB,
+    Pid.TAKEOVER_CONFIRMED,
+    Pid.TAKEOVER_REFUSED,
+    Pid.DATA_REQUEST_REFUSED_BY_POWER_NB,
+    Pid.FAULT_REPORT,
+    Pid.INVOICE_UPHELD,
+    Pid.TAKEOVER_REQUEST,
+    Pid.CONFIGURATION_REQUEST,
 )
 
 
@@ -40,11 +43,11 @@ class IncompleteError(FormatError):
 
 
 class Part(msgspec.Struct, omit_defaults=True):
-    pass
+    """A Document or a part of one. It is stored as JSON, without its empty fields."""
 
 
 class Address(Part):
-    """With a first name it is a person's, else a company's."""
+    """A name and an address: a person's if it has a first name, and otherwise a company's."""
 
     name: str = ""
     first_name: str = ""
@@ -114,13 +117,15 @@ class Listed(Part):
 
 
 class Change(Part, array_like=True):
-    """`at` is an instant or, in a definition that repeats daily, the second of the day."""
+    """A definition's value from `at` on, which is an instant or, if it repeats daily, the second of the day."""
 
     at: int
     value: str = ""
 
 
 class Document(Part, kw_only=True):
+    """One business case. Each dict is keyed by its segment's qualifier: `dates` by Date, `refs` by Ref, and so on."""
+
     pid: str
     number: str = ""
     transaction: str = ""
@@ -158,7 +163,7 @@ class Document(Part, kw_only=True):
 
     @property
     def key(self) -> str:
-        """What a later message cites."""
+        """The number by which a later message cites this one."""
         if self.type == "IFTSTA":
             return f"{self.number}/{self.transaction}"
         return self.transaction or self.number
@@ -174,7 +179,7 @@ class Document(Part, kw_only=True):
 
     def ref(self, qualifier: str) -> str:
         if not self.refs.get(qualifier):
-            raise IncompleteError("DOC" if qualifier == "DOC" else f"RFF+{qualifier}")
+            raise IncompleteError("DOC" if qualifier == Ref.DOCUMENT else f"RFF+{qualifier}")
         return self.refs[qualifier]
 
     def amount(self, qualifier: str) -> str:

@@ -3,52 +3,84 @@
 from collections.abc import Iterator
 
 from protocols.edifact import interchange
+from protocols.edifact.codes import (
+    CharacteristicClass,
+    CurrencyKind,
+    Date,
+    DateFormat,
+    Direction,
+    Feature,
+    ItemKind,
+    NumberKind,
+    Party,
+    Pid,
+    PriceKind,
+    ProductFunction,
+    Purpose,
+    Ref,
+    Section,
+    Text,
+    Unit,
+)
 from protocols.edifact.market import segments as common
 from protocols.edifact.market import utilmd
 from protocols.edifact.market.document import Document, Item
 from protocols.edifact.market.segments import segment
 from protocols.edifact.syntax import escape
 
-# What a position is about, in LIN.
 SCHALTZEIT, LEISTUNGSKURVE, STEUERKANAL, FROM_BACKEND, FROM_SMGW = "Z64", "Z65", "Z66", "Z67", "Z68"
 OF_MALO, OF_MELO, OF_TRANCHE = "Z54", "Z19", "Z16"
-GENERATING, DORMANT = "Z06", "Z66"  # in IMD. A Marktlokation lies dormant within a Kundenanlage
+GENERATING, DORMANT = "Z06", "Z66"
 METER_ARTICLE = "9990001000649"
 
 # The code in BGM. An ORDRSP repeats that of its order.
-PURPOSES = {
-    "15001": "310",
-    "15004": "Z74",
-    "17001": "Z10",
-    "17002": "Z11",
-    "17004": "7",
-    "17009": "Z13",
-    "17104": "Z14",
-    "17118": "Z31",
-    "17121": "Z68",
-    "17122": "Z55",
-    "17123": "Z56",
-    "17126": "Z62",
-    "17128": "Z76",
-    "17129": "Z72",
-    "17130": "Z73",
-    "17131": "Z74",
-    "17134": "Z92",
-    "17135": "Z92",
-    "35001": "311",
-    "35004": "Z74",
+PURPOSES: dict[str, str] = {
+    Pid.TAKEOVER_OFFER: Purpose.OFFER,
+    Pid.CONFIGURATION_OFFER: Purpose.CONFIGURATION_OFFER,
+    Pid.TAKEOVER_ORDER: Purpose.TAKEOVER,
+    Pid.WEITERVERPFLICHTUNG: Purpose.WEITERVERPFLICHTUNG,
+    Pid.VALUES_REQUEST: Purpose.PROCESS_DATA,
+    Pid.GERAETEWECHSELABSICHT: Purpose.GERAETEWECHSELABSICHT,
+    Pid.DATA_REQUEST_TO_POWER_NB: Purpose.LOCATION_MASTER_DATA,
+    Pid.CONFIGURATION_CHANGE_ORDER: Purpose.DEVICE_CONFIGURATION_CHANGE,
+    Pid.CHANGE_ORDER: Purpose.CHANGE,
+    Pid.DEFINITION_COMPLAINT: Purpose.DEFINITION_COMPLAINT,
+    Pid.ZAEHLZEIT_CHANGE_ORDER: Purpose.INDIVIDUAL_CONFIGURATION_CHANGE,
+    Pid.DATA_REQUEST: Purpose.MELO_MASTER_DATA,
+    Pid.CONFIGURATION_COMPLAINT: Purpose.CONFIGURATION_COMPLAINT,
+    Pid.CONFIGURATION_END_ORDER: Purpose.CONFIGURATION_END,
+    Pid.CONFIGURATION_ORDER: Purpose.CONFIGURATION_ORDER,
+    Pid.CONFIGURATION_OFFER_ORDER: Purpose.CONFIGURATION_OFFER,
+    Pid.SETUP_BY_NB: Purpose.SETUP_FOR_LF,
+    Pid.SETUP_BY_MSB: Purpose.SETUP_FOR_LF,
+    Pid.TAKEOVER_REQUEST: Purpose.REQUEST_FOR_OFFER,
+    Pid.CONFIGURATION_REQUEST: Purpose.CONFIGURATION_OFFER,
 }
-_DEFINITIONS = {SCHALTZEIT: "Z52", "Z69": "Z52", LEISTUNGSKURVE: "Z53", "Z70": "Z53"}
-_DIRECTIONS = ("Z06", "Z07")
+# The CCI that names the definition of a position. For any other kind of position it is a Zählzeit.
+_DEFINITIONS: dict[str, CharacteristicClass] = {
+    ItemKind.SCHALTZEIT_PRODUCT: CharacteristicClass.SCHALTZEIT,
+    ItemKind.SCHALTZEIT_DEFINITION: CharacteristicClass.SCHALTZEIT,
+    ItemKind.LEISTUNGSKURVE_PRODUCT: CharacteristicClass.LEISTUNGSKURVE,
+    ItemKind.LEISTUNGSKURVE_DEFINITION: CharacteristicClass.LEISTUNGSKURVE,
+}
+_SETUPS = (Pid.SETUP_BY_NB, Pid.SETUP_BY_MSB)
+_DIRECTIONS = (Direction.GENERATION, Direction.CONSUMPTION)
+_DORMANCY = (Feature.MALO_DORMANT, Feature.MALO_REACTIVATED)
+_DATES = (Date.PLANNED_START, Date.EXECUTION, Date.POSTPONED_END, Date.PLANNED_COMPLETION)
+_CITED_MESSAGES = (Ref.REQUEST, Ref.OFFER, Ref.ORDER, Ref.PREVIOUS_MESSAGE, Ref.TRANSACTION)
+_CITED_PROCESSES = (Ref.ANMELDUNG, Ref.CONFIRMATION_MESSAGE, Ref.CONFIRMATION_TRANSACTION)
 
 
 def _features(document: Document) -> Iterator[str]:
-    if document.pid in ("17121", "17134", "17135"):
-        directions = () if document.pid == "17135" else _DIRECTIONS
-        yield from (f"IMD++Z14+{each}" for each in document.features if each in directions)
-        yield from (f"IMD++{each}" for each in document.features if each in ("Z66", "Z67"))
-    else:
+    """The IMD segments. An order about a whole location has only its direction and whether it lies dormant."""
+    if document.pid not in (Pid.CHANGE_ORDER, *_SETUPS):
         yield from (segment("IMD", "", each) for each in document.features)
+        return
+    if document.pid != Pid.SETUP_BY_MSB:
+        yield from (
+            segment("IMD", "", Feature.DIRECTION, each) for each in document.features if each in _DIRECTIONS
+        )
+    yield from (segment("IMD", "", each) for each in document.features if each in _DORMANCY)
 
 
 def _product(number: int, item: Item) -> Iterator[str]:
@@ -56,64 +88,89 @@ def _product(number: int, item: Item) -> Iterator[str]:
         return [each for each in item.details if each[:3] in tags]
 
     yield segment("LIN", str(number), item.kind)
-    purposes = (("", each, "Z16") for each in item.purposes)
-    yield from [segment("PIA", "5", (item.product, "Z11"), *purposes)] * bool(item.product)
-    yield from (segment("PIA", "Z02", (each, "Z09")) for each in item.articles)
-    yield from (*details("IMD", "QTY"), *common.dates(item.dates, "7"), *details("FTX"))
+    if item.product:
+        purposes = (("", each, NumberKind.VERWENDUNGSZWECK) for each in item.purposes)
+        yield segment("PIA", ProductFunction.IDENTIFICATION, (item.product, NumberKind.PRODUCT), *purposes)
+    for article in item.articles:
+        yield segment("PIA", ProductFunction.ARTICLE, (article, NumberKind.ARTIKEL_ID))
+    yield from details("IMD", "QTY")
+    yield from common.dates(item.dates, Date.VALID_AT)
+    yield from details("FTX")
     if item.complaint:
         yield from common.text(item.complaint, item.text) or [f"FTX+{item.complaint}"]
     yield from details("CCI", "CAV")
     if item.definition:
-        yield segment("CCI", _DEFINITIONS.get(item.kind, "Z39"), "", item.definition)
+        yield segment("CCI", _DEFINITIONS.get(item.kind, CharacteristicClass.ZAEHLZEIT), "", item.definition)
+    yield from _product_refs(item)
+
+
+def _product_refs(item: Item) -> Iterator[str]:
+    """The device, the location and the position of the offer that a position is about."""
     if item.device:
-        yield from [segment("CCI", "", "", item.feature)] * bool(item.feature)
-        yield segment("RFF", ("Z09", item.device.number))
+        if item.feature:
+            yield segment("CCI", "", "", item.feature)
+        yield segment("RFF", (Ref.DEVICE, item.device.number))
     if item.location:
-        yield segment("RFF", ("Z20" if item.kind == OF_TRANCHE else "Z19", item.location))
-    yield from [segment("RFF", ("Z03", item.position))] * bool(item.position)
+        yield segment(
+            "RFF", (Ref.TRANCHE if item.kind == ItemKind.TRANCHE_PRODUCT else Ref.MELO, item.location)
+        )
+    if item.position:
+        yield segment("RFF", (Ref.OFFER_POSITION, item.position))
 
 
 def _offered_meter(number: int, item: Item, *, is_rental: bool) -> Iterator[str]:
-    yield segment("LIN", str(number), "", (item.articles[0], "Z01"))
+    yield segment("LIN", str(number), "", (item.articles[0], NumberKind.ARTIKELNUMMER))
     if item.device is None:
-        yield "IMD++Z09"  # it cannot be offered
+        yield segment("IMD", "", Feature.CANNOT_BE_OFFERED)
         return
-    yield segment("DTM", ("Z03", item.device.built, "602"))
-    yield segment("DTM", ("Z04", item.device.calibrated_until, "602"))
+    yield segment("DTM", (Date.YEAR_BUILT, item.device.built, DateFormat.YEAR))
+    yield segment("DTM", (Date.CALIBRATED_UNTIL, item.device.calibrated_until, DateFormat.YEAR))
     yield from utilmd.characteristics(item.device, with_number=False)
-    yield segment("PRI", ("CAL", item.price, "", "", "1", "DAY" if is_rental else "H87"))
-    yield segment("RFF", ("Z09", item.device.number))
+    yield segment(
+        "PRI", (PriceKind.CALCULATION, item.price, "", "", "1", Unit.DAY if is_rental else Unit.PIECE)
+    )
+    yield segment("RFF", (Ref.DEVICE, item.device.number))
 
 
 def _parties(document: Document) -> Iterator[str]:
     is_request = document.type == "REQOTE"  # it names the NB of an Anmeldung first
-    yield from common.partners(document, "DDM" * is_request)
-    yield from (*common.partners(document, "MS"), *common.contact(document), *common.partners(document, "MR"))
+    if is_request:
+        yield from common.partners(document, Party.NB)
+    yield from common.sender_with_contact(document)
+    yield from common.partners(document, Party.RECIPIENT)
     yield from common.place(document)
-    if document.pid in ("17134", "17135"):
-        yield from common.refs(document, "Z18")
-        yield from (segment("RFF", ("Z20", each)) for each in document.tranchen)
-        yield from common.refs(document, "Z59")
-    yield from common.addresses(document, "Z03 Z07 Z22")
-    yield from common.partners(document, "VY" if is_request else "VY DDM")
+    if document.pid in _SETUPS:
+        yield from common.refs(document, Ref.MALO)
+        yield from (segment("RFF", (Ref.TRANCHE, each)) for each in document.tranchen)
+        yield from common.refs(document, Ref.KUNDENANLAGE)
+    yield from common.addresses(document, Party.MELO_ADDRESS, Party.CUSTOMER, Party.OLD_DEVICES_ADDRESS)
+    yield from common.partners(document, Party.OTHER)
+    if not is_request:
+        yield from common.partners(document, Party.NB)
     for each in document.assigned:
         yield interchange.party(each.role, escape(each.mp_id))
-        yield from [segment("RFF", (each.kind, each.location))] * bool(each.location)
+        if each.location:
+            yield segment("RFF", (each.kind, each.location))
 
 
 def write(document: Document) -> Iterator[str]:
+    is_takeover_offer = document.pid == Pid.TAKEOVER_OFFER
     yield from common.opening(document, PURPOSES.get(document.pid, ""))
-    yield from (*common.dates(document.dates, "76 203 Z02 292"), *_features(document))
-    yield from common.refs(
-        document, "AAV AAG ON ACW TN Z41 Z42 Z43 Z13" if document.type != "REQOTE" else "Z13 Z41 Z42 Z43"
-    )
+    yield from common.dates(document.dates, *_DATES)
+    yield from _features(document)
+    if document.type == "REQOTE":
+        yield from common.refs(document, Ref.PID, *_CITED_PROCESSES)
+    else:
+        yield from common.refs(document, *_CITED_MESSAGES, *_CITED_PROCESSES, Ref.PID)
     if document.type == "ORDRSP":
-        yield from (segment("AJT", document.code, document.code_list), *common.text("AAP", document.remark))
-    yield from ["CUX+2:EUR:4"] * (document.pid == "15001")
+        yield segment("AJT", document.code, document.code_list)
+        yield from common.text(Text.ANSWER, document.remark)
+    if is_takeover_offer:
+        yield common.euros(CurrencyKind.OF_INVOICE)
     yield from _parties(document)
     for number, item in enumerate(document.items, 1):
-        if document.pid == "15001":
-            yield from _offered_meter(number, item, is_rental="Z08" in document.features)
+        if is_takeover_offer:
+            yield from _offered_meter(number, item, is_rental=Feature.RENT in document.features)
         else:
             yield from _product(number, item)
-    yield "UNS+S"
+    yield segment("UNS", Section.SUMMARY)

@@ -6,6 +6,20 @@ from datetime import date
 
 from protocols import times
 from protocols.edifact import interchange
+from protocols.edifact.codes import (
+    Amount,
+    CharacteristicClass,
+    Complaint,
+    Date,
+    DateFormat,
+    Location,
+    NameFormat,
+    Party,
+    ProductFunction,
+    QuantityKind,
+    Ref,
+    StatusCategory,
+)
 from protocols.edifact.interchange import Message
 from protocols.edifact.market import utilmd, utilts
 from protocols.edifact.market.document import Address, Assigned, Device, Document, Item
@@ -16,6 +30,7 @@ MAX_SEGMENTS = 120_000  # of one business case: a year of quarter hours fits
 MAX_ITEMS = 1000
 MAX_HEAD = 100  # segments that all business cases of a message share
 
+# The segment with which each business case begins, in the types of message that can have several.
 _STARTS = {
     "UTILMD": "IDE",
     "UTILTS": "IDE",
@@ -24,9 +39,13 @@ _STARTS = {
     "COMDIS": "DOC",
     "IFTSTA": "CNI",
 }
-_DEFINITIONS = ("Z39", "Z52", "Z53")
-_ASSIGNED = ("SU", "Z31", "DEB")  # in an ORDERS: an LF, the ÜNB, the MSB of a Kundenanlage
-_COMPLAINTS = ("Z07", "Z08", "Z09", "Z10", "Z19", "Z20", "Z21")
+_DEFINITIONS = (
+    CharacteristicClass.ZAEHLZEIT,
+    CharacteristicClass.SCHALTZEIT,
+    CharacteristicClass.LEISTUNGSKURVE,
+)
+_ASSIGNED = (Party.LF, Party.UENB, Party.MSB)  # in an ORDERS, where the MSB is that of a Kundenanlage
+_COMPLAINTS = frozenset(Complaint)
 
 
 def split(message: Message) -> Iterator[tuple[str | None, list[Segment]]]:
@@ -66,7 +85,7 @@ def number(segment: Segment, element: int = 0, component: int = 1) -> str:
 
 
 def _instant(segment: Segment) -> int | None:
-    if segment.get(0, 2) != "102":
+    if segment.get(0, 2) != DateFormat.DAY:
         return interchange.instant(segment)
     try:
         day = date.fromisoformat(segment.get(0, 1))
@@ -75,107 +94,120 @@ def _instant(segment: Segment) -> int | None:
         raise segment.fault(f"{quoted(segment.get(0, 1))} is not a date") from None
 
 
+def _address(nad: Segment) -> Address:
+    """Read a name and an address, also where the first name or the house number has no component of its own."""
+    name, first_name = nad.get(3), ""
+    if nad.get(3, 5) == NameFormat.PERSON:
+        first_name = nad.get(3, 1)
+        if not first_name:
+            name, _, first_name = name.partition(", ")
+    street, house = (nad.get(4) + nad.get(4, 1))[:70], nad.get(4, 2)
+    if not house and (both := re.fullmatch(r"(.*?\D) ([0-9].{0,9})", street)):
+        street, house = both.groups()
+    return Address(
+        name[:70], first_name[:70], street, house[:70], postcode=nad.get(7)[:70], city=nad.get(5)[:70]
+    )
+
+
 class _Reader:
+    """Fills a document. `on_dtm` takes each DTM, and so on; after a LIN, most segments describe that position."""
+
     def __init__(self, document: Document, kind: str) -> None:
-        self._it = document
+        self._document = document
         self._kind = kind
         self._item: Item | None = None
         self._party = ""
         self._assigned: Assigned | None = None
-        self._class = ""
+        self._characteristic = ""
 
     def on_bgm(self, segment: Segment) -> None:
-        self._it.purpose, self._it.number = segment.get(0), segment.get(1)[:70]
+        self._document.purpose, self._document.number = segment.get(0), segment.get(1)[:70]
 
     def on_ide(self, segment: Segment) -> None:
-        self._it.transaction = segment.get(1)[:70]
+        self._document.transaction = segment.get(1)[:70]
 
     def on_cni(self, segment: Segment) -> None:
-        self._it.transaction = segment.get(0)[:70]
+        self._document.transaction = segment.get(0)[:70]
 
     def on_doc(self, segment: Segment) -> None:
-        self._it.transaction = segment.get(1)[:70]
+        self._document.transaction = segment.get(1)[:70]
         if self._kind != "INSRPT":
-            self._it.refs["DOC"], self._it.status = segment.get(1)[:70], segment.get(0)
-            self._it.transaction = f"{self._it.number} {self._it.transaction}"
+            self._document.refs[Ref.DOCUMENT], self._document.status = segment.get(1)[:70], segment.get(0)
+            self._document.transaction = f"{self._document.number} {self._document.transaction}"
 
     def on_rff(self, segment: Segment) -> None:
         qualifier, value, item = segment.get(0), segment.get(0, 1)[:70], self._item
-        if qualifier == "Z13":
-            self._it.pid = value
-        elif qualifier in ("VA", "FC"):
-            self._it.tax_ids[self._party] = value
-        elif item and qualifier in ("Z19", "Z20"):
+        if qualifier == Ref.PID:
+            self._document.pid = value
+        elif qualifier in (Ref.VAT_ID, Ref.TAX_NUMBER):
+            self._document.tax_ids[self._party] = value
+        elif item and qualifier in (Ref.MELO, Ref.TRANCHE):
             item.location = value
-        elif item and qualifier == "Z03":
+        elif item and qualifier == Ref.OFFER_POSITION:
             item.position = value
-        elif item and qualifier == "Z09":
+        elif item and qualifier == Ref.DEVICE:
             self._device().number = value
-        elif self._assigned and qualifier in ("Z18", "Z20", "Z59"):
+        elif self._assigned and qualifier in (Ref.MALO, Ref.TRANCHE, Ref.KUNDENANLAGE):
             self._assigned.kind, self._assigned.location = qualifier, value
-        elif self._kind == "ORDERS" and qualifier == "Z20":
-            self._it.tranchen.append(value)
+        elif self._kind == "ORDERS" and qualifier == Ref.TRANCHE:
+            self._document.tranchen.append(value)
         else:
-            self._it.refs.setdefault(qualifier, value)
+            self._document.refs.setdefault(qualifier, value)
 
     def on_dtm(self, segment: Segment) -> None:
         qualifier, instant = segment.get(0), _instant(segment)
-        if self._item and qualifier in ("94", "Z03", "Z04"):
-            name = "calibrated_until" if qualifier == "Z04" else "built"
-            setattr(self._device(), name, segment.get(0, 1)[:4])
+        if self._item and qualifier in (Date.MANUFACTURED, Date.YEAR_BUILT):
+            self._device().built = segment.get(0, 1)[:4]
+        elif self._item and qualifier == Date.CALIBRATED_UNTIL:
+            self._device().calibrated_until = segment.get(0, 1)[:4]
         elif instant is None:
-            self._it.terms.setdefault(qualifier, segment.get(0, 1)[:35] + ":" + segment.get(0, 2)[:3])
+            self._document.terms.setdefault(qualifier, segment.get(0, 1)[:35] + ":" + segment.get(0, 2)[:3])
         elif self._item:
             self._item.dates.setdefault(qualifier, instant)
+        elif Ref.DOCUMENT in self._document.refs:  # a date after DOC is that of the cited invoice
+            self._document.dates.setdefault(Date.REFERENCE, instant)
         else:
-            self._it.dates.setdefault("171" if "DOC" in self._it.refs else qualifier, instant)
+            self._document.dates.setdefault(qualifier, instant)
 
     def on_nad(self, segment: Segment) -> None:
         self._party, self._assigned = segment.get(0), None
         if self._kind == "ORDERS" and self._party in _ASSIGNED and segment.get(1):
             self._assigned = Assigned(self._party, segment.get(1)[:35])
-            self._it.assigned.append(self._assigned)
-        elif segment.get(1) and self._party not in ("MS", "MR"):
-            self._it.parties.setdefault(self._party, segment.get(1)[:35])
+            self._document.assigned.append(self._assigned)
+        elif segment.get(1) and self._party not in (Party.SENDER, Party.RECIPIENT):
+            self._document.parties.setdefault(self._party, segment.get(1)[:35])
         if segment.get(3) or segment.get(5):
-            name, first_name, is_person = segment.get(3), segment.get(3, 1), segment.get(3, 5) == "Z01"
-            street, house = (segment.get(4) + segment.get(4, 1))[:70], segment.get(4, 2)
-            if is_person and not first_name:
-                name, _, first_name = name.partition(", ")
-            if not house and (both := re.fullmatch(r"(.*?\D) ([0-9].{0,9})", street)):
-                street, house = both.groups()
-            parts = (name, first_name * is_person, street, house, segment.get(7), segment.get(5))
-            self._it.addresses.setdefault(self._party, Address(*(each[:70] for each in parts)))
+            self._document.addresses.setdefault(self._party, _address(segment))
 
     def on_loc(self, segment: Segment) -> None:
-        if segment.get(0) == "172":
-            self._it.location = self._it.location or segment.get(1).strip().upper()[:35]
-        elif segment.get(0) == "Z09":
-            self._it.definition = segment.get(1)[:35]
+        if segment.get(0) == Location.MELDEPUNKT:
+            self._document.location = self._document.location or segment.get(1).strip().upper()[:35]
+        elif segment.get(0) == Location.DEFINITION:
+            self._document.definition = segment.get(1)[:35]
 
     def on_imd(self, segment: Segment) -> None:
         if self._item:
             self._item.feature = segment.get(1)
             self._item.details.append(str(segment))
         else:
-            self._it.features += filter(None, (segment.get(1), segment.get(2)))
+            self._document.features += filter(None, (segment.get(1), segment.get(2)))
 
     def on_sts(self, segment: Segment) -> None:
-        if segment.get(0) == "7":
-            self._it.reason = segment.get(2)
-        elif self._item and segment.get(0) == "Z06":
+        if segment.get(0) == StatusCategory.TRANSACTION_REASON:
+            self._document.reason = segment.get(2)
+        elif self._item and segment.get(0) == StatusCategory.DEVICE_CONDITION:
             self._item.status, self._item.reason = segment.get(1), segment.get(2)
         else:
-            self._it.status = self._it.status or segment.get(1)
+            self._document.status = self._document.status or segment.get(1)
             self._answer(segment.get(2), segment.get(2, 1))
 
     def on_ajt(self, segment: Segment) -> None:
         self._answer(segment.get(0), segment.get(1))
 
     def _answer(self, code: str, code_list: str) -> None:
-        if code and len(self._it.codes) < 20:
-            self._it.codes.append(code[:8])
-            self._it.code_list = code_list[:17]
+        if code and len(self._document.codes) < 20:
+            self._document.codes.append(code[:8])
+            self._document.code_list = code_list[:17]
 
     def on_ftx(self, segment: Segment) -> None:
         words = "".join(segment.components(3))[:2560]
@@ -184,36 +216,37 @@ class _Reader:
         elif self._item and self._kind != "INSRPT":
             self._item.details.append(str(segment))
         else:
-            self._it.remark = f"{self._it.remark} {words}".strip()[:2560]
+            self._document.remark = f"{self._document.remark} {words}".strip()[:2560]
 
     def on_lin(self, segment: Segment) -> None:
-        if len(self._it.items) == MAX_ITEMS:
+        if len(self._document.items) == MAX_ITEMS:
             raise TooLargeError(f"a business case may have {MAX_ITEMS:,} positions")
-        self._item = Item(segment.get(1), articles=[segment.get(2)[:35]] * bool(segment.get(2)))
-        self._it.items.append(self._item)
+        article = segment.get(2)[:35]
+        self._item = Item(segment.get(1), articles=[article] if article else [])
+        self._document.items.append(self._item)
 
     def on_uns(self, _: Segment) -> None:
         self._item = None
 
     def on_pia(self, segment: Segment) -> None:
-        if self._item and segment.get(0) == "5":
+        if self._item and segment.get(0) == ProductFunction.IDENTIFICATION:
             self._item.product = segment.get(1)[:35]
             self._item.purposes = [each[:17] for n in range(2, 6) if (each := segment.get(n, 1))]
-        elif self._item and segment.get(0) == "Z02":
+        elif self._item and segment.get(0) == ProductFunction.ARTICLE:
             self._item.articles.append(segment.get(1)[:35])
 
     def on_cci(self, segment: Segment) -> None:
-        self._class = segment.get(2)
+        self._characteristic = segment.get(2)
         if self._item and segment.get(0) in _DEFINITIONS:
             self._item.definition = segment.get(2)[:35]
         elif self._item and segment.get(0):
             self._item.details.append(str(segment))
         elif self._item:
-            self._item.feature = self._item.feature or self._class
+            self._item.feature = self._item.feature or self._characteristic
 
     def on_cav(self, segment: Segment) -> None:
         if self._item and self._kind == "QUOTES":
-            utilmd.describe(self._device(), self._class, segment)
+            utilmd.describe(self._device(), self._characteristic, segment)
         elif self._item:
             self._item.details.append(str(segment))
 
@@ -223,9 +256,11 @@ class _Reader:
         return self._item.device
 
     def on_qty(self, segment: Segment) -> None:
-        if self._item and segment.get(0) in ("47", "136"):
-            setattr(self._item, "quantity" if segment.get(0) == "47" else "days", number(segment))
-        elif self._item and segment.get(0) == "11":  # the share of a Tranche
+        if self._item and segment.get(0) == QuantityKind.INVOICED:
+            self._item.quantity = number(segment)
+        elif self._item and segment.get(0) == QuantityKind.DURATION:
+            self._item.days = number(segment)
+        elif self._item and segment.get(0) == QuantityKind.SHARE:
             self._item.details.append(str(segment))
 
     def on_pri(self, segment: Segment) -> None:
@@ -236,10 +271,10 @@ class _Reader:
         if self._item:
             self._item.vat_percent = number(segment, 4, 3)
         else:
-            self._it.amounts.setdefault("VAT", number(segment, 4, 3))
+            self._document.amounts.setdefault(Amount.VAT_PERCENT, number(segment, 4, 3))
 
     def on_moa(self, segment: Segment) -> None:
-        if self._item and segment.get(0) == "203":
+        if self._item and segment.get(0) == Amount.ITEM:
             self._item.amount = number(segment)
         else:
-            self._it.amounts.setdefault(segment.get(0), number(segment))
+            self._document.amounts.setdefault(segment.get(0), number(segment))

@@ -2,52 +2,78 @@
 
 from collections.abc import Iterator, Sequence
 
+from protocols.edifact.codes import (
+    Agreement,
+    AgreementKind,
+    Characteristic,
+    CharacteristicClass,
+    Date,
+    Group,
+    NumberKind,
+    ObjectKind,
+    Party,
+    Pid,
+    ProductFunction,
+    Purpose,
+    Ref,
+    StatusCategory,
+    Text,
+    ValueCode,
+    ValueDetail,
+)
 from protocols.edifact.market import segments as common
 from protocols.edifact.market.document import Device, Document
 from protocols.edifact.market.segments import segment
 from protocols.edifact.syntax import Segment
 
-# CAV qualifiers, which are keys of `parties`.
-MSB, GMSB, OLD_MSB = "Z91", "ZF0", "ZB4"
+MSB, GMSB, OLD_MSB = ValueCode.MSB, ValueCode.GMSB, ValueCode.OLD_MSB
+
+_DATES = (Date.PLANNED_START, Date.CONTRACT_START, Date.CONTRACT_END, Date.VALID_FROM, Date.NEXT_POSSIBLE_END)
+_ADDRESSES = (Party.CUSTOMER, Party.CUSTOMER_POSTAL_ADDRESS, Party.MELO_ADDRESS, Party.READING_CARD_ADDRESS)
+_NB_CUSTOMER = (segment("NAD", Party.NB_CUSTOMER), segment("NAD", Party.NB_CUSTOMER_POSTAL_ADDRESS))
+_DECIMALS = "3"  # of a register, after the decimal mark
 
 
 def describe(device: Device, characteristic: str, cav: Segment) -> None:
-    """Note what a CAV says, under the CCI before it."""
+    """Note what a CAV says about a device, under the CCI before it."""
     code, value = cav.get(0), cav.get(0, 3)[:35]
     match characteristic, code:
-        case "E13", "Z30":
+        case Characteristic.METER_TYPE, ValueCode.DEVICE_NUMBER:
             device.number = value
-        case "E13", "":
+        case Characteristic.METER_TYPE, "":
             device.size = value
-        case "E13", _:
+        case Characteristic.METER_TYPE, _:
             device.type = device.type or code
-        case "Z28", _:
+        case Characteristic.MOUNTING, _:
             device.mounting = code
-        case "E12", _:
+        case Characteristic.READING_METHOD, _:
             device.reading = code
-        case "ZE4", _:
+        case Characteristic.GRANULARITY, _:
             device.granularity = code
-        case "Z33", _:
+        case Characteristic.DIGITS, _:
             device.digits = value
 
 
 def read(document: Document, segments: Sequence[Segment]) -> None:
+    """Add the master data to a document: its meters, and the MSBs, which go into `parties` under their ValueCode."""
     group = characteristic = ""
     device = None
     numbered: dict[str, Device] = {}
     for each in segments:
         if each.tag == "SEQ":
-            group, device = each.get(0), Device() if each.get(0) == "Z03" else None
-            document.devices += [device] if device else []
+            group, device = each.get(0), None
+            if group == Group.METER:
+                device = Device()
+                document.devices.append(device)
         if group:
             document.master_data.append(str(each))
         if each.tag == "CCI":
             characteristic = each.get(2)
-        elif each.tag == "RFF" and group == "Z20" and each.get(0) == "MG":
+        elif (group, each.tag, each.get(0)) == (Group.METER_REGISTER, "RFF", Ref.METER):
             device = numbered.get(each.get(0, 1))
         elif each.tag == "PIA" and device:
             device.registers.append(each.get(1)[:35])
-        elif each.tag == "CAV" and characteristic == "ZB3":
+        elif each.tag == "CAV" and characteristic == Characteristic.ASSIGNED_PARTNER:
             document.parties[each.get(0)] = each.get(0, 1)[:35]
         elif each.tag == "CAV" and device:
             describe(device, characteristic, each)
@@ -55,51 +81,80 @@ def read(document: Document, segments: Sequence[Segment]) -> None:
 
 
 def with_msb(master_data: Sequence[str], mp_id: str, *, is_prolonged: bool) -> list[str]:
-    """The master data of a Verpflichtungsanfrage, for its answer."""
-    named = segment("CAV", (MSB, mp_id, "", "Z20" if is_prolonged else "Z19"))
-    kept = (each for each in master_data if not each.startswith(("NAD+Z25", "NAD+Z26")))
-    return [named if each.startswith(f"CAV+{MSB}") else each for each in kept]
+    """The master data of a Verpflichtungsanfrage as its answer repeats them: with this MSB, less the NB's customer."""
+    basis = ValueDetail.BY_WEITERVERPFLICHTUNG if is_prolonged else ValueDetail.BY_CONTRACT
+    named = segment("CAV", (ValueCode.MSB, mp_id, "", basis))
+    kept = (each for each in master_data if not each.startswith(_NB_CUSTOMER))
+    return [named if each.startswith(f"CAV+{ValueCode.MSB}") else each for each in kept]
+
+
+def _characteristic(name: Characteristic, value: str) -> list[str]:
+    return [segment("CCI", "", "", name), segment("CAV", value)]
 
 
 def characteristics(device: Device, *, with_number: bool = True) -> Iterator[str]:
-    yield "CCI+++E13"
-    yield from [segment("CAV", device.type)] * bool(device.type)
-    yield from [segment("CAV", ("", "", "", device.size))] * bool(device.size)
-    yield from [segment("CAV", ("Z30", "", "", device.number))] * with_number
-    yield from ["CCI+++Z28", segment("CAV", device.mounting)] * bool(device.mounting)
-    yield from ["CCI+++E12", segment("CAV", device.reading)] * bool(device.reading)
+    """The CCI and CAV segments that describe a meter."""
+    yield segment("CCI", "", "", Characteristic.METER_TYPE)
+    if device.type:
+        yield segment("CAV", device.type)
+    if device.size:
+        yield segment("CAV", ("", "", "", device.size))
+    if with_number:
+        yield segment("CAV", (ValueCode.DEVICE_NUMBER, "", "", device.number))
+    if device.mounting:
+        yield from _characteristic(Characteristic.MOUNTING, device.mounting)
+    if device.reading:
+        yield from _characteristic(Characteristic.READING_METHOD, device.reading)
+
+
+def _register(device: Device, obis: str) -> Iterator[str]:
+    yield segment("PIA", ProductFunction.IDENTIFICATION, (obis, NumberKind.OBIS))
+    is_zaehlerstand = obis.partition(":")[2].startswith(("3.", "6."))
+    if is_zaehlerstand:
+        yield from _characteristic(Characteristic.GRANULARITY, device.granularity)
+        yield segment("CCI", CharacteristicClass.PRODUCT, "", Characteristic.DIGITS)
+        yield segment("CAV", ("", "", "", device.digits, _DECIMALS))
 
 
 def _devices(document: Document) -> Iterator[str]:
-    place = [segment("RFF", ("Z19", document.location))] * bool(document.location)
+    melo = [segment("RFF", (Ref.MELO, document.location))] if document.location else []
     for device in document.devices:
-        yield from ("SEQ+Z03", *place, *characteristics(device))
+        yield segment("SEQ", Group.METER)
+        yield from melo
+        yield from characteristics(device)
     for device in document.devices:
-        for code in device.registers:
-            yield from ("SEQ+Z20", segment("RFF", ("MG", device.number)), *place)
-            yield segment("PIA", "5", (code, "SRW"))
-            if code.partition(":")[2].startswith(("3.", "6.")):  # only a Zählerstand has these
-                yield from ("CCI+++ZE4", segment("CAV", device.granularity))
-                yield from ("CCI+11++Z33", segment("CAV", ("", "", "", device.digits, "3")))
+        for obis in device.registers:
+            yield segment("SEQ", Group.METER_REGISTER)
+            yield segment("RFF", (Ref.METER, device.number))
+            yield from melo
+            yield from _register(device, obis)
+
+
+def _term(document: Document, qualifier: Date) -> list[str]:
+    found = document.terms.get(qualifier)
+    return [segment("DTM", (qualifier, *found.split(":")))] if found else []
 
 
 def write(document: Document) -> Iterator[str]:
-    def term(qualifier: str) -> list[str]:
-        found = document.terms.get(qualifier)
-        return [segment("DTM", (qualifier, *found.split(":")))] if found else []
-
-    place = segment("RFF", ("Z19", document.location))
-    yield from (*common.opening(document, "E01"), *common.partners(document))
-    yield segment("IDE", "24", document.transaction)
-    yield from (*common.dates(document.dates, "76 92 93 157 471"), *term("Z01"))
-    yield segment("STS", "7", "", document.reason)
-    yield from (segment("STS", "E01", "", (code, document.code_list)) for code in document.codes)
-    yield from common.text("ACB", document.remark)
-    yield from ["AGR+9:Z04"] * (document.pid == "44042")  # we hold the customer's order
-    yield from [segment("LOC", "172", document.location)] * bool(document.location)
-    yield from common.refs(document, "Z13 TN AAV ACW")
-    yield from [place, *term("752")] * ("752" in document.terms)
+    melo = segment("RFF", (Ref.MELO, document.location))
+    yield from common.opening(document, Purpose.ANMELDUNG)
+    yield from common.partners(document, Party.SENDER, Party.RECIPIENT)
+    yield segment("IDE", ObjectKind.TRANSACTION, document.transaction)
+    yield from common.dates(document.dates, *_DATES)
+    yield from _term(document, Date.NOTICE_PERIOD)
+    yield segment("STS", StatusCategory.TRANSACTION_REASON, "", document.reason)
+    for code in document.codes:
+        yield segment("STS", StatusCategory.ANSWER, "", (code, document.code_list))
+    yield from common.text(Text.ADDITIONAL_INFORMATION, document.remark)
+    if document.pid == Pid.ANMELDUNG:  # we hold the customer's order
+        yield segment("AGR", (AgreementKind.CONTRACT, Agreement.CUSTOMER_WITH_MSB))
+    yield from common.location(document)
+    yield from common.refs(document, Ref.PID, Ref.TRANSACTION, Ref.REQUEST, Ref.PREVIOUS_MESSAGE)
+    if Date.TURNUS in document.terms:
+        yield melo
+        yield from _term(document, Date.TURNUS)
     yield from document.master_data
     yield from _devices(document)
-    yield from common.addresses(document, "Z07 Z08 Z03 Z05")
-    yield from [place] * ("Z05" in document.addresses and document.pid != "44042")
+    yield from common.addresses(document, *_ADDRESSES)
+    if Party.READING_CARD_ADDRESS in document.addresses and document.pid != Pid.ANMELDUNG:
+        yield melo
