@@ -24,6 +24,7 @@ from gateway.runtime.errors import UserError
 from gateway.values.intake.partner_values import Incoming
 from protocols.edifact import aperak, contrl, interchange, mscons
 from protocols.edifact.aperak import Answer, Error
+from protocols.edifact.codes import ContrlError
 from protocols.edifact.interchange import Envelope, Header, Message
 from protocols.edifact.syntax import SyntaxFault
 from protocols.errors import FormatError, quoted
@@ -59,7 +60,10 @@ def parse(content: bytes, *, with_market: bool = False) -> Parsed:
         for message in parsed.messages:
             if message.type != parsed.kind:
                 raise message.blame(
-                    message.unh.fault(f"it is not {parsed.kind}, as the first is", "12", 1), message.unh
+                    message.unh.fault(
+                        f"it is not {parsed.kind}, as the first is", ContrlError.INVALID_VALUE, 1
+                    ),
+                    message.unh,
                 )
             if message.type == "MSCONS":
                 mscons.check_syntax(message)
@@ -68,7 +72,11 @@ def parse(content: bytes, *, with_market: bool = False) -> Parsed:
 
             parsed.cases = business.split(parsed.messages)
     except FormatError as error:
-        parsed.fault = error if isinstance(error, SyntaxFault) else SyntaxFault(str(error), "16", "UNZ")
+        parsed.fault = (
+            error
+            if isinstance(error, SyntaxFault)
+            else SyntaxFault(str(error), ContrlError.TOO_MANY_PARTS, "UNZ")
+        )
     return parsed
 
 
@@ -160,7 +168,9 @@ class FileProcessor:
         if header.is_test:
             return State.TEST, unb.fault("it is flagged as a test", contrl.TEST_FLAG, 10)
         if not 0 < len(header.reference) <= 14:
-            return State.REFUSED, unb.fault("its reference must have 1 to 14 characters", "12", 4)
+            return State.REFUSED, unb.fault(
+                "its reference must have 1 to 14 characters", ContrlError.INVALID_VALUE, 4
+            )
         if earlier := files.was_processed(self._connection, header.sender, header.reference):
             return State.DUPLICATE, unb.fault(
                 f"file {earlier.id} had the same reference", contrl.DUPLICATE, 4

@@ -9,6 +9,7 @@ from gateway.outbox.deliveries import new_reference
 from protocols import codes
 from protocols.edifact import aperak, contrl, interchange, mscons
 from protocols.edifact.aperak import Answer, Error
+from protocols.edifact.codes import ContrlError
 from protocols.edifact.interchange import Envelope, Message
 from protocols.edifact.syntax import SyntaxFault
 
@@ -37,7 +38,7 @@ class Recipient:
                 raise header.unb.fault("duplicate", contrl.DUPLICATE, 4)
             if kind == "MSCONS" and (self.files_to_reject or (self.validator and self.validator(content))):
                 self.files_to_reject = max(self.files_to_reject - 1, 0)
-                raise header.unb.fault("invalid", "12", 0)
+                raise header.unb.fault("invalid", ContrlError.INVALID_VALUE, 0)
         except SyntaxFault as error:
             fault, messages = error, []
         self._references.add(header.reference)

@@ -338,7 +338,7 @@ def test_every_text_has_its_german():
     }
     texts |= {
         *(each for each in Step if each is not Step.STATE),
-        *(each[0] for each in glossary.SEGMENTS.values()),
+        *(each.meaning for each in (*glossary.BY_QUALIFIER.values(), *glossary.BY_TAG.values())),
     }
     assert len(texts) > 200
     assert texts - rendering.texts()["de"].keys() == set()
