@@ -60,19 +60,18 @@ def with_key(connection: Connection, key_id: bytes) -> list[Registered]:
 def register(connection: Connection, gateway: str, certificate: x509.Certificate) -> Registered:
     """Add a certificate beside any that the gateway has."""
     signer = Signer.of(certificate)
-    if others := {
-        each.gateway_id for each in with_key(connection, signer.point_id) if not each.withdrawn_at
-    } - {gateway}:
+    holders = {each.gateway_id for each in with_key(connection, signer.point_id) if not each.withdrawn_at}
+    if others := holders - {gateway}:
         raise UserError(f"this key is registered for gateway {others.pop()}")
     registered = Registered(
-        certificate.fingerprint(hashes.SHA256()).hex(),
-        gateway,
-        signer.key_id.hex(),
-        signer.point_id.hex(),
-        int(certificate.not_valid_before_utc.timestamp()),
-        int(certificate.not_valid_after_utc.timestamp()),
-        None,
-        certificate.public_bytes(Encoding.DER),
+        fingerprint=certificate.fingerprint(hashes.SHA256()).hex(),
+        gateway_id=gateway,
+        key_id=signer.key_id.hex(),
+        point_id=signer.point_id.hex(),
+        valid_from=int(certificate.not_valid_before_utc.timestamp()),
+        valid_until=int(certificate.not_valid_after_utc.timestamp()),
+        withdrawn_at=None,
+        der=certificate.public_bytes(Encoding.DER),
     )
     bulk.insert(connection, table, [msgspec.structs.astuple(registered)], on_conflict="replace")
     return registered

@@ -18,7 +18,7 @@ from protocols.tables import Number
 
 
 class Kind(StrEnum):
-    """Each is also a column of the file."""
+    """The kinds of factor. Each value is also the name of a column of the file."""
 
     BALANCING = "brennwert_balancing"
     BILLING = "brennwert_billing"
@@ -29,10 +29,20 @@ class Kind(StrEnum):
         return 4 if self is Kind.Z else 3
 
 
-COLUMNS = (
-    ("valid_from",),
-    ("valid_until", "melo_id", "zone", *Kind, "weight", "height_m", "pressure_mbar", "air_pressure_mbar"),
+COLUMNS = sheet.Columns(
+    required=("valid_from",),
+    optional=(
+        "valid_until",
+        "melo_id",
+        "zone",
+        *Kind,
+        "weight",
+        "height_m",
+        "pressure_mbar",
+        "air_pressure_mbar",
+    ),
 )
+NETWORK = ""  # the scope of a factor that names neither a Messlokation nor a zone
 _RANGES: dict[str, tuple[Decimal | int, int]] = {
     Kind.BALANCING: (3, 15),
     Kind.BILLING: (3, 15),
@@ -56,7 +66,7 @@ def zone(text: str) -> str:
 
 
 def _number(row: sheet.Row, column: str) -> Decimal | None:
-    """Of the two readings of 11,254 or 11.254, only one is in a factor's range."""
+    """Read a number with either decimal mark. Only one meaning of 11,254 or 11.254 is in a factor's range."""
     low, high = _RANGES[column]
 
     def parse(text: str) -> Decimal:
@@ -72,82 +82,111 @@ def _number(row: sheet.Row, column: str) -> Decimal | None:
                 f"{quoted(text)} is ambiguous; leave out the thousands separator or add a decimal"
             )
         if not fitting:
-            remedy = "; give the zustandszahl for a higher one" * (column == "pressure_mbar")
+            remedy = "; give the zustandszahl for a higher one" if column == "pressure_mbar" else ""
             raise FormatError(f"{quoted(text)} is not a number from {low} to {high}{remedy}")
         return fitting[0]
 
     return row.optional(column, parse)
 
 
+def _zustandszahl(row: sheet.Row) -> Decimal | None:
+    """The Zustandszahl that a row states, or else the one that follows from its height and pressure."""
+    stated = _number(row, Kind.Z)
+    height = _number(row, "height_m")
+    gauge_pressure = _number(row, "pressure_mbar")
+    air_pressure = _number(row, "air_pressure_mbar")
+    if stated is not None or (height, gauge_pressure, air_pressure) == (None, None, None):
+        return stated
+    if air_pressure is None and height is not None:
+        air_pressure = energy.air_pressure(height)
+    if air_pressure is None or gauge_pressure is None:
+        missing = "height_m" if air_pressure is None else "pressure_mbar"
+        raise row.error(missing, "the Zustandszahl needs height and pressure")
+    return energy.zustandszahl(air_pressure, gauge_pressure)
+
+
 def _row(row: sheet.Row) -> tuple[str, dict[Kind, Factor]]:
-    melo_id, name = row.optional("melo_id", ids.melo_id), row.optional("zone", zone)
-    if melo_id and name:
+    """The scope of a row, and the factors that it gives."""
+    melo_id, zone_name = row.optional("melo_id", ids.melo_id), row.optional("zone", zone)
+    if melo_id and zone_name:
         raise row.error("zone", "a row is for a Messlokation or for a zone, not both")
-    values = {kind: _number(row, kind) for kind in Kind}
-    height, gauge, air = (
-        _number(row, column) for column in ("height_m", "pressure_mbar", "air_pressure_mbar")
-    )
-    if values[Kind.Z] is None and (height, gauge, air) != (None, None, None):
-        air = air or (None if height is None else energy.air_pressure(height))
-        if air is None or gauge is None:
-            raise row.error(
-                "height_m" if air is None else "pressure_mbar", "the Zustandszahl needs height and pressure"
-            )
-        values[Kind.Z] = energy.zustandszahl(air, gauge)
+    values = {
+        Kind.BALANCING: _number(row, Kind.BALANCING),
+        Kind.BILLING: _number(row, Kind.BILLING),
+        Kind.Z: _zustandszahl(row),
+    }
     if not any(values.values()):
         raise row.error(Kind.BILLING, "the row has neither a Brennwert nor a Zustandszahl")
-    period, weight = row.period(gasday.START), _number(row, "weight")
-    if values[Kind.BILLING] and period[1] == FOREVER:
+    valid_from, valid_until = row.period(gasday.START)
+    weight = _number(row, "weight")
+    if values[Kind.BILLING] and valid_until == FOREVER:
         raise row.error("valid_until", "a billing Brennwert is that of a period, so it needs an end")
-    return melo_id or name or "", {
-        kind: Factor(
-            *period,
-            str(energy.rounded(value, kind.places)),
-            str(weight) if weight and kind is Kind.BILLING else None,
-        )
-        for kind, value in values.items()
-        if value
-    }
+    factors = {}
+    for kind, value in values.items():
+        if value:
+            factors[kind] = Factor(
+                valid_from,
+                valid_until,
+                value=str(energy.rounded(value, kind.places)),
+                weight=str(weight) if weight and kind is Kind.BILLING else None,
+            )
+    return melo_id or zone_name or NETWORK, factors
+
+
+class _Share(NamedTuple):
+    """A factor, and for how many seconds of a span it applies."""
+
+    factor: Factor
+    seconds: int
+
+    @property
+    def weight(self) -> Decimal:
+        """The part of the factor's weight that falls into these seconds."""
+        factor = self.factor
+        return Decimal(factor.weight or 0) * self.seconds / (factor.valid_until - factor.valid_from)
 
 
 class Factors:
-    """Those of some scopes. A Messlokation's own go before its zone's, and those before the network's."""
+    """The stored factors of some scopes. A Messlokation's own go before its zone's, and those before the network's."""
 
     def __init__(self, connection: Connection, scopes: Collection[str | None]) -> None:
         self.by_scope: dict[tuple[str, str], list[Factor]] = {}
         table = tables.factors
-        query = sa.select(table).where(bulk.among(table.c.scope, {scope or "" for scope in (*scopes, "")}))
-        for row in connection.execute(query.order_by(table.c.valid_from)):
-            self.by_scope.setdefault((row[0], row[1]), []).append(Factor(*row[2:]))
+        wanted = {NETWORK, *filter(None, scopes)}
+        query = sa.select(table).where(bulk.among(table.c.scope, wanted)).order_by(table.c.valid_from)
+        for scope, kind, *fields in connection.execute(query):
+            self.by_scope.setdefault((scope, kind), []).append(Factor(*fields))
 
     def mean(self, kind: Kind, melo_id: str, zone: str | None, start: int, end: int) -> Decimal | None:
-        """Over a span, if all of it is covered."""
-        parts: list[tuple[Factor, int]] = []
+        """The mean of a factor over a span, or None unless all of the span is covered."""
+        shares: list[_Share] = []
         missing = [(start, end)]
-        for scope in dict.fromkeys((melo_id, zone or "", "")):
+        for scope in dict.fromkeys((melo_id, zone or NETWORK, NETWORK)):
             for each in self.by_scope.get((scope, kind), ()):
                 if each.valid_from < end and start < each.valid_until:
-                    covered = sum(
-                        max(min(b, each.valid_until) - max(a, each.valid_from), 0) for a, b in missing
-                    )
-                    parts += [(each, covered)] * bool(covered)
+                    if seconds := periods.seconds_covered(missing, each):
+                        shares.append(_Share(each, seconds))
                     missing = periods.without(missing, each)
         if missing:
             return None
-        if len(parts) == 1:
-            return Decimal(parts[0][0].value)
-        is_weighted = all(each.weight for each, _ in parts)
-        weights = [
-            Decimal(each.weight or 0) * seconds / (each.valid_until - each.valid_from)
-            if is_weighted
-            else Decimal(seconds)
-            for each, seconds in parts
-        ]
-        total = sum(Decimal(each.value) * weight for (each, _), weight in zip(parts, weights, strict=True))
-        return energy.rounded(total / sum(weights, Decimal(0)), kind.places)
+        if len(shares) == 1:
+            return Decimal(shares[0].factor.value)
+        return energy.rounded(_weighted_mean(shares), kind.places)
+
+
+def _weighted_mean(shares: list[_Share]) -> Decimal:
+    """Weigh by the factors' own weights if every one has a weight, and otherwise by time."""
+    if all(share.factor.weight for share in shares):
+        weights = [share.weight for share in shares]
+    else:
+        weights = [Decimal(share.seconds) for share in shares]
+    total = sum(Decimal(share.factor.value) * weight for share, weight in zip(shares, weights, strict=True))
+    return total / sum(weights, Decimal(0))
 
 
 class Change(NamedTuple):
+    """A span in which an import has changed the factors that apply to a scope."""
+
     scope: str
     first: int
     last: int
@@ -188,5 +227,6 @@ class FactorImport:
 
 
 def listing(connection: Connection) -> Iterator[tuple[str, str, Factor]]:
+    """Every factor, with its scope and its kind."""
     query = sa.select(tables.factors).order_by(*tables.factors.primary_key.columns)
-    return ((row[0], row[1], Factor(*row[2:])) for row in connection.execute(query))
+    return ((scope, kind, Factor(*fields)) for scope, kind, *fields in connection.execute(query))

@@ -49,14 +49,16 @@ class Location(Period, frozen=True, omit_defaults=True):
 
 
 def any_id(text: str) -> str:
-    """Of a Messlokation, Marktlokation, Netzlokation or Steuerbare Ressource."""
+    """Parse the ID of a Messlokation, Marktlokation, Netzlokation or Steuerbare Ressource."""
     compact = "".join(text.split())
-    return (ids.melo_id if len(compact) > 20 else ids.location_id if compact[:1].isalpha() else ids.malo_id)(
-        text
-    )
+    if len(compact) > 20:
+        return ids.melo_id(text)
+    if compact[:1].isalpha():
+        return ids.location_id(text)
+    return ids.malo_id(text)
 
 
-def _words(*options: str) -> Callable[[str], str]:
+def _one_of(*options: str) -> Callable[[str], str]:
     return sheet.choice({each.lower(): each for each in options}, f"one of {', '.join(options)}")
 
 
@@ -64,8 +66,8 @@ def _gas_day(text: str) -> int:
     return gasday.start_of(times.parse_date(text))
 
 
-equipment, balancing = _words(IMS, "mme", KME, RLM), _words("profile", "quarter-hour")
-meter_type = _words("BGZ", "DKZ", "TRZ", "UGZ", "WGZ", "EHZ", "NMG", "IVA")
+equipment, balancing = _one_of(IMS, "mme", KME, RLM), _one_of("profile", "quarter-hour")
+meter_type = _one_of("BGZ", "DKZ", "TRZ", "UGZ", "WGZ", "EHZ", "NMG", "IVA")
 mounting = sheet.choice(
     {"1": "Z31", "2": "Z32", "z31": "Z31", "z32": "Z32"}, "1 or 2, the number of its pipes"
 )
@@ -83,7 +85,7 @@ _PARSERS: dict[str, Callable[[str], Any]] = {
     "mounting": mounting,
     **dict.fromkeys(("built", "calibrated_until"), sheet.whole_number(1950, 2200)),
 }
-COLUMNS = (("location_id",), ("valid_from", "valid_until", *_PARSERS))
+COLUMNS = sheet.Columns(required=("location_id",), optional=("valid_from", "valid_until", *_PARSERS))
 _DECODER = msgspec.json.Decoder(Location)
 
 
@@ -95,7 +97,7 @@ def _load(connection: Connection, condition: sa.ColumnElement[bool]) -> dict[str
 
 
 def of(connection: Connection, location: str) -> list[Location]:
-    """Its periods in time order, with the LFs that market processes have settled."""
+    """A location's periods in time order, with the LFs that market processes have settled."""
     settled = settlements.of(connection, [location], Kind.LF)
     found = []
     for whole in _load(connection, table.c.location_id == location).get(location, ()):
@@ -107,16 +109,17 @@ def of(connection: Connection, location: str) -> list[Location]:
 
 
 def at(connection: Connection, location: str, time: float) -> Location | None:
-    return next(
-        (each for each in of(connection, location) if each.valid_from <= time < each.valid_until), None
-    )
+    return next((each for each in of(connection, location) if each.holds_at(time)), None)
 
 
 def messlokationen(connection: Connection, malo_id: str, time: int) -> dict[str, Location]:
-    found = _load(connection, table.c.malo_id == malo_id).items()
-    return {
-        name: each for name, group in found for each in group if each.valid_from <= time < each.valid_until
-    }
+    """The Messlokationen that belong to a Marktlokation at a time, by their IDs."""
+    found = {}
+    for name, group in _load(connection, table.c.malo_id == malo_id).items():
+        for each in group:
+            if each.holds_at(time):
+                found[name] = each
+    return found
 
 
 def _save(connection: Connection, changed: dict[str, list[Location]]) -> None:
@@ -132,11 +135,11 @@ def _save(connection: Connection, changed: dict[str, list[Location]]) -> None:
 def revise(connection: Connection, location: str, since: int, **facts: Any) -> None:
     """Change some facts from a time on."""
     stored = _load(connection, table.c.location_id == location).get(location) or [Location(0, FOREVER)]
-    parts = (part for each in stored for part in periods.cut(each, [since]))
-    _save(
-        connection,
-        {location: [msgspec.structs.replace(e, **facts) if e.valid_from >= since else e for e in parts]},
-    )
+    revised = []
+    for whole in stored:
+        for part in periods.cut(whole, [since]):
+            revised.append(msgspec.structs.replace(part, **facts) if part.valid_from >= since else part)
+    _save(connection, {location: revised})
 
 
 def settle(connection: Connection, it: Settlement, facts: dict[str, str]) -> None:
@@ -172,7 +175,9 @@ class LocationImport:
         stored = _load(connection, bulk.among(table.c.location_id, self._rows))
         for it in settlements.of(connection, self._rows, Kind.DEVICE, Kind.CUSTOMER):
             if held := next((each for each in stored.get(it.location, ()) if each.overlaps(it)), None):
-                self._keep_to(connection, it, {name: getattr(held, name) for name in it.value.split()})
+                self._keep_settled_facts(
+                    connection, it, {name: getattr(held, name) for name in it.value.split()}
+                )
         after = {name: periods.overlay(stored.get(name, ()), list(rows)) for name, rows in self._rows.items()}
         changed = {
             name: new for name, new in after.items() if self.summary.count(name, stored.get(name), new)
@@ -180,8 +185,11 @@ class LocationImport:
         _save(connection, changed)
         return changed.keys()
 
-    def _keep_to(self, connection: Connection, it: Settlement, facts: dict[str, str]) -> None:
-        """A row that starts later may describe another meter, and any row may know the customer better."""
+    def _keep_settled_facts(self, connection: Connection, it: Settlement, facts: dict[str, str]) -> None:
+        """Put the facts that a case has settled into the file's rows, unless a row may replace them.
+
+        A row that starts later may describe another meter, and any row may know the customer better.
+        """
         rows, kept = self._rows[it.location], {}
         for row in periods.by_start(rows):
             differing = [name for name, value in facts.items() if getattr(row, name) not in ("", value)]
@@ -202,6 +210,6 @@ class LocationImport:
             for location, number in rows.items():
                 for role in Role:
                     if mp_id := getattr(location, role.lower()):
-                        yield number, role.lower(), mp_id, (role,)
+                        yield partners.Mention(number, role.lower(), mp_id, (role,))
                 if location.gmsb:
-                    yield number, "gmsb", location.gmsb, (Role.MSB,)
+                    yield partners.Mention(number, "gmsb", location.gmsb, (Role.MSB,))

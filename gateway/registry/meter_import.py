@@ -1,4 +1,4 @@
-"""The meters file."""
+"""Imports the meters file, in which each row assigns one register of a meter to a Messlokation for a period."""
 
 import re
 from collections.abc import Iterator
@@ -13,17 +13,29 @@ from sqlalchemy import Connection
 from gateway.registry import factors, meters, partners, periods, settlements, sheet
 from gateway.registry.meters import RLM, SLP, Assignment, Series
 from gateway.registry.partners import Role
+from gateway.registry.settlements import Kind, Settlement
 from protocols import gasday, ids, obis, times
 from protocols.errors import FormatError, quoted
 from protocols.readings.model import MAX_DIGITS
 
-COLUMNS = (
-    ("melo_id", "meter_id", "gateway_id", "obis", "metering", "nb", "valid_from"),
-    (
-        *("valid_until", "malo_id", "lf", "lf_values", "turnus", "turnus_date", "digits", "size", "radio_id"),
-        *("zone", "subtract_from"),
+COLUMNS = sheet.Columns(
+    required=("melo_id", "meter_id", "gateway_id", "obis", "metering", "nb", "valid_from"),
+    optional=(
+        "valid_until",
+        "malo_id",
+        "lf",
+        "lf_values",
+        "turnus",
+        "turnus_date",
+        "digits",
+        "size",
+        "radio_id",
+        "zone",
+        "subtract_from",
     ),
 )
+
+_Settled = dict[str, list[Settlement]]  # by Messlokation
 
 _metering = sheet.choice({"rlm": RLM, "slp": SLP}, "RLM or SLP")
 _turnus = sheet.choice(
@@ -32,9 +44,9 @@ _turnus = sheet.choice(
     "monthly, quarterly, half-yearly or yearly",
 )
 # A file names few partners and registers, but each of them many times.
-_nb, _lf, _register = (
-    lru_cache(maxsize=1024)(parse) for parse in (ids.gas_mp_id, ids.mp_id, obis.gas_register)
-)
+_nb = lru_cache(maxsize=1024)(ids.gas_mp_id)
+_lf = lru_cache(maxsize=1024)(ids.mp_id)
+_register = lru_cache(maxsize=1024)(obis.gas_register)
 
 
 def turnus_date(text: str) -> date:
@@ -55,7 +67,13 @@ def size(text: str) -> str:
     return size
 
 
-def _row(row: sheet.Row) -> tuple[str, str, Assignment]:
+class _Row(NamedTuple):
+    meter: str
+    register: str
+    assignment: Assignment
+
+
+def _row(row: sheet.Row) -> _Row:
     melo_id = row.required("melo_id", ids.melo_id)
     meter_id = row.required("meter_id", ids.meter_id)
     register = row.required("obis", _register)
@@ -87,12 +105,45 @@ def _row(row: sheet.Row) -> tuple[str, str, Assignment]:
         raise row.error(
             "subtract_from", "a Messlokation cannot be both added to a Marktlokation and subtracted"
         )
-    return meter_id, register, assignment
+    return _Row(meter_id, register, assignment)
 
 
 class Change(NamedTuple):
     before: Series | None
     after: Series
+
+
+def _overlay(old: list[Assignment], rows: list[Assignment], settled: _Settled) -> list[Assignment]:
+    """Lay a file's rows over the stored assignments of one series."""
+    here = [settlement for each in old for settlement in settled.get(each.melo_id, ())]
+    if here:
+        gone = settlements.cut_off(old, rows, here)
+        old = [each for each in old if each not in gone]
+    return periods.overlay(old, rows)
+
+
+def _later_settled_end(
+    row: Assignment, stored: Series | None, settled: list[Settlement]
+) -> Settlement | None:
+    """The settlement at whose start a row's stored period ends, if the row would end that period earlier."""
+    if stored is None:
+        return None
+    stored_ends = [each.valid_until for each in stored.assignments if each.valid_from == row.valid_from]
+    for each in settled:
+        if (
+            each.kind == Kind.NOT_OURS
+            and row.valid_until < each.valid_from
+            and each.valid_from in stored_ends
+        ):
+            return each
+    return None
+
+
+class _Supplier(NamedTuple):
+    """A series that supplies a Lastgang during one of its assignments."""
+
+    series: Series
+    assignment: Assignment
 
 
 class MeterImport:
@@ -101,17 +152,20 @@ class MeterImport:
     def __init__(self, data: bytes, progress: sheet.Progress | None = None) -> None:
         self.summary = sheet.Summary()
         self._rows: dict[tuple[str, str], dict[Assignment, int]] = {}
-        for number, (meter, register, assignment) in sheet.parse(data, COLUMNS, _row, self.summary, progress):
-            self._rows.setdefault((meter, register), {}).setdefault(assignment, number)
+        for number, row in sheet.parse(data, COLUMNS, _row, self.summary, progress):
+            self._rows.setdefault((row.meter, row.register), {}).setdefault(row.assignment, number)
         sheet.refuse_overlaps((meter, rows) for (meter, _), rows in self._rows.items())
-        self._warn()
+        self._warn_of_unusual_names()
 
-    def _warn(self) -> None:
+    def _warn_of_unusual_names(self) -> None:
         if free := [meter for meter, _ in self._rows if not ids.is_din_meter_id(meter)]:
             self.summary.warnings.append(
                 f"{len(free)} meter IDs, such as {free[0]}, are not 14 characters by DIN 43863-5"
             )
-        for code in {code for (_, code), rows in self._rows.items() if any(a.metering == RLM for a in rows)}:
+        hourly = {
+            code for (_, code), rows in self._rows.items() if any(each.metering == RLM for each in rows)
+        }
+        for code in hourly:
             if obis.hourly_needs_agreement(code):
                 self.summary.warnings.append(
                     f"{code} has no official hourly code and goes out as {obis.hourly(code)}; ask the NB"
@@ -121,121 +175,132 @@ class MeterImport:
         partners.refuse_misfits(connection, self._named_partners())
         stored = meters.by_meter(connection, {meter for meter, _ in self._rows})
         settled = self._keep_to_settlements(connection)
-        self._keep_settled_ends(stored, settled)
+        if settled:
+            self._keep_settled_ends(stored, settled)
         changes = []
         for (meter, code), rows in self._rows.items():
-            # Another channel is another spelling of a register, unless the file has both.
-            others = [
-                each
-                for each in stored.get(meter, ())
-                if each.obis == code or (meter, each.obis) not in self._rows
-            ]
-            before = meters.register(others, code)
-            if before and before.obis != code:
-                stored[meter].remove(before)
+            before = self._take_stored_series(stored, meter, code)
             old = before.assignments if before else []
-            here = [it for each in old for it in settled.get(each.melo_id, ())] if settled else []
-            gone = settlements.cut_off(old, rows, here) if here else ()
-            kept = [each for each in old if each not in gone] if gone else old
-            after = Series(before.id if before else 0, meter, code, periods.overlay(kept, list(rows)))
+            after = Series(before.id if before else 0, meter, code, _overlay(old, list(rows), settled))
             after.events = before.events if before else None
             if self.summary.count(f"{meter} {code}", before, after):
                 changes.append(Change(before, after))
                 self.summary.note_resumed(meter, rows, old, after.assignments)
-                self._note_moved_edges(meter, old, after.assignments, settled)
+                self._warn_of_moved_ends(meter, old, after.assignments, settled)
         changed = [change.after for change in changes]
         meters.save(connection, changed)
         sheet.refuse(list(self._competing_series(connection, changed)))
         return changes
 
-    def _keep_to_settlements(self, connection: Connection) -> dict[str, list[settlements.Settlement]]:
-        places = {each.melo_id for rows in self._rows.values() for each in rows}
-        settled: dict[str, list[settlements.Settlement]] = {}
-        for it in settlements.of(connection, places, settlements.Kind.NOT_OURS, settlements.Kind.TURNUS):
-            settled.setdefault(it.location, []).append(it)
-        for key, rows in list(self._rows.items()) if settled else ():
+    def _take_stored_series(self, stored: dict[str, list[Series]], meter: str, code: str) -> Series | None:
+        """Find the stored series that a register of the file stands for.
+
+        Another channel is another spelling of a register, unless the file has both. A series that is matched in
+        that way is taken out of `stored`, so that no second register matches it.
+        """
+        candidates = [
+            each
+            for each in stored.get(meter, ())
+            if each.obis == code or (meter, each.obis) not in self._rows
+        ]
+        found = meters.register(candidates, code)
+        if found and found.obis != code:
+            stored[meter].remove(found)
+        return found
+
+    def _assignments(self) -> Iterator[Assignment]:
+        for rows in self._rows.values():
+            yield from rows
+
+    def _keep_to_settlements(self, connection: Connection) -> _Settled:
+        """Change the rows so that they agree with what market processes have settled, and return the settlements."""
+        melo_ids = {each.melo_id for each in self._assignments()}
+        settled: _Settled = {}
+        for each in settlements.of(connection, melo_ids, Kind.NOT_OURS, Kind.TURNUS):
+            settled.setdefault(each.location, []).append(each)
+        if not settled:
+            return settled
+        for key, rows in list(self._rows.items()):
             self._rows[key] = {}
             for assignment, number in rows.items():
                 here = settled.get(assignment.melo_id, [])
                 kept = settlements.enforce([assignment], here)
                 self._rows[key] |= dict.fromkeys(kept, number)
-                self.summary.warnings += [
-                    f"row {number} differs from what case {each.case_id} has settled ({each.kind}), which stays"
-                    for each in here
-                    if kept != [assignment] != settlements.enforce([assignment], [each])
-                ]
+                if kept != [assignment]:
+                    self._warn_of_overruled_row(number, assignment, here)
             if not self._rows[key]:
                 del self._rows[key]
         return settled
 
-    def _keep_settled_ends(
-        self, stored: dict[str, list[Series]], settled: dict[str, list[settlements.Settlement]]
-    ) -> None:
-        """An ERP knows the planned day, but not that the change came later. Another row may take the time over."""
-        latest: dict[str, int] = {}
-        for each in (each for rows in self._rows.values() for each in rows) if settled else ():
-            latest[each.melo_id] = max(latest.get(each.melo_id, 0), each.valid_from)
-        for (meter, code), rows in self._rows.items() if settled else ():
-            for row in [e for e in rows if e.melo_id in settled and latest[e.melo_id] < e.valid_until]:
-                before = meters.register(stored.get(meter, []), code)
-                ends = [
-                    e.valid_until
-                    for e in (before.assignments if before else ())
-                    if e.valid_from == row.valid_from
-                ]
-                for it in settled[row.melo_id]:
-                    if (
-                        it.kind == settlements.Kind.NOT_OURS
-                        and row.valid_until < it.valid_from
-                        and it.valid_from in ends
-                    ):
-                        rows[msgspec.structs.replace(row, valid_until=it.valid_from)] = number = rows.pop(row)
-                        self.summary.warnings.append(
-                            f"row {number} ends before {times.shown(it.valid_from)}, "
-                            f"which case {it.case_id} has settled "
-                            "and which stays; if the meter was changed, give the next one in the same file"
-                        )
-                        break
+    def _warn_of_overruled_row(self, number: int, row: Assignment, settled: list[Settlement]) -> None:
+        for each in settled:
+            if settlements.enforce([row], [each]) != [row]:
+                self.summary.warnings.append(
+                    f"row {number} differs from what case {each.case_id} has settled ({each.kind}), which stays"
+                )
 
-    def _note_moved_edges(
-        self,
-        meter: str,
-        old: list[Assignment],
-        new: list[Assignment],
-        settled: dict[str, list[settlements.Settlement]],
+    def _keep_settled_ends(self, stored: dict[str, list[Series]], settled: _Settled) -> None:
+        """Extend a row that ends before the end that a case has settled, unless a later row takes the time over.
+
+        An ERP system knows the planned day of a change of MSB, but not that the change came later.
+        """
+        latest_start: dict[str, int] = {}
+        for each in self._assignments():
+            latest_start[each.melo_id] = max(latest_start.get(each.melo_id, 0), each.valid_from)
+        for (meter, code), rows in self._rows.items():
+            for row in list(rows):
+                is_taken_over = latest_start[row.melo_id] >= row.valid_until
+                if row.melo_id not in settled or is_taken_over:
+                    continue
+                before = meters.register(stored.get(meter, []), code)
+                if end := _later_settled_end(row, before, settled[row.melo_id]):
+                    number = rows.pop(row)
+                    rows[msgspec.structs.replace(row, valid_until=end.valid_from)] = number
+                    self.summary.warnings.append(
+                        f"row {number} ends before {times.shown(end.valid_from)}, "
+                        f"which case {end.case_id} has settled "
+                        "and which stays; if the meter was changed, give the next one in the same file"
+                    )
+
+    def _warn_of_moved_ends(
+        self, meter: str, old: list[Assignment], new: list[Assignment], settled: _Settled
     ) -> None:
-        """That may be a change of meters, so it is not refused."""
+        """Warn if a meter loses an end that a case has settled. It is not refused, as the meter may have changed."""
         lost = {each.valid_until for each in old} - {each.valid_until for each in new}
-        self.summary.warnings += [
-            f"{meter} no longer lasts until {times.shown(each.valid_from)}, as case {each.case_id} has settled"
-            for place in {each.melo_id for each in old}
-            for each in settled.get(place, ())
-            if each.kind == settlements.Kind.NOT_OURS and each.valid_from in lost
-        ]
+        for melo_id in {each.melo_id for each in old}:
+            for each in settled.get(melo_id, ()):
+                if each.kind == Kind.NOT_OURS and each.valid_from in lost:
+                    self.summary.warnings.append(
+                        f"{meter} no longer lasts until {times.shown(each.valid_from)}, "
+                        f"as case {each.case_id} has settled"
+                    )
 
     def _named_partners(self) -> Iterator[partners.Mention]:
         for rows in self._rows.values():
             for assignment, number in rows.items():
-                yield number, "nb", assignment.nb, (Role.NB,)
+                yield partners.Mention(number, "nb", assignment.nb, (Role.NB,))
                 if assignment.lf:
-                    yield number, "lf", assignment.lf, (Role.LF,)
+                    yield partners.Mention(number, "lf", assignment.lf, (Role.LF,))
 
     def _competing_series(self, connection: Connection, changed: list[Series]) -> Iterator[sheet.CellError]:
-        """A Lastgang names no meter, so two at one Messlokation would overwrite each other at the NB."""
-        melo_ids = {a.melo_id for series in changed for a in series.assignments if a.metering == RLM}
-        lastgang: dict[tuple[str, str], list[tuple[Assignment, Series]]] = {}
+        """Find two series that would supply the same Lastgang at the same time.
+
+        A Lastgang names no meter, so two at one Messlokation would overwrite each other at the NB.
+        """
+        melo_ids = {each.melo_id for series in changed for each in series.assignments if each.metering == RLM}
+        by_lastgang: dict[tuple[str, str], list[_Supplier]] = {}
         for series in meters.by_melo(connection, melo_ids):
             for each in series.assignments:
                 if each.metering == RLM:
-                    lastgang.setdefault(
-                        (each.melo_id, obis.hourly(series.obis).partition(":")[2]), []
-                    ).append((each, series))
-        for found in lastgang.values():
-            for pair in pairwise(sorted(found, key=lambda entry: entry[0].valid_from)):
-                if pair[0][0].overlaps(pair[1][0]):
-                    row = max(self._rows.get((s.meter, s.obis), {}).get(a, 0) for a, s in pair)
-                    names = " and ".join(f"{series.meter} ({series.obis})" for _, series in pair)
-                    cause = (
-                        f"{names} would both supply its hourly values; end the earlier, or `meters remove` it"
-                    )
-                    yield sheet.CellError(row, "melo_id", cause)
+                    _channel, _, quantity = obis.hourly(series.obis).partition(":")
+                    by_lastgang.setdefault((each.melo_id, quantity), []).append(_Supplier(series, each))
+        for suppliers in by_lastgang.values():
+            for earlier, later in pairwise(sorted(suppliers, key=lambda each: each.assignment.valid_from)):
+                if earlier.assignment.overlaps(later.assignment):
+                    yield self._competition_error(earlier, later)
+
+    def _competition_error(self, *suppliers: _Supplier) -> sheet.CellError:
+        row = max(self._rows.get((series.meter, series.obis), {}).get(each, 0) for series, each in suppliers)
+        names = " and ".join(f"{series.meter} ({series.obis})" for series, _ in suppliers)
+        cause = f"{names} would both supply its hourly values; end the earlier, or `meters remove` it"
+        return sheet.CellError(row, "melo_id", cause)

@@ -50,7 +50,7 @@ class Assignment(Period, frozen=True):
 
 @lru_cache(maxsize=1024)
 def _next_turnus(after: date, months: int, anchor_month: int, anchor_day: int) -> int:
-    """The 31st means the end of a shorter month."""
+    """The first Turnus date after a gas day. The 31st means the end of a shorter month."""
     for index in count(after.year * 12 + after.month - 1):
         year, month = index // 12, index % 12 + 1
         day = date(year, month, min(anchor_day, calendar.monthrange(year, month)[1]))
@@ -81,7 +81,7 @@ class Series(msgspec.Struct, gc=False):
         return is_simple and times == list(range(times[0], times[-1] + 1, HOUR))
 
     def grace(self, minutes: int) -> int:
-        """How late a reading may be before it is missed. An SLP meter may report just once a day."""
+        """How many seconds late a reading may be before it is missed. An SLP meter may report just once a day."""
         return minutes * MINUTE + (0 if self.assignments[-1].metering == RLM else DAY)
 
     def is_event(self, time: int) -> bool:
@@ -100,16 +100,13 @@ class Series(msgspec.Struct, gc=False):
 
     def next_slot(self, after: int) -> int:
         """The next instant for which a reading is owed."""
-        if obis.mean_over(self.obis):  # its value stands for the time before it; gas quality has no deadline
-            ends = (max(after, each.valid_from) // HOUR * HOUR + HOUR for each in self.assignments)
-            owed = (end for end, each in zip(ends, self.assignments, strict=True) if end <= each.valid_until)
-            return next(owed, FOREVER) if obis.is_condition(self.obis) else FOREVER
+        if obis.mean_over(self.obis):
+            # Of the mean values, only those of the gas's condition are owed. Gas quality has no deadline.
+            return self._next_end_of_hour(after) if obis.is_condition(self.obis) else FOREVER
         slot = self._next_regular(after)
-        return (
-            min([slot, *(time for time in self.events if time > after and self.at(time))])
-            if self.events
-            else slot
-        )
+        if not self.events:
+            return slot
+        return min([slot, *(time for time in self.events if time > after and self.at(time))])
 
     def previous_slot(self, time: int) -> int:
         """The start of the period that a reading closes: the reading owed before it, or the meter's installation."""
@@ -119,6 +116,14 @@ class Series(msgspec.Struct, gc=False):
                 start = each.valid_from
         runs = self.slots(max(start, time - 367 * DAY), time - 1)
         return runs[-1][-1] if runs else start
+
+    def _next_end_of_hour(self, after: int) -> int:
+        """The next slot of a mean value. It stands for the hour before it, so none is owed at a period's start."""
+        for each in self.assignments:
+            end = max(after, each.valid_from) // HOUR * HOUR + HOUR
+            if end <= each.valid_until:
+                return end
+        return FOREVER
 
     def _next_regular(self, after: int) -> int:
         for each in self.assignments:
@@ -148,18 +153,23 @@ def _parties(assignment: Assignment) -> tuple[object, ...]:
 
 
 _EVENTS = msgspec.json.Decoder(dict[int, str])
+# A row of `_SELECT` has the columns of a series, and then the fields of one of its assignments.
+_SERIES_COLUMNS = len(tables.series.columns)
 _SELECT = sa.select(tables.series, *list(tables.assignments.columns)[1:]).join(
     tables.assignments, tables.assignments.c.series_id == tables.series.c.id
 )
 
 
 def _assembled(rows: Iterable[Sequence[Any]]) -> dict[int, Series]:
-    """In the order in which they were registered, whatever order the store gives."""
+    """Build series from the rows of `_SELECT`, in the order of their registration, whatever order the store gives."""
     found: dict[int, Series] = {}
     for row in rows:
-        if (series := found.get(row[0])) is None:
-            series = found[row[0]] = Series(row[0], row[1], row[2], [], row[3] and _EVENTS.decode(row[3]))
-        series.assignments.append(Assignment(*row[4:]))
+        series_id, meter, code, events = row[:_SERIES_COLUMNS]
+        if (series := found.get(series_id)) is None:
+            series = found[series_id] = Series(
+                series_id, meter, code, [], _EVENTS.decode(events) if events else None
+            )
+        series.assignments.append(Assignment(*row[_SERIES_COLUMNS:]))
         if len(series.assignments) > 1:
             series.assignments.sort(key=attrgetter("valid_from"))
     return dict(sorted(found.items()))
@@ -201,8 +211,10 @@ def ends_at(connection: Connection, melo_ids: Collection[str]) -> list[tuple[int
 
 def listing(connection: Connection, meter: str | None) -> Iterator[tuple[Series, Assignment]]:
     query = _SELECT.order_by(tables.series.c.meter_id, tables.series.c.obis, tables.assignments.c.valid_from)
-    for row in connection.execute(query if meter is None else query.where(tables.series.c.meter_id == meter)):
-        yield Series(row[0], row[1], row[2], []), Assignment(*row[4:])
+    if meter is not None:
+        query = query.where(tables.series.c.meter_id == meter)
+    for row in connection.execute(query):
+        yield Series(row.id, row.meter_id, row.obis, []), Assignment(*row[_SERIES_COLUMNS:])
 
 
 def remove(connection: Connection, series_ids: Collection[int]) -> None:
@@ -234,7 +246,10 @@ def ids_after(connection: Connection, after: int, limit: int) -> list[int]:
 
 
 def side_series(connection: Connection, name: str, code: str) -> Series:
-    """Find or add one. `name` is a meter, or with an empty code a Marktlokation."""
+    """Find or add a side series: one without assignments, which holds quantities that are stated, not read.
+
+    `name` is a meter, or with an empty code a Marktlokation.
+    """
     row = {"meter_id": name, "obis": code}
     known = connection.scalar(sa.select(tables.series.c.id).filter_by(**row))
     if known is None:
@@ -245,10 +260,11 @@ def side_series(connection: Connection, name: str, code: str) -> Series:
 
 def side_by_id(connection: Connection, series_ids: Collection[int]) -> list[Series]:
     rows = connection.execute(sa.select(tables.series).where(bulk.among(tables.series.c.id, series_ids)))
-    return [Series(row[0], row[1], row[2], []) for row in rows]
+    return [Series(row.id, row.meter_id, row.obis, []) for row in rows]
 
 
 def side_ids(connection: Connection, names: Collection[str], code: str) -> dict[str, int]:
+    """The IDs of the side series with this code, by name."""
     column = tables.series.c
     query = sa.select(column.meter_id, column.id).where(
         bulk.among(column.meter_id, names), column.obis == code
@@ -271,15 +287,11 @@ def save(connection: Connection, changed: Collection[Series]) -> None:
     new = [series for series in changed if not series.id]
     for number, series in enumerate(new, last + 1):
         series.id = number
-    bulk.insert(
-        connection,
-        tables.series,
-        [
-            (s.id, s.meter, s.obis, msgspec.json.encode(s.events).decode() if s.events else None)
-            for s in changed
-        ],
-        on_conflict="replace",
-    )
+    series_rows = [
+        (each.id, each.meter, each.obis, msgspec.json.encode(each.events).decode() if each.events else None)
+        for each in changed
+    ]
+    bulk.insert(connection, tables.series, series_rows, on_conflict="replace")
     known = [series.id for series in changed if series.id <= last]
     connection.execute(tables.assignments.delete().where(bulk.among(tables.assignments.c.series_id, known)))
     rows = [(series.id, *msgspec.structs.astuple(each)) for series in changed for each in series.assignments]

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from enum import StrEnum
+from typing import NamedTuple
 
 import msgspec
 import sqlalchemy as sa
@@ -12,9 +13,17 @@ from gateway.store import bulk
 from protocols import ids
 from protocols.errors import FormatError
 
-COLUMNS = (
-    ("mp_id", "role"),
-    ("name", "edifact_url", "values_url", "control_url", "values_format", "quantities", *sheet.ADDRESS),
+COLUMNS = sheet.Columns(
+    required=("mp_id", "role"),
+    optional=(
+        "name",
+        "edifact_url",
+        "values_url",
+        "control_url",
+        "values_format",
+        "quantities",
+        *sheet.ADDRESS,
+    ),
 )
 JSON, BO4E = "json", "bo4e"
 
@@ -42,7 +51,7 @@ class Partner(msgspec.Struct, frozen=True):
 
 def load(connection: Connection) -> dict[str, Partner]:
     rows = connection.execute(sa.select(tables.partners).order_by(tables.partners.c.mp_id))
-    return {row[0]: Partner(*row) for row in rows}
+    return {row.mp_id: Partner(*row) for row in rows}
 
 
 def find(connection: Connection, mp_id: str) -> Partner | None:
@@ -50,7 +59,13 @@ def find(connection: Connection, mp_id: str) -> Partner | None:
     return Partner(*row) if row else None
 
 
-Mention = tuple[int, str, str, tuple[Role, ...]]  # row, column, MP-ID, the roles that fit there
+class Mention(NamedTuple):
+    """A cell of a file that names a partner."""
+
+    row: int
+    column: str
+    mp_id: str
+    roles: tuple[Role, ...]  # that fit there
 
 
 def refuse_misfits(connection: Connection, mentions: Iterable[Mention]) -> None:
@@ -69,6 +84,7 @@ def refuse_misfits(connection: Connection, mentions: Iterable[Mention]) -> None:
 
 
 _role = sheet.choice({role.lower(): role.value for role in Role}, "NB, LF or MSB")
+_values_format = sheet.choice({JSON: JSON, BO4E: BO4E}, "json or bo4e")
 
 
 def _base_url(text: str) -> str:
@@ -79,15 +95,18 @@ def _base_url(text: str) -> str:
 
 def _partner(row: sheet.Row) -> Partner:
     return Partner(
-        row.required("mp_id", ids.mp_id),
-        row.required("role", _role),
-        row.optional("name", lambda text: " ".join(text.split())),
-        row.optional("edifact_url", sheet.https_url),
-        row.optional("values_url", sheet.https_url),
-        row.optional("control_url", _base_url),
-        row.optional("values_format", sheet.choice({JSON: JSON, BO4E: BO4E}, "json or bo4e")) or JSON,
-        row.optional("quantities", sheet.yes_or_no) or False,
-        *sheet.address(row),
+        mp_id=row.required("mp_id", ids.mp_id),
+        role=row.required("role", _role),
+        name=row.optional("name", lambda text: " ".join(text.split())),
+        edifact_url=row.optional("edifact_url", sheet.https_url),
+        values_url=row.optional("values_url", sheet.https_url),
+        control_url=row.optional("control_url", _base_url),
+        values_format=row.optional("values_format", _values_format) or JSON,
+        quantities=row.optional("quantities", sheet.yes_or_no) or False,
+        street=row.optional("street", sheet.words) or "",
+        house_number=row.optional("house_number", sheet.words) or "",
+        postcode=row.optional("postcode", sheet.postcode) or "",
+        city=row.optional("city", sheet.words) or "",
     )
 
 
@@ -109,26 +128,23 @@ class PartnerImport:
     def apply(self, connection: Connection) -> list[str]:
         """Returns the MP-IDs of the partners that are new or changed."""
         stored = load(connection)
-        changed = [
-            row
-            for row in self._rows.values()
-            if self.summary.count(row[1].mp_id, stored.get(row[1].mp_id), row[1])
-        ]
-        sheet.refuse(
-            [
-                sheet.CellError(number, "role", f"other master data names {partner.mp_id} as {old.role}")
-                for number, partner in changed
-                if (old := stored.get(partner.mp_id))
-                and old.role != partner.role
-                and _is_named(connection, partner.mp_id)
-            ]
-        )
-        rows = [msgspec.structs.astuple(partner) for _, partner in changed]
+        changed, errors = [], []
+        for number, partner in self._rows.values():
+            old = stored.get(partner.mp_id)
+            if self.summary.count(partner.mp_id, old, partner):
+                changed.append(partner)
+            if old and old.role != partner.role and _is_named(connection, partner.mp_id):
+                errors.append(
+                    sheet.CellError(number, "role", f"other master data names {partner.mp_id} as {old.role}")
+                )
+        sheet.refuse(errors)
+        rows = [msgspec.structs.astuple(partner) for partner in changed]
         bulk.insert(connection, tables.partners, rows, on_conflict="replace")
-        return [partner.mp_id for _, partner in changed]
+        return [partner.mp_id for partner in changed]
 
 
 def _is_named(connection: Connection, mp_id: str) -> bool:
+    """Whether a meter or a resource names this partner."""
     meters, resources = tables.assignments.c, tables.resources.c
     conditions = (
         (meters.nb == mp_id) | (meters.lf == mp_id),

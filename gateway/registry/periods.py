@@ -16,6 +16,9 @@ class Period(msgspec.Struct, frozen=True, gc=False):
     def overlaps(self, other: "Period") -> bool:
         return self.valid_from < other.valid_until and other.valid_from < self.valid_until
 
+    def holds_at(self, time: float) -> bool:
+        return self.valid_from <= time < self.valid_until
+
     def contains(self, other: Self) -> bool:
         """Whether the other says the same about a part of this period."""
         is_inside = self.valid_from <= other.valid_from and other.valid_until <= self.valid_until
@@ -34,7 +37,10 @@ def by_start(periods: Iterable[P]) -> list[P]:
 
 
 def first_overlap(periods: Iterable[P]) -> tuple[P, P] | None:
-    return next((pair for pair in pairwise(by_start(periods)) if pair[0].overlaps(pair[1])), None)
+    for earlier, later in pairwise(by_start(periods)):
+        if earlier.overlaps(later):
+            return earlier, later
+    return None
 
 
 def overlay(stored: Iterable[P], new: Sequence[P]) -> list[P]:
@@ -50,6 +56,7 @@ def overlay(stored: Iterable[P], new: Sequence[P]) -> list[P]:
 
 
 def uncovered(old: P, covers: Sequence[Period]) -> Iterator[P]:
+    """The pieces of a period that lie outside all of `covers`, which must be in time order."""
     start = old.valid_from
     for cover in covers:
         if cover.overlaps(old):
@@ -61,14 +68,21 @@ def uncovered(old: P, covers: Sequence[Period]) -> Iterator[P]:
 
 
 def cut(period: P, instants: Iterable[int]) -> list[P]:
-    """In pieces that meet at those of the instants that lie inside it."""
+    """Cut a period into pieces at those of the instants that lie inside it."""
     inside = sorted({each for each in instants if period.valid_from < each < period.valid_until})
     edges = pairwise([period.valid_from, *inside, period.valid_until])
-    return [msgspec.structs.replace(period, valid_from=a, valid_until=b) for a, b in edges]
+    return [msgspec.structs.replace(period, valid_from=start, valid_until=end) for start, end in edges]
 
 
 def without(spans: Sequence[tuple[int, int]], period: Period) -> list[tuple[int, int]]:
-    parts = (
-        part for a, b in spans for part in ((a, min(b, period.valid_from)), (max(a, period.valid_until), b))
-    )
-    return [(a, b) for a, b in parts if a < b]
+    """What is left of some (start, end) spans once a period is taken out of them."""
+    parts = []
+    for start, end in spans:
+        parts.append((start, min(end, period.valid_from)))
+        parts.append((max(start, period.valid_until), end))
+    return [(start, end) for start, end in parts if start < end]
+
+
+def seconds_covered(spans: Sequence[tuple[int, int]], period: Period) -> int:
+    """How much of some (start, end) spans lies within a period."""
+    return sum(max(min(end, period.valid_until) - max(start, period.valid_from), 0) for start, end in spans)

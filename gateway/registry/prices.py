@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping, Sequence
 from datetime import date
+from typing import NamedTuple
 
 import msgspec
 import sqlalchemy as sa
@@ -48,21 +49,33 @@ def products(connection: Connection) -> dict[str, Product]:
 
 def charges(connection: Connection) -> dict[str, str]:
     """What each Artikel-ID charges for."""
-    return {article: charge for e in products(connection).values() for charge, article in e.articles.items()}
+    return {
+        article: charge
+        for product in products(connection).values()
+        for charge, article in product.articles.items()
+    }
 
 
 def sheets(connection: Connection) -> list[PriceSheet]:
     rows = connection.execute(sa.select(tables.price_sheets).order_by(tables.price_sheets.c.version))
-    return [PriceSheet(a, b, c, msgspec.json.decode(d, type=dict[str, list[Zone]])) for a, b, c, d in rows]
+    return [
+        PriceSheet(
+            row.version,
+            row.valid_from,
+            row.number,
+            msgspec.json.decode(row.prices, type=dict[str, list[Zone]]),
+        )
+        for row in rows
+    ]
 
 
 def valid_at(versions: Sequence[PriceSheet], time: float) -> PriceSheet | None:
-    """Of those that have begun, the highest version."""
+    """The Preisblatt that applies at a time: the highest version of those that have begun."""
     return next((each for each in reversed(versions) if each.valid_from <= time), None)
 
 
 def price_of(zones: Sequence[Zone], count: int) -> str:
-    """Of the year's count-th unit."""
+    """The price of the year's count-th unit."""
     return next(each.price for each in zones if each.up_to is None or count <= each.up_to)
 
 
@@ -95,9 +108,13 @@ def _product(row: sheet.Row) -> Product:
 
 
 class ProductImport:
+    """A file of products that has been read and checked by itself. `apply` writes it."""
+
     def __init__(self, data: bytes, progress: sheet.Progress | None = None) -> None:
         self.summary = sheet.Summary()
-        columns = (("product",), ("name", "equipment", "balancing", "melo_product", *CHARGES))
+        columns = sheet.Columns(
+            required=("product",), optional=("name", "equipment", "balancing", "melo_product", *CHARGES)
+        )
         self._rows: dict[str, Product] = {}
         errors = []
         for number, product in sheet.parse(data, columns, _product, self.summary, progress):
@@ -121,19 +138,25 @@ def _midnight(text: str) -> int:
     return instant
 
 
-def _price(row: sheet.Row) -> tuple[int, str | None, Zone]:
-    article, up_to = (
-        row.optional("article_id", _article),
-        row.optional("up_to", sheet.whole_number(1, 999_999)),
-    )
+class _PriceRow(NamedTuple):
+    valid_from: int
+    article: str | None
+    zone: Zone
+
+
+def _price(row: sheet.Row) -> _PriceRow:
+    article = row.optional("article_id", _article)
+    up_to = row.optional("up_to", sheet.whole_number(1, 999_999))
     price = row.required("price", sheet.amount) if article or row.cells["price"] else ""
     if (price or up_to) and not article:
         raise row.error("article_id", "the cell is empty")
-    return row.required("valid_from", _midnight), article, Zone(up_to, price)
+    return _PriceRow(row.required("valid_from", _midnight), article, Zone(up_to, price))
 
 
 def _zones(prices: Mapping[int | None, str]) -> list[Zone]:
-    return [Zone(each, prices[each]) for each in (*sorted(filter(None, prices)), None)]
+    """The zones in ascending order, with the open-ended one last."""
+    limits = sorted(up_to for up_to in prices if up_to)
+    return [Zone(up_to, prices[up_to]) for up_to in (*limits, None)]
 
 
 class PriceImport:
@@ -141,67 +164,81 @@ class PriceImport:
 
     def __init__(self, data: bytes, progress: sheet.Progress | None = None) -> None:
         self.summary = sheet.Summary()
-        self._rows: dict[int | str, int] = {}  # the first of each date and of each article
-        self._zoned: dict[tuple[int, str], int] = {}  # and of each zoned price
+        # For error messages: the first row of each date, of each article, and of each zoned price.
+        self._date_rows: dict[int, int] = {}
+        self._article_rows: dict[str, int] = {}
+        self._zoned_rows: dict[tuple[int, str], int] = {}
         read: dict[int, dict[str, dict[int | None, str]]] = {}
         errors = []
-        columns = (("valid_from", "article_id", "price"), ("up_to",))
+        columns = sheet.Columns(required=("valid_from", "article_id", "price"), optional=("up_to",))
         for number, (start, article, zone) in sheet.parse(data, columns, _price, self.summary, progress):
             articles = read.setdefault(start, {})
-            self._rows.setdefault(start, number)
+            self._date_rows.setdefault(start, number)
             if not article:
                 continue
-            self._rows.setdefault(article, number)
+            self._article_rows.setdefault(article, number)
             if zone.up_to:
-                self._zoned.setdefault((start, article), number)
+                self._zoned_rows.setdefault((start, article), number)
             if articles.setdefault(article, {}).setdefault(zone.up_to, zone.price) != zone.price:
                 errors.append(sheet.CellError(number, "price", f"{article} has another price for that date"))
         errors += [
             sheet.CellError(number, "up_to", f"{article} needs a row without up_to, for all further units")
-            for (start, article), number in self._zoned.items()
+            for (start, article), number in self._zoned_rows.items()
             if None not in read[start][article]
         ]
         sheet.refuse(errors)
         self._sheets = {
-            start: {a: _zones(e) for a, e in articles.items()} for start, articles in read.items()
+            start: {article: _zones(prices) for article, prices in articles.items()}
+            for start, articles in read.items()
         }
 
     def apply(self, connection: Connection, now: float, numbers: str) -> bool:
-        """Tells whether there is a new version. Its number begins with `numbers`."""
-        known = charges(connection)
-        sheet.refuse(
-            [
-                sheet.CellError(row, "article_id", f"no product has {article}; run `import products` first")
-                for article, row in self._rows.items()
-                if isinstance(article, str) and article not in known
-            ]
-            + [
-                sheet.CellError(row, "up_to", f"{article} is charged once, so it has no zones")
-                for (_, article), row in self._zoned.items()
-                if known.get(article) == SET_UP
-            ]
-        )
+        """Publish each Preisblatt that differs from the stored one, and tell whether there was any.
+
+        The document number of a version begins with `numbers`.
+        """
+        self._refuse_unfit_articles(charges(connection))
         versions = sheets(connection)
         published, today = len(versions), times.german(now).date()
         for start, prices in sorted(self._sheets.items()):
             old = valid_at(versions, start)
-            if not self.summary.count(f"Preisblatt from {times.shown(start)}", old, self._same(old, prices)):
+            if not self.summary.count(
+                f"Preisblatt from {times.shown(start)}", old, self._with_prices(old, prices)
+            ):
                 continue
             if published and werktage.shifted(times.german(start).date(), -NOTICE) < today:
                 cause = f"partners must have a change {NOTICE} Werktage before it applies"
-                sheet.refuse([sheet.CellError(self._rows[start], "valid_from", cause)])
-            self.summary.warnings += [
-                f"the Preisblatt from {times.shown(each.valid_from)} lapses, since this version is higher"
-                for each in versions
-                if each.valid_from > start
-                and each.valid_from not in self._sheets
-                and each is valid_at(versions, each.valid_from)
-            ]
+                sheet.refuse([sheet.CellError(self._date_rows[start], "valid_from", cause)])
+            self._warn_of_lapsing(versions, start)
             versions.append(PriceSheet(len(versions) + 1, start, f"{numbers}P{len(versions) + 1}", prices))
-        rows = [(e.version, e.valid_from, e.number, msgspec.json.encode(e.prices).decode()) for e in versions]
+        rows = [
+            (each.version, each.valid_from, each.number, msgspec.json.encode(each.prices).decode())
+            for each in versions
+        ]
         bulk.insert(connection, tables.price_sheets, rows[published:])
         return len(versions) > published
 
+    def _refuse_unfit_articles(self, known: Mapping[str, str]) -> None:
+        errors = []
+        for article, row in self._article_rows.items():
+            if article not in known:
+                cause = f"no product has {article}; run `import products` first"
+                errors.append(sheet.CellError(row, "article_id", cause))
+        for (_, article), row in self._zoned_rows.items():
+            if known.get(article) == SET_UP:
+                errors.append(sheet.CellError(row, "up_to", f"{article} is charged once, so it has no zones"))
+        sheet.refuse(errors)
+
+    def _warn_of_lapsing(self, versions: Sequence[PriceSheet], start: int) -> None:
+        """Warn of each Preisblatt that would have begun after `start`, and that the file does not repeat."""
+        for each in versions:
+            would_apply = each.valid_from > start and each is valid_at(versions, each.valid_from)
+            if would_apply and each.valid_from not in self._sheets:
+                self.summary.warnings.append(
+                    f"the Preisblatt from {times.shown(each.valid_from)} lapses, since this version is higher"
+                )
+
     @staticmethod
-    def _same(old: PriceSheet | None, prices: dict[str, list[Zone]]) -> PriceSheet:
+    def _with_prices(old: PriceSheet | None, prices: dict[str, list[Zone]]) -> PriceSheet:
+        """A Preisblatt that equals `old` unless the prices differ, for the summary to compare."""
         return msgspec.structs.replace(old, prices=prices) if old else PriceSheet(0, 0, "", prices)

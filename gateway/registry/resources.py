@@ -15,9 +15,9 @@ from gateway.store import bulk
 from protocols import ids
 from protocols.control.clseedi import Direction
 
-COLUMNS = (
-    ("location_id", "box_id", "direction", "nb", "permitted", "valid_from"),
-    ("valid_until", "malo_ids", "lf", "mode", "inform", "voltage", "redispatch_only", "zero_kw"),
+COLUMNS = sheet.Columns(
+    required=("location_id", "box_id", "direction", "nb", "permitted", "valid_from"),
+    optional=("valid_until", "malo_ids", "lf", "mode", "inform", "voltage", "redispatch_only", "zero_kw"),
 )
 AT_START, AHEAD = "at-start", "ahead"
 LOW_VOLTAGE = "low"
@@ -50,21 +50,24 @@ _OF_ONE = _SELECT.where(tables.resources.c.location_id == sa.bindparam("location
 
 def of(connection: Connection, location: str) -> list[Resource]:
     """A location's periods in time order, with the Steuererlaubnisse and the LFs that market processes have settled."""
-    imported = [Resource(*row[1:]) for row in connection.execute(_OF_ONE, {"location": location})]
+    imported = [Resource(*fields) for _, *fields in connection.execute(_OF_ONE, {"location": location})]
     names = {location, *(malo_id for each in imported for malo_id in each.malo_ids.split())}
     settled = settlements.of(connection, names, settlements.Kind.PERMISSION, settlements.Kind.LF)
     edges = [edge for each in settled for edge in (each.valid_from, each.valid_until)]
-    return [_settled(part, whole, settled) for whole in imported for part in periods.cut(whole, edges)]
+    return [
+        _with_settlements(part, whole, settled) for whole in imported for part in periods.cut(whole, edges)
+    ]
 
 
-def _settled(part: Resource, whole: Resource, settled: list[settlements.Settlement]) -> Resource:
+def _with_settlements(part: Resource, whole: Resource, settled: list[settlements.Settlement]) -> Resource:
+    """Apply the settlements to one part of an imported period. An LF settled before that period is ignored."""
     for each in filter(part.overlaps, settled):
         malo_ids = part.malo_ids.split()
         if each.kind == settlements.Kind.PERMISSION and each.value not in part.permitted:
             part = msgspec.structs.replace(part, permitted=f"{part.permitted} {each.value}".strip())
         elif each.location in malo_ids and whole.valid_from <= each.valid_from:
             lfs = part.lf.split() or [NO_LF]
-            lfs = lfs * (len(malo_ids) // len(lfs))
+            lfs = lfs * (len(malo_ids) // len(lfs))  # one LF for all becomes one for each
             lfs[malo_ids.index(each.location)] = each.value
             part = msgspec.structs.replace(part, lf=" ".join(lfs))
     return part
@@ -95,9 +98,15 @@ _voltage = sheet.choice(
 _zero_kw = sheet.choice({"0": "0", "1": "1", "unable": "unable"}, "0, 1 or unable")
 
 
-def _list(parse: Callable[[str], str]) -> Callable[[str], str]:
-    # A comma separates too, but not the one in a number that Excel has rounded.
-    return lambda text: " ".join(map(parse, filter(None, re.split(r"[\s;]+|,(?!\d+[eE]\+)", text))))
+def _list_of(parse: Callable[[str], str]) -> Callable[[str], str]:
+    """A parser for a cell with several entries, which it joins with blanks."""
+
+    def parse_each(text: str) -> str:
+        # A comma separates too, but not the one in a number that Excel has rounded.
+        entries = re.split(r"[\s;]+|,(?!\d+[eE]\+)", text)
+        return " ".join(parse(entry) for entry in entries if entry)
+
+    return parse_each
 
 
 def _row(row: sheet.Row) -> tuple[str, Resource]:
@@ -109,10 +118,10 @@ def _row(row: sheet.Row) -> tuple[str, Resource]:
         box_id=row.required("box_id", ids.device_name),
         direction=row.required("direction", _direction),
         nb=row.required("nb", ids.mp_id),
-        permitted=row.optional("permitted", _list(ids.mp_id)) or "",
-        malo_ids=row.optional("malo_ids", _list(ids.malo_id)) or "",
-        lf=row.optional("lf", _list(lambda text: text if text == NO_LF else ids.mp_id(text))) or "",
-        inform=row.optional("inform", _list(ids.mp_id)) or "",
+        permitted=row.optional("permitted", _list_of(ids.mp_id)) or "",
+        malo_ids=row.optional("malo_ids", _list_of(ids.malo_id)) or "",
+        lf=row.optional("lf", _list_of(lambda text: text if text == NO_LF else ids.mp_id(text))) or "",
+        inform=row.optional("inform", _list_of(ids.mp_id)) or "",
         mode=row.optional("mode", _mode) or AT_START,
         voltage=row.optional("voltage", _voltage) or LOW_VOLTAGE,
         redispatch_only=row.optional("redispatch_only", sheet.yes_or_no) or False,
@@ -138,15 +147,15 @@ class ResourceImport:
         partners.refuse_misfits(connection, self._named_partners())
         table = tables.resources
         stored: dict[str, list[Resource]] = {}
-        for row in connection.execute(_SELECT.where(bulk.among(table.c.location_id, self._rows))):
-            stored.setdefault(row[0], []).append(Resource(*row[1:]))
-        changed = {
-            location: after
-            for location, rows in self._rows.items()
-            if self.summary.count(
-                location, stored.get(location), after := periods.overlay(stored.get(location, ()), list(rows))
-            )
-        }
+        for location, *fields in connection.execute(
+            _SELECT.where(bulk.among(table.c.location_id, self._rows))
+        ):
+            stored.setdefault(location, []).append(Resource(*fields))
+        changed = {}
+        for location, new in self._rows.items():
+            after = periods.overlay(stored.get(location, ()), list(new))
+            if self.summary.count(location, stored.get(location), after):
+                changed[location] = after
         connection.execute(table.delete().where(bulk.among(table.c.location_id, changed)))
         rows = [
             (location, *msgspec.structs.astuple(each))
@@ -163,4 +172,4 @@ class ResourceImport:
                 for column, allowed in roles.items():
                     for mp_id in getattr(resource, column).split():
                         if mp_id != NO_LF:
-                            yield number, column, mp_id, allowed
+                            yield partners.Mention(number, column, mp_id, allowed)

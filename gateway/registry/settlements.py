@@ -36,7 +36,7 @@ class Settlement(Period, frozen=True):
 
 
 def of(connection: Connection, locations: Collection[str], *kinds: Kind) -> list[Settlement]:
-    """In the order of their starts."""
+    """The settlements about some locations, in the order of their starts. Without `kinds`, those of every kind."""
     column = table.c
     query = sa.select(
         column.valid_from, column.valid_until, column.location_id, column.kind, column.case_id, column.value
@@ -70,27 +70,24 @@ def enforce(assignments: Iterable[Assignment], settled: Sequence[Settlement]) ->
         here = [each for each in settled if each.location == old.melo_id]
         parts = [old]
         for each in here:
-            if each.kind == Kind.NOT_OURS:
-                parts = (
-                    [rest for part in parts for rest in periods.uncovered(part, [each])]
-                    if old.overlaps(each)
-                    else parts
-                )
+            if each.kind == Kind.NOT_OURS and old.overlaps(each):
+                parts = [rest for part in parts for rest in periods.uncovered(part, [each])]
         turnus = [each for each in here if each.kind == Kind.TURNUS]
         found += (piece for part in parts for piece in _with_turnus(part, turnus))
     return found
 
 
 def _with_turnus(whole: Assignment, settled: Sequence[Settlement]) -> list[Assignment]:
-    """It is cut only where the Turnus changes."""
+    """Give an assignment the Turnus dates that were settled. It is cut only where the Turnus changes."""
     found: list[Assignment] = []
     for part in periods.cut(
         whole, (edge for each in settled for edge in (each.valid_from, each.valid_until))
     ):
         anchors = [(int(each.value[:2]), int(each.value[2:])) for each in settled if each.overlaps(part)]
         month, day = anchors[-1] if anchors else (part.turnus_month, part.turnus_day)
-        is_same = bool(found) and (found[-1].turnus_month, found[-1].turnus_day) == (month, day)
-        start = found.pop().valid_from if is_same else part.valid_from
+        start = part.valid_from
+        if found and (found[-1].turnus_month, found[-1].turnus_day) == (month, day):
+            start = found.pop().valid_from
         found.append(msgspec.structs.replace(part, valid_from=start, turnus_month=month, turnus_day=day))
     return found
 
@@ -99,25 +96,33 @@ def cut_off(
     stored: Sequence[Assignment], rows: Iterable[Assignment], settled: Sequence[Settlement]
 ) -> list[Assignment]:
     """The later pieces that a Turnus has made of a period, where a row ends that period before them."""
-    edges, found = {each.valid_from for each in settled if each.kind == Kind.TURNUS}, []
-    for row in rows if edges else ():
+    edges = {each.valid_from for each in settled if each.kind == Kind.TURNUS}
+    if not edges:
+        return []
+    found = []
+    for row in rows:
         pieces = [each for each in stored if each.valid_from >= row.valid_from]
         if not pieces or pieces[0].valid_from != row.valid_from or pieces[0].valid_until <= row.valid_until:
             continue
-        for one, other in pairwise(pieces):
-            same = {
-                name: getattr(other, name)
-                for name in ("valid_from", "valid_until", "turnus_month", "turnus_day")
-            }
-            if (
-                one.valid_until != other.valid_from
-                or other.valid_from not in edges
-                or msgspec.structs.replace(one, **same) != other
-            ):
+        for earlier, later in pairwise(pieces):
+            if later.valid_from not in edges or not _continues(earlier, later):
                 break
-            found.append(other)
+            found.append(later)
     return found
 
 
+def _continues(earlier: Assignment, later: Assignment) -> bool:
+    """Whether one assignment follows on another and differs from it in nothing but the Turnus date."""
+    moved = msgspec.structs.replace(
+        earlier,
+        valid_from=earlier.valid_until,
+        valid_until=later.valid_until,
+        turnus_month=later.turnus_month,
+        turnus_day=later.turnus_day,
+    )
+    return moved == later
+
+
 def from_on(location: str, kind: Kind, case_id: int, start: int, value: str = "") -> Settlement:
+    """A settlement that holds from a time on, without an end."""
     return Settlement(start, FOREVER, location, kind, case_id, value)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from datetime import time
 from decimal import Decimal
 from functools import lru_cache
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 from urllib.parse import urlsplit
 
 from gateway.registry.periods import FOREVER, P, first_overlap
@@ -22,6 +22,19 @@ MAX_EXAMPLES = 50  # each, of what is added and what is updated
 _PROGRESS_EVERY = 1000
 
 
+class Columns(NamedTuple):
+    required: Collection[str]
+    optional: Collection[str]
+
+
+class Example(NamedTuple):
+    """An object that an import adds or updates."""
+
+    name: str
+    before: object
+    after: object
+
+
 class CellError(Exception):
     def __init__(self, row: int, column: str, cause: object) -> None:
         super().__init__(f"row {row}, column {column}: {cause}")
@@ -29,11 +42,13 @@ class CellError(Exception):
 
 @dataclass
 class Summary:
+    """What an import has done, for the operator to read."""
+
     added: int = 0
     updated: int = 0
     unchanged: int = 0
     warnings: list[str] = field(default_factory=list)
-    examples: list[tuple[str, object, object]] = field(default_factory=list)  # name, before, after
+    examples: list[Example] = field(default_factory=list)
 
     def count(self, name: str, before: object, after: object) -> bool:
         """Tally one object, and tell whether it has to be written."""
@@ -44,7 +59,7 @@ class Summary:
         else:
             self.unchanged += 1
         if before != after and (self.updated if before else self.added) <= MAX_EXAMPLES:
-            self.examples.append((name, before, after))
+            self.examples.append(Example(name, before, after))
         return before != after
 
     def note_resumed(
@@ -102,30 +117,31 @@ def refuse(errors: Collection[object]) -> None:
 
 
 def refuse_overlaps(objects: Iterable[tuple[str, Mapping[P, int]]]) -> None:
-    """`objects` are each one's name and its periods with their rows."""
-    refuse(
-        [
-            CellError(
-                rows[pair[1]], "valid_from", f"the period overlaps that of row {rows[pair[0]]} for {name}"
-            )
-            for name, rows in objects
-            if (pair := first_overlap(rows))
-        ]
-    )
+    """Refuse a file in which two periods of one object overlap.
+
+    Each object comes as its name, and its periods with their row numbers.
+    """
+    errors = []
+    for name, rows in objects:
+        if overlap := first_overlap(rows):
+            earlier, later = overlap
+            cause = f"the period overlaps that of row {rows[earlier]} for {name}"
+            errors.append(CellError(rows[later], "valid_from", cause))
+    refuse(errors)
 
 
 def parse(
     data: bytes,
-    columns: tuple[Collection[str], Collection[str]],
+    columns: Columns,
     convert: Callable[[Row], T],
     summary: Summary,
     progress: Progress | None,
 ) -> Iterator[tuple[int, T]]:
-    """Convert every row. `columns` are the required and the optional ones. Errors are raised at the end."""
+    """Convert every row, and yield it with its number. The errors of all rows are raised together at the end."""
     errors: list[Exception] = []
     count = 0
     try:
-        table = tables.read(data, *columns)
+        table = tables.read(data, columns.required, columns.optional)
         summary.warnings += [f"column {quoted(name)} is not used" for name in table.ignored_columns]
         for count, (number, cells) in enumerate(table.rows, 1):
             try:
@@ -176,7 +192,9 @@ ADDRESS = ("street", "house_number", "postcode", "city")
 
 
 def words(text: str) -> str:
-    if re.search(r"[\0-\x1f\x7f-\x9f]", text := " ".join(text.rstrip("\0").split())):
+    """Parse a name or a part of an address."""
+    text = " ".join(text.rstrip("\0").split())
+    if re.search(r"[\0-\x1f\x7f-\x9f]", text):
         raise FormatError(f"{quoted(text)} has a control character")
     if len(text) > 70:
         raise FormatError(f"{quoted(text)} has more than 70 characters")
@@ -184,19 +202,10 @@ def words(text: str) -> str:
 
 
 def postcode(text: str) -> str:
-    """A spreadsheet drops the leading zero."""
+    """Parse a postcode, and put back the leading zero that a spreadsheet drops."""
     if not re.fullmatch(r"[0-9]{4,5}", text):
         raise FormatError(f"{quoted(text)} is not a German postcode")
     return text.zfill(5)
-
-
-def address(row: Row) -> tuple[str, str, str, str]:
-    return (
-        row.optional("street", words) or "",
-        row.optional("house_number", words) or "",
-        row.optional("postcode", postcode) or "",
-        row.optional("city", words) or "",
-    )
 
 
 def whole_number(least: int, most: int) -> Callable[[str], int]:
@@ -210,14 +219,14 @@ def whole_number(least: int, most: int) -> Callable[[str], int]:
 
 
 def amount(text: str) -> str:
-    """Euros or kilowatts, with either decimal mark."""
+    """Parse euros or kilowatts, with either decimal mark."""
     bare = re.sub(r"(?i)\s*(€|eur|kw)\s*", "", text)
     if re.fullmatch(r"[1-9][0-9]{0,2}[.,][0-9]{3}", bare):
         raise FormatError(
             f"{quoted(text)} may mean thousands or decimals; add a 0, or leave out the separator"
         )
     if re.fullmatch(r"[0-9]{1,3}(\.[0-9]{3})+,[0-9]+|[0-9]{1,3}(,[0-9]{3})+\.[0-9]+", bare):
-        bare = re.sub(r"[.,](?=.*[.,])", "", bare)
+        bare = re.sub(r"[.,](?=.*[.,])", "", bare)  # drop the thousands separators
     if not re.fullmatch(r"[0-9]{1,8}([.,][0-9]{1,6})?", bare):
         raise FormatError(f"{quoted(text)} is not an amount such as 12.50, with six decimals at most")
     return f"{Decimal(bare.replace(',', '.')).normalize():f}"
