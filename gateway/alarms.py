@@ -57,7 +57,7 @@ EVENTS = frozenset({Kind.COMMAND_FAILED, Kind.FILE_REFUSED, Kind.CASE_NOTICE})
 
 
 class Told(IntEnum):
-    """What the webhook knows."""
+    """What the alarm webhook has been told about an alarm."""
 
     NOTHING = 0
     RAISED = 1
@@ -87,6 +87,7 @@ _REVISE = alarms.update().where(_IS_OPEN)
 def raise_(
     connection: Connection, kind: Kind, subject: str, detail: str, now: float, source: str | None = None
 ) -> None:
+    """Open an alarm, or update the detail of the one that is open already."""
     if not connection.execute(_REVISE, {"of": kind, "about": subject, "detail": detail}).rowcount:
         connection.execute(
             alarms.insert(),
@@ -96,7 +97,7 @@ def raise_(
                 "detail": detail,
                 "raised_at": int(now),
                 "source": source,
-                "told": 0,
+                "told": Told.NOTHING.value,
             },
         )
         log.error("alarm", kind=str(kind), subject=subject)  # its detail may quote a value
@@ -107,10 +108,11 @@ def clear(connection: Connection, kind: Kind, subject: str, now: float) -> None:
 
 
 def standing(connection: Connection, kind: Kind) -> dict[str, str]:
+    """The details of the open alarms of a kind, by subject."""
     query = sa.select(alarms.c.subject, alarms.c.detail).where(
         alarms.c.cleared_at.is_(None), alarms.c.kind == kind
     )
-    return {row[0]: row[1] for row in connection.execute(query)}
+    return {row.subject: row.detail for row in connection.execute(query)}
 
 
 def set_all(connection: Connection, kind: Kind, details: Mapping[str, str], now: float) -> None:

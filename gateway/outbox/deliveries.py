@@ -91,7 +91,10 @@ _YEAR_2020 = 1_577_836_800
 
 
 def new_reference(now: float) -> str:
-    """14 characters: the millisecond, then chance. With no counter, a restored backup cannot repeat one."""
+    """Make a reference of 14 characters: eight for the millisecond, and six random ones.
+
+    It uses no counter, so a restored backup cannot repeat a reference.
+    """
     number = max(int((now - _YEAR_2020) * 1000), 0) * 36**6 + secrets.randbelow(36**6)
     return "".join(_DIGITS[number // 36**place % 36] for place in reversed(range(14)))
 
@@ -109,9 +112,12 @@ def add(
     awaits: str | None = None,
     span: tuple[int, int] | None = None,
 ) -> int:
+    """Queue a file, and return the ID of its delivery. `span` is the first and the last time of the values in it."""
+    partner, channel = lane
+    first_time, last_time = span or (None, None)
     row = {
-        "partner": lane[0],
-        "channel": lane[1],
+        "partner": partner,
+        "channel": channel,
         "reference": reference,
         "kind": kind,
         "file_name": file_name,
@@ -121,8 +127,8 @@ def add(
         "attempts": 0,
         "next_attempt_at": 0,
         "awaits": awaits,
-        "first_time": span and span[0],
-        "last_time": span and span[1],
+        "first_time": first_time,
+        "last_time": last_time,
     }
     delivery_id: int = connection.execute(deliveries.insert().returning(deliveries.c.id), row).scalar_one()
     connection.execute(contents.insert(), {"delivery_id": delivery_id, "deflated": zlib.compress(content, 3)})
@@ -184,9 +190,10 @@ def waiting_lanes(connection: Connection) -> list[Lane]:
 
 def head(connection: Connection, lane: Lane) -> Delivery | None:
     """The oldest pending delivery of a lane."""
+    partner, channel = lane
     column = deliveries.c
     return _first(
-        connection, column.state == State.PENDING, column.partner == lane[0], column.channel == lane[1]
+        connection, column.state == State.PENDING, column.partner == partner, column.channel == channel
     )
 
 
@@ -195,7 +202,10 @@ def update(connection: Connection, delivery_id: int, **changes: object) -> None:
 
 
 def record_attempt(connection: Connection, delivery: Delivery, **changes: object) -> bool:
-    """Note how sending went, unless something else has settled the delivery meanwhile. Tells whether it did."""
+    """Note how sending went, unless something else has settled the delivery meanwhile.
+
+    Tells whether it was noted.
+    """
     still_pending = (deliveries.c.id == delivery.id) & (deliveries.c.state == State.PENDING)
     noted = deliveries.update().where(still_pending).values(attempts=delivery.attempts + 1, **changes)
     return bool(connection.execute(noted).rowcount)

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from datetime import date, time
+from typing import NamedTuple
 
 import sqlalchemy as sa
 from sqlalchemy import Connection
@@ -31,13 +32,17 @@ _files = deliveries.deliveries.c
 
 
 def awaited(message_type: str, *, is_gas: bool) -> str | None:
-    """In gas every file but a CONTRL gets a CONTRL. In electricity a good business case gets an APERAK instead."""
+    """The type of message with which the partner will acknowledge one of this type, if any.
+
+    In gas every file but a CONTRL gets a CONTRL. In electricity a good business case gets an APERAK instead.
+    """
     if message_type == CONTRL or (message_type == APERAK and not is_gas):
         return None
     return CONTRL if is_gas else APERAK
 
 
 def _next_noon(now: float) -> int:
+    """Noon of the next Werktag."""
     return times.from_german(werktage.shifted(times.german(now).date(), 1), time(12))
 
 
@@ -47,42 +52,49 @@ def answer_due(delivery: Delivery, now: float, contrl_minutes: float) -> int | N
     due = _next_noon(now) if delivery.awaits == APERAK else int(now + contrl_minutes * times.MINUTE)
     year = times.german(due).year
     for eve, after in ((date(year, 3, 31), date(year, 4, 2)), (date(year, 9, 30), date(year, 10, 2))):
-        if times.from_german(eve, time(18)) <= due < (end := times.from_german(after, times.MIDNIGHT)):
+        start, end = times.from_german(eve, time(18)), times.from_german(after, times.MIDNIGHT)
+        if start <= due < end:
             return end  # around a change of formats, answers may be late
     return due
 
 
+class Fate(NamedTuple):
+    """What has become of one message."""
+
+    delivery: Delivery | None
+    rejection: str | None  # why the partner does not have the message
+
+
 class Fates:
-    """What has become of messages. It asks the store once for each delivery."""
+    """Looks up what has become of messages. It asks the store once for each delivery."""
 
     def __init__(self, connection: Connection) -> None:
         self._connection = connection
         self._known: dict[int, tuple[Delivery | None, dict[int, str]]] = {}
 
-    def of(self, delivery_id: int, message: int) -> tuple[Delivery | None, str | None]:
-        """The delivery, and why the partner does not have this message of it, if it was rejected."""
+    def of(self, delivery_id: int, message: int) -> Fate:
         if delivery_id not in self._known:
             delivery = deliveries.by_id(self._connection, delivery_id)
-            is_rejected = delivery is not None and delivery.state == State.REJECTED
-            self._known[delivery_id] = (
-                delivery,
-                causes(self._connection, delivery) if delivery and is_rejected else {},
-            )
-        delivery, found = self._known[delivery_id]
-        return delivery, found.get(WHOLE_FILE) or found.get(message)
+            rejected = {}
+            if delivery and delivery.state == State.REJECTED:
+                rejected = causes(self._connection, delivery)
+            self._known[delivery_id] = (delivery, rejected)
+        delivery, rejected = self._known[delivery_id]
+        return Fate(delivery, rejected.get(WHOLE_FILE) or rejected.get(message))
 
 
 def causes(connection: Connection, delivery: Delivery) -> dict[int, str]:
-    """For each message of a rejected delivery that the partner does not have."""
+    """Why the partner does not have messages of a rejected delivery, by their numbers."""
     query = sa.select(rejections.c.message, rejections.c.detail).where(
         rejections.c.delivery_id == delivery.id
     )
-    return {row[0]: row[1] for row in connection.execute(query)} or {
-        WHOLE_FILE: delivery.detail or "rejected"
-    }
+    found = {row.message: row.detail for row in connection.execute(query)}
+    return found or {WHOLE_FILE: delivery.detail or "rejected"}
 
 
-def _settle(connection: Connection, delivery: Delivery, state: State, detail: str | None, now: float) -> None:
+def _record_answer(
+    connection: Connection, delivery: Delivery, state: State, detail: str | None, now: float
+) -> None:
     sent_at = delivery.sent_at or int(now)  # the answer can overtake our own note of the sending
     changes = {"sent_at": sent_at, "answer_due": None, "answered_at": int(now)}
     deliveries.update(connection, delivery.id, state=state, detail=detail, **changes)
@@ -94,7 +106,7 @@ def _settle(connection: Connection, delivery: Delivery, state: State, detail: st
 def accept(connection: Connection, delivery: Delivery, detail: str | None, now: float) -> None:
     connection.execute(rejections.delete().where(rejections.c.delivery_id == delivery.id))
     alarms.clear(connection, alarms.Kind.DELIVERY_REJECTED, delivery.reference, now)
-    _settle(connection, delivery, State.ACCEPTED, detail, now)
+    _record_answer(connection, delivery, State.ACCEPTED, detail, now)
 
 
 def reject(connection: Connection, delivery: Delivery, message: int, detail: str, now: float) -> None:
@@ -103,13 +115,14 @@ def reject(connection: Connection, delivery: Delivery, message: int, detail: str
         return
     connection.execute(rejections.insert(), key | {"detail": detail})
     count = connection.scalar(sa.select(sa.func.count()).where(rejections.c.delivery_id == delivery.id))
-    summary = detail + f"; {count} messages are rejected in all" * (count != 1)
-    _settle(connection, delivery, State.REJECTED, summary, now)
+    summary = detail if count == 1 else f"{detail}; {count} messages are rejected in all"
+    _record_answer(connection, delivery, State.REJECTED, summary, now)
     about = f"{delivery.kind} to {delivery.partner}: {summary}"
     alarms.raise_(connection, alarms.Kind.DELIVERY_REJECTED, delivery.reference, about, now)
 
 
-def _ours(connection: Connection, partner: str, reference: str) -> Delivery | None:
+def _sent_to(connection: Connection, partner: str, reference: str) -> Delivery | None:
+    """The EDIFACT file with this reference, if we have sent it to this partner."""
     delivery = deliveries.by_reference(connection, reference)
     return (
         delivery if delivery and (delivery.partner, delivery.channel) == (partner, Channel.EDIFACT) else None
@@ -117,8 +130,8 @@ def _ours(connection: Connection, partner: str, reference: str) -> Delivery | No
 
 
 def on_contrl(connection: Connection, partner: str, receipt: contrl.Receipt, now: float) -> str | None:
-    """Returns what is wrong with the receipt itself, if anything."""
-    delivery = _ours(connection, partner, receipt.reference)
+    """Apply a partner's CONTRL to the delivery that it is about. Returns what is wrong with the CONTRL, if anything."""
+    delivery = _sent_to(connection, partner, receipt.reference)
     if delivery is None:
         return f"the CONTRL is about {quoted(receipt.reference)}, which we did not send to {partner}"
     # After a crash a file may go out twice. Then one copy is accepted, and the other is refused as a duplicate.
@@ -130,16 +143,16 @@ def on_contrl(connection: Connection, partner: str, receipt: contrl.Receipt, now
         if receipt.code != contrl.DUPLICATE or delivery.answered_at is None:
             reject(connection, delivery, WHOLE_FILE, f"CONTRL {receipt.explanation}", now)
     elif delivery.state != State.ACCEPTED and all(each.startswith(duplicate) for each in rejected.values()):
-        until = times.shown(_next_noon(delivery.sent_at or now))
-        is_final = delivery.kind == APERAK
-        accept(
-            connection, delivery, None if is_final else f"by CONTRL; an APERAK may follow until {until}", now
-        )
+        detail = None
+        if delivery.kind != APERAK:
+            until = times.shown(_next_noon(delivery.sent_at or now))
+            detail = f"by CONTRL; an APERAK may follow until {until}"
+        accept(connection, delivery, detail, now)
     return None
 
 
 class AperakRecorder:
-    """Applies the verdicts of one partner."""
+    """Applies the verdicts in one partner's APERAKs to the deliveries that they are about."""
 
     def __init__(self, connection: Connection, partner: str, now: float) -> None:
         self._connection = connection
@@ -148,9 +161,9 @@ class AperakRecorder:
         self._documents: dict[int, dict[str | None, int]] = {}
 
     def apply(self, verdict: aperak.Verdict) -> str | None:
-        """Returns what is wrong with the verdict itself, if anything."""
+        """Accept or reject what the verdict is about. Returns what is wrong with the verdict, if anything."""
         reference = verdict.reference or verdict.document.rpartition("M")[0]
-        delivery = _ours(self._connection, self._partner, reference)
+        delivery = _sent_to(self._connection, self._partner, reference)
         if delivery is None:
             return f"the APERAK is about {quoted(reference)}, which we did not send to {self._partner}"
         if not verdict.errors:
@@ -158,12 +171,13 @@ class AperakRecorder:
                 accept(self._connection, delivery, None, self._now)
             return None
         said = f"APERAK {'; '.join(map(str, verdict.errors[:3]))}"
-        if (number := self._number(delivery, verdict)) is None:
+        if (number := self._message_number(delivery, verdict)) is None:
             return f"{said}, about a message {quoted(verdict.document)} that is not in {reference}"
         reject(self._connection, delivery, number, f"message {number}: {said}", self._now)
         return None
 
-    def _number(self, delivery: Delivery, verdict: aperak.Verdict) -> int | None:
+    def _message_number(self, delivery: Delivery, verdict: aperak.Verdict) -> int | None:
+        """Find the message that a verdict means: by its document, else by its number, or the only one."""
         if delivery.id not in self._documents:
             try:
                 messages = interchange.read(deliveries.content(self._connection, delivery.id))
@@ -171,8 +185,12 @@ class AperakRecorder:
                 return None
             self._documents[delivery.id] = {each.document: int(each.number) for each in messages}
         numbers = self._documents[delivery.id]
-        by_number = (n for n in numbers.values() if verdict.number.lstrip("0") == str(n) or len(numbers) == 1)
-        return numbers.get(verdict.document) or next(by_number, None)
+        if by_document := numbers.get(verdict.document):
+            return by_document
+        for number in numbers.values():
+            if verdict.number.lstrip("0") == str(number) or len(numbers) == 1:
+                return number
+        return None
 
 
 _IS_LATE = _files.answer_due.between(OVERDUE + 1, sa.bindparam("now"))
@@ -184,6 +202,7 @@ def is_any_overdue(connection: Connection, now: float) -> bool:
 
 
 def raise_overdue(connection: Connection, now: float) -> None:
+    """Mark the deliveries whose answer is late, and raise one alarm for each of their partners."""
     late = deliveries.deliveries.update().where(_IS_LATE)
     marked = late.values(answer_due=OVERDUE, detail="no " + _files.awaits + " has come in time")
     for partner in set(connection.scalars(marked.returning(_files.partner), {"now": int(now)})):
@@ -206,7 +225,7 @@ def settle(connection: Connection, delivery: Delivery, *, has_arrived: bool, by:
 
 
 def claim_for_resend(connection: Connection, delivery: Delivery, now: float) -> Mapping[int, str]:
-    """The rejected messages that have not been sent again yet. From now on they count as sent again."""
+    """Mark the rejected messages as sent again, and return those that were not marked before, with their causes."""
     if delivery.state != State.REJECTED:
         raise UserError(
             f"delivery {delivery.reference} is {delivery.state}; only a rejected one can be sent again"
@@ -214,32 +233,35 @@ def claim_for_resend(connection: Connection, delivery: Delivery, now: float) -> 
     waiting = (rejections.c.delivery_id == delivery.id) & rejections.c.resent_at.is_(None)
     claimed = rejections.update().where(waiting).values(resent_at=int(now))
     alarms.clear(connection, alarms.Kind.DELIVERY_REJECTED, delivery.reference, now)
-    return {
-        row[0]: row[1]
-        for row in connection.execute(claimed.returning(rejections.c.message, rejections.c.detail))
-    }
+    rows = connection.execute(claimed.returning(rejections.c.message, rejections.c.detail))
+    return {row.message: row.detail for row in rows}
+
+
+def _body_under(message: interchange.Message, old_reference: str, new_reference: str) -> list[str]:
+    """A message's segments after its UNH. Its document number holds the file's reference, and so changes with it."""
+    _unh, *segments = message.segments
+    return [
+        str(each).replace(old_reference, new_reference) if each.tag == "BGM" else str(each)
+        for each in segments
+    ]
 
 
 def reissue(connection: Connection, delivery: Delivery, numbers: Mapping[int, str], now: float) -> int:
     """Queue messages again as they are, under a new reference. Returns how many."""
     everything = interchange.read(deliveries.content(connection, delivery.id))
     messages = [each for each in everything if WHOLE_FILE in numbers or int(each.number) in numbers]
-    header, reference = everything[0].header, deliveries.new_reference(now)
-    envelope = Envelope(header.sender, header.recipient, reference, int(now), header.unb.get(6))
-    bodies = [
-        [str(s).replace(delivery.reference, reference) if s.tag == "BGM" else str(s) for s in each.segments][
-            1:
-        ]
-        for each in messages
-    ]
+    first, reference = everything[0], deliveries.new_reference(now)
+    application, message_identifier = first.header.unb.get(6), first.unh.elements[1]
+    envelope = Envelope(first.header.sender, first.header.recipient, reference, int(now), application)
+    bodies = [_body_under(each, delivery.reference, reference) for each in messages]
     deliveries.add(
         connection,
         (delivery.partner, delivery.channel),
         reference=reference,
         kind=delivery.kind,
-        file_name=envelope.file_name(everything[0].type),
+        file_name=envelope.file_name(first.type),
         items=len(bodies),
-        content=interchange.write(envelope, everything[0].unh.elements[1], bodies),
+        content=interchange.write(envelope, message_identifier, bodies),
         now=now,
         awaits=delivery.awaits,
     )

@@ -2,6 +2,7 @@
 
 import asyncio
 from functools import partial
+from typing import NamedTuple
 
 from sqlalchemy import Connection
 
@@ -17,6 +18,14 @@ from gateway.transport.https import MAX_RETRY_AFTER, HttpsClient, SendError
 from gateway.transport.spool import Spool
 
 POLL_SECONDS = 1.0  # how soon the work of another process is noticed
+
+
+class _Due(NamedTuple):
+    """A delivery whose turn has come, with all that is needed to send it."""
+
+    delivery: Delivery
+    url: str | None
+    content: bytes
 
 
 class OutboxSender(Service):
@@ -49,13 +58,14 @@ class OutboxSender(Service):
                 task.cancel()
 
     async def _serve(self, lane: Lane) -> None:
+        partner, _ = lane
         try:
             while await self.send_next(lane):
                 pass
         except OutageError as error:
             log.warning("interrupted", service=self.name, cause=str(error))
         except Exception:  # the next round starts this lane again; the others carry on
-            log.exception("failed", service=self.name, partner=lane[0])
+            log.exception("failed", service=self.name, partner=partner)
 
     async def send_next(self, lane: Lane) -> bool:
         """Attempt the lane's oldest delivery if it is due. Tells whether the lane has moved on."""
@@ -63,12 +73,12 @@ class OutboxSender(Service):
         if due is None:
             return False
         self._store.check_tenure()
-        delivery = due[0]
+        delivery = due.delivery
         about = {"partner": delivery.partner, "reference": delivery.reference, "kind": delivery.kind}
         outcome: dict[str, object]
         refusal = None
         try:
-            await self._send(*due)
+            await self._send(delivery, due.url, due.content)
         except SendError as error:
             outcome = {"detail": str(error)}
             if error.is_final:
@@ -91,14 +101,14 @@ class OutboxSender(Service):
         await self._store.write(record)
         return "state" in outcome
 
-    def _due(self, connection: Connection, lane: Lane) -> tuple[Delivery, str | None, bytes] | None:
+    def _due(self, connection: Connection, lane: Lane) -> _Due | None:
         delivery = deliveries.head(connection, lane)
         # A longer wait than any that we set means that the clock has stepped back.
         if delivery is None or 0 < delivery.next_attempt_at - self.clock.now() <= MAX_RETRY_AFTER:
             return None
         partner = partners.find(connection, delivery.partner) or partners.Partner(delivery.partner, "")
         url = partner.edifact_url if delivery.channel == Channel.EDIFACT else partner.values_url
-        return delivery, url, deliveries.content(connection, delivery.id)
+        return _Due(delivery, url, deliveries.content(connection, delivery.id))
 
     async def _send(self, delivery: Delivery, url: str | None, content: bytes) -> None:
         is_edifact = delivery.channel == Channel.EDIFACT

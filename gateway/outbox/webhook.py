@@ -16,12 +16,16 @@ POLL_SECONDS = 2.0
 
 
 class Notice(NamedTuple):
+    """One request, and the statement that records in the store that it has arrived."""
+
     body: bytes
     headers: dict[str, str]
     mark_told: Update
 
 
 class Webhook(Service):
+    """Posts one notice after another. `source` reads the next one from the store, if any is waiting."""
+
     longest_restart_delay = 60.0
 
     def __init__(

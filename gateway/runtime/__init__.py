@@ -1,0 +1,8 @@
+"""What every part of the gateway stands on. It knows nothing of meters or markets.
+
+`service` is the base of each long-running task, and says how one is started, restarted and stopped. `clock` is the
+only source of time, so tests can replace it. `errors` has the error that an operator is meant to read, `logs` keeps
+values and keys out of the log, `rate` limits senders, and `memory` keeps the process small.
+
+Start with `service`.
+"""

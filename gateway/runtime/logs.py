@@ -14,7 +14,7 @@ log: structlog.typing.FilteringBoundLogger = structlog.get_logger()
 
 
 def _traceback(error: BaseException | None) -> str:
-    """Where it happened, but not the exception's message, which may quote a value."""
+    """Render where an error happened, but not its message, which may quote a value."""
     lines = ["Traceback"]
     while error and len(lines) < 200:
         lines += [
@@ -32,8 +32,8 @@ def _without_messages(_: object, __: str, event: structlog.typing.EventDict) -> 
     return event
 
 
-class _Libraries(logging.Handler):
-    """Of what a library logs, only the template: the arguments may be a request or a payload."""
+class _LibraryHandler(logging.Handler):
+    """Passes on only the template of what a library logs, since the arguments may be a request or a payload."""
 
     def emit(self, record: logging.LogRecord) -> None:
         error = record.exc_info[1] if record.exc_info else None
@@ -43,8 +43,8 @@ class _Libraries(logging.Handler):
         log.warning(str(record.msg).partition("\n")[0][:200], library=record.name, **fields)
 
 
-class _Lossy:
-    """A full disk or a closed pipe costs the line, and not the work that it tells of."""
+class _StderrLogger:
+    """Writes lines to standard error. A full disk or a closed pipe loses the line, but does not stop the work."""
 
     def info(self, line: str) -> None:
         with contextlib.suppress(OSError):
@@ -58,12 +58,12 @@ def _dropped(*_: object) -> NoReturn:
 
 
 def silence() -> None:
-    """For commands, whose output is their result."""
+    """Drop every event. Commands do this, since their output is their result."""
     structlog.configure(processors=[_dropped])
 
 
 def configure(*, as_json: bool = False) -> None:
-    logging.basicConfig(level=logging.WARNING, handlers=[_Libraries()])
+    logging.basicConfig(level=logging.WARNING, handlers=[_LibraryHandler()])
     logfmt = structlog.processors.LogfmtRenderer(key_order=["timestamp", "level", "event"])
     structlog.configure(
         processors=[
@@ -73,5 +73,5 @@ def configure(*, as_json: bool = False) -> None:
             structlog.processors.JSONRenderer() if as_json else logfmt,
         ],
         wrapper_class=structlog.make_filtering_bound_logger(logging.INFO),
-        logger_factory=lambda *_: _Lossy(),
+        logger_factory=lambda *_: _StderrLogger(),
     )

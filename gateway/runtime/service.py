@@ -24,7 +24,7 @@ class OutageError(Exception):
 
 
 class Service(ABC):
-    """`run` is started again, with back-off, whenever it raises.
+    """A long-running task. Its `run` is started again, with back-off, whenever it raises.
 
     To stop, `stopping` is set and the service is woken. It has STOP_GRACE seconds to finish the step in hand
     before it is cancelled. All state that matters is in the store, so cancelling is safe at any point.
@@ -55,7 +55,10 @@ class Service(ABC):
         await self.rest(self.until_beat(period))
 
     def until_beat(self, period: float) -> float:
-        """All services poll on the same beat: waking the processor costs an idle daemon more than the polling does."""
+        """Seconds until the next multiple of a period, so that all services poll on the same beat.
+
+        Waking the processor costs an idle daemon more than the polling does.
+        """
         return period + _EARLY - (self.clock.monotonic() + _EARLY) % period
 
     @contextlib.asynccontextmanager

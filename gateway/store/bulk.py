@@ -21,12 +21,12 @@ from sqlalchemy.sql.functions import FunctionElement
 Row = tuple[Any, ...]
 
 _STATEMENT_ROWS = (200, 20, 1)  # few sizes, so that few statements are prepared
-_TYPES = (
-    (sa.Boolean, "boolean"),
-    (sa.Integer, "bigint"),
-    (sa.Double, "double precision"),
-    (sa.String, "text"),
-)
+_POSTGRES_TYPES = {
+    sa.Boolean: "boolean",
+    sa.Integer: "bigint",
+    sa.Double: "double precision",
+    sa.String: "text",
+}
 
 
 def _is_sqlite(connection: Connection) -> bool:
@@ -38,14 +38,17 @@ def _names(names: Iterable[str], prefix: str = "") -> str:
 
 
 def _json(values: Iterable[Any]) -> str:
-    """Without NUL, which PostgreSQL refuses."""
+    """Encode values as a JSON array. Any NUL is replaced, since PostgreSQL refuses it."""
     text = msgspec.json.encode(list(values)).decode()
-    return re.sub(r"(\\\\)|\\u0000", lambda match: match[1] or "\ufffd", text) if "\\u0000" in text else text
+    if "\\u0000" not in text:
+        return text
+    # An escaped backslash is matched too and kept, so that a literal "u0000" after it stays as it is.
+    return re.sub(r"(\\\\)|\\u0000", lambda match: match[1] or "\ufffd", text)
 
 
 def _typed(column: sa.ColumnElement[Any], text: str) -> str:
-    """For PostgreSQL: a column's value from the text that JSON has for it."""
-    name = next((name for kind, name in _TYPES if isinstance(column.type, kind)), None)
+    """The PostgreSQL expression that turns the JSON text of a value into the column's type."""
+    name = next((name for kind, name in _POSTGRES_TYPES.items() if isinstance(column.type, kind)), None)
     return f"({text})::{name}" if name else f"decode({text}, 'base64')"
 
 
@@ -68,7 +71,10 @@ def insert(
 def insert_columns(
     connection: Connection, table: Table, columns: Sequence[Sequence[Any]], *, on_conflict: str = "fail"
 ) -> None:
-    """Many rows to a statement, and no column that is all NULL: binding costs more than storing."""
+    """Insert rows that are given column by column.
+
+    Binding costs more than storing, so one statement takes many rows, and a column that is all NULL is left out.
+    """
     count = len(columns[0])
     used = tuple(n for n, column in enumerate(columns) if column[0] is not None or column.count(None) < count)
     rows: Iterable[Row] = zip(*(columns[n] for n in used), strict=True)
@@ -90,7 +96,7 @@ def insert_columns(
 
 @lru_cache(maxsize=128)
 def _insertion(table: Table, used: tuple[int, ...], rows: int | None, on_conflict: str) -> str:
-    """For SQLite with so many rows, or else for PostgreSQL."""
+    """Build an INSERT of the `used` columns: for SQLite with so many rows, or without `rows` for PostgreSQL."""
     names, key = table.columns.keys(), table.primary_key.columns.keys()
     if rows:
         source = "VALUES " + ",".join([f"({','.join('?' * len(used))})"] * rows)
@@ -101,11 +107,16 @@ def _insertion(table: Table, used: tuple[int, ...], rows: int | None, on_conflic
     if on_conflict == "replace":
         changes = ", ".join(f'"{name}" = excluded."{name}"' for name in names if name not in key)
         return f"{statement} ON CONFLICT ({_names(key)}) DO UPDATE SET {changes}"
-    return statement + " ON CONFLICT DO NOTHING" * (on_conflict == "keep")
+    if on_conflict == "keep":
+        return f"{statement} ON CONFLICT DO NOTHING"
+    return statement
 
 
 def _for_each(table: Table, columns: str, condition: str) -> str:
-    """For PostgreSQL. OFFSET keeps its planner to one look into the index for each key, whatever its statistics say."""
+    """Build a PostgreSQL query that selects the rows that meet a condition, for each key `k` of a JSON array.
+
+    OFFSET keeps the planner to one look into the index for each key, whatever its statistics say.
+    """
     return (
         f"SELECT t.* FROM jsonb_array_elements(%s::jsonb) AS k, "
         f"LATERAL (SELECT {columns} FROM {table.name} WHERE {condition} OFFSET 0) AS t"
@@ -113,6 +124,7 @@ def _for_each(table: Table, columns: str, condition: str) -> str:
 
 
 def _with_keys(connection: Connection, table: Table, columns: str) -> str:
+    """The SQL that finds rows by primary key: for SQLite from FROM on, for PostgreSQL a whole query."""
     key = table.primary_key.columns
     if _is_sqlite(connection):
         parts = ", ".join(f"json_extract(value, '$[{n}]')" for n in range(len(key)))
@@ -138,7 +150,8 @@ def delete(connection: Connection, table: Table, keys: Sequence[Row]) -> None:
 
 def by_keys(connection: Connection, table: Table, keys: Collection[Row]) -> list[Row]:
     """Rows by their whole primary key."""
-    found = _with_keys(connection, table, names := _names(table.columns.keys()))
+    names = _names(table.columns.keys())
+    found = _with_keys(connection, table, names)
     return _fetch(connection, f"SELECT {names} {found}" if _is_sqlite(connection) else found, (_json(keys),))
 
 
@@ -194,10 +207,11 @@ def page(
     connection: Connection, table: Table, series: int, time: int, count: int, *, backwards: bool
 ) -> list[Row]:
     """Rows of a table keyed by series_id and time, from a time on in either direction."""
-    order = ", ".join(f'"{name}"{" DESC" * backwards}' for name in table.primary_key.columns.keys()[1:])
+    comparison, direction = ("<=", " DESC") if backwards else (">=", "")
+    order = ", ".join(f'"{name}"{direction}' for name in table.primary_key.columns.keys()[1:])
     statement = (
         f"SELECT {_names(table.columns.keys())} FROM {table.name} "
-        f"WHERE series_id = ? AND time {'<=' if backwards else '>='} ? ORDER BY {order} LIMIT ?"
+        f"WHERE series_id = ? AND time {comparison} ? ORDER BY {order} LIMIT ?"
     )
     return _fetch(
         connection,
@@ -224,8 +238,10 @@ def around(keys: Iterable[tuple[int, int]], margin: int, merge_within: int) -> l
     """Ranges for `spans` that cover each (series, time) and a margin on both sides, and do not overlap."""
     ranges: list[tuple[int, int, int]] = []
     for series, time in sorted(keys):
-        if ranges and ranges[-1][0] == series and time - margin <= ranges[-1][2] + merge_within:
-            ranges[-1] = (series, ranges[-1][1], time + margin)
-        else:
-            ranges.append((series, time - margin, time + margin))
+        if ranges:
+            previous_series, first, last = ranges[-1]
+            if previous_series == series and time - margin <= last + merge_within:
+                ranges[-1] = (series, first, time + margin)
+                continue
+        ranges.append((series, time - margin, time + margin))
     return ranges

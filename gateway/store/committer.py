@@ -6,7 +6,7 @@ import sqlite3
 from collections import deque
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 from sqlalchemy import Connection
 from sqlalchemy.exc import DBAPIError, InterfaceError, InternalError, OperationalError
@@ -16,12 +16,17 @@ from gateway.store.database import Database
 
 T = TypeVar("T")
 Job = Callable[[Connection], T]
-_Waiting = tuple[Job[Any], asyncio.Future[Any], bool]
 
 _MAX_GROUP = 200
 _HUNG_AFTER = 300.0
 _TOO_LARGE = "54000"  # psycopg counts it among the outages, but trying again would never end
 _DEADLOCK = "40P01"
+
+
+class _Waiting(NamedTuple):
+    job: Job[Any]
+    done: asyncio.Future[Any]
+    is_shared: bool
 
 
 class StoreUnavailableError(OutageError):
@@ -51,24 +56,28 @@ class Committer:
         self._busy_since = math.inf
 
     async def read(self, job: Job[T], *, aside: bool = False) -> T:
-        """With `aside` it runs on a thread of its own, where it cannot hold up the daemon's work."""
+        """Run a job on a snapshot. With `aside` it gets another thread, where it cannot hold up the daemon."""
 
         def run() -> T:
             with self._database.reading() as connection:
                 return job(connection)
 
-        return await self._on(self._aside if aside else self._reader, run)
+        return await self._run_on(self._aside if aside else self._reader, run)
 
     async def write(self, job: Job[T], *, bulk: bool = False, shared: bool = False) -> T:
-        """A bulk job may be shared: see `Database.writing`."""
+        """Run a job in a transaction, and wait for the commit. A bulk job may be shared: see `Database.writing`."""
         done: asyncio.Future[T] = asyncio.get_running_loop().create_future()
-        (self._bulk if bulk else self._small).append((job, done, shared and bulk))
+        queue = self._bulk if bulk else self._small
+        queue.append(_Waiting(job, done, is_shared=shared and bulk))
         if self._worker is None or self._worker.done():
             self._worker = asyncio.create_task(self._work())
         return await done
 
     def check_tenure(self) -> None:
-        """Call this before doing anything outside the store. It raises if another daemon may have taken over."""
+        """Raise if another daemon may have taken over. Call this before doing anything outside the store.
+
+        A daemon that has the store to itself has nothing to check.
+        """
 
     def is_hung(self) -> bool:
         """Whether one transaction has taken longer than any should."""
@@ -79,7 +88,7 @@ class Committer:
         self._held_until = max(self._held_until, asyncio.get_running_loop().time() + seconds)
 
     async def bulk_allowed(self) -> None:
-        """For heavy work outside the store, which should keep to the same pauses."""
+        """Wait until `hold_bulk` has run out. Heavy work outside the store keeps to the same pauses."""
         while (left := self._held_until - asyncio.get_running_loop().time()) > 0:
             await asyncio.sleep(left)
 
@@ -102,24 +111,26 @@ class Committer:
 
     async def _commit(self, group: list[_Waiting]) -> None:
         def run() -> list[Any]:
-            with self._database.writing(shared=group[0][2]) as connection:
-                return [job(connection) for job, _, _ in group]
+            with self._database.writing(shared=group[0].is_shared) as connection:
+                return [each.job(connection) for each in group]
 
         try:
-            results = await self._on(self._writer, run)
+            results = await self._run_on(self._writer, run)
         except Exception as error:
-            for job, done, was_shared in group:
-                if (len(group) > 1 or was_shared) and type(error) is not StoreUnavailableError:
-                    await self._commit([(job, done, False)])
-                elif not done.done():
-                    done.set_exception(error)
+            is_outage = type(error) is StoreUnavailableError  # a deadlock is none
+            for each in group:
+                if (len(group) > 1 or each.is_shared) and not is_outage:
+                    await self._commit([each._replace(is_shared=False)])
+                elif not each.done.done():
+                    each.done.set_exception(error)
         else:
-            for (_, done, _), result in zip(group, results, strict=True):
-                if not done.done():
-                    done.set_result(result)
+            for each, result in zip(group, results, strict=True):
+                if not each.done.done():
+                    each.done.set_result(result)
 
     @staticmethod
-    async def _on(thread: ThreadPoolExecutor, run: Callable[[], T]) -> T:
+    async def _run_on(thread: ThreadPoolExecutor, run: Callable[[], T]) -> T:
+        """Run a function on a thread. An error that may pass is raised as StoreUnavailableError."""
         try:
             return await asyncio.get_running_loop().run_in_executor(thread, run)
         except DBAPIError as error:

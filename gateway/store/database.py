@@ -41,6 +41,7 @@ class Database(ABC):
         return False
 
     def damage(self) -> str | None:
+        """What the database's own check finds wrong with it, if it has such a check."""
         return None
 
     def close(self) -> None:
@@ -67,7 +68,8 @@ class Database(ABC):
 
 def upgrade(connection: Connection) -> None:
     """Make or change the tables, as a part of this transaction."""
-    from alembic import command  # slow to import, and rarely needed
+    # Imported here to save start-up time: Alembic is slow to import, and rarely needed.
+    from alembic import command
     from alembic.config import Config
 
     config = Config(attributes={"connection": connection})

@@ -15,6 +15,7 @@ _NAME = "daemon.lock"
 
 @contextmanager
 def held(directory: Path) -> Iterator[None]:
+    """Hold the lock that says that a daemon is running on this store."""
     with (directory / _NAME).open("ab") as file:
         for _ in range(20):  # `is_held` in another process takes it for an instant
             try:
@@ -29,9 +30,10 @@ def held(directory: Path) -> Iterator[None]:
 
 @contextmanager
 def writer(directory: Path, patience: float) -> Iterator[None]:
-    """SQLite's own lock ends before the checkpoint that may follow a commit.
+    """Hold the lock that lets one process write, waiting up to `patience` seconds for it.
 
-    Before SQLite 3.51.3, another connection's write during that checkpoint can lose a commit (the WAL-reset bug).
+    SQLite's own lock ends before the checkpoint that may follow a commit. Before SQLite 3.51.3, another
+    connection's write during that checkpoint can lose a commit (the WAL-reset bug).
     """
     descriptor, end = os.open(directory, os.O_RDONLY), time.monotonic() + patience
     try:

@@ -45,14 +45,17 @@ _NETWORK = {"connect_timeout": 5, "keepalives_idle": 5, "keepalives_interval": 2
 
 
 class _Text(StrDumperUnknown):
-    """PostgreSQL's text cannot hold a NUL, and one in a partner's file must not stop us."""
+    """Replaces NUL in text. PostgreSQL cannot store one, and one in a partner's file must not stop us."""
 
     def dump(self, obj: str) -> Buffer | None:
         return obj.replace("\0", "\ufffd").encode(errors="replace")
 
 
 def _parsed(url: str) -> dict[str, Any]:
-    """After a bare @ or / in a password, libpq takes a part of it for the host, port or database, and quotes it."""
+    """Parse a URL into connection settings, and refuse one with a bare @ or / in its password.
+
+    libpq would take a part of such a password for the host, port or database, and quote it in its errors.
+    """
     with suppress(psycopg.Error, UnicodeError):
         settings = conninfo_to_dict(url.replace("+psycopg://", "://", 1))
         if not re.search("[@/].*@", url.partition("://")[2]):
@@ -112,21 +115,19 @@ class Postgres(Database):
     @contextmanager
     def writing(self, *, shared: bool = False) -> Iterator[Connection]:
         with self.engine.connect() as connection:
-            connection.exec_driver_sql(f"SELECT pg_advisory_xact_lock{'_shared' * shared}({_WRITE}, 0)")
+            take_lock = "pg_advisory_xact_lock_shared" if shared else "pg_advisory_xact_lock"
+            connection.exec_driver_sql(f"SELECT {take_lock}({_WRITE}, 0)")
             yield connection
-            transaction, *position = connection.exec_driver_sql(_BEFORE_COMMIT).one()
+            transaction, written_to, recovered_to = connection.exec_driver_sql(_BEFORE_COMMIT).one()
             try:
                 connection.commit()
             except DBAPIError as error:
-                if not (
-                    transaction
-                    and error.connection_invalidated
-                    and self._has_committed(transaction, *position)
-                ):
+                may_have_committed = transaction and error.connection_invalidated
+                if not (may_have_committed and self._has_committed(transaction, written_to, recovered_to)):
                     raise
 
     def _has_committed(self, transaction: str, written_to: str, recovered_to: str | None) -> bool:
-        """The connection broke during the commit. Only the server knows on which side of it, so wait for it to say.
+        """Ask the server whether a commit went through although the connection broke, and wait until it can say.
 
         After a crash it gives the number of a transaction that never reached its log to another. So if it has
         recovered meanwhile, and not beyond where its log stood before our commit, its answer is not about ours.
@@ -168,7 +169,11 @@ class Postgres(Database):
         return False
 
     def sever(self) -> None:
-        """Break every connection, from any thread. Under its new name, this daemon ends what is left of them."""
+        """Break every connection, from any thread.
+
+        This daemon also takes another name, so that `Session.look` ends what is left of those connections on the
+        server.
+        """
         self._settings["application_name"] = _NODE_PREFIX + secrets.token_hex(6)
         for connection in list(self._connections):
             with suppress(OSError, psycopg.Error), socket.socket(fileno=os.dup(connection.fileno())) as link:
@@ -188,10 +193,21 @@ def _as_outage() -> Iterator[None]:
 
 
 class Company(NamedTuple):
-    """The signs that each running daemon shows, the oldest daemon first, and our place among them."""
+    """The running daemons: the signs that each shows, the oldest daemon first, and our place among them.
+
+    A sign is a small number that a daemon shows to the others by holding an advisory lock.
+    """
 
     signs: tuple[frozenset[int], ...]
     place: int
+
+
+class _Lock(NamedTuple):
+    """An advisory lock that a session holds or waits for."""
+
+    kind: int  # its first key
+    pid: int
+    application: str | None
 
 
 def key_of(duty: str) -> int:
@@ -213,7 +229,7 @@ class Session:
             f"SET idle_session_timeout = {int(SILENCE * 1000)}; SET tcp_user_timeout = {int(SILENCE * 1000)}; "
             f"SELECT pg_advisory_lock_shared({_QUEUE}, {key_of(queue)})"
         )
-        if next(connection.execute(_other_queues(queue)))[0]:
+        if self._scalar(_other_queues(queue)):
             connection.close()
             raise OutageError("a running daemon has other settings under [broker]")
         connection.execute(f"SELECT pg_advisory_lock({_NODE}, pg_backend_pid())")
@@ -221,29 +237,38 @@ class Session:
     def look(self, signs: Set[int]) -> Company:
         """Show our signs and see the others'. Also ends the transactions of silent daemons, which hold up everyone."""
         with _as_outage():
-            for sign in signs ^ self._signs:
-                verb = "lock" if sign in signs else "unlock"
-                self._connection.execute(f"SELECT pg_advisory_{verb}({_SIGNS[sign]}, pg_backend_pid())")
-            self._signs = signs
-            columns = "l.classid::bigint, l.objid::bigint, pid, a.application_name"
-            query = f"SELECT {columns} {_LOCKS} ORDER BY a.backend_start, pid"
-            rows = self._connection.execute(query, prepare=True).fetchall()
-            nodes = {pid: name for kind, _, pid, name in rows if kind == _NODE}
-            for kind, _, pid, name in rows:
-                if kind == _WRITE and (name or "").startswith(_NODE_PREFIX) and name not in nodes.values():
-                    self._connection.execute("SELECT pg_terminate_backend(%s)", [pid])
-            [own] = next(self._connection.execute("SELECT pg_backend_pid()"))
+            self._show(signs)
+            query = (
+                f"SELECT l.classid::bigint, pid, a.application_name {_LOCKS} ORDER BY a.backend_start, pid"
+            )
+            locks = [_Lock(*row) for row in self._connection.execute(query, prepare=True)]
+            nodes = {lock.pid: lock.application for lock in locks if lock.kind == _NODE}
+            for lock in locks:
+                is_daemon = (lock.application or "").startswith(_NODE_PREFIX)
+                if lock.kind == _WRITE and is_daemon and lock.application not in nodes.values():
+                    self._connection.execute("SELECT pg_terminate_backend(%s)", [lock.pid])
+            own_pid = self._scalar("SELECT pg_backend_pid()")
             shown = (
-                frozenset(kind - _SIGN for kind, _, holder, _ in rows if holder == pid and kind in _SIGNS)
+                frozenset(lock.kind - _SIGN for lock in locks if lock.pid == pid and lock.kind in _SIGNS)
                 for pid in nodes
             )
-            return Company(tuple(shown), list(nodes).index(own))
+            return Company(tuple(shown), list(nodes).index(own_pid))
+
+    def _show(self, signs: Set[int]) -> None:
+        for sign in signs ^ self._signs:
+            verb = "lock" if sign in signs else "unlock"
+            self._connection.execute(f"SELECT pg_advisory_{verb}({_SIGNS[sign]}, pg_backend_pid())")
+        self._signs = signs
+
+    def _scalar(self, query: str) -> Any:
+        [value] = next(self._connection.execute(query))
+        return value
 
     def claim(self, duty: str) -> bool:
+        """Take a duty unless another daemon has it. Tells whether we hold it."""
         with _as_outage():
-            if (
-                duty not in self._held
-                and next(self._connection.execute(f"SELECT pg_try_advisory_lock({_DUTY}, {key_of(duty)})"))[0]
+            if duty not in self._held and self._scalar(
+                f"SELECT pg_try_advisory_lock({_DUTY}, {key_of(duty)})"
             ):
                 self._held.add(duty)
             return duty in self._held

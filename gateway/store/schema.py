@@ -22,5 +22,5 @@ Instant = BigInteger()
 
 @compiles(Text, "postgresql")
 def _bytewise(*_: Any, **options: Any) -> str:
-    """Sort as SQLite does, whatever the server's locale. A search by prefix relies on that."""
+    """Make text columns sort as in SQLite, whatever the server's locale. A search by prefix relies on that."""
     return 'TEXT COLLATE "C"' if isinstance(options.get("type_expression"), Column) else "TEXT"
