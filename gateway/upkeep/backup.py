@@ -28,7 +28,7 @@ _SITE_FILES = (*_BROKERS, "mosquitto.acl", "openssl.cnf")
 
 
 def _snapshot(database: Database, path: Path) -> None:
-    """Always as an SQLite file, so that either kind of store can be restored from it."""
+    """Copy the store into an SQLite file, whatever its kind, so that either kind can be restored from it."""
     if isinstance(database, Sqlite):
         database.copy_to(path)
     else:
@@ -37,7 +37,7 @@ def _snapshot(database: Database, path: Path) -> None:
 
 
 def write(target: Path, database: Database, settings: Config, config_path: Path) -> None:
-    """It holds keys, so only its owner can read it. It appears whole or not at all."""
+    """Write a backup, which appears whole or not at all. It holds keys, so only its owner can read it."""
     if target.exists():
         raise UserError(f"{target} exists already")
     site = config_path.parent
@@ -47,8 +47,9 @@ def write(target: Path, database: Database, settings: Config, config_path: Path)
         draft.touch(mode=0o600)
         with tarfile.open(draft, "w", dereference=True) as archive:
             origin = tarfile.TarInfo(_ORIGIN)
-            origin.size = len(text := os.fsencode(site.resolve()))
-            archive.addfile(origin, io.BytesIO(text))
+            site_path = os.fsencode(site.resolve())
+            origin.size = len(site_path)
+            archive.addfile(origin, io.BytesIO(site_path))
             archive.add(copy, _STORE)
             archive.add(config_path, f"{_SITE}/{config.FILE_NAME}")
             for path in (*(site / each for each in _SITE_FILES), *sorted(site.glob("pki/*"))):
@@ -61,24 +62,29 @@ def write(target: Path, database: Database, settings: Config, config_path: Path)
         draft.replace(target)
 
 
+def _extract(archive: tarfile.TarFile, member: tarfile.TarInfo, directory: Path) -> None:
+    """Write one file of a backup to disk. Anything that `write` would not have put there is refused."""
+    content = archive.extractfile(member) if member.isfile() else None
+    parts = Path(member.name).parts
+    if content is None or ".." in parts or parts[0] not in (_STORE, _KEY, _ORIGIN, _SITE):
+        raise tarfile.TarError(f"it holds {member.name}")
+    path = directory / member.name
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.touch(mode=0o644 if path.suffix == ".pem" else 0o600)
+    with path.open("wb") as file:
+        shutil.copyfileobj(content, file)
+        file.flush()
+        os.fsync(file.fileno())
+
+
 @contextmanager
 def _unpacked(source: Path, beside: Path) -> Iterator[Path]:
+    """Unpack a backup into a temporary directory, and check that it is whole."""
     with tempfile.TemporaryDirectory(dir=beside, prefix=".restore-") as name:
         try:
             with tarfile.open(source, "r:") as archive:
                 for member in archive:
-                    content, parts = (
-                        archive.extractfile(member) if member.isfile() else None,
-                        Path(member.name).parts,
-                    )
-                    if content is None or ".." in parts or parts[0] not in (_STORE, _KEY, _ORIGIN, _SITE):
-                        raise tarfile.TarError(f"it holds {member.name}")
-                    (path := Path(name, member.name)).parent.mkdir(parents=True, exist_ok=True)
-                    path.touch(mode=0o644 if path.suffix == ".pem" else 0o600)
-                    with path.open("wb") as file:
-                        shutil.copyfileobj(content, file)
-                        file.flush()
-                        os.fsync(file.fileno())
+                    _extract(archive, member, Path(name))
             if not Path(name, _SITE, config.FILE_NAME).exists():
                 raise tarfile.TarError("it is incomplete")
         except tarfile.TarError as error:
@@ -97,22 +103,16 @@ def restore(source: Path, config_path: Path, by: str, now: float) -> tuple[Path 
     site = config_path.parent
     site.mkdir(parents=True, exist_ok=True)
     with _unpacked(source, site) as unpacked:
-        if is_new := not config_path.exists():
+        is_new = not config_path.exists()
+        if is_new:
             _restore_site(unpacked, site, config_path)
         settings = config.load(config_path)
-        if settings.operator.gas_id != (
-            theirs := config.load(unpacked / _SITE / config.FILE_NAME).operator.gas_id
-        ):
+        theirs = config.load(unpacked / _SITE / config.FILE_NAME).operator.gas_id
+        if theirs != settings.operator.gas_id:
             raise UserError(f"the backup is that of {theirs}, not of {settings.operator.gas_id}")
         if is_new and settings.store.url:
-            with closing(opening.postgres(settings.store.url)) as target:
-                if target.revision() and opening.has_data(target):
-                    raise UserError(
-                        f"the site's files are in {site}, but {target.name} is not empty; to replace what it holds, "
-                        "restore again, or first change store.url"
-                    )
-        directory, aside = settings.store.directory, None
-        directory.mkdir(mode=0o700, parents=True, exist_ok=True)
+            _refuse_filled_database(settings.store.url, site)
+        settings.store.directory.mkdir(mode=0o700, parents=True, exist_ok=True)
         with closing(Sqlite.open(unpacked / _STORE)) as database, database.writing() as connection:
             # What was waiting may have gone out since, and will then be refused as a duplicate.
             waiting = deliveries.update().where(deliveries.c.state == State.PENDING)
@@ -122,19 +122,36 @@ def restore(source: Path, config_path: Path, by: str, now: float) -> tuple[Path 
             open_commands = records.count_open(connection)
         if settings.store.url:
             return _restore_into_postgres(unpacked, settings, settings.store.url), open_commands
-        with lock.held(directory):
-            if old := [*directory.glob(f"{_STORE}*"), *directory.glob(_KEY)]:
-                aside = Path(tempfile.mkdtemp(dir=directory, prefix="before-restore-"))
-                for path in old:
-                    path.rename(aside / path.name)
-            for name in (_KEY, _STORE):
-                shutil.move(unpacked / name, directory / name)
-    return aside, open_commands
+        return _restore_into_sqlite(unpacked, settings.store.directory), open_commands
+
+
+def _refuse_filled_database(url: str, site: Path) -> None:
+    with closing(opening.postgres(url)) as target:
+        if target.revision() and opening.has_data(target):
+            raise UserError(
+                f"the site's files are in {site}, but {target.name} is not empty; to replace what it holds, "
+                "restore again, or first change store.url"
+            )
+
+
+def _restore_into_sqlite(unpacked: Path, directory: Path) -> Path | None:
+    """Put the unpacked store in place. Returns where the one that it replaces has gone."""
+    aside = None
+    with lock.held(directory):
+        if old := [*directory.glob(f"{_STORE}*"), *directory.glob(_KEY)]:
+            aside = Path(tempfile.mkdtemp(dir=directory, prefix="before-restore-"))
+            for path in old:
+                path.rename(aside / path.name)
+        for name in (_KEY, _STORE):
+            shutil.move(unpacked / name, directory / name)
+    return aside
 
 
 def _restore_into_postgres(unpacked: Path, settings: Config, url: str) -> Path | None:
+    """Copy the unpacked store into the database. Returns where a copy of what it held has gone."""
     with closing(opening.postgres(url)) as target, closing(Sqlite.open(unpacked / _STORE)) as source:
-        if has_tables := target.revision() is not None:
+        has_tables = target.revision() is not None
+        if has_tables:
             target.migrate()
         if target.is_in_use() or lock.is_held(settings.store.directory):
             raise UserError(f"a daemon is running on {target.name}; stop all of them first")
@@ -151,6 +168,7 @@ def _restore_into_postgres(unpacked: Path, settings: Config, url: str) -> Path |
 
 
 def _restore_site(unpacked: Path, site: Path, config_path: Path) -> None:
+    """Put the site's own files back, and point the brokers' files at the directory that they are in."""
     paths = {
         path: site / path.relative_to(unpacked / _SITE)
         for path in (unpacked / _SITE).rglob("*")

@@ -3,6 +3,7 @@
 import zlib
 from collections import Counter
 from collections.abc import Collection, Iterator
+from typing import NamedTuple
 
 import msgspec
 import sqlalchemy as sa
@@ -28,10 +29,19 @@ from gateway.values.forwarding import given
 from gateway.values.ledger import tables as values
 from protocols import ids
 from protocols.edifact import interchange
+from protocols.edifact.codes import Ref
 from protocols.errors import FormatError
 
 ERASED = "erased"
 _FILES_AT_ONCE = 200
+
+
+class _Span(NamedTuple):
+    """A stretch of one series that is erased, both ends included."""
+
+    series_id: int
+    first: int
+    last: int
 
 
 def _without(content: bytes, names: Collection[str]) -> bytes:
@@ -50,155 +60,180 @@ def _without(content: bytes, names: Collection[str]) -> bytes:
         is_about = any(name in message.text for name in names)
         kept = [str(each) for each in message.segments if not is_about or each.tag in ("UNH", "BGM")]
         segments += (*kept, f"UNT+{len(kept) + 1}+{message.unh.elements[0]}")
-    return "'".join([*segments, f"UNZ+{len(messages)}+{messages[0].header.unb.elements[4]}'"]).encode(
-        "latin-1", "replace"
-    )
+    reference = messages[0].header.unb.elements[4]
+    segments.append(f"UNZ+{len(messages)}+{reference}'")
+    return "'".join(segments).encode("latin-1", "replace")
 
 
-def _forget_documents(connection: Connection, spans: Collection[tuple[int, int, int]]) -> None:
-    """Or a partner's Storno would find the readings of the next series with that number."""
+def _forget_documents(connection: Connection, spans: Collection[_Span]) -> None:
+    """Delete the records of the partners' documents that brought readings in these spans.
+
+    Otherwise a partner's Storno would find the readings of the next series that gets the same number.
+    """
+
+    def is_erased(series_id: int, time: int) -> bool:
+        return any(span.series_id == series_id and span.first <= time <= span.last for span in spans)
+
     table = values.documents
-    gone = [
-        (table.c.sender == row.sender) & (table.c.document == row.document)
-        for row in connection.execute(sa.select(table))
-        if any(
-            number == series_id and first <= time <= last
-            for number, time, _ in msgspec.json.decode(row.versions)
-            for series_id, first, last in spans
-        )
-    ]
-    for it in gone:
-        connection.execute(table.delete().where(it))
+    gone = []
+    for row in connection.execute(sa.select(table)):
+        if any(is_erased(series_id, time) for series_id, time, _ in msgspec.json.decode(row.versions)):
+            gone.append((table.c.sender == row.sender) & (table.c.document == row.document))
+    for condition in gone:
+        connection.execute(table.delete().where(condition))
 
 
 class Erasure:
-    """`names` are the IDs that will be gone: the location's, and those of meters and Marktlokationen with no other."""
+    """The erasure of one location. Making one finds out what will go, and `run` erases it.
+
+    `names` are the IDs that will be gone: the location's own, and those of the meters and Marktlokationen that
+    belong to no other location.
+    """
 
     def __init__(self, connection: Connection, location: str) -> None:
         self.counts: Counter[str] = Counter()
+        self._location = location
         column = registry.assignments.c
         query = sa.select(column.melo_id).where((column.melo_id == location) | (column.malo_id == location))
         self._melo_ids = set(connection.scalars(query))
         self._series = meters.by_melo(connection, self._melo_ids)
-        self._location = location
+        self._refuse_unknown_or_busy(connection)
+
+        here = [each for series in self._series for each in self._assignments_here(series)]
+        meter_ids = {series.meter for series in self._series}
+        malo_ids = {each.malo_id for each in here if each.malo_id}
+        kept = self._used_elsewhere(connection, meter_ids, malo_ids)
+        self.names = {location, *self._melo_ids, *((meter_ids | malo_ids) - kept)}
+        # An older meter's free number, such as 12345, also occurs in other people's IDs and values.
+        self._free_numbers = {name for name in meter_ids - kept if not ids.is_din_meter_id(name)}
+        self._distinct_names = self.names - self._free_numbers
+        self._marks = self._distinct_names | {f"RFF+{Ref.METER}:{name}'" for name in self._free_numbers}
+        self.last_end = max((each.valid_until for each in here), default=0)
+
+    def _refuse_unknown_or_busy(self, connection: Connection) -> None:
+        location = self._location
         has_commands = connection.scalar(
             sa.select(sa.exists().where(control.commands.c.location == location))
         )
-        if not (
-            self._series
-            or has_commands
-            or resources.of(connection, location)
-            or locations.of(connection, location)
-        ):
+        has_master_data = (
+            self._series or resources.of(connection, location) or locations.of(connection, location)
+        )
+        if not has_master_data and not has_commands:
             raise UserError(f"{location} is no Messlokation, Marktlokation or controllable location of ours")
         if records.open_commands(connection, [location]):
             raise UserError(f"{location} has open Steuerbefehle; release them first")
-        here = [
-            each for series in self._series for each in series.assignments if each.melo_id in self._melo_ids
-        ]
-        others = (
-            {series.meter: series for series in self._series}.keys(),
-            {each.malo_id for each in here if each.malo_id},
-        )
-        elsewhere = [
-            *(s for group in meters.by_meter(connection, others[0]).values() for s in group),
-            *meters.by_malo(connection, others[1]),
-        ]
-        kept = {
-            name
-            for s in elsewhere
-            for a in s.assignments
-            if a.melo_id not in self._melo_ids
-            for name in (s.meter, a.malo_id)
-        }
-        self.names = {location, *self._melo_ids, *({*others[0], *others[1]} - kept)}
-        # An older meter's free number, such as 12345, also occurs in other people's IDs and values.
-        self._numbers = {name for name in others[0] - kept if not ids.is_din_meter_id(name)}
-        self._distinct = self.names - self._numbers
-        self._marks = self._distinct | {f"RFF+MG:{name}'" for name in self._numbers}
-        self.last_end = max((each.valid_until for each in here), default=0)
+
+    def _assignments_here(self, series: meters.Series) -> list[meters.Assignment]:
+        return [each for each in series.assignments if each.melo_id in self._melo_ids]
+
+    def _used_elsewhere(
+        self, connection: Connection, meter_ids: set[str], malo_ids: set[str]
+    ) -> set[str | None]:
+        """The IDs of meters and Marktlokationen that also belong to a Messlokation that stays."""
+        related = meters.by_malo(connection, malo_ids)
+        for registers in meters.by_meter(connection, meter_ids).values():
+            related += registers
+        used: set[str | None] = set()
+        for series in related:
+            for each in series.assignments:
+                if each.melo_id not in self._melo_ids:
+                    used.update((series.meter, each.malo_id))
+        return used
 
     def run(self, database: Database, config: Config, by: str, now: float) -> None:
-        """The master data go last, so that an erasure that is cut short can be run again."""
+        """Erase the location. The master data go last, so that an erasure that is cut short can be run again."""
         with database.reading() as connection:
-            waiting = list(deliveries.listing(connection, state=deliveries.State.PENDING))
-            if blocking := next(
-                (e for e in waiting if self._is_in(deliveries.content(connection, e.id))), None
-            ):
-                raise UserError(
-                    f"delivery {blocking.reference} with its values has yet to be sent; try again after that"
-                )
-            unread = connection.scalars(sa.select(values.parked.c.payloads))
-            if any(self._is_in(zlib.decompress(each)) for each in unread):
-                raise UserError(
-                    "messages from its flooding gateway have yet to be read; try again after that"
-                )
-        done = {deliveries.contents: 0, files.contents: 0}
+            self._refuse_unfinished_work(connection)
+        done = {deliveries.contents: 0, files.contents: 0}  # the last file of each table that has been seen
         for table in done:
             while True:
                 with database.writing() as connection:
-                    if (last := self._redact(connection, table, done[table])) is None:
-                        break
+                    last = self._redact_files(connection, table, done[table])
+                if last is None:
+                    break
                 done[table] = last
         with database.writing() as connection:
-            for table, after in done.items():  # and those that were made meanwhile
-                while after := self._redact(connection, table, after) or 0:
-                    pass
-            self._values(connection, now)
-            self._the_rest(connection)
+            for table in done:  # the files that were made meanwhile
+                while last := self._redact_files(connection, table, done[table]):
+                    done[table] = last
+            self._erase_values(connection, now)
+            self._erase_refused_payloads(connection)
+            self._erase_mentions(connection)
+            self._erase_cases(connection)
             log = Audit(config.store.audit_key)
             self.counts["audit"] = log.redact(connection, now, by, self._is_about(audit.entries))
             log.record(connection, now, by, "erase", detail=self.sentence)
 
+    def _refuse_unfinished_work(self, connection: Connection) -> None:
+        for waiting in list(deliveries.listing(connection, state=deliveries.State.PENDING)):
+            if self._is_in(deliveries.content(connection, waiting.id)):
+                raise UserError(
+                    f"delivery {waiting.reference} with its values has yet to be sent; try again after that"
+                )
+        unread = connection.scalars(sa.select(values.parked.c.payloads))
+        if any(self._is_in(zlib.decompress(each)) for each in unread):
+            raise UserError("messages from its flooding gateway have yet to be read; try again after that")
+
     @property
     def sentence(self) -> str:
-        return ", ".join(f"{count} {name}" for name, count in (+self.counts).items())
+        return ", ".join(f"{count} {name}" for name, count in self.counts.items() if count)
 
     def _is_in(self, content: bytes) -> bool:
+        """Whether a file or a payload names the location."""
         upper = content.upper()
         return any(name.encode() in upper for name in self._marks)
 
     def _mentions(self, *columns: sa.ColumnElement[str]) -> sa.ColumnElement[bool]:
         return sa.or_(
-            *(column.contains(name, autoescape=True) for column in columns for name in self._distinct)
+            *(column.contains(name, autoescape=True) for column in columns for name in self._distinct_names)
         )
 
     def _is_about(self, table: Table) -> sa.ColumnElement[bool]:
         subject = table.c.subject + " "  # a register may follow the meter
         return sa.or_(
             self._mentions(table.c.subject, table.c.detail),
-            *(subject.startswith(f"{name} ", autoescape=True) for name in self._numbers),
+            *(subject.startswith(f"{name} ", autoescape=True) for name in self._free_numbers),
         )
 
-    def _redact(self, connection: Connection, table: Table, after: int) -> int | None:
+    def _redact_files(self, connection: Connection, table: Table, after: int) -> int | None:
+        """Take the location out of the next few files. Returns the ID of the last, or None if none is left."""
         key = table.primary_key.columns[0]
         rows = connection.execute(
             sa.select(table).where(key > after).order_by(key).limit(_FILES_AT_ONCE)
         ).all()
-        for number, deflated in rows:
-            if self._is_in(content := zlib.decompress(deflated)):
+        last = None
+        for file_id, deflated in rows:
+            content = zlib.decompress(deflated)
+            if self._is_in(content):
                 rest = _without(content, self._marks)
-                connection.execute(
-                    table.update()
-                    .where(key == number)
-                    .values(deflated=zlib.compress(ERASED.encode() if self._is_in(rest) else rest))
-                )
+                if self._is_in(rest):
+                    rest = ERASED.encode()
+                connection.execute(table.update().where(key == file_id).values(deflated=zlib.compress(rest)))
                 self.counts[table.name] += 1
-        return int(rows[-1][0]) if rows else None
+            last = file_id
+        return last
 
-    def _spans(self, connection: Connection) -> Iterator[tuple[int, int, int]]:
+    def _spans(self, connection: Connection) -> Iterator[_Span]:
+        """What is erased of each series: all of it, or of a meter that has served elsewhere too, its time here."""
         query = sa.select(registry.series.c.id).where(bulk.among(registry.series.c.meter_id, self.names))
-        yield from ((series_id, 0, FOREVER) for series_id in connection.scalars(query).all())
-        for series in self._series:  # of a meter that has served elsewhere too
-            for each in series.assignments if series.meter not in self.names else ():
-                if each.melo_id in self._melo_ids:
-                    stays = [
-                        any(e.melo_id not in self._melo_ids for e in series.at(t))
-                        for t in (each.valid_from, each.valid_until)
-                    ]
-                    yield series.id, each.valid_from + stays[0], each.valid_until - stays[1]
+        for series_id in connection.scalars(query).all():
+            yield _Span(series_id, 0, FOREVER)
+        for series in self._series:
+            if series.meter in self.names:
+                continue
+            for each in self._assignments_here(series):
+                first, last = each.valid_from, each.valid_until
+                if self._is_owned_elsewhere(series, first):
+                    first += 1
+                if self._is_owned_elsewhere(series, last):
+                    last -= 1
+                yield _Span(series.id, first, last)
 
-    def _values(self, connection: Connection, now: float) -> None:
+    def _is_owned_elsewhere(self, series: meters.Series, time: int) -> bool:
+        """Whether the reading at the edge of a period also belongs to a Messlokation that stays."""
+        return any(each.melo_id not in self._melo_ids for each in series.at(time))
+
+    def _erase_values(self, connection: Connection, now: float) -> None:
         spans = list(self._spans(connection))
         _forget_documents(connection, spans)
         for series_id, first, last in spans:
@@ -219,7 +254,7 @@ class Erasure:
                 values.progress.c.series_id == series_id, values.progress.c.anchor_time.between(first, last)
             )
             connection.execute(progress.values(anchor_value=None, clock=None, is_smooth=False))
-        whole = [series_id for series_id, first, _ in self._spans(connection) if first == 0]
+        whole = [span.series_id for span in spans if span.first == 0]
         for table in (values.progress, values.deadline_watch, values.forwarded):
             connection.execute(table.delete().where(bulk.among(table.c.series_id, whole)))
         assignments = registry.assignments
@@ -231,24 +266,19 @@ class Erasure:
         meters.remove(connection, whole)
         watch.report(connection, now)
 
-    def _the_rest(self, connection: Connection) -> None:
+    def _erase_refused_payloads(self, connection: Connection) -> None:
         payloads, rejects = values.refused_payloads, values.rejects.c
-        radio_ids = {
-            a.radio_id for s in self._series for a in s.assignments if a.radio_id and s.meter in self.names
-        }
-        named = set(
-            connection.scalars(
-                sa.select(rejects.payload_id).where(bulk.among(rejects.meter, self.names | radio_ids))
-            )
-        )
+        names = set(self.names)
+        for series in self._series:
+            if series.meter in self.names:
+                names.update(each.radio_id for each in series.assignments if each.radio_id)
+        named = set(connection.scalars(sa.select(rejects.payload_id).where(bulk.among(rejects.meter, names))))
         for series in self._series:  # of a meter that has served elsewhere too
-            for each in series.assignments:
-                if each.melo_id in self._melo_ids:
-                    here = (
-                        rejects.meter == series.meter,
-                        rejects.time.between(each.valid_from, each.valid_until),
-                    )
-                    named.update(connection.scalars(sa.select(rejects.payload_id).where(*here)))
+            for each in self._assignments_here(series):
+                here = (rejects.meter == series.meter) & rejects.time.between(
+                    each.valid_from, each.valid_until
+                )
+                named.update(connection.scalars(sa.select(rejects.payload_id).where(here)))
         named |= {
             number
             for number, data in connection.execute(sa.select(payloads.c.id, payloads.c.payload))
@@ -257,6 +287,9 @@ class Erasure:
         self.counts[payloads.name] = delete(
             connection, payloads, bulk.among(payloads.c.id, named), rejects.payload_id
         )
+
+    def _erase_mentions(self, connection: Connection) -> None:
+        """Erase the commands, alarms and master data of the location, and blank the details that name it."""
         self.counts["commands"] = delete(
             connection, control.commands, control.commands.c.location == self._location, *OF_COMMANDS
         )
@@ -279,10 +312,10 @@ class Erasure:
             rest = " ".join(each for each in listed.split() if each not in self.names)
             connection.execute(registry.resources.update().where(served == listed).values(malo_ids=rest))
         connection.execute(sa.text("DELETE FROM uploads"))
-        self._cases(connection)
 
-    def _cases(self, connection: Connection) -> None:
-        from gateway.market import tables as market  # a site may have had them switched on
+    def _erase_cases(self, connection: Connection) -> None:
+        """Erase the market cases, also where market processes are off: they may once have been on."""
+        from gateway.market import tables as market  # here to save start-up time where they are off
 
         numbers = list(
             connection.scalars(

@@ -25,7 +25,10 @@ def _with_url(toml: str, url: str) -> str:
 
 
 def _give_to_owner(draft: Path, original: Path) -> None:
-    """The daemon's user must still read it, whoever runs this. Others must not, as it may now hold a password."""
+    """Give the draft of the config file the owner of the original, and close it to others.
+
+    The daemon's user must still read it, whoever runs this. Others must not, as its URL may hold a password.
+    """
     stat = original.stat()
     with suppress(PermissionError):
         os.chown(draft, stat.st_uid, stat.st_gid)
@@ -35,8 +38,13 @@ def _give_to_owner(draft: Path, original: Path) -> None:
 def move(
     settings: Config, config_path: Path, url: str | None, by: str, now: float, progress: Callable[[int], None]
 ) -> tuple[int, Path]:
-    """Returns the number of rows, and where the old store is. If it fails, the site stays as it was."""
-    if not (url or settings.store.url) or (url and settings.store.url not in (None, url)):
+    """Copy the store into an empty database, and point the config file at it. If it fails, the site stays as it was.
+
+    Returns the number of rows, and where the old store is.
+    """
+    is_missing = not url and not settings.store.url
+    is_in_conflict = url and settings.store.url not in (None, url)
+    if is_missing or is_in_conflict:
         raise UserError("give the database's address either here or as store.url")
     draft, path = config_path.with_name(f".{config_path.name}.part"), settings.store.database
     toml = text.decode(config_path.read_bytes())

@@ -12,6 +12,7 @@ from gateway.alarms import alarms
 from gateway.audit import Audit
 from gateway.config import Config
 from gateway.control import tables as control
+from gateway.control.commands import Kind
 from gateway.inbox import files
 from gateway.outbox import deliveries
 from gateway.registry import meters
@@ -42,37 +43,41 @@ def delete(
     *dependants: sa.Column[int],
     limit: int | None = None,
 ) -> int:
-    """Rows, and those of other tables that refer to them."""
+    """Delete rows, and those of other tables whose `dependants` column refers to them. Returns how many rows."""
     numbers = list(connection.scalars(sa.select(table.c.id).where(which).order_by(table.c.id).limit(limit)))
-    for column in (*dependants, table.c.id) if numbers else ():
+    if not numbers:
+        return 0
+    for column in (*dependants, table.c.id):
         connection.execute(column.table.delete().where(bulk.among(column, numbers)))
     return len(numbers)
 
 
 class Pruning:
+    """One pass over the store. Run each of its `steps`, a transaction at a time, until the step returns False."""
+
     def __init__(self, config: Config, now: float) -> None:
         self.counts: Counter[str] = Counter()
         self._config = config
         self._now = int(now)
-        self._after = 0
+        self._last_series_id = 0
 
     def steps(self) -> Iterator[Step]:
         periods, sent, inbox = self._config.retention, deliveries.deliveries.c, files.inbox.c
         if cutoff := self._cutoff(periods.readings_days):
-            yield partial(self._readings, cutoff=cutoff)
-            yield self._rows(values.originals, values.originals.c.received_at < cutoff - DAY)
+            yield partial(self._delete_readings, cutoff=cutoff)
+            yield self._deleting(values.originals, values.originals.c.received_at < cutoff - DAY)
         if cutoff := self._cutoff(periods.files_days):
             old = (sent.created_at < cutoff) & (sent.state != deliveries.State.PENDING)
-            yield partial(self._contents, old=old)
-            yield self._rows(
+            yield partial(self._delete_contents, old=old)
+            yield self._deleting(
                 files.inbox,
                 (inbox.received_at < cutoff) & (inbox.state != files.State.WAITING),
                 files.contents.c.file_id,
             )
         if cutoff := self._cutoff(periods.rejects_days):
             rejects, payloads = values.rejects.c, values.refused_payloads
-            yield self._rows(values.rejects, rejects.resolved_at < cutoff)
-            yield self._rows(payloads, ~sa.exists().where(rejects.payload_id == payloads.c.id))
+            yield self._deleting(values.rejects, rejects.resolved_at < cutoff)
+            yield self._deleting(payloads, ~sa.exists().where(rejects.payload_id == payloads.c.id))
         if cutoff := self._cutoff(periods.commands_days):
             commands = control.commands.c
             ended = (
@@ -85,29 +90,30 @@ class Pruning:
                 (commands.received_at < cutoff)
                 & (ended < cutoff)
                 & ~commands.is_open
-                & (commands.kind != "failsafe")
+                & (commands.kind != Kind.FAILSAFE)
             )
-            yield self._rows(control.commands, old, *OF_COMMANDS)
+            yield self._deleting(control.commands, old, *OF_COMMANDS)
         if cutoff := self._cutoff(periods.audit_days):
-            yield self._rows(alarms, alarms.c.cleared_at < cutoff)
-            yield partial(self._audit, cutoff=cutoff)
-        yield self._report
+            yield self._deleting(alarms, alarms.c.cleared_at < cutoff)
+            yield partial(self._redact_audit_log, cutoff=cutoff)
+        yield self._record_in_audit_log
 
     def _cutoff(self, days: int | None) -> int | None:
         return None if days is None else (self._now - days * DAY) // DAY * DAY
 
-    def _rows(self, table: Table, which: sa.ColumnElement[bool], *dependants: sa.Column[int]) -> Step:
+    def _deleting(self, table: Table, which: sa.ColumnElement[bool], *dependants: sa.Column[int]) -> Step:
         # The newest row stays, or SQLite would give its number to another.
         older = which & (table.c.id < sa.select(sa.func.max(table.alias().c.id)).scalar_subquery())
 
         def step(connection: Connection) -> bool:
-            self.counts[table.name] += (count := delete(connection, table, older, *dependants, limit=CHUNK))
+            count = delete(connection, table, older, *dependants, limit=CHUNK)
+            self.counts[table.name] += count
             return count == CHUNK
 
         return step
 
-    def _contents(self, connection: Connection, old: sa.ColumnElement[bool]) -> bool:
-        """The record of a delivery stays, since a later Storno has to name it."""
+    def _delete_contents(self, connection: Connection, old: sa.ColumnElement[bool]) -> bool:
+        """Delete the files of old deliveries. Their records stay, since a later Storno has to name them."""
         contents = deliveries.contents
         query = sa.select(contents.c.delivery_id).join(
             deliveries.deliveries, deliveries.deliveries.c.id == contents.c.delivery_id
@@ -117,8 +123,8 @@ class Pruning:
         self.counts[contents.name] += len(numbers)
         return len(numbers) == CHUNK
 
-    def _readings(self, connection: Connection, cutoff: int) -> bool:
-        if not (chunk := meters.ids_after(connection, self._after, _SERIES_CHUNK)):
+    def _delete_readings(self, connection: Connection, cutoff: int) -> bool:
+        if not (chunk := meters.ids_after(connection, self._last_series_id, _SERIES_CHUNK)):
             return False
         for table in (values.readings, values.forwarded, values.gaps):
             column = table.c.last if table is values.gaps else table.c.time
@@ -129,16 +135,16 @@ class Pruning:
             progress.c.series_id.between(chunk[0], chunk[-1]), progress.c.watched_from < cutoff
         )
         connection.execute(early.values(watched_from=cutoff))
-        self._after = chunk[-1]
+        self._last_series_id = chunk[-1]
         return True
 
-    def _audit(self, connection: Connection, cutoff: int) -> bool:
+    def _redact_audit_log(self, connection: Connection, cutoff: int) -> bool:
         log = Audit(self._config.store.audit_key)
         self.counts["audit"] += log.redact(connection, self._now, ACTOR, audit.entries.c.at < cutoff)
         return False
 
-    def _report(self, connection: Connection) -> bool:
-        if +self.counts:
+    def _record_in_audit_log(self, connection: Connection) -> bool:
+        if self.counts.total():
             Audit(self._config.store.audit_key).record(
                 connection, self._now, ACTOR, "prune", detail=self.sentence
             )
@@ -146,7 +152,7 @@ class Pruning:
 
     @property
     def sentence(self) -> str:
-        return ", ".join(f"{count} {name}" for name, count in (+self.counts).items()) or "nothing"
+        return ", ".join(f"{count} {name}" for name, count in self.counts.items() if count) or "nothing"
 
 
 class Pruner(Service):
