@@ -66,7 +66,7 @@ def _key(field):
         return f"`{field.name}` (required)"
     if field.default in (None, "", ()):
         return f"`{field.name}`"
-    return f"`{field.name}={json.dumps(field.default, default=str)}`"
+    return f"`{field.name} = {json.dumps(field.default, default=str)}`"
 
 
 def _range(annotation):
