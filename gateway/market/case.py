@@ -86,7 +86,7 @@ class Step:
 
 @dataclass(frozen=True)
 class UseCase:
-    """A market process as a table of steps. `number` is its place in docs/use-cases.md."""
+    """A market process as a table of steps. `number` is its place in docs/reference/use-cases.md."""
 
     name: str
     number: str
