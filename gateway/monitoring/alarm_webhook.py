@@ -21,14 +21,12 @@ def _untold(connection: Connection) -> list[Alarm]:
     column = alarms.c
     raised = (column.told == Told.NOTHING) & column.cleared_at.is_(None)
     cleared = (column.told == Told.RAISED) & column.cleared_at.is_not(None)
-    return sorted(
-        (Alarm(*row) for row in connection.execute(sa.select(alarms).where(raised | cleared).limit(BATCH))),
-        key=lambda a: a.id,
-    )
+    rows = connection.execute(sa.select(alarms).where(raised | cleared).limit(BATCH))
+    return sorted((Alarm(*row) for row in rows), key=lambda alarm: alarm.id)
 
 
 def _body(found: list[Alarm], operator: str) -> bytes:
-    """Without details, which may quote values."""
+    """The JSON of a notice. It leaves the alarms' details out, since they may quote values."""
     events = [
         {
             "id": each.id,
@@ -36,7 +34,7 @@ def _body(found: list[Alarm], operator: str) -> bytes:
             "kind": each.kind,
             "subject": each.subject,
             "raised": times.iso(each.raised_at),
-            "cleared": each.cleared_at and times.iso(each.cleared_at),
+            "cleared": times.iso(each.cleared_at) if each.cleared_at else None,
         }
         for each in found
     ]
@@ -44,13 +42,13 @@ def _body(found: list[Alarm], operator: str) -> bytes:
     return msgspec.json.encode({"operator": operator, "text": text, "alarms": events})
 
 
-def _next(connection: Connection, operator: str) -> Notice | None:
+def _next_notice(connection: Connection, operator: str) -> Notice | None:
     if not (found := _untold(connection)):
         return None
     told = alarms.update().where(bulk.among(alarms.c.id, [each.id for each in found]))
-    return Notice(_body(found, operator), {}, told.values(told=alarms.c.told + 1))
+    return Notice(_body(found, operator), {}, told.values(told=alarms.c.told + 1))  # the next member of Told
 
 
 def of_alarms(clock: Clock, store: Committer, config: Config) -> Webhook:
-    url, source = config.alarms.webhook_url or "", partial(_next, operator=config.operator.gas_id)
+    url, source = config.alarms.webhook_url or "", partial(_next_notice, operator=config.operator.gas_id)
     return Webhook("webhook", clock, store, url, config.tls.ca, source)

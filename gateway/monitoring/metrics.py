@@ -26,7 +26,7 @@ _GAUGES = {
 
 @dataclass(eq=False)
 class Snapshot:
-    """`status` is None if the store cannot be read."""
+    """The figures of one scrape. `status` is None if the store cannot be read."""
 
     is_ready: bool
     status: Status | None

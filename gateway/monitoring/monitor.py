@@ -28,25 +28,27 @@ POLL_SECONDS = 2.0
 MIN_FREE_BYTES = 500 * 2**20
 BROKER_PATIENCE = 15.0
 _SLOW_EVERY = 60.0
-_TIME_ERROR = 5
+_TIME_ERROR = 5  # what adjtimex returns for a clock that is not synchronised
 
-Findings = dict[Kind, dict[str, str]]
+Findings = dict[Kind, dict[str, str]]  # for each kind of alarm that was looked at: the detail of each subject
 
 
 def is_clock_unsynchronised() -> bool:
-    """As the kernel sees it. Where it may not be asked, nothing is known."""
+    """Whether the kernel says that no time server steers the clock. False where the kernel cannot be asked."""
+    request = ctypes.create_string_buffer(512)  # all zero, and mode 0 only reads
     try:
-        return bool(
-            ctypes.CDLL(None).adjtimex(ctypes.create_string_buffer(512)) == _TIME_ERROR
-        )  # mode 0 only reads
+        return bool(ctypes.CDLL(None).adjtimex(request) == _TIME_ERROR)
     except (AttributeError, OSError):
         return False
 
 
 def certificate_files(config: Config) -> list[Path]:
-    """Our own, and that of a broker on this machine."""
+    """Our own certificates, and that of a broker on this machine."""
     ours = (config.tls.certificate, config.api.signing_certificate, config.console.certificate)
-    return [*filter(None, ours), *filter(Path.exists, [config.broker.certificate])]
+    paths = [path for path in ours if path]
+    if config.broker.certificate.exists():
+        paths.append(config.broker.certificate)
+    return paths
 
 
 def expiries(credentials: Credentials) -> dict[str, float]:
@@ -66,7 +68,10 @@ def _ending(end: float, now: float) -> str:
 
 
 def _gateway_certificates(connection: Connection, now: float, until: float) -> Iterator[tuple[str, str]]:
-    """Of gateways that have no later one. Long after the end, the gateway is taken to be out of use."""
+    """The subject and detail for each gateway whose last certificate runs out before `until`.
+
+    Long after the end, the gateway is taken to be out of use.
+    """
     table, later = gateway_certificates, gateway_certificates.alias()
     successor = sa.exists().where(
         later.c.gateway_id == table.c.gateway_id,
@@ -81,7 +86,7 @@ def _gateway_certificates(connection: Connection, now: float, until: float) -> I
     return ((f"gateway {gateway}", _ending(end, now)) for gateway, end in connection.execute(query))
 
 
-def _stuck(connection: Connection, before: float) -> dict[str, str]:
+def _stuck_deliveries(connection: Connection, before: float) -> dict[str, str]:
     column = deliveries.c
     heads = (
         sa.select(sa.func.min(column.id))
@@ -98,7 +103,7 @@ def _stuck(connection: Connection, before: float) -> dict[str, str]:
 
 
 class Monitor(Service):
-    """It writes only when something has changed."""
+    """Looks at the surroundings every few seconds. It writes to the store only when something has changed."""
 
     name = "monitor"
 
@@ -123,9 +128,10 @@ class Monitor(Service):
         self._known: Findings = {}
 
     def renewed(self, fault: str | None) -> None:
-        """The certificates have been loaded again, or that has failed."""
+        """Note that the certificates have been loaded again, or why that has failed."""
         self._renewal_fault, self._slow_at = fault, 0
-        self.expiries = self.expiries if fault else {}
+        if not fault:
+            self.expiries = {}
         self.wake()
 
     async def run(self) -> None:
@@ -139,52 +145,61 @@ class Monitor(Service):
         if self._is_subscribed():
             self._subscribed_at, found[Kind.BROKER_UNREACHABLE] = monotonic, {}
             if (offline := self._offline_boxes()) != self._offline:
-                served = await self._store.read(lambda c: resources.directions(c, offline, now))
+                served = await self._store.read(
+                    lambda connection: resources.directions(connection, offline, now)
+                )
                 found[Kind.BOX_OFFLINE] = dict.fromkeys(served, "the box has left the broker")
         elif monotonic - self._subscribed_at >= BROKER_PATIENCE:
             found[Kind.BROKER_UNREACHABLE] = {
                 "broker": "readings cannot come in, or limits cannot go out; `check` tells why"
             }
-        if is_slow := monotonic >= self._slow_at:
-            found |= await self._store.read(lambda connection: self._slow(connection, now), aside=True)
+        is_slow_due = monotonic >= self._slow_at
+        if is_slow_due:
+            found |= await self._store.read(partial(self._slow_findings, now=now), aside=True)
         if news := {kind: details for kind, details in found.items() if self._known.get(kind) != details}:
             for kind, details in news.items():
                 await self._store.write(partial(alarms.set_all, kind=kind, details=details, now=now))
             self._known |= news
         if Kind.BOX_OFFLINE in found:
             self._offline = offline
-        if is_slow:
+        if is_slow_due:
             self._slow_at = monotonic + min(
                 _SLOW_EVERY, self._credentials.config.alarms.stuck_minutes * MINUTE
             )
 
-    def _slow(self, connection: Connection, now: float) -> Findings:
+    def _slow_findings(self, connection: Connection, now: float) -> Findings:
+        """What takes longer to find out and seldom changes, and so is looked at about once a minute."""
         config = self._credentials.config
-        unusable = (
-            {"renewal": f"the old ones stay in use: {self._renewal_fault}"} if self._renewal_fault else {}
-        )
-        try:
-            self.expiries = self.expiries or expiries(
-                self._credentials
-            )  # of what was loaded, not of newer files
-        except CertificateError as error:
-            unusable["files"] = str(error)
-        if self._credentials.revocations.has(self._credentials.signer.certificate):
-            unusable["revoked"] = "our own certificate is revoked"
+        unusable = self._unusable_certificates()
         soon, lists = now + config.alarms.certificate_days * DAY, {path.name for path in config.tls.crls}
         ending = {
             name: _ending(end, now)
             for name, end in self.expiries.items()
             if end < (now if name in lists else soon)
         }
-        is_adrift = config.alarms.clock and is_clock_unsynchronised()
-        is_full = shutil.disk_usage(config.store.directory).free < MIN_FREE_BYTES
+        clock, disk = {}, {}
+        if config.alarms.clock and is_clock_unsynchronised():
+            clock["clock"] = "the kernel says that no time server steers it"
+        if shutil.disk_usage(config.store.directory).free < MIN_FREE_BYTES:
+            disk["store"] = f"less than {MIN_FREE_BYTES >> 20} MiB are free"
         return {
             Kind.CERTIFICATE_EXPIRING: ending | dict(_gateway_certificates(connection, now, soon)),
             Kind.CERTIFICATE_UNUSABLE: unusable,
-            Kind.DELIVERY_STUCK: _stuck(connection, now - config.alarms.stuck_minutes * MINUTE),
-            Kind.CLOCK_UNSYNCHRONISED: {"clock": "the kernel says that no time server steers it"}
-            if is_adrift
-            else {},
-            Kind.DISK_LOW: {"store": f"less than {MIN_FREE_BYTES >> 20} MiB are free"} if is_full else {},
+            Kind.DELIVERY_STUCK: _stuck_deliveries(connection, now - config.alarms.stuck_minutes * MINUTE),
+            Kind.CLOCK_UNSYNCHRONISED: clock,
+            Kind.DISK_LOW: disk,
         }
+
+    def _unusable_certificates(self) -> dict[str, str]:
+        """What is wrong with our certificates. The first look after they were loaded also fills `expiries`."""
+        unusable = {}
+        if self._renewal_fault:
+            unusable["renewal"] = f"the old ones stay in use: {self._renewal_fault}"
+        if not self.expiries:  # later the files may be newer than what is in use
+            try:
+                self.expiries = expiries(self._credentials)
+            except CertificateError as error:
+                unusable["files"] = str(error)
+        if self._credentials.revocations.has(self._credentials.signer.certificate):
+            unusable["revoked"] = "our own certificate is revoked"
+        return unusable

@@ -50,17 +50,17 @@ def of(connection: Connection, now: float) -> Status:
     )
     first_pending = sa.select(sa.func.min(deliveries.c.id)).where(is_pending).scalar_subquery()
     oldest = connection.scalar(sa.select(deliveries.c.created_at).where(deliveries.c.id == first_pending))
+    counted = connection.execute(by_kind.group_by(alarms.c.kind)).all()
+    at_risk, overdue = watch.totals(connection)
     return Status(
-        [
-            AlarmCount(kind, total, total - seen)
-            for kind, total, seen in connection.execute(by_kind.group_by(alarms.c.kind))
-        ],
-        connection.execute(sa.select(sa.func.count()).select_from(gateways)).scalar_one(),
-        count(values.rejects, values.rejects.c.resolved_at.is_(None)),
-        count(deliveries, is_pending),
-        max(int(now) - oldest, 0) if oldest else 0,
-        count(files.inbox, files.inbox.c.state == files.State.WAITING),
-        *watch.totals(connection),
-        count(commands, commands.c.is_open == sa.true()),
-        count(registry.series),
+        alarms=[AlarmCount(kind, total, total - acknowledged) for kind, total, acknowledged in counted],
+        silent_gateways=connection.execute(sa.select(sa.func.count()).select_from(gateways)).scalar_one(),
+        open_rejects=count(values.rejects, values.rejects.c.resolved_at.is_(None)),
+        pending_deliveries=count(deliveries, is_pending),
+        oldest_pending_seconds=max(int(now) - oldest, 0) if oldest else 0,
+        waiting_files=count(files.inbox, files.inbox.c.state == files.State.WAITING),
+        values_at_risk=at_risk,
+        values_overdue=overdue,
+        open_commands=count(commands, commands.c.is_open == sa.true()),
+        registers=count(registry.series),
     )

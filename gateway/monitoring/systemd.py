@@ -12,15 +12,17 @@ _READY_AT_THE_LATEST = 60.0  # a broker that is down is a matter for an alarm, n
 
 
 def notify(message: str) -> None:
-    if address := os.environ.get("NOTIFY_SOCKET"):
-        with contextlib.suppress(OSError), socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as sender:
-            sender.sendto(
-                message.encode(), socket.MSG_DONTWAIT, "\0" + address[1:] if address[0] == "@" else address
-            )
+    address = os.environ.get("NOTIFY_SOCKET")
+    if not address:
+        return
+    if address.startswith("@"):  # an abstract socket
+        address = "\0" + address[1:]
+    with contextlib.suppress(OSError), socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as sender:
+        sender.sendto(message.encode(), socket.MSG_DONTWAIT, address)
 
 
 class Notifier(Service):
-    """Its signs of life stop if the event loop hangs, or if `is_alive` says that the work does."""
+    """Sends systemd signs of life. They stop if the event loop hangs, or if `is_alive` says that the work does."""
 
     name = "systemd"
 
@@ -40,6 +42,9 @@ class Notifier(Service):
             if not is_announced and (not obstacle or self.clock.monotonic() - started > _READY_AT_THE_LATEST):
                 is_announced = True
                 notify("READY=1")
-            notify(f"STATUS={obstacle or 'ready'}" + "\nWATCHDOG=1" * self._is_alive())
+            message = f"STATUS={obstacle or 'ready'}"
+            if self._is_alive():
+                message += "\nWATCHDOG=1"
+            notify(message)
             await self.rest(pause if is_announced else 0.1)
         notify("STOPPING=1")

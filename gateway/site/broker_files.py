@@ -11,6 +11,8 @@ from gateway.transport.acl import Acl
 from protocols import text
 from protocols.errors import FormatError
 
+_CONFIG_CHUNK, _SUBSCRIPTION_CHUNK, _CLIENT_CHUNK = 1, 5, 6  # the kinds of record in a mosquitto.db
+
 
 def render(name: str, **values: object) -> str:
     return Template((resources.files("gateway.site") / "templates" / name).read_text()).substitute(values)
@@ -24,7 +26,7 @@ def load_acl(path: Path) -> Acl:
 
 
 def first_session(client_id: str, user: str, port: int, topic: str) -> bytes:
-    """A mosquitto.db (format 6, Mosquitto 1.6.10 and later) in which the daemon is subscribed already.
+    """Build a mosquitto.db (format 6, Mosquitto 1.6.10 and later) in which the daemon is subscribed already.
 
     A broker queues only for a client that it has met. Without this, it would acknowledge and discard whatever is
     published before the daemon's very first start.
@@ -40,8 +42,11 @@ def first_session(client_id: str, user: str, port: int, topic: str) -> bytes:
     return b"".join(
         (
             b"\x00\xb5\x00mosquitto db" + struct.pack("!II", 0, 6),
-            chunk(1, struct.pack("!QBB6x", 0, 1, 8)),
-            chunk(6, session + name + owner),
-            chunk(5, struct.pack("!IHHBB2x", 0, len(name), len(subscription), 1, 0) + name + subscription),
+            chunk(_CONFIG_CHUNK, struct.pack("!QBB6x", 0, 1, 8)),
+            chunk(_CLIENT_CHUNK, session + name + owner),
+            chunk(
+                _SUBSCRIPTION_CHUNK,
+                struct.pack("!IHHBB2x", 0, len(name), len(subscription), 1, 0) + name + subscription,
+            ),
         )
     )

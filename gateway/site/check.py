@@ -9,6 +9,7 @@ from contextlib import closing
 from dataclasses import dataclass
 from enum import StrEnum
 from pathlib import Path
+from typing import NamedTuple
 
 from sqlalchemy.exc import DBAPIError
 
@@ -86,7 +87,8 @@ def _certificates(settings: Config, now: float) -> Iterator[Finding]:
         yield Finding("certificates", Level.FAILED, str(error), remedy)
         return
     for identity in identities:
-        yield (validity := _validity(identity.certificate, now))
+        validity = _validity(identity.certificate, now)
+        yield validity
         fault = trust.chain_fault(files.load_certificates(identity.certificate), times.utc(now))
         if fault and validity.level is not Level.FAILED:
             remedy = f"append its intermediates to {identity.certificate.name}, put its CA into tls.ca, or renew it"
@@ -130,14 +132,11 @@ def _store(settings: Config) -> Iterator[Finding]:
             check_agreement(database, settings)
     except (UserError, DBAPIError, sqlite3.Error, OSError) as error:
         cause = str(getattr(error, "orig", error)).partition("\n")[0]
-        yield Finding(
-            "store",
-            Level.FAILED,
-            cause,
-            "check store.url and the server, and compare this machine's files with the others'"
-            if settings.store.url
-            else f"check that {path} is there and ours, or restore a backup",
-        )
+        if settings.store.url:
+            remedy = "check store.url and the server, and compare this machine's files with the others'"
+        else:
+            remedy = f"check that {path} is there and ours, or restore a backup"
+        yield Finding("store", Level.FAILED, cause, remedy)
         return
     if lacks_key and not damage:
         remedy = "copy it from another of the site's machines, or from a backup"
@@ -146,16 +145,18 @@ def _store(settings: Config) -> Iterator[Finding]:
         )
     elif damage:
         yield Finding("store", Level.FAILED, f"{path} is damaged: {damage}", "restore a backup")
-    elif (
-        not settings.store.url
-        and (free := shutil.disk_usage(settings.store.directory).free) < monitor.MIN_FREE_BYTES
-    ):
+    elif (free := _free_bytes(settings)) is not None and free < monitor.MIN_FREE_BYTES:
         yield Finding("store", Level.WARNING, f"only {free >> 20} MiB are free", "make room on the disk")
     else:
         yield Finding("store", Level.OK, name)
     if not has_partners:
         remedy = "run `import partners`, then `import meters`"
         yield Finding("store", Level.WARNING, "there is no master data yet", remedy)
+
+
+def _free_bytes(settings: Config) -> int | None:
+    """The room that is left for the store, if that is on this machine."""
+    return None if settings.store.url else shutil.disk_usage(settings.store.directory).free
 
 
 def _spool(settings: Config) -> Finding:
@@ -165,24 +166,38 @@ def _spool(settings: Config) -> Finding:
     return Finding("spool", Level.FAILED, f"cannot write to {outgoing}", "create it and give it to this user")
 
 
+class _Need(NamedTuple):
+    """An access to a topic that the daemon needs, and what would be lost without it."""
+
+    access: str
+    topic: str
+    loss: str
+
+
+_NEEDS = (
+    _Need("read", topics.READINGS, "readings would be lost"),
+    _Need("read", topics.FROM_BOX, "no box would be heard"),
+    _Need("write", topics.TO_BOX, "no box would get a limit"),
+)
+_NEEDS_OF_SEVERAL_DAEMONS = (
+    _Need("read", topics.MARKER, "one daemon would do all the work"),
+    _Need("write", topics.MARKER, "one daemon would do all the work"),
+)
+
+
 def _access(settings: Config) -> Iterator[Finding]:
-    """Mosquitto grants any subscription and then withholds the messages, so only its rules can tell."""
+    """Check that the broker's rules give the daemon its topics.
+
+    Mosquitto grants any subscription and then withholds the messages, so only its rules can tell.
+    """
     path = settings.broker.acl
     if not path.exists() and not settings.broker.embedded:
         return
     try:
         user = files.common_name(files.load_certificates(settings.tls.certificate)[0]) or ""
         acl = broker_files.load_acl(path)
-        for access, topic, loss in (
-            ("read", topics.READINGS, "readings would be lost"),
-            ("read", topics.FROM_BOX, "no box would be heard"),
-            ("write", topics.TO_BOX, "no box would get a limit"),
-            *[
-                (each, topics.MARKER, "one daemon would do all the work")
-                for each in ("read", "write")
-                if settings.store.url
-            ],
-        ):
+        needs = (*_NEEDS, *_NEEDS_OF_SEVERAL_DAEMONS) if settings.store.url else _NEEDS
+        for access, topic, loss in needs:
             if not acl.allows(user, access, topic):
                 detail = f"{path.name} does not let {user!r} {access} {topic}, so {loss}"
                 yield Finding(

@@ -1,4 +1,4 @@
-"""`init` and `certs issue`."""
+"""Writes a site, for `init`, and issues its test certificates, for `certs issue`."""
 
 import os
 import pwd
@@ -27,6 +27,8 @@ _RESERVED = ("ca", "msb", "broker", DAEMON_CN)
 
 @dataclass(frozen=True)
 class Plan:
+    """What `init` was asked for."""
+
     gas_id: str
     power_id: str | None = None
     test_pki: bool = False
@@ -49,25 +51,7 @@ def create(site: Path, plan: Plan, now: float) -> Config:
     """Write a site. Nothing that exists is overwritten."""
     site = site.resolve()
     operator = config.Operator(plan.gas_id, plan.power_id)
-    if len({plan.broker_port, plan.api_port, plan.console_port, plan.box_port}) < 4:
-        raise UserError("the broker, box, API and console ports must differ")
-    if plan.embedded_broker and plan.box_port:
-        raise UserError("the embedded broker serves the boxes too; leave --box-port out")
-    if not str(site).isprintable():
-        raise UserError("the site's path has a control character, which mosquitto.conf cannot hold")
-    ours = [
-        config.FILE_NAME,
-        BROKER,
-        BOX_BROKER,
-        "mosquitto.acl",
-        "openssl.cnf",
-        "data/gateway.db",
-        "data/audit.key",
-        "data/broker",
-    ]
-    keys = ["pki/ca.pem", "pki/ca.key", "pki/msb.key", "pki/broker.key"] if plan.test_pki else []
-    if taken := [name for name in ours + keys if (site / name).exists()]:
-        raise UserError(f"{site} already holds {taken[0]}; choose another directory")
+    _refuse_unfit(site, plan)
 
     (site / "pki").mkdir(parents=True, exist_ok=True)
     if plan.test_pki:
@@ -101,6 +85,22 @@ def create(site: Path, plan: Plan, now: float) -> Config:
     return settings
 
 
+def _refuse_unfit(site: Path, plan: Plan) -> None:
+    if len({plan.broker_port, plan.api_port, plan.console_port, plan.box_port}) < 4:
+        raise UserError("the broker, box, API and console ports must differ")
+    if plan.embedded_broker and plan.box_port:
+        raise UserError("the embedded broker serves the boxes too; leave --box-port out")
+    if not str(site).isprintable():
+        raise UserError("the site's path has a control character, which mosquitto.conf cannot hold")
+    names = [config.FILE_NAME, BROKER, BOX_BROKER, "mosquitto.acl", "openssl.cnf"]
+    names += ["data/gateway.db", "data/audit.key", "data/broker"]
+    if plan.test_pki:
+        names += ["pki/ca.pem", "pki/ca.key", "pki/msb.key", "pki/broker.key"]
+    for name in names:
+        if (site / name).exists():
+            raise UserError(f"{site} already holds {name}; choose another directory")
+
+
 def _write_broker_files(site: Path, plan: Plan, client_id: str) -> None:
     if plan.curve is Curve.BRAINPOOL:
         (site / "openssl.cnf").write_text(render("openssl.cnf"))
@@ -123,7 +123,7 @@ def _write_broker_files(site: Path, plan: Plan, client_id: str) -> None:
 
 
 def _user_name() -> str:
-    """Started as root, Mosquitto becomes this user, who must be able to read the site's keys."""
+    """The user that Mosquitto becomes if it is started as root. It must be able to read the site's keys."""
     try:
         return pwd.getpwuid(os.geteuid()).pw_name
     except KeyError:  # a container's user without a name

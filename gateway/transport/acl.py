@@ -25,6 +25,12 @@ class _Rule:
     access: str
     topic: str
 
+    def applies(self, user: str, topic: str) -> bool:
+        if self.user is not None:
+            return self.user == user and covers(self.topic, topic)
+        has_special_character = bool(set(user) & set("+#/"))  # in place of %u, it would widen the pattern
+        return not has_special_character and covers(self.topic.replace("%u", user), topic)
+
 
 class Acl:
     def __init__(self, text: str) -> None:
@@ -45,12 +51,6 @@ class Acl:
                     raise FormatError(f"line {number}: {quoted(line)} is not a user, topic or pattern rule")
 
     def allows(self, user: str, access: str, topic: str) -> bool:
-        """`access` is read or write."""
-        fits_a_pattern = not set(user) & set("+#/")
-        found = {
-            rule.access
-            for rule in self._rules
-            if (rule.user == user and covers(rule.topic, topic))
-            or (rule.user is None and fits_a_pattern and covers(rule.topic.replace("%u", user), topic))
-        }
+        """Whether a user may read or write a topic. A rule that denies it beats all others."""
+        found = {rule.access for rule in self._rules if rule.applies(user, topic)}
         return "deny" not in found and bool(found & {access, "readwrite"})

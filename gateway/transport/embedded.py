@@ -40,7 +40,7 @@ class EmbeddedBroker(Broker):
         self._queued_for.add(client_id)
         context = BrokerContext(self)
         await context.add_subscription(client_id, None, None)
-        session = self.sessions[client_id][0]
+        session, _ = self.sessions[client_id]
         session.username, session.clean_session = user, False
         await context.add_subscription(client_id, topic, 1)
 
@@ -96,9 +96,8 @@ class EmbeddedBroker(Broker):
             raise AMQTTError("no CONNECT") from None
         session.username = user
         if session.client_id not in self._queued_for:
-            session.clean_session = (
-                True  # amqtt cannot let a message expire, and a control must not wait for its box
-            )
+            # amqtt cannot let a message expire, and a control must not wait for its box.
+            session.clean_session = True
         if session.will_flag and not self._acl.allows(user, "write", session.will_topic or ""):
             session.will_flag = False
         return handler, session
@@ -114,5 +113,6 @@ class EmbeddedBroker(Broker):
     async def _publish_retained_messages_for_subscription(
         self, subscription: tuple[str, int], session: Session
     ) -> None:
-        if any(subscriber is session for subscriber, _ in self.subscriptions.get(subscription[0], ())):
+        topic, _qos = subscription
+        if any(subscriber is session for subscriber, _ in self.subscriptions.get(topic, ())):
             await super()._publish_retained_messages_for_subscription(subscription, session)

@@ -19,11 +19,13 @@ _FINAL = frozenset({400, 413, 415, 422})
 
 
 class SendError(Exception):
+    """A call has failed. `brief` is the cause without what the partner said, and so is fit for the log."""
+
     def __init__(self, cause: str, *, is_final: bool = False, retry_after: float = 0) -> None:
         super().__init__(cause)
-        self.brief = (
-            cause.partition(" '")[0].partition(' "')[0] if cause.startswith("HTTP") else cause
-        )  # for the log
+        self.brief = cause
+        if cause.startswith("HTTP"):
+            self.brief = cause.partition(" '")[0].partition(' "')[0]
         self.is_final = is_final
         self.retry_after = retry_after
 

@@ -31,6 +31,7 @@ KEEPALIVE = 20
 _READ_SIZE = 65_536
 _IN_FLIGHT = 1000
 _PUBACK = struct.Struct("!BBH")
+_TYPE_AND_QOS_2 = 0xF4  # those bits of a packet's first byte
 
 
 @cache
@@ -179,13 +180,18 @@ class Link(aiomqtt.Client):
                 self._disconnected.set_exception(error)
 
     def _cut_packets(self, is_first: bool) -> bool:
-        """Take messages here, in a fifth of paho's time. It gets all other packets, and the first as a sign of life."""
+        """Cut the whole packets off what has been read. Tells whether the first packet is still to come.
+
+        Messages are decoded here, in a fifth of paho's time. paho gets all other packets, and the first of each
+        read as a sign of life.
+        """
         data = self._unread
         while sizes := packets.variable_integer(data, 1):
             length, start = sizes
-            if len(data) < (end := start + length):
+            end = start + length
+            if len(data) < end:
                 break
-            if is_first or data[0] & 0xF4 != paho.PUBLISH:  # QoS 2 takes a dialogue
+            if is_first or data[0] & _TYPE_AND_QOS_2 != paho.PUBLISH:  # QoS 2 takes a dialogue
                 self._hand_to_paho(bytes(data[:end]))
                 is_first = False
             else:
@@ -194,7 +200,7 @@ class Link(aiomqtt.Client):
         return is_first
 
     def _hand_to_paho(self, packet: bytes) -> None:
-        """No bytes mean that the connection is lost."""
+        """Let paho read one packet as if from its socket. An empty one tells it that the connection is lost."""
         stream = io.BytesIO(packet)
 
         def receive(bufsize: int) -> bytes:

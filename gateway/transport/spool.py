@@ -10,6 +10,10 @@ from typing import NamedTuple
 _DRAFTS = (".part", ".partial", ".filepart", ".tmp", ".temp", ".swp", "~")
 
 
+def _is_draft(name: str) -> bool:
+    return name.startswith(".") or name.lower().endswith(_DRAFTS)
+
+
 class Arrival(NamedTuple):
     """A file in in/, as it was when it was seen."""
 
@@ -40,13 +44,11 @@ class Spool:
             directory.mkdir(parents=True, exist_ok=True)
 
     def arrivals(self) -> list[Arrival]:
-        """Oldest first. Hidden files and drafts are not meant for us yet."""
+        """The files in in/, oldest first. Hidden files and drafts are not meant for us yet."""
         found = []
         with contextlib.suppress(FileNotFoundError), os.scandir(self.incoming) as entries:
             for entry in entries:
-                if entry.is_file(follow_symlinks=False) and not (
-                    entry.name[0] == "." or entry.name.lower().endswith(_DRAFTS)
-                ):
+                if entry.is_file(follow_symlinks=False) and not _is_draft(entry.name):
                     with contextlib.suppress(FileNotFoundError):
                         found.append(Arrival.of(Path(entry.path)))
         return sorted(found)
@@ -56,7 +58,7 @@ class Spool:
             return file.read(arrival.size)
 
     def remove(self, arrival: Arrival) -> None:
-        """Unless it has been written to since."""
+        """Delete a file from in/, unless it has been written to since it was seen."""
         if Arrival.of(self.incoming / arrival.name) == arrival:
             (self.incoming / arrival.name).unlink()
 

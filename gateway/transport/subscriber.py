@@ -31,7 +31,10 @@ class Subscriber(Service):
 
     @abstractmethod
     async def handle(self, link: Link, batch: list[Incoming]) -> None:
-        """Acknowledge what is done with. Raising drops the connection, and the broker keeps the rest."""
+        """Process a batch, and acknowledge what is done with.
+
+        Raising drops the connection, and the broker keeps the rest.
+        """
 
     def subscription_changed(self) -> None:
         """Called after `is_subscribed` has changed."""
