@@ -87,7 +87,8 @@ class AnswerSender(Service):
                     lane = self._lanes.setdefault((call.command_id, call.partner), deque())
                     lane.append(call)
                     if len(lane) == 1:
-                        tasks.add(task := asyncio.create_task(self._serve(lane)))
+                        task = asyncio.create_task(self._serve(lane))
+                        tasks.add(task)
                         task.add_done_callback(tasks.discard)
                 is_resuming = False
                 if last_round:
@@ -122,7 +123,7 @@ class AnswerSender(Service):
         del self._lanes[call.command_id, call.partner]
 
     async def _attempt(self, call: Outgoing) -> None:
-        """A retry is a new transaction that names the first, and is signed anew."""
+        """Make a call once, and note in it how that went. A retry is a new transaction that names the first."""
         now = self.clock.now()
         first = call.transaction_id
         transaction = Transaction(str(uuid.uuid4()), now, first) if call.attempts else Transaction(first, now)
@@ -151,10 +152,10 @@ class AnswerSender(Service):
 
         def write(connection: Connection) -> None:
             fields = ("state", "attempts", "next_attempt_at", "sent_at", "detail")
-            connection.execute(
-                _UPDATE, [{"call": c.id} | {name: getattr(c, name) for name in fields} for c in outcomes]
-            )
-            for call in {call.partner: call for call in outcomes}.values():
+            rows = [{"call": call.id} | {name: getattr(call, name) for name in fields} for call in outcomes]
+            connection.execute(_UPDATE, rows)
+            latest_by_partner = {call.partner: call for call in outcomes}
+            for call in latest_by_partner.values():
                 if call.state == State.SENT:
                     alarms.clear(connection, alarms.Kind.ANSWER_UNDELIVERED, call.partner, now)
                 elif call.state == State.REJECTED or now - call.created_at > ALARM_AFTER:

@@ -73,7 +73,10 @@ class Command(msgspec.Struct, kw_only=True, gc=False):
 
     @property
     def is_scheduled(self) -> bool:
-        """Nobody is waiting for an answer to it, so it waits for its box for as long as it lasts."""
+        """Whether it carries out a Schaltzeit or Leistungskurve.
+
+        Nobody is waiting for an answer to such a command, so it waits for its box for as long as it lasts.
+        """
         return self.party.startswith(SCHEDULE)
 
     @property

@@ -43,7 +43,9 @@ class Channel:
     slack: float = 0
     ours_until: float = -math.inf  # how long the box may have a limit from us
     must_tell: bool = False  # a release is due, and is sent even if there seems to be nothing to lift
-    tried: tuple[Limit | None] | None = None
+    tried: tuple[Limit | None] | None = (
+        None  # what was last sent; in a tuple, since "no limit" can be sent too
+    )
     tries: int = 0
     retry_at: float = 0
     read_first: bool = False
@@ -155,7 +157,8 @@ class Conversation:
 
     def _control(self, control: clseedi.Control, moment: Moment) -> tuple[str, float]:
         self._read_is_stale = True
-        moment.reached(expires := moment.now + self.settings.ack_seconds)
+        expires = moment.now + self.settings.ack_seconds
+        moment.reached(expires)
         return self._request(control), expires
 
     def _hand_over(self, direction: Direction, wanted: Limit | None, now: float) -> clseedi.Limit:
@@ -197,9 +200,8 @@ class Conversation:
 
     def acknowledged(self, relation: str | None, error: int) -> tuple[Request | None, bool]:
         """Returns the request that an ack settles, and whether that is the read."""
-        if (
-            relation is None and self.control and (not self.read or not error)
-        ):  # success is never a read's answer
+        may_answer_read = self.read and error  # success is never a read's answer
+        if relation is None and self.control and not may_answer_read:
             relation = self.control.id
         elif relation is None and self.read and not self.control:
             relation = self.read.id
@@ -226,7 +228,9 @@ class Conversation:
         is_current = self.control is None and (not self._read_is_stale if is_whole else relation is None)
         if is_whole:
             self.read = None
-        for direction in watched if is_current else ():
+        if not is_current:
+            return is_whole
+        for direction in watched:
             limit = state.limits.get(direction) if state.limits else None
             if limit and limit.active:
                 until = math.inf if limit.duration is None else now + limit.duration

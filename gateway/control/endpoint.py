@@ -1,6 +1,7 @@
 """The Steuerbefehl API as we serve it. 202 says only that a call is on disk; its outcome is a call of ours."""
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import msgspec
 from aiohttp import web
@@ -29,10 +30,16 @@ _SIGNED = (
 )
 
 
+class VerifiedCall(NamedTuple):
+    transaction: Transaction
+    call: api.Call
+    evidence: str  # JSON with all that the signature covers
+
+
 async def verified_call(
     request: web.BaseRequest, sender: str, authorities: Trust, now: float
-) -> tuple[Transaction, api.Call, str]:
-    """Check a request's path, signature and syntax. The third result is all that its signature covers."""
+) -> VerifiedCall:
+    """Check a request's path, signature and syntax."""
     path, _, query = request.raw_path.partition("?")
     operation = api.operation_at(path)
     if operation is None:
@@ -52,7 +59,7 @@ async def verified_call(
         name: request.headers[name] for name in _SIGNED if name in request.headers
     }
     try:
-        return (
+        return VerifiedCall(
             Transaction.read(request.headers),
             api.read(operation, query),
             msgspec.json.encode(evidence).decode(),
@@ -78,7 +85,8 @@ class ControlEndpoint:
                 400,
                 f"creationDateTime is {abs(age):.0f} s {'old' if age > 0 else 'ahead'}; the limit is {limit} s",
             )
-        raw = (request.raw_path.partition("?")[2], evidence)
+        _path, _, query = request.raw_path.partition("?")
+        raw = (query, evidence)
         try:
             await self._store.write(
                 lambda connection: intake.from_partner(

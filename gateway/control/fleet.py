@@ -4,6 +4,7 @@ import heapq
 import math
 from collections.abc import Callable, Collection, Mapping
 from functools import partial
+from typing import NamedTuple
 
 from gateway.config import Control
 from gateway.control.box import Box
@@ -14,24 +15,35 @@ from protocols.control import clseedi
 from protocols.control.clseedi import Direction, Message
 
 
+class _Appointment(NamedTuple):
+    instant: float
+    box_id: str
+
+
+_NO_APPOINTMENT = _Appointment(math.inf, "")
+
+
 class _Agenda:
     """The next instant of each box, earliest first."""
 
     def __init__(self) -> None:
         self._instants: dict[str, float] = {}
-        self._heap: list[tuple[float, str]] = []
+        self._heap: list[_Appointment] = []  # also holds those that `set` has since replaced
 
     def set(self, box_id: str, instant: float) -> None:
         if instant == math.inf:
             self._instants.pop(box_id, None)
         elif self._instants.get(box_id) != instant:
             self._instants[box_id] = instant
-            heapq.heappush(self._heap, (instant, box_id))
+            heapq.heappush(self._heap, _Appointment(instant, box_id))
 
-    def first(self) -> tuple[float, str]:
-        while self._heap and self._instants.get(self._heap[0][1]) != self._heap[0][0]:
+    def first(self) -> _Appointment:
+        while self._heap:
+            earliest = self._heap[0]
+            if self._instants.get(earliest.box_id) == earliest.instant:
+                return earliest
             heapq.heappop(self._heap)
-        return self._heap[0] if self._heap else (math.inf, "")
+        return _NO_APPOINTMENT
 
 
 class Fleet:
@@ -52,12 +64,12 @@ class Fleet:
 
     @property
     def next_due(self) -> float:
-        return self._due.first()[0]
+        return self._due.first().instant
 
     @property
     def next_switch(self) -> float:
         """When a box next has to be told something on time."""
-        return self._switches.first()[0]
+        return self._switches.first().instant
 
     def _box(self, box_id: str) -> Box:
         if box_id not in self._boxes:
@@ -87,7 +99,9 @@ class Fleet:
 
     def revise(self, command: Command, now: float) -> None:
         """Take over the new end of a limit whose master data have changed."""
-        for known in self._boxes[command.box].commands if command.box in self._boxes else ():
+        if command.box not in self._boxes:
+            return
+        for known in self._boxes[command.box].commands:
             if known.id == command.id:
                 known.permitted_until = command.permitted_until
                 self._due.set(command.box, now)
@@ -108,11 +122,12 @@ class Fleet:
         is_status = isinstance(data, clseedi.DeviceStatus)
         if is_retained and not is_status:
             return
-        was_offline, is_offline = (
-            box_id in self._offline,
-            isinstance(data, clseedi.DeviceStatus) and not data.connected,
-        )
-        (self._offline.add if is_offline else self._offline.discard)(box_id)
+        was_offline = box_id in self._offline
+        is_offline = isinstance(data, clseedi.DeviceStatus) and not data.connected
+        if is_offline:
+            self._offline.add(box_id)
+        else:
+            self._offline.discard(box_id)
         if isinstance(data, clseedi.Control):
             self.refuse(box_id, message.id, clseedi.Error.PROTOCOL)
         if box := self._boxes.get(box_id):

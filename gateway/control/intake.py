@@ -1,6 +1,8 @@
 """How a command comes in, from a partner or an operator: the rules, then the store."""
 
+import math
 from collections.abc import Collection, Iterator
+from typing import NamedTuple
 
 import msgspec
 import sqlalchemy as sa
@@ -28,10 +30,9 @@ _EARLIER = sa.select(_received.operation, _received.query).where(
 
 
 def _submit(connection: Connection, command: Command, config: Config) -> Command:
-    reason, cause = (
-        Reason.UNABLE,
-        rules.admit(command, resources.of(connection, command.location), config.control),
-    )
+    """Judge a command and store it. One that is refused gets its answer at once; any other goes to the scheduler."""
+    reason = Reason.UNABLE
+    cause = rules.admit(command, resources.of(connection, command.location), config.control)
     if not cause and command.kind is not Kind.RELEASE:  # a release only ever makes room
         if records.count_open(connection) >= config.control.max_open_commands:
             reason, cause = Reason.OVERLOAD, f"{config.control.max_open_commands} commands are open already"
@@ -99,7 +100,8 @@ def from_operator(
 ) -> Command:
     """Store an operator's command, also if it is refused. With `party` it is given in that partner's name."""
     command = operators_command(location, order, now, by=by, why=why, party=party)
-    command.kind = Kind.FAILSAFE if is_failsafe else command.kind
+    if is_failsafe:
+        command.kind = Kind.FAILSAFE
     return _submit(connection, command, config)
 
 
@@ -133,7 +135,7 @@ def follow_master_data(connection: Connection, locations: Collection[str], now: 
             periods = resources.of(connection, command.location)
             end = rules.permitted_until(command, periods, max(command.start, int(now)))
             if end != command.permitted_until:
-                if end is not None and end < (command.permitted_until or end + 1):
+                if end is not None and end < (command.permitted_until or math.inf):
                     shortened.append(command)
                 command.permitted_until = end
                 row = tables.commands.c.id == command.id
@@ -148,10 +150,16 @@ def evidence(connection: Connection, command_id: int) -> dict[str, str] | None:
     return msgspec.json.decode(stored, type=dict[str, str]) if stored else None
 
 
-def notices(connection: Connection) -> Iterator[tuple[float, str, Call]]:
-    """The calls that were no commands, with their time and sender."""
+class Notice(NamedTuple):
+    received_at: float
+    sender: str
+    call: Call
+
+
+def notices(connection: Connection) -> Iterator[Notice]:
+    """The calls that were no commands, oldest first."""
     query = (
         sa.select(tables.received_calls).where(_received.command_id.is_(None)).order_by(_received.received_at)
     )
     for row in connection.execute(query):
-        yield row.received_at, row.sender, api.read(Operation(row.operation), row.query)
+        yield Notice(row.received_at, row.sender, api.read(Operation(row.operation), row.query))

@@ -1,6 +1,7 @@
 """What the scheduler has decided and not yet stored. It is written in one transaction, in order."""
 
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from gateway.alarms import Kind as AlarmKind
 from gateway.control.commands import OPERATOR, Command, Kind, State, Step
@@ -9,13 +10,29 @@ from protocols.control.api import Call, Operation, Reason
 _CHANGING = ("state", "reason", "cause", "is_in_doubt", "is_open")
 
 
+class Note(NamedTuple):
+    """An entry for a command's timeline."""
+
+    command_id: int
+    at: float
+    step: Step
+    detail: str | None
+
+
+class OwedCall(NamedTuple):
+    command_id: int
+    partner: str
+    call: Call
+
+
 @dataclass
 class Journal:
     own_id: str
     changed: dict[int, dict[str, object]] = field(default_factory=dict)
-    steps: list[tuple[int, float, Step, str | None]] = field(default_factory=list)
-    calls: list[tuple[int, str, Call]] = field(default_factory=list)
-    alarms: list[tuple[AlarmKind, str, str | None]] = field(default_factory=list)  # no detail: clear it
+    steps: list[Note] = field(default_factory=list)
+    calls: list[OwedCall] = field(default_factory=list)
+    # The kind, subject and detail of each alarm to raise. One without a detail is to be cleared.
+    alarms: list[tuple[AlarmKind, str, str | None]] = field(default_factory=list)
 
     def __bool__(self) -> bool:
         return bool(self.changed or self.steps or self.calls or self.alarms)
@@ -31,7 +48,7 @@ class Journal:
         self.alarms = taken.alarms + self.alarms
 
     def note(self, command: Command, now: float, step: Step, detail: str | None = None) -> None:
-        self.steps.append((command.id, now, step, detail))
+        self.steps.append(Note(command.id, now, step, detail))
 
     def move(self, command: Command, now: float, state: State, cause: str | None = None) -> None:
         command.state, command.cause = state, cause
@@ -46,7 +63,7 @@ class Journal:
         self.save(command)
         if command.transaction_key:
             call = Call(operation, command.location, reference=command.transaction_key, reason=reason)
-            self.calls.append((command.id, command.issuer, call))
+            self.calls.append(OwedCall(command.id, command.issuer, call))
 
     def accept(self, command: Command, now: float) -> None:
         self.move(command, now, State.ACCEPTED)
@@ -59,7 +76,7 @@ class Journal:
         if command.kind is not Kind.FAILSAFE:
             ordered_by = self.own_id if command.party == OPERATOR else command.party
             call = Call(Operation.INFORMATION, command.location, command.order, ordered_by)
-            self.calls += [(command.id, partner, call) for partner in command.informed.split()]
+            self.calls += [OwedCall(command.id, partner, call) for partner in command.informed.split()]
 
     def fail(
         self, command: Command, now: float, reason: Reason, cause: str, state: State | None = None

@@ -20,6 +20,7 @@ class Limit(NamedTuple):
 
 
 def own_end(command: Command) -> float:
+    """When a limit ends if no later command ends it: as ordered, or when its master data stop supporting it."""
     return min(command.until or math.inf, command.permitted_until or math.inf)
 
 
@@ -28,18 +29,19 @@ def _is_awaited(release: Command, limit: Command) -> bool:
     return release.kind is Kind.RELEASE and limit.until is None and is_to_come
 
 
+def _can_end(other: Command, limit: Command) -> bool:
+    """Whether another command replaces a limit from its own start on."""
+    if (other.party, other.location) != (limit.party, limit.location):
+        return False
+    if other.kind is Kind.FAILSAFE or other.state not in _BINDING:
+        return False
+    is_later = other.id > limit.id or _is_awaited(other, limit)
+    return is_later and other.start < own_end(limit) and limit.start < (other.until or math.inf)
+
+
 def successor(limit: Command, commands: Iterable[Command]) -> Command | None:
     """The later command that ends a limit first, if any does."""
-    later = [
-        each
-        for each in commands
-        if (each.id > limit.id or _is_awaited(each, limit))
-        and (each.party, each.location) == (limit.party, limit.location)
-        and each.kind is not Kind.FAILSAFE
-        and each.state in _BINDING
-        and each.start < own_end(limit)
-        and limit.start < (each.until or math.inf)
-    ]
+    later = [each for each in commands if _can_end(each, limit)]
     return min(later, key=lambda each: each.start, default=None)
 
 
@@ -48,16 +50,18 @@ def end(limit: Command, commands: Iterable[Command]) -> float:
     return later.start if later else own_end(limit)
 
 
+def _has_begun(limit: Command, now: float) -> bool:
+    """A limit that is active stays so if the clock steps back."""
+    if limit.state is State.ACTIVE:
+        return True
+    return limit.state in (State.ACCEPTED, State.CONFIRMED) and limit.acts_from <= now
+
+
 def effective(commands: Sequence[Command], now: float) -> Limit | None:
-    """The limit that the box should have now. One that is active stays so if the clock steps back."""
+    """The limit that the box should have now."""
     holding = [
         Limit(each.box_watts or 0, own_end(each))
         for each in commands
-        if each.kind is Kind.LIMIT
-        and (
-            each.state is State.ACTIVE
-            or (each.state in (State.ACCEPTED, State.CONFIRMED) and each.acts_from <= now)
-        )
-        and now < end(each, commands)
+        if each.kind is Kind.LIMIT and _has_begun(each, now) and now < end(each, commands)
     ]
     return min(holding, key=lambda limit: (limit.watts, -limit.until), default=None)

@@ -10,7 +10,7 @@ from sqlalchemy import Connection
 from gateway import alarms
 from gateway.control import tables
 from gateway.control.commands import Command, Kind, State
-from gateway.control.journal import Journal
+from gateway.control.journal import Journal, OwedCall
 from gateway.outbox.deliveries import State as CallState
 from gateway.registry import tables as registry
 from gateway.store import bulk
@@ -72,13 +72,33 @@ def has_inbox_entries(connection: Connection) -> bool:
 
 
 def take_from_inbox(connection: Connection) -> list[tuple[Command, bool]]:
+    """Empty the inbox. Returns its commands, each with whether it is new."""
     posted = connection.execute(_INBOX).all()
     if not posted:
         return []
     connection.execute(tables.inbox.delete())
     new = {command_id for command_id, is_new in posted if is_new}
-    commands = select(connection, bulk.among(_commands.c.id, {row[0] for row in posted}))
+    commands = select(connection, bulk.among(_commands.c.id, {row.command_id for row in posted}))
     return [(command, command.id in new) for command in commands]
+
+
+def _call_row(owed: OwedCall, now: float) -> bulk.Row:
+    """A row of `tables.calls` for a call that has not been tried yet."""
+    columns = {
+        "id": None,
+        "command_id": owed.command_id,
+        "partner": owed.partner,
+        "operation": owed.call.operation,
+        "target": api.target(owed.call),
+        "transaction_id": str(uuid.uuid4()),
+        "created_at": now,
+        "state": CallState.PENDING,
+        "attempts": 0,
+        "next_attempt_at": 0,
+        "sent_at": None,
+        "detail": None,
+    }
+    return tuple(columns.values())
 
 
 def write(connection: Connection, journal: Journal, now: float) -> None:
@@ -89,22 +109,9 @@ def write(connection: Connection, journal: Journal, now: float) -> None:
     if journal.calls:
         reachable = set(connection.scalars(_REACHABLE))
         calls = [
-            (
-                None,
-                command_id,
-                partner,
-                call.operation,
-                api.target(call),
-                str(uuid.uuid4()),
-                now,
-                CallState.PENDING,
-                0,
-                0,
-                None,
-                None,
-            )
-            for command_id, partner, call in journal.calls
-            if partner in reachable or call.operation is not Operation.INFORMATION
+            _call_row(owed, now)
+            for owed in journal.calls
+            if owed.partner in reachable or owed.call.operation is not Operation.INFORMATION
         ]
         bulk.insert(connection, tables.calls, calls)
     for kind, subject, detail in journal.alarms:

@@ -29,15 +29,11 @@ def admit(command: Command, periods: Sequence[Resource], settings: Control) -> s
         command.answer_by = command.start - settings.answer_seconds
     if not periods:
         return f"location {command.location} is not in the master data"
-    resource = next((each for each in periods if each.valid_from <= command.start < each.valid_until), None)
+    resource = next((each for each in periods if each.holds_at(command.start)), None)
     if resource is None:
         return f"no validity period of {command.location} covers {times.shown(command.start)}"
-    command.box, command.direction = resource.box_id, Direction(resource.direction)
-    command.box_watts = 1 if command.watts == 0 and resource.zero_kw == "1" else command.watts
-    command.informed = " ".join(sorted(resource.entitled() - {command.issuer})) * (not command.is_scheduled)
-    is_early = resource.mode == AHEAD and command.kind is Kind.LIMIT and not command.is_scheduled
-    command.acts_from = command.start - is_early * (settings.set_up_seconds + settings.ahead_margin_seconds)
-    if cause := _obstacle(command, resource) or _timing(command, settings):
+    _complete(command, resource, settings)
+    if cause := _master_data_obstacle(command, resource) or _timing_obstacle(command, settings):
         return cause
     if command.kind is Kind.LIMIT:
         command.permitted_until = permitted_until(command, periods, command.start)
@@ -46,17 +42,29 @@ def admit(command: Command, periods: Sequence[Resource], settings: Control) -> s
     return None
 
 
+def _complete(command: Command, resource: Resource, settings: Control) -> None:
+    """Fill in the fields that come from the master data."""
+    command.box, command.direction = resource.box_id, Direction(resource.direction)
+    command.box_watts = 1 if command.watts == 0 and resource.zero_kw == "1" else command.watts
+    command.informed = ""
+    command.acts_from = command.start
+    if not command.is_scheduled:
+        command.informed = " ".join(sorted(resource.entitled() - {command.issuer}))
+        if resource.mode == AHEAD and command.kind is Kind.LIMIT:
+            command.acts_from -= settings.set_up_seconds + settings.ahead_margin_seconds
+
+
 def permitted_until(command: Command, periods: Sequence[Resource], since: int) -> int | None:
     """When, from `since` on, the master data stop supporting a limit. None if that is not before its end."""
     end = since
     for resource in periods:
         is_same = (resource.box_id, resource.direction) == (command.box, command.direction)
-        if resource.valid_from <= end < resource.valid_until and is_same and not _obstacle(command, resource):
+        if resource.holds_at(end) and is_same and not _master_data_obstacle(command, resource):
             end = resource.valid_until
     return end if end < (command.until or FOREVER) else None
 
 
-def _obstacle(command: Command, resource: Resource) -> str | None:
+def _master_data_obstacle(command: Command, resource: Resource) -> str | None:
     party = OPERATOR if command.is_scheduled else command.party
     if command.kind is Kind.FAILSAFE or (party == OPERATOR and command.kind is Kind.RELEASE):
         return None
@@ -75,7 +83,7 @@ def _obstacle(command: Command, resource: Resource) -> str | None:
     return None
 
 
-def _timing(command: Command, settings: Control) -> str | None:
+def _timing_obstacle(command: Command, settings: Control) -> str | None:
     start, received = command.start, command.received_at
     if command.until is not None and command.until <= max(start, received):
         return "its end is not after its start" if command.until <= start else "its end is in the past"

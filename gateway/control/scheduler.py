@@ -48,7 +48,7 @@ class Scheduler(Service):
         self.fleet = Fleet(config.control, self.journal, self.boxes.send)
 
     def changed(self) -> None:
-        """The fleet has been told something."""
+        """Wake the timer, and the store's link if there is something to write. Call it after telling the fleet."""
         self.wake()
         if self.journal:
             self.store_link.wake()
@@ -67,9 +67,9 @@ class Scheduler(Service):
         while self.fleet.step_next(self.time.now()):
             done += 1
             if done % _AT_ONCE == 0:
-                self._keep_quiet()
+                self._hold_bulk_before_switch()
                 await asyncio.sleep(0)  # let the socket take what is there
-        self._keep_quiet()
+        self._hold_bulk_before_switch()
         if self.journal:
             self.store_link.wake()
         now = self.time.now()
@@ -77,8 +77,8 @@ class Scheduler(Service):
         beat = self.until_beat(POLL_SECONDS)
         return max(min(self.fleet.next_due - now, quiet_in if quiet_in > 0 else beat, beat), 0.001)
 
-    def _keep_quiet(self) -> None:
-        """Batches of values compete for the processor, so none is begun just before a limit is due."""
+    def _hold_bulk_before_switch(self) -> None:
+        """Begin no batch of values just before a limit is due, since it would compete for the processor."""
         if (left := self.fleet.next_switch - self.time.now()) <= _QUIET_BEFORE:
             self._store.hold_bulk(max(left, 0) + _QUIET_AFTER)
 

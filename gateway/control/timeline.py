@@ -14,7 +14,7 @@ _MITTEILUNG = (Operation.POSSIBLE, Operation.REFUSED)
 
 @dataclass(frozen=True)
 class Entry:
-    """`at` is None for a call that has not been delivered."""
+    """One event in a command's course. `at` is None for a call that has not been delivered."""
 
     at: float | None
     event: str
@@ -48,11 +48,10 @@ def of(connection: Connection, command: Command) -> list[Entry]:
         elif call.operation == Operation.INFORMATION:
             deadline = command.answer_by
         else:  # only the first answer has a deadline; a later one revises it
-            deadline, was_answered = None if was_answered else command.answer_by, True
-        trouble = (
-            ""
-            if call.sent_at
-            else f": {call.state} after {call.attempts} attempts, {call.detail or 'queued'}"
-        )
+            deadline = None if was_answered else command.answer_by
+            was_answered = True
+        trouble = ""
+        if not call.sent_at:
+            trouble = f": {call.state} after {call.attempts} attempts, {call.detail or 'queued'}"
         entries.append(Entry(call.sent_at, call.operation, f"to {call.partner}{trouble}", deadline))
     return sorted(entries, key=lambda entry: entry.at or float("inf"))
