@@ -26,11 +26,9 @@ def load_certificates(path: Path) -> list[x509.Certificate]:
     """All certificates of a PEM file, of which there is at least one, or the one of a DER file."""
     data = _read(path)
     try:
-        return (
-            [x509.load_der_x509_certificate(data)]
-            if data[:2] == b"\x30\x82"
-            else x509.load_pem_x509_certificates(data)
-        )
+        if data.startswith(b"\x30\x82"):  # a long SEQUENCE in DER
+            return [x509.load_der_x509_certificate(data)]
+        return x509.load_pem_x509_certificates(data)
     except ValueError:
         raise CertificateError(f"{path} holds no certificate in PEM format") from None
 
@@ -75,7 +73,7 @@ def save_key(path: Path, key: ec.EllipticCurvePrivateKey) -> None:
 
 
 def save_secret(path: Path, content: bytes) -> None:
-    """The file must not exist."""
+    """Create a file that only its owner can read. It must not exist yet."""
     with os.fdopen(os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600), "wb") as file:
         file.write(content)
         file.flush()

@@ -21,7 +21,7 @@ def _host(name: str) -> x509.GeneralName:
 
 
 def write(key_path: Path, request_path: Path, subject: str, hosts: Sequence[str], curve: Curve) -> None:
-    """`subject` is written as in RFC 4514. An existing key is never replaced."""
+    """Make a key and a signing request for it. `subject` is written as in RFC 4514. No key is ever replaced."""
     if key_path.exists():
         raise CertificateError(f"{key_path} exists already; choose another name")
     try:
@@ -30,9 +30,8 @@ def write(key_path: Path, request_path: Path, subject: str, hosts: Sequence[str]
         if hosts:
             builder = builder.add_extension(x509.SubjectAlternativeName(list(map(_host, hosts))), False)
     except ValueError as error:
-        raise CertificateError(
-            f"the subject or a host is not usable{f': {error}' * bool(str(error))}"
-        ) from None
+        cause = f": {error}" if str(error) else ""
+        raise CertificateError(f"the subject or a host is not usable{cause}") from None
     key = curve.generate()
     files.save_key(key_path, key)
     request_path.write_bytes(builder.sign(key, hashes.SHA256()).public_bytes(Encoding.PEM))

@@ -13,15 +13,19 @@ from cryptography import x509
 from certs import files
 from certs.files import CertificateError
 
+_MAX_CHAIN_DEPTH = 4
+
 
 class Revocations:
-    """Each list must be signed by one of the trusted CAs."""
+    """The certificates that some revocation lists name. Each list must be signed by one of the trusted CAs."""
 
     def __init__(self, paths: Sequence[Path] = (), trusted: Iterable[Path] = ()) -> None:
         self.next_updates: dict[Path, datetime] = {}
         self._serials: dict[bytes, set[int]] = {}
         self._revoked_authorities: set[bytes] = set()
-        authorities = [each for path in trusted for each in files.load_certificates(path)] if paths else []
+        if not paths:
+            return
+        authorities = [each for path in trusted for each in files.load_certificates(path)]
         for path in paths:
             for crl in files.load_crls(path):
                 keys = [each.public_key() for each in authorities if each.subject == crl.issuer]
@@ -32,7 +36,7 @@ class Revocations:
                 )
                 if due := crl.next_update_utc:
                     self.next_updates[path] = min(due, self.next_updates.get(path, due))
-        for _ in range(len(authorities) and 4):  # as deep as a chain goes
+        for _ in range(_MAX_CHAIN_DEPTH):  # each round finds the CAs below those that the last one found
             self._revoked_authorities |= {
                 each.subject.public_bytes() for each in authorities if self.has(each)
             }

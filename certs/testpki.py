@@ -70,7 +70,9 @@ class Authority:
         ca_key = files.load_ec_key(self.directory / "ca.key")
         ca = files.load_certificates(self.directory / "ca.pem")[0]
         key = curve.generate() if curve else ec.generate_private_key(ca_key.curve)
-        uses = [ExtendedKeyUsageOID.CLIENT_AUTH] + [ExtendedKeyUsageOID.SERVER_AUTH] * server
+        uses = [ExtendedKeyUsageOID.CLIENT_AUTH]
+        if server:
+            uses.append(ExtendedKeyUsageOID.SERVER_AUTH)
         builder = (
             _builder(_name(name, mp_id), key, now, DAYS, is_ca=False)
             .issuer_name(ca.subject)
@@ -88,13 +90,14 @@ class Authority:
         return identity
 
     def revoke(self, certificate: x509.Certificate, now: datetime) -> Path:
-        """Add to crl.pem."""
+        """Add a certificate to the CA's revocation list, crl.pem, and return the path of that."""
         path, ca = self.directory / "crl.pem", files.load_certificates(self.directory / "ca.pem")[0]
         builder = x509.CertificateRevocationListBuilder(
             ca.subject, now - timedelta(days=1), now + timedelta(days=DAYS)
         )
         entry = x509.RevokedCertificateBuilder(certificate.serial_number, now).build()
-        for each in (*(files.load_crls(path)[0] if path.exists() else ()), entry):
+        earlier = list(files.load_crls(path)[0]) if path.exists() else []
+        for each in (*earlier, entry):
             builder = builder.add_revoked_certificate(each)
         crl = builder.sign(files.load_ec_key(self.directory / "ca.key"), hashes.SHA256())
         path.write_bytes(crl.public_bytes(Encoding.PEM))

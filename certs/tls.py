@@ -60,7 +60,7 @@ def _refusing(base: Any, revocations: Revocations) -> Any:
 
 
 def without_client_certificates(certificate: Path, key: Path) -> ssl.SSLContext:
-    """For browsers, whose users log in."""
+    """A server context for browsers, whose users log in and show no certificate."""
     files.check_pair(certificate, key)
     context = ssl.create_default_context(ssl.Purpose.CLIENT_AUTH)
     try:

@@ -26,7 +26,7 @@ def is_current(certificate: x509.Certificate, now: datetime) -> bool:
 
 
 class Trust:
-    """The issuing CA itself must be in the files, since a signer sends no intermediates."""
+    """The CAs that we trust. The issuing CA itself must be in the files, since a signer sends no intermediates."""
 
     def __init__(self, paths: Iterable[Path], revocations: Revocations | None = None) -> None:
         self._revocations = revocations or Revocations()
@@ -54,11 +54,9 @@ class Trust:
             if not is_current(certificate, now):
                 return f"{name} is not valid at present"
             if issuers := self._issuers(certificate):
-                return (
-                    None
-                    if any(is_current(each, now) for each in issuers)
-                    else f"the CA of {name} has expired"
-                )
+                if any(is_current(each, now) for each in issuers):
+                    return None
+                return f"the CA of {name} has expired"
             if issuer is None or not _is_ca(issuer) or not _has_issued(issuer, certificate):
                 break
         return (

@@ -40,11 +40,9 @@ class Node(msgspec.Struct, gc=False):
 
     def octets(self) -> bytes:
         """The bytes of a string, which BER may have cut into pieces."""
-        return (
-            b"".join(each.octets() for each in self.children)
-            if self.tag & _CONSTRUCTED
-            else bytes(self.content)
-        )
+        if self.tag & _CONSTRUCTED:
+            return b"".join(each.octets() for each in self.children)
+        return bytes(self.content)
 
     def oid(self) -> str:
         if self.tag != OID or not 0 < len(self.content) <= 40 or self.content[-1] & 0x80:
@@ -60,8 +58,9 @@ def _dotted(content: bytes) -> str:
         if byte < 0x80:
             arcs.append(value)
             value = 0
-    first = arcs[0]
-    return ".".join(map(str, (min(first // 40, 2), first - 40 * min(first // 40, 2), *arcs[1:])))
+    combined, *rest = arcs  # the first number holds two arcs
+    first = min(combined // 40, 2)
+    return ".".join(map(str, (first, combined - 40 * first, *rest)))
 
 
 def parse(data: bytes) -> Node:
@@ -86,8 +85,9 @@ class _Reader:
         if start + 2 > limit:
             raise FormatError(f"CMS, byte {start}: it is cut off")
         tag, length, position = data[start], data[start + 1], start + 2
-        is_open = length == 0x80
-        if tag & 0x1F == 0x1F or length > 0x84 or (is_open and not tag & _CONSTRUCTED):
+        is_open = length == 0x80  # no length is given, and two zero bytes end the content
+        is_too_long = tag & 0x1F == 0x1F or length > 0x84  # a tag of several bytes, or a length of over four
+        if is_too_long or (is_open and not tag & _CONSTRUCTED):
             raise FormatError(f"CMS, byte {start}: not a valid tag and length")
         if length > 0x80:
             position += length & 0x7F
@@ -96,7 +96,10 @@ class _Reader:
         if end > limit:
             raise FormatError(f"CMS, byte {start}: it is cut off")
         children, at = [], position
-        while tag & _CONSTRUCTED and (bytes(data[at : min(at + 2, end)]) != b"\0\0" if is_open else at < end):
+        while tag & _CONSTRUCTED:
+            is_at_end = bytes(data[at : min(at + 2, end)]) == b"\0\0" if is_open else at >= end
+            if is_at_end:
+                break
             children.append(self.element(at, end, depth + 1))
             at += len(children[-1].raw)
         if is_open:
@@ -117,6 +120,9 @@ def der_oid(dotted: str) -> bytes:
     first, second, *rest = map(int, dotted.split("."))
     content = bytearray()
     for arc in (40 * first + second, *rest):
-        groups = range((max(arc.bit_length(), 1) + 6) // 7)
-        content += bytes(arc >> 7 * n & 0x7F | 0x80 * bool(n) for n in reversed(groups))
+        # Seven bits to a byte, the highest first. The top bit says that another byte follows.
+        groups = (arc.bit_length() + 6) // 7
+        for group in range(groups - 1, 0, -1):
+            content.append(0x80 | (arc >> 7 * group) & 0x7F)
+        content.append(arc & 0x7F)
     return der(OID, bytes(content))

@@ -19,7 +19,11 @@ _UNITS: dict[str | None, str] = {"m³": "KUBIKMETER", "kWh": "KWH"}
 
 
 def _object(kind: str, extras: dict[str, str | None] | None = None, **fields: object) -> dict[str, Any]:
-    """BO4E has one field for reason and method, and lacks some codes and units. Those go as Zusatzattribute."""
+    """Build a BO4E object, without the fields that are None.
+
+    BO4E has one field for reason and method, and lacks some codes and units. Those go in `extras`, as
+    Zusatzattribute.
+    """
     attributes = [{"name": name, "wert": value} for name, value in (extras or {}).items() if value]
     fields["zusatzAttribute"] = attributes or None
     return {"_typ": kind, "_version": VERSION} | {
@@ -28,7 +32,7 @@ def _object(kind: str, extras: dict[str, str | None] | None = None, **fields: ob
 
 
 def message(readings: Sequence[Reading], *, melo_id: str, malo_id: str | None) -> dict[str, Any]:
-    """For some readings of one register."""
+    """The Messlokation object for some readings of one register."""
     unit = obis.unit(readings[0].obis)
     values = [
         _object(

@@ -12,15 +12,15 @@ def rounded(value: Decimal, places: int) -> Decimal:
 
 
 def air_pressure(height: Decimal) -> Decimal:
-    """In mbar, at a height in metres. It is not rounded."""
+    """The air pressure in mbar at a height in metres. It is not rounded."""
     return 1016 - Decimal("0.12") * height
 
 
 def zustandszahl(air: Decimal, gauge: Decimal, celsius: Decimal = BILLING_CELSIUS) -> Decimal:
-    """From the air pressure and the gas's pressure above it, both in mbar."""
+    """The Zustandszahl, from the air pressure and the gas's pressure above it, both in mbar."""
     return rounded(NORMAL_KELVIN / (NORMAL_KELVIN + celsius) * (air + gauge) / NORMAL_MBAR, 4)
 
 
 def kilowatt_hours(volume: Decimal, z: Decimal, brennwert: Decimal) -> Decimal:
-    """Both factors are rounded before they are multiplied. The result is not."""
+    """The energy in a volume. Both factors are rounded before they are multiplied, but the result is not."""
     return volume * rounded(z, 4) * rounded(brennwert, 3)

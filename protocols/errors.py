@@ -11,5 +11,5 @@ class TooLargeError(FormatError):
 
 def quoted(value: object, limit: int = 60) -> str:
     """Show untrusted input inside a message: quoted, short, and free of control characters."""
-    text = value if isinstance(value, str) else str(value)
+    text = str(value)
     return repr(text if len(text) <= limit else text[:limit] + "…")

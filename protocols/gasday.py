@@ -18,7 +18,9 @@ def start_of(day: date) -> int:
 def containing(instant: int) -> date:
     """The gas day in which an instant lies, named by the date on which it starts."""
     local = german(instant)
-    return local.date() - timedelta(days=local.time() < START)
+    if local.time() < START:
+        return local.date() - timedelta(days=1)
+    return local.date()
 
 
 @lru_cache(maxsize=1024)
@@ -38,6 +40,5 @@ class Period(Enum):
         day = containing(instant)
         if self is Period.DAY:
             return start_of(day), start_of(day + timedelta(days=1))
-        return start_of(day.replace(day=1)), start_of(
-            (day.replace(day=28) + timedelta(days=4)).replace(day=1)
-        )
+        in_next_month = day.replace(day=28) + timedelta(days=4)
+        return start_of(day.replace(day=1)), start_of(in_next_month.replace(day=1))

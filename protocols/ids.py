@@ -12,15 +12,16 @@ _DEVICE_NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9._-]{0,63}")
 
 
 def _compact(text: str) -> str:
+    """Drop the blanks and raise the case. An ID that Excel has rounded is refused."""
     compact = "".join(text.split()).upper()
     if "E" in compact and _EXCEL_NUMBER.fullmatch(compact):
         raise FormatError(
             f"{quoted(text)} is an ID that Excel turned into a rounded number, so its digits are lost; "
             "format the column as text and enter the IDs again"
         )
-    return (
-        compact[:-2] if compact.endswith((".0", ",0")) and compact[:-2].isdigit() else compact
-    )  # via a float
+    if compact.endswith((".0", ",0")) and compact[:-2].isdigit():  # it has been through a float
+        return compact[:-2]
+    return compact
 
 
 def check_digit(body: str, weight: int = 2) -> str:
@@ -100,6 +101,7 @@ def meter_id(text: str) -> str:
 
 
 def _from_server_id(text: str) -> str:
+    """The DIN spelling of a server ID, or "" if the text is none."""
     if not re.fullmatch(r"0[9A]0[0-9A-F]{17}", text):
         return ""
     raw = bytes.fromhex(text)
@@ -107,7 +109,10 @@ def _from_server_id(text: str) -> str:
 
 
 def _from_radio_address(text: str) -> str:
-    """Maker, number, version and device type. Only a gas meter's is read; its version stands for the block."""
+    """The DIN spelling of a gas meter's radio address, or "" for anything else.
+
+    The address consists of maker, number, version and device type. The version stands for the block.
+    """
     if not re.fullmatch(r"(01)?[0-9A-F]{14}03", text) or (len(text) == 16 and text.isdigit()):
         return ""
     raw = bytes.fromhex(text[-16:])
@@ -128,7 +133,7 @@ def is_din_meter_id(value: str) -> bool:
 
 def device_name(text: str) -> str:
     """A name that is safe as a certificate's CN, a topic level and a file name. Its case is kept."""
-    _compact(text)
+    _compact(text)  # only to refuse what Excel has rounded
     if not _DEVICE_NAME.fullmatch(text):
         raise FormatError(
             f"{quoted(text)} is not a usable ID: up to 64 letters, digits, '.', '_' and '-', "

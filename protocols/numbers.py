@@ -23,12 +23,12 @@ def unit(text: str) -> str | None:
     return _SPELLINGS.get(found[0].lower(), found[0]) if found else None
 
 
-def _bare(text: str) -> str:
+def _without_unit(text: str) -> str:
     return _UNIT.sub("", text).rstrip()
 
 
-def _possible(text: str) -> list[str]:
-    bare = _bare(text)
+def _possible_marks(text: str) -> list[str]:
+    bare = _without_unit(text)
     return [mark for mark, shape in _SHAPES.items() if shape.fullmatch(bare)]
 
 
@@ -38,7 +38,7 @@ def decimal_mark(cells: Iterable[str], separator: str | None) -> str | None:
     Without any, a comma in a file with semicolons is German Excel's decimal comma.
     """
     texts = [cell for cell in cells if not isinstance(cell, Number)]
-    certain = {marks[0] for text in texts if len(marks := _possible(text)) == 1}
+    certain = {marks[0] for marks in map(_possible_marks, texts) if len(marks) == 1}
     if not certain and separator == ";" and not any("." in text for text in texts):
         return ","
     return certain.pop() if len(certain) == 1 else None
@@ -48,12 +48,12 @@ def parse(text: str, mark: str | None) -> str:
     """The number with a decimal point and nothing else."""
     if isinstance(text, Number):
         return str(text)
-    marks = _possible(text)
+    marks = _possible_marks(text)
     if not marks or (mark and mark not in marks):
         raise FormatError(f"{quoted(text)} is not a number such as 1234{mark or ','}567")
-    readings = {
-        re.sub(rf"[^0-9{each}-]", "", _bare(text)).replace(",", ".") for each in ([mark] if mark else marks)
-    }
+    if mark:
+        marks = [mark]
+    readings = {re.sub(rf"[^0-9{each}-]", "", _without_unit(text)).replace(",", ".") for each in marks}
     if len(readings) > 1:
         raise FormatError(
             f"{quoted(text)} may be {' or '.join(sorted(readings))}; say which with --decimal comma or point"

@@ -66,7 +66,9 @@ def _canonical(text: str) -> str | None:
         groups = list(bytes.fromhex(match[1]))
     elif match := _WRITTEN.fullmatch(compact):
         groups = [int(group) for group in match.groups()]
-    return "{}-{}:{}.{}.{}".format(*groups) if match and max(groups) <= 255 else None
+    else:
+        return None
+    return "{}-{}:{}.{}.{}".format(*groups) if max(groups) <= 255 else None
 
 
 @lru_cache(maxsize=256)
@@ -83,12 +85,19 @@ def unit(code: str) -> str | None:
 def gas_register(text: str) -> str:
     """Parse the code of a gas register that counts up, or of a mean."""
     code = parse(text)
-    if not (unit(code) or mean_over(code)) or int(code.partition(":")[0].partition("-")[2]) > 64:
+    if not (unit(code) or mean_over(code)) or _channel(code) > 64:
         raise FormatError(f"{code} is not a gas register; usual ones are 7-0:3.0.0, 7-0:3.1.0 and 7-0:13.2.0")
     return code
 
 
+def _channel(code: str) -> int:
+    """The 0 of 7-0:3.1.2."""
+    _medium, _, rest = code.partition("-")
+    return int(rest.partition(":")[0])
+
+
 def _quantity(code: str) -> str:
+    """The 3.1.2 of 7-0:3.1.2."""
     return code.partition(":")[2]
 
 
@@ -111,19 +120,21 @@ def is_quality(code: str) -> bool:
 
 
 def is_signed(code: str) -> bool:
-    """Temperatures and dew points."""
+    """Whether a value may be negative, as temperatures and dew points may."""
     return code.startswith("7-") and _quantity(code).startswith(("99.41.", "70.16.", "70.18."))
 
 
 def decimals(code: str) -> int:
-    """How many MSCONS allows."""
+    """How many decimal places MSCONS allows for a register's values."""
     return 4 if mean_over(code) and unit(code) != "bar" else 3
 
 
 def difference(code: str) -> str:
     """The code under which the advance of a Zählerstand's register goes out as 13009."""
-    first, kind, _ = _quantity(code).split(".")
-    return f"{code.partition(':')[0]}:{first}.{21 + int(kind) * (len(first) == 1)}.0"
+    channel, _, quantity = code.partition(":")
+    first, kind, _ = quantity.split(".")
+    advance = 21 + int(kind) if len(first) == 1 else 21
+    return f"{channel}:{first}.{advance}.0"
 
 
 def billing_rank(code: str) -> int | None:

@@ -24,7 +24,7 @@ _NO_BRACKET = re.compile(r'"(?:[^"\\]++|\\.)*+"|[^][{}"]++')
 
 
 def parse(content: str) -> Any:
-    """A number with a fraction comes back as decimal text; it never becomes a float."""
+    """Parse JSON. A number with a fraction comes back as decimal text; it never becomes a float."""
     too_deep = f"the JSON is nested deeper than {MAX_NESTING} levels"
     try:
         document = _DECODER.decode(content)

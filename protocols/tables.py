@@ -62,24 +62,12 @@ def read(
         raise FormatError("this is an old .xls file or has a password; save it as plain .xlsx or as CSV")
     known = {_key(name): name for name in (*required, *optional)}
     known |= {_key(alias): name for name, others in (aliases or {}).items() for alias in others}
-    is_workbook = data.startswith(b"PK\x03\x04")
-    found: list[_Header] = []
-    errors = []
-    for separator, rows in _sheets(data, max_unpacked) if is_workbook else _dialects(text.decode(data)):
-        try:
-            found += filter(None, [_find_header(rows, known, separator, required)])
-        except FormatError as error:
-            if is_workbook:
-                raise
-            errors.append(error)  # it may come from trying the wrong separator
+    if data.startswith(b"PK\x03\x04"):
+        found = _workbook_headers(data, max_unpacked, known, required)
+    else:
+        found = _csv_headers(data, known, required)
     if not found:
-        raise (
-            errors[0]
-            if errors
-            else FormatError(f"no header row found; it must name the columns {', '.join(required)}")
-        )
-    if is_workbook and sum(set(required) <= set(header.columns) for header in found) > 1:
-        raise FormatError("several sheets have these columns; keep one, or save each as a file of its own")
+        raise FormatError(f"no header row found; it must name the columns {', '.join(required)}")
     header = max(found, key=lambda header: len(header.columns))
     ignored = header.check(required, known)
     titles = {name: header.cells[index] for name, index in header.columns.items()}
@@ -131,10 +119,46 @@ def _key(cell: str) -> str:
     return re.sub(r"[\s_.:-]+|[(\[][^()\[\]]*[)\]]$", "", cell).lower()
 
 
+def _workbook_headers(
+    data: bytes, max_unpacked: int, known: dict[str, str], required: Collection[str]
+) -> list[_Header]:
+    """The header of each sheet that has one."""
+    found = []
+    for rows in _sheets(data, max_unpacked):
+        if header := _find_header(rows, known, None, required):
+            found.append(header)
+    complete = [header for header in found if set(required) <= set(header.columns)]
+    if len(complete) > 1:
+        raise FormatError("several sheets have these columns; keep one, or save each as a file of its own")
+    return found
+
+
+def _csv_headers(data: bytes, known: dict[str, str], required: Collection[str]) -> list[_Header]:
+    """The header that each separator yields, of those that occur in the first lines."""
+    content = text.decode(data)
+    if not content.strip():
+        raise FormatError("the file is empty")
+    head = content[:65536]
+    separators = [separator for separator in ";,\t|" if separator in head] or [";"]  # a single column
+    found, errors = [], []
+    for separator in separators:
+        try:
+            if header := _find_header(_csv_rows(content, separator), known, separator, required):
+                found.append(header)
+        except FormatError as error:
+            errors.append(error)  # it may come from trying the wrong separator
+    if errors and not found:
+        raise errors[0]
+    return found
+
+
 def _find_header(
     rows: Iterator[list[str]], known: dict[str, str], separator: str | None, required: Collection[str]
 ) -> _Header | None:
-    """A row that names just the one required column may be a title, so it counts only if no better one follows."""
+    """Find the first row that names two known columns.
+
+    A row that names just the one required column may be a title, so it counts only if no better one follows.
+    """
     numbered, lone = _numbered(rows), None
     passed: list[tuple[int, list[str]]] = []
     for number, cells in islice(numbered, HEADER_WITHIN):
@@ -166,15 +190,6 @@ def _clean(cell: str) -> str:
     if cell.startswith('="') and cell.endswith('"'):  # two ways to keep Excel from reading an ID as a number
         return cell[2:-1]
     return cell[1:] if cell.startswith("'") and cell[1:].isdigit() else cell
-
-
-def _dialects(content: str) -> Iterator[tuple[str | None, Iterator[list[str]]]]:
-    """One reading of the text for each separator that splits one of its first lines."""
-    if not content.strip():
-        raise FormatError("the file is empty")
-    head = content[:65536]
-    separators = [separator for separator in ";,\t|" if separator in head] or [";"]  # a single column
-    return ((separator, _csv_rows(content, separator)) for separator in separators)
 
 
 def _csv_rows(content: str, separator: str) -> Iterator[list[str]]:
@@ -212,14 +227,16 @@ def _check_unpacked_size(data: bytes, max_unpacked: int) -> None:
         entry.file_size = 2 * limit
         with archive.open(entry) as part:
             while chunk := part.read(2**16):
-                if (left := left - len(chunk)) < 0:
+                left -= len(chunk)
+                if left < 0:
                     raise TooLargeError(
                         f"the workbook unpacks to more than {limit >> 20} MiB; save it as CSV"
                     )
 
 
-def _sheets(data: bytes, max_unpacked: int) -> list[tuple[str | None, Iterator[list[str]]]]:
-    import openpyxl  # slow to import, and the daemon never needs it
+def _sheets(data: bytes, max_unpacked: int) -> list[Iterator[list[str]]]:
+    """The rows of each visible sheet."""
+    import openpyxl  # here to save start-up time: it is slow to import, and only workbooks need it
 
     warnings.filterwarnings("ignore", module="openpyxl")  # about features that it would lose on saving
     try:
@@ -233,7 +250,7 @@ def _sheets(data: bytes, max_unpacked: int) -> list[tuple[str | None, Iterator[l
     sheets = [sheet for sheet in book.worksheets if sheet.sheet_state == "visible"]
     for sheet in sheets:
         sheet.reset_dimensions()  # a wrongly declared size would cut rows off
-    return [(None, _sheet_rows(sheet.iter_rows(values_only=True))) for sheet in sheets]
+    return [_sheet_rows(sheet.iter_rows(values_only=True)) for sheet in sheets]
 
 
 def _sheet_rows(rows: Iterable[Iterable[object]]) -> Iterator[list[str]]:

@@ -27,7 +27,10 @@ def _encodings(data: bytes) -> tuple[str, ...]:
 
 
 def _composed(text: str) -> str:
-    """In short pieces, since sorting a long run of combining marks takes quadratic time."""
+    """Join letters and their combining marks (NFC).
+
+    It goes in short pieces, since sorting a long run of combining marks takes quadratic time.
+    """
     if text.isascii() or not re.search("[\u0300-\u036f]", text):
         return text
     return re.sub("[^\u0300-\u036f][\u0300-\u036f]{1,8}", lambda m: unicodedata.normalize("NFC", m[0]), text)

@@ -4,6 +4,7 @@ import math
 import re
 from datetime import UTC, date, datetime, time, timedelta
 from functools import lru_cache
+from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
 from protocols.errors import FormatError, quoted
@@ -58,7 +59,7 @@ def _parse_iso(text: str) -> int:
         raise FormatError(f"time {quoted(text)} has no offset; add Z for UTC, or one such as +01:00")
     try:
         moment = datetime.fromisoformat(match[0])
-        if not 1 < moment.year < 9999 and not (moment.year == 9999 and moment.month < 12):
+        if moment.year == 1 or (moment.year, moment.month) == (9999, 12):  # another zone could overflow
             raise ValueError("the year is out of range")
     except ValueError as error:
         raise FormatError(f"time {quoted(text)} does not exist: {error}") from None
@@ -79,7 +80,13 @@ def from_german(day: date, clock: time) -> int:
     return int(early)
 
 
-def _split(text: str) -> tuple[date, time | None, str | None]:
+class _Typed(NamedTuple):
+    day: date
+    clock: time | None
+    offset: str | None
+
+
+def _split(text: str) -> _Typed:
     match = _TYPED.fullmatch(" ".join(text.upper().split()))
     if not match:
         if re.match(r"\d\d?[/-]\d\d?[/-]\d\d", text):
@@ -93,21 +100,20 @@ def _split(text: str) -> tuple[date, time | None, str | None]:
     year = int(written) + (2000 if len(written) == 2 else 0)
     try:
         day = date(year, int(match["m"] or match["M"]), int(match["d"] or match["D"]))
-        clock = (
-            time.fromisoformat(match["clock"].zfill(3 * match["clock"].count(":") + 2))
-            if match["clock"]
-            else None
-        )
+        clock = None
+        if match["clock"]:
+            hour, _, rest = match["clock"].partition(":")
+            clock = time.fromisoformat(f"{hour.zfill(2)}:{rest}")
     except ValueError as error:
         raise FormatError(f"{quoted(text)} does not exist: {error}") from None
     if year < 1970:
         raise FormatError(f"{quoted(text)} is before 1970")
-    return day, clock, match["offset"]
+    return _Typed(day, clock, match["offset"])
 
 
 def parse_date(text: str) -> date:
     """Read a calendar day as people type it."""
-    return _split(text)[0]
+    return _split(text).day
 
 
 def parse_typed(text: str, day_start: time, *, midnight_is_date: bool = False) -> int:
@@ -144,8 +150,9 @@ def parse_relative(text: str, now: float, after: int | None = None) -> int:
         reference = german(now if after is None else after)
         day, clock, _ = _split(f"{reference:%Y-%m-%d} {text}")
         assert clock is not None
-        is_tomorrow = after is not None and clock <= reference.time()
-        return from_german(day + timedelta(days=is_tomorrow), clock)
+        if after is not None and clock <= reference.time():
+            day += timedelta(days=1)
+        return from_german(day, clock)
     if not re.match(r"\d+[-./]", text):
         raise FormatError(f"{quoted(text)} is not a time such as 14:30, +5m or 2026-12-01T14:30")
     return parse_typed(text, time(0))

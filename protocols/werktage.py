@@ -6,7 +6,7 @@ from functools import lru_cache
 
 @lru_cache(maxsize=4096)
 def is_werktag(day: date) -> bool:
-    from bdew_datetimes import is_bdew_working_day  # slow to import
+    from bdew_datetimes import is_bdew_working_day  # here to save start-up time: it is slow to import
 
     return is_bdew_working_day(day)
 

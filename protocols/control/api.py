@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from decimal import Decimal
 from enum import StrEnum
-from typing import Any
+from typing import Any, NamedTuple
 from urllib.parse import parse_qsl, quote, unquote
 
 import msgspec
@@ -39,13 +39,20 @@ class Reason(StrEnum):
     UNABLE = "unable"
 
 
-# An answer's query parameter, and the property and value of the object in it.
+class _Answer(NamedTuple):
+    """How an answer is written: a query parameter that holds an object, with one property of a fixed value."""
+
+    parameter: str
+    name: str
+    value: str
+
+
 _ANSWERS = {
-    Operation.POSSIBLE: ("preliminaryResultPositive", "preliminaryStatePositive", "possible"),
-    Operation.REFUSED: ("resultNegative", "stateNegative", "failed"),
-    Operation.SUCCEEDED: ("resultPositive", "statePositive", "succeeded"),
-    Operation.FAILED: ("resultNegative", "stateNegative", "failed"),
-    Operation.UNKNOWN: ("stateUnknown", "stateUnknown", "unknown"),
+    Operation.POSSIBLE: _Answer("preliminaryResultPositive", "preliminaryStatePositive", "possible"),
+    Operation.REFUSED: _Answer("resultNegative", "stateNegative", "failed"),
+    Operation.SUCCEEDED: _Answer("resultPositive", "statePositive", "succeeded"),
+    Operation.FAILED: _Answer("resultNegative", "stateNegative", "failed"),
+    Operation.UNKNOWN: _Answer("stateUnknown", "stateUnknown", "unknown"),
 }
 _OPERATIONS = {operation.lower(): operation for operation in Operation}
 
@@ -88,7 +95,7 @@ class Transaction:
 
     @classmethod
     def read(cls, headers: Mapping[str, str]) -> "Transaction":
-        """`headers` must ignore the case of names."""
+        """Read a transaction from a call's headers, which must ignore the case of names."""
         initial = headers.get("initialTransactionId")
         return cls(
             _uuid("transactionId", headers.get("transactionId")),
@@ -110,7 +117,10 @@ def kilowatts(power: int) -> str:
 
 
 def operation_at(raw_path: str) -> Operation | None:
-    """The specification has a literal /[Post] in every path; some clients send it and some do not."""
+    """The operation that a path names, if any.
+
+    The specification has a literal /[Post] in every path; some clients send it and some do not.
+    """
     match = _PATH.fullmatch(unquote(raw_path))
     return _OPERATIONS.get(match[1].lower()) if match else None
 
@@ -166,7 +176,7 @@ def read(operation: Operation, raw_query: str) -> Call:
 
 
 class _Fields:
-    """Names are matched in any case, and with the specification's own misspelling "Postive"."""
+    """The fields of a query or a JSON object. Names match in any case, and with the specification's "Postive"."""
 
     def __init__(self, pairs: list[tuple[str, Any]]) -> None:
         self._values: dict[str, Any] = {}
@@ -225,5 +235,5 @@ def _time(name: str, value: str | None) -> float:
 
 
 def typed_watts(text: str) -> int:
-    """From kW as people type them."""
+    """Parse kilowatts as people type them, and return watts."""
     return watts(text.lower().removesuffix("kw").strip().replace(",", "."))

@@ -35,18 +35,18 @@ class Error(IntEnum):
     UNAVAILABLE = 5
 
 
-_MEANINGS = (
-    "success",
-    "it could not parse the message",
-    "protocol error or version mismatch",
-    "execution failed, or the equipment refused",
-    "not supported, or no controllable equipment attached",
-    "the equipment is unavailable or unknown",
-)
+_MEANINGS: dict[int, str] = {
+    Error.NONE: "success",
+    Error.SCHEMA: "it could not parse the message",
+    Error.PROTOCOL: "protocol error or version mismatch",
+    Error.EXECUTION: "execution failed, or the equipment refused",
+    Error.UNSUPPORTED: "not supported, or no controllable equipment attached",
+    Error.UNAVAILABLE: "the equipment is unavailable or unknown",
+}
 
 
 def explain(number: int) -> str:
-    return f"error {number} ({_MEANINGS[number] if number < len(_MEANINGS) else 'unknown to us'})"
+    return f"error {number} ({_MEANINGS.get(number, 'unknown to us')})"
 
 
 class _Data(msgspec.Struct, frozen=True, omit_defaults=True, rename="camel"):
@@ -77,7 +77,9 @@ class PerDirection(_Data, Generic[T], frozen=True):
     power: _Power[T] | None = None
 
     def get(self, direction: Direction) -> T | None:
-        value: T | None = getattr(self.power and self.power.active, direction, None)
+        if self.power is None or self.power.active is None:
+            return None
+        value: T | None = getattr(self.power.active, direction)
         return value
 
 
@@ -134,7 +136,10 @@ class Message(msgspec.Struct, frozen=True):
 
 
 class MessageError(FormatError):
-    """`answer` is the error number to acknowledge it with. An ack or a status is never acknowledged."""
+    """A message cannot be read.
+
+    `answer` is the error number to acknowledge it with. An ack or a status is never acknowledged.
+    """
 
     def __init__(self, cause: str, answer: Error | None, message_id: str | None = None) -> None:
         super().__init__(cause)

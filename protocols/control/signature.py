@@ -57,7 +57,10 @@ class Signer:
 def verify(uri: str, body: bytes, headers: Mapping[str, str]) -> x509.Certificate:
     """Check a call's signature and return the certificate that made it. Whether to trust that is not judged."""
     claimed, plain, der = (_decoded(headers, f"X-BDEW-{name}") for name in ("DIGEST", "SIGNATURE", "CERT"))
-    if not any(claimed == digest(u, b, headers) for b in _bodies(body) for u in _spellings(uri)):
+    possible = (
+        digest(spelling, content, headers) for content in _bodies(body) for spelling in _spellings(uri)
+    )
+    if claimed not in possible:
         raise SignatureError(f"X-BDEW-DIGEST does not match the call to {uri.partition('?')[0]!r}")
     certificate, key = _certificate(der)
     half = (key.curve.key_size + 7) // 8
@@ -98,7 +101,10 @@ def _certificate(der: bytes) -> tuple[x509.Certificate, ec.EllipticCurvePublicKe
 
 
 def _spellings(uri: str) -> Iterator[str]:
-    """The bytes on the wire first. HTTP libraries re-spell brackets and the default port after signing."""
+    """The spellings of a URI that its sender may have signed, with the one on the wire first.
+
+    HTTP libraries re-spell brackets and the default port after signing.
+    """
     scheme, _, host, rest = uri.split("/", 3)
     for authority in (host, host.removesuffix(":443") if host.endswith(":443") else f"{host}:443"):
         for path in (rest, rest.replace("%5BPost%5D", "[Post]", 1), rest.replace("[Post]", "%5BPost%5D", 1)):
@@ -106,7 +112,10 @@ def _spellings(uri: str) -> Iterator[str]:
 
 
 def _bodies(body: bytes) -> Iterator[bytes]:
-    """The body has no meaning but is signed, as sent or in the canonical form of RFC 8785."""
+    """The forms of a body that its sender may have signed: as sent, or canonical by RFC 8785.
+
+    The body has no meaning, but the signature covers it.
+    """
     yield body
     try:
         yield json.dumps(json.loads(body), sort_keys=True, separators=(",", ":"), ensure_ascii=False).encode()

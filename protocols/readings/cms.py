@@ -6,7 +6,7 @@ import hashlib
 import re
 import zlib
 from collections.abc import Iterator, Mapping
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 from cryptography import x509
 from cryptography.exceptions import InvalidSignature, InvalidTag, UnsupportedAlgorithm
@@ -25,6 +25,14 @@ _LAYERS = (names.SIGNED, names.AUTH_ENVELOPED, names.COMPRESSED)
 _PEM = re.compile(rb"\s*-----BEGIN (CMS|PKCS7)-----([A-Za-z0-9+/=\s]*+)-----END")
 
 T = TypeVar("T")
+
+
+class _Verified(NamedTuple):
+    """What is inside a SignedData, and who has verifiably signed it."""
+
+    kind: str  # the identifier of its content type
+    content: bytes
+    signer: Signer | None = None
 
 
 def looks_like(data: bytes) -> bool:
@@ -78,50 +86,53 @@ def _attribute(attributes: Node, oid: str) -> Node:
     return found[0].child(0)
 
 
-def _verify(signed: Node, keys: Keyring) -> tuple[str, bytes, Signer | None]:
+def _verify(signed: Node, keys: Keyring) -> _Verified:
+    """Check the signature of a SignedData (RFC 5652, section 5)."""
     kind, content = _encapsulated(signed.child(2, SEQUENCE))
     infos = signed.child(-1, SET)
     if len(infos.children) != 1:
         raise SignatureError(f"the envelope has {len(infos.children)} signers instead of one")
     info = infos.child(0, SEQUENCE)
     digest = _algorithm(info.child(2), names.DIGESTS, "the digest")
-    has_attributes = info.child(3).tag == CONTEXT
-    covered = content
-    if has_attributes:
-        covered = _as_set(info.child(3))
+    if info.child(3).tag == CONTEXT:  # there are signed attributes, and the signature covers those
+        attributes, algorithm_at = info.child(3), 4
         if (
-            _attribute(info.child(3), names.MESSAGE_DIGEST).octets()
+            _attribute(attributes, names.MESSAGE_DIGEST).octets()
             != hashlib.new(digest.name, content).digest()
         ):
             raise SignatureError("the content was changed after it was signed")
-    if kind != (_attribute(info.child(3), names.CONTENT_TYPE).oid() if has_attributes else names.DATA):
+        covered, signed_kind = _as_set(attributes), _attribute(attributes, names.CONTENT_TYPE).oid()
+    else:
+        covered, signed_kind, algorithm_at = content, names.DATA, 3
+    if kind != signed_kind:
         raise SignatureError("the content's type is not the one that was signed")
     known = names.SIGNATURES | {names.EC_PUBLIC_KEY: digest}
-    algorithm = ec.ECDSA(_algorithm(info.child(3 + has_attributes), known, "the signature algorithm"))
-    signature = info.child(4 + has_attributes, OCTETS).octets()
+    algorithm = ec.ECDSA(_algorithm(info.child(algorithm_at), known, "the signature algorithm"))
+    signature = info.child(algorithm_at + 1, OCTETS).octets()
 
-    key_id = (
-        _enclosed_key_id(signed, info.child(1)) if info.child(1).tag == SEQUENCE else info.child(1).octets()
-    )
+    signer_id = info.child(1)
+    key_id = _enclosed_key_id(signed, signer_id) if signer_id.tag == SEQUENCE else signer_id.octets()
     candidates = sorted(keys.signers(key_id), key=lambda each: key_id not in (each.key_id, each.point_id))
     for signer in candidates:
         with contextlib.suppress(InvalidSignature):
             signer.key.verify(signature, covered, algorithm)
-            return kind, content, signer
+            return _Verified(kind, content, signer)
     if candidates:
         raise SignatureError(
             f"the signature by key {key_id[:20].hex()} matches no certificate known for the sender"
         )
     if not keys.reads_unverified:
         raise SignatureError("no valid certificate is registered for the sender; see `certs register`")
-    return kind, content, None
+    return _Verified(kind, content)
 
 
 def _enclosed_key_id(signed: Node, issuer_and_serial: Node) -> bytes:
-    """A signer that is named by its serial number is found through the certificate that came along."""
+    """The key ID of a signer that is named by its serial number, from the certificate that came along."""
     serial = int.from_bytes(issuer_and_serial.child(1).octets())
     enclosed = signed.find(CONTEXT)
-    for node in enclosed.children[:MAX_RECIPIENTS] if enclosed else ():
+    if enclosed is None:
+        return b""
+    for node in enclosed.children[:MAX_RECIPIENTS]:
         with contextlib.suppress(ValueError, UnsupportedAlgorithm, x509.InvalidVersion):
             certificate = x509.load_der_x509_certificate(bytes(node.raw))
             key = certificate.public_key()
@@ -131,37 +142,45 @@ def _enclosed_key_id(signed: Node, issuer_and_serial: Node) -> bytes:
 
 
 def _decrypt(enveloped: Node, keys: Keyring) -> tuple[str, bytes]:
-    first = 1 + (enveloped.child(1).tag == CONTEXT)
-    encrypted, attributes = enveloped.child(first + 1, SEQUENCE), enveloped.find(CONTEXT + 1)
+    """Decrypt an AuthEnvelopedData (RFC 5083), and return the type and the bytes of its content."""
+    has_originator = enveloped.child(1).tag == CONTEXT
+    recipients_at = 2 if has_originator else 1
+    encrypted, attributes = enveloped.child(recipients_at + 1, SEQUENCE), enveloped.find(CONTEXT + 1)
     kind, cipher, secret = encrypted.child(0).oid(), encrypted.child(1), encrypted.child(2, CONTEXT).octets()
-    tag = enveloped.child(first + 2 + (attributes is not None), OCTETS).octets()
+    tag_at = recipients_at + (2 if attributes is None else 3)
+    tag = enveloped.child(tag_at, OCTETS).octets()
     associated = _as_set(attributes) if attributes else b""
     size = _algorithm(cipher, names.GCM | names.CBC_CMAC, "the cipher")
     is_gcm = cipher.child(0).oid() in names.GCM
     if not keys.private:
         raise FormatError("the content is encrypted, and there is no key to decrypt it")
-    key = next(_content_keys(enveloped.child(first, SET), keys), None)
+    key = next(_content_keys(enveloped.child(recipients_at, SET), keys), None)
     if key is None:
         raise FormatError("the content is encrypted for a key that we do not have")
     if len(key) != (size if is_gcm else 2 * size):
         raise cipher.fault("the key does not fit the cipher")
     try:
         if is_gcm:
-            gcm = Cipher(
-                algorithms.AES(key), modes.GCM(cipher.child(1).child(0, OCTETS).octets(), tag, 12)
-            ).decryptor()
-            gcm.authenticate_additional_data(associated)
-            return kind, gcm.update(secret) + gcm.finalize()
-        mac = cmac.CMAC(algorithms.AES(key[size:]))
-        mac.update(secret + associated)
-        mac.verify(tag)
-        cbc, unpadder = (
-            Cipher(algorithms.AES(key[:size]), modes.CBC(bytes(16))).decryptor(),
-            padding.PKCS7(128).unpadder(),
-        )
-        return kind, unpadder.update(cbc.update(secret) + cbc.finalize()) + unpadder.finalize()
+            nonce = cipher.child(1).child(0, OCTETS).octets()
+            return kind, _decrypt_gcm(key, nonce, secret, associated, tag)
+        return kind, _decrypt_cbc_cmac(key[:size], key[size:], secret, associated, tag)
     except (InvalidTag, InvalidSignature, ValueError):
         raise SignatureError("the encrypted content fails its integrity check") from None
+
+
+def _decrypt_gcm(key: bytes, nonce: bytes, secret: bytes, associated: bytes, tag: bytes) -> bytes:
+    gcm = Cipher(algorithms.AES(key), modes.GCM(nonce, tag, min_tag_length=12)).decryptor()
+    gcm.authenticate_additional_data(associated)
+    return gcm.update(secret) + gcm.finalize()
+
+
+def _decrypt_cbc_cmac(key: bytes, mac_key: bytes, secret: bytes, associated: bytes, tag: bytes) -> bytes:
+    mac = cmac.CMAC(algorithms.AES(mac_key))
+    mac.update(secret + associated)
+    mac.verify(tag)
+    cbc = Cipher(algorithms.AES(key), modes.CBC(bytes(16))).decryptor()
+    unpadder = padding.PKCS7(128).unpadder()
+    return unpadder.update(cbc.update(secret) + cbc.finalize()) + unpadder.finalize()
 
 
 def _content_keys(recipients: Node, keys: Keyring) -> Iterator[bytes]:

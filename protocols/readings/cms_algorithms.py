@@ -32,9 +32,10 @@ def wrapping_key(
 ) -> bytes:
     """The X9.63 derivation over RFC 5753's SharedInfo. Older Bouncy Castle put a NULL behind the wrap algorithm."""
     size = WRAPS[wrap]
+    parameters = der(NULL) if with_null else b""
     info = der(
         SEQUENCE,
-        der(SEQUENCE, der_oid(wrap), der(NULL) * with_null),
+        der(SEQUENCE, der_oid(wrap), parameters),
         b"" if ukm is None else der(CONTEXT, der(OCTETS, ukm)),
         der(CONTEXT + 2, der(OCTETS, (size * 8).to_bytes(4))),
     )

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from typing import NamedTuple
 from xml.etree.ElementTree import Element
 
 from cryptography.exceptions import InvalidSignature
@@ -18,20 +19,21 @@ PROFILE = "{urn:k461-dke-de:profile_generic-1}"
 EXTENSION = "{urn:k461-dke-de:extension-1}"
 ROOT = f"{PROFILE}object"
 
-_VALUE, _SCALER, _UNIT, _STATUS, _TIME, _SIGNATURE, _NAME, _WORD = (
-    EXTENSION + name
-    for name in (
-        "value",
-        "scaler",
-        "unit",
-        "status",
-        "capture_time",
-        "smgw_signature",
-        "logical_name",
-        "octet-string",
-    )
-)
+_VALUE = f"{EXTENSION}value"
+_SCALER = f"{EXTENSION}scaler"
+_UNIT = f"{EXTENSION}unit"
+_STATUS = f"{EXTENSION}status"
+_TIME = f"{EXTENSION}capture_time"
+_SIGNATURE = f"{EXTENSION}smgw_signature"
+_NAME = f"{EXTENSION}logical_name"
+_WORD = f"{EXTENSION}octet-string"
 _PPC_SIGNATURE = re.compile(r"[0-9a-fA-F]{256}")
+
+
+class _Register(NamedTuple):
+    logical_name: str
+    meter: str
+    obis: str
 
 
 class Profile:
@@ -62,7 +64,7 @@ class Profile:
         objects = self._root.findall(f"{attributes}capture_objects/*")
         if len(objects) > max_readings:
             raise TooLargeError(f"the profile has more than {max_readings:,} registers")
-        registers: dict[str | None, tuple[str, str, str] | str] = {}
+        registers: dict[str | None, _Register | str] = {}  # a string says what is wrong with it
         for each in objects:
             is_second = each.get("id") in registers
             registers[each.get("id")] = "it has several capture_objects" if is_second else _register(each)
@@ -72,9 +74,10 @@ class Profile:
                 yield Refusal(RejectCode.UNREADABLE, f"column {quoted(column.get('id'))}: {register}")
                 continue
             for number, entry in enumerate(column, 1):
-                yield self._entry(entry, number, *register)
+                yield self._entry(entry, number, register)
 
-    def _entry(self, entry: Element, number: int, name: str, meter: str, code: str) -> Item:
+    def _entry(self, entry: Element, number: int, register: _Register) -> Item:
+        name, meter, code = register
         time = None
         try:
             stamp = xml.required(entry, _TIME)
@@ -86,14 +89,14 @@ class Profile:
             word = entry.find(_STATUS)
             is_word = word is not None and word[0].tag == _WORD
             verdict = status_words.of_word(status[:40]) if is_word else status_words.of_number(status)
-            return measured(
-                meter, code, time, *units.scaled(value, units.power(scaler), unit, units.DLMS, code), verdict
-            )
+            amount, market_unit = units.scaled(value, units.power(scaler), unit, units.DLMS, code)
+            return measured(meter, code, time, amount, market_unit, verdict)
         except FormatError as error:
             kind = RejectCode.BAD_SIGNATURE if isinstance(error, SignatureError) else RejectCode.UNREADABLE
             return Refusal(kind, f"entry {number}: {error}", meter, time)
 
     def _verify(self, written: str, covered: str) -> None:
+        """Check an entry's own signature over the text that it covers, and note who has made it."""
         key = _enclosed_key(written[128:]) if _PPC_SIGNATURE.fullmatch(written) else None
         key_id, signer = point_id(key) if key else b"", None
         if key and not self._envelope:  # the key travels with the signature, so by itself it proves nothing
@@ -115,18 +118,18 @@ class Profile:
         self._signers[key_id] = signer
 
 
-def _register(capture_object: Element) -> tuple[str, str, str] | str:
+def _register(capture_object: Element) -> _Register | str:
     """The logical name with its meter and OBIS code, or what is wrong with it."""
     try:
         name = xml.required(capture_object, _NAME)
         code, _, meter = name.partition(".")
-        return name, ids.meter_id(meter), obis.parse(code)
+        return _Register(name, ids.meter_id(meter), obis.parse(code))
     except FormatError as error:
         return str(error)
 
 
 def _enclosed_key(point: str) -> ec.EllipticCurvePublicKey | None:
-    """PPC's layout is r, s and the public key. Other layouts are unknown, and count as no signature."""
+    """The public key that follows r and s in PPC's signature. Other layouts count as no signature."""
     try:
         return ec.EllipticCurvePublicKey.from_encoded_point(ec.BrainpoolP256R1(), bytes.fromhex(f"04{point}"))
     except ValueError:

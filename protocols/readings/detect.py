@@ -15,10 +15,14 @@ _JSON_PARTS_PER_READING = 30
 _JSON_LINES = re.compile(r"\s*+\{[^\r\n]*\}[ \t]*+[\r\n]\s*+\{")
 _NOT_FINITE = re.compile(r'(?<=[^\\]")(\s*+:\s*+)(-?(?:nan|infinity|inf))\b', re.IGNORECASE)
 _NO_KEYS = Keyring()
+_NOT_SIGNED = "it is not signed, but a certificate is known for the sender"
+_BYTE_ORDER_MARKS_AND_BLANKS = b"\xef\xbb\xbf\xff\xfe\0 \t\r\n"
 
 
 @dataclass(frozen=True)
 class Limits:
+    """How large a payload may be, and whether it may be a table, as an operator's file may."""
+
     payload_bytes: int = MAX_BYTES
     inflated_bytes: int = 8 * 2**20
     readings: int = 10_000
@@ -27,12 +31,12 @@ class Limits:
 
 
 MESSAGE = Limits()
-FILE = Limits(64 * 2**20, 64 * 2**20, 100_000, with_tables=True)
+FILE = Limits(payload_bytes=64 * 2**20, inflated_bytes=64 * 2**20, readings=100_000, with_tables=True)
 
 
 @dataclass(frozen=True)
 class Opened:
-    """`signer` is who has verifiably signed it."""
+    """What a payload holds. `signer` is who has verifiably signed it."""
 
     items: list[Item] = field(default_factory=list)
     signer: Signer | None = None
@@ -52,26 +56,19 @@ def decode(payload: bytes, keys: Keyring = _NO_KEYS, limits: Limits = MESSAGE) -
 
 
 def _open(content: bytes, keys: Keyring, limits: Limits) -> tuple[list[Item], Signer | None]:
+    """Take off any envelope, and pick the format by the first character of what is inside."""
     if len(content) > limits.payload_bytes:
         raise TooLargeError(f"the payload has {len(content):,} bytes; the limit is {limits.payload_bytes:,}")
     signer = None
-    if content[:1] != b"{" and cms.looks_like(content):
-        content, signer = cms.unwrap(content, keys, limits.inflated_bytes)
-    first = (
-        content[:1] if content[:1] == b"{" else content[:1000].lstrip(b"\xef\xbb\xbf\xff\xfe\0 \t\r\n")[:1]
-    )
-    root = xml.parse(content, limits.readings) if first == b"<" else None
-    if root is not None and root.tag == cosem.ROOT:
-        profile = cosem.Profile(root, keys, signer)
-        return list(profile.items(limits.readings)), profile.signer
+    first = content[:1]
+    if first != b"{":  # nearly all traffic is a JSON object, which needs none of this
+        if cms.looks_like(content):
+            content, signer = cms.unwrap(content, keys, limits.inflated_bytes)
+        first = content[:1000].lstrip(_BYTE_ORDER_MARKS_AND_BLANKS)[:1]
+    if first == b"<":
+        return _xml(content, keys, signer, limits.readings)
     if keys.demands_signature and signer is None:
-        raise SignatureError("it is not signed, but a certificate is known for the sender")
-    if root is not None:
-        if not root.tag.startswith(trudi.VDE):
-            raise FormatError(
-                f"the XML's root {quoted(root.tag)} is neither a COSEM profile nor a TRuDI export"
-            )
-        return list(trudi.items(root, limits.readings)), signer
+        raise SignatureError(_NOT_SIGNED)
     if limits.with_tables and first not in (b"{", b"["):
         return list(table.readings(content, limits.decimal_mark, limits.readings)), signer
     if len(content) > limits.payload_bytes:  # JSON takes many times its size in memory
@@ -79,12 +76,26 @@ def _open(content: bytes, keys: Keyring, limits: Limits) -> tuple[list[Item], Si
     return own_json.decode_plain(content, limits.readings) or _json(content, limits.readings), signer
 
 
+def _xml(
+    content: bytes, keys: Keyring, signer: Signer | None, max_readings: int
+) -> tuple[list[Item], Signer | None]:
+    """Pick the format by the root element."""
+    root = xml.parse(content, max_readings)
+    if root.tag == cosem.ROOT:  # its entries may be signed one by one, so it checks signatures itself
+        profile = cosem.Profile(root, keys, signer)
+        return list(profile.items(max_readings)), profile.signer
+    if keys.demands_signature and signer is None:
+        raise SignatureError(_NOT_SIGNED)
+    if root.tag.startswith(trudi.VDE):
+        return list(trudi.items(root, max_readings)), signer
+    raise FormatError(f"the XML's root {quoted(root.tag)} is neither a COSEM profile nor a TRuDI export")
+
+
 def _json(content: bytes, max_readings: int) -> list[Item]:
-    documents = [
-        each
-        for top in _documents(text.decode(content), max_readings)
-        for each in (top if isinstance(top, list) else [top])
-    ]
+    """Pick the format of each JSON object by its fields. An array counts as its elements."""
+    documents = []
+    for top in _documents(text.decode(content), max_readings):
+        documents += top if isinstance(top, list) else [top]
     count = sum(max(len(own_json.entries(document)), 1) for document in documents)
     if count > max_readings:
         raise TooLargeError(f"the payload holds {count:,} readings; the limit is {max_readings:,}")
@@ -92,8 +103,10 @@ def _json(content: bytes, max_readings: int) -> list[Item]:
         raise FormatError("the payload is an empty array")
     items: list[Item] = []
     for number, document in enumerate(documents, 1):
-        is_telegram = wmbusmeters.looks_like(document)
-        items += [wmbusmeters.item(document, number)] if is_telegram else own_json.decode(document)
+        if wmbusmeters.looks_like(document):
+            items.append(wmbusmeters.item(document, number))
+        else:
+            items += own_json.decode(document)
     return items
 
 
@@ -113,7 +126,8 @@ def _documents(content: str, limit: int) -> list[Any]:
     documents = []
     for number, line in enumerate(lines, 1):
         try:
-            documents += [parse(line)] if line.strip() else []
+            if line.strip():
+                documents.append(parse(line))
         except FormatError as error:
             raise type(error)(f"line {number}: {error}") from None
     return documents

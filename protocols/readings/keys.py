@@ -38,13 +38,15 @@ class Signer:
             raise FormatError(f"the certificate is not usable: {error}") from None
         if not isinstance(key, ec.EllipticCurvePublicKey):
             raise FormatError("the certificate has no elliptic-curve key")
-        named = [e.value.digest for e in extensions if isinstance(e.value, x509.SubjectKeyIdentifier)]
+        named = [
+            each.value.digest for each in extensions if isinstance(each.value, x509.SubjectKeyIdentifier)
+        ]
         return cls(gateway, key, named[0] if named else point_id(key), point_id(key))
 
 
 @dataclass(frozen=True)
 class Keyring:
-    """`signers` gives the certificates to try for a key identifier.
+    """The keys and rules for one sender. `signers` gives the certificates to try for a key identifier.
 
     With `demands_signature`, unsigned data is refused. With `reads_unverified`, an envelope is opened although
     there is no certificate to try.

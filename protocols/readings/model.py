@@ -2,7 +2,7 @@
 
 import re
 from enum import StrEnum
-from typing import Any
+from typing import Any, NamedTuple
 
 import msgspec
 
@@ -81,6 +81,14 @@ class Refusal(msgspec.Struct, frozen=True, gc=False):
 Item = Reading | Foreign | Refusal
 
 
+class Verdict(NamedTuple):
+    """What a device's status means for a reading. The fields are those of `Reading`."""
+
+    status: Status
+    reason: str | None = None
+    cause: str | None = None
+
+
 def register_value(text: str, register: str = "") -> str:
     """Check a value. Its decimal places stay as written; leading zeros go. Only a temperature may be negative."""
     text = text.strip()
@@ -100,12 +108,7 @@ def register_value(text: str, register: str = "") -> str:
 
 
 def measured(
-    meter: str,
-    register: str,
-    time: int,
-    value: str,
-    unit: str,
-    verdict: tuple[Status, str | None, str | None],
+    meter: str, register: str, time: int, value: str, unit: str, verdict: Verdict
 ) -> Reading | Foreign:
     """What a gateway has registered, with what its status says."""
     status, reason, cause = verdict

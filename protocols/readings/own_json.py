@@ -27,13 +27,15 @@ _PLAIN = msgspec.json.Decoder(_Plain)
 
 
 def decode_plain(payload: bytes, max_readings: int) -> list[Item]:
-    """Nearly all traffic has just one shape, which this reads in a third of the time. Any other yields nothing."""
+    """Decode the one shape that nearly all traffic has, in a third of the time. Any other yields nothing."""
     try:
         plain = _PLAIN.decode(payload)
         meter, register = ids.meter_id(plain.meter), obis.parse(plain.obis)
+        if len(plain.readings) > max_readings:
+            return []
         return [
             Reading(meter, register, times.parse_iso(entry.time), register_value(entry.value), entry.status)
-            for entry in (plain.readings if len(plain.readings) <= max_readings else ())
+            for entry in plain.readings
         ]
     except (msgspec.DecodeError, ValueError):
         return []
@@ -58,7 +60,9 @@ def decode(message: Any) -> list[Item]:
 
 
 def _code(entry: dict[str, Any], name: str) -> str | None:
-    return None if entry.get(name) in (None, "") else field(entry, name).strip().upper() or None
+    if entry.get(name) in (None, ""):
+        return None
+    return field(entry, name).strip().upper() or None
 
 
 def _reading(meter: str, register: str, entry: Any, number: int) -> Item:

@@ -6,81 +6,84 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from protocols.codes import Status
+from protocols.edifact.codes import Reason
 from protocols.errors import quoted
+from protocols.readings.model import Verdict
 
 
 class Finding(NamedTuple):
-    """With a reason, which is the market's code for it, the reading is unusable. Without, it is a warning."""
+    """One thing that a device reports. With a reason, which is the market's code for it, the reading is unusable.
+
+    Without a reason it is only a warning.
+    """
 
     text: str
     reason: str | None = None
 
 
-class Verdict(NamedTuple):
-    status: Status
-    reason: str | None = None
-    cause: str | None = None
-
-
 # The most telling reason comes first.
-_PRECEDENCE = ("Z81", "ZB0", "Z82", "ZA0", "ZR2", "Z75")
+_PRECEDENCE = (
+    Reason.METER_FAULTY,
+    Reason.TECHNICAL_FAULT,
+    Reason.MEASUREMENT_IN_DOUBT,
+    Reason.CLOCK_SET,
+    Reason.FLAGGED_BY_DEVICE,
+    Reason.COMMUNICATION_FAULT,
+)
 
 _GATEWAY = {
     1: Finding("marked as not for billing"),
-    8: Finding("fatal fault in the gateway", "ZB0"),
-    9: Finding("the gateway's clock is invalid", "ZA0"),
+    8: Finding("fatal fault in the gateway", Reason.TECHNICAL_FAULT),
+    9: Finding("the gateway's clock is invalid", Reason.CLOCK_SET),
     12: Finding("warning from the gateway"),
-    13: Finding("nothing was received from the meter in time", "Z75"),
-    14: Finding("tampering at the meter", "Z82"),
+    13: Finding("nothing was received from the meter in time", Reason.COMMUNICATION_FAULT),
+    14: Finding("tampering at the meter", Reason.MEASUREMENT_IN_DOUBT),
 }
-_RADIO_FAULT, _RADIO_LAYOUT = 15, 17
+_RADIO_FAULT, _RADIO_LAYOUT = 15, 17  # bits of the gateway's half
+_WIRED_GAS_LAYOUT = 3  # a bit of the meter's half
 _RADIO_GAS = {
-    1: Finding("magnetic tampering", "Z82"),
+    1: Finding("magnetic tampering", Reason.MEASUREMENT_IN_DOUBT),
     2: Finding("link or valve warning"),
-    3: Finding("hardware or software error in the meter", "ZR2"),
+    3: Finding("hardware or software error in the meter", Reason.FLAGGED_BY_DEVICE),
     4: Finding("battery removed"),
-    5: Finding("critical outside influence on the meter", "Z81"),
+    5: Finding("critical outside influence on the meter", Reason.METER_FAULTY),
     6: Finding("low power"),
-    7: Finding("mechanical tampering", "Z82"),
-    9: Finding("the meter's clock is wrong", "ZA0"),
+    7: Finding("mechanical tampering", Reason.MEASUREMENT_IN_DOUBT),
+    9: Finding("the meter's clock is wrong", Reason.CLOCK_SET),
     10: Finding("out of range"),
     11: Finding("out of range"),
     12: Finding("no flow"),
     13: Finding("leak"),
-    27: Finding("temporary error in the meter", "ZR2"),
-    28: Finding("permanent fault in the meter", "Z81"),
+    27: Finding("temporary error in the meter", Reason.FLAGGED_BY_DEVICE),
+    28: Finding("permanent fault in the meter", Reason.METER_FAULTY),
     29: Finding("low power"),
-    30: Finding("error in the meter", "ZR2"),
+    30: Finding("error in the meter", Reason.FLAGGED_BY_DEVICE),
 }
 _ELECTRICITY = {
-    9: Finding("magnetic or electrical tampering", "Z82"),
-    10: Finding("mechanical tampering", "Z82"),
-    17: Finding("fatal fault in the meter", "Z81"),
+    9: Finding("magnetic or electrical tampering", Reason.MEASUREMENT_IN_DOUBT),
+    10: Finding("mechanical tampering", Reason.MEASUREMENT_IN_DOUBT),
+    17: Finding("fatal fault in the meter", Reason.METER_FAULTY),
 }
 _WIRED_GAS = _ELECTRICITY | {
-    bit: Finding(f"{subject} warning")
-    for bits, subject in (
-        ((8,), "general"),
-        ((11,), "volume"),
-        ((12,), "pressure"),
-        ((13,), "temperature"),
-        ((14,), "K number"),
-        ((15,), "energy"),
-        ((16, 18, 19, 20, 21), "range or source"),
-        ((22,), "battery"),
-        ((23, 24), "logbook"),
-        ((25, 26, 27), "user action"),
-        ((28,), "calibration lock"),
-    )
-    for bit in bits
+    8: Finding("general warning"),
+    11: Finding("volume warning"),
+    12: Finding("pressure warning"),
+    13: Finding("temperature warning"),
+    14: Finding("K number warning"),
+    15: Finding("energy warning"),
+    **dict.fromkeys((16, 18, 19, 20, 21), Finding("range or source warning")),
+    22: Finding("battery warning"),
+    **dict.fromkeys((23, 24), Finding("logbook warning")),
+    **dict.fromkeys((25, 26, 27), Finding("user action warning")),
+    28: Finding("calibration lock warning"),
 }
-_CLASSES = (
-    None,
-    Finding("warning (class 1)"),
-    Finding("temporary fault (class 2)", "Z75"),
-    Finding("not measured (class 3)", "Z75"),
-    Finding("the meter is broken (class 4)", "Z81"),
-)
+_CLASSES = {
+    "0": [],
+    "1": [Finding("warning (class 1)")],
+    "2": [Finding("temporary fault (class 2)", Reason.COMMUNICATION_FAULT)],
+    "3": [Finding("not measured (class 3)", Reason.COMMUNICATION_FAULT)],
+    "4": [Finding("the meter is broken (class 4)", Reason.METER_FAULTY)],
+}
 
 
 def verdict(findings: Iterable[Finding]) -> Verdict:
@@ -88,7 +91,7 @@ def verdict(findings: Iterable[Finding]) -> Verdict:
     reasons = {finding.reason for finding in found}
     reason = next((code for code in _PRECEDENCE if code in reasons), None)
     return Verdict(
-        Status.FEHLERHAFT if reason else Status.WAHR, reason, "; ".join(f.text for f in found) or None
+        Status.FEHLERHAFT if reason else Status.WAHR, reason, "; ".join(each.text for each in found) or None
     )
 
 
@@ -104,22 +107,27 @@ def _findings(half: int, layout: Mapping[int, Finding]) -> list[Finding]:
 def of_word(text: str) -> Verdict:
     """A combined word: 8 hex digits for the gateway, then 8 for the meter. One that is not understood is unusable."""
     if not re.fullmatch(r"[aeAE]0[0-9a-fA-F]{14}", text):
-        return verdict([Finding(f"status word {quoted(text)} cannot be decoded", "ZR2")])
+        return verdict([Finding(f"status word {quoted(text)} cannot be decoded", Reason.FLAGGED_BY_DEVICE)])
     gateway, meter = int(text[:8], 16), int(text[8:], 16)
-    layout = _RADIO_GAS if _has(gateway, _RADIO_LAYOUT) else _WIRED_GAS if _has(meter, 3) else _ELECTRICITY
+    if _has(gateway, _RADIO_LAYOUT):
+        layout = _RADIO_GAS
+    elif _has(meter, _WIRED_GAS_LAYOUT):
+        layout = _WIRED_GAS
+    else:
+        layout = _ELECTRICITY
     of_meter = _findings(meter, layout)
     if _has(gateway, _RADIO_FAULT) and not of_meter:  # else the meter's half says how bad it is
-        of_meter.append(Finding("the meter reports a fault", "ZR2"))
+        of_meter.append(Finding("the meter reports a fault", Reason.FLAGGED_BY_DEVICE))
     return verdict(_findings(gateway, _GATEWAY) + of_meter)
 
 
 def of_class(text: str) -> Verdict:
     """A class of PTB-A 50.8."""
-    if text not in ("0", "1", "2", "3", "4"):
-        return verdict([Finding(f"status {quoted(text)} is unknown", "ZR2")])
-    return verdict(filter(None, [_CLASSES[int(text)]]))
+    if text not in _CLASSES:
+        return verdict([Finding(f"status {quoted(text)} is unknown", Reason.FLAGGED_BY_DEVICE)])
+    return verdict(_CLASSES[text])
 
 
 def of_number(text: str) -> Verdict:
     """PPC's number, which is probably that class. Since that is not certain, only 0 counts as measured."""
-    return verdict([Finding("status 1", "ZR2")]) if text == "1" else of_class(text)
+    return verdict([Finding("status 1", Reason.FLAGGED_BY_DEVICE)]) if text == "1" else of_class(text)

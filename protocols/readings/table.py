@@ -95,10 +95,13 @@ def _time(cell: _Columns, meter: str, timed: set[tuple[str, date]], is_utc: bool
             raise FormatError(f"{quoted(when)} has a time of day already; empty one of the two")
         when = f"{day} {cell('clock')}"
     else:
-        cell("time")
-        if not has_clock or (is_midnight and not is_utc and (meter, day) not in timed):
+        cell("time")  # so that an error below names this column
+        stands_for_date = is_midnight and not is_utc and (meter, day) not in timed
+        if not has_clock or stands_for_date:
             return times.parse_typed(str(day), gasday.START), True
-    return times.parse_typed(f"{when}Z" if is_utc and not _OFFSET.search(when) else when, gasday.START), False
+    if is_utc and not _OFFSET.search(when):
+        when += "Z"
+    return times.parse_typed(when, gasday.START), False
 
 
 def _reading(
@@ -107,7 +110,7 @@ def _reading(
     meter = ids.meter_id(cell("meter"))
     register = obis.parse(cell("obis")) if cell("obis") else ""
     time, is_day = _time(cell, meter, timed, is_utc)
-    stated = cell("unit") and (numbers.unit(cell("unit")) or cell("unit"))
+    stated = numbers.unit(cell("unit")) or cell("unit")
     value = register_value(numbers.parse(cell("value"), mark), register)
     expected = obis.unit(register) if register else "m³"
     for unit in (stated, numbers.unit(cell("value")), column_unit):
@@ -117,17 +120,9 @@ def _reading(
                 "convert it, or name the register in a column obis"
             )
     status = codes.parse_status(cell("status")) if cell("status") else Status.WAHR
-    if (source := cell("source").lower() or "msb") not in _HINTS:
+    source = cell("source").lower() or "msb"
+    if source not in _HINTS:
         raise FormatError(f"{quoted(source)} is not customer or msb")
     reason, method = cell("reason").upper() or None, cell("method").upper() or None
-    return Reading(
-        meter,
-        register,
-        time,
-        value,
-        status,
-        reason,
-        method,
-        DAY_ONLY if is_day else None,
-        hint=_HINTS[source],
-    )
+    captured = DAY_ONLY if is_day else None
+    return Reading(meter, register, time, value, status, reason, method, captured, hint=_HINTS[source])

@@ -4,6 +4,7 @@ import re
 from typing import Any
 
 from protocols import ids, times
+from protocols.edifact.codes import Reason
 from protocols.errors import FormatError, quoted
 from protocols.readings import status_words
 from protocols.readings.model import (
@@ -20,20 +21,24 @@ from protocols.readings.status_words import Finding
 
 # The meter's own clock, under its present and its earlier names. It has no zone and is often wrong.
 _CLOCKS = ("total_datetime", "total_date_time", "meter_datetime", "meter_date_time", "meter_timestamp")
-_UNUSABLE = {"PERMANENT_ERROR": "Z81", "ERROR": "ZR2", "TEMPORARY_ERROR": "ZR2"}
+_UNUSABLE = {
+    "PERMANENT_ERROR": Reason.METER_FAULTY,
+    "ERROR": Reason.FLAGGED_BY_DEVICE,
+    "TEMPORARY_ERROR": Reason.FLAGGED_BY_DEVICE,
+}
 
 
 def looks_like(document: Any) -> bool:
-    return (
-        isinstance(document, dict)
-        and "readings" not in document
-        and "id" in document
-        and (document.get("_") == "telegram" or "media" in document or "total_m3" in document)
-    )
+    if not isinstance(document, dict) or "readings" in document or "id" not in document:
+        return False
+    return document.get("_") == "telegram" or "media" in document or "total_m3" in document
 
 
 def item(document: dict[str, Any], number: int) -> Item:
-    """The reading's `meter` is the radio ID. Which kind of volume it is, only the master data can say."""
+    """Decode one telegram.
+
+    The reading's `meter` is the radio ID. Its `obis` is empty, since only the master data know the kind of volume.
+    """
     radio_id = time = None
     try:
         radio_id = ids.radio_id(field(document, "id"))
@@ -46,7 +51,7 @@ def item(document: dict[str, Any], number: int) -> Item:
         value = _total(field(document, "total_m3"))
         words = dict.fromkeys(re.findall(r"\w+", str(document.get("status") or "")))
         status, reason, cause = status_words.verdict(_finding(word) for word in words if word.upper() != "OK")
-        cause = cause and cause[:200]
+        cause = cause[:200] if cause else None
         return Reading(
             radio_id, "", time, value, status, reason, cause=cause, telegram=Telegram((clock or "")[:40])
         )
@@ -75,7 +80,7 @@ def _time(document: dict[str, Any], clock: str | None) -> int:
 
 
 def _finding(word: str) -> Finding:
-    """Most words only inform; a driver's ordinary telegram may carry one."""
+    """What a status word means. Most words only inform; a driver's ordinary telegram may carry one."""
     name = word.upper()
     is_undecoded = name.startswith("DECODING_ERROR") and "TOTAL" in name and "TIME" not in name
-    return Finding(word, "ZR2" if is_undecoded else _UNUSABLE.get(name))
+    return Finding(word, Reason.FLAGGED_BY_DEVICE if is_undecoded else _UNUSABLE.get(name))

@@ -41,8 +41,10 @@ def parse(data: bytes, max_readings: int) -> Element:
 def required(parent: Element, tag: str, inner: str | None = None) -> str:
     """The text of a child, or of an element inside that child. The inner tag * is any first one."""
     element = parent.find(tag)
-    if inner and element is not None:
-        element = element.find(inner) if inner != "*" else element[0] if len(element) else None
+    if inner == "*":  # an index is much quicker than `find`, which takes the star for a path
+        element = element[0] if element is not None and len(element) else None
+    elif inner and element is not None:
+        element = element.find(inner)
     content = "" if element is None else (element.text or "").strip()
     if element is None or len(element) or not 0 < len(content) <= MAX_TEXT:
         name = (inner if inner and inner != "*" else tag).rpartition("}")[2]
