@@ -6,5 +6,5 @@ commands through their states, `limits` computes the limit that holds, and `conv
 told. It writes its decisions into a `journal`. `scheduler` connects the core to the clock (`steady`), the broker
 and the store. `answers` calls the partners, and `timeline` shows afterwards whether each deadline was kept.
 
-Start with `commands` and `limits`.
+Start with `commands` and `limits`. `feature` starts control's services in the daemon.
 """

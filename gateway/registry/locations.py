@@ -14,6 +14,7 @@ from gateway.registry.settlements import Kind, Settlement
 from gateway.registry.tables import locations as table
 from gateway.store import bulk
 from protocols import gasday, ids, times
+from protocols.edifact.codes import ValueCode
 
 IMS, RLM, KME = "ims", "rlm", "kme"
 
@@ -67,9 +68,20 @@ def _gas_day(text: str) -> int:
 
 
 equipment, balancing = _one_of(IMS, "mme", KME, RLM), _one_of("profile", "quarter-hour")
-meter_type = _one_of("BGZ", "DKZ", "TRZ", "UGZ", "WGZ", "EHZ", "NMG", "IVA")
+_METER_TYPES = (
+    ValueCode.DIAPHRAGM_METER,
+    ValueCode.ROTARY_METER,
+    ValueCode.TURBINE_METER,
+    ValueCode.ULTRASONIC_METER,
+    ValueCode.VORTEX_METER,
+    ValueCode.ELECTRONIC_HOUSEHOLD_METER,
+    ValueCode.NEW_GAS_METER,
+    ValueCode.METER_BY_AGREEMENT,
+)
+meter_type = _one_of(*(each.value for each in _METER_TYPES))
+_MOUNTINGS = {"1": ValueCode.ONE_PIPE.value, "2": ValueCode.TWO_PIPES.value}
 mounting = sheet.choice(
-    {"1": "Z31", "2": "Z32", "z31": "Z31", "z32": "Z32"}, "1 or 2, the number of its pipes"
+    _MOUNTINGS | {code.lower(): code for code in _MOUNTINGS.values()}, "1 or 2, the number of its pipes"
 )
 _PARSERS: dict[str, Callable[[str], Any]] = {
     **dict.fromkeys(("customer", "first_name", "street", "house_number", "city"), sheet.words),
