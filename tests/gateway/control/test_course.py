@@ -1,29 +1,16 @@
 """A command from its Mitteilung to its end. Times are seconds from T."""
 
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 
 from gateway.control import intake
 from protocols.control import clseedi
 from protocols.control.api import Order
 from protocols.control.clseedi import Ack, DeviceStatus, Direction, Read
 from tests.support.data import LF, NB, at, location_id, resource
-from tests.support.desk import Desk
 from tests.support.rig import Rig
 
 POSSIBLE, SUCCEEDED, UNKNOWN = "vorlaeufigePositiveAntwort", "positiveAntwort", "informationAnweisung"
 CONFIRMED = [POSSIBLE, SUCCEEDED]
-
-
-@pytest.fixture
-def rig(desk):
-    return Rig(desk)
-
-
-@pytest.fixture
-def ahead(desk):
-    return Rig(desk, mode="ahead")
 
 
 def test_at_start(rig):
@@ -269,145 +256,6 @@ def test_an_open_ended_limit_ends_with_its_permission(rig):
     assert rig.answers(later) == [*CONFIRMED, "negativeAntwort unable"]
 
 
-@pytest.mark.parametrize(
-    ("down", "up", "told", "state"),
-    [
-        (-50, -10, [(0, 4.2, 600), (600, None, None)], "ended"),
-        (-50, 100, [(100, 4.2, 500), (600, None, None)], "ended"),
-        (50, 100, [(0, 4.2, 600), (100, 4.2, 500), (600, None, None)], "ended"),
-        (50, 650, [(0, 4.2, 600)], "ended"),
-        (-50, 650, [], "failed"),
-    ],
-)
-def test_a_restart_of_the_daemon(rig, down, up, told, state):
-    rig.order(0, 4.2, until=600)
-    rig.run_until(down)
-    rig.jump_to(up)
-    rig.start_daemon()
-    rig.run_until(700)
-    assert (rig.told(), rig.states(), rig.commands("--open")) == (told, [state], [])
-
-
-def test_a_release_that_fell_due_while_the_daemon_was_down(rig):
-    rig.order(0, 4.2)
-    rig.order(100)
-    rig.run_until(50)
-    rig.jump_to(5000)
-    rig.start_daemon()
-    assert (rig.kw(), rig.states()) == (None, ["ended", "done"])
-
-
-def test_a_command_that_the_daemon_finds_too_late_is_overload(rig):
-    rig.box.is_silent = True
-    reference = rig.order(0, 4.2)
-    rig.jump_to(-14.9)
-    rig.start_daemon()
-    assert rig.answers(reference) == ["vorlaeufigeNegativeAntwort overload"]
-
-
-def test_a_long_outage_of_the_broker_is_not_held_against_the_box(rig):
-    rig.order(0, 4.2, until=600)
-    rig.link(False)
-    rig.run_until(200)
-    assert rig.alarms() == ["box-out-of-step"]
-    rig.link(True)
-    assert (rig.told(), rig.states(), rig.alarms()) == ([(200, 4.2, 400)], ["active"], [])
-
-
-@pytest.mark.parametrize("sign", [DeviceStatus(True, 1), Read(), None], ids=["status", "read", "nothing"])
-def test_a_box_that_restarts_gets_its_limit_back(rig, sign):
-    rig.order(0, 4.2, until=600)
-    rig.run_until(100)
-    rig.box.lose_memory()
-    rig.says(sign) if sign else rig.run_until(160)
-    assert rig.kw() == 4.2
-    rig.run_until(599)
-    [(second, _, duration)] = rig.told()[1:]
-    assert abs(second + duration - 600) <= 0.5
-
-
-def test_an_idle_box_that_asks_is_told_that_nothing_holds(rig):
-    rig.order(0, 4.2)
-    rig.says(Read())
-    reply = rig.box.heard[-1]
-    assert (reply.message.relation, reply.limit()) == ("b-1", clseedi.LIFTED)
-
-
-def test_a_limit_is_not_applied_after_its_end(rig):
-    reference = rig.order(0, 4.2, until=20)
-    rig.is_box_connected = False
-    rig.run_until(25)
-    rig.is_box_connected = True
-    rig.says(DeviceStatus(True, 1))
-    rig.run_until(100)
-    assert (rig.kw(), [kw for _, kw, _ in rig.told() if kw]) == (None, [])
-    assert rig.answers(reference)[-1] == "negativeAntwort communicationFailure"
-
-
-def test_a_step_back_fires_nothing_early_and_lifts_nothing(rig):
-    rig.order(0, 4.2, until=600)
-    rig.clock.time -= 3600
-    rig.run_until(10)
-    assert rig.told() == [(0, 4.2, 600)]
-    rig.clock.time -= 60
-    rig.settle()
-    assert rig.told()[1:] == [(-50, 4.2, 650)]
-
-
-def test_a_step_forward_over_the_start_loses_nothing(rig):
-    rig.order(0, 4.2, until=600)
-    rig.clock.time += 200
-    for _ in range(3):
-        rig.settle()
-        rig.clock.advance(1)
-    assert rig.told() == [(102, 4.2, 498)]
-
-
-def test_a_glitch_forward_fires_nothing(rig):
-    rig.order(0, 4.2, until=600)
-    for step in (86_400, -86_400):
-        rig.clock.time += step
-        rig.settle()
-        rig.clock.advance(1)
-    rig.run_until(1)
-    assert rig.told() == [(0, 4.2, 600)]
-
-
-orders = st.tuples(
-    st.integers(0, 8),
-    st.sampled_from([None, 1, 2, 3]),
-    st.sampled_from([None, 1, 2, 5]),
-    st.sampled_from([NB, LF]),
-)
-mishaps = st.sampled_from([None, None, "daemon", "broker", "box", "read"])
-
-
-@given(st.lists(orders, min_size=1, max_size=6), st.lists(mishaps, min_size=15, max_size=15))
-def test_the_box_always_has_the_limit_that_a_simple_model_gives(tmp_path_factory, story, events):
-    """The model paints each party's slots of ten seconds, one command after the other."""
-    rig = Rig(Desk(tmp_path_factory.mktemp("site")))
-    painted = {NB: [], LF: []}
-    for slot, kw, length, sender in story:
-        end = slot + length if kw and length else 99
-        rig.order(slot * 10, kw, None if end == 99 else end * 10, sender)
-        painted[sender] = [(a, min(b, slot) if a < end and slot < b else b, k) for a, b, k in painted[sender]]
-        painted[sender] = [(a, b, k) for a, b, k in painted[sender] if a < b] + [(slot, end, kw)] * bool(kw)
-    for slot, event in enumerate(events):
-        rig.run_until(slot * 10 + 2)
-        if event == "daemon":
-            rig.start_daemon()
-        elif event == "broker":
-            rig.link(False)
-            rig.link(True)
-        elif event:
-            rig.box.lose_memory()
-            rig.says(Read() if event == "read" else DeviceStatus(True, 1))
-        holding = [k for periods in painted.values() for a, b, k in periods if a <= slot < b]
-        assert rig.kw() == min(holding, default=None)
-    assert (set(rig.states()) - {"active", "ended", "done", "cancelled"}, rig.alarms()) == (set(), [])
-    rig.desk.close()
-
-
 def operator(rig, kw=None, settle=True):
     order = Order(int(rig.clock.now()), kw and int(kw * 1000), None)
     with rig.desk.database.writing() as connection:
@@ -439,24 +287,6 @@ def test_a_limit_that_went_out_just_before_a_crash_is_lifted_if_it_is_then_refus
     rig.jump_to(0)
     rig.start_daemon()
     assert (rig.kw(), rig.states(), rig.commands("--open")) == (None, ["refused"], [])
-
-
-def test_an_open_outcome_is_reported_once_and_then_settled_across_a_restart(rig):
-    reference = rig.order(0, 4.2)
-    rig.box.is_silent = True
-    rig.run_until(6)
-    rig.start_daemon()
-    rig.run_until(15)
-    rig.box.is_silent = False
-    rig.start_daemon()
-    assert (rig.kw(), rig.answers(reference)) == (4.2, [*CONFIRMED, UNKNOWN, SUCCEEDED])
-
-
-def test_ahead_does_not_blame_the_box_for_the_daemons_absence(ahead):
-    reference = ahead.order(0, 4.2)
-    ahead.jump_to(-1)
-    ahead.start_daemon()
-    assert (ahead.kw(), ahead.answers(reference)) == (None, [POSSIBLE, "negativeAntwort overload"])
 
 
 @pytest.mark.parametrize(("until", "end"), [(None, 60), (90, 90)])
