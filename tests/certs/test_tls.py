@@ -1,3 +1,5 @@
+"""The test PKI, and the TLS contexts made from it."""
+
 import subprocess
 from datetime import UTC, datetime
 

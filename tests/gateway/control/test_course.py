@@ -66,7 +66,8 @@ def test_every_error_number(desk, mode, error):
     rig.box.error = error
     rig.run_until(1)
     failed = f"negativeAntwort {'communicationFailure' if error == 5 else 'unable'}"
-    assert rig.answers(reference) == [POSSIBLE, *[SUCCEEDED] * (mode == "at-start"), failed]
+    earlier = CONFIRMED if mode == "at-start" else [POSSIBLE]
+    assert rig.answers(reference) == [*earlier, failed]
     assert f"error {error}" in rig.commands()[0]["cause"]
     assert ("command-failed" in rig.alarms()) == (mode == "at-start")
     rig.run_until(100)
@@ -257,7 +258,7 @@ def test_an_open_ended_limit_ends_with_its_permission(rig):
 
 
 def operator(rig, kw=None, settle=True):
-    order = Order(int(rig.clock.now()), kw and int(kw * 1000), None)
+    order = Order(int(rig.clock.now()), None if kw is None else int(kw * 1000), None)
     with rig.desk.database.writing() as connection:
         intake.from_operator(
             connection, location_id(), order, rig.clock.now(), rig.desk.config, by="me", why=None

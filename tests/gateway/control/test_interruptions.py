@@ -59,7 +59,10 @@ def test_a_box_that_restarts_gets_its_limit_back(rig, sign):
     rig.order(0, 4.2, until=600)
     rig.run_until(100)
     rig.box.lose_memory()
-    rig.says(sign) if sign else rig.run_until(160)
+    if sign:
+        rig.says(sign)
+    else:
+        rig.run_until(160)
     assert rig.kw() == 4.2
     rig.run_until(599)
     [(second, _, duration)] = rig.told()[1:]

@@ -1,5 +1,7 @@
 """Random orders and mishaps, judged by a simple model of which limit holds."""
 
+from typing import NamedTuple
+
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -17,16 +19,39 @@ orders = st.tuples(
 mishaps = st.sampled_from([None, None, "daemon", "broker", "box", "read"])
 
 
+NO_END = 99  # a slot after all others
+
+
+class Stretch(NamedTuple):
+    """A limit from one slot up to another."""
+
+    start: int
+    end: int
+    kw: int | None
+
+
+def paint(stretches, new):
+    """A party's limits after one more of its orders. That ends each limit which it overlaps at its own start."""
+    painted = []
+    for old in stretches:
+        if old.start < new.end and new.start < old.end:
+            old = old._replace(end=new.start)
+        if old.start < old.end:
+            painted.append(old)
+    if new.kw:
+        painted.append(new)
+    return painted
+
+
 @given(st.lists(orders, min_size=1, max_size=6), st.lists(mishaps, min_size=15, max_size=15))
 def test_the_box_always_has_the_limit_that_a_simple_model_gives(tmp_path_factory, story, events):
     """The model paints each party's slots of ten seconds, one command after the other."""
     rig = Rig(Desk(tmp_path_factory.mktemp("site")))
     painted = {NB: [], LF: []}
     for slot, kw, length, sender in story:
-        end = slot + length if kw and length else 99
-        rig.order(slot * 10, kw, None if end == 99 else end * 10, sender)
-        painted[sender] = [(a, min(b, slot) if a < end and slot < b else b, k) for a, b, k in painted[sender]]
-        painted[sender] = [(a, b, k) for a, b, k in painted[sender] if a < b] + [(slot, end, kw)] * bool(kw)
+        end = slot + length if kw and length else NO_END
+        rig.order(slot * 10, kw, None if end == NO_END else end * 10, sender)
+        painted[sender] = paint(painted[sender], Stretch(slot, end, kw))
     for slot, event in enumerate(events):
         rig.run_until(slot * 10 + 2)
         if event == "daemon":
@@ -37,7 +62,7 @@ def test_the_box_always_has_the_limit_that_a_simple_model_gives(tmp_path_factory
         elif event:
             rig.box.lose_memory()
             rig.says(Read() if event == "read" else DeviceStatus(True, 1))
-        holding = [k for periods in painted.values() for a, b, k in periods if a <= slot < b]
+        holding = [each.kw for each in painted[NB] + painted[LF] if each.start <= slot < each.end]
         assert rig.kw() == min(holding, default=None)
     assert (set(rig.states()) - {"active", "ended", "done", "cancelled"}, rig.alarms()) == (set(), [])
     rig.desk.close()

@@ -1,3 +1,5 @@
+"""The store's format, its locks, and group commit."""
+
 import asyncio
 import random
 import sqlite3

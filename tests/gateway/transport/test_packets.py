@@ -1,3 +1,5 @@
+"""Our decoder of MQTT packets, against what paho writes."""
+
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -25,7 +27,7 @@ def test_reads_what_paho_writes(size, qos, retain, version_5):
     assert start + length == len(written[0])
     assert packets.variable_integer(written[0][: start - 1], 1) is None
     message = packets.publish(written[0] + b"next", start, start + length, version_5=version_5)
-    assert message == packets.Incoming("smgw/ä", b"x" * size, retain, 513 * qos)
+    assert message == packets.Incoming("smgw/ä", b"x" * size, retain, 513 if qos else 0)
 
 
 def test_a_length_without_an_end():
