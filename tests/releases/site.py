@@ -9,6 +9,7 @@ import io
 import itertools
 import json
 import secrets
+import signal
 import socket
 import ssl
 import subprocess
@@ -149,7 +150,7 @@ class Site:
         return self.console().submit("/login", "/login", name=name, password=password).status == 303
 
     @contextlib.contextmanager
-    def process(self, *arguments: object) -> Iterator[Callable[[str], str]]:
+    def process(self, *arguments: object, end_by: int = signal.SIGTERM) -> Iterator[Callable[[str], str]]:
         """Run a command in the background. Gives a function that waits until it has printed a text."""
         self._offset, self._standing_at = self.now() - self._real_time(), None
         line = [sys.executable, "-P", "-c", _LAUNCHER, self._offset, "--config", self.config, *arguments]
@@ -165,15 +166,15 @@ class Site:
         try:
             yield printed
         finally:
-            child.terminate()
+            child.send_signal(end_by)
             try:
                 child.wait(30)
             finally:
                 child.kill()
 
     @contextlib.contextmanager
-    def daemon(self) -> Iterator[None]:
-        with self.process("run") as printed:
+    def daemon(self, end_by: int = signal.SIGTERM) -> Iterator[None]:
+        with self.process("run", end_by=end_by) as printed:
 
             def is_ready() -> bool:
                 printed("")  # fails with the log if the daemon has ended

@@ -1,6 +1,7 @@
 """Today's daemon finishes what a release has left open in its store."""
 
 import re
+import signal
 import socket
 
 import pytest
@@ -27,7 +28,8 @@ def test_a_daemon_goes_on_where_the_release_stopped(pinned, site, refusing_url):
     site.load("partners", data.partner_row(data.LF, values_url=refusing_url))
     known = {each["reference"] for each in pinned.shown["deliveries list --json"]}
 
-    with site.daemon(), site.process("mock", "box", data.BOX) as box_printed:
+    # An orderly stop is tested elsewhere, and takes seconds.
+    with site.daemon(end_by=signal.SIGKILL), site.process("mock", "box", data.BOX) as box_printed:
         check_accounts(site, pinned)
         check_cases(site)
         check_forwarding(site, known)
