@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 from protocols.control.clseedi import DeviceStatus, Read
@@ -30,28 +30,36 @@ class Stretch(NamedTuple):
     kw: int | None
 
 
-def paint(stretches, new):
-    """A party's limits after one more of its orders. That ends each limit which it overlaps at its own start."""
+def paint(stretches, new, releases):
+    """A party's limits after one more of its orders. That ends each limit which it overlaps at its own start.
+
+    `releases` are the slots of the party's earlier releases. One that is still to come ends an open-ended limit.
+    """
     painted = []
     for old in stretches:
         if old.start < new.end and new.start < old.end:
             old = old._replace(end=new.start)
         if old.start < old.end:
             painted.append(old)
+    if new.end == NO_END:
+        new = new._replace(end=min((slot for slot in releases if slot > new.start), default=NO_END))
     if new.kw:
         painted.append(new)
     return painted
 
 
+@example(story=[(1, None, None, NB), (0, 1, None, NB)], events=[None] * 15)
 @given(st.lists(orders, min_size=1, max_size=6), st.lists(mishaps, min_size=15, max_size=15))
 def test_the_box_always_has_the_limit_that_a_simple_model_gives(tmp_path_factory, story, events):
     """The model paints each party's slots of ten seconds, one command after the other."""
     rig = Rig(Desk(tmp_path_factory.mktemp("site")))
-    painted = {NB: [], LF: []}
+    painted, releases = {NB: [], LF: []}, {NB: [], LF: []}
     for slot, kw, length, sender in story:
         end = slot + length if kw and length else NO_END
         rig.order(slot * 10, kw, None if end == NO_END else end * 10, sender)
-        painted[sender] = paint(painted[sender], Stretch(slot, end, kw))
+        painted[sender] = paint(painted[sender], Stretch(slot, end, kw), releases[sender])
+        if kw is None:
+            releases[sender].append(slot)
     for slot, event in enumerate(events):
         rig.run_until(slot * 10 + 2)
         if event == "daemon":
