@@ -8,6 +8,7 @@ from sqlalchemy import Connection
 from gateway.config import Config
 from gateway.market import engine, office
 from protocols.edifact.aperak import Answer, Error
+from protocols.edifact.codes import AperakError
 from protocols.edifact.interchange import Message
 from protocols.edifact.market import reading
 from protocols.edifact.market.document import Document
@@ -16,6 +17,8 @@ from protocols.errors import TooLargeError
 
 
 class BusinessCase(NamedTuple):
+    """A message, or one Vorgang of it, as it was read or with the reason why it could not be."""
+
     message: Message
     transaction: str | None
     content: Document | Error
@@ -29,11 +32,11 @@ def split(messages: Sequence[Message]) -> list[BusinessCase]:
             try:
                 content = reading.read(message, segments)
             except TooLargeError as error:
-                content = Error("Z40", segment=message.type, text=str(error))
+                content = Error(AperakError.REPEATED_TOO_OFTEN, segment=message.type, text=str(error))
             except SyntaxFault as fault:
-                content = Error("Z35", segment=fault.tag, text=str(fault))
+                content = Error(AperakError.BROKEN_FORMAT, segment=fault.tag, text=str(fault))
             if isinstance(content, Document) and content.pid and content.type != message.type:
-                content = Error("Z31", content.pid)
+                content = Error(AperakError.USE_CASE_NOT_PROCESSED, content.pid)
             found.append(BusinessCase(message, transaction, content))
     return found
 
@@ -41,19 +44,19 @@ def split(messages: Sequence[Message]) -> list[BusinessCase]:
 def handle(
     connection: Connection,
     cases: Sequence[BusinessCase],
-    times: tuple[int, float],
+    received_at: int,
+    now: float,
     config: Config,
     acknowledge: Callable[[list[Answer]], int],
 ) -> int:
-    """`times` are when the file came, and now. The APERAK is queued ahead of any answer."""
-    with office.running(connection, times[1], config, times[0]) as run:
-        return acknowledge(
-            [
-                Answer(
-                    message,
-                    [it] if isinstance(it, Error) else engine.receive(run, it, message.header.reference),
-                    transaction,
-                )
-                for message, transaction, it in cases
-            ]
-        )
+    """Hand each business case to the engine, and return what `acknowledge` makes of the answers.
+
+    It is called before the run ends, so that the APERAK is queued ahead of any message that a case sends.
+    """
+    with office.running(connection, now, config, since=received_at) as run:
+        answers = []
+        for message, transaction, content in cases:
+            file = message.header.reference
+            errors = [content] if isinstance(content, Error) else engine.receive(run, content, file)
+            answers.append(Answer(message, errors, transaction))
+        return acknowledge(answers)

@@ -55,13 +55,16 @@ class File(msgspec.Struct, frozen=True):
     sender: str | None
     reference: str | None
     kind: str | None
-    done: int  # messages
+    done: int  # how many of its messages or business cases have been handled
     faulty: int
     detail: str | None
 
 
 def add(connection: Connection, content: bytes, via: str, identity: str, now: float) -> None:
-    """`identity` tells a repeat by the transport, which is dropped, from a duplicate, which is answered."""
+    """Store a file, unless the transport has brought it before.
+
+    `identity` tells a repeat by the transport, which is dropped, from a partner's duplicate, which is answered.
+    """
     token = hashlib.sha256(identity.encode(errors="replace") + b"\0" + content).digest()
     if connection.scalar(sa.select(inbox.c.id).where(inbox.c.token == token)) is None:
         row = {

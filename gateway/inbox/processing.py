@@ -7,7 +7,7 @@ CONTRL, and every business case an APERAK. The ID that the file was sent to deci
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 from sqlalchemy import Connection
 
@@ -24,7 +24,7 @@ from gateway.runtime.errors import UserError
 from gateway.values.intake.partner_values import Incoming
 from protocols.edifact import aperak, contrl, interchange, mscons
 from protocols.edifact.aperak import Answer, Error
-from protocols.edifact.codes import ContrlError
+from protocols.edifact.codes import AperakError, ContrlError
 from protocols.edifact.interchange import Envelope, Header, Message
 from protocols.edifact.syntax import SyntaxFault
 from protocols.errors import FormatError, quoted
@@ -35,8 +35,9 @@ if TYPE_CHECKING:
 
 STEP_CHARACTERS = 200_000  # of messages in one transaction
 STEP_CASES = 20
+_MESSAGE_OVERHEAD = 1000  # characters that each message counts for besides its own
 _MAX_DETAIL = 2000
-_TRANSACTIONS = {"UTILMD": "IDE", "UTILTS": "IDE", "INSRPT": "DOC"}
+_TRANSACTIONS = {"UTILMD": "IDE", "UTILTS": "IDE", "INSRPT": "DOC"}  # the segment that begins a Vorgang
 
 
 @dataclass
@@ -49,39 +50,43 @@ class Parsed:
     cases: "list[BusinessCase]" = field(default_factory=list)  # if it is for the market processes
 
 
+class Refusal(NamedTuple):
+    state: State
+    fault: SyntaxFault
+
+
 def parse(content: bytes, *, with_market: bool = False) -> Parsed:
-    """It touches nothing else, so it may run on any thread."""
+    """Read a file as far as its first fault of syntax. It touches nothing else, so it may run on any thread."""
     parsed = Parsed(content)
     try:
         parsed.header, parsed.kind = interchange.peek(content)
         parsed.messages = interchange.read(content)
-        if not parsed.messages:
-            raise SyntaxFault("the interchange holds no message", contrl.EMPTY, "UNB")
-        for message in parsed.messages:
-            if message.type != parsed.kind:
-                raise message.blame(
-                    message.unh.fault(
-                        f"it is not {parsed.kind}, as the first is", ContrlError.INVALID_VALUE, 1
-                    ),
-                    message.unh,
-                )
-            if message.type == "MSCONS":
-                mscons.check_syntax(message)
+        _check_syntax(parsed.messages, parsed.kind)
         if with_market and parsed.kind not in (CONTRL, APERAK, "MSCONS"):
+            # Imported here to save start-up time where the market processes are off.
             from gateway.inbox import business
 
             parsed.cases = business.split(parsed.messages)
+    except SyntaxFault as fault:
+        parsed.fault = fault
     except FormatError as error:
-        parsed.fault = (
-            error
-            if isinstance(error, SyntaxFault)
-            else SyntaxFault(str(error), ContrlError.TOO_MANY_PARTS, "UNZ")
-        )
+        parsed.fault = SyntaxFault(str(error), ContrlError.TOO_MANY_PARTS, "UNZ")
     return parsed
 
 
+def _check_syntax(messages: Sequence[Message], kind: str) -> None:
+    if not messages:
+        raise SyntaxFault("the interchange holds no message", ContrlError.EMPTY, "UNB")
+    for message in messages:
+        if message.type != kind:
+            fault = message.unh.fault(f"it is not {kind}, as the first is", ContrlError.INVALID_VALUE, 1)
+            raise message.blame(fault, message.unh)
+        if message.type == "MSCONS":
+            mscons.check_syntax(message)
+
+
 class FileProcessor:
-    """One step with one file, inside one transaction."""
+    """Does one step with one file, inside one transaction."""
 
     def __init__(
         self, connection: Connection, file: File, parsed: Parsed, now: float, config: Config
@@ -94,35 +99,19 @@ class FileProcessor:
         self._notes = [file.detail] if file.detail else []
 
     def step(self) -> None:
+        """Handle the file's next messages. The first step also admits or refuses it."""
         parsed, header = self._parsed, self._parsed.header
         partner = partners.find(self._connection, header.sender) if header else None
-        if self._file.done == 0:
-            state, fault = self._admission(partner)
-            if header:
-                known = {
-                    "sender": header.sender[:35],
-                    "reference": header.reference[:35],
-                    "kind": parsed.kind or None,
-                }
-                files.update(self._connection, self._file.id, **known)
-                self._acknowledge(header, fault)
-            if fault:
-                self.close(state, str(fault))
-                return
+        if self._file.done == 0 and not self._admit(partner):
+            return
         assert header and partner
-        size, done = 0, self._file.done
+        start = self._file.done
         if parsed.cases:
-            from gateway.inbox import business
-
-            cases, when = (
-                parsed.cases[done : (done := min(done + STEP_CASES, len(parsed.cases)))],
-                (self._file.received_at, self._now),
-            )
-            faulty = business.handle(self._connection, cases, when, self._config, self._answer)
+            done = min(start + STEP_CASES, len(parsed.cases))
+            faulty = self._handle_cases(parsed.cases[start:done])
         else:
-            while done < len(parsed.messages) and size < STEP_CHARACTERS:
-                size, done = size + len(parsed.messages[done].text) + 1000, done + 1
-            faulty = self._handle(partner, parsed.messages[self._file.done : done])
+            done = _end_of_step(parsed.messages, start)
+            faulty = self._handle_messages(partner, parsed.messages[start:done])
         detail = "; ".join(self._notes)[:_MAX_DETAIL] or None
         state = State.PROCESSED if done >= len(parsed.cases or parsed.messages) else State.WAITING
         files.update(
@@ -137,6 +126,7 @@ class FileProcessor:
             self._alarm(detail or "")
 
     def close(self, state: State, cause: str) -> None:
+        """Give up on the file. Only a duplicate or a test raises no alarm."""
         files.update(self._connection, self._file.id, state=state, detail=cause[:_MAX_DETAIL])
         if state not in (State.DUPLICATE, State.TEST):
             self._alarm(cause)
@@ -152,45 +142,60 @@ class FileProcessor:
             self._now,
         )
 
-    def _admission(self, partner: Partner | None) -> tuple[State, SyntaxFault | None]:
-        header = self._parsed.header
-        if header is None:
-            return State.REFUSED, self._parsed.fault
+    def _admit(self, partner: Partner | None) -> bool:
+        """Note whose file it is, answer it with a CONTRL where one is owed, and tell whether it is admitted."""
+        refusal = self._refusal(partner)
+        if header := self._parsed.header:
+            files.update(
+                self._connection,
+                self._file.id,
+                sender=header.sender[:35],
+                reference=header.reference[:35],
+                kind=self._parsed.kind or None,
+            )
+            self._send_contrl(header, refusal.fault if refusal else None)
+        if refusal:
+            self.close(refusal.state, str(refusal.fault))
+        return refusal is None
+
+    def _refusal(self, partner: Partner | None) -> Refusal | None:
+        header, fault = self._parsed.header, self._parsed.fault
+        if header and (refusal := self._refusal_of_header(header, partner)):
+            return refusal
+        return Refusal(State.REFUSED, fault) if fault else None
+
+    def _refusal_of_header(self, header: Header, partner: Partner | None) -> Refusal | None:
+        """Check the UNB. The number in each fault is the position of the element that is wrong."""
         unb = header.unb
         if header.recipient not in self._config.own_ids:
-            return State.REFUSED, unb.fault(
-                f"it is for {quoted(header.recipient)}, not for us", contrl.WRONG_RECIPIENT, 2
-            )
+            cause = f"it is for {quoted(header.recipient)}, not for us"
+            return Refusal(State.REFUSED, unb.fault(cause, ContrlError.WRONG_RECIPIENT, 2))
         if partner is None:
-            return State.REFUSED, unb.fault(
-                f"{quoted(header.sender)} is not a known partner", contrl.UNKNOWN_SENDER, 1
-            )
+            cause = f"{quoted(header.sender)} is not a known partner"
+            return Refusal(State.REFUSED, unb.fault(cause, ContrlError.UNKNOWN_SENDER, 1))
         if header.is_test:
-            return State.TEST, unb.fault("it is flagged as a test", contrl.TEST_FLAG, 10)
+            cause = "it is flagged as a test"
+            return Refusal(State.TEST, unb.fault(cause, ContrlError.TEST_NOT_SUPPORTED, 10))
         if not 0 < len(header.reference) <= 14:
-            return State.REFUSED, unb.fault(
-                "its reference must have 1 to 14 characters", ContrlError.INVALID_VALUE, 4
-            )
+            cause = "its reference must have 1 to 14 characters"
+            return Refusal(State.REFUSED, unb.fault(cause, ContrlError.INVALID_VALUE, 4))
         if earlier := files.was_processed(self._connection, header.sender, header.reference):
-            return State.DUPLICATE, unb.fault(
-                f"file {earlier.id} had the same reference", contrl.DUPLICATE, 4
-            )
-        return State.REFUSED, self._parsed.fault
+            cause = f"file {earlier.id} had the same reference"
+            return Refusal(State.DUPLICATE, unb.fault(cause, ContrlError.DUPLICATE, 4))
+        return None
 
     @property
     def _is_gas(self) -> bool:
+        """Whether the rules for gas apply. They do unless the file is for an ID that we have in electricity only."""
         header, config = self._parsed.header, self._config
-        return (
-            header is None
-            or header.recipient in config.gas_ids
-            or header.recipient != config.operator.power_id
-        )
+        if header is None:
+            return True
+        return header.recipient in config.gas_ids or header.recipient != config.operator.power_id
 
-    def _acknowledge(self, header: Header, fault: SyntaxFault | None) -> None:
-        can_be_named = header.reference and all(
-            re.fullmatch("[0-9]{13}", each) for each in (header.sender, header.recipient)
-        )
-        if self._parsed.kind != CONTRL and can_be_named and (fault or self._is_gas):
+    def _send_contrl(self, header: Header, fault: SyntaxFault | None) -> None:
+        if self._parsed.kind == CONTRL or not _can_be_cited(header):
+            return
+        if fault or self._is_gas:
             envelope = self._envelope(header)
             self._queue(envelope, CONTRL, 1, contrl.write(envelope, header, fault))
 
@@ -211,38 +216,54 @@ class FileProcessor:
             awaits=receipts.awaited(kind, is_gas=self._is_gas),
         )
 
-    def _handle(self, partner: Partner, messages: Sequence[Message]) -> int:
-        """Returns how many of the messages were faulty."""
+    def _handle_cases(self, cases: "Sequence[BusinessCase]") -> int:
+        """Hand business cases to the market processes. Returns how many were faulty."""
+        # Imported here to save start-up time where the market processes are off.
+        from gateway.inbox import business
+
+        received_at = self._file.received_at
+        return business.handle(
+            self._connection, cases, received_at, self._now, self._config, self._send_aperak
+        )
+
+    def _handle_messages(self, partner: Partner, messages: Sequence[Message]) -> int:
+        """Take receipts and gas values, and refuse any other message. Returns how many were faulty."""
         if self._parsed.kind in (CONTRL, APERAK):
-            problems = self._receipts(partner, messages)
+            problems = self._take_receipts(partner, messages)
             self._notes += problems[:10]
             return len(problems)
         if self._parsed.kind == "MSCONS" and self._is_gas:
             incoming = Incoming(self._connection, partner, self._parsed.content, self._now, self._config)
             answers = [Answer(message, incoming.take(message)) for message in messages]
-            if refused := sum(
-                count for code, count in incoming.counts.items() if isinstance(code, RejectCode)
-            ):
+            refused = sum(count for code, count in incoming.counts.items() if isinstance(code, RejectCode))
+            if refused:
                 self._notes.append(f"the status rules refused {refused} of its values; see `rejects list`")
         else:
             answers = [
-                Answer(message, [Error("Z31", message.pid or message.type)], transaction)
+                Answer(
+                    message,
+                    [Error(AperakError.USE_CASE_NOT_PROCESSED, message.pid or message.type)],
+                    transaction,
+                )
                 for message in messages
                 for transaction in _transactions(message)
             ]
-        return self._answer(answers)
+        return self._send_aperak(answers)
 
-    def _answer(self, answers: list[Answer]) -> int:
+    def _send_aperak(self, answers: list[Answer]) -> int:
+        """Queue the APERAK, if one is owed. Returns how many of the answers have errors."""
         faulty = [each for each in answers if each.errors]
         self._notes += [
             f"message {each.original.number[:14]}: APERAK {each.errors[0]}" for each in faulty[:10]
         ]
-        if answers := faulty if self._is_gas else answers:
-            envelope = self._envelope(answers[0].original.header)
-            self._queue(envelope, APERAK, len(answers), aperak.write(envelope, answers))
+        owed = faulty if self._is_gas else answers
+        if owed:
+            envelope = self._envelope(owed[0].original.header)
+            self._queue(envelope, APERAK, len(owed), aperak.write(envelope, owed))
         return len(faulty)
 
-    def _receipts(self, partner: Partner, messages: Sequence[Message]) -> list[str]:
+    def _take_receipts(self, partner: Partner, messages: Sequence[Message]) -> list[str]:
+        """Apply a partner's CONTRL or APERAK to our deliveries. Returns what was wrong with them."""
         problems: list[str | None] = []
         aperaks = receipts.AperakRecorder(self._connection, partner.mp_id, self._now)
         for message in messages:
@@ -258,7 +279,22 @@ class FileProcessor:
         return [each for each in problems if each]
 
 
+def _can_be_cited(header: Header) -> bool:
+    """Tell whether a file has the reference and the two MP-IDs that a CONTRL must repeat."""
+    has_ids = all(re.fullmatch("[0-9]{13}", each) for each in (header.sender, header.recipient))
+    return has_ids and bool(header.reference)
+
+
+def _end_of_step(messages: Sequence[Message], start: int) -> int:
+    """Return the index after the last message that one transaction takes."""
+    size, end = 0, start
+    while end < len(messages) and size < STEP_CHARACTERS:
+        size += len(messages[end].text) + _MESSAGE_OVERHEAD
+        end += 1
+    return end
+
+
 def _transactions(message: Message) -> Sequence[str | None]:
-    """In some types of message, each Vorgang is a business case of its own."""
+    """Return the numbers of a message's Vorgänge, each of which is a business case, or just None if it has none."""
     tag = _TRANSACTIONS.get(message.type)
     return [each.get(1) for each in message.segments if each.tag == tag] or [None]

@@ -46,45 +46,53 @@ class InboxReader(Service):
             await self.poll_again(POLL_SECONDS)
 
     async def fetch(self) -> None:
-        """A file is removed only once it is in the store."""
-        arrivals, settings = await asyncio.to_thread(self._spool.arrivals), self._config.inbox
+        """Move the files that have arrived in the spool into the store."""
+        arrivals = await asyncio.to_thread(self._spool.arrivals)
         self._unfinished = {each: self._unfinished[each] for each in arrivals if each in self._unfinished}
         for arrival in arrivals:
-            since = self._unfinished.get(arrival)
-            if self.stopping or (
-                since is not None and self.clock.monotonic() - since < settings.abandoned_minutes * MINUTE
-            ):
+            if self.stopping or self._may_still_grow(arrival):
                 continue
             try:
-                if arrival.size > settings.max_file_bytes:
-                    cause = (
-                        f"is larger than inbox.max_file_bytes and was moved to {self._spool.refused.name}/"
-                    )
-                    await self._complain(arrival, cause)
-                    await asyncio.to_thread(self._spool.set_aside, arrival)
-                    continue
-                content = await asyncio.to_thread(self._spool.read, arrival)
-                if since is None and not await asyncio.to_thread(interchange.is_complete, content):
-                    self._unfinished[arrival] = self.clock.monotonic()
-                    continue
-                via, now = f"spool {arrival.printable_name}", self.clock.now()
-                await self._store.write(
-                    partial(files.add, content=content, via=via, identity=repr(arrival), now=now)
-                )
-                self.wake()
-                await asyncio.to_thread(self._spool.remove, arrival)
+                await self._take(arrival)
             except FileNotFoundError:
                 continue
             except OSError as error:
                 self._unfinished[arrival] = self.clock.monotonic()
                 await self._complain(arrival, f"cannot be taken: {error.strerror}")
 
+    def _may_still_grow(self, arrival: Arrival) -> bool:
+        """Tell whether a file was found unfinished, and does not yet count as abandoned."""
+        since = self._unfinished.get(arrival)
+        if since is None:
+            return False
+        return self.clock.monotonic() - since < self._config.inbox.abandoned_minutes * MINUTE
+
+    async def _take(self, arrival: Arrival) -> None:
+        """Store a file, and only then remove it. An abandoned one is stored as it is, so that it is refused."""
+        if arrival.size > self._config.inbox.max_file_bytes:
+            cause = f"is larger than inbox.max_file_bytes and was moved to {self._spool.refused.name}/"
+            await self._complain(arrival, cause)
+            await asyncio.to_thread(self._spool.set_aside, arrival)
+            return
+        is_abandoned = arrival in self._unfinished
+        content = await asyncio.to_thread(self._spool.read, arrival)
+        if not is_abandoned and not await asyncio.to_thread(interchange.is_complete, content):
+            self._unfinished[arrival] = self.clock.monotonic()
+            return
+        via, now = f"spool {arrival.printable_name}", self.clock.now()
+        await self._store.write(partial(files.add, content=content, via=via, identity=repr(arrival), now=now))
+        self.wake()
+        await asyncio.to_thread(self._spool.remove, arrival)
+
     async def _complain(self, arrival: Arrival, cause: str) -> None:
         detail, now = f"{arrival.printable_name} {cause}", self.clock.now()
         await self._store.write(lambda c: alarms.raise_(c, alarms.Kind.FILE_REFUSED, "spool", detail, now))
 
     async def receive(self, request: web.BaseRequest, sender: str, now: float) -> None:
-        """A partner may post its own files. An adapter, with a certificate for one of our IDs, may post anyone's."""
+        """Store a file that is posted over HTTPS.
+
+        A partner may post its own files. An adapter, with a certificate for one of our IDs, may post anyone's.
+        """
         if request.method != "POST":
             raise Rebuff(405, "only POST is allowed", {"Allow": "POST"})
         if request.headers.get("Content-Encoding", "identity").lower() != "identity":
@@ -105,14 +113,13 @@ class InboxReader(Service):
         self.wake()
 
     async def work(self) -> None:
+        """Process the waiting files. One that takes several steps is parsed only once."""
         parsed_id, parsed = 0, Parsed(b"")
         while not self.stopping and (file := await self._store.read(files.next_waiting)):
             try:
                 if file.id != parsed_id:
-                    parsed_id, parsed = (
-                        file.id,
-                        Parsed(await self._store.read(partial(files.content, file_id=file.id))),
-                    )
+                    content = await self._store.read(partial(files.content, file_id=file.id))
+                    parsed_id, parsed = file.id, Parsed(content)  # in case parsing raises
                     parsed = await asyncio.to_thread(
                         processing.parse, parsed.content, with_market=self._config.market.enabled
                     )

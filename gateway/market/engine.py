@@ -31,6 +31,7 @@ from gateway.runtime.errors import UserError
 from gateway.runtime.logs import log
 from protocols import times
 from protocols.edifact.aperak import Error
+from protocols.edifact.codes import AperakError, Ref
 from protocols.edifact.market.document import Document, IncompleteError
 from protocols.errors import FormatError, quoted
 
@@ -79,16 +80,16 @@ def receive(run: Run, document: Document, file: str) -> list[Error]:
     except RefusedError as refusal:
         return [refusal.error]
     except IncompleteError as error:
-        return [Error("Z29", segment=error.segment)]
+        return [Error(AperakError.MISSING, segment=error.segment)]
     except FormatError as error:
-        return [Error("Z35", segment=document.type, text=str(error))]
+        return [Error(AperakError.BROKEN_FORMAT, segment=document.type, text=str(error))]
     return []
 
 
 def _routes(run: Run, document: Document) -> list[Route]:
     """Return the steps that take such a message, in its market and from its sender's role."""
     if not document.pid or not document.number:
-        raise IncompleteError("BGM" if document.pid else "RFF+Z13")
+        raise IncompleteError("BGM" if document.pid else f"RFF+{Ref.PID}")
     ours = {Market.GAS: run.config.operator.gas_id, Market.POWER: run.config.operator.power_id}
     routes: list[Route] = []
     for use_case in run.use_cases.values():
@@ -98,7 +99,9 @@ def _routes(run: Run, document: Document) -> list[Route]:
     role = run.role_of(document.sender)
     if fitting := [each for each in routes if role in each.step.roles.split()]:
         return fitting
-    raise RefusedError("Z37" if routes else "Z31", document.pid)
+    raise RefusedError(
+        AperakError.SENDER_NOT_ALLOWED if routes else AperakError.USE_CASE_NOT_PROCESSED, document.pid
+    )
 
 
 def _case_of_repeat(run: Run, document: Document) -> Case | None:

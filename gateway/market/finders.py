@@ -5,7 +5,11 @@ from collections.abc import Callable
 from gateway.market.case import Case, Event, Run, State
 from gateway.market.steps import Codes, Finder, RefusedError, UseCase, each_of
 from gateway.market.tables import events
+from protocols.edifact.codes import AperakError, Location, Ref
 from protocols.edifact.market.document import Document, IncompleteError
+
+_LOCATION_SEGMENT = f"LOC+{Location.MELDEPUNKT}"
+BY_LOCATION = f"`{_LOCATION_SEGMENT}`"  # the text of a finder that goes by the location
 
 
 def _cited(run: Run, document: Document, qualifiers: Codes, use_cases: list[str], kind: Event | None) -> Case:
@@ -15,11 +19,11 @@ def _cited(run: Run, document: Document, qualifiers: Codes, use_cases: list[str]
     for case in run.cited(document.sender, key, *conditions):
         if case.use_case.name in use_cases:
             return case
-    raise RefusedError("Z33", key)
+    raise RefusedError(AperakError.CASE_NOT_FOUND, key)
 
 
 def _text(qualifiers: Codes) -> str:
-    return ", ".join("`DOC`" if each == "DOC" else f"`RFF+{each}`" for each in each_of(qualifiers))
+    return ", ".join(f"`{each}`" if each == Ref.DOCUMENT else f"`RFF+{each}`" for each in each_of(qualifiers))
 
 
 def _in_same_case(qualifiers: Codes, kind: Event) -> Finder:
@@ -59,7 +63,7 @@ def opens(text: str, identify: Callable[[Run, Document], str]) -> Finder:
 
 def location_of(document: Document) -> str:
     if not document.location:
-        raise IncompleteError("LOC+172")
+        raise IncompleteError(_LOCATION_SEGMENT)
     return document.location
 
 
@@ -67,8 +71,8 @@ def _at_location(run: Run, document: Document, use_case: UseCase) -> Case:
     for case in run.find(use_case=use_case.name, location=location_of(document)):
         if case.partner == document.sender and case.state != State.CLOSED:
             return case
-    raise RefusedError("Z33", document.location)
+    raise RefusedError(AperakError.CASE_NOT_FOUND, document.location)
 
 
-AT_LOCATION = Finder("`LOC+172`", _at_location)  # the open case there with this partner
+AT_LOCATION = Finder(BY_LOCATION, _at_location)  # the open case there with this partner
 BY_SENDER = opens("the sender", lambda *_: "")

@@ -9,14 +9,14 @@ from gateway.market.case import Case
 from gateway.market.due import end_of
 from gateway.registry import locations, partners
 from gateway.runtime.errors import UserError
-from protocols.edifact.market.billing import DUE, NET, PAID, TAX, TOTAL, VAT_PERCENT
+from protocols.edifact.codes import Amount, Date, DocumentKind, Party, Pid, Ref
 from protocols.edifact.market.document import Address, Document, Item
 
 PAID_OUTCOME, CANCELLED = "paid", "cancelled"
 
 
 def cents(amount: Decimal) -> Decimal:
-    return amount.quantize(Decimal("0.01"), ROUND_HALF_UP) + 0
+    return amount.quantize(Decimal("0.01"), ROUND_HALF_UP) + 0  # adding 0 turns -0.00 into 0.00
 
 
 def net_of(item: Item) -> Decimal:
@@ -26,23 +26,31 @@ def net_of(item: Item) -> Decimal:
 def totals(items: Sequence[Item], percent: str) -> dict[str, str]:
     net = sum(map(net_of, items), Decimal("0.00"))
     tax = cents(net * Decimal(percent) / 100)
-    return {NET: str(net), TAX: str(tax), TOTAL: str(net + tax), DUE: str(net + tax), VAT_PERCENT: percent}
+    return {
+        Amount.NET: str(net),
+        Amount.TAX: str(tax),
+        Amount.TOTAL: str(net + tax),
+        Amount.DUE: str(net + tax),
+        Amount.VAT_PERCENT: percent,
+    }
 
 
 def own_address(case: Case) -> Address:
-    it = case.settings
-    if not (it.name and it.street and it.postcode and it.city):
+    settings = case.settings
+    if not (settings.name and settings.street and settings.postcode and settings.city):
         raise UserError(
             "our address is needed: set name, street, postcode and city under [market] in gateway.toml"
         )
-    return Address(it.name, "", it.street, it.house_number, it.postcode, it.city)
+    return Address(
+        settings.name, "", settings.street, settings.house_number, settings.postcode, settings.city
+    )
 
 
 def place_of(case: Case, time: int) -> Address:
-    it = locations.at(case.connection, case.location, time)
-    if not (it and it.postcode and it.city):
+    place = locations.at(case.connection, case.location, time)
+    if not (place and place.postcode and place.city):
         raise UserError(f"the address of {case.location} is needed; run `import locations`")
-    return Address("", "", it.street, it.house_number, it.postcode, it.city)
+    return Address("", "", place.street, place.house_number, place.postcode, place.city)
 
 
 def issue(case: Case, pid: str, kind: str, order: str, items: list[Item], dates: dict[str, int]) -> None:
@@ -60,15 +68,21 @@ def issue(case: Case, pid: str, kind: str, order: str, items: list[Item], dates:
         pid=pid,
         location=case.location,
         features=[kind],
-        refs={"ACE": order},
-        dates=dates | {"265": case.date},
-        addresses={"MS": own_address(case), "MR": theirs, "DP": place_of(case, min(dates.values()))},
-        tax_ids={"MS": case.settings.tax_id},
+        refs={Ref.RELATED_DOCUMENT: order},
+        dates=dates | {Date.PAYMENT_DUE: case.date},
+        addresses={
+            Party.SENDER: own_address(case),
+            Party.RECIPIENT: theirs,
+            Party.DELIVERY_ADDRESS: place_of(case, min(dates.values())),
+        },
+        tax_ids={Party.SENDER: case.settings.tax_id},
         items=items,
         amounts=totals(items, percent),
     )
     case.send(invoice)
-    case.note(f"invoice {invoice.number}: {invoice.amounts[NET]} € and {invoice.amounts[TAX]} € tax")
+    case.note(
+        f"invoice {invoice.number}: {invoice.amounts[Amount.NET]} € and {invoice.amounts[Amount.TAX]} € tax"
+    )
     case.expect("payment advice")
 
 
@@ -77,29 +91,43 @@ def cancel(case: Case, invoice: Document) -> None:
     if case.outcome == CANCELLED:
         raise UserError(f"invoice {invoice.number} is cancelled already")
     amounts = {
-        key: each if key == VAT_PERCENT else str(-Decimal(each) + 0) for key, each in invoice.amounts.items()
+        key: each if key == Amount.VAT_PERCENT else str(-Decimal(each) + 0)
+        for key, each in invoice.amounts.items()
     }
-    dates = {
-        key: each for key, each in invoice.dates.items() if key in ("155", "156") and invoice.pid == "31009"
-    }
-    dates |= {"171": invoice.date("137"), "265": max(case.date, end_of(case.now, 1) + 1)}
-    changes = {"pid": "31004", "number": "", "refs": {"OI": invoice.number}, "items": []}
-    case.send(msgspec.structs.replace(invoice, **changes, dates=dates, amounts=amounts))
+    dates = {}
+    if invoice.pid == Pid.MSB_INVOICE:
+        dates = {
+            key: each for key, each in invoice.dates.items() if key in (Date.BILLED_FROM, Date.BILLED_UNTIL)
+        }
+    dates[Date.REFERENCE] = invoice.date(Date.CREATED)
+    dates[Date.PAYMENT_DUE] = max(case.date, end_of(case.now, 1) + 1)
+    storno = msgspec.structs.replace(
+        invoice,
+        pid=Pid.INVOICE_STORNO,
+        number="",
+        refs={Ref.ORIGINAL_INVOICE: invoice.number},
+        items=[],
+        dates=dates,
+        amounts=amounts,
+    )
+    case.send(storno)
     case.close(CANCELLED)
 
 
 def objection(advice: Document, invoice: Document) -> str:
-    """Why a REMADV does not settle an invoice, if it does not."""
-    if advice.pid != "33001":
+    """Say why a REMADV does not settle an invoice. It is empty if it does."""
+    if advice.pid != Pid.INVOICE_ACCEPTED:
         return f"{advice.code_list} {' '.join(advice.codes)} {advice.remark}".strip() or "refused"
-    paid = Decimal(advice.amount(PAID))
-    return f"{paid} € are paid of {invoice.amount(DUE)} €" * (paid != Decimal(invoice.amount(DUE)))
+    paid, due = Decimal(advice.amount(Amount.PAID)), invoice.amount(Amount.DUE)
+    if paid != Decimal(due):
+        return f"{paid} € are paid of {due} €"
+    return ""
 
 
 def is_about_storno(advice: Document) -> bool:
-    return advice.status == "457"
+    return advice.status == DocumentKind.INVOICE_STORNO
 
 
 def storno_answered(case: Case, advice: Document) -> None:
-    if cause := objection(advice, case.message("31004")):
+    if cause := objection(advice, case.message(Pid.INVOICE_STORNO)):
         case.notify(f"the Storno is not accepted: {cause}")

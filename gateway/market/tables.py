@@ -94,6 +94,18 @@ definitions = sa.Table(
     sa.Column("document", sa.Text, nullable=False),
 )
 
+
+class DefinitionRow(NamedTuple):
+    party: str
+    kind: str
+    code: str
+    valid_from: int
+    version: int
+    valid_until: int
+    case_id: int
+    document: str
+
+
 # What has been ordered and confirmed. `items` is JSON.
 configurations = sa.Table(
     "configurations",

@@ -6,7 +6,7 @@ import math
 import uuid
 from collections.abc import AsyncIterator
 from dataclasses import dataclass
-from typing import Self
+from typing import NamedTuple, Self
 
 import aiomqtt
 
@@ -27,6 +27,11 @@ class Heard:
         return data.limits.get(direction) if isinstance(data, clseedi.Control) and data.limits else None
 
 
+class _HeldLimit(NamedTuple):
+    watts: int
+    until: float
+
+
 class Device:
     """The box's behaviour, without a connection."""
 
@@ -39,20 +44,22 @@ class Device:
         self.use_cases = ["lpc", "lpp"]
         self.failsafes: dict[Direction, int] = {}
         self.heard: list[Heard] = []
-        self._limits: dict[Direction, tuple[int, float]] = {}
+        self._limits: dict[Direction, _HeldLimit] = {}
 
     def watts(self, now: float, direction: Direction = Direction.CONSUMPTION) -> int | None:
-        """The limit that the equipment is under."""
-        watts, until = self._limits.get(direction, (None, 0))
-        return watts if now < until else None
+        """Return the limit that the equipment is under."""
+        limit = self._limits.get(direction)
+        return limit.watts if limit and now < limit.until else None
 
     def controls(self, direction: Direction = Direction.CONSUMPTION) -> list[tuple[float, Limit]]:
+        """Return the limits that it has heard, each with its time."""
         return [(heard.at, limit) for heard in self.heard if (limit := heard.limit(direction))]
 
     def lose_memory(self) -> None:
         self._limits.clear()
 
     def hear(self, message: Message, now: float) -> Message | None:
+        """Obey a message, and return the answer if there is one."""
         self.heard.append(Heard(now, message))
         answer = None if self.is_silent else self._obey(message, now)
         return Message(str(uuid.uuid4()), answer, message.id) if answer else None
@@ -63,13 +70,19 @@ class Device:
             return clseedi.Ack(self.read_error) if self.read_error else self.state(now)
         if not isinstance(data, clseedi.Control):
             return None
-        for direction in () if self.error else Direction:
-            if data.limits and (limit := data.limits.get(direction)):
+        if not self.error:
+            self._apply(data, now)
+        if self.loses_acks or message.relation:
+            return None
+        return clseedi.Ack(self.error or Error.NONE)
+
+    def _apply(self, control: clseedi.Control, now: float) -> None:
+        for direction in Direction:
+            if control.limits and (limit := control.limits.get(direction)):
                 until = math.inf if limit.duration is None else now + limit.duration
-                self._limits[direction] = (limit.value, until if limit.active else 0)
-            if data.failsafes and (failsafe := data.failsafes.get(direction)) is not None:
+                self._limits[direction] = _HeldLimit(limit.value, until if limit.active else 0)
+            if control.failsafes and (failsafe := control.failsafes.get(direction)) is not None:
                 self.failsafes[direction] = failsafe
-        return None if self.loses_acks or message.relation else clseedi.Ack(self.error or Error.NONE)
 
     def state(self, now: float) -> clseedi.State:
         limits = {
@@ -83,7 +96,7 @@ class Device:
 
 
 class MockBox(Device):
-    """It is online inside `connected`, and offline outside."""
+    """A box at a broker. It is online inside `connected`, and offline outside."""
 
     def __init__(self, name: str, identity: Identity, host: str, port: int, clock: Clock) -> None:
         super().__init__()
@@ -107,7 +120,7 @@ class MockBox(Device):
 
     @contextlib.asynccontextmanager
     async def connected(self, *, persistent: bool = False, with_status: bool = True) -> AsyncIterator[Self]:
-        """A box of version 1.1 sends no status. A persistent session has the broker queue for it."""
+        """Be online. A box of version 1.1 sends no status, and a persistent session has the broker queue for it."""
         status, gone = f"{self._topic}/deviceStatus", self._encoded(clseedi.DeviceStatus(False))
         will = aiomqtt.Will(status, gone, 1, True) if with_status else None
         async with mqtt.connect(self._endpoint, f"box-{self.name}", persistent=persistent, will=will) as link:

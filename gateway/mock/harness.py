@@ -23,17 +23,19 @@ from protocols.control import api
 from protocols.control.api import Call, Operation, Order
 
 T = TypeVar("T")
-_Run = Callable[[Coroutine[Any, Any, Any]], Any]
+_Run = Callable[[Coroutine[Any, Any, Any]], Any]  # runs a coroutine on the mocks' thread, and waits for it
 
 
 class Smgw:
+    """The Smart Meter Gateway of one RLM meter."""
+
     meter = stage.FACTORY
 
     def __init__(self, scene: Scene, run: _Run) -> None:
         self._mock, self._run = scene.factory, run
 
     def send(self, readings: Mapping[str, str], status: str = "wahr") -> None:
-        """Values by their ISO 8601 times."""
+        """Send values, given by their ISO 8601 times."""
         entries = [{"time": when, "value": value, "status": status} for when, value in readings.items()]
         self.publish(json.dumps({"meter": self.meter, "obis": stage.REGISTER, "readings": entries}).encode())
 
@@ -42,6 +44,8 @@ class Smgw:
 
 
 class Box:
+    """The control box of one location."""
+
     location = stage.LOCATION
 
     def __init__(self, scene: Scene) -> None:
@@ -54,6 +58,8 @@ class Box:
 
 
 class Partner:
+    """An NB or an LF."""
+
     def __init__(self, scene: Scene, run: _Run, mock: MockPartner, mp_id: str) -> None:
         self.mp_id = mp_id
         self._scene, self._run, self._mock = scene, run, mock
@@ -87,6 +93,8 @@ class Partner:
 
 
 class Gateway:
+    """A site whose daemon runs, with the mocks around it."""
+
     def __init__(self, directory: Path, scene: Scene, run: _Run) -> None:
         self.directory = directory
         self.console_url = f"http://127.0.0.1:{scene.settings.console.port}"
@@ -123,7 +131,7 @@ class Gateway:
 
 @contextlib.contextmanager
 def running(directory: Path) -> Iterator[Gateway]:
-    """The mocks live on a thread of their own."""
+    """Build a site in a directory, and run its daemon. The mocks live on a thread of their own."""
     ready: Future[tuple[Gateway, Callable[[], object]]] = Future()
 
     async def serve() -> None:

@@ -55,17 +55,15 @@ class MockPartner:
         """With a directory, each accepted file is saved there."""
         self.recipient = Recipient()
         self.holdings = self.recipient.holdings
-        self.answer_to: str | None = (
-            None  # the MSB's /edifact. Without it, a faulty file gets 422 and a good one nothing
-        )
+        # The URL of the MSB's /edifact. Without it, a faulty file gets 422 and a good one no answer.
+        self.answer_to: str | None = None
         self._answers: deque[bytes] = deque()
         self._has_answers = asyncio.Event()
         self.attempts: list[Received] = []
         self.accepted: dict[str, Received] = {}
         self.faults: deque[Fault] = deque()
-        self.standing_fault: Fault | None = (
-            None  # for every request: slow (202 with a delay), refusing or silent
-        )
+        # It holds for every request once `faults` is empty: slow (202 with a delay), refusing or silent.
+        self.standing_fault: Fault | None = None
         self.calls: list[ReceivedCall] = []
         self.url = ""
         self._clock = clock or Clock()
@@ -120,11 +118,12 @@ class MockPartner:
                     await asyncio.sleep(0.2)
 
     def answers(self, reference: str) -> list[str]:
-        """The answers to a command, without repeats. A negative one is followed by its reason."""
+        """Return the answers to a command, without repeats. A negative one is followed by its reason."""
         found = {each.transaction.key: each.call for each in self.calls if each.call.reference == reference}
         return [" ".join(filter(None, (call.operation, call.reason))) for call in found.values()]
 
     async def _misbehave(self) -> web.Response | None:
+        """Apply the next fault. Returns the response to give, or None if the request is to be accepted."""
         fault = self.faults.popleft() if self.faults else self.standing_fault
         if fault is None:
             return None
@@ -139,9 +138,10 @@ class MockPartner:
             )
         except server.Rebuff as rebuff:
             return web.Response(status=rebuff.status, text=str(rebuff))
-        if (response := await self._misbehave()) is None:
-            self.calls.append(ReceivedCall(now, transaction, call, request.raw_path, request.headers))
-        return web.Response(status=202) if response is None else response
+        if (response := await self._misbehave()) is not None:
+            return response
+        self.calls.append(ReceivedCall(now, transaction, call, request.raw_path, request.headers))
+        return web.Response(status=202)
 
     async def _receive(self, request: web.Request) -> web.Response:
         received = Received(request.headers.get("Idempotency-Key", ""), request.headers, await request.read())
@@ -149,20 +149,26 @@ class MockPartner:
         if (response := await self._misbehave()) is not None:
             return response
         if received.reference not in self.accepted:
-            is_edifact = request.match_info["channel"] == "edifact"
             try:
-                if is_edifact and self.answer_to:
-                    self._answers += self.recipient.receive(received.content, self._clock.now())
-                    self._has_answers.set()
-                else:
-                    (self.holdings.apply_edifact if is_edifact else self.holdings.apply_json)(
-                        received.content
-                    )
+                self._take(request.match_info["channel"], received.content)
             except FormatError as error:
                 return web.Response(status=422, text=str(error))
             self.accepted[received.reference] = received
-            if self._directory:
-                name = request.headers.get("Content-Disposition", "").partition("filename=")[2].strip('"')
-                self._directory.mkdir(parents=True, exist_ok=True)
-                (self._directory / (Path(name).name or "unnamed")).write_bytes(received.content)
+            self._save(received)
         return web.Response(status=202)
+
+    def _take(self, channel: str, content: bytes) -> None:
+        if channel != "edifact":
+            self.holdings.apply_json(content)
+        elif self.answer_to:
+            self._answers += self.recipient.receive(content, self._clock.now())
+            self._has_answers.set()
+        else:
+            self.holdings.apply_edifact(content)
+
+    def _save(self, received: Received) -> None:
+        if self._directory:
+            _, _, name = received.headers.get("Content-Disposition", "").partition("filename=")
+            name = Path(name.strip('"')).name or "unnamed"
+            self._directory.mkdir(parents=True, exist_ok=True)
+            (self._directory / name).write_bytes(received.content)

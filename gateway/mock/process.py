@@ -19,7 +19,7 @@ T = TypeVar("T")
 
 
 def free_ports(count: int) -> list[int]:
-    """Ports below the range from which the kernel serves outgoing connections, so that they stay free."""
+    """Find free ports below the range from which the kernel serves outgoing connections, so that they stay free."""
     ports: set[int] = set()
     while len(ports) < count:
         port = 10_000 + secrets.randbelow(22_000)

@@ -12,6 +12,7 @@ if TYPE_CHECKING:
 @pytest.fixture
 def msb_gateway(tmp_path_factory: pytest.TempPathFactory) -> Iterator["Gateway"]:
     """A fresh site whose daemon runs, with an embedded broker and a test PKI."""
+    # Imported here to save start-up time in projects that do not use the fixtures.
     from gateway.mock import harness
 
     with harness.running(tmp_path_factory.mktemp("msb-gateway")) as gateway:

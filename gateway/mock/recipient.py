@@ -6,17 +6,17 @@ from itertools import pairwise
 
 from gateway.mock.holdings import Holdings, HoldingsError
 from gateway.outbox.deliveries import new_reference
-from protocols import codes
 from protocols.edifact import aperak, contrl, interchange, mscons
 from protocols.edifact.aperak import Answer, Error
-from protocols.edifact.codes import ContrlError
-from protocols.edifact.interchange import Envelope, Message
+from protocols.edifact.codes import AperakError, ContrlError, Date, Pid, Quality
+from protocols.edifact.interchange import Envelope, Header, Message
+from protocols.edifact.mscons import Value
 from protocols.edifact.syntax import SyntaxFault
 
 
 @dataclass
 class Recipient:
-    """`validator` may be another checker of whole files, which returns its findings."""
+    """Checks and answers a partner's files. `validator` is a further checker of whole files, and returns findings."""
 
     is_nb: bool = True
     holdings: Holdings = field(default_factory=Holdings)
@@ -27,61 +27,79 @@ class Recipient:
     _references: set[str] = field(default_factory=set)
 
     def receive(self, content: bytes, now: float) -> list[bytes]:
-        """Returns its CONTRL, and its APERAK if there is one."""
+        """Take a file. Returns its CONTRL, and its APERAK if there is one. A CONTRL is not answered."""
         header, kind = interchange.peek(content)
-        fault, messages = None, []
+        fault = None
         try:
-            messages = interchange.read(content)
-            for message in messages if kind == "MSCONS" else ():
-                mscons.check_syntax(message)
-            if header.reference in self._references:
-                raise header.unb.fault("duplicate", contrl.DUPLICATE, 4)
-            if kind == "MSCONS" and (self.files_to_reject or (self.validator and self.validator(content))):
-                self.files_to_reject = max(self.files_to_reject - 1, 0)
-                raise header.unb.fault("invalid", ContrlError.INVALID_VALUE, 0)
+            messages = self._admit(content, header, kind)
         except SyntaxFault as error:
             fault, messages = error, []
         self._references.add(header.reference)
-        if kind != "MSCONS":
+        faulty = []
+        if kind == "MSCONS":
+            faulty = [Answer(each, errors) for each in messages if (errors := self._take(each))]
+        else:
             self.answers += messages
         if kind == "CONTRL":
             return []
+        files = [contrl.write(_envelope_back(header, now), header, fault)]
+        if faulty:
+            files.append(aperak.write(_envelope_back(header, now), faulty))
+        return files
 
-        def envelope() -> Envelope:
-            return Envelope(header.recipient, header.sender, new_reference(now), int(now))
+    def _admit(self, content: bytes, header: Header, kind: str) -> list[Message]:
+        """Return a file's messages, or raise the fault for its CONTRL."""
+        messages = interchange.read(content)
+        if kind == "MSCONS":
+            for message in messages:
+                mscons.check_syntax(message)
+        if header.reference in self._references:
+            raise header.unb.fault("duplicate", ContrlError.DUPLICATE, 4)
+        if kind == "MSCONS" and self._rejects(content):
+            raise header.unb.fault("invalid", ContrlError.INVALID_VALUE, 0)
+        return messages
 
-        faulty = [
-            Answer(each, errors) for each in messages if kind == "MSCONS" and (errors := self._take(each))
-        ]
-        return [
-            contrl.write(envelope(), header, fault),
-            *([aperak.write(envelope(), faulty)] if faulty else []),
-        ]
+    def _rejects(self, content: bytes) -> bool:
+        if self.files_to_reject:
+            self.files_to_reject = max(self.files_to_reject - 1, 0)
+            return True
+        return bool(self.validator and self.validator(content))
 
     def _take(self, message: Message) -> list[Error]:
+        """Keep the values of an MSCONS, or return the errors for its APERAK."""
         if errors := list(dict.fromkeys(self._errors(message))):
             return errors
         try:
             self.holdings.apply(message)
         except HoldingsError as error:
-            return [Error(error.code, segment="Nachrichtendatum" * (error.code == "Z41"), text=str(error))]
+            segment = "Nachrichtendatum" if error.code == AperakError.IMPLAUSIBLE_TIME else ""
+            return [Error(error.code, segment=segment, text=str(error))]
         return []
 
     def _errors(self, message: Message) -> Iterator[Error]:
-        values, dtm = mscons.values(message), message.find("DTM", "137")
-        dated = (interchange.instant(dtm) if dtm else None) or 0
+        values, dtm = mscons.values(message), message.find("DTM", Date.CREATED)
+        created = interchange.instant(dtm) if dtm else None
         for value in values:
-            if self.is_nb and value.qualifier in (codes.SUBSTITUTE, codes.PROVISIONAL):
-                yield Error("Z39", value.qualifier, "Mengenangaben")
-            if value.qualifier in (codes.PROPOSED, codes.SUBSTITUTE) and not value.method:
-                yield Error("Z29", segment="Ersatzwertbildungsverfahren")
-            if (value.until or value.time or 0) > dated:
-                yield Error("Z41", segment="Nachrichtendatum")
-            if value.location in self.unknown:
-                yield Error("Z10", value.location)
-            elif value.meter in self.unknown:
-                yield Error("Z19", value.meter or "")
-        if message.pid == "13008" and any(
-            a.obis == b.obis and a.until != b.time for a, b in pairwise(values)
-        ):
-            yield Error("Z30")
+            yield from self._errors_of_value(value, created or 0)
+        if message.pid == Pid.LASTGANG and _has_gap(values):
+            yield Error(AperakError.SERIES_INCOMPLETE)
+
+    def _errors_of_value(self, value: Value, created: int) -> Iterator[Error]:
+        if self.is_nb and value.qualifier in (Quality.SUBSTITUTE, Quality.PROVISIONAL):
+            yield Error(AperakError.CODE_NOT_ALLOWED, value.qualifier, "Mengenangaben")
+        if value.qualifier in (Quality.PROPOSED, Quality.SUBSTITUTE) and not value.method:
+            yield Error(AperakError.MISSING, segment="Ersatzwertbildungsverfahren")
+        if (value.until or value.time or 0) > created:
+            yield Error(AperakError.IMPLAUSIBLE_TIME, segment="Nachrichtendatum")
+        if value.location in self.unknown:
+            yield Error(AperakError.UNKNOWN_ID, value.location)
+        elif value.meter in self.unknown:
+            yield Error(AperakError.UNKNOWN_DEVICE, value.meter or "")
+
+
+def _has_gap(values: Sequence[Value]) -> bool:
+    return any(one.obis == after.obis and one.until != after.time for one, after in pairwise(values))
+
+
+def _envelope_back(header: Header, now: float) -> Envelope:
+    return Envelope(header.recipient, header.sender, new_reference(now), int(now))

@@ -17,7 +17,7 @@ from protocols.readings import own_json
 from protocols.readings.model import Reading
 from protocols.times import HOUR
 
-_WINDOW = 200
+_WINDOW = 200  # messages that may be unacknowledged at a time
 
 
 class Fault(Enum):
@@ -35,7 +35,7 @@ class Fault(Enum):
 
 
 def hourly(start: int, values: Sequence[Decimal], faults: Mapping[int, Fault]) -> list[wire.Entry]:
-    """Entries for one value an hour, with faults at some of their positions. A rollover is a matter of the values."""
+    """Return entries for one value an hour, with faults at some positions. For a rollover, pass such values."""
     entries = []
     for n, value in enumerate(values):
         time = start + n * HOUR

@@ -36,7 +36,7 @@ class Entry(NamedTuple):
 
 
 def profile(meter: str, register: str, entries: Sequence[Entry]) -> bytes:
-    """In EMH's shape, in litres as m³ with the scaler -3."""
+    """Return a COSEM profile in EMH's shape. Its values are whole litres, given as m³ with the scaler -3."""
     code = bytes([*map(int, register.replace("-", ".").replace(":", ".").split(".")), 255]).hex()
     rows = "".join(
         f'<p:entry_gateway_signed id="{number}"><e:value><e:long64>{entry.value * 1000:.0f}</e:long64></e:value>'
@@ -74,7 +74,7 @@ def _encapsulated(kind: str, content: bytes) -> bytes:
 
 @dataclass(frozen=True)
 class Envelope:
-    """`strength` chooses among the three listed sizes of hash and key wrap."""
+    """Seals content in CMS as a gateway does. `strength` chooses among the three sizes of hash and key wrap."""
 
     key: ec.EllipticCurvePrivateKey
     recipient: ec.EllipticCurvePublicKey

@@ -9,32 +9,35 @@ from gateway.market.power.common import configurations
 from gateway.market.power.common.assessment import Assessment
 from gateway.market.steps import Given, Market, Ours, Task, Theirs, Timer, UseCase
 from gateway.registry import locations, resources, settlements
-from protocols.edifact.market import orders
+from protocols.edifact.codes import Date, Feature, Party, Pid, Ref
 from protocols.edifact.market.document import Document
 from protocols.times import HOUR
 
 
 def _on_assignment(case: Case, document: Document) -> None:
-    case.set(date=document.date("203"))
-    case.remember(items=document.items, owner=document.parties.get("VY", case.partner))
-    malo_id = case.location if document.pid == "17134" else document.ref("Z18")
+    case.set(date=document.date(Date.EXECUTION))
+    case.remember(items=document.items, owner=document.parties.get(Party.OTHER, case.partner))
+    malo_id = case.location if document.pid == Pid.SETUP_BY_NB else document.ref(Ref.MALO)
     place = locations.at(case.connection, case.location, case.date)
-    if document.pid == "17135" and not (place and place.malo_id == malo_id):
+    if document.pid == Pid.SETUP_BY_MSB and not (place and place.malo_id == malo_id):
         case.notify(f"the master data do not say that it measures {malo_id}, whose LF is left as it is")
     elif lf := _lf_of(document, malo_id):
         _assign(case, malo_id, lf)
-    elif "Z59" in document.refs:
+    elif Ref.KUNDENANLAGE in document.refs:
         case.notify(f"{malo_id} leaves a Kundenanlage, and its own LF is not named; import it")
-    if document.pid == "17134":
+    if document.pid == Pid.SETUP_BY_NB:
         case.remind("pass it on", case.now)
     case.expect("set up")
 
 
 def _lf_of(document: Document, malo_id: str) -> str:
-    """The LF of a Tranche or of a Kundenanlage is not that of the Marktlokation, and a dormant one has none."""
-    if orders.DORMANT in document.features:
+    """Return the LF that the message names for a Marktlokation.
+
+    The LF of a Tranche or of a Kundenanlage is not that of the Marktlokation, and a dormant one has none.
+    """
+    if Feature.MALO_DORMANT in document.features:
         return resources.NO_LF
-    lfs = (each for each in document.assigned if each.role == "SU" and each.kind != "Z20")
+    lfs = (each for each in document.assigned if each.role == Party.LF and each.kind != Ref.TRANCHE)
     return next((each.mp_id for each in lfs if each.location in ("", malo_id)), "")
 
 
@@ -49,18 +52,22 @@ def _assign(case: Case, malo_id: str, lf: str) -> None:
 
 
 def _pass_on(case: Case) -> None:
-    """A step of its own, so that the change of LF holds even while this lacks master data."""
-    document, it = case.message("17134"), Assessment(case, case.partner)
-    for melo_id, msb in it.further_msbs.items():
-        items = it.items_at(melo_id)
+    """Tell the further MSBs. It is a step of its own, so that the change of LF holds even while this is held."""
+    document = case.message(Pid.SETUP_BY_NB)
+    assessment = Assessment(case, case.partner)
+    refs: dict[str, str] = {Ref.MALO: case.location}
+    if Ref.KUNDENANLAGE in document.refs:
+        refs[Ref.KUNDENANLAGE] = document.refs[Ref.KUNDENANLAGE]
+    for melo_id, msb in assessment.further_msbs.items():
+        items = assessment.items_at(melo_id)
         passed = Document(
-            pid="17135",
+            pid=Pid.SETUP_BY_MSB,
             location=melo_id,
-            dates={"203": case.date},
-            refs={"Z18": case.location} | {key: e for key, e in document.refs.items() if key == "Z59"},
+            dates={Date.EXECUTION: case.date},
+            refs=refs,
             features=document.features,
-            parties={"VY": case.partner} if any(each.definition for each in items) else {},
-            assigned=[each for each in document.assigned if each.role != "Z31"],  # 17135 has no ÜNB
+            parties={Party.OTHER: case.partner} if any(each.definition for each in items) else {},
+            assigned=[each for each in document.assigned if each.role != Party.UENB],  # it admits no ÜNB
             tranchen=document.tranchen,
             items=items,
         )
@@ -86,19 +93,22 @@ ASSIGNMENT = UseCase(
         Theirs(
             "Einrichtung",
             "NB",
-            "17134",
+            Pid.SETUP_BY_NB,
             Due("from 13 WT before the start to 17:00 on the WT before it"),
             ordering.AT_LOCATION,
             _on_assignment,
         ),
         Timer("pass it on", _pass_on),
         Ours(
-            "Einrichtung at a further MSB", "MSB", "17135", Due("1 hour", lambda case: case.run.since + HOUR)
+            "Einrichtung at a further MSB",
+            "MSB",
+            Pid.SETUP_BY_MSB,
+            Due("1 hour", lambda case: case.run.since + HOUR),
         ),
         Theirs(
             "Einrichtung as a further MSB",
             "MSB",
-            "17135",
+            Pid.SETUP_BY_MSB,
             Due("1 hour"),
             ordering.AT_LOCATION,
             _on_assignment,

@@ -8,14 +8,16 @@ from gateway.market.due import NONE, within
 from gateway.market.finders import answers, follows
 from gateway.market.power import ordering
 from gateway.market.power.common import configurations, replies, trees
+from gateway.market.power.common.trees import ComplaintAnswer
 from gateway.market.steps import Given, Market, Ours, RefusedError, Start, Task, Theirs, UseCase
 from gateway.runtime.errors import UserError
+from protocols.edifact.codes import AperakError, Complaint, Date, Pid, Ref
 from protocols.edifact.market.document import Document
 
 
 def _on_complaint(case: Case, complaint: Document) -> None:
     if not (found := configurations.select(case.connection, case_id=case.parent.id)):
-        raise RefusedError("Z33", complaint.ref("Z42"))
+        raise RefusedError(AperakError.CASE_NOT_FOUND, complaint.ref(Ref.CONFIRMATION_MESSAGE))
     case.remember(items=found[0].items)
     if found[0].valid_from <= case.run.since:
         case.expect("look into it", "; ".join(f"{each.complaint} {each.text}" for each in complaint.items))
@@ -34,42 +36,45 @@ def _judged(case: Case, given: Given) -> None:
 
 
 def _answer(case: Case, facts: dict[str, bool], given: Given) -> None:
-    code, tree = trees.ON_COMPLAINT.decide(case, facts)
-    dates = {"292": given["until"]} if "until" in given else {}
-    replies.to_order(case, case.message("17128"), code, tree, given.get("remark", ""), **dates)
-    case.close(f"answered with {code}")
+    decision = trees.ON_COMPLAINT.decide(case, facts)
+    dates: dict[str, int] = {Date.PLANNED_COMPLETION: given["until"]} if "until" in given else {}
+    complaint = case.message(Pid.CONFIGURATION_COMPLAINT)
+    replies.to_order(case, complaint, decision, given.get("remark", ""), dates)
+    case.close(f"answered with {decision.code}")
 
 
 def _start(case: Case, given: Given) -> None:
     order = case.parent
     if order.use_case is not ordering.AT_FURTHER_MSB or order.outcome != ordering.CONFIRMED:
         raise UserError(f"case {order.id} is no confirmed {ordering.AT_FURTHER_MSB.name}")
-    refs = dict(zip(("Z42", "Z43"), order.data["confirmation"], strict=True))
+    refs = replies.citing(order.data["confirmation"])
     items = [
         msgspec.structs.replace(each, complaint=given["fault"], text=given["remark"])
-        for each in order.message("17130 17118").items
+        for each in order.message(*ordering.BETWEEN_MSBS).items
         if each.kind in configurations.KINDS
     ]
     if not items:
         raise UserError("values of Typ 1 are complained about under WiM Strom, not as a configuration")
-    case.send(Document(pid="17128", refs=refs, items=items))
+    case.send(Document(pid=Pid.CONFIGURATION_COMPLAINT, refs=refs, items=items))
     case.expect("Bearbeitungsstand")
 
 
 def _answered(case: Case, answer: Document) -> None:
     case.close(f"answered with {answer.code}")
-    if answer.code != "A05":
+    if answer.code != ComplaintAnswer.CORRECTED_AT_ONCE:
         case.notify(f"the further MSB has not corrected it: {answer.code_list} {answer.code} {answer.remark}")
 
 
-_CITES = follows("Z42 Z43", "configuration configuration-as-further-msb")
+_CITES = follows(
+    (Ref.CONFIRMATION_MESSAGE, Ref.CONFIRMATION_TRANSACTION), "configuration configuration-as-further-msb"
+)
 RECEIVED = UseCase(
     "configuration-complaint",
     "B10",
     "Reklamation einer Konfiguration",
     Market.POWER,
     [
-        Theirs("Reklamation", "NB LF MSB", "17128", NONE, _CITES, _on_complaint),
+        Theirs("Reklamation", "NB LF MSB", Pid.CONFIGURATION_COMPLAINT, NONE, _CITES, _on_complaint),
         Task(
             "look into it",
             "Find out whether it is set up as ordered",
@@ -83,7 +88,7 @@ RECEIVED = UseCase(
             _judged,
             is_for_gwa=True,
         ),
-        Ours("Bearbeitungsstand", "NB LF MSB", "19130", within(3)),
+        Ours("Bearbeitungsstand", "NB LF MSB", Pid.CONFIGURATION_COMPLAINT_ANSWER, within(3)),
     ],
 )
 SENT = UseCase(
@@ -96,13 +101,27 @@ SENT = UseCase(
             "start",
             [
                 fields.CASE,
-                fields.one_of("fault", {"no-effect": "Z19", "partial": "Z20", "wrong-values": "Z21"}),
+                fields.one_of(
+                    "fault",
+                    {
+                        "no-effect": Complaint.NO_EFFECT,
+                        "partial": Complaint.PARTIAL_EFFECT,
+                        "wrong-values": Complaint.WRONG_VALUES,
+                    },
+                ),
                 fields.REMARK,
             ],
             _start,
         ),
-        Ours("Reklamation", "MSB", "17128"),
-        Theirs("Bearbeitungsstand", "MSB", "19130", within(3), answers("ON"), _answered),
+        Ours("Reklamation", "MSB", Pid.CONFIGURATION_COMPLAINT),
+        Theirs(
+            "Bearbeitungsstand",
+            "MSB",
+            Pid.CONFIGURATION_COMPLAINT_ANSWER,
+            within(3),
+            answers(Ref.ORDER),
+            _answered,
+        ),
     ],
 )
 USE_CASES = (RECEIVED, SENT)

@@ -5,19 +5,20 @@ from datetime import date
 import sqlalchemy as sa
 
 from gateway.market import fields
-from gateway.market.case import Case
+from gateway.market.case import Case, State
 from gateway.market.due import AT_ONCE, Due, day_of, end_of, midnight, within
 from gateway.market.finders import BY_SENDER, answers
 from gateway.market.power import running
 from gateway.market.power.common import configurations, library
 from gateway.market.steps import Field, Given, Market, Ours, Start, Task, Theirs, Timer, UseCase
-from gateway.outbox.deliveries import State, deliveries
+from gateway.outbox import deliveries
 from gateway.registry.periods import FOREVER
 from gateway.runtime.errors import UserError
+from protocols.edifact.codes import Complaint, Date, Location, Pid, Ref
 from protocols.edifact.market import utilts
-from protocols.edifact.market.document import Document, IncompleteError, Item
+from protocols.edifact.market.document import Document, IncompleteError, Item, Listed
 
-_NO_OVERVIEW, _BAD_OVERVIEW, _NO_DEFINITION, _BAD_DEFINITION = "Z07", "Z08", "Z09", "Z10"
+_OVERVIEWS = (Pid.ZAEHLZEIT_OVERVIEW, Pid.SCHALTZEIT_OVERVIEW, Pid.LEISTUNGSKURVE_OVERVIEW)
 
 
 def _complain(
@@ -28,10 +29,15 @@ def _complain(
     text: str = "",
     about: Document | None = None,
 ) -> None:
-    refs = {} if about is None else {"TN": about.transaction} if code else {"ACW": about.number}
+    """Send a Reklamation about the definition with this code or, without one, about the Übersicht."""
+    refs: dict[str, str] = {}
+    if about and code:
+        refs[Ref.TRANSACTION] = about.transaction
+    elif about:
+        refs[Ref.PREVIOUS_MESSAGE] = about.number
     case.send(
         Document(
-            pid="17122",
+            pid=Pid.DEFINITION_COMPLAINT,
             refs=refs,
             items=[Item(kind.listing, definition=code, complaint=complaint, text=text)],
         )
@@ -40,38 +46,44 @@ def _complain(
     case.expect("refusal")
 
 
-def _complaints(case: Case, kind: utilts.Kind, code: str) -> list[Case]:
-    """Those that are still open."""
-    found = case.run.find(use_case=COMPLAINT.name, partner=case.partner, state="waiting")
+def _open_complaints(case: Case, kind: utilts.Kind, code: str) -> list[Case]:
+    found = case.run.find(use_case=COMPLAINT.name, partner=case.partner, state=State.WAITING)
     return [each for each in found if (each.data["kind"], each.data["code"]) == (kind.name, code)]
 
 
 def _store(case: Case, document: Document, start: int) -> bool:
-    kind, is_newest = utilts.BY_PID[document.pid], library.add(case.connection, document, case.id)
+    """Keep an Übersicht or a definition, and tell whether it is the highest version. That answers our complaints."""
+    is_newest = library.add(case.connection, document, case.id)
     case.set(date=start, outcome="stored" if is_newest else "stored, but not the highest version")
-    for each in _complaints(case, kind, document.definition) if is_newest else ():
-        each.close(f"answered in case {case.id}")
+    if is_newest:
+        for each in _open_complaints(case, utilts.BY_PID[document.pid], document.definition):
+            each.close(f"answered in case {case.id}")
     return is_newest
 
 
 def _take_overview(case: Case, document: Document) -> None:
-    if _store(case, document, document.date("157")):
-        if faults := " ".join(library.faults_of_overview(document)):
-            _complain(case.open(COMPLAINT), utilts.BY_PID[document.pid], _BAD_OVERVIEW, "", faults, document)
-        case.remind("look for its definitions", end_of(case.run.since, 5) + 1)
+    if not _store(case, document, document.date(Date.VALID_FROM)):
+        return
+    if faults := " ".join(library.faults_of_overview(document)):
+        kind = utilts.BY_PID[document.pid]
+        _complain(case.open(COMPLAINT), kind, Complaint.OVERVIEW_IMPLAUSIBLE, text=faults, about=document)
+    case.remind("look for its definitions", end_of(case.run.since, 5) + 1)
 
 
 def await_overviews(preisblatt: Case) -> None:
-    """An NB owes all three one Werktag after EDIFACT works between us, even if it uses no definitions."""
+    """Watch for the Übersichten of a partner that gets its first Preisblatt.
+
+    An NB owes all three one Werktag after EDIFACT works between us, even if it uses no definitions.
+    """
     if preisblatt.role == "NB":
         case = preisblatt.open(FIRST_OVERVIEWS)
         case.remind("look for them", end_of(case.now, 1) + 1)
 
 
 def _linked_since(case: Case) -> int | None:
-    """When the partner first accepted a file of ours."""
-    accepted = sa.select(sa.func.min(deliveries.c.answered_at)).filter_by(
-        partner=case.partner, state=State.ACCEPTED
+    """Return when the partner first accepted a file of ours."""
+    accepted = sa.select(sa.func.min(deliveries.deliveries.c.answered_at)).filter_by(
+        partner=case.partner, state=deliveries.State.ACCEPTED
     )
     since: int | None = case.connection.scalar(accepted)
     return since
@@ -84,34 +96,39 @@ def _look_for_overviews(case: Case) -> None:
         return
     for kind in utilts.KINDS.values():
         has_none = library.listed(case.connection, case.partner, kind.name, case.now, FOREVER) is None
-        if has_none and not _complaints(case, kind, library.OVERVIEW):
-            _complain(case.open(COMPLAINT), kind, _NO_OVERVIEW)
+        if has_none and not _open_complaints(case, kind, library.OVERVIEW):
+            _complain(case.open(COMPLAINT), kind, Complaint.OVERVIEW_MISSING)
     case.close("looked for")
 
 
+def _complain_if_missing(case: Case, kind: utilts.Kind, listed: Listed, time: int) -> None:
+    if not listed.is_electronic or library.at(case.connection, case.partner, kind.name, listed.code, time):
+        return
+    if not _open_complaints(case, kind, listed.code):
+        _complain(case.open(COMPLAINT), kind, Complaint.DEFINITION_MISSING, listed.code)
+
+
 def _look_for_definitions(case: Case) -> None:
-    """Next year's are due three months ahead, and a Hochlastzeitfenster's by 31 October."""
-    overview = case.message("25004 25006 25007")
-    kind, now, year = (
-        utilts.BY_PID[overview.pid],
-        max(case.now, case.date),
-        day_of(max(case.now, case.date)).year,
-    )
+    """Complain of the definitions that an Übersicht lists and that have not come.
+
+    Next year's are due three months ahead, and a Hochlastzeitfenster's by 31 October.
+    """
+    overview = case.message(*_OVERVIEWS)
+    kind = utilts.BY_PID[overview.pid]
+    now = max(case.now, case.date)
     if library.at(case.connection, case.partner, kind.name, library.OVERVIEW, now) != overview:
         return
-    october, november, new_year = (
-        midnight(e) for e in (date(year, 10, 1), date(year, 11, 1), date(year + 1, 1, 1))
-    )
-    key = (case.connection, case.partner, kind.name)
-    needed = [(each, now) for each in overview.listed] + [
-        (each, new_year)
-        for each in (library.listed(*key, new_year, new_year) or {}).values()
-        if case.now >= (november if each.is_peak_window else october)
-    ]
-    for each, time in needed:
-        is_missing = each.is_electronic and not library.at(*key, each.code, time)
-        if is_missing and not _complaints(case, kind, each.code):
-            _complain(case.open(COMPLAINT), kind, _NO_DEFINITION, each.code)
+    year = day_of(now).year
+    october = midnight(date(year, 10, 1))
+    november = midnight(date(year, 11, 1))
+    new_year = midnight(date(year + 1, 1, 1))
+    for each in overview.listed:
+        _complain_if_missing(case, kind, each, now)
+    next_years = library.listed(case.connection, case.partner, kind.name, new_year, new_year) or {}
+    for each in next_years.values():
+        due = november if each.is_peak_window else october
+        if case.now >= due:
+            _complain_if_missing(case, kind, each, new_year)
     if overview.listed:
         looks = (october, november, new_year)
         case.remind("look for its definitions", next(each for each in looks if each > case.now))
@@ -119,31 +136,37 @@ def _look_for_definitions(case: Case) -> None:
 
 def _take_definition(case: Case, document: Document) -> None:
     if not document.definition:
-        raise IncompleteError("LOC+Z09")
-    kind, start = utilts.BY_PID[document.pid], document.date("Z34")
+        raise IncompleteError(f"LOC+{Location.DEFINITION}")
+    kind, start = utilts.BY_PID[document.pid], document.date(Date.DEFINITION_START)
     if not _store(case, document, start):
         return
     known = library.listed(
-        case.connection, case.partner, kind.name, start, document.dates.get("Z35", FOREVER) - 1
+        case.connection, case.partner, kind.name, start, document.dates.get(Date.DEFINITION_END, FOREVER) - 1
     )
-    if known is None and case.role == "NB" and not _complaints(case, kind, library.OVERVIEW):
-        _complain(case.open(COMPLAINT), kind, _NO_OVERVIEW)
+    if known is None and case.role == "NB" and not _open_complaints(case, kind, library.OVERVIEW):
+        _complain(case.open(COMPLAINT), kind, Complaint.OVERVIEW_MISSING)
     if faults := " ".join(library.faults_of_definition(document, known)):
-        _complain(case.open(COMPLAINT), kind, _BAD_DEFINITION, document.definition, faults, document)
+        _complain(
+            case.open(COMPLAINT),
+            kind,
+            Complaint.DEFINITION_IMPLAUSIBLE,
+            document.definition,
+            faults,
+            document,
+        )
     running.follow_definition(case.run, case.partner, kind, document.definition)
     if kind is utilts.ZAEHLZEIT:
-        _hand_over(case, document)
+        _roll_out(case, document)
 
 
-def _hand_over(case: Case, document: Document) -> None:
-    """Meters that count by a Zählzeit need each new version of it, and each new year."""
-    since, until = max(case.date, case.now), document.dates.get("Z35", FOREVER)
-    using = {
-        each.location
-        for each in configurations.naming(case.connection, document.definition, since)
-        if max(each.valid_from, since) < until
-        and case.run.case(each.case_id).data.get("owner", each.party) == case.partner
-    }
+def _roll_out(case: Case, document: Document) -> None:
+    """Make a task of a Zählzeit that is in use. Its meters need each new version of it, and each new year."""
+    since, until = max(case.date, case.now), document.dates.get(Date.DEFINITION_END, FOREVER)
+    using = set()
+    for each in configurations.naming(case.connection, document.definition, since):
+        owner = case.run.case(each.case_id).data.get("owner", each.party)
+        if owner == case.partner and max(each.valid_from, since) < until:
+            using.add(each.location)
     if using:
         case.remember(items=[Item(definition=document.definition, location=each) for each in sorted(using)])
         case.expect("roll out", f"{document.definition} is in use at {', '.join(sorted(using))}")
@@ -154,9 +177,10 @@ def _start(case: Case, given: Given) -> None:
     if case.role == "MSB":
         raise UserError("definitions come from an NB or an LF")
     if not given["remark"]:
-        _complain(case, kind, _NO_DEFINITION if code else _NO_OVERVIEW, code)
+        _complain(case, kind, Complaint.DEFINITION_MISSING if code else Complaint.OVERVIEW_MISSING, code)
     elif about := library.at(case.connection, case.partner, kind.name, code, case.date or case.now):
-        _complain(case, kind, _BAD_DEFINITION if code else _BAD_OVERVIEW, code, given["remark"], about)
+        complaint = Complaint.DEFINITION_IMPLAUSIBLE if code else Complaint.OVERVIEW_IMPLAUSIBLE
+        _complain(case, kind, complaint, code, given["remark"], about)
     else:
         raise UserError("none is stored for that day; leave the remark out to complain that it is missing")
 
@@ -177,7 +201,7 @@ OVERVIEW = UseCase(
         Theirs(
             "Übersicht",
             "NB LF",
-            "25004 25006 25007",
+            _OVERVIEWS,
             Due("2 WT before a new definition"),
             BY_SENDER,
             _take_overview,
@@ -201,7 +225,7 @@ DEFINITION = UseCase(
         Theirs(
             "definition",
             "NB LF",
-            "25005 25008 25009",
+            (Pid.ZAEHLZEIT_DEFINITION, Pid.SCHALTZEIT_DEFINITION, Pid.LEISTUNGSKURVE_DEFINITION),
             Due("+5 WT after the Übersicht; then 3 months ahead"),
             BY_SENDER,
             _take_definition,
@@ -230,14 +254,14 @@ COMPLAINT = UseCase(
             [
                 fields.PARTNER,
                 fields.one_of("kind", {each: each for each in utilts.KINDS}),
-                Field("code", str, "of the definition; none for the Übersicht", False),
-                Field("remark", str, "what is implausible; none if it is missing", False),
+                Field("code", str, "of the definition; none for the Übersicht").optional,
+                Field("remark", str, "what is implausible; none if it is missing").optional,
                 fields.day("date", "a day on which it holds").optional,
             ],
             _start,
         ),
-        Ours("Reklamation", "NB LF", "17122", AT_ONCE),
-        Theirs("refusal", "NB LF", "19123", within(1), answers("ON"), _refused),
+        Ours("Reklamation", "NB LF", Pid.DEFINITION_COMPLAINT, AT_ONCE),
+        Theirs("refusal", "NB LF", Pid.DEFINITION_COMPLAINT_REFUSED, within(1), answers(Ref.ORDER), _refused),
     ],
 )
 USE_CASES = (OVERVIEW, FIRST_OVERVIEWS, DEFINITION, COMPLAINT)

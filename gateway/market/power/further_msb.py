@@ -6,28 +6,31 @@ from gateway.market.finders import continues
 from gateway.market.power import ordering, running
 from gateway.market.power.common import places, replies, trees
 from gateway.market.power.common.assessment import Assessment, is_lf
+from gateway.market.power.common.trees import FurtherOrderAnswer
 from gateway.market.steps import Given, Market, Ours, Task, Theirs, UseCase
-from protocols.edifact.market import reports
+from protocols.edifact.codes import Party, Pid, Ref, StatusCode
 from protocols.edifact.market.document import Document
 
 
 def _on_order(case: Case, order: Document) -> None:
     case.set(date=places.start_of(case.run, order))
-    case.remember(items=order.items, order=order, owner=order.parties.get("VY", case.partner))
-    it = Assessment(case, case.data["owner"])
-    case.remember(is_balancing=it.changes_balancing)
-    code, tree = trees.ON_FURTHER_ORDER.decide(case, facts := it.facts())
-    replies.to_order(case, order, code, tree, facts[trees.OTHER_FAULT])
-    if code == "A03":
+    case.remember(items=order.items, order=order, owner=order.parties.get(Party.OTHER, case.partner))
+    assessment = Assessment(case, case.data["owner"])
+    case.remember(is_balancing=assessment.changes_balancing)
+    facts = assessment.facts()
+    decision = trees.ON_FURTHER_ORDER.decide(case, facts)
+    replies.to_order(case, order, decision, facts[trees.OTHER_FAULT])
+    if decision.code == FurtherOrderAnswer.FEASIBLE:
         case.expect("set up")
     else:
-        case.close(f"refused with {code}")
+        case.close(f"refused with {decision.code}")
 
 
 def _report(case: Case, *, is_done: bool) -> None:
-    code, tree = trees.ON_RESULT.decide(case, {trees.SET_UP: is_done, trees.OTHER_FAULT: False})
-    state = reports.CONFIRMED if is_done else reports.REFUSED
-    sent = case.send(replies.status("21043", ordering.order_of(case), state, case.date, code, tree))
+    decision = trees.ON_RESULT.decide(case, {trees.SET_UP: is_done, trees.OTHER_FAULT: False})
+    state = StatusCode.CONFIRMED if is_done else StatusCode.REFUSED
+    order = ordering.order_of(case)
+    sent = case.send(replies.status(Pid.CONFIGURATION_RESULT, order, state, case.date, decision))
     case.remember(confirmation=[sent.number, sent.transaction])
     if is_done:
         case.expect("Gesamtvorgang")
@@ -45,10 +48,10 @@ def _too_late(case: Case) -> None:
 
 
 def _on_outcome(case: Case, outcome: Document) -> None:
-    """It may come early, if another location has failed."""
+    """Begin or roll back, as the whole has ended. That may come before our report, if another location has failed."""
     if case.outcome:
         return
-    if outcome.status == reports.SUCCEEDED and "confirmation" in case.data:
+    if outcome.status == StatusCode.SUCCEEDED and "confirmation" in case.data:
         case.close(ordering.CONFIRMED)
         running.begin(case, case.partner, is_of_lf=is_lf(case, case.data["owner"]))
     else:
@@ -65,25 +68,33 @@ AS_FURTHER_MSB = UseCase(
         Theirs(
             "order",
             "MSB",
-            "17130 17118",
+            ordering.BETWEEN_MSBS,
             NONE,
             ordering.AT_LOCATION,
             _on_order,
             when=lambda it: not replies.ends_zaehlzeit(it),
         ),
-        Ours("Mitteilung", "MSB", "19132 19127", within(1)),
+        Ours(
+            "Mitteilung", "MSB", (Pid.CONFIGURATION_ORDER_ANSWER, Pid.CONFIGURATION_CHANGE_ANSWER), within(1)
+        ),
         Task(
             "set up",
             ordering.SET_UP,
             ordering.FURTHER_ANSWER,
             ordering.OUTCOMES,
             _set_up,
-            _too_late,
+            missed=_too_late,
             is_for_gwa=True,
         ),
-        Ours("result", "MSB", "21043", ordering.FURTHER_ANSWER),
+        Ours("result", "MSB", Pid.CONFIGURATION_RESULT, ordering.FURTHER_ANSWER),
         Theirs(
-            "Gesamtvorgang", "MSB", "21043", ordering.ANSWER, continues("AGI"), _on_outcome, is_unasked=True
+            "Gesamtvorgang",
+            "MSB",
+            Pid.CONFIGURATION_RESULT,
+            ordering.ANSWER,
+            continues(Ref.APPLICATION),
+            _on_outcome,
+            is_unasked=True,
         ),
         replies.ROLL_BACK,
     ],

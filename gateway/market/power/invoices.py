@@ -1,22 +1,22 @@
 """A chargeable configuration is billed after each calendar month, and at its end (GPKE Teil 3, 3.5)."""
 
-from typing import Any
-
 from gateway.market import fields, invoicing
 from gateway.market.case import Case, Wait
 from gateway.market.due import ASSUMED, AT_ONCE, Due, before, day_of, end_of, midnight, months_on
 from gateway.market.finders import answers
 from gateway.market.power.common import charges, configurations
 from gateway.market.power.common.configurations import Configuration
+from gateway.market.power.common.trees import RefusedInvoiceAnswer, TreeNumber
 from gateway.market.steps import Field, Given, Market, Ours, Start, Task, Theirs, Timer, UseCase
 from gateway.registry import sheet
 from gateway.runtime.errors import UserError
-from protocols.edifact.market.billing import DUE
+from protocols.edifact.codes import Amount, Date, Feature, Pid, Ref
 from protocols.edifact.market.document import Document
 
 
-def period_end(first: int, it: Configuration) -> int:
-    return min(midnight(months_on(day_of(first).replace(day=1), 1)), it.valid_until)
+def period_end(first: int, configuration: Configuration) -> int:
+    """Return where the billing period that begins at `first` ends."""
+    return min(midnight(months_on(day_of(first).replace(day=1), 1)), configuration.valid_until)
 
 
 def open_for(order: Case, first: int, last: int) -> None:
@@ -26,31 +26,37 @@ def open_for(order: Case, first: int, last: int) -> None:
 
 
 def beyond(order: Case, end: int) -> list[Case]:
-    """The invoices that stand, and reach past a time."""
-    sent = ((each, each.last("31009")) for each in reversed(order.children(INVOICE.name)))
-    return [e for e, it in sent if it and it.date("156") > end and e.outcome != invoicing.CANCELLED]
+    """Return the invoices that are not cancelled and reach past a time, the oldest first."""
+    found = []
+    for case in reversed(order.children(INVOICE.name)):
+        invoice = case.last(Pid.MSB_INVOICE)
+        if invoice and invoice.date(Date.BILLED_UNTIL) > end and case.outcome != invoicing.CANCELLED:
+            found.append(case)
+    return found
 
 
 def _write(case: Case) -> None:
-    it = configurations.of(case.parent)
-    first, last = case.data["first"], min(case.data["last"], it.valid_until)
-    if items := list(charges.positions(case.connection, it, first, last)) if first < last else []:
-        invoicing.issue(
-            case, "31009", "KON", case.parent.data["order"]["number"], items, {"155": first, "156": last}
-        )
-    else:
+    configuration = configurations.of(case.parent)
+    first, last = case.data["first"], min(case.data["last"], configuration.valid_until)
+    items = list(charges.positions(case.connection, configuration, first, last)) if first < last else []
+    if not items:
         case.close("nothing to bill")
+        return
+    order = case.parent.data["order"]["number"]
+    period: dict[str, int] = {Date.BILLED_FROM: first, Date.BILLED_UNTIL: last}
+    invoicing.issue(case, Pid.MSB_INVOICE, Feature.CONFIGURATION_INVOICE, order, items, period)
 
 
 def _on_advice(case: Case, advice: Document) -> None:
     case.drop("judge the refusal", "settle it")
     if case.outcome == invoicing.CANCELLED:
         case.notify("a payment advice has come for the cancelled invoice")
-    elif cause := invoicing.objection(advice, case.message("31009")):
+    elif cause := invoicing.objection(advice, case.message(Pid.MSB_INVOICE)):
         case.set(outcome="disputed")
-        case.expect(
-            "settle it" if case.last("29001") or advice.pid == "33001" else "judge the refusal", cause
-        )
+        if case.last(Pid.INVOICE_UPHELD) or advice.pid == Pid.INVOICE_ACCEPTED:
+            case.expect("settle it", cause)
+        else:
+            case.expect("judge the refusal", cause)
     else:
         case.close(invoicing.PAID_OUTCOME)
 
@@ -59,15 +65,24 @@ def _judged(case: Case, given: Given) -> None:
     if given["choice"] != "uphold":
         _cancel(case, is_reissued=given["choice"] == "reissue")
         return
-    invoice, tree = case.message("31009"), "E_0516" if case.role == "NB" else "E_0520"
-    said: dict[str, Any] = {"codes": ["A99"], "code_list": tree, "remark": given["remark"]}
-    case.send(Document(pid="29001", refs={"DOC": invoice.number}, amounts={DUE: invoice.amount(DUE)}, **said))
+    invoice = case.message(Pid.MSB_INVOICE)
+    tree = TreeNumber.REFUSED_INVOICE_OF_NB if case.role == "NB" else TreeNumber.REFUSED_INVOICE_OF_LF
+    case.send(
+        Document(
+            pid=Pid.INVOICE_UPHELD,
+            refs={Ref.DOCUMENT: invoice.number},
+            amounts={Amount.DUE: invoice.amount(Amount.DUE)},
+            codes=[RefusedInvoiceAnswer.INVOICE_IS_RIGHT],
+            code_list=tree,
+            remark=given["remark"],
+        )
+    )
     case.wait("payment advice", Wait.PARTNER, _ZAHLUNGSZIEL.of(case))
 
 
 def _cancel(case: Case, *, is_reissued: bool) -> None:
-    was_paid = case.last("33001") is not None
-    invoicing.cancel(case, case.message("31009"))
+    was_paid = case.last(Pid.INVOICE_ACCEPTED) is not None
+    invoicing.cancel(case, case.message(Pid.MSB_INVOICE))
     if was_paid:
         case.expect("answer to the Storno")
     if is_reissued:
@@ -84,7 +99,7 @@ def _reissue(case: Case) -> None:
 def _start_storno(case: Case, given: Given) -> None:
     if case.parent.use_case is not INVOICE:
         raise UserError(f"case {case.parent.id} is no {INVOICE.name}")
-    stands = case.parent.last("31009") and case.parent.outcome != invoicing.CANCELLED
+    stands = case.parent.last(Pid.MSB_INVOICE) and case.parent.outcome != invoicing.CANCELLED
     if given["reissue"] and not stands:
         case.parent.drop("write it")
         _reissue(case.parent)
@@ -102,13 +117,18 @@ INVOICE = UseCase(
     Market.POWER,
     [
         Timer("write it", _write),
-        Ours("invoice", "NB LF", "31009", AT_ONCE),
+        Ours("invoice", "NB LF", Pid.MSB_INVOICE, AT_ONCE),
         Theirs(
             "payment advice",
             "NB LF",
-            "33001 33002 33003 33004",  # 33002 is not foreseen here, but a vendor sends it
+            (
+                Pid.INVOICE_ACCEPTED,
+                Pid.INVOICE_REFUSED,  # it is not foreseen here, but a vendor sends it
+                Pid.INVOICE_HEAD_OR_SUM_REFUSED,
+                Pid.INVOICE_ITEM_REFUSED,
+            ),
             Due("4 WT before the Zahlungsziel; after our COMDIS, by it", before(4).of),
-            answers("DOC"),
+            answers(Ref.DOCUMENT),
             _on_advice,
             when=lambda it: not invoicing.is_about_storno(it),
             is_unasked=True,
@@ -120,15 +140,15 @@ INVOICE = UseCase(
             {"uphold": (fields.REMARK,)} | _CANCEL,
             _judged,
         ),
-        Ours("the invoice was right", "NB LF", "29001", before(2, "the Zahlungsziel")),
+        Ours("the invoice was right", "NB LF", Pid.INVOICE_UPHELD, before(2, "the Zahlungsziel")),
         Task("settle it", "Settle the dispute with the partner", _ZAHLUNGSZIEL, _CANCEL, _judged),
-        Ours("Storno", "NB LF", "31004", AT_ONCE),
+        Ours("Storno", "NB LF", Pid.INVOICE_STORNO, AT_ONCE),
         Theirs(
             "answer to the Storno",
             "NB LF",
-            "33001 33002",
+            (Pid.INVOICE_ACCEPTED, Pid.INVOICE_REFUSED),
             Due("at once, if it had been paid", ASSUMED.of),
-            answers("DOC"),
+            answers(Ref.DOCUMENT),
             invoicing.storno_answered,
             when=invoicing.is_about_storno,
             is_unasked=True,
@@ -143,7 +163,7 @@ STORNO = UseCase(
     [
         Start(
             "start",
-            [fields.CASE, Field("reissue", sheet.yes_or_no, "yes to issue it again", False)],
+            [fields.CASE, Field("reissue", sheet.yes_or_no, "yes to issue it again").optional],
             _start_storno,
         ),
     ],

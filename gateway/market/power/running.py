@@ -14,57 +14,79 @@ from gateway.market.steps import Market, Timer, UseCase
 from gateway.registry import settlements
 from gateway.registry.periods import FOREVER
 from protocols import times, werktage
-from protocols.edifact.market import orders, utilts
+from protocols.edifact.codes import ItemKind
+from protocols.edifact.market import utilts
 
-NOTICE = Window(13, 3)  # of an end that we decide
+NOTICE = Window(13, 3)  # the lead time of an end that we decide
 ORDERED = Window(14, 4)  # of one that is ordered
 
 
+def _competes(new: Configuration, old: Configuration) -> bool:
+    """Tell whether only one of two configurations at a location can hold at a time."""
+    if old.kind != new.kind:
+        return False
+    if old.party != new.party and new.kind != configurations.MESSPRODUKT:
+        return False
+    if new.kind.startswith("values"):
+        return old.items[0].product == new.items[0].product
+    return True
+
+
 def begin(order: Case, party: str, *, is_of_lf: bool, replaces: int | None = None) -> None:
-    """It takes the place of the party's configuration of the same kind. Messprodukte replace anyone's."""
+    """Store a confirmed configuration, and set its timers.
+
+    It takes the place of the party's configuration of the same kind. Messprodukte replace anyone's.
+    """
     items = configurations.items_of(order)
-    it = Configuration(
-        order.id,
-        party,
-        order.location,
-        configurations.kind_of(items, is_of_lf=is_of_lf),
-        order.date,
-        FOREVER,
-        items,
-    )
+    kind = configurations.kind_of(items, is_of_lf=is_of_lf)
+    new = Configuration(order.id, party, order.location, kind, order.date, FOREVER, items)
     for old in configurations.holding(order.connection, order.location, order.date):
-        is_same = old.kind == it.kind and (old.party == party or it.kind == configurations.MESSPRODUKT)
-        is_same &= not it.kind.startswith("values") or old.items[0].product == items[0].product
-        if is_same and old.valid_from > order.date and old.case_id != replaces:
-            it = msgspec.structs.replace(it, valid_until=min(it.valid_until, old.valid_from))
-        elif is_same or old.case_id == replaces:
+        competes = _competes(new, old)
+        if competes and old.valid_from > order.date and old.case_id != replaces:
+            new = msgspec.structs.replace(new, valid_until=min(new.valid_until, old.valid_from))
+        elif competes or old.case_id == replaces:
             end(order.run.case(old.case_id), order.date, f"replaced by case {order.id}")
-    configurations.save(order.connection, it)
-    if any(each.kind == orders.STEUERKANAL for each in items):
-        permission = (
-            it.valid_from,
-            it.valid_until,
-            it.location,
-            settlements.Kind.PERMISSION,
-            order.id,
-            party,
-        )
-        settlements.add(order.connection, settlements.Settlement(*permission))
-        intake.follow_master_data(order.connection, [it.location], order.now)
-    if it.is_chargeable or any(each.kind in (orders.SCHALTZEIT, orders.LEISTUNGSKURVE) for each in items):
-        _remind(order.open(RUNNING))
+    configurations.save(order.connection, new)
+    if any(each.kind == ItemKind.STEUERKANAL_PRODUCT for each in items):
+        _permit_control(order, new)
+    if new.is_chargeable or any(each.kind in configurations.SCHEDULED for each in items):
+        _set_timers(order.open(RUNNING))
     end_if_unserved(order)
 
 
+def _permit_control(order: Case, configuration: Configuration) -> None:
+    permission = settlements.Settlement(
+        configuration.valid_from,
+        configuration.valid_until,
+        configuration.location,
+        settlements.Kind.PERMISSION,
+        order.id,
+        configuration.party,
+    )
+    settlements.add(order.connection, permission)
+    intake.follow_master_data(order.connection, [configuration.location], order.now)
+
+
 def end_if_unserved(order: Case) -> None:
-    """It ends when we leave its location or what it controls. Unless a Messprodukt, also when its NB or LF does."""
-    it = configurations.of(order)
-    is_messprodukt, is_further = it.kind == configurations.MESSPRODUKT, order.role == "MSB"
-    names, party = {it.location}, "" if is_messprodukt or is_further else it.party
-    if any(each.kind in configurations.CONTROLLING for each in it.items):
-        names.add(places.at(order.connection, it.location, it.valid_from).controlled or it.location)
-    until = min(places.served_until(order.connection, each, party, it.valid_from) for each in names)
-    if until >= it.valid_until:
+    """End a configuration when we leave its location or what it controls.
+
+    Unless it is a Messprodukt, it also ends when its NB or LF leaves. The use cases of `termination` build on this
+    module, so they are looked up by name.
+    """
+    configuration = configurations.of(order)
+    is_messprodukt = configuration.kind == configurations.MESSPRODUKT
+    is_further = order.role == "MSB"
+    party = "" if is_messprodukt or is_further else configuration.party
+    names = {configuration.location}
+    if any(each.kind in configurations.CONTROLLING for each in configuration.items):
+        names.add(
+            places.at(order.connection, configuration.location, configuration.valid_from).controlled
+            or configuration.location
+        )
+    until = min(
+        places.served_until(order.connection, each, party, configuration.valid_from) for each in names
+    )
+    if until >= configuration.valid_until:
         return
     date, why = midnight(day_of(until)), "the master data say so"
     if is_messprodukt:
@@ -87,52 +109,59 @@ def end_by_us(case: Case, why: str) -> None:
 
 
 def end(order: Case, at: int, why: str) -> None:
-    it = configurations.of(order)
+    """Let a configuration end at a time, with its Steuererlaubnis, its limits and its billing."""
+    configuration = configurations.of(order)
     configurations.save(
-        order.connection, msgspec.structs.replace(it, valid_until=max(min(at, it.valid_until), it.valid_from))
+        order.connection,
+        msgspec.structs.replace(
+            configuration, valid_until=max(min(at, configuration.valid_until), configuration.valid_from)
+        ),
     )
     order.note(f"it ends at {times.shown(at)}: {why}")
     settlements.end(order.connection, order.id, settlements.Kind.PERMISSION, at)
-    intake.follow_master_data(order.connection, [it.location], order.now)
+    intake.follow_master_data(order.connection, [configuration.location], order.now)
     for case in order.children(RUNNING.name):
         schedules.withdraw(case, at)
-        _remind(case)
+        _set_timers(case)
     for case in invoices.beyond(order, at):
         case.notify(f"it bills beyond the end; run `cases start invoice-storno case={case.id} reissue=yes`")
 
 
 def follow_definition(run: Run, party: str, kind: utilts.Kind, code: str) -> None:
-    """A new version holds at once."""
+    """Plan anew the limits that come from a definition, since a new version of it holds at once."""
     for case in run.find(use_case=RUNNING.name, partner=party):
-        is_used = any(
-            (configurations.KINDS[e.kind], e.definition) == (kind.name, code) for e in schedules.items(case)
-        )
+        used = [(configurations.KINDS[each.kind], each.definition) for each in schedules.items(case)]
+        is_used = (kind.name, code) in used
         if is_used and configurations.of(case.parent).valid_until > run.now:
             _plan_anew(case)
 
 
 def follow_master_data(run: Run, locations: Collection[str]) -> None:
     """End what has lost its partner, and plan limits anew: the box or the rated power may have changed."""
-    for it in configurations.among(run.connection, places.around(run.connection, locations), run.now):
-        end_if_unserved(order := run.case(it.case_id))
-        for case in filter(schedules.items, order.children(RUNNING.name)):
-            _plan_anew(case)
+    for configuration in configurations.among(
+        run.connection, places.around(run.connection, locations), run.now
+    ):
+        order = run.case(configuration.case_id)
+        end_if_unserved(order)
+        for case in order.children(RUNNING.name):
+            if schedules.items(case):
+                _plan_anew(case)
 
 
 def _plan_anew(case: Case) -> None:
-    """In one go, so that the box is not released between the old limit and the new."""
+    """Withdraw the limits and plan them again in one go, so that the box is not released in between."""
     schedules.withdraw(case, case.now)
     case.drop("plan limits")
     _plan(case)
 
 
-def _remind(case: Case) -> None:
-    it = configurations.of(case.parent)
+def _set_timers(case: Case) -> None:
+    configuration = configurations.of(case.parent)
     if schedules.items(case):
-        case.remind("plan limits", max(case.now, it.valid_from - schedules.AHEAD))
-    billed = case.data.get("billed", it.valid_from)
-    if it.is_chargeable and billed < it.valid_until:
-        case.remind("bill", invoices.period_end(billed, it))
+        case.remind("plan limits", max(case.now, configuration.valid_from - schedules.AHEAD))
+    billed = case.data.get("billed", configuration.valid_from)
+    if configuration.is_chargeable and billed < configuration.valid_until:
+        case.remind("bill", invoices.period_end(billed, configuration))
     else:
         case.drop("bill")
 
@@ -143,12 +172,13 @@ def _plan(case: Case) -> None:
 
 
 def _bill(case: Case) -> None:
-    it = configurations.of(case.parent)
-    first = case.data.get("billed", it.valid_from)
-    invoices.open_for(case.parent, first, last := invoices.period_end(first, it))
+    configuration = configurations.of(case.parent)
+    first = case.data.get("billed", configuration.valid_from)
+    last = invoices.period_end(first, configuration)
+    invoices.open_for(case.parent, first, last)
     case.remember(billed=last)
-    if last < it.valid_until:
-        case.remind("bill", invoices.period_end(last, it))
+    if last < configuration.valid_until:
+        case.remind("bill", invoices.period_end(last, configuration))
 
 
 RUNNING = UseCase(

@@ -5,9 +5,11 @@ from collections.abc import Callable
 from gateway.market import fields
 from gateway.market.case import Case, Run
 from gateway.market.due import Due, Window, before, day_of, end_of, midnight, within
-from gateway.market.finders import answers, follows, location_of
+from gateway.market.finders import BY_LOCATION, answers, follows, location_of
 from gateway.market.power import further_msb, ordering, running
 from gateway.market.power.common import configurations, replies, trees
+from gateway.market.power.common.configurations import Configuration
+from gateway.market.power.common.trees import Decision, OrderAnswer, TerminationAnswer, TreeNumber
 from gateway.market.steps import (
     Finder,
     Given,
@@ -22,47 +24,71 @@ from gateway.market.steps import (
 )
 from gateway.runtime.errors import UserError
 from protocols import times
-from protocols.edifact.market import reports
+from protocols.edifact.codes import AperakError, Date, Feature, Pid, Ref, StatusCode
 from protocols.edifact.market.document import Document
 
-ORDERED, PASSED_ON, OWN = running.ORDERED, Window(14, 3), running.NOTICE
+# The lead times of an end.
+ORDERED = running.ORDERED
+PASSED_ON = Window(14, 3)  # it is ordered from us as a further MSB
+OWN = running.NOTICE
+
+_AS_ORDER_ANSWER: dict[str, str] = {
+    TerminationAnswer.CONFIRMED: OrderAnswer.FEASIBLE,
+    TerminationAnswer.LEAD_TIME_NOT_KEPT: OrderAnswer.LEAD_TIME_NOT_KEPT,
+}
 
 
-def _order(case: Case) -> Case:
-    """The case of the configuration. A further MSB cites its own part of it."""
+def _order_case(case: Case) -> Case:
+    """Return the case of the configuration that is to end. A further MSB cites its own part of it."""
     return case.parent.parent if case.parent.use_case is ordering.AT_FURTHER_MSB else case.parent
 
 
 def _find_zaehlzeit(run: Run, document: Document, use_case: UseCase) -> Case:
-    for each in configurations.holding(run.connection, location_of(document), document.date("203") - 1):
+    location, end = location_of(document), document.date(Date.EXECUTION)
+    for each in configurations.holding(run.connection, location, end - 1):
         if (each.party, each.kind) == (document.sender, configurations.LF_ZAEHLZEIT):
             return run.case(each.case_id).open(use_case)
-    raise RefusedError("Z33", document.location)
+    raise RefusedError(AperakError.CASE_NOT_FOUND, document.location)
+
+
+def _other_fault(configuration: Configuration, end: int) -> str:
+    """Say what else is wrong with an end. It is in German, since the partner reads it."""
+    if end != midnight(day_of(end)):
+        return "Das Ende ist nicht 00:00 Uhr."
+    if configuration.valid_until < end:
+        return "Die Konfiguration endet bereits früher."
+    return ""
+
+
+def _reply(case: Case, order: Document, decision: Decision, fault: str) -> None:
+    if (
+        order.pid == Pid.ZAEHLZEIT_CHANGE_ORDER
+    ):  # its answer admits only the tree for orders, with that tree's codes
+        code = _AS_ORDER_ANSWER.get(decision.code, trees.ON_ORDER.other_refusal(case))
+        decision = Decision(code, TreeNumber.ORDER_OF_LF)
+    replies.to_order(case, order, decision, fault or "Die Konfiguration kann nicht beendet werden.")
 
 
 def _on_order(case: Case, document: Document) -> None:
-    case.set(date=document.date("203"))
-    order = _order(case)
+    case.set(date=document.date(Date.EXECUTION))
+    order = _order_case(case)
     if not (found := configurations.select(case.connection, case_id=order.id)):
-        raise RefusedError("Z33", document.refs.get("Z42", ""))
-    it, window = found[0], PASSED_ON if order.use_case is further_msb.AS_FURTHER_MSB else ORDERED
-    fault = "Das Ende ist nicht 00:00 Uhr." * (case.date != midnight(day_of(case.date)))
-    fault = fault or "Die Konfiguration endet bereits früher." * (it.valid_until < case.date)
+        raise RefusedError(AperakError.CASE_NOT_FOUND, document.refs.get(Ref.CONFIRMATION_MESSAGE, ""))
+    configuration = found[0]
+    window = PASSED_ON if order.use_case is further_msb.AS_FURTHER_MSB else ORDERED
+    fault = _other_fault(configuration, case.date)
     facts = {
         trees.IN_TIME: window.holds(case.run.since, case.date),
-        trees.CHARGEABLE: it.is_chargeable,
-        trees.CAN_END: it.kind != configurations.MESSPRODUKT,
+        trees.CHARGEABLE: configuration.is_chargeable,
+        trees.CAN_END: configuration.kind != configurations.MESSPRODUKT,
         trees.OTHER_FAULT: fault,
     }
-    code, tree = trees.ON_TERMINATION.decide(case, facts)
-    # 19124 admits only the tree for orders, with its own codes.
-    as_order = {"A03": "A07", "A04": "A08"}.get(code, trees.ON_ORDER.other_refusal(case))
-    said = (as_order, "E_0533") if document.pid == "17123" else (code, tree)
-    replies.to_order(case, document, *said, fault or "Die Konfiguration kann nicht beendet werden.")
-    if code != "A03":
-        case.close(f"refused with {code}")
+    decision = trees.ON_TERMINATION.decide(case, facts)
+    _reply(case, document, decision, fault)
+    if decision.code != TerminationAnswer.CONFIRMED:
+        case.close(f"refused with {decision.code}")
         return
-    if it.valid_until == case.date and _is_settled(case):
+    if configuration.valid_until == case.date and _is_settled(case):
         case.close("ended")
         return
     running.end(order, case.date, f"ordered in case {case.id}")
@@ -70,17 +96,22 @@ def _on_order(case: Case, document: Document) -> None:
 
 
 def _is_settled(case: Case) -> bool:
-    """Whether all have been told of this end already, in another case."""
-    order = _order(case)
+    """Tell whether all have been told of this end already, in another case."""
+    order = _order_case(case)
     parents = (order, *order.children(ordering.AT_FURTHER_MSB.name))
-    others = (each for parent in parents for each in case.run.find(parent_id=parent.id, date=case.date))
-    return any(each.outcome == "ended" for each in others)
+    for parent in parents:
+        if any(each.outcome == "ended" for each in case.run.find(parent_id=parent.id, date=case.date)):
+            return True
+    return False
 
 
 def _tell_the_others(case: Case) -> None:
-    order = _order(case)
+    order = _order_case(case)
     if case.use_case is BY_US or case.partner != order.partner:
-        case.send(replies.status("21044", ordering.order_of(order), reports.ENDED, case.date), order.partner)
+        case.send(
+            replies.status(Pid.CONFIGURATION_ENDED, ordering.order_of(order), StatusCode.ENDED, case.date),
+            order.partner,
+        )
     for each in order.children(ordering.AT_FURTHER_MSB.name):
         if each.outcome == ordering.CONFIRMED:
             _order_end(case.open(AT_ANOTHER_MSB, each.partner, each.location), each)
@@ -91,30 +122,30 @@ def _tell_the_others(case: Case) -> None:
 
 
 def _order_end(case: Case, order: Case) -> None:
-    sent = order.message("17130 17118")
-    if sent.pid == "17118" and order.use_case is ordering.AT_FURTHER_MSB:
-        case.send(
-            Document(
-                pid="17118",
-                location=case.location,
-                dates={"203": case.date},
-                features=["Z60"],
-                parties=sent.parties,
-            )
+    """Order the end from another MSB. A Messprodukt that we have ordered is cancelled the way it was ordered."""
+    sent = order.message(*ordering.BETWEEN_MSBS)
+    if sent.pid == Pid.CONFIGURATION_CHANGE_ORDER and order.use_case is ordering.AT_FURTHER_MSB:
+        document = Document(
+            pid=Pid.CONFIGURATION_CHANGE_ORDER,
+            location=case.location,
+            dates={Date.EXECUTION: case.date},
+            features=[Feature.MESSPRODUKT_CANCELLED],
+            parties=sent.parties,
         )
     else:
-        cited = order.data["confirmation"]
-        case.send(
-            Document(
-                pid="17129", dates={"203": case.date}, refs=dict(zip(("Z42", "Z43"), cited, strict=True))
-            )
+        document = Document(
+            pid=Pid.CONFIGURATION_END_ORDER,
+            dates={Date.EXECUTION: case.date},
+            refs=replies.citing(order.data["confirmation"]),
         )
+    case.send(document)
     case.expect("answer")
 
 
 def _answered(case: Case, answer: Document) -> None:
-    case.close("ended" if answer.code == "A03" else f"refused with {answer.code}")
-    if answer.code != "A03":
+    is_confirmed = answer.code == TerminationAnswer.CONFIRMED
+    case.close("ended" if is_confirmed else f"refused with {answer.code}")
+    if not is_confirmed:
         case.notify(f"the other MSB does not end it: {answer.code_list} {answer.code} {answer.remark}")
     elif case.parent.use_case is further_msb.AS_FURTHER_MSB:
         running.end(case.parent, case.date, f"confirmed in case {case.id}")
@@ -122,32 +153,34 @@ def _answered(case: Case, answer: Document) -> None:
         case.expect("take down")
 
 
-def _check(case: Case, use_case: UseCase, window: Window) -> None:
-    it = configurations.of(case.parent)
-    if case.parent.use_case is not use_case or it.kind == configurations.MESSPRODUKT:
+def _check_can_end(case: Case, use_case: UseCase, window: Window) -> None:
+    configuration = configurations.of(case.parent)
+    if case.parent.use_case is not use_case or configuration.kind == configurations.MESSPRODUKT:
         raise UserError(
             f"case {case.parent.id} is no {use_case.name} that can be ended; Messprodukte can only be changed"
         )
-    if it.valid_until <= case.date:
-        raise UserError(f"it ends at {times.shown(it.valid_until)} already")
+    if configuration.valid_until <= case.date:
+        raise UserError(f"it ends at {times.shown(configuration.valid_until)} already")
     if end_of(case.date, -window.latest) < case.now:
         raise UserError(f"the partners must be told {window.latest} Werktage before the end")
 
 
 def _start_own(case: Case, _: Given) -> None:
-    _check(case, ordering.CONFIGURATION, OWN)
+    _check_can_end(case, ordering.CONFIGURATION, OWN)
     running.end_by_us(case, "our decision")
 
 
 def _start_as_further(case: Case, _: Given) -> None:
-    _check(case, further_msb.AS_FURTHER_MSB, ORDERED)
+    _check_can_end(case, further_msb.AS_FURTHER_MSB, ORDERED)
     running.order_end_in_time(case)
 
 
 def _unless_overtaken(then: Callable[[Case], None]) -> Callable[[Case], None]:
+    """Wrap a timer's step, so that it is left out if another case has ended the configuration meanwhile."""
+
     def step(case: Case) -> None:
-        it = configurations.of(case.parent)
-        if it.valid_until < max(case.date, it.valid_from):
+        configuration = configurations.of(case.parent)
+        if configuration.valid_until < max(case.date, configuration.valid_from):
             case.close("it ends earlier")
         elif _is_settled(case):
             case.close("its end has been ordered")
@@ -166,7 +199,10 @@ _TAKE_DOWN = Task(
     is_for_gwa=True,
 )
 _END = [fields.CASE, fields.day("date", "the day at whose beginning it ends")]
-_CITES = follows("Z42 Z43", "configuration order-to-further-msb configuration-as-further-msb")
+_CITES = follows(
+    (Ref.CONFIRMATION_MESSAGE, Ref.CONFIRMATION_TRANSACTION),
+    "configuration order-to-further-msb configuration-as-further-msb",
+)
 
 BY_ORDER = UseCase(
     "termination-order",
@@ -174,18 +210,23 @@ BY_ORDER = UseCase(
     "Bestellung Beendigung einer Konfiguration",
     Market.POWER,
     [
-        Theirs("order", "NB LF MSB", "17129", ORDERED.due("the end"), _CITES, _on_order),
+        Theirs("order", "NB LF MSB", Pid.CONFIGURATION_END_ORDER, ORDERED.due("the end"), _CITES, _on_order),
         Theirs(
             "order for a Zählzeit",
             "LF MSB",
-            "17123 17118",
+            (Pid.ZAEHLZEIT_CHANGE_ORDER, Pid.CONFIGURATION_CHANGE_ORDER),
             ORDERED.due("the end").unconfirmed,
-            Finder("`LOC+172`", _find_zaehlzeit, True),
+            Finder(BY_LOCATION, _find_zaehlzeit, opens=True),
             _on_order,
             when=replies.ends_zaehlzeit,
         ),
-        Ours("answer", "NB LF MSB", "19131 19124 19127", within(1)),
-        Ours("information", "NB LF", "21044", Due("with the answer to a further MSB")),
+        Ours(
+            "answer",
+            "NB LF MSB",
+            (Pid.CONFIGURATION_END_ANSWER, Pid.ZAEHLZEIT_CHANGE_ANSWER, Pid.CONFIGURATION_CHANGE_ANSWER),
+            within(1),
+        ),
+        Ours("information", "NB LF", Pid.CONFIGURATION_ENDED, Due("with the answer to a further MSB")),
         _TAKE_DOWN,
     ],
 )
@@ -197,7 +238,7 @@ BY_US = UseCase(
     [
         Start("start", _END, _start_own),
         Timer("tell the partners", _unless_overtaken(_tell_the_others)),
-        Ours("information", "NB LF", "21044", OWN.due("the end")),
+        Ours("information", "NB LF", Pid.CONFIGURATION_ENDED, OWN.due("the end")),
         _TAKE_DOWN,
     ],
 )
@@ -212,13 +253,20 @@ AT_ANOTHER_MSB = UseCase(
         Ours(
             "order",
             "MSB",
-            "17129 17118",
+            (Pid.CONFIGURATION_END_ORDER, Pid.CONFIGURATION_CHANGE_ORDER),
             Due(
                 "with our answer or information; as the further MSB, 14 to 4 WT before the end",
                 is_confirmed=False,
             ),
         ),
-        Theirs("answer", "MSB", "19131 19127", within(1), answers("ON"), _answered),
+        Theirs(
+            "answer",
+            "MSB",
+            (Pid.CONFIGURATION_END_ANSWER, Pid.CONFIGURATION_CHANGE_ANSWER),
+            within(1),
+            answers(Ref.ORDER),
+            _answered,
+        ),
         _TAKE_DOWN,
     ],
 )

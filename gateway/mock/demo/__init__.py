@@ -1,4 +1,8 @@
-"""`msb-gateway demo`: the real daemon among mocks. It fails if anything does not arrive as it should."""
+"""`msb-gateway demo`: the real daemon among mocks. It fails if anything does not arrive as it should.
+
+`stage` builds the site and starts the daemon and the mocks. `values`, `devices` and `control` each play a story on it
+and check its outcome. If the demo keeps running, `shift` adds a small fleet to look at in the console.
+"""
 
 import asyncio
 import signal

@@ -25,11 +25,9 @@ async def play(scene: Scene) -> None:
 
     await scene.expect(lambda: len(scene.box.controls()) >= 2, "the limit and its release at the box")
     (limited_at, limit), (lifted_at, lifted) = scene.box.controls()
-    if (
-        (limit.value, limit.active, lifted.active) != (4200, True, False)
-        or limited_at < start
-        or lifted_at < start + 2
-    ):
+    is_as_ordered = limit.value == 4200 and limit.active and not lifted.active
+    is_early = limited_at < start or lifted_at < start + 2
+    if is_early or not is_as_ordered:
         raise UserError(f"the box got {scene.box.controls()}, for a limit from {start} to {start + 2}")
     scene.say(
         f"   Box {BOX} got {limit.value} W {(limited_at - start) * 1000:.0f} ms after T, and the release 2 s later."

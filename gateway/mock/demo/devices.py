@@ -8,6 +8,7 @@ from gateway.mock.smgw import Fault
 from gateway.values.ledger import readings
 from protocols import codes, times
 from protocols.codes import Status
+from protocols.edifact.codes import Quality
 
 _FAULTS = {
     1: Fault.EARLY,
@@ -27,7 +28,7 @@ async def play(scene: Scene, start: int) -> None:
 
     def mended() -> list[Decimal] | None:
         hours = [hour for hour in scene.nb.holdings.hours.values() if hour.location == BAKERY_MELO]
-        is_whole = len(hours) == len(values) - 1 and all(hour.qualifier != codes.UNUSABLE for hour in hours)
+        is_whole = len(hours) == len(values) - 1 and all(hour.qualifier != Quality.UNUSABLE for hour in hours)
         return [Decimal(hour.amount) for hour in hours] if is_whole else None
 
     amounts = await scene.expect(mended, "values for the faulty hours at the NB")

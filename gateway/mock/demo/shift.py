@@ -21,7 +21,12 @@ from protocols.times import HOUR
 
 USER = "demo"
 METERS, HOURS = 12, 72
-_SILENT, _UNKNOWN_TO_THE_NB = 3, 5
+# What is wrong, by the number of the meter.
+_FAULTS = {
+    0: {30: Fault.MISSING, 31: Fault.MISSING, 38: Fault.ZERO},
+    1: {28: Fault.NOTHING_RECEIVED, 40: Fault.UNSET_CLOCK},
+}
+_SILENT, _UNKNOWN_TO_THE_NB, _NOT_IMPORTED = 3, 5, 99
 _SECOND_LOCATION = "C000000002" + ids.check_digit("C000000002")
 
 
@@ -29,12 +34,16 @@ def _meter(n: int) -> str:
     return f"7ABC00{20_000_000 + n}"
 
 
+def _melo(n: int) -> str:
+    return f"DE00999912345{100 + n:020}"
+
+
 def _gateway(n: int) -> str:
     return f"EABC00{20_000_000 + n}"
 
 
 def _value(n: int, first: int, time: int) -> Decimal:
-    """Heating by day and less by night. It is the same whenever it is asked for."""
+    """Return a meter's reading, as of heating by day and less by night. It is the same whenever it is asked for."""
     chance = random.Random(n)
     hours = range(first, time + HOUR, HOUR)
     flows = [
@@ -46,7 +55,7 @@ def _value(n: int, first: int, time: int) -> Decimal:
 
 def _prepare(scene: Scene, password: str) -> None:
     rows = (
-        f"DE00999912345{100 + n:020};{_meter(n)};{_gateway(n)};{REGISTER};RLM;{NB};{LF};G100;01.01.2026"
+        f"{_melo(n)};{_meter(n)};{_gateway(n)};{REGISTER};RLM;{NB};{LF};G100;01.01.2026"
         for n in range(METERS)
     )
     files = {
@@ -68,11 +77,38 @@ def _prepare(scene: Scene, password: str) -> None:
             )
 
 
+async def _send_history(gateways: list[MockGateway], first: int, last: int) -> None:
+    for n, gateway in enumerate(gateways):
+        until = last - 30 * HOUR if n == _SILENT else last
+        values = [_value(n, first, time) for time in range(first, until + 1, HOUR)]
+        await gateway.publish(
+            wire.profile(_meter(n), REGISTER, smgw.hourly(first, values, _FAULTS.get(n, {})))
+        )
+    await gateways[2].publish(wire.profile(_meter(_NOT_IMPORTED), REGISTER, [wire.Entry(last, Decimal(17))]))
+
+
+async def _send_hour(gateways: list[MockGateway], first: int, hour: int) -> None:
+    for n, gateway in enumerate(gateways):
+        if n != _SILENT:
+            await gateway.publish(
+                wire.profile(_meter(n), REGISTER, [wire.Entry(hour, _value(n, first, hour))])
+            )
+
+
+async def _order_limit(scene: Scene) -> None:
+    start = math.ceil(scene.clock.now()) + 20
+    call = Call(Operation.LIMIT, LOCATION, Order(start, 6000, start + 40))
+    await scene.nb.call(f"https://localhost:{scene.settings.api.port}", call)
+
+
 async def play(scene: Scene, directory: Path, interrupted: asyncio.Event) -> None:
-    password, settings, clock = secrets.token_urlsafe(12), scene.settings, scene.clock
+    """Add the fleet with its history. Then send each hour's readings, and order a limit every 90 s."""
+    settings, clock = scene.settings, scene.clock
+    password = secrets.token_urlsafe(12)
     _prepare(scene, password)
-    scene.nb.recipient.unknown.add(f"DE00999912345{100 + _UNKNOWN_TO_THE_NB:020}")
-    port, last = settings.broker.port, int(clock.now()) // HOUR * HOUR
+    scene.nb.recipient.unknown.add(_melo(_UNKNOWN_TO_THE_NB))
+    port = settings.broker.port
+    last = int(clock.now()) // HOUR * HOUR
     first = gasday.start_of(gasday.containing(last - HOURS * HOUR))
     gateways = [
         MockGateway(
@@ -80,22 +116,10 @@ async def play(scene: Scene, directory: Path, interrupted: asyncio.Event) -> Non
         )
         for n in range(METERS)
     ]
-    faults = {
-        0: {30: Fault.MISSING, 31: Fault.MISSING, 38: Fault.ZERO},
-        1: {28: Fault.NOTHING_RECEIVED, 40: Fault.UNSET_CLOCK},
-    }
-    for n, gateway in enumerate(gateways):
-        values = [
-            _value(n, first, time) for time in range(first, last - 30 * HOUR * (n == _SILENT) + 1, HOUR)
-        ]
-        await gateway.publish(
-            wire.profile(_meter(n), REGISTER, smgw.hourly(first, values, faults.get(n, {})))
-        )
-    await gateways[2].publish(wire.profile(_meter(99), REGISTER, [wire.Entry(last, Decimal(17))]))
-    async with MockBox(
-        "box-2", create.issue(settings, "box", "box-2", clock.now()), "localhost", port, clock
-    ).connected():
-        pass
+    await _send_history(gateways, first, last)
+    box = MockBox("box-2", create.issue(settings, "box", "box-2", clock.now()), "localhost", port, clock)
+    async with box.connected():
+        pass  # so that the console has a box that has gone offline
     await scene.expect(lambda: scene.nb.recipient.answers, "the NB's rejection")
     scene.nb.recipient.unknown.clear()  # so that sending it again helps
 
@@ -104,18 +128,12 @@ async def play(scene: Scene, directory: Path, interrupted: asyncio.Event) -> Non
     )
     print(f"Commands work too, after `cd {directory}`. Running until Ctrl-C.", flush=True)
     for tick in count():
-        if (hour := int(clock.now()) // HOUR * HOUR) > last:
+        hour = int(clock.now()) // HOUR * HOUR
+        if hour > last:
             last = hour
-            for n in set(range(METERS)) - {_SILENT}:
-                await gateways[n].publish(
-                    wire.profile(_meter(n), REGISTER, [wire.Entry(hour, _value(n, first, hour))])
-                )
+            await _send_hour(gateways, first, hour)
         if tick % 9 == 0:
-            start = math.ceil(clock.now()) + 20
-            await scene.nb.call(
-                f"https://localhost:{settings.api.port}",
-                Call(Operation.LIMIT, LOCATION, Order(start, 6000, start + 40)),
-            )
+            await _order_limit(scene)
         await clock.wait(interrupted, 10)
         if interrupted.is_set():
             return

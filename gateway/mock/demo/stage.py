@@ -4,7 +4,7 @@ import contextlib
 from collections.abc import AsyncIterator, Callable
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 from rich.console import Console
 
@@ -57,6 +57,8 @@ set_up_seconds = 1.5
 
 @dataclass
 class Scene:
+    """All that a story can act on and look at."""
+
     clock: Clock
     settings: config.Config
     database: Database
@@ -80,23 +82,30 @@ class Scene:
         return await process.until(probe, what, 10)
 
 
-def _master_data(nb: MockPartner, lf: MockPartner) -> tuple[str, str, str]:
-    return (
-        "mp_id;role;name;edifact_url;values_url;control_url\n"
+class _MasterData(NamedTuple):
+    """The text of each CSV file, under the file's name."""
+
+    partners: str
+    meters: str
+    resources: str
+
+
+def _master_data(nb: MockPartner, lf: MockPartner) -> _MasterData:
+    return _MasterData(
+        partners="mp_id;role;name;edifact_url;values_url;control_url\n"
         f"{NB};NB;Demo Netz;{nb.url}/edifact;;{nb.url}\n"
         f"{SPOOL_NB};NB;Demo Netz Land;;\n"
         f"{LF};LF;Demo Gasvertrieb;;{lf.url}/values;{lf.url}\n",
-        "melo_id;meter_id;gateway_id;obis;metering;nb;lf;malo_id;valid_from\n"
+        meters="melo_id;meter_id;gateway_id;obis;metering;nb;lf;malo_id;valid_from\n"
         f"{FACTORY_MELO};{FACTORY};{FACTORY_GATEWAY};{REGISTER};RLM;{NB};{LF};50999000017;01.01.2026\n"
         f"{BAKERY_MELO};{BAKERY};{BAKERY_GATEWAY};{REGISTER};RLM;{NB};;;01.01.2026\n"
         f"{HOUSE_MELO};{HOUSE};{HOUSE_GATEWAY};{REGISTER};SLP;{SPOOL_NB};{LF};50999000025;01.01.2026\n",
-        "location_id;box_id;direction;nb;permitted;lf;valid_from\n"
+        resources="location_id;box_id;direction;nb;permitted;lf;valid_from\n"
         f"{LOCATION};{BOX};consumption;{NB};{NB};{LF};01.01.2026\n",
     )
 
 
-@contextlib.asynccontextmanager
-async def build(site: Path, clock: Clock) -> AsyncIterator[Scene]:
+def _create_site(site: Path, clock: Clock) -> config.Config:
     if site.exists() and any(site.iterdir()):
         raise UserError(f"{site} is not empty; the demo needs a new or empty directory")
     broker_port, api_port, console_port = process.free_ports(3)
@@ -111,33 +120,43 @@ async def build(site: Path, clock: Clock) -> AsyncIterator[Scene]:
     create.create(site, plan, clock.now())
     with (site / config.FILE_NAME).open("a") as file:
         file.write(_SETTINGS)
-    settings = config.load(site / config.FILE_NAME)
+    return config.load(site / config.FILE_NAME)
+
+
+def _import(site: Path, database: Database, data: _MasterData, signing: MockGateway, clock: Clock) -> None:
+    """Import the master data and the certificate of the gateway that signs. The files stay as examples."""
+    for name, text in data._asdict().items():
+        (site / f"{name}.csv").write_bytes(text.encode())
+    with database.writing() as connection:
+        PartnerImport(data.partners.encode()).apply(connection)
+        master_data.follow(connection, MeterImport(data.meters.encode()).apply(connection), clock.now())
+        ResourceImport(data.resources.encode()).apply(connection)
+        certificate = files.load_certificates(signing.identity.certificate)[0]
+        certificates.register(connection, signing.name, certificate)
+
+
+@contextlib.asynccontextmanager
+async def build(site: Path, clock: Clock) -> AsyncIterator[Scene]:
+    """Create a site, and run its daemon and the mocks for as long as the block lasts."""
+    settings = _create_site(site, clock)
+    broker_port = settings.broker.port
+
+    def partner(mp_id: str, folder: str) -> MockPartner:
+        return MockPartner(create.issue(settings, "partner", mp_id, clock.now()), site / "received" / folder)
+
+    def gateway(name: str) -> MockGateway:
+        return MockGateway(
+            name, create.issue(settings, "gateway", name, clock.now()), "localhost", broker_port
+        )
 
     async with contextlib.AsyncExitStack() as stack:
-        nb, lf = [
-            await stack.enter_async_context(
-                MockPartner(
-                    create.issue(settings, "partner", mp_id, clock.now()), site / "received" / role
-                ).running()
-            )
-            for mp_id, role in ((NB, "nb"), (LF, "lf"))
-        ]
-        nb.answer_to = f"https://localhost:{api_port}/edifact"
-        factory, house, bakery = (
-            MockGateway(name, create.issue(settings, "gateway", name, clock.now()), "localhost", broker_port)
-            for name in (FACTORY_GATEWAY, HOUSE_GATEWAY, BAKERY_GATEWAY)
-        )
+        nb = await stack.enter_async_context(partner(NB, "nb").running())
+        lf = await stack.enter_async_context(partner(LF, "lf").running())
+        nb.answer_to = f"https://localhost:{settings.api.port}/edifact"
+        factory, house, bakery = gateway(FACTORY_GATEWAY), gateway(HOUSE_GATEWAY), gateway(BAKERY_GATEWAY)
         database = stack.enter_context(contextlib.closing(settings.store.open()))
         box = MockBox(BOX, create.issue(settings, "box", BOX, clock.now()), "localhost", broker_port, clock)
-        partners, meters, resources = (text.encode() for text in _master_data(nb, lf))
-        for name, content in (("partners", partners), ("meters", meters), ("resources", resources)):
-            (site / f"{name}.csv").write_bytes(content)
-        with database.writing() as connection:
-            PartnerImport(partners).apply(connection)
-            master_data.follow(connection, MeterImport(meters).apply(connection), clock.now())
-            ResourceImport(resources).apply(connection)
-            certificate = files.load_certificates(bakery.identity.certificate)[0]
-            certificates.register(connection, BAKERY_GATEWAY, certificate)
+        _import(site, database, _master_data(nb, lf), bakery, clock)
 
         scene = Scene(clock, settings, database, nb, lf, factory, house, bakery, box)
         await stack.enter_async_context(DaemonProcess(site).running())

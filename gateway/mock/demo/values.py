@@ -7,17 +7,18 @@ from rich.table import Table
 
 from gateway.mock.demo import devices
 from gateway.mock.demo.stage import FACTORY, FACTORY_MELO, HOUSE, LF, NB, REGISTER, SPOOL_NB, Scene
-from gateway.mock.holdings import Holdings
+from gateway.mock.holdings import Holdings, Place
 from gateway.outbox import deliveries
 from gateway.outbox.deliveries import State
 from gateway.transport.spool import Spool
 from gateway.values.ledger import rejects
 from protocols import gasday, obis, times
 from protocols.codes import Status
+from protocols.edifact.codes import Method, Pid, Quality, Reason
 from protocols.readings.model import Reading, RejectCode
 from protocols.times import HOUR
 
-_MEANING = {"220": "true", "201": "proposed substitute", "20": "not usable"}
+_MEANING = {Quality.TRUE: "true", Quality.PROPOSED: "proposed substitute", Quality.UNUSABLE: "not usable"}
 
 
 async def play(scene: Scene) -> None:
@@ -39,18 +40,29 @@ async def play(scene: Scene) -> None:
     await scene.expect(lambda: len(scene.lf.holdings.informational) == len(values), "the gas day at the LF")
     total = sum(Decimal(hour.amount) for hour in hours.values())
     await scene.expect(lambda: total == values[end] - values[start], "hours that sum to the meter's advance")
-    scene.say(f"   The NB has {len(hours)} hourly quantities (MSCONS 13008), {total} m³ in all.")
+    scene.say(f"   The NB has {len(hours)} hourly quantities (MSCONS {Pid.LASTGANG}), {total} m³ in all.")
     scene.say(f"   The LF has {len(values)} readings (JSON).")
 
     scene.step(f"The reading of {times.german(doubtful):%H:%M} is provisional, then a substitute, then true")
     before = values[doubtful - HOUR]
-    await _follow(scene, readings[8], before, "20")
+    await _expect_forwarded(scene, readings[8], before, Quality.UNUSABLE)
     for reading, qualifier in (
-        (Reading(FACTORY, REGISTER, doubtful, str(guess + 2), Status.ERSATZ, "Z75", "Z92"), "201"),
-        (Reading(FACTORY, REGISTER, doubtful, str(truth), Status.WAHR), "220"),
+        (
+            Reading(
+                FACTORY,
+                REGISTER,
+                doubtful,
+                str(guess + 2),
+                Status.ERSATZ,
+                Reason.COMMUNICATION_FAULT,
+                Method.INTERPOLATED,
+            ),
+            Quality.PROPOSED,
+        ),
+        (Reading(FACTORY, REGISTER, doubtful, str(truth), Status.WAHR), Quality.TRUE),
     ):
         await scene.factory.send([reading])
-        await _follow(scene, reading, before, qualifier)
+        await _expect_forwarded(scene, reading, before, qualifier)
 
     scene.step("The gateway tries to make it provisional again")
     await scene.factory.send([Reading(FACTORY, REGISTER, doubtful, str(guess + 1), Status.VORLAEUFIG)])
@@ -62,15 +74,15 @@ async def play(scene: Scene) -> None:
     await _summary(scene)
 
 
-async def _follow(scene: Scene, reading: Reading, before: Decimal, qualifier: str) -> None:
-    place = (FACTORY_MELO, obis.hourly(REGISTER), reading.time - HOUR)
+async def _expect_forwarded(scene: Scene, reading: Reading, before: Decimal, qualifier: Quality) -> None:
+    place = Place(FACTORY_MELO, obis.hourly(REGISTER), reading.time - HOUR)
     hours, advance = scene.nb.holdings.hours, Decimal(reading.value) - before
     await scene.expect(
         lambda: (hours[place].qualifier, Decimal(hours[place].amount)) == (qualifier, advance),
         f"the {reading.status} hour at the NB",
     )
     await scene.expect(
-        lambda: scene.lf.holdings.informational[FACTORY, REGISTER, reading.time] == reading,
+        lambda: scene.lf.holdings.informational[Place(FACTORY, REGISTER, reading.time)] == reading,
         f"the {reading.status} reading at the LF",
     )
     hour = hours[place]
@@ -88,12 +100,11 @@ def _rejects(scene: Scene) -> list[rejects.Reject]:
 
 async def _turnus(scene: Scene, due: int) -> None:
     scene.step(f"The SLP meter {HOUSE} sends its Turnus reading, and then corrects it")
-    holdings, place = Holdings(), (HOUSE, REGISTER, due)
+    holdings, place = Holdings(), Place(HOUSE, REGISTER, due)
 
     def held() -> str | None:
-        for file in sorted(
-            Spool(scene.settings.forwarding.spool).outgoing.iterdir(), key=lambda f: f.stat().st_mtime_ns
-        ):
+        files = Spool(scene.settings.forwarding.spool).outgoing.iterdir()
+        for file in sorted(files, key=lambda each: each.stat().st_mtime_ns):
             holdings.apply_edifact(file.read_bytes())
         return holdings.readings[place].amount if place in holdings.readings else None
 
@@ -101,16 +112,18 @@ async def _turnus(scene: Scene, due: int) -> None:
     await scene.house.send(hourly)
     await scene.expect(lambda: held() == "1234.567", "the Turnus reading in the spool")
     scene.say(
-        f"   Of {len(hourly)} readings only that of {times.german(due):%d.%m.%Y %H:%M} goes out (13002): {held()} m³."
+        f"   Of {len(hourly)} readings only that of {times.german(due):%d.%m.%Y %H:%M} "
+        f"goes out ({Pid.ZAEHLERSTAND}): {held()} m³."
     )
-    corrected = Reading(HOUSE, REGISTER, due, "1234.067", Status.WAHR, "ZA4")
+    corrected = Reading(HOUSE, REGISTER, due, "1234.067", Status.WAHR, Reason.MISREAD)
     await scene.house.send([corrected])
     await scene.expect(lambda: held() == corrected.value, "the Storno and the new reading in the spool")
     await scene.expect(
         lambda: scene.lf.holdings.informational.get(place) == corrected, "the correction at the LF"
     )
     scene.say(
-        f"   A Storno (13006) follows, then {held()} m³ with Korrekturgrund {holdings.readings[place].korrekturgrund}."
+        f"   A Storno ({Pid.VALUES_STORNO}) follows, then {held()} m³ "
+        f"with Korrekturgrund {holdings.readings[place].korrekturgrund}."
     )
 
 
@@ -126,10 +139,8 @@ async def _summary(scene: Scene) -> None:
     table = Table(
         "Partner", "MP-ID", "Reference", "Content", "Values", "State", box=None, padding=(0, 0, 0, 3)
     )
-    for delivery in sorted(
-        await scene.expect(all_sent, "an empty outbox and the NB's CONTRL"),
-        key=lambda each: names[each.partner],
-    ):
+    sent = await scene.expect(all_sent, "an empty outbox and the NB's CONTRL")
+    for delivery in sorted(sent, key=lambda each: names[each.partner]):
         table.add_row(
             names[delivery.partner],
             delivery.partner,

@@ -10,23 +10,22 @@ from gateway.market.case import Case
 from gateway.market.tables import configurations as table
 from gateway.runtime.errors import UserError
 from gateway.store import bulk
-from protocols.edifact.market import orders, utilts
+from protocols.edifact.codes import ItemKind
+from protocols.edifact.market import utilts
 from protocols.edifact.market.document import Item
 
 MESSPRODUKT, LF_ZAEHLZEIT = "messprodukt", "zaehlzeit of the lf"
 STEUERERLAUBNIS = "steuererlaubnis"
-KINDS = {
-    orders.SCHALTZEIT: utilts.SCHALTZEIT.name,
-    orders.LEISTUNGSKURVE: utilts.LEISTUNGSKURVE.name,
-    orders.STEUERKANAL: STEUERERLAUBNIS,
-    orders.FROM_BACKEND: "values from the backend",
-    orders.FROM_SMGW: "values from the smgw",
+# The kind of configuration that a position orders. Any other position is a Messprodukt, or the Zählzeit of an LF.
+KINDS: dict[str, str] = {
+    ItemKind.SCHALTZEIT_PRODUCT: utilts.SCHALTZEIT.name,
+    ItemKind.LEISTUNGSKURVE_PRODUCT: utilts.LEISTUNGSKURVE.name,
+    ItemKind.STEUERKANAL_PRODUCT: STEUERERLAUBNIS,
+    ItemKind.VALUES_FROM_BACKEND: "values from the backend",
+    ItemKind.VALUES_FROM_SMGW: "values from the smgw",
 }
-CONTROLLING = (
-    orders.SCHALTZEIT,
-    orders.LEISTUNGSKURVE,
-    orders.STEUERKANAL,
-)  # the daemon sets these up itself
+SCHEDULED = (ItemKind.SCHALTZEIT_PRODUCT, ItemKind.LEISTUNGSKURVE_PRODUCT)  # a definition gives their limits
+CONTROLLING = (*SCHEDULED, ItemKind.STEUERKANAL_PRODUCT)  # the daemon sets these up itself
 
 
 class Configuration(msgspec.Struct, frozen=True):
@@ -44,7 +43,11 @@ class Configuration(msgspec.Struct, frozen=True):
 
     @property
     def needs_gwa(self) -> bool:
+        """Whether the gateway administration has to set up any of it."""
         return any(each.kind not in CONTROLLING for each in self.items)
+
+    def has_zaehlzeit(self, code: str) -> bool:
+        return any(each.definition == code and each.kind not in CONTROLLING for each in self.items)
 
 
 def items_of(case: Case) -> list[Item]:
@@ -63,32 +66,32 @@ def select(
     rows = connection.execute(
         sa.select(table).where(*conditions).filter_by(**equal).order_by(table.c.case_id)
     )
-    return [
-        Configuration(r[0], r[1], r[2], r[3], r[4], r[5], msgspec.json.decode(r[6], type=list[Item]))
-        for r in rows
-    ]
+    found = []
+    for row in rows:
+        stored = row._asdict()
+        stored["items"] = msgspec.json.decode(stored["items"], type=list[Item])
+        found.append(Configuration(**stored))
+    return found
+
+
+def _not_over(time: int) -> sa.ColumnElement[bool]:
+    return (table.c.valid_until > time) & (table.c.valid_until > table.c.valid_from)
 
 
 def holding(connection: Connection, location: str, time: int) -> list[Configuration]:
-    """Those that hold at a time, or will later."""
-    return select(
-        connection, table.c.valid_until > time, table.c.valid_until > table.c.valid_from, location=location
-    )
+    """Return those at a location that hold at a time, or will later."""
+    return select(connection, _not_over(time), location=location)
 
 
 def among(connection: Connection, locations: Collection[str], time: int) -> list[Configuration]:
-    """Likewise, at any of these locations."""
-    holds = (table.c.valid_until > time, table.c.valid_until > table.c.valid_from)
-    return select(connection, bulk.among(table.c.location, locations), *holds)
+    """Return those at any of these locations that hold at a time, or will later."""
+    return select(connection, bulk.among(table.c.location, locations), _not_over(time))
 
 
 def naming(connection: Connection, code: str, time: int) -> list[Configuration]:
-    """Those with a Zählzeit of this code that hold at a time, or will later. It may be anyone's code."""
-    holds = (table.c.valid_until > time, table.c.valid_until > table.c.valid_from)
-    found = select(
-        connection, table.c["items"].contains(msgspec.json.encode(code).decode(), autoescape=True), *holds
-    )
-    return [e for e in found if any(i.definition == code and i.kind not in CONTROLLING for i in e.items)]
+    """Return those with a Zählzeit of this code that hold at a time, or will later. It may be anyone's code."""
+    mentions_it = table.c["items"].contains(msgspec.json.encode(code).decode(), autoescape=True)
+    return [each for each in select(connection, mentions_it, _not_over(time)) if each.has_zaehlzeit(code)]
 
 
 def of(case: Case) -> Configuration:
@@ -97,6 +100,6 @@ def of(case: Case) -> Configuration:
     return found[0]
 
 
-def save(connection: Connection, it: Configuration) -> None:
-    row = (*msgspec.structs.astuple(it)[:-1], msgspec.json.encode(it.items).decode())
-    bulk.insert(connection, table, [row], on_conflict="replace")
+def save(connection: Connection, configuration: Configuration) -> None:
+    row = msgspec.structs.asdict(configuration) | {"items": msgspec.json.encode(configuration.items).decode()}
+    bulk.insert(connection, table, [tuple(row.values())], on_conflict="replace")

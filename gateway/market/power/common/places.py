@@ -15,6 +15,7 @@ from gateway.registry.locations import Location
 from gateway.registry.periods import FOREVER, cut, without
 from gateway.registry.resources import Resource
 from gateway.store import bulk
+from protocols.edifact.codes import AperakError, Date, Party, Ref
 from protocols.edifact.market.document import Document
 
 
@@ -26,24 +27,30 @@ class Place(NamedTuple):
     resource: Resource | None
 
 
+def _controllable(connection: Connection, location: str) -> Collection[str]:
+    """Return the IDs under which a location may be controlled. Only a Marktlokation's ID is all digits."""
+    return resources.serving(connection, location) if location.isdigit() else [location]
+
+
 def at(connection: Connection, location: str, time: int) -> Place:
+    """Describe a location at a time. It has a resource only if exactly one serves it then."""
     facts = locations.at(connection, location, time) or Location(0, FOREVER)
-    names = resources.serving(connection, location) if location.isdigit() else [location]
-    found = [
-        (name, e)
-        for name in names
-        for e in resources.of(connection, name)
-        if e.valid_from <= time < e.valid_until and (name == location or location in e.malo_ids.split())
-    ]
+    found = []
+    for name in _controllable(connection, location):
+        for resource in resources.of(connection, name):
+            serves_it = name == location or location in resource.malo_ids.split()
+            if serves_it and resource.valid_from <= time < resource.valid_until:
+                found.append(Place(facts, name, resource))
     if len(found) != 1:
         return Place(facts, "", None)
-    if not facts.rated_kw and (controlled := locations.at(connection, found[0][0], time)):
-        facts = msgspec.structs.replace(facts, rated_kw=controlled.rated_kw)
-    return Place(facts, *found[0])
+    [place] = found
+    if not facts.rated_kw and (controlled := locations.at(connection, place.controlled, time)):
+        return place._replace(facts=msgspec.structs.replace(facts, rated_kw=controlled.rated_kw))
+    return place
 
 
 def _with_assigned_lfs(connection: Connection, whole: Location) -> Iterator[Location]:
-    """An LF that is assigned to a Marktlokation is that of its Messlokationen too."""
+    """Cut a period where an LF is assigned. That of a Marktlokation is that of its Messlokationen too."""
     settled = settlements.of(connection, [whole.malo_id], settlements.Kind.LF)
     later = [each for each in settled if each.valid_from >= whole.valid_from]
     for part in cut(whole, [each.valid_from for each in later]):
@@ -54,61 +61,71 @@ def _with_assigned_lfs(connection: Connection, whole: Location) -> Iterator[Loca
 def _periods(connection: Connection, location: str) -> list[Resource] | list[Location]:
     if found := resources.of(connection, location):
         return found
-    return [
-        part for e in locations.of(connection, location) if e.nb for part in _with_assigned_lfs(connection, e)
-    ]
+    parts: list[Location] = []
+    for period in locations.of(connection, location):
+        if period.nb:
+            parts += _with_assigned_lfs(connection, period)
+    return parts
 
 
 def next_change(connection: Connection, location: str, controlled: str, after: int) -> int:
-    """Until when `at` gives the same."""
-    names = resources.serving(connection, location) if location.isdigit() else [location]
-    found = [
-        *(each for name in names for each in resources.of(connection, name)),
-        *(each for name in {location, controlled} for each in locations.of(connection, name)),
-    ]
-    return min((t for e in found for t in (e.valid_from, e.valid_until) if t > after), default=FOREVER)
+    """Return until when `at` gives the same."""
+    periods: list[Resource | Location] = []
+    for name in _controllable(connection, location):
+        periods += resources.of(connection, name)
+    for name in {location, controlled}:
+        periods += locations.of(connection, name)
+    edges = [each.valid_from for each in periods] + [each.valid_until for each in periods]
+    return min((each for each in edges if each > after), default=FOREVER)
 
 
 def around(connection: Connection, names: Collection[str]) -> set[str]:
-    """With the Marktlokationen that these locations control."""
+    """Return these locations and the Marktlokationen that they control."""
     column = tables.resources.c
     served = connection.scalars(sa.select(column.malo_ids).where(bulk.among(column.location_id, names)))
     return {*names, *(malo_id for each in served for malo_id in each.split())}
 
 
 def _is_ours(period: Resource | Location) -> bool:
-    return not getattr(period, "msb", "")
+    return not getattr(period, "msb", "")  # a period names its MSB only if that is another
 
 
 def served_until(connection: Connection, location: str, party: str, since: int) -> int:
-    """When a partner stops being the NB or the LF there, or we the MSB. For an MSB, only the latter counts."""
+    """Return when a partner stops being the NB or the LF there, or we the MSB. Without a party, only the latter."""
     rest = [(since, FOREVER)]
     for each in _periods(connection, location):
         if _is_ours(each) and (party in ("", each.nb) or set(each.lf.split()) == {party}):
             rest = without(rest, each)
-    return rest[0][0] if rest else FOREVER
+    if not rest:
+        return FOREVER
+    first_unserved, _ = rest[0]
+    return first_unserved
 
 
 def start_of(run: Run, document: Document) -> int:
-    """An order to a future MSB has no date. It cites our Anmeldung, whose start the master data must show."""
-    if "Z41" not in document.refs:
-        return document.date("76" if document.type == "REQOTE" else "203")
+    """Return when the configuration that a message asks for is to begin.
+
+    An order to a future MSB has no date. It cites our Anmeldung, whose start the master data must show.
+    """
+    if Ref.ANMELDUNG not in document.refs:
+        return document.date(Date.PLANNED_START if document.type == "REQOTE" else Date.EXECUTION)
     ours = [each for each in _periods(run.connection, location_of(document)) if _is_ours(each)]
     ends = {each.valid_until for each in ours}
     for each in ours:
         is_new = each.valid_from > run.since and each.valid_from not in ends
-        if is_new and document.parties.get("DDM", each.nb) == each.nb:
+        if is_new and document.parties.get(Party.NB, each.nb) == each.nb:
             return each.valid_from
-    raise RefusedError("Z33", document.refs["Z41"])
+    raise RefusedError(AperakError.CASE_NOT_FOUND, document.refs[Ref.ANMELDUNG])
 
 
 def identify(run: Run, document: Document) -> str:
+    """Return the location of a message, if at its start we are the MSB there and the sender may order."""
     location, start = location_of(document), start_of(run, document)
     if not _periods(run.connection, location):
-        raise RefusedError("Z10", location)
+        raise RefusedError(AperakError.UNKNOWN_ID, location)
     if served_until(run.connection, location, "", start) == start:
-        raise RefusedError("Z18", location)
+        raise RefusedError(AperakError.RECIPIENT_NOT_ASSIGNED, location)
     is_msb = run.role_of(document.sender) == "MSB"
     if not is_msb and served_until(run.connection, location, document.sender, start) == start:
-        raise RefusedError("Z17", location)
+        raise RefusedError(AperakError.SENDER_NOT_ASSIGNED, location)
     return location

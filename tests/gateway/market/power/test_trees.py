@@ -6,7 +6,7 @@ from gateway.market.power.common import trees
 
 
 def test_the_trees_are_those_of_the_market(samples):
-    for it in (each for each in vars(trees).values() if isinstance(each, trees.Trees)):
+    for it in (each for each in vars(trees).values() if isinstance(each, trees.Tree)):
         for number in it.numbers.values():
             theirs = {}
             for row in json.loads((samples / f"market/ebd-fv2610/{number}.json").read_text())["rows"]:
@@ -20,4 +20,4 @@ def test_the_trees_are_those_of_the_market(samples):
                 assert all(f"Ende: {trees.END_OF_A99:%d.%m.%Y}" in each for each in notes)
             if number == "E_0524":  # it refuses if there is no fault, unlike its twin E_0531
                 theirs["80"].reverse()
-            assert {str(step): [str(yes), str(no)] for step, (_, yes, no) in it.tree.items()} == theirs
+            assert {str(step): [str(yes), str(no)] for step, (_, yes, no) in it.rows.items()} == theirs
