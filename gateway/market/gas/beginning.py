@@ -1,7 +1,7 @@
 """We become the MSB: by our own Anmeldung, or as the gMSB at the NB's demand (WiM Gas 2.0, 3.5, 3.6, 3.8)."""
 
 from gateway.market import fields
-from gateway.market.case import Case, Event, Run, Wait
+from gateway.market.case import Case, Event, Run, State, Wait
 from gateway.market.due import AT_ONCE, NONE, Due, Window, after, day_of, end_of, within
 from gateway.market.finders import AT_LOCATION, answers, location_of, opens
 from gateway.market.gas import completion, exchange, takeover
@@ -13,33 +13,51 @@ from gateway.registry import settlements
 from gateway.runtime.errors import UserError
 from gateway.values.forwarding.exchanges import EXCHANGE
 from protocols import gasday, ids
-from protocols.edifact.market import reports, utilmd
+from protocols.edifact.codes import (
+    AnswerCode,
+    AperakError,
+    CodeList,
+    Date,
+    Pid,
+    Purpose,
+    Ref,
+    StatusCode,
+    TransactionReason,
+    ValueCode,
+)
+from protocols.edifact.market import utilmd
 from protocols.edifact.market.document import Document
 
-_NEW_BUILDING = "E02"
 _ASKED = Window(8, 5)
 
 
 def _register(case: Case, given: Given) -> None:
-    reason = given["reason"] or "E03"
+    reason = given["reason"] or TransactionReason.CHANGE
     if case.role != "NB":
         raise UserError(f"{case.partner} is no NB")
-    if end_of(case.date, -(lead := 7 if reason == _NEW_BUILDING else 15)) < case.now:
+    lead = 7 if reason == TransactionReason.NEW_BUILDING else 15
+    if end_of(case.date, -lead) < case.now:
         raise UserError(f"the NB must have the Anmeldung {lead} Werktage before the start")
     case.remember(customer={each.name: given[each.name] for each in places.CUSTOMER})
-    it = Document(pid="44042", purpose="E01", location=case.location, reason=reason, dates={"76": case.date})
-    if reason == _NEW_BUILDING:  # the NB finds it by its address
-        it.location = ""
+    anmeldung = Document(
+        pid=Pid.ANMELDUNG,
+        purpose=Purpose.ANMELDUNG,
+        location=case.location,
+        reason=reason,
+        dates={Date.PLANNED_START: case.date},
+    )
+    if reason == TransactionReason.NEW_BUILDING:  # the NB finds it by its address
+        anmeldung.location = ""
     else:
-        it.devices = places.named(case, given)
-    it.addresses = places.customer(case, case.date, given)
-    case.send(it)
+        anmeldung.devices = places.named(case, given)
+    anmeldung.addresses = places.customer(case, case.date, given)
+    case.send(anmeldung)
     case.expect("answer")
 
 
 def _on_answer(case: Case, answer: Document) -> None:
-    places.learn(case, answer)
-    if answer.pid == "44044":
+    places.learn_id(case, answer)
+    if answer.pid == Pid.ANMELDUNG_REFUSED:
         _abandon(case, f"refused with {answer.code}")
         case.notify(f"the NB has refused our Anmeldung with {answer.code}")
     else:
@@ -47,22 +65,23 @@ def _on_answer(case: Case, answer: Document) -> None:
 
 
 def _prepare(case: Case, said: Document) -> None:
-    case.set(date=dates.day(said, "76"))
-    old = said.parties.get(utilmd.OLD_MSB)
+    case.set(date=dates.day(said, Date.PLANNED_START))
+    old = said.parties.get(ValueCode.OLD_MSB)
     case.expect(CARRY_OUT, f"the old MSB is {old}" if old else "there is no old MSB, so install a meter")
 
 
 def _carry_out(case: Case, given: Given) -> None:
-    choice, old = given["choice"], completion.confirmation(case).parties.get(utilmd.OLD_MSB)
+    choice, old = given["choice"], completion.confirmation(case).parties.get(ValueCode.OLD_MSB)
     if choice == "failed":
-        case.send(Document(pid="21009", location=case.location, status=reports.FAILED))
+        case.send(Document(pid=Pid.MSB_CHANGE_FAILED, location=case.location, status=StatusCode.FAILED))
         _abandon(case, "failed")
         case.expect("Zuordnung")
         return
     if choice == "no-device":
         completion.complete_without_meter(case)
         return
-    if not dates.in_corridor(time := given.get("time") or given["date"], case.date):
+    time = given.get("time") or given["date"]
+    if not dates.in_corridor(time, case.date):
         raise UserError(f"it must lie within {dates.CORRIDOR} Werktage of {day_of(case.date):%d.%m.%Y}")
     if choice == "install":
         if old and completion.meters_of(case) and case.run.role_of(old) == "MSB":
@@ -91,8 +110,8 @@ def _abandon(case: Case, outcome: str) -> None:
 
 
 def _undo(case: Case) -> None:
-    """A meter that was imported for the time after the Anmeldung does not become ours either."""
-    here = (each for _, each in places.registers(case.connection, case.location))
+    """Take back our beginning. A meter that was imported for the time after it does not become ours either."""
+    here = places.assignments(case.connection, case.location)
     starts = [each.valid_from for each in here if each.valid_until > max(case.opened_at, each.valid_from)]
     for kind in (settlements.Kind.TURNUS, settlements.Kind.DEVICE):
         settlements.end(case.connection, case.id, kind)
@@ -106,18 +125,18 @@ def _undo(case: Case) -> None:
 def _has_rival(case: Case) -> bool:
     """Whether another case has brought us there, or may still."""
     found = case.run.find(cases.c.use_case.in_((BEGINN.name, OBLIGATION.name)), location=case.location)
-    return any(
-        e is not case and (e.state != "closed" or e.data.get("begun", 0) > case.opened_at) for e in found
-    )
+    others = (each for each in found if each is not case)
+    return any(each.state != State.CLOSED or each.data.get("begun", 0) > case.opened_at for each in others)
 
 
 def _on_assignment(case: Case, answer: Document) -> None:
-    if answer.pid != "21012" or "begun" not in case.data:
+    if answer.pid != Pid.MSB_CHANGE_CONFIRMED or "begun" not in case.data:
         if case.outcome != "failed":
             case.notify(f"the NB has not assigned {case.location} to us ({answer.pid} {answer.code})")
         _abandon(case, "failed")
         return
-    if gasday.containing(date := dates.day(answer, "293")) != gasday.containing(case.data["begun"]):
+    date = dates.day(answer, Date.COMPLETED)
+    if gasday.containing(date) != gasday.containing(case.data["begun"]):
         tenure.begin(case, date, case.data["trigger"], case.data["meter"], {})
         case.notify(
             f"the NB has assigned us from {day_of(date):%d.%m.%Y}, which is not the day that we reported"
@@ -131,39 +150,44 @@ def _identify(run: Run, document: Document) -> str:
 
 
 def _on_question(case: Case, question: Document) -> None:
-    case.set(date=dates.day(question, "76"))
-    if not case.settings.is_gmsb or end_of(case.date, -_ASKED.latest) < case.run.since:
-        code, why = (
-            ("E17", "it has come too late") if case.settings.is_gmsb else ("Z07", "market.is_gmsb is not set")
-        )
-        case.note(f"E_2006: {why}; so {code}", Event.DECIDED)
-        case.send(
-            Document(
-                pid="44170",
-                location=case.location,
-                reason=question.reason,
-                codes=[code],
-                code_list="G_0071",
-                refs={"TN": question.transaction},
-            )
-        )
-        case.close(f"refused with {code}")
+    case.set(date=dates.day(question, Date.PLANNED_START))
+    if not case.settings.is_gmsb:
+        _refuse(case, question, AnswerCode.NOT_ENTITLED, "market.is_gmsb is not set")
+    elif end_of(case.date, -_ASKED.latest) < case.run.since:
+        _refuse(case, question, AnswerCode.TOO_LATE, "it has come too late")
     else:
         case.expect("take over or prolong")
 
 
+def _refuse(case: Case, question: Document, code: AnswerCode, why: str) -> None:
+    case.note(f"E_2006: {why}; so {code}", Event.DECIDED)
+    case.send(
+        Document(
+            pid=Pid.VERPFLICHTUNG_REFUSED,
+            location=case.location,
+            reason=question.reason,
+            codes=[code],
+            code_list=CodeList.VERPFLICHTUNG_REFUSED,
+            refs={Ref.TRANSACTION: question.transaction},
+        )
+    )
+    case.close(f"refused with {code}")
+
+
 def _decided(case: Case, given: Given) -> None:
-    question, is_prolonged = case.message("44168"), given["choice"] == "prolong"
-    msb = question.parties.get(utilmd.OLD_MSB, "") if is_prolonged else case.run.own_id(Market.GAS)
+    question, is_prolonged = case.message(Pid.VERPFLICHTUNG), given["choice"] == "prolong"
+    msb = question.parties.get(ValueCode.OLD_MSB, "") if is_prolonged else case.run.own_id(Market.GAS)
     answer = Document(
-        pid="44169",
+        pid=Pid.VERPFLICHTUNG_CONFIRMED,
         location=case.location,
         reason=question.reason,
-        dates={"76": case.date},
+        dates={Date.PLANNED_START: case.date},
         terms=question.terms,
+        codes=[AnswerCode.AGREED],
+        code_list=CodeList.VERPFLICHTUNG_CONFIRMED,
+        refs={Ref.TRANSACTION: question.transaction},
+        master_data=utilmd.with_msb(question.master_data, msb, is_prolonged=is_prolonged),
     )
-    answer.codes, answer.code_list, answer.refs = ["E15"], "G_0070", {"TN": question.transaction}
-    answer.master_data = utilmd.with_msb(question.master_data, msb, is_prolonged=is_prolonged)
     case.send(answer)
     case.close("the old MSB is to go on" if is_prolonged else "we take over")
 
@@ -171,7 +195,9 @@ def _decided(case: Case, given: Given) -> None:
 def _on_demand(case: Case, demand: Document) -> None:
     if not case.settings.is_gmsb:
         raise RefusedError(
-            "Z37", demand.pid, text="Der Empfänger ist kein grundzuständiger Messstellenbetreiber."
+            AperakError.SENDER_NOT_ALLOWED,
+            demand.pid,
+            text="Der Empfänger ist kein grundzuständiger Messstellenbetreiber.",
         )
     for earlier in case.run.find(use_case=OBLIGATION.name, location=case.location):
         if CARRY_OUT in earlier.waits() and not any(earlier.children(each) for each in _WAYS):
@@ -187,7 +213,7 @@ _WAYS = {
     "install": completion.NEW_METER,
 }
 _HOW = "Exchange the old MSB's meter, take it over, or report a first installation"
-_ANY_MELO = opens("`LOC+172`", _identify)
+_ANY_MELO = opens(places.BY_ID, _identify)
 
 BEGINN = UseCase(
     "beginn",
@@ -201,19 +227,46 @@ BEGINN = UseCase(
                 *places.WHERE,
                 fields.PARTNER,
                 fields.gas_day("date", "our first day"),
-                fields.one_of("reason", {"change": "E03", "move": "E01", "new": _NEW_BUILDING}).optional,
+                fields.one_of(
+                    "reason",
+                    {
+                        "change": TransactionReason.CHANGE,
+                        "move": TransactionReason.MOVE,
+                        "new": TransactionReason.NEW_BUILDING,
+                    },
+                ).optional,
                 *places.CUSTOMER,
             ],
             _register,
         ),
-        Ours("Anmeldung", "NB", "44042", Due("15 WT before the start; 7 for a first installation")),
-        Theirs("answer", "NB", "44043 44044", within(5), answers("TN"), _on_answer),
+        Ours("Anmeldung", "NB", Pid.ANMELDUNG, Due("15 WT before the start; 7 for a first installation")),
+        Theirs(
+            "answer",
+            "NB",
+            (Pid.ANMELDUNG_CONFIRMED, Pid.ANMELDUNG_REFUSED),
+            within(5),
+            answers(Ref.TRANSACTION),
+            _on_answer,
+        ),
         Task(CARRY_OUT, _HOW, _REPORT, _WAYS | {"failed": ()}, _carry_out),
         Timer("report", completion.report),
-        Ours("Gesamtvorgang", "NB", "21010 21009", _REPORT),
-        Theirs("Zuordnung", "NB", "21012 21011", within(1), answers("ACW ADY"), _on_assignment),
+        Ours("Gesamtvorgang", "NB", (Pid.MSB_CHANGE_DONE, Pid.MSB_CHANGE_FAILED), _REPORT),
         Theirs(
-            "Scheitern", "NB", "21013", after(11, "the start"), AT_LOCATION, _on_assignment, is_unasked=True
+            "Zuordnung",
+            "NB",
+            (Pid.MSB_CHANGE_CONFIRMED, Pid.MSB_CHANGE_FAILURE_CONFIRMED),
+            within(1),
+            answers((Ref.PREVIOUS_MESSAGE, Ref.NOTICE)),
+            _on_assignment,
+        ),
+        Theirs(
+            "Scheitern",
+            "NB",
+            Pid.MSB_CHANGE_LAPSED,
+            after(11, "the start"),
+            AT_LOCATION,
+            _on_assignment,
+            is_unasked=True,
         ),
     ],
     lambda case: _abandon(case, "cancelled"),
@@ -227,11 +280,11 @@ QUESTION = UseCase(
         Theirs(
             "Anfrage",
             "NB",
-            "44168",
+            Pid.VERPFLICHTUNG,
             _ASKED.due("the end"),
             _ANY_MELO,
             _on_question,
-            when=lambda it: it.purpose != "Z40",
+            when=lambda it: it.purpose != Purpose.AUFFORDERUNG,
         ),
         Task(
             "take over or prolong",
@@ -240,7 +293,7 @@ QUESTION = UseCase(
             {"take-over": (), "prolong": ()},
             _decided,
         ),
-        Ours("answer", "NB", "44169 44170", within(1)),
+        Ours("answer", "NB", (Pid.VERPFLICHTUNG_CONFIRMED, Pid.VERPFLICHTUNG_REFUSED), within(1)),
     ],
 )
 OBLIGATION = UseCase(
@@ -250,22 +303,34 @@ OBLIGATION = UseCase(
     Market.GAS,
     [
         Theirs(
-            "Aufforderung", "NB", "44168", AT_ONCE, _ANY_MELO, _on_demand, when=lambda it: it.purpose == "Z40"
+            "Aufforderung",
+            "NB",
+            Pid.VERPFLICHTUNG,
+            AT_ONCE,
+            _ANY_MELO,
+            _on_demand,
+            when=lambda it: it.purpose == Purpose.AUFFORDERUNG,
         ),
         Task(CARRY_OUT, _HOW, Due("4 WT before the end"), _WAYS | {"no-device": ()}, _carry_out),
         Theirs(
             "another MSB has registered",
             "NB",
-            "21007",
+            Pid.MSB_CHANGE_PLANNED,
             NONE.unconfirmed,
             AT_LOCATION,
             lambda case, _: _abandon(case, "aborted"),
             is_unasked=True,
         ),
         Timer("report", completion.report),
-        Ours("Bestätigung der Übernahme", "NB", "21010", AT_ONCE),
+        Ours("Bestätigung der Übernahme", "NB", Pid.MSB_CHANGE_DONE, AT_ONCE),
         Theirs(
-            "Zuordnung", "NB", "21012", NONE.unconfirmed, answers("ACW ADY"), _on_assignment, is_unasked=True
+            "Zuordnung",
+            "NB",
+            Pid.MSB_CHANGE_CONFIRMED,
+            NONE.unconfirmed,
+            answers((Ref.PREVIOUS_MESSAGE, Ref.NOTICE)),
+            _on_assignment,
+            is_unasked=True,
         ),
     ],
     lambda case: _abandon(case, "aborted"),

@@ -1,9 +1,7 @@
 """We have a meter in operation at a new Messlokation: the registry follows, and the NB is told."""
 
-import msgspec
-
 from gateway.market import fields
-from gateway.market.case import Case
+from gateway.market.case import Case, State
 from gateway.market.gas import master_data
 from gateway.market.gas.common import dates, places, tenure
 from gateway.market.steps import Field, Given
@@ -12,11 +10,12 @@ from gateway.registry.meters import RLM, SLP, Assignment
 from gateway.registry.periods import FOREVER
 from gateway.registry.settlements import Kind
 from gateway.runtime.errors import UserError
-from protocols import gasday, ids, obis, times
-from protocols.edifact.market import reports
+from protocols import ids, obis, times
+from protocols.edifact.codes import Date, Pid, StatusCode
 from protocols.edifact.market.document import Device, Document
 
 CARRY_OUT = "carry it out"
+_DEFAULT_TURNUS = "0101"  # MMDD
 _UNLESS = "unless the meter has been imported"
 OPERATION = (
     Field("gateway", ids.gateway_id, f"its gateway, {_UNLESS}", False),
@@ -37,7 +36,7 @@ NEW_METER = (
 
 def confirmation(case: Case) -> Document:
     """What the NB has said about the Messlokation."""
-    return case.message("44043 44168")
+    return case.message(Pid.ANMELDUNG_CONFIRMED, Pid.VERPFLICHTUNG)
 
 
 def meters_of(case: Case) -> list[Device]:
@@ -49,22 +48,26 @@ def meters_of(case: Case) -> list[Device]:
 
 
 def close_ways(case: Case, outcome: str, *names: str) -> None:
-    """The exchanges and takeovers that are still open."""
+    """Close the exchanges and takeovers that are still open for this case, or only those of the names."""
     for name in names or ("exchange", "takeover"):
         for each in case.children(name):
-            if each.state != "closed":
+            if each.state != State.CLOSED:
                 each.close(outcome)
 
 
 def new_meter(given: Given) -> Device:
-    described = Device(
-        given["meter"], given["meter_type"] or "", given["size"] or "", given["mounting"] or ""
+    return Device(
+        number=given["meter"],
+        type=given["meter_type"] or "",
+        size=given["size"] or "",
+        mounting=given["mounting"] or "",
+        registers=[given["obis"]] if given["obis"] else [],
+        digits=str(given["digits"] or ""),
     )
-    described.registers, described.digits = [*filter(None, [given["obis"]])], str(given["digits"] or "")
-    return described
 
 
 def _registers(case: Case, device: Device, given: Given) -> dict[str, Assignment]:
+    """The periods to add to the registry, by OBIS code. An imported meter needs none."""
     if tenure.planned(case, device.number):
         return {}
     if not (given["gateway"] and given["metering"] and device.registers):
@@ -74,43 +77,45 @@ def _registers(case: Case, device: Device, given: Given) -> dict[str, Assignment
     if given["lf"] and case.run.role_of(given["lf"]) != "LF":
         raise UserError(f"{given['lf']} is no LF")
     said = confirmation(case)
-    anchor, months = (
-        places.turnus(said) or "0101",
-        places.MONTHS.get(next((e.granularity for e in said.devices), ""), 1),
+    anchor = places.turnus(said) or _DEFAULT_TURNUS
+    granularity = said.devices[0].granularity if said.devices else ""
+    has_digits = device.digits.isdecimal() and 0 < int(device.digits) <= 12
+    assignment = Assignment(
+        0,
+        FOREVER,
+        case.location,
+        given["gateway"],
+        given["metering"],
+        case.partner,
+        lf=given["lf"],
+        turnus_months=places.MONTHS.get(granularity, 1),
+        turnus_month=int(anchor[:2]),
+        turnus_day=int(anchor[2:]),
+        digits=int(device.digits) if has_digits else None,
+        size=meter_import.size(device.size) if device.size else None,
     )
-    it = Assignment(
-        0, FOREVER, case.location, given["gateway"], given["metering"], case.partner, lf=given["lf"]
-    )
-    it = msgspec.structs.replace(
-        it, turnus_months=months, turnus_month=int(anchor[:2]), turnus_day=int(anchor[2:])
-    )
-    digits = int(device.digits) if device.digits.isdecimal() and 0 < int(device.digits) <= 12 else None
-    it = msgspec.structs.replace(
-        it, digits=digits, size=meter_import.size(device.size) if device.size else None
-    )
-    return {obis.gas_register(code): it for code in device.registers}
+    return {obis.gas_register(code): assignment for code in device.registers}
 
 
 def complete(case: Case, time: int, trigger: str, device: Device, given: Given) -> None:
-    """`case` is the Beginn or the Verpflichtung. The NB assigns us from 06:00 of that gas day."""
+    """Put a meter into operation for a Beginn or a Verpflichtung. The NB assigns us from 06:00 of that gas day."""
     if CARRY_OUT not in case.waits() and given.get("choice") != "install":
         raise UserError(f"case {case.id} is over ({case.outcome or case.state})")
     tenure.begin(case, time, trigger, device.number, _registers(case, device, given))
-    if time % times.HOUR and any(
-        each.metering == RLM for _, each in places.at(case.connection, case.location, time)
-    ):
+    if time % times.HOUR and places.is_hourly(case, time):
         raise UserError("an RLM meter's time must be a full hour")
     facts = {
         name: value for name, value in (("meter_type", device.type), ("mounting", device.mounting)) if value
     }
-    day = gasday.start_of(gasday.containing(time))
+    day = dates.day_start(time)
     locations.settle(case.connection, settlements.from_on(case.location, Kind.DEVICE, case.id, day), facts)
     _await_report(case, time)
 
 
 def complete_without_meter(case: Case) -> None:
     """The gMSB can neither exchange nor take over in time, so it names the corridor's last day (3.8.2, step 3)."""
-    tenure.begin(case, time := dates.last_of_corridor(case.date), tenure.TAKEOVER, "", {})
+    time = dates.last_of_corridor(case.date)
+    tenure.begin(case, time, tenure.TAKEOVER, "", {})
     _await_report(case, time)
 
 
@@ -122,14 +127,21 @@ def _await_report(case: Case, time: int) -> None:
     case.remind("report", time)
 
 
+def _done(case: Case, time: int) -> Document:
+    return Document(
+        pid=Pid.MSB_CHANGE_DONE,
+        location=case.location,
+        status=StatusCode.SUCCEEDED,
+        dates={Date.COMPLETED: time},
+    )
+
+
 def report(case: Case) -> None:
+    """Tell the NB the gas day on which we have begun, and then the meter."""
     time = case.data["begun"]
-    day = gasday.start_of(gasday.containing(time))
-    if old := case.data.get("untold"):  # or it would stop at 06:00
-        case.send(
-            Document(pid="21010", location=case.location, status=reports.SUCCEEDED, dates={"293": time}), old
-        )
-    case.send(Document(pid="21010", location=case.location, status=reports.SUCCEEDED, dates={"293": day}))
+    if old := case.data.get("untold"):  # without the time, the old MSB would stop at 06:00
+        case.send(_done(case, time), old)
+    case.send(_done(case, dates.day_start(time)))
     if case.data["meter"]:
         case.open(master_data.METER_CHANGE, date=time).remind("send it", case.now)
     else:

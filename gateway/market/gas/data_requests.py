@@ -7,7 +7,7 @@ from gateway.market.finders import answers
 from gateway.market.gas.common import places
 from gateway.market.steps import Given, Market, Ours, Start, Theirs, UseCase
 from gateway.runtime.errors import UserError
-from protocols.edifact.market import utilmd
+from protocols.edifact.codes import Party, Pid, Ref, ValueCode
 from protocols.edifact.market.document import Device, Document, Item
 
 
@@ -15,27 +15,27 @@ def _ask(case: Case, given: Given) -> None:
     if case.role != "NB":
         raise UserError(f"{case.partner} is no NB")
     is_gas = case.use_case is GAS
-    it = Document(pid="17126" if is_gas else "17104", location=case.location)
+    request = Document(
+        pid=Pid.DATA_REQUEST if is_gas else Pid.DATA_REQUEST_TO_POWER_NB, location=case.location
+    )
     case.remember(customer={each.name: given[each.name] for each in places.CUSTOMER})
     if not case.location:
-        it.addresses = {
-            key: each
-            for key, each in places.customer(case, case.now, given).items()
-            if key in ("Z03", "Z07" * is_gas)
-        }
-    it.items = [Item(device=Device(given["meter"]))] if given.get("meter") else []
-    case.send(it)
+        addresses = places.customer(case, case.now, given)
+        if is_gas:
+            request.addresses[Party.CUSTOMER] = addresses[Party.CUSTOMER]
+        request.addresses[Party.MELO_ADDRESS] = addresses[Party.MELO_ADDRESS]
+    if given.get("meter"):
+        request.items = [Item(device=Device(given["meter"]))]
+    case.send(request)
     case.expect("answer" if is_gas else "refusal")
 
 
 def _on_data(case: Case, data: Document) -> None:
-    places.learn(case, data)
-    meters = (
-        "; ".join(f"{e.number} {e.type} {e.size} {' '.join(e.registers)}" for e in data.devices) or "none"
-    )
-    case.note(
-        f"the MSB is {data.parties.get(utilmd.MSB)}, the Turnus (MMDD) {places.turnus(data)}, and the meters: {meters}"
-    )
+    places.learn_id(case, data)
+    described = (f"{each.number} {each.type} {each.size} {' '.join(each.registers)}" for each in data.devices)
+    meters = "; ".join(described) or "none"
+    msb = data.parties.get(ValueCode.MSB)
+    case.note(f"the MSB is {msb}, the Turnus (MMDD) {places.turnus(data)}, and the meters: {meters}")
     case.close("answered")
 
 
@@ -51,9 +51,17 @@ GAS = UseCase(
     Market.GAS,
     [
         Start("start", [*places.WHERE, fields.PARTNER, *places.CUSTOMER], _ask),
-        Ours("Anfrage", "NB", "17126", NOT_FOUND),
-        Theirs("answer", "NB", "44060", ASSUMED, answers("AAV"), _on_data),
-        Theirs("refusal", "NB", "19101", ASSUMED, answers("ON"), _on_refusal, is_unasked=True),
+        Ours("Anfrage", "NB", Pid.DATA_REQUEST, NOT_FOUND),
+        Theirs("answer", "NB", Pid.DATA_REQUEST_ANSWER, ASSUMED, answers(Ref.REQUEST), _on_data),
+        Theirs(
+            "refusal",
+            "NB",
+            Pid.DATA_REQUEST_REFUSED,
+            ASSUMED,
+            answers(Ref.ORDER),
+            _on_refusal,
+            is_unasked=True,
+        ),
     ],
 )
 POWER = UseCase(
@@ -63,13 +71,13 @@ POWER = UseCase(
     Market.GAS,
     [
         Start("start", [fields.MELO.optional, fields.PARTNER, *places.CUSTOMER], _ask),
-        Ours("Anfrage", "NB", "17104", NOT_FOUND),
+        Ours("Anfrage", "NB", Pid.DATA_REQUEST_TO_POWER_NB, NOT_FOUND),
         Theirs(
             "refusal",
             "NB",
-            "19104",
+            Pid.DATA_REQUEST_REFUSED_BY_POWER_NB,
             ASSUMED,
-            answers("ON"),
+            answers(Ref.ORDER),
             _on_refusal,
             lambda case: case.close("not refused"),
         ),

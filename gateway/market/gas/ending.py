@@ -1,136 +1,166 @@
 """Our time at a Messlokation ends, or is prolonged by the NB (WiM Gas 2.0, 3.6, 3.7)."""
 
 from gateway.market import fields
-from gateway.market.case import Case, Event
+from gateway.market.case import Case, Event, State
 from gateway.market.due import NONE, Due, day_of, months_on, within
 from gateway.market.finders import answers
 from gateway.market.gas import service_invoices, succession
 from gateway.market.gas.common import dates, places, standing, tenure
-from gateway.market.gas.common.standing import SHUTDOWN
 from gateway.market.steps import Given, Market, Ours, RefusedError, Start, Theirs, Timer, UseCase
 from gateway.registry import settlements
 from gateway.registry.periods import FOREVER
-from gateway.registry.settlements import Kind
+from gateway.registry.settlements import Kind, Settlement
 from gateway.runtime.errors import UserError
 from protocols import gasday
+from protocols.edifact.codes import (
+    AperakError,
+    CodeList,
+    Date,
+    OrderAnswerCode,
+    Pid,
+    Purpose,
+    Ref,
+    TransactionReason,
+)
 from protocols.edifact.market.document import Document
-
-CHANGE, MOVE = "E03", "E01"
 
 
 def register(case: Case, reason: str) -> None:
+    """Send the Abmeldung for the case's date."""
     case.set(partner=places.nb_of(case, case.date - 1))
     case.remember(reason=reason)
     case.send(
-        Document(pid="44051", purpose="E02", location=case.location, dates={"93": case.date}, reason=reason)
+        Document(
+            pid=Pid.ABMELDUNG,
+            purpose=Purpose.ABMELDUNG,
+            location=case.location,
+            dates={Date.CONTRACT_END: case.date},
+            reason=reason,
+        )
     )
     case.expect("answer")
 
 
 def _on_answer(case: Case, answer: Document) -> None:
-    if answer.pid == "44053":
+    if answer.pid == Pid.ABMELDUNG_REFUSED:
         case.close(f"refused with {answer.code}")
         case.notify(f"the NB has refused our Abmeldung with {answer.code}")
         return
-    case.set(date=dates.day(answer, "93"))
-    found, announced = tenure.ending(case), succession.pending(case)
-    is_overtaken = (found and found[1].is_final and found[1].successor) or (
-        announced and dates.in_corridor(case.date, announced.date)
-    )
-    if is_overtaken and case.data["reason"] != SHUTDOWN:
+    case.set(date=dates.day(answer, Date.CONTRACT_END))
+    final, announced = tenure.final_ending(case), succession.pending(case)
+    is_handed_over = final and final.successor
+    is_change_near = announced and dates.in_corridor(case.date, announced.date)
+    if (is_handed_over or is_change_near) and case.data["reason"] != TransactionReason.STILLLEGUNG:
         case.close("confirmed; the new MSB's beginning decides the day")
-    elif found and found[1].is_final and found[0].valid_from <= case.date:
-        case.close(f"overtaken by case {found[0].case_id}")
+    elif final and final.at <= case.date:
+        case.close(f"overtaken by case {final.case_id}")
     else:
         case.close("confirmed")
         standing.settle(case)
 
 
 def _undo(case: Case) -> None:
-    """A Weiterverpflichtung goes with the Abmeldung that it has prolonged."""
+    """Take back an Abmeldung, together with each Weiterverpflichtung that has prolonged it."""
     following = [each.id for each in standing.ends(case, ENDE.name) if each.id > case.id]
-    prolonged = [
-        e for e in standing.ends(case, PROLONGING.name) if case.id < e.id < min(following, default=e.id + 1)
-    ]
-    for each in (case, *prolonged):
+    later = [each for each in standing.ends(case, PROLONGING.name) if each.id > case.id]
+    cancelled = [case, *(each for each in later if not following or each.id < min(following))]
+    for each in cancelled:
         each.close(f"cancelled with case {case.id}")
-    if (found := tenure.ending(case)) and found[0].case_id in (each.id for each in (case, *prolonged)):
+    if (found := tenure.ending(case)) and found.case_id in (each.id for each in cancelled):
         standing.fall_back(case)
 
 
 def _on_prolonging(case: Case, order: Document) -> None:
-    """It lasts three months at most after a change of customer, and otherwise one."""
-    wanted, found, endes = dates.day(order, "Z02"), tenure.ending(case), standing.ends(case, ENDE.name)
-    if not endes or (found and found[1].is_final):
-        raise RefusedError("Z43", case.location, text="Es liegt keine vorläufig bestätigte Abmeldung vor.")
-    ende, present = endes[0], standing.ends(case)[0].date
-    longest = gasday.start_of(months_on(day_of(ende.date), 3 if ende.data["reason"] == MOVE else 1))
-    case.set(date=max(ende.date, min(wanted, longest)))
-    code = "Z13" if wanted == case.date else "Z22" if wanted > longest <= present else "Z14"
+    """Answer a Weiterverpflichtung. It lasts three months at most after a change of customer, and otherwise one."""
+    wanted, abmeldungen = dates.day(order, Date.POSTPONED_END), standing.ends(case, ENDE.name)
+    if not abmeldungen or tenure.final_ending(case):
+        raise RefusedError(
+            AperakError.PROPERTY_MISSING,
+            case.location,
+            text="Es liegt keine vorläufig bestätigte Abmeldung vor.",
+        )
+    abmeldung, present_end = abmeldungen[0], standing.ends(case)[0].date
+    months = 3 if abmeldung.data["reason"] == TransactionReason.MOVE else 1
+    longest = gasday.start_of(months_on(day_of(abmeldung.date), months))
+    case.set(date=max(abmeldung.date, min(wanted, longest)))
+    if wanted == case.date:
+        code = OrderAnswerCode.AGREED
+    elif wanted > longest and present_end >= longest:
+        code = OrderAnswerCode.WEITERVERPFLICHTUNG_TOO_LONG
+    else:
+        code = OrderAnswerCode.AGREED_WITH_OTHER_DATE
     case.note(f"E_2004: it may last until {day_of(longest):%d.%m.%Y}; so {code}", Event.DECIDED)
-    pid, codes = ("19004", "G_0073") if code == "Z22" else ("19003", "G_0072")
+    is_refused = code == OrderAnswerCode.WEITERVERPFLICHTUNG_TOO_LONG
     case.send(
         Document(
-            pid=pid,
-            purpose="Z11",
-            refs={"ON": order.number},
-            dates={"Z02": case.date},
+            pid=Pid.WEITERVERPFLICHTUNG_REFUSED if is_refused else Pid.WEITERVERPFLICHTUNG_CONFIRMED,
+            purpose=Purpose.WEITERVERPFLICHTUNG,
+            refs={Ref.ORDER: order.number},
+            dates={Date.POSTPONED_END: case.date},
             codes=[code],
-            code_list=codes,
+            code_list=CodeList.WEITERVERPFLICHTUNG_REFUSED
+            if is_refused
+            else CodeList.WEITERVERPFLICHTUNG_CONFIRMED,
         )
     )
-    if code == "Z22":
-        case.close("refused with Z22")
+    if is_refused:
+        case.close(f"refused with {code}")
         return
-    case.remember(since=present)
+    case.remember(since=present_end)
     case.set(outcome="prolonged")
     standing.settle(case)
 
 
 def _prolonging_ends(case: Case) -> None:
     found = tenure.ending(case)
-    last = min(case.date, gasday.start_of(gasday.containing(found[0].valid_from)) if found else case.date)
+    last = min(case.date, dates.day_start(found.at)) if found else case.date
     if last > case.now:  # the successor has not come
         case.remind(standing.IS_OVER, last)
     elif last > case.data["since"]:
-        service_invoices.propose(case, case.message("17002").number, {"155": case.data["since"], "156": last})
+        period: dict[str, int] = {Date.BILLED_FROM: case.data["since"], Date.BILLED_UNTIL: last}
+        service_invoices.propose(case, case.message(Pid.WEITERVERPFLICHTUNG).number, period)
         case.remember(since=last)
 
 
+def _has_left_before(case: Case) -> bool:
+    """Whether our time there ends before the case's date, other than by an earlier Stilllegung."""
+    found = tenure.ending(case)
+    if found is None or found.at >= case.date:
+        return False
+    return not (found.is_final and found.case_id in (each.id for each in standing.ends(case)))
+
+
 def _on_shutdown(case: Case, document: Document) -> None:
-    """It can move an earlier Stilllegung, but does not bring back a Messlokation that we have left."""
-    case.set(date=dates.day(document, "93"))
-    found, here = tenure.ending(case), places.registers(case.connection, case.location)
-    before = [each for _, each in here if each.valid_from < case.date]
-    is_moved = found and found[1].is_final and found[0].case_id in (each.id for each in standing.ends(case))
-    if (
-        not before
-        or case.date <= tenure.began(case)
-        or (found and found[0].valid_from < case.date and not is_moved)
-    ):
-        raise RefusedError("Z18", case.location)
+    """Settle a Stilllegung. It can move an earlier one, but does not bring back a Messlokation that we have left."""
+    case.set(date=dates.day(document, Date.CONTRACT_END))
+    before = [
+        each for each in places.assignments(case.connection, case.location) if each.valid_from < case.date
+    ]
+    if not before or case.date <= tenure.began(case) or _has_left_before(case):
+        raise RefusedError(AperakError.RECIPIENT_NOT_ASSIGNED, case.location)
     if before[-1].nb != case.partner:
-        raise RefusedError("Z17", case.location)
+        raise RefusedError(AperakError.SENDER_NOT_ASSIGNED, case.location)
     case.close("ended")
     standing.settle(case)
 
 
-def _release(case: Case, _: Given) -> None:
+def _can_be_released(case: Case, settled: Settlement) -> bool:
     """A fault or an exchange whose case is still open keeps its effect."""
+    if settled.kind in (Kind.HANDOVER, Kind.FAULT):
+        return settled.valid_until == FOREVER and case.run.case(settled.case_id).state == State.CLOSED
+    return settled.kind in (Kind.NOT_OURS, Kind.TURNUS, Kind.CONTRACT_END, Kind.DEVICE, Kind.CUSTOMER)
+
+
+def _release(case: Case, _: Given) -> None:
+    """End what processes have settled about a Messlokation, so that imports decide again."""
     found = [
-        each
-        for each in settlements.of(case.connection, [case.location])
-        if each.kind in (Kind.NOT_OURS, Kind.TURNUS, Kind.CONTRACT_END, Kind.DEVICE, Kind.CUSTOMER)
-        or (
-            each.kind in (Kind.HANDOVER, Kind.FAULT)
-            and each.valid_until == FOREVER
-            and case.run.case(each.case_id).state == "closed"
-        )
+        each for each in settlements.of(case.connection, [case.location]) if _can_be_released(case, each)
     ]
     if not found:
         raise UserError(f"no process has settled anything about {case.location}")
     for each in found:
-        settlements.end(case.connection, each.case_id, Kind(each.kind), case.now * (each.kind == Kind.FAULT))
+        at = case.now if each.kind == Kind.FAULT else 0  # a fault stays true of the past
+        settlements.end(case.connection, each.case_id, Kind(each.kind), at)
         case.note(f"what case {each.case_id} had settled ({each.kind}) no longer holds")
     case.close("released")
 
@@ -146,17 +176,31 @@ ENDE = UseCase(
             [
                 fields.MELO,
                 fields.gas_day("date", "the day at whose 06:00 it is to end"),
-                fields.one_of("reason", {"contract": CHANGE, "move": MOVE, "shutdown": SHUTDOWN}),
+                fields.one_of(
+                    "reason",
+                    {
+                        "contract": TransactionReason.CHANGE,
+                        "move": TransactionReason.MOVE,
+                        "shutdown": TransactionReason.STILLLEGUNG,
+                    },
+                ),
             ],
             lambda case, given: register(case, given["reason"]),
         ),
         Ours(
             "Abmeldung",
             "NB",
-            "44051",
+            Pid.ABMELDUNG,
             Due("20 WT before the end, or the NB moves it; at once for a Stilllegung"),
         ),
-        Theirs("answer", "NB", "44052 44053", within(7), answers("TN"), _on_answer),
+        Theirs(
+            "answer",
+            "NB",
+            (Pid.ABMELDUNG_CONFIRMED, Pid.ABMELDUNG_REFUSED),
+            within(7),
+            answers(Ref.TRANSACTION),
+            _on_answer,
+        ),
     ],
     _undo,
 )
@@ -169,12 +213,12 @@ PROLONGING = UseCase(
         Theirs(
             "Weiterverpflichtung",
             "NB",
-            "17002",
+            Pid.WEITERVERPFLICHTUNG,
             Due("+1 WT after the gMSB's answer"),
             places.FROM_ITS_PARTNER,
             _on_prolonging,
         ),
-        Ours("answer", "NB", "19003 19004", within(1)),
+        Ours("answer", "NB", (Pid.WEITERVERPFLICHTUNG_CONFIRMED, Pid.WEITERVERPFLICHTUNG_REFUSED), within(1)),
         Timer(standing.IS_OVER, _prolonging_ends),
     ],
 )
@@ -184,7 +228,7 @@ SHUT_DOWN = UseCase(
     "Ende Messstellenbetrieb vom NB",
     Market.GAS,
     [
-        Theirs("Stilllegung", "NB", "44183", NONE, places.FROM_ITS_PARTNER, _on_shutdown),
+        Theirs("Stilllegung", "NB", Pid.STILLLEGUNG, NONE, places.FROM_ITS_PARTNER, _on_shutdown),
     ],
 )
 RELEASE = UseCase(

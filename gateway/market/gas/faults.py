@@ -1,5 +1,6 @@
 """A fault at a Messlokation (WiM Gas 2.0, 4.3). From its confirmation on, missing values are substituted."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import sqlalchemy as sa
@@ -9,18 +10,20 @@ from sqlalchemy import Connection
 from gateway.alarms import Kind as Alarm
 from gateway.alarms import alarms
 from gateway.market import fields
-from gateway.market.case import Case, Run
+from gateway.market.case import Case, Run, State
 from gateway.market.due import NONE, Due, end_of, within
-from gateway.market.gas.common import places
+from gateway.market.gas.common import dates, places
 from gateway.market.steps import Field, Given, Market, Ours, Start, Task, Theirs, UseCase
 from gateway.market.tables import cases, waits
 from gateway.registry import meters, settlements
 from gateway.runtime.errors import UserError
 from gateway.values import corrections
+from protocols.edifact.codes import AnswerCode, Date, FaultReason, Pid, Ref, StatusCode
 from protocols.edifact.market.document import Document, Item
 
-_SOUND, _FAULTY = "Z09", "Z10"
-_PROPOSAL, _AT_ONCE = "is it a fault", 50
+_PROPOSAL = "is it a fault"
+_BATCH = 50  # cases that one round opens, and closes, at most
+# The alarms that hint at a fault, with its likely cause.
 _SIGNS = {Alarm.METER_SILENT: "communication", Alarm.METER_FAULTY: "meter"}
 
 _SEEN = sa.select(sa.func.coalesce(sa.func.max(cases.c.alarm_id), 0)).scalar_subquery()
@@ -38,50 +41,56 @@ def has_news(connection: Connection) -> bool:
 
 
 def propose(run: Run) -> None:
-    """One case for a Messlokation whose meter is silent or says that it is broken. It goes when its alarm does."""
-    for case_id in run.connection.scalars(_GONE.limit(_AT_ONCE)).all():
+    """Open one case for each Messlokation whose meter is silent or says that it is broken.
+
+    The case is closed when its alarm is cleared.
+    """
+    for case_id in run.connection.scalars(_GONE.limit(_BATCH)).all():
         run.case(case_id).close("the meter works again")
-    for alarm in run.connection.execute(_NEW.order_by(alarms.c.id).limit(_AT_ONCE)).all():
-        meter = alarm.subject.partition(" ")[0]
-        found = (
-            each
-            for series in meters.by_meter(run.connection, [meter]).get(meter, ())
-            for each in series.at(alarm.raised_at)
-        )
-        place = next(found, None)
-        others = (
-            run.find(cases.c.state != "closed", use_case=FAULT.name, location=place.melo_id)
-            if place
-            else iter(())
-        )
-        if (case := next(others, None)) is None:
-            case = run.open(FAULT, place.nb if place else "", place.melo_id if place else "", alarm.raised_at)
-            if place:
-                case.expect(
-                    _PROPOSAL, f"{alarm.subject}: {alarm.detail}; so perhaps cause={_SIGNS[alarm.kind]}"
-                )
-        case.set(alarm_id=alarm.id)
+    for alarm in run.connection.execute(_NEW.order_by(alarms.c.id).limit(_BATCH)).all():
+        _case_for(run, alarm).set(alarm_id=alarm.id)
+
+
+def _place_of(run: Run, meter: str, time: int) -> meters.Assignment | None:
+    for series in meters.by_meter(run.connection, [meter]).get(meter, ()):
+        for assignment in series.at(time):
+            return assignment
+    return None
+
+
+def _case_for(run: Run, alarm: sa.Row[Any]) -> Case:
+    """The open case at the alarm's Messlokation, or a new one. Without a place, that only marks the alarm as seen."""
+    place = _place_of(run, alarm.subject.partition(" ")[0], alarm.raised_at)
+    if place is None:
+        return run.open(FAULT, "", "", alarm.raised_at)
+    if case := next(_open_faults(run, place.melo_id), None):
+        return case
+    case = run.open(FAULT, place.nb, place.melo_id, alarm.raised_at)
+    case.expect(_PROPOSAL, f"{alarm.subject}: {alarm.detail}; so perhaps cause={_SIGNS[alarm.kind]}")
+    return case
+
+
+def _open_faults(run: Run, melo_id: str) -> Iterator[Case]:
+    return run.find(cases.c.state != State.CLOSED, use_case=FAULT.name, location=melo_id)
 
 
 def _on_report(case: Case, report: Document) -> None:
-    since = next((each.dates["163"] for each in report.items if "163" in each.dates), case.run.since)
-    case.set(date=min(since, case.run.since) // 60 * 60)
-    if any(
-        case.partner in (each.nb, each.lf)
-        for _, each in places.at(case.connection, case.location, case.run.since)
-    ):
+    starts = (each.dates[Date.PERIOD_START] for each in report.items if Date.PERIOD_START in each.dates)
+    case.set(date=dates.whole_minute(min(next(starts, case.run.since), case.run.since)))
+    here = places.at(case.connection, case.location, case.run.since)
+    if any(case.partner in (each.nb, each.lf) for _, each in here):
         case.expect("look at it", report.remark)
     else:
-        _deny(case, "Z29")
+        _deny(case, AnswerCode.NO_CONTRACT)
 
 
-def _deny(case: Case, code: str) -> None:
-    if report := case.last("23001"):
+def _deny(case: Case, code: AnswerCode) -> None:
+    if report := case.last(Pid.FAULT_REPORT):
         case.send(
             Document(
-                pid="23003",
+                pid=Pid.FAULT_DENIED,
                 location=case.location,
-                refs={"AAV": report.transaction},
+                refs={Ref.REQUEST: report.transaction},
                 codes=[code],
                 items=[Item()],
             )
@@ -91,66 +100,86 @@ def _deny(case: Case, code: str) -> None:
 
 def _looked(case: Case, given: Given) -> None:
     if given.get("choice") == "none":
-        _deny(case, "ZB8")
+        _deny(case, AnswerCode.NO_FAULT_FOUND)
         return
-    case.set(date=given["since"] or case.date or case.now // 60 * 60)
+    case.set(date=given["since"] or case.date or dates.whole_minute(case.now))
     if case.date > case.now:
         raise UserError("a fault cannot begin in the future")
-    nb, until = places.nb_of(case, case.now), given["until"] or end_of(case.now, 7) // 60 * 60
+    nb, until = places.nb_of(case, case.now), given["until"] or dates.whole_minute(end_of(case.now, 7))
     case.set(partner=case.partner or nb)
     case.remember(cause=given["cause"], nb=nb)
     state: dict[str, Any] = {
         "location": case.location,
-        "items": [Item(status=_FAULTY, dates={"163": case.date, "292": until})],
+        "items": [
+            Item(
+                status=StatusCode.FAULTY, dates={Date.PERIOD_START: case.date, Date.PLANNED_COMPLETION: until}
+            )
+        ],
         "remark": given["remark"] or "",
     }
-    if report := case.last("23001"):
-        case.send(Document(pid="23004", refs={"AAV": report.transaction}, codes=["E15"], **state))
-    case.send(Document(pid="23005", **state), nb)
+    if report := case.last(Pid.FAULT_REPORT):
+        case.send(
+            Document(
+                pid=Pid.FAULT_CONFIRMED,
+                refs={Ref.REQUEST: report.transaction},
+                codes=[AnswerCode.AGREED],
+                **state,
+            )
+        )
+    case.send(Document(pid=Pid.FAULT_INFORMATION, **state), nb)
     settlements.add(
         case.connection,
         settlements.from_on(case.location, settlements.Kind.FAULT, case.id, case.date, given["cause"]),
     )
     for series, _ in places.at(case.connection, case.location, case.now):
         corrections.declare_fault(case.connection, series, given["cause"], case.now)
-    for other in case.run.find(cases.c.state != "closed", use_case=FAULT.name, location=case.location):
+    for other in _open_faults(case.run, case.location):
         if _PROPOSAL in other.waits():
             other.close(f"confirmed in case {case.id}")
     case.set(outcome="confirmed")
     case.expect("mend it")
 
 
-def _mended(case: Case, given: Given) -> None:
-    choice, now = given["choice"], case.now // 60 * 60
-    end = max(min(given.get("time") or now, now), case.date)
-    span = {"163": case.date, "164": end}
+def _result(choice: str, cause: str, start: int, end: int) -> tuple[list[Item], Item]:
+    """The positions of the result for whoever has reported the fault, and the single one for the NB."""
     if choice in ("repaired", "exchanged"):
-        result = "ZS1" if choice == "repaired" else "Z78"
+        span: dict[str, int] = {Date.PERIOD_START: start, Date.PERIOD_END: end}
+        remedy = FaultReason.REPAIRED if choice == "repaired" else FaultReason.DEVICE_CHANGE
         items = [
-            Item(status=_FAULTY, reason=case.data["cause"], dates=span),
-            Item(status=_SOUND, reason=result, dates={"163": end}),
+            Item(status=StatusCode.FAULTY, reason=cause, dates=span),
+            Item(status=StatusCode.SOUND, reason=remedy, dates={Date.PERIOD_START: end}),
         ]
-        brief = Item(status=_SOUND, reason="Z78" if choice == "exchanged" else case.data["cause"], dates=span)
-    else:
-        brief = (
-            Item(status=_SOUND, reason="ZB8") if choice == "no-fault" else Item(status=_FAULTY, reason="ZC1")
+        return items, Item(
+            status=StatusCode.SOUND, reason=cause if choice == "repaired" else remedy, dates=span
         )
-        items = [replace(brief, dates={"9": end} | ({"164": end} if choice == "impossible" else {}))]
-        brief.dates = {"9": end, "164": end}
+    ended: dict[str, int] = {Date.PROCESSED: end, Date.PERIOD_END: end}
+    if choice == "no-fault":
+        brief = Item(status=StatusCode.SOUND, reason=FaultReason.NO_FAULT_FOUND, dates=ended)
+        return [replace(brief, dates={Date.PROCESSED: end})], brief
+    brief = Item(status=StatusCode.FAULTY, reason=FaultReason.CANNOT_BE_REPAIRED, dates=ended)
+    return [brief], brief
+
+
+def _mended(case: Case, given: Given) -> None:
+    choice, now = given["choice"], dates.whole_minute(case.now)
+    end = max(min(given.get("time") or now, now), case.date)
+    items, brief = _result(choice, case.data["cause"], case.date, end)
     remark = given.get("remark", "")
-    if answer := case.last("23004"):
+    if answer := case.last(Pid.FAULT_CONFIRMED):
         case.send(
             Document(
-                pid="23008",
+                pid=Pid.FAULT_RESULT,
                 location=case.location,
-                refs={"TN": answer.transaction},
+                refs={Ref.TRANSACTION: answer.transaction},
                 items=items,
                 remark=remark,
             )
         )
-    refs = {"TN": case.message("23005").transaction}
+    refs: dict[str, str] = {Ref.TRANSACTION: case.message(Pid.FAULT_INFORMATION).transaction}
     case.send(
-        Document(pid="23009", location=case.location, refs=refs, items=[brief], remark=remark),
+        Document(
+            pid=Pid.FAULT_RESULT_INFORMATION, location=case.location, refs=refs, items=[brief], remark=remark
+        ),
         case.data["nb"],
     )
     case.close(choice)
@@ -158,12 +187,14 @@ def _mended(case: Case, given: Given) -> None:
         settlements.end(case.connection, case.id, settlements.Kind.FAULT)
     elif choice != "impossible":  # which also mends a fault that was given up earlier
         for each in settlements.of(case.connection, [case.location], settlements.Kind.FAULT):
-            if case.run.case(each.case_id).state == "closed":
+            if case.run.case(each.case_id).state == State.CLOSED:
                 settlements.end(case.connection, each.case_id, settlements.Kind.FAULT, end)
 
 
 _FOUND = (
-    fields.one_of("cause", {"communication": "Z75", "meter": "Z81"}),
+    fields.one_of(
+        "cause", {"communication": FaultReason.COMMUNICATION_FAULT, "meter": FaultReason.METER_FAULTY}
+    ),
     fields.moment("since", "when it began").optional,
     fields.moment("until", "when it will be mended").optional,
     fields.REMARK.optional,
@@ -184,10 +215,10 @@ FAULT = UseCase(
             _looked,
             is_proposal=True,
         ),
-        Theirs("Störungsmeldung", "NB LF", "23001", NONE, places.FROM_ITS_PARTNER, _on_report),
+        Theirs("Störungsmeldung", "NB LF", Pid.FAULT_REPORT, NONE, places.FROM_ITS_PARTNER, _on_report),
         Task("look at it", "Is there a fault?", within(3), {"confirm": _FOUND, "none": ()}, _looked),
-        Ours("answer", "NB LF", "23004 23003", within(3)),
-        Ours("information", "NB", "23005", Due("with the answer")),
+        Ours("answer", "NB LF", (Pid.FAULT_CONFIRMED, Pid.FAULT_DENIED), within(3)),
+        Ours("information", "NB", Pid.FAULT_INFORMATION, Due("with the answer")),
         Task(
             "mend it",
             "Have it mended, and report the result",
@@ -195,8 +226,8 @@ FAULT = UseCase(
             {"repaired": _WHEN, "exchanged": _WHEN, "no-fault": (), "impossible": (fields.REMARK,)},
             _mended,
         ),
-        Ours("result", "NB LF", "23008", within(7)),
-        Ours("information on the result", "NB", "23009", Due("with the result")),
+        Ours("result", "NB LF", Pid.FAULT_RESULT, within(7)),
+        Ours("information on the result", "NB", Pid.FAULT_RESULT_INFORMATION, Due("with the result")),
     ],
 )
 USE_CASES = (FAULT,)

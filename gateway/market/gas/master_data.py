@@ -1,7 +1,5 @@
 """Stammdatenänderung, in both directions (WiM Gas 2.0, 4.5)."""
 
-from typing import Any
-
 from gateway.market import fields
 from gateway.market.case import Case
 from gateway.market.due import ASSUMED, NOT_FOUND, within
@@ -10,26 +8,36 @@ from gateway.market.gas import succession
 from gateway.market.gas.common import dates, places, tenure
 from gateway.market.steps import Field, Given, Market, Ours, Start, Theirs, Timer, UseCase
 from gateway.registry import meter_import
-from protocols import gasday
-from protocols.edifact.market import utilmd
+from protocols.edifact.codes import (
+    AnswerCode,
+    CodeList,
+    Date,
+    DateFormat,
+    Pid,
+    Purpose,
+    Ref,
+    TransactionReason,
+    ValueCode,
+)
 from protocols.edifact.market.document import Document
 from protocols.times import DAY
 
 _ANSWER = within(10).unconfirmed
 
 
-def _change(case: Case, pid: str, reason: str) -> Document:
-    """It names the start of our time there, and that of the change."""
-    here = places.registers(case.connection, case.location)
+def _change(case: Case, pid: Pid, reason: TransactionReason) -> Document:
+    """A change of master data from the case's date. It also names the start of our time at the Messlokation."""
     start = case.date
-    for _, each in reversed(here):
-        start = each.valid_from if each.valid_from <= start <= each.valid_until else start
+    for each in reversed(places.assignments(case.connection, case.location)):
+        if each.valid_from <= start <= each.valid_until:
+            start = each.valid_from
     if 0 < (began := tenure.began(case)) < start:  # there was a time without a meter
         start = began
-    days = {
-        key: gasday.start_of(gasday.containing(time)) for key, time in (("92", start), ("157", case.date))
+    days: dict[str, int] = {
+        Date.CONTRACT_START: dates.day_start(start),
+        Date.VALID_FROM: dates.day_start(case.date),
     }
-    return Document(pid=pid, purpose="E03", location=case.location, reason=reason, dates=days)
+    return Document(pid=pid, purpose=Purpose.CHANGE_NOTICE, location=case.location, reason=reason, dates=days)
 
 
 def _ask(case: Case, document: Document) -> None:
@@ -39,31 +47,34 @@ def _ask(case: Case, document: Document) -> None:
 
 
 def _send_meter(case: Case, _: Given | None = None) -> None:
-    document = _change(case, "44116", "ZE8")
+    document = _change(case, Pid.METER_CHANGE, TransactionReason.CHANGE_WITH_DEPENDENCIES)
     document.devices = places.devices(case, case.date)
     _ask(case, document)
 
 
 def _send_customer(case: Case, _: Given) -> None:
-    document = _change(case, "44159", "ZG7")
+    document = _change(case, Pid.CUSTOMER_CHANGE, TransactionReason.CHANGE_WITHOUT_DEPENDENCIES)
     document.addresses = places.customer(case, case.date)
     _ask(case, document)
 
 
 def _on_answer(case: Case, answer: Document) -> None:
-    case.close("confirmed" if answer.code == "E15" else f"answered with {answer.code}")
-    if answer.code != "E15":
+    case.close("confirmed" if answer.code == AnswerCode.AGREED else f"answered with {answer.code}")
+    if answer.code != AnswerCode.AGREED:
         case.notify(f"the NB has answered our change with {answer.code_list} {answer.code}")
 
 
 def _apply(case: Case, said: Document) -> None:
-    """Of what the NB is responsible for, the Turnus and the MSB matter to us."""
-    since, msb = dates.day(said, "157"), said.parties.get(utilmd.MSB)
+    """Follow the NB's master data. Of all that it is responsible for, the Turnus and the MSB matter to us."""
+    since, msb = dates.day(said, Date.VALID_FROM), said.parties.get(ValueCode.MSB)
     case.set(date=since)
-    if said.location == case.location and (anchor := places.turnus(said)):
+    if said.location != case.location:
+        return
+    if anchor := places.turnus(said):
         tenure.set_turnus(case, since, anchor)
-    if said.location == case.location and msb and msb != case.run.own_id(Market.GAS):
-        if max(places.registers(case.connection, case.location)[0][1].valid_from, tenure.began(case)) < since:
+    if msb and msb != case.run.own_id(Market.GAS):
+        first = places.assignments(case.connection, case.location)[0]
+        if max(first.valid_from, tenure.began(case)) < since:
             succession.confirm(case, since, msb)
         else:
             case.notify(f"the NB names {msb} as the MSB from before our time there")
@@ -71,27 +82,28 @@ def _apply(case: Case, said: Document) -> None:
 
 def _on_change(case: Case, change: Document) -> None:
     _apply(case, change)
-    said: dict[str, Any] = {"codes": ["E15"], "code_list": "G_0016", "refs": {"TN": change.transaction}}
     case.send(
         Document(
-            pid="44115",
+            pid=Pid.CHANGE_BY_NB_ANSWER,
             purpose=change.purpose,
             location=change.location or case.location,
-            reason="ZE7",
-            **said,
+            reason=TransactionReason.CHANGE_BY_NB,
+            codes=[AnswerCode.AGREED],
+            code_list=CodeList.CHANGE_BY_NB,
+            refs={Ref.TRANSACTION: change.transaction},
         )
     )
     case.close("applied")
 
 
 def _send_request(case: Case, given: Given) -> None:
-    document = _change(case, "44140", "ZF4")
-    document.terms = {"752": f"{given['turnus']}:106"}
+    document = _change(case, Pid.QUERY_TO_NB, TransactionReason.QUERY_TO_NB)
+    document.terms = {Date.TURNUS: f"{given['turnus']}:{DateFormat.MONTH_AND_DAY}"}
     _ask(case, document)
 
 
 def _on_result(case: Case, answer: Document) -> None:
-    if answer.code == "ZG2":
+    if answer.code == AnswerCode.VALID_RESULT:
         _apply(case, answer)
     else:
         case.notify(f"the NB has answered our request with {answer.code_list} {answer.code}")
@@ -99,19 +111,26 @@ def _on_result(case: Case, answer: Document) -> None:
 
 
 def _on_request(case: Case, request: Document) -> None:
-    """We are responsible for these data, so the answer is what we have."""
-    case.set(date=request.date("157"))
-    is_about_meter, days = request.pid in ("44147", "44148"), {"92": request.date("92"), "157": case.date}
-    time = min(
-        case.date + DAY - 1, max(case.date, case.now)
-    )  # a meter may have come in the course of that day
-    answer = Document(pid="44149", purpose="E03", location=case.location, reason=request.reason, dates=days)
-    answer.codes, answer.code_list, answer.refs = ["ZG2"], "G_0044", {"TN": request.transaction}
+    """Answer with the meter or the customer as we have them, since we are responsible for these data."""
+    case.set(date=request.date(Date.VALID_FROM))
+    # A meter may have come in the course of that day.
+    time = min(case.date + DAY - 1, max(case.date, case.now))
+    is_about_meter = request.pid in (Pid.METER_QUERY_PASSED_ON, Pid.METER_QUERY)
+    answer = Document(
+        pid=Pid.METER_QUERY_ANSWER if is_about_meter else Pid.CUSTOMER_QUERY_ANSWER,
+        purpose=Purpose.CHANGE_NOTICE,
+        location=case.location,
+        reason=request.reason,
+        dates={Date.CONTRACT_START: request.date(Date.CONTRACT_START), Date.VALID_FROM: case.date},
+        codes=[AnswerCode.VALID_RESULT],
+        code_list=CodeList.METER_QUERY if is_about_meter else CodeList.CUSTOMER_QUERY,
+        refs={Ref.TRANSACTION: request.transaction},
+    )
     if is_about_meter:
         answer.devices = places.devices(case, time)
         differs = any(each.number not in {own.number for own in answer.devices} for each in request.devices)
     else:
-        answer.pid, answer.code_list, answer.addresses = "44167", "G_0043", places.customer(case, time)
+        answer.addresses = places.customer(case, time)
         differs = any(answer.addresses.get(key, each) != each for key, each in request.addresses.items())
     case.send(answer)
     case.close("answered")
@@ -130,8 +149,8 @@ METER_CHANGE = UseCase(
     [
         Start("start", _WHEN, _send_meter),
         Timer("send it", _send_meter),
-        Ours("Änderung", "NB", "44116", NOT_FOUND),
-        Theirs("answer", "NB", "44119", _ANSWER, answers("TN"), _on_answer),
+        Ours("Änderung", "NB", Pid.METER_CHANGE, NOT_FOUND),
+        Theirs("answer", "NB", Pid.METER_CHANGE_ANSWER, _ANSWER, answers(Ref.TRANSACTION), _on_answer),
     ],
 )
 CUSTOMER_CHANGE = UseCase(
@@ -141,8 +160,8 @@ CUSTOMER_CHANGE = UseCase(
     Market.GAS,
     [
         Start("start", _WHEN, _send_customer),
-        Ours("Änderung", "NB", "44159", NOT_FOUND),
-        Theirs("answer", "NB", "44161", _ANSWER, answers("TN"), _on_answer),
+        Ours("Änderung", "NB", Pid.CUSTOMER_CHANGE, NOT_FOUND),
+        Theirs("answer", "NB", Pid.CUSTOMER_CHANGE_ANSWER, _ANSWER, answers(Ref.TRANSACTION), _on_answer),
     ],
 )
 BY_NB = UseCase(
@@ -151,8 +170,8 @@ BY_NB = UseCase(
     "Stammdatenänderung vom NB",
     Market.GAS,
     [
-        Theirs("Änderung", "NB", "44113", NOT_FOUND, places.FROM_ITS_PARTNER, _on_change),
-        Ours("answer", "NB", "44115", _ANSWER),
+        Theirs("Änderung", "NB", Pid.CHANGE_BY_NB, NOT_FOUND, places.FROM_ITS_PARTNER, _on_change),
+        Ours("answer", "NB", Pid.CHANGE_BY_NB_ANSWER, _ANSWER),
     ],
 )
 TO_NB = UseCase(
@@ -173,8 +192,8 @@ TO_NB = UseCase(
             ],
             _send_request,
         ),
-        Ours("Anfrage", "NB", "44140", NOT_FOUND),
-        Theirs("answer", "NB", "44142", ASSUMED, answers("TN"), _on_result),
+        Ours("Anfrage", "NB", Pid.QUERY_TO_NB, NOT_FOUND),
+        Theirs("answer", "NB", Pid.QUERY_TO_NB_ANSWER, ASSUMED, answers(Ref.TRANSACTION), _on_result),
     ],
 )
 TO_US = UseCase(
@@ -183,8 +202,15 @@ TO_US = UseCase(
     "Anfrage zu Stammdaten vom NB",
     Market.GAS,
     [
-        Theirs("Anfrage", "NB", "44147 44148 44165 44166", NOT_FOUND, places.FROM_ITS_PARTNER, _on_request),
-        Ours("answer", "NB", "44149 44167", ASSUMED),
+        Theirs(
+            "Anfrage",
+            "NB",
+            (Pid.METER_QUERY_PASSED_ON, Pid.METER_QUERY, Pid.CUSTOMER_QUERY_PASSED_ON, Pid.CUSTOMER_QUERY),
+            NOT_FOUND,
+            places.FROM_ITS_PARTNER,
+            _on_request,
+        ),
+        Ours("answer", "NB", (Pid.METER_QUERY_ANSWER, Pid.CUSTOMER_QUERY_ANSWER), ASSUMED),
     ],
 )
 USE_CASES = (METER_CHANGE, CUSTOMER_CHANGE, BY_NB, TO_NB, TO_US)

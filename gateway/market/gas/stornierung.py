@@ -1,20 +1,20 @@
 """A request is taken back (WiM Gas 2.0, 2.6). Once it has been answered, that needs both sides' consent."""
 
-from typing import Any
-
 from gateway.market import fields
 from gateway.market.case import Case
 from gateway.market.due import ASSUMED, NOT_FOUND
 from gateway.market.finders import answers, follows
 from gateway.market.steps import Given, Market, Ours, Start, Task, Theirs, UseCase
 from gateway.runtime.errors import UserError
+from protocols.edifact.codes import AnswerCode, CodeList, Pid, Ref, TransactionReason
 from protocols.edifact.market.document import Document
 
 CANCELLED = "cancelled"
 
 
 def request(case: Case) -> None:
-    original = case.parent.last("44039 44042 44051")
+    """Ask the partner to take back the request that we have sent in the parent case."""
+    original = case.parent.last(Pid.KUENDIGUNG, Pid.ANMELDUNG, Pid.ABMELDUNG)
     if (
         original is None
         or original.recipient != case.partner
@@ -24,7 +24,12 @@ def request(case: Case) -> None:
             f"case {case.parent.id} has no Kündigung, Anmeldung or Abmeldung of ours that still stands"
         )
     case.send(
-        Document(pid="44022", purpose=original.purpose, reason="E05", refs={"ACW": original.transaction})
+        Document(
+            pid=Pid.STORNIERUNG,
+            purpose=original.purpose,
+            reason=TransactionReason.STORNIERUNG,
+            refs={Ref.PREVIOUS_MESSAGE: original.transaction},
+        )
     )
     case.expect("answer")
 
@@ -38,7 +43,7 @@ def _cancel(case: Case) -> None:
 
 
 def _on_answer(case: Case, answer: Document) -> None:
-    if answer.pid == "44023":
+    if answer.pid == Pid.STORNIERUNG_CONFIRMED:
         _cancel(case)
     else:
         case.close(f"refused with {answer.code}")
@@ -46,7 +51,9 @@ def _on_answer(case: Case, answer: Document) -> None:
 
 
 def _on_request(case: Case, _: Document) -> None:
-    is_done = case.parent.last("44040 44169") or "begun" in case.parent.data
+    is_done = (
+        case.parent.last(Pid.KUENDIGUNG_CONFIRMED, Pid.VERPFLICHTUNG_CONFIRMED) or "begun" in case.parent.data
+    )
     if is_done and not case.parent.outcome.startswith(CANCELLED):
         case.expect("agree or refuse")
     else:
@@ -54,10 +61,18 @@ def _on_request(case: Case, _: Document) -> None:
 
 
 def _answer(case: Case, given: Given) -> None:
-    it, agrees = case.message("44022"), given["choice"] == "agree"
-    pid, code, codes = ("44023", "E15", "G_0004") if agrees else ("44024", "E14", "G_0003")
-    said: dict[str, Any] = {"codes": [code], "code_list": codes, "remark": given.get("remark", "")}
-    case.send(Document(pid=pid, purpose=it.purpose, reason="E05", refs={"TN": it.transaction}, **said))
+    asked, agrees = case.message(Pid.STORNIERUNG), given["choice"] == "agree"
+    case.send(
+        Document(
+            pid=Pid.STORNIERUNG_CONFIRMED if agrees else Pid.STORNIERUNG_REFUSED,
+            purpose=asked.purpose,
+            reason=TransactionReason.STORNIERUNG,
+            refs={Ref.TRANSACTION: asked.transaction},
+            codes=[AnswerCode.AGREED if agrees else AnswerCode.OTHER_REFUSAL],
+            code_list=CodeList.STORNIERUNG_CONFIRMED if agrees else CodeList.STORNIERUNG_REFUSED,
+            remark=given.get("remark", ""),
+        )
+    )
     if agrees:
         _cancel(case)
     else:
@@ -71,8 +86,15 @@ SENT = UseCase(
     Market.GAS,
     [
         Start("start", [fields.CASE], lambda case, _: request(case)),
-        Ours("Anfrage", "NB MSB", "44022", NOT_FOUND),
-        Theirs("answer", "NB MSB", "44023 44024", ASSUMED, answers("TN"), _on_answer),
+        Ours("Anfrage", "NB MSB", Pid.STORNIERUNG, NOT_FOUND),
+        Theirs(
+            "answer",
+            "NB MSB",
+            (Pid.STORNIERUNG_CONFIRMED, Pid.STORNIERUNG_REFUSED),
+            ASSUMED,
+            answers(Ref.TRANSACTION),
+            _on_answer,
+        ),
     ],
 )
 RECEIVED = UseCase(
@@ -84,9 +106,9 @@ RECEIVED = UseCase(
         Theirs(
             "Anfrage",
             "NB MSB",
-            "44022",
+            Pid.STORNIERUNG,
             NOT_FOUND,
-            follows("ACW", "kuendigung-as-old verpflichtungsanfrage verpflichtung"),
+            follows(Ref.PREVIOUS_MESSAGE, "kuendigung-as-old verpflichtungsanfrage verpflichtung"),
             _on_request,
         ),
         Task(
@@ -96,7 +118,7 @@ RECEIVED = UseCase(
             {"agree": (), "refuse": (fields.REMARK,)},
             _answer,
         ),
-        Ours("answer", "NB MSB", "44023 44024", ASSUMED),
+        Ours("answer", "NB MSB", (Pid.STORNIERUNG_CONFIRMED, Pid.STORNIERUNG_REFUSED), ASSUMED),
     ],
 )
 USE_CASES = (SENT, RECEIVED)

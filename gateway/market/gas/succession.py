@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from gateway.market import fields
-from gateway.market.case import Case, Run
+from gateway.market.case import Case, Run, State
 from gateway.market.due import NONE, Due, after, day_of, end_of, within
 from gateway.market.finders import AT_LOCATION, location_of
 from gateway.market.gas.common import dates, places, standing, tenure
@@ -14,6 +14,7 @@ from gateway.registry.meters import RLM
 from gateway.registry.periods import FOREVER
 from gateway.values.forwarding.exchanges import EXCHANGE
 from protocols import gasday, times
+from protocols.edifact.codes import AperakError, Date, Party, Pid
 from protocols.edifact.market.document import Document
 from protocols.times import HOUR
 
@@ -32,18 +33,22 @@ class Change(NamedTuple):
 
 
 def pending(case: Case) -> Case | None:
+    """The open case in which the NB has announced a successor at this Messlokation."""
     found = case.run.find(use_case=SUCCESSION.name, location=case.location)
-    return next((each for each in found if each.state != "closed" and "successor" in each.data), None)
+    return next((each for each in found if each.state != State.CLOSED and "successor" in each.data), None)
 
 
 def expected(case: Case) -> Change | None:
+    """The change of MSB that is to come at this Messlokation, as announced or as follows from our end."""
     if announced := pending(case):
         return Change(announced.date, announced.data["successor"])
     found = tenure.ending(case)
-    if found is None or found[1].is_assigned or (found[1].is_final and not found[1].successor):
+    if found is None or found.is_assigned:
         return None
-    date = next((each.date for each in standing.ends(case)), found[0].valid_from)
-    return Change(date, found[1].successor or places.gmsb(case, date - 1))
+    if found.is_final and not found.successor:  # such as a Stilllegung
+        return None
+    date = next((each.date for each in standing.ends(case)), found.at)
+    return Change(date, found.successor or places.gmsb(case, date - 1))
 
 
 def _dealings(case: Case) -> list[Case]:
@@ -57,30 +62,32 @@ def _dealings(case: Case) -> list[Case]:
 
 
 def _withdraw(case: Case, dealings: list[Case], outcome: str, failed: int = 0) -> None:
+    """Close exchanges and takeovers, and take back the end that they, or a change that has failed, have settled."""
     found = tenure.ending(case)
     for each in dealings:
         settlements.end(case.connection, each.id, settlements.Kind.HANDOVER)
         each.close(outcome)
         for invoice in each.children("service-invoice"):
-            if not invoice.last("31003"):
+            if not invoice.last(Pid.WIM_INVOICE):
                 invoice.close(outcome)
-            elif not invoice.last("31004"):
+            elif not invoice.last(Pid.INVOICE_STORNO):
                 invoice.notify(
                     f"{outcome}, but this invoice stands; to cancel it, start `service-invoice-storno`"
                 )
-    is_theirs = found and found[0].case_id in (each.id for each in dealings)
-    if is_theirs or (
-        failed and found and found[1].successor and found[1].successor == case.data["successor"]
-    ):
+    if found is None:
+        return
+    is_theirs = found.case_id in (each.id for each in dealings)
+    has_failed = failed and found.successor and found.successor == case.data["successor"]
+    if is_theirs or has_failed:
         standing.fall_back(case, failed)
 
 
 def _on_announcement(case: Case, document: Document) -> None:
     for earlier in case.run.find(use_case=SUCCESSION.name, location=case.location):
-        if earlier is not case and earlier.state != "closed":
+        if earlier is not case and earlier.state != State.CLOSED:
             earlier.close(f"overtaken by case {case.id}")
-    case.set(date=dates.day(document, "76"))
-    case.remember(successor=document.parties.get("DEB", ""))
+    case.set(date=dates.day(document, Date.PLANNED_START))
+    case.remember(successor=document.parties.get(Party.MSB, ""))
     others = [
         each
         for each in _dealings(case)
@@ -88,27 +95,28 @@ def _on_announcement(case: Case, document: Document) -> None:
     ]
     _withdraw(case, others, f"overtaken by case {case.id}")
     found = tenure.ending(case)
-    if found and not found[1].is_final and dates.in_corridor(found[0].valid_from, case.date):
+    if found and not found.is_final and dates.in_corridor(found.at, case.date):
         tenure.resume(case)  # the change may come later than that
     case.remind("no word", end_of(case.date, 12) + 1)
 
 
-def _release(case: Case) -> None:
+def _end_handovers(case: Case) -> None:
     for each in settlements.of(case.connection, [case.location], settlements.Kind.HANDOVER):
         settlements.end(case.connection, each.case_id, settlements.Kind.HANDOVER)
 
 
 def hand_over(case: Case, time: int, trigger: str, successor: str, *, is_assigned: bool = False) -> None:
-    """Once the NB has named the day, the successor can still name the hour."""
+    """End our time for good in favour of a successor. Once the NB has named the day, only the hour can change."""
     found = tenure.ending(case)
-    was_assigned = bool(found and found[1].is_assigned)
-    if found and was_assigned and not is_assigned and not _same_day(found[0].valid_from, time):
+    was_assigned = bool(found and found.is_assigned)
+    must_keep_day = was_assigned and not is_assigned
+    if found and must_keep_day and not _same_day(found.at, time):
         case.notify(
-            f"the new MSB names {times.shown(time)}, but the NB's day, {day_of(found[0].valid_from):%d.%m.%Y}, stays"
+            f"the new MSB names {times.shown(time)}, but the NB's day, {day_of(found.at):%d.%m.%Y}, stays"
         )
         return
     can_extend = was_assigned or expected(case) is not None
-    _release(case)
+    _end_handovers(case)
     tenure.end(
         case,
         time,
@@ -126,14 +134,18 @@ def _same_day(one: int, other: int) -> bool:
 
 
 def confirm(case: Case, date: int, successor: str) -> None:
-    """The NB has assigned another MSB. On the day of a Gerätewechsel, our values run until that took place."""
-    found = tenure.ending(case)
-    exchanges = (e for e in _dealings(case) if e.use_case.name == EXCHANGE_AS_OLD and _same_day(e.date, date))
-    if found and found[1].is_final and _same_day(found[0].valid_from, date):
+    """Follow the NB's assignment of another MSB. On the day of a Gerätewechsel, our values run until that."""
+    final = tenure.final_ending(case)
+    exchanges = (
+        each
+        for each in _dealings(case)
+        if each.use_case.name == EXCHANGE_AS_OLD and _same_day(each.date, date)
+    )
+    if final and _same_day(final.at, date):
         tenure.assign(case, successor)
-    elif found and found[1].is_final and found[0].valid_from < date and expected(case) is None:
+    elif final and final.at < date and expected(case) is None:
         # Every later change of the master data names the MSB again.
-        if dates.in_corridor(date, found[0].valid_from):
+        if dates.in_corridor(date, final.at):
             case.notify(
                 f"the NB names {successor} as the MSB from {day_of(date):%d.%m.%Y}, but our earlier end stays"
             )
@@ -146,7 +158,7 @@ def confirm(case: Case, date: int, successor: str) -> None:
 
 
 def _on_failure(case: Case, _: object) -> None:
-    _release(case)
+    _end_handovers(case)
     theirs = [each for each in _dealings(case) if case.data["successor"] in ("", each.partner)]
     _withdraw(case, theirs, "the change has failed", case.date)
     case.close("failed")
@@ -160,7 +172,7 @@ def _on_failure(case: Case, _: object) -> None:
 
 
 def _no_word(case: Case) -> None:
-    if (found := tenure.ending(case)) and found[1].is_final:
+    if tenure.final_ending(case):
         case.close("handed over")
     else:
         case.expect("ask the NB")
@@ -178,21 +190,22 @@ def _of_successor(run: Run, document: Document, _: UseCase) -> Case:
     for case in run.find(use_case=SUCCESSION.name, location=location_of(document)):
         if case.data.get("successor") == document.sender and case.outcome in ("", "handed over"):
             return case
-    raise RefusedError("Z33", document.location)
+    raise RefusedError(AperakError.CASE_NOT_FOUND, document.location)
 
 
 def _on_taken_over(case: Case, document: Document) -> None:
-    if not dates.in_corridor(time := document.date("293"), case.date):
-        raise RefusedError("Z41", times.iso(time), "DTM+293")
+    time = document.date(Date.COMPLETED)
+    if not dates.in_corridor(time, case.date):
+        raise RefusedError(AperakError.IMPLAUSIBLE_TIME, times.iso(time), f"DTM+{Date.COMPLETED}")
     trigger = tenure.TAKEOVER if gasday.is_start(time) else EXCHANGE
     hand_over(case, first_hour(case, time), trigger, document.sender)
 
 
 def first_hour(case: Case, time: int) -> int:
-    """An RLM meter's values change hands on the hour."""
-    here = [each for _, each in places.registers(case.connection, case.location) if each.valid_from < time]
+    """When the values change hands: at this time or, for an RLM meter, at the next full hour."""
+    here = [each for each in places.assignments(case.connection, case.location) if each.valid_from < time]
     is_hourly = any(each.metering == RLM and each.valid_until >= here[-1].valid_until for each in here)
-    return -(-time // HOUR) * HOUR if is_hourly else time
+    return (time + HOUR - 1) // HOUR * HOUR if is_hourly else time
 
 
 SUCCESSION = UseCase(
@@ -204,7 +217,7 @@ SUCCESSION = UseCase(
         Theirs(
             "vorläufige Bestätigung",
             "NB",
-            "21007",
+            Pid.MSB_CHANGE_PLANNED,
             Due("with its answer to the MSBN"),
             places.FROM_ITS_PARTNER,
             _on_announcement,
@@ -212,7 +225,7 @@ SUCCESSION = UseCase(
         Theirs(
             "Scheitern",
             "NB",
-            "21011 21013",
+            (Pid.MSB_CHANGE_FAILURE_CONFIRMED, Pid.MSB_CHANGE_LAPSED),
             after(11, "the start").unconfirmed,
             AT_LOCATION,
             _on_failure,
@@ -221,9 +234,9 @@ SUCCESSION = UseCase(
         Theirs(
             "Zeitpunkt der Übernahme",
             "MSB",
-            "21010",
+            Pid.MSB_CHANGE_DONE,
             NONE,
-            Finder("`LOC+172`", _of_successor),
+            Finder(places.BY_ID, _of_successor),
             _on_taken_over,
             is_unasked=True,
         ),

@@ -12,36 +12,61 @@ from gateway.market.steps import Field, Given, Market, Ours, RefusedError, Start
 from gateway.registry.periods import FOREVER
 from gateway.runtime.errors import UserError
 from protocols import gasday, ids
+from protocols.edifact.codes import (
+    AperakError,
+    CodeList,
+    Date,
+    Feature,
+    OrderAnswerCode,
+    Pid,
+    Purpose,
+    Ref,
+    ValueCode,
+)
 from protocols.edifact.market.document import Device, Document, Item
 from protocols.edifact.market.orders import METER_ARTICLE
 
-_SALE, _RENT = "Z07", "Z08"
 _BILL_SALE, _BILL_RENT = "bill", "bill the rent"
 
 
 def request(case: Case) -> None:
-    case.send(Document(pid="35001", location=case.location, dates={"76": case.date}, items=[Item()]))
+    case.send(
+        Document(
+            pid=Pid.TAKEOVER_REQUEST,
+            location=case.location,
+            dates={Date.PLANNED_START: case.date},
+            items=[Item()],
+        )
+    )
     case.expect("offer")
 
 
-def _take_date(case: Case, said: Document, qualifier: str) -> None:
-    """The old MSB stops on the day that it names, so we begin then."""
-    if qualifier in said.dates and (date := dates.day(said, qualifier)) != case.date:
-        if is_possible := dates.in_corridor(date, case.parent.date):
-            case.set(date=date)
-        result = (
-            "which now holds" if is_possible else "which is outside the corridor; settle it with the old MSB"
-        )
-        case.notify(f"the old MSB names {day_of(date):%d.%m.%Y} for the takeover, {result}")
+def _take_date(case: Case, said: Document, qualifier: Date) -> None:
+    """Move the takeover to the day that the old MSB names, since it stops then."""
+    if qualifier not in said.dates:
+        return
+    date = dates.day(said, qualifier)
+    if date == case.date:
+        return
+    if dates.in_corridor(date, case.parent.date):
+        case.set(date=date)
+        result = "which now holds"
+    else:
+        result = "which is outside the corridor; settle it with the old MSB"
+    case.notify(f"the old MSB names {day_of(date):%d.%m.%Y} for the takeover, {result}")
+
+
+def _priced(offer: Document) -> dict[str, Item]:
+    """The positions of an offer that have a price, by their numbers."""
+    return {str(number): each for number, each in enumerate(offer.items, 1) if each.price}
 
 
 def _on_offer(case: Case, offer: Document) -> None:
-    _take_date(case, offer, "76")
-    unit = " a day" * (_RENT in offer.features)
+    _take_date(case, offer, Date.PLANNED_START)
+    unit = " a day" if Feature.RENT in offer.features else ""
     offered = [
         f"{number}: {each.device.number if each.device else each.articles} for {each.price} €{unit}"
-        for number, each in enumerate(offer.items, 1)
-        if each.price
+        for number, each in _priced(offer).items()
     ]
     if offered:
         case.expect("order it", "; ".join(offered))
@@ -54,29 +79,36 @@ def _order(case: Case, given: Given) -> None:
     if given["choice"] == "decline":
         case.close("declined")
         return
-    offer = case.message("15001")
-    offered = [str(number) for number, each in enumerate(offer.items, 1) if each.price]
+    offer = case.message(Pid.TAKEOVER_OFFER)
+    offered = _priced(offer)
     wanted = list(dict.fromkeys(given["positions"] or offered))
     if not set(wanted) <= set(offered):
         raise UserError(f"the positions on offer are {' '.join(offered)}")
     items = [Item(position=each) for each in wanted]
-    case.send(Document(pid="17001", dates={"203": case.date}, refs={"AAG": offer.number}, items=items))
-    case.remember(bought=[offer.items[int(each) - 1] for each in wanted])
+    case.send(
+        Document(
+            pid=Pid.TAKEOVER_ORDER,
+            dates={Date.EXECUTION: case.date},
+            refs={Ref.OFFER: offer.number},
+            items=items,
+        )
+    )
+    case.remember(bought=[offered[each] for each in wanted])
     case.expect("confirmation")
 
 
 def _on_confirmation(case: Case, answer: Document) -> None:
-    if answer.pid == "19002":
+    if answer.pid == Pid.TAKEOVER_REFUSED:
         case.close(f"refused with {answer.code}")
         case.notify(f"the old MSB has refused our order with {answer.code}")
     else:
-        _take_date(case, answer, "203")
+        _take_date(case, answer, Date.EXECUTION)
         case.set(outcome="confirmed")
         case.expect("operate it")
 
 
 def _operate(case: Case, given: Given) -> None:
-    """The NB knows the meter's registers, and the offer says which meter it is."""
+    """Put the meter into operation. The NB knows its registers, and the offer says which meter it is."""
     items = msgspec.convert(case.data["bought"], list[Item])
     bought = [each.device or Device() for each in items if METER_ARTICLE in each.articles]
     known, numbers = completion.meters_of(case.parent), {each.number for each in bought} - {""}
@@ -92,15 +124,17 @@ def _operate(case: Case, given: Given) -> None:
     case.close("taken over")
 
 
-def _on_request(case: Case, it: Document) -> None:
-    """No answer could refuse it, so an APERAK does."""
-    case.set(date=it.date("76"))
+def _on_request(case: Case, asked: Document) -> None:
+    """Take a request for an offer. No business answer could refuse it, so an APERAK does."""
+    case.set(date=asked.date(Date.PLANNED_START))
     change = succession.expected(case)
     if not change or change.successor not in ("", case.partner):
-        raise RefusedError("Z17", case.location)
+        raise RefusedError(AperakError.SENDER_NOT_ASSIGNED, case.location)
     if not (gasday.is_start(case.date) and dates.in_corridor(case.date, change.date)):
         raise RefusedError(
-            "Z41", segment="DTM+76", text="Der Termin ist nicht 06:00 Uhr im Realisierungskorridor."
+            AperakError.IMPLAUSIBLE_TIME,
+            segment=f"DTM+{Date.PLANNED_START}",
+            text="Der Termin ist nicht 06:00 Uhr im Realisierungskorridor.",
         )
     case.expect("name a price", change.caution)
 
@@ -114,65 +148,72 @@ def _offer(case: Case, given: Given) -> None:
                 f"built and calibrated_until of {case.location} are needed; run `import locations`"
             )
         for each in devices:
-            each.type = "MME" if each.type == "NMG" else each.type  # QUOTES has another code for it
+            if each.type == ValueCode.NEW_GAS_METER:  # QUOTES has another code for it
+                each.type = ValueCode.MODERN_METER
         items = [Item(articles=[METER_ARTICLE], device=each, price=given["price"]) for each in devices]
         case.expect("order")
-    features, refs = [_RENT if given["choice"] == "rent" else _SALE], {"AAV": case.message("35001").number}
     case.send(
         Document(
-            pid="15001",
+            pid=Pid.TAKEOVER_OFFER,
             location=case.location,
-            dates={"76": case.date},
-            features=features,
-            refs=refs,
+            dates={Date.PLANNED_START: case.date},
+            features=[Feature.RENT if given["choice"] == "rent" else Feature.PURCHASE],
+            refs={Ref.REQUEST: case.message(Pid.TAKEOVER_REQUEST).number},
             items=items,
         )
     )
-    case.set(outcome="not offered" * (given["choice"] == "keep"))
+    case.set(outcome="not offered" if given["choice"] == "keep" else "")
 
 
 def _on_order(case: Case, order: Document) -> None:
-    offer = case.message("15001")
-    offered = {
-        str(number): each for number, each in enumerate(offer.items, 1) if each.price and case.outcome == ""
-    }
+    offer = case.message(Pid.TAKEOVER_OFFER)
+    offered = {} if case.outcome else _priced(offer)
     wanted = {each.position.lstrip("0") for each in order.items}
-    change, found = succession.expected(case), tenure.ending(case)
-    if change and "203" in order.dates and dates.in_corridor(date := dates.day(order, "203"), change.date):
-        case.set(date=date if offered else case.date)
+    change = succession.expected(case)
+    if change and Date.EXECUTION in order.dates:
+        date = dates.day(order, Date.EXECUTION)
+        if offered and dates.in_corridor(date, change.date):
+            case.set(date=date)
     is_covered = bool(wanted) and wanted <= offered.keys()
-    pid, code, codes = ("19001", "Z13", "G_0061") if is_covered else ("19002", "Z32", "G_0074")
+    _answer_order(case, order, offered, is_covered=is_covered)
+    if not is_covered:
+        case.set(outcome=case.outcome or f"refused with {OrderAnswerCode.MORE_THAN_OFFERED}")
+        return
+    final = tenure.final_ending(case)
+    if not (final and final.at <= min(case.date, case.now)):
+        succession.hand_over(case, case.date, tenure.TAKEOVER, case.partner)
+    _replace_unbilled(case)
+    case.remember(sold=[offered[each] for each in sorted(wanted)], order=order.number, billed=case.date)
+    case.set(outcome="confirmed")
+    if Feature.RENT in offer.features:
+        _await_rent(case)
+    else:
+        case.remind(_BILL_SALE, case.date)
+
+
+def _answer_order(case: Case, order: Document, offered: dict[str, Item], *, is_covered: bool) -> None:
+    code = OrderAnswerCode.AGREED if is_covered else OrderAnswerCode.MORE_THAN_OFFERED
     case.note(
         f"E_2011: on offer are the positions {' '.join(offered) or 'none any more'}; so {code}", Event.DECIDED
     )
     case.send(
         Document(
-            pid=pid,
-            purpose="Z10",
-            dates={"203": case.date},
-            refs={"ON": order.number},
+            pid=Pid.TAKEOVER_CONFIRMED if is_covered else Pid.TAKEOVER_REFUSED,
+            purpose=Purpose.TAKEOVER,
+            dates={Date.EXECUTION: case.date},
+            refs={Ref.ORDER: order.number},
             codes=[code],
-            code_list=codes,
+            code_list=CodeList.TAKEOVER_CONFIRMED if is_covered else CodeList.TAKEOVER_REFUSED,
         )
     )
-    if not is_covered:
-        case.set(outcome=case.outcome or "refused with Z32")
-        return
-    if not (found and found[1].is_final and found[0].valid_from <= min(case.date, case.now)):
-        succession.hand_over(case, case.date, tenure.TAKEOVER, case.partner)
+
+
+def _replace_unbilled(case: Case) -> None:
+    """Close the partner's earlier takeovers at this Messlokation that still wait for their first invoice."""
     for earlier in case.run.find(use_case=AS_OLD.name, location=case.location, partner=case.partner):
-        if (
-            earlier is not case
-            and earlier.waits().keys() & {_BILL_SALE, _BILL_RENT}
-            and not earlier.children(service_invoices.ISSUED.name)
-        ):
+        is_to_be_billed = earlier.waits().keys() & {_BILL_SALE, _BILL_RENT}
+        if earlier is not case and is_to_be_billed and not earlier.children(service_invoices.ISSUED.name):
             earlier.close(f"replaced by case {case.id}")
-    case.remember(sold=[offered[each] for each in sorted(wanted)], order=order.number, billed=case.date)
-    case.set(outcome="confirmed")
-    if _RENT in offer.features:
-        _await_rent(case)
-    else:
-        case.remind(_BILL_SALE, case.date)
 
 
 def _bill(case: Case, period: dict[str, int]) -> None:
@@ -197,7 +238,8 @@ def _await_rent(case: Case) -> None:
 
 
 def _bill_rent(case: Case) -> None:
-    _bill(case, {"155": case.data["billed"], "156": (until := _rent_due(case))})
+    until = _rent_due(case)
+    _bill(case, {Date.BILLED_FROM: case.data["billed"], Date.BILLED_UNTIL: until})
     case.remember(billed=until)
     _await_rent(case)
 
@@ -220,8 +262,8 @@ AS_NEW = UseCase(
     "Geräteübernahme, als MSBN",
     Market.GAS,
     [
-        Ours("request", "MSB", "35001"),
-        Theirs("offer", "MSB", "15001", within(4), answers("AAV"), _on_offer),
+        Ours("request", "MSB", Pid.TAKEOVER_REQUEST),
+        Theirs("offer", "MSB", Pid.TAKEOVER_OFFER, within(4), answers(Ref.REQUEST), _on_offer),
         Task(
             "order it",
             "Do we take the offer?",
@@ -229,8 +271,15 @@ AS_NEW = UseCase(
             {"order": (Field("positions", str.split, "if not all", False),), "decline": ()},
             _order,
         ),
-        Ours("order", "MSB", "17001", within(3)),
-        Theirs("confirmation", "MSB", "19001 19002", within(2), answers("ON"), _on_confirmation),
+        Ours("order", "MSB", Pid.TAKEOVER_ORDER, within(3)),
+        Theirs(
+            "confirmation",
+            "MSB",
+            (Pid.TAKEOVER_CONFIRMED, Pid.TAKEOVER_REFUSED),
+            within(2),
+            answers(Ref.ORDER),
+            _on_confirmation,
+        ),
         Task(
             "operate it",
             "Say how the meter will reach us",
@@ -246,7 +295,7 @@ AS_OLD = UseCase(
     "Geräteübernahme, als MSBA",
     Market.GAS,
     [
-        Theirs("request", "MSB", "35001", NONE, places.FROM_ANYONE, _on_request),
+        Theirs("request", "MSB", Pid.TAKEOVER_REQUEST, NONE, places.FROM_ANYONE, _on_request),
         Task(
             "name a price",
             "Do we sell the meter, rent it out by the day, or keep it?",
@@ -254,19 +303,19 @@ AS_OLD = UseCase(
             {"sell": (fields.PRICE,), "rent": (fields.PRICE,), "keep": ()},
             _offer,
         ),
-        Ours("offer", "MSB", "15001", within(4)),
+        Ours("offer", "MSB", Pid.TAKEOVER_OFFER, within(4)),
         Theirs(
             "order",
             "MSB",
-            "17001",
+            Pid.TAKEOVER_ORDER,
             within(3),
-            answers("AAG"),
+            answers(Ref.OFFER),
             _on_order,
             lambda case: case.close("the offer has lapsed"),
             is_unasked=True,
         ),
-        Ours("confirmation", "MSB", "19001 19002", within(2)),
-        Timer(_BILL_SALE, lambda case: _bill(case, {"203": case.date}), can_be_stopped=True),
+        Ours("confirmation", "MSB", (Pid.TAKEOVER_CONFIRMED, Pid.TAKEOVER_REFUSED), within(2)),
+        Timer(_BILL_SALE, lambda case: _bill(case, {Date.EXECUTION: case.date}), can_be_stopped=True),
         Timer(_BILL_RENT, _bill_rent),
     ],
 )

@@ -1,5 +1,7 @@
 """The NB asks for a reading, and we say when a Turnus reading has failed (WiM Gas 2.0, 4.4)."""
 
+from itertools import chain
+
 from gateway.market import fields
 from gateway.market.case import Case
 from gateway.market.due import ASSUMED, NOT_FOUND, Due
@@ -11,7 +13,7 @@ from gateway.values.forwarding.entitlements import Form
 from gateway.values.ledger import readings
 from protocols import obis, times
 from protocols.codes import Status
-from protocols.edifact.market import reports
+from protocols.edifact.codes import AperakError, CodeList, Date, Feature, Pid, Purpose, Ref, StatusCode
 from protocols.edifact.market.document import Document, IncompleteError
 from protocols.gasday import Period
 
@@ -19,40 +21,40 @@ _LOOK_EVERY = 15 * times.MINUTE
 
 
 def _registers(case: Case) -> list[places.Register]:
+    """The registers that have a Zählerstand at the case's date, which may be the end of their time."""
     here = places.registers(case.connection, case.location)
+    readable = (each for each in here if obis.is_market_reading(each.series.obis))
     return [
-        (s, a)
-        for s, a in here
-        if a.valid_from <= case.date <= a.valid_until and obis.is_market_reading(s.obis)
+        each for each in readable if each.assignment.valid_from <= case.date <= each.assignment.valid_until
     ]
 
 
 def _on_request(case: Case, order: Document) -> None:
-    if (item := next((each for each in order.items if "7" in each.dates), None)) is None:
-        raise IncompleteError("DTM+7")
-    case.set(date=item.dates["7"])
+    if (item := next((each for each in order.items if Date.VALID_AT in each.dates), None)) is None:
+        raise IncompleteError(f"DTM+{Date.VALID_AT}")
+    case.set(date=item.dates[Date.VALID_AT])
     if not (here := _registers(case)):
-        raise RefusedError("Z18", case.location)
+        raise RefusedError(AperakError.RECIPIENT_NOT_ASSIGNED, case.location)
     if not any(each.nb == case.partner for _, each in here):
-        raise RefusedError("Z17", case.location)
-    case.remember(trigger="Lieferbeginn" if item.feature == "Z48" else "Zwischenablesung")
+        raise RefusedError(AperakError.SENDER_NOT_ASSIGNED, case.location)
+    case.remember(trigger="Lieferbeginn" if item.feature == Feature.CHANGE_EVENT else "Zwischenablesung")
     if _owe(case):
         case.note("a reading of that gas day is owed already, and a gas day has only one")
-        slots = [(s.id, case.date, int(Form.ZAEHLERSTAND), int(case.partner)) for s, _ in _registers(case)]
+        slots = [
+            (each.series.id, case.date, int(Form.ZAEHLERSTAND), int(case.partner))
+            for each in _registers(case)
+        ]
         if given.repeat(case.connection, slots):
             case.note("the NB has been sent it before, so it is cancelled and sent again")
     case.remind("look for it", case.date)
 
 
 def _owe(case: Case) -> bool:
-    """Tells whether a reading of that gas day was owed already, which then answers the request."""
-    series, (first, last) = _registers(case)[-1][0], Period.DAY.around(case.date)
-    owed = [
-        t
-        for run in series.slots(first - 1, last - 1)
-        for t in run
-        if entitlements.owners(series, t, is_exchange=False)
-    ]
+    """Owe the reading, and tell whether one of that gas day was owed already, which then answers the request."""
+    series = _registers(case)[-1].series
+    first, last = Period.DAY.around(case.date)
+    slots = chain.from_iterable(series.slots(first - 1, last - 1))
+    owed = [time for time in slots if entitlements.owners(series, time, is_exchange=False)]
     if owed:
         case.set(date=owed[0])
     else:
@@ -62,16 +64,13 @@ def _owe(case: Case) -> bool:
 
 
 def _look(case: Case) -> None:
-    """The forwarder sends it as soon as it is in the ledger."""
+    """Close the case once the reading is in the ledger, from where the forwarder sends it."""
     if _registers(case):
         _owe(case)  # the reading that was to answer it may have gone with an end or a Turnus
     keys = [(series.id, case.date) for series, _ in _registers(case)]
     found = readings.current(case.connection, keys).values()
-    if (
-        keys
-        and len(found) == len(set(keys))
-        and all(each.status in (Status.WAHR, Status.ERSATZ) for each in found)
-    ):
+    is_complete = keys and len(found) == len(set(keys))
+    if is_complete and all(each.status in (Status.WAHR, Status.ERSATZ) for each in found):
         case.close("answered from the ledger")
         return
     if "asked" not in case.data and case.now >= case.date + _LOOK_EVERY:
@@ -81,19 +80,19 @@ def _look(case: Case) -> None:
 
 
 def _refuse(case: Case, given: Given) -> None:
-    order = case.message("17004")
+    order = case.message(Pid.VALUES_REQUEST)
     case.send(
         Document(
-            pid="19007",
-            purpose="7",
-            features=["Z13"],
-            refs={"ON": order.number},
+            pid=Pid.VALUES_REQUEST_REFUSED,
+            purpose=Purpose.PROCESS_DATA,
+            features=[Feature.READING],
+            refs={Ref.ORDER: order.number},
             codes=[given["code"]],
-            code_list="G_0075",
+            code_list=CodeList.VALUES_REQUEST_REFUSED,
         )
     )
     found = tenure.ending(case)
-    if case.data.get("is_extra") and not (found and found[0].valid_from == case.date):
+    if case.data.get("is_extra") and not (found and found.at == case.date):
         tenure.owe_reading(case, case.date, None)
     case.close(f"refused with {given['code']}")
 
@@ -101,15 +100,15 @@ def _refuse(case: Case, given: Given) -> None:
 def _report_failure(case: Case, given: Given) -> None:
     if case.date > case.now or not any(each.is_turnus(case.date) for _, each in _registers(case)):
         raise UserError(f"{case.location} has had no Turnus reading due on that day")
-    case.set(partner=_registers(case)[0][1].nb)
+    case.set(partner=_registers(case)[0].assignment.nb)
     case.send(
         Document(
-            pid="21028",
+            pid=Pid.READING_FAILED,
             location=case.location,
-            status=reports.FAILED,
+            status=StatusCode.FAILED,
             codes=[given["code"]],
-            code_list="G_0077",
-            dates={"7": case.date},
+            code_list=CodeList.READING_FAILED,
+            dates={Date.VALID_AT: case.date},
         )
     )
     case.close("reported")
@@ -121,7 +120,7 @@ REQUEST = UseCase(
     "Anforderung von Werten",
     Market.GAS,
     [
-        Theirs("Anforderung", "NB", "17004", NOT_FOUND, places.FROM_ITS_PARTNER, _on_request),
+        Theirs("Anforderung", "NB", Pid.VALUES_REQUEST, NOT_FOUND, places.FROM_ITS_PARTNER, _on_request),
         Timer("look for it", _look, can_be_stopped=True),
         Task(
             "get it",
@@ -130,8 +129,8 @@ REQUEST = UseCase(
             {"refuse": (fields.CODE,)},
             _refuse,
         ),
-        Ours("reading", "NB", "13002", Due("+10 WT after its day", is_confirmed=False)),
-        Ours("refusal", "NB", "19007", ASSUMED),
+        Ours("reading", "NB", Pid.ZAEHLERSTAND, Due("+10 WT after its day", is_confirmed=False)),
+        Ours("refusal", "NB", Pid.VALUES_REQUEST_REFUSED, ASSUMED),
     ],
 )
 FAILURE = UseCase(
@@ -143,7 +142,7 @@ FAILURE = UseCase(
         Start(
             "start", [fields.MELO, fields.gas_day("date", "the Turnus date"), fields.CODE], _report_failure
         ),
-        Ours("report", "NB", "21028", NOT_FOUND),
+        Ours("report", "NB", Pid.READING_FAILED, NOT_FOUND),
     ],
 )
 USE_CASES = (REQUEST, FAILURE)

@@ -2,6 +2,7 @@
 
 import re
 from contextlib import suppress
+from typing import NamedTuple
 
 import msgspec
 import sqlalchemy as sa
@@ -9,20 +10,41 @@ from sqlalchemy import Connection
 
 from gateway.market import fields
 from gateway.market.case import Case, Run
-from gateway.market.finders import opens
+from gateway.market.finders import AT_LOCATION, opens
 from gateway.market.steps import Field, Given, RefusedError
 from gateway.registry import locations, meters, settlements, sheet, tables
+from gateway.registry.locations import Location
 from gateway.registry.meters import Assignment, Series
 from gateway.runtime.errors import UserError
 from protocols import ids, obis
-from protocols.edifact.market import utilmd
+from protocols.edifact.codes import AperakError, Date, DateFormat, Party, Pid, ValueCode
 from protocols.edifact.market.document import Address, Device, Document
 from protocols.errors import FormatError
 
-Register = tuple[Series, Assignment]
 
-_GRANULARITIES = {1: "ZB7", 3: "ZE9", 6: "ZE8", 12: "ZD9"}
-MONTHS = {code: months for months, code in _GRANULARITIES.items()}
+class Register(NamedTuple):
+    """A meter's register, with one of its periods at a Messlokation."""
+
+    series: Series
+    assignment: Assignment
+
+
+# By the months from one Turnus reading to the next.
+_GRANULARITIES = {
+    1: ValueCode.MONTHLY,
+    3: ValueCode.QUARTERLY,
+    6: ValueCode.HALF_YEARLY,
+    12: ValueCode.YEARLY,
+}
+MONTHS: dict[str, int] = {code: months for months, code in _GRANULARITIES.items()}
+# The messages in which the NB can name the gMSB.
+_WITH_GMSB = (
+    Pid.ANMELDUNG_CONFIRMED,
+    Pid.DATA_REQUEST_ANSWER,
+    Pid.CHANGE_BY_NB,
+    Pid.QUERY_TO_NB_ANSWER,
+    Pid.VERPFLICHTUNG,
+)
 CUSTOMER = [
     Field(
         name, sheet.postcode if name == "postcode" else sheet.words, "if not as in `import locations`", False
@@ -36,30 +58,47 @@ WHERE = [
 
 
 def registers(connection: Connection, melo_id: str) -> list[Register]:
-    """All that ever were there, the latest last."""
-    found = (
-        (s, a) for s in meters.by_melo(connection, [melo_id]) for a in s.assignments if a.melo_id == melo_id
-    )
-    return sorted(found, key=lambda each: (each[1].valid_from, each[0].id))
+    """All registers that have ever been at a Messlokation, the latest last."""
+    found: list[Register] = []
+    for series in meters.by_melo(connection, [melo_id]):
+        found += (Register(series, each) for each in series.assignments if each.melo_id == melo_id)
+    return sorted(found, key=lambda each: (each.assignment.valid_from, each.series.id))
+
+
+def assignments(connection: Connection, melo_id: str) -> list[Assignment]:
+    """The periods of all those registers, the latest last."""
+    return [each.assignment for each in registers(connection, melo_id)]
 
 
 def at(connection: Connection, melo_id: str, time: int) -> list[Register]:
-    return [
-        each for each in registers(connection, melo_id) if each[1].valid_from <= time < each[1].valid_until
-    ]
+    found = registers(connection, melo_id)
+    return [each for each in found if each.assignment.valid_from <= time < each.assignment.valid_until]
+
+
+def is_hourly(case: Case, time: int) -> bool:
+    return any(each.assignment.metering == meters.RLM for each in at(case.connection, case.location, time))
 
 
 def nb_of(case: Case, time: int) -> str:
     if not (here := at(case.connection, case.location, time)):
         raise UserError(f"we do not operate {case.location} at that time")
-    return here[0][1].nb
+    return here[0].assignment.nb
 
 
-def _street(street: str, number: str, postcode: str) -> str:
-    """Hauptstr. 1 a and Hauptstraße 1A are the same."""
-    return re.sub(
-        r"strasse|\W", lambda match: "str" * (len(match[0]) > 1), f"{postcode}{street}{number}".casefold()
-    )
+def _comparable(street: str, number: str, postcode: str) -> str:
+    """An address in a form in which Hauptstr. 1 a and Hauptstraße 1A are the same."""
+    whole = f"{postcode}{street}{number}".casefold().replace("strasse", "str")
+    return re.sub(r"\W", "", whole)
+
+
+def _has_address(known: Location, address: Address) -> bool:
+    wanted = _comparable(address.street, address.number, address.postcode)
+    return _comparable(known.street, known.house_number, known.postcode) == wanted
+
+
+def _has_customer(known: Location, customer: Address) -> bool:
+    has_first_name = customer.first_name.casefold() in ("", known.first_name.casefold())
+    return has_first_name and known.customer.casefold() == customer.name.casefold()
 
 
 def _by_meter(run: Run, document: Document) -> set[str]:
@@ -67,75 +106,80 @@ def _by_meter(run: Run, document: Document) -> set[str]:
     for device in (*document.devices, *(each.device for each in document.items if each.device)):
         with suppress(FormatError):
             numbers.add(ids.meter_id(device.number))
-    found = {
-        each.melo_id
-        for group in meters.by_meter(run.connection, numbers).values()
-        for series in group
-        for each in series.at(run.since)
-    }
-    if given := document.addresses.get("Z03"):
-        known = {each: locations.at(run.connection, each, run.since) for each in found}
-        wanted = _street(given.street, given.number, given.postcode)
-        found = {
-            name
-            for name, it in known.items()
-            if not (it and it.postcode) or _street(it.street, it.house_number, it.postcode) == wanted
-        }
+    found: set[str] = set()
+    for group in meters.by_meter(run.connection, numbers).values():
+        for series in group:
+            found.update(each.melo_id for each in series.at(run.since))
+    if address := document.addresses.get(Party.MELO_ADDRESS):
+        return {melo_id for melo_id in found if not _lies_elsewhere(run, melo_id, address)}
     return found
+
+
+def _lies_elsewhere(run: Run, melo_id: str, address: Address) -> bool:
+    known = locations.at(run.connection, melo_id, run.since)
+    return bool(known and known.postcode and not _has_address(known, address))
 
 
 def _by_customer(run: Run, document: Document) -> set[str]:
-    """An address alone may be that of a neighbour whose meter is not ours."""
-    place, customer = document.addresses.get("Z03"), document.addresses.get("Z07")
-    if not (place and customer and customer.name and re.fullmatch("[0-9]{5}", place.postcode)):
+    """Find by address and customer. An address alone may be that of a neighbour whose meter is not ours."""
+    place, customer = document.addresses.get(Party.MELO_ADDRESS), document.addresses.get(Party.CUSTOMER)
+    if not (place and re.fullmatch("[0-9]{5}", place.postcode)):
         return set()
-    wanted, found = (_street(place.street, place.number, place.postcode), customer.name.casefold()), set()
+    if not (customer and customer.name):
+        return set()
     near = sa.select(tables.locations.c.location_id).where(
         tables.locations.c.facts.contains(f'"postcode":"{place.postcode}"')
     )
-    for name in set(run.connection.scalars(near)):
-        it = locations.at(run.connection, name, run.since)
-        if (
-            it
-            and (_street(it.street, it.house_number, it.postcode), it.customer.casefold()) == wanted
-            and customer.first_name.casefold() in ("", it.first_name.casefold())
-            and at(run.connection, name, run.since)
-        ):
-            found.add(name)
+    found = set()
+    for melo_id in set(run.connection.scalars(near)):
+        known = locations.at(run.connection, melo_id, run.since)
+        is_match = known and _has_address(known, place) and _has_customer(known, customer)
+        if is_match and at(run.connection, melo_id, run.since):
+            found.add(melo_id)
     return found
 
 
+def _by_malo(run: Run, malo_id: str) -> set[str]:
+    """The first Messlokation of a Marktlokation, if it has any."""
+    found: list[str] = []
+    for series in meters.by_malo(run.connection, [malo_id]):
+        found += (each.melo_id for each in series.assignments if each.malo_id == malo_id)
+    return {min(found)} if found else set()
+
+
 def identify(run: Run, document: Document) -> str:
-    """By its ID or, failing that, by the address with the meter's number or, without one, the customer."""
+    """Find a message's Messlokation: by its ID, by its meter and address or, if it names neither, by its customer."""
     if registers(run.connection, document.location):
         return document.location
     has_meter = any(each.number for each in document.devices)
-    found = _by_meter(run, document) or (
-        set() if has_meter or document.location else _by_customer(run, document)
-    )
+    found = _by_meter(run, document)
+    if not (found or has_meter or document.location):
+        found = _by_customer(run, document)
     if not found and document.location.isdigit():
-        series = meters.by_malo(run.connection, [document.location])
-        found = set(
-            sorted(a.melo_id for s in series for a in s.assignments if a.malo_id == document.location)[:1]
-        )
+        found = _by_malo(run, document.location)
     if len(found) == 1:
         return found.pop()
-    raise RefusedError("Z15" if found else "Z10" if document.location else "Z14", document.location)
+    if found:
+        raise RefusedError(AperakError.OBJECT_AMBIGUOUS, document.location)
+    raise RefusedError(
+        AperakError.UNKNOWN_ID if document.location else AperakError.OBJECT_NOT_FOUND, document.location
+    )
 
 
 def _of_its_partners(run: Run, document: Document) -> str:
     location = identify(run, document)
-    if not any(document.sender in (each.nb, each.lf) for _, each in registers(run.connection, location)):
-        raise RefusedError("Z17", location)
+    if not any(document.sender in (each.nb, each.lf) for each in assignments(run.connection, location)):
+        raise RefusedError(AperakError.SENDER_NOT_ASSIGNED, location)
     return location
 
 
-_HOW = "`LOC+172`, or meter and address"
+BY_ID = AT_LOCATION.text  # how a table of steps says that a message is found by its location
+_HOW = f"{BY_ID}, or meter and address"
 FROM_ANYONE, FROM_ITS_PARTNER = opens(_HOW, identify), opens(_HOW, _of_its_partners)
 
 
 def customer(case: Case, time: int, given: Given | None = None) -> dict[str, Address]:
-    """Under each qualifier that names the customer or the place. Post goes to the Messlokation."""
+    """The customer and the place, as typed or else as imported, under each qualifier. Post goes to the Messlokation."""
     stored = locations.at(case.connection, case.location, time)
     parts = [(given or {}).get(each.name) or getattr(stored, each.name, "") for each in CUSTOMER]
     whole = Address(*parts)
@@ -144,7 +188,12 @@ def customer(case: Case, time: int, given: Given | None = None) -> dict[str, Add
             f"the customer and the address of {case.location or 'the Messlokation'} are needed; run `import locations`"
         )
     place = msgspec.structs.replace(whole, name="", first_name="")
-    return {"Z07": Address(whole.name, whole.first_name), "Z08": whole, "Z03": place, "Z05": whole}
+    return {
+        Party.CUSTOMER: Address(whole.name, whole.first_name),
+        Party.CUSTOMER_POSTAL_ADDRESS: whole,
+        Party.MELO_ADDRESS: place,
+        Party.READING_CARD_ADDRESS: whole,
+    }
 
 
 def named(case: Case, given: Given) -> list[Device]:
@@ -154,8 +203,8 @@ def named(case: Case, given: Given) -> list[Device]:
     return [] if case.location else [Device(given["meter"])]
 
 
-def learn(case: Case, answer: Document) -> None:
-    """From an answer on, the Messlokation is known by its ID."""
+def learn_id(case: Case, answer: Document) -> None:
+    """Take the Messlokation's ID from an answer, and file the customer who was typed in under it."""
     if not case.location and answer.location:
         case.set(location=ids.melo_id(answer.location))
         typed = {name: value for name, value in case.data["customer"].items() if value}
@@ -164,37 +213,49 @@ def learn(case: Case, answer: Document) -> None:
 
 
 def gmsb(case: Case, time: int) -> str:
-    """As the NB has last named it, or else as imported. Empty if it is not known."""
-    said = (each.last("44043 44060 44113 44142 44168") for each in case.run.find(location=case.location))
-    named = (each.parties.get(utilmd.GMSB) for each in said if each)
+    """The gMSB as the NB has last named it, or else as imported. It is empty if it is not known."""
+    said = (each.last(*_WITH_GMSB) for each in case.run.find(location=case.location))
+    named = (each.parties.get(ValueCode.GMSB) for each in said if each)
     facts = locations.at(case.connection, case.location, time)
     return next(filter(None, named), facts.gmsb if facts else "")
+
+
+def _device(meter: str, assignment: Assignment, facts: Location | None) -> Device:
+    if not (facts and all((facts.meter_type, facts.mounting, assignment.size, assignment.digits))):
+        raise UserError(
+            f"meter {meter} needs size and digits in `import meters`, "
+            "and meter_type and mounting in `import locations`"
+        )
+    return Device(
+        number=meter,
+        type=facts.meter_type,
+        size=assignment.size or "",
+        mounting=facts.mounting,
+        reading=ValueCode.READ_REMOTELY,
+        granularity=_GRANULARITIES[assignment.turnus_months],
+        digits=str(assignment.digits),
+        built=str(facts.built or ""),
+        calibrated_until=str(facts.calibrated_until or ""),
+    )
 
 
 def devices(case: Case, time: int) -> list[Device]:
     """The meters that are there, as far as master data messages describe them."""
     facts, found = locations.at(case.connection, case.location, time), dict[str, Device]()
     for series, each in at(case.connection, case.location, time):
-        if obis.is_market_reading(series.obis) and not (
-            facts and facts.meter_type and facts.mounting and each.size and each.digits
-        ):
-            raise UserError(
-                f"meter {series.meter} needs size and digits in `import meters`, "
-                "and meter_type and mounting in `import locations`"
-            )
-        if facts and obis.is_market_reading(series.obis):
-            device = Device(series.meter, facts.meter_type, each.size or "", facts.mounting, "AMR", [])
-            device.granularity, device.digits = _GRANULARITIES[each.turnus_months], str(each.digits)
-            device.built, device.calibrated_until = str(facts.built or ""), str(facts.calibrated_until or "")
-            found.setdefault(series.meter, device).registers.append(series.obis)
+        if obis.is_market_reading(series.obis):
+            found.setdefault(series.meter, _device(series.meter, each, facts)).registers.append(series.obis)
     if not found:
         raise UserError(f"we have no meter with a Zählerstand at {case.location} at that time")
     return list(found.values())
 
 
 def turnus(document: Document) -> str | None:
-    """As MMDD. Of a span of weeks, its first day."""
-    value, _, form = document.terms.get("752", "").partition(":")
+    """The day of the Turnus reading as MMDD. Of a span of weeks, it is the first day."""
+    value, _, form = document.terms.get(Date.TURNUS, "").partition(":")
     if not re.match(r"(0[1-9]|1[0-2])(0[1-9]|[12][0-9]|3[01])", value):
         return None
-    return f"{value[:2]}{min(int(value[2:4]) * 7 - 6, 29):02}" if form == "104" else value[:4]
+    if form == DateFormat.WEEKS_OF_MONTHS:
+        month, week = value[:2], int(value[2:4])
+        return f"{month}{min(week * 7 - 6, 29):02}"
+    return value[:4]

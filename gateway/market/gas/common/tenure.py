@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import suppress
+from typing import NamedTuple
 
 import msgspec
 from msgspec.structs import replace
@@ -27,7 +28,7 @@ TAKEOVER, END = "Geräteübernahme", "Ende Messstellenbetrieb"
 
 
 class Ending(msgspec.Struct):
-    """The value of the settlement. `ends` are those that it has moved, by series and start."""
+    """What the settlement of an end stores. `ends` are the ends of periods that it has moved, by series and start."""
 
     is_final: bool = False
     successor: str = ""
@@ -36,11 +37,44 @@ class Ending(msgspec.Struct):
     dropped: dict[int, list[Assignment]] = {}  # the periods after it, by series
 
 
-def ending(case: Case) -> tuple[Settlement, Ending] | None:
-    found = settlements.of(case.connection, [case.location], Kind.NOT_OURS)
-    return next(
-        ((e, msgspec.json.decode(e.value, type=Ending)) for e in found if e.valid_until == FOREVER), None
-    )
+class SettledEnd(NamedTuple):
+    """The end of our time at a Messlokation that holds at present."""
+
+    settlement: Settlement
+    details: Ending
+
+    @property
+    def at(self) -> int:
+        return self.settlement.valid_from
+
+    @property
+    def case_id(self) -> int:
+        return self.settlement.case_id
+
+    @property
+    def is_final(self) -> bool:
+        return self.details.is_final
+
+    @property
+    def successor(self) -> str:
+        return self.details.successor
+
+    @property
+    def is_assigned(self) -> bool:
+        return self.details.is_assigned
+
+
+def ending(case: Case) -> SettledEnd | None:
+    for each in settlements.of(case.connection, [case.location], Kind.NOT_OURS):
+        if each.valid_until == FOREVER:
+            return SettledEnd(each, msgspec.json.decode(each.value, type=Ending))
+    return None
+
+
+def final_ending(case: Case) -> SettledEnd | None:
+    """The settled end, unless it is only provisional."""
+    found = ending(case)
+    return found if found and found.is_final else None
 
 
 def began(case: Case) -> int:
@@ -51,8 +85,8 @@ def began(case: Case) -> int:
 
 def last(case: Case) -> int:
     """Until when the registry has a meter of ours there."""
-    here = places.registers(case.connection, case.location)
-    return max((each.valid_until for _, each in here if each.valid_from < each.valid_until), default=0)
+    here = places.assignments(case.connection, case.location)
+    return max((each.valid_until for each in here if each.valid_from < each.valid_until), default=0)
 
 
 def _save(case: Case, changes: list[Change]) -> None:
@@ -62,6 +96,8 @@ def _save(case: Case, changes: list[Change]) -> None:
 
 
 def _change(case: Case, change: Callable[[Series, Assignment], list[Assignment]]) -> None:
+    """Replace each period at the Messlokation by those that `change` returns for it."""
+
     def after(series: Series) -> Series:
         parts = (
             change(series, each) if each.melo_id == case.location else [each] for each in series.assignments
@@ -72,12 +108,14 @@ def _change(case: Case, change: Callable[[Series, Assignment], list[Assignment]]
 
 
 def owe_reading(case: Case, time: int, trigger: str | None) -> None:
-    """Unless a reading of that gas day is owed anyway. That of a Gerätewechsel is told apart by its own time."""
+    """Owe the NB a reading for this time or, without a trigger, no longer.
+
+    Nothing is added where a reading of that gas day is owed anyway. That of a Gerätewechsel is told apart by its
+    own time.
+    """
     for series in meters.by_melo(case.connection, [case.location]):
-        if not (
-            any(each.melo_id == case.location for each in series.at(time))
-            and obis.is_market_reading(series.obis)
-        ):
+        is_here = any(each.melo_id == case.location for each in series.at(time))
+        if not (is_here and obis.is_market_reading(series.obis)):
             continue
         if trigger == EXCHANGE:
             _save(case, [Change(series, replace(series, events=(series.events or {}) | {time: trigger}))])
@@ -89,8 +127,8 @@ def owe_reading(case: Case, time: int, trigger: str | None) -> None:
                 )
 
 
-def _take_refused(case: Case) -> None:
-    """Readings that came before the registry knew that they are ours."""
+def _retry_rejects(case: Case) -> None:
+    """Take in the readings that came before the registry knew that they are ours."""
     config, decoder = case.run.config, None
     for meter in {series.meter for series, _ in places.registers(case.connection, case.location)}:
         for code in (RejectCode.UNKNOWN_METER, RejectCode.NOT_ASSIGNED):
@@ -100,44 +138,45 @@ def _take_refused(case: Case) -> None:
                 payloads.retry(case.connection, number, selection, decoder, case.now, config, case.subject)
 
 
-def _room(series: Series, each: Assignment) -> int:
+def _next_start(series: Series, each: Assignment) -> int:
     """The start of the next period, which may be at another Messlokation."""
     return min((e.valid_from for e in series.assignments if e.valid_from > each.valid_from), default=FOREVER)
 
 
-def _lift(case: Case) -> None:
+def _undo_end(case: Case) -> None:
+    """Give the periods back what the settled end has cut off or dropped."""
     if (found := ending(case)) is None:
         return
-    settled, it = found
-    dropped = [each for group in it.dropped.values() for each in group]
+    settled, details = found
+    dropped = [each for group in details.dropped.values() for each in group]
     # A period that an import or a Turnus has begun since then lasts until the next one, or as long as any did.
-    starts = [each.valid_from for _, each in places.registers(case.connection, case.location)]
-    later = (t for t in (*starts, *(each.valid_from for each in dropped)) if t >= settled.valid_from)
-    otherwise = min(later, default=max(it.ends.values(), default=settled.valid_from))
+    starts = [each.valid_from for each in (*places.assignments(case.connection, case.location), *dropped)]
+    later = (start for start in starts if start >= settled.valid_from)
+    otherwise = min(later, default=max(details.ends.values(), default=settled.valid_from))
 
     def restored(series: Series, each: Assignment) -> list[Assignment]:
         if each.valid_until != settled.valid_from:
             return [each]
-        until = it.ends.get(f"{series.id} {each.valid_from}", max(otherwise, each.valid_until))
-        return [replace(each, valid_until=min(until, _room(series, each)))]
+        until = details.ends.get(f"{series.id} {each.valid_from}", max(otherwise, each.valid_until))
+        return [replace(each, valid_until=min(until, _next_start(series, each)))]
 
     owe_reading(case, settled.valid_from, None)
     settlements.end(case.connection, settled.case_id, Kind.NOT_OURS, settled.valid_from)
     _change(case, restored)
     changes = []
-    for series in meters.by_id(case.connection, it.dropped).values():
+    for series in meters.by_id(case.connection, details.dropped).values():
         kept = [each for each in series.assignments if each.valid_from < each.valid_until]
-        back = (part for each in it.dropped[series.id] for part in periods.uncovered(each, kept))
+        back = (part for each in details.dropped[series.id] for part in periods.uncovered(each, kept))
         changes.append(Change(series, replace(series, assignments=periods.by_start([*kept, *back]))))
     _save(case, changes)
 
 
 def resume(case: Case) -> None:
-    """The end that was settled does not come about."""
+    """Go on at the Messlokation, since the end that was settled does not come about."""
     if ending(case):
         with withdrawal.of_wrong_readings(case):
-            _lift(case)
-        _take_refused(case)
+            _undo_end(case)
+        _retry_rejects(case)
         case.note("our time there has no end any more")
 
 
@@ -151,36 +190,41 @@ def end(
     is_assigned: bool = False,
     can_extend: bool = False,
 ) -> None:
-    """In place of any end that was settled before. With `can_extend`, also in place of an earlier imported one.
+    """End our time at the Messlokation, in place of any end that was settled before.
+
+    With `can_extend`, it also takes the place of an earlier end that was imported.
 
     A series cannot be without a period. One whose whole time lies after the end keeps a period of no length, a
     second off the minute, where no reading is owed.
     """
-    it, lost = Ending(is_final, successor, {}, is_assigned, {}), list[tuple[int, int, int]]()
+    details = Ending(is_final=is_final, successor=successor, is_assigned=is_assigned)
+    lost: list[tuple[int, int, int]] = []  # the past that is no longer ours, as ranges for `given.Book`
 
     def moved(series: Series, each: Assignment) -> list[Assignment]:
         is_extended = can_extend and each.valid_until == imported < at
         if each.valid_from == each.valid_until or (each.valid_until <= at and not is_extended):
             return [each]
-        lost.append((series.id, max(at, each.valid_from), min(each.valid_until, case.now)))
+        since, until = max(at, each.valid_from), min(each.valid_until, case.now)
+        if since < until:
+            lost.append((series.id, since, until))
         if each.valid_from >= at:
-            it.dropped.setdefault(series.id, []).append(each)
+            details.dropped.setdefault(series.id, []).append(each)
             empty = replace(each, valid_from=each.valid_from + 1, valid_until=each.valid_from + 1)
-            return [empty] * (each is series.assignments[0])
-        it.ends[f"{series.id} {each.valid_from}"] = each.valid_until
-        return [replace(each, valid_until=min(at, _room(series, each)))]
+            return [empty] if each is series.assignments[0] else []
+        details.ends[f"{series.id} {each.valid_from}"] = each.valid_until
+        return [replace(each, valid_until=min(at, _next_start(series, each)))]
 
     with withdrawal.of_wrong_readings(case):
-        _lift(case)
+        _undo_end(case)
         imported = last(case)
         _change(case, moved)
         owe_reading(case, at, trigger)
-    value = msgspec.json.encode(it).decode()
+    value = msgspec.json.encode(details).decode()
     settlements.add(case.connection, settlements.from_on(case.location, Kind.NOT_OURS, case.id, at, value))
-    _take_refused(case)
+    _retry_rejects(case)
     case.note(f"our values end {'' if is_final else 'provisionally '}at {times.shown(at)}")
-    sent = given.Book(case.connection, [each for each in lost if each[1] < each[2]]).items()
-    if any(slot[2] == Form.LASTGANG for slot, _ in sent):
+    sent = given.Book(case.connection, lost).items()
+    if any(form == Form.LASTGANG for (_, _, form, _), _ in sent):
         case.notify(
             f"the NB has hours of {case.location} from us for the time after {times.shown(at)}, "
             "which no message can cancel; tell it"
@@ -188,31 +232,54 @@ def end(
 
 
 def assign(case: Case, successor: str) -> None:
-    """The NB agrees with the end that is settled."""
+    """Note that the NB has assigned a successor from the end that is settled."""
     if found := ending(case):
-        value = msgspec.json.encode(replace(found[1], successor=successor, is_assigned=True)).decode()
-        settlements.end(case.connection, found[0].case_id, Kind.NOT_OURS, found[0].valid_from)
-        settlements.add(case.connection, replace(found[0], value=value))
+        value = msgspec.json.encode(replace(found.details, successor=successor, is_assigned=True)).decode()
+        settlements.end(case.connection, found.case_id, Kind.NOT_OURS, found.at)
+        settlements.add(case.connection, replace(found.settlement, value=value))
 
 
 def planned(case: Case, meter: str) -> list[places.Register]:
-    """What has been imported for the time after the change."""
+    """The registers of a meter that have been imported for the time after the change."""
     here = places.registers(case.connection, case.location)
-    return [(s, a) for s, a in here if s.meter == meter and a.valid_until > case.opened_at]
+    return [
+        each for each in here if each.series.meter == meter and each.assignment.valid_until > case.opened_at
+    ]
 
 
 def begin(case: Case, at: int, trigger: str, meter: str, new: dict[str, Assignment]) -> None:
-    """`new` are the meter's registers, unless it has been imported. Calling this again moves the beginning."""
+    """Begin our time at the Messlokation or, if this case has begun it already, move the beginning.
+
+    `new` are the meter's registers by OBIS code, unless it has been imported.
+    """
     with withdrawal.of_wrong_readings(case):
         _move_beginning(case, at, meter, new)
         owe_reading(case, at, trigger)
     case.remember(begun=at, trigger=trigger, meter=meter)
-    _take_refused(case)
+    _retry_rejects(case)
     case.note(f"our {'values begin' if meter else 'time there begins'} at {times.shown(at)}")
 
 
 def _move_beginning(case: Case, at: int, meter: str, new: dict[str, Assignment]) -> None:
-    connection, known = case.connection, planned(case, meter)
+    imported = planned(case, meter)
+    _end_earlier_settlements(case, at)
+    _start_registers(case, at, meter, imported, new)
+    here = places.registers(case.connection, case.location)
+    if any(each.series.meter != meter and _lasts_beyond(each.assignment, at) for each in here):
+        raise UserError(
+            f"another meter is imported for {case.location} at that time; end it, or `meters remove` it"
+        )
+    since = max((each.valid_until for _, each in here if each.valid_until <= at), default=0)
+    if since < at:
+        settlements.add(case.connection, Settlement(since, at, case.location, Kind.NOT_OURS, case.id))
+
+
+def _lasts_beyond(period: Assignment, time: int) -> bool:
+    return period.valid_until > max(time, period.valid_from)
+
+
+def _end_earlier_settlements(case: Case, at: int) -> None:
+    connection = case.connection
     if "begun" in case.data:
         owe_reading(case, case.data["begun"], None)
     else:
@@ -221,36 +288,35 @@ def _move_beginning(case: Case, at: int, meter: str, new: dict[str, Assignment])
     settlements.end(connection, case.id, Kind.NOT_OURS)
     for earlier in settlements.of(connection, [case.location], Kind.NOT_OURS):
         settlements.end(connection, earlier.case_id, Kind.NOT_OURS, at)
-    stored, changes = meters.by_meter(connection, [meter]).get(meter, []), []
-    for code in {series.obis for series, _ in known} or new:
+
+
+def _start_registers(
+    case: Case, at: int, meter: str, imported: list[places.Register], new: dict[str, Assignment]
+) -> None:
+    """Let the meter's imported registers start at this time or, if there are none, the new ones."""
+    stored = meters.by_meter(case.connection, [meter]).get(meter, [])
+    replaced = [each.assignment for each in imported]
+    changes = []
+    for code in {each.series.obis for each in imported} or new:
+        ours = [each.assignment for each in imported if each.series.obis == code] or [new[code]]
         before = meters.register(stored, code)
-        ours = [each for series, each in known if series.obis == code] or [new[code]]
-        ours = [each for each in ours if each.valid_until > max(at, each.valid_from)] or [
-            replace(ours[-1], valid_until=FOREVER)
-        ]
-        others = [each for each in before.assignments if each not in (a for _, a in known)] if before else []
-        assignments = periods.overlay(others, [replace(ours[0], valid_from=at), *ours[1:]])
-        changes.append(
-            Change(
-                before,
-                replace(before, assignments=assignments) if before else Series(0, meter, code, assignments),
-            )
-        )
+        others = [each for each in before.assignments if each not in replaced] if before else []
+        assignments = periods.overlay(others, _starting_at(at, ours))
+        after = replace(before, assignments=assignments) if before else Series(0, meter, code, assignments)
+        changes.append(Change(before, after))
     _save(case, changes)
-    here = [each for series, each in places.registers(connection, case.location) if series.meter != meter]
-    if any(each.valid_until > max(at, each.valid_from) for each in here):
-        raise UserError(
-            f"another meter is imported for {case.location} at that time; end it, or `meters remove` it"
-        )
-    ends = (
-        each.valid_until for _, each in places.registers(connection, case.location) if each.valid_until <= at
-    )
-    if (since := max(ends, default=0)) < at:
-        settlements.add(connection, Settlement(since, at, case.location, Kind.NOT_OURS, case.id))
+
+
+def _starting_at(at: int, ours: list[Assignment]) -> list[Assignment]:
+    """The periods from this time on. If all are over by then, the last one goes on for ever."""
+    first, *rest = [each for each in ours if _lasts_beyond(each, at)] or [
+        replace(ours[-1], valid_until=FOREVER)
+    ]
+    return [replace(first, valid_from=at), *rest]
 
 
 def set_turnus(case: Case, since: int, anchor: str) -> None:
-    """One that has been settled for a later day still takes over then."""
+    """Set the day of the Turnus, as MMDD. One that has been settled for a later day still takes over then."""
     settlements.add(case.connection, settlements.from_on(case.location, Kind.TURNUS, case.id, since, anchor))
     settled = settlements.of(case.connection, [case.location], Kind.TURNUS)
     _change(case, lambda _, each: settlements.enforce([each], settled))

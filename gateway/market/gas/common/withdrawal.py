@@ -13,6 +13,7 @@ from gateway.values.forwarding.exchanges import EXCHANGE, Exchanges
 from gateway.values.forwarding.files import MsconsFiles
 from gateway.values.ledger import readings
 from protocols import times
+from protocols.edifact.codes import Application
 
 
 def _edges(series: Series) -> set[int]:
@@ -31,20 +32,23 @@ def _is_wrong(case: Case, old: Series, new: Series, time: int) -> bool:
 
 @contextmanager
 def of_wrong_readings(case: Case) -> Iterator[None]:
-    """Cancel them once the block has changed the registry."""
+    """Cancel the readings that are wrong once the block has changed the registry."""
     before = {each.id: each for each in meters.by_melo(case.connection, [case.location])}
     yield
     after = meters.by_id(case.connection, before)
     starts = {key: min(_edges(before[key]) ^ _edges(after[key]), default=case.now + 1) for key in after}
-    book = given.Book(case.connection, [(key, t, case.now) for key, t in starts.items() if t <= case.now])
-    wrong = {
-        slot: sent
-        for slot, sent in book.items()
-        if slot[2] == Form.ZAEHLERSTAND and _is_wrong(case, before[slot[0]], after[slot[0]], slot[1])
-    }
+    book = given.Book(
+        case.connection, [(key, start, case.now) for key, start in starts.items() if start <= case.now]
+    )
+    wrong = {}
+    for slot, sent in book.items():
+        series_id, time, form, _ = slot
+        if form == Form.ZAEHLERSTAND and _is_wrong(case, before[series_id], after[series_id], time):
+            wrong[slot] = sent
     filer = MsconsFiles(case.connection, case.run.own_id(Market.GAS), case.now, case.run.config.forwarding)
     for (series_id, time, _, partner), sent in wrong.items():
-        filer.file(f"{partner:013}", filer.storno(sent, "VL"))
+        filer.file(f"{partner:013}", filer.storno(sent, Application.ZAEHLERSTAND))
         case.note(f"the reading of {after[series_id].meter} for {times.shown(time)} is cancelled")
     given.forget(case.connection, list(wrong))
-    readings.mark_due(case.connection, {slot[:2] for slot in wrong})  # for the quantities that end there
+    # The quantities that end at these readings have to be looked at again.
+    readings.mark_due(case.connection, {(series_id, time) for series_id, time, _, _ in wrong})
