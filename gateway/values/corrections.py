@@ -25,6 +25,7 @@ from gateway.values.ledger.originals import Kept
 from gateway.values.ledger.readings import History, Origin, Span, Version
 from protocols import codes, obis, times
 from protocols.codes import Status
+from protocols.edifact.codes import Reason
 from protocols.readings.model import Reading, Refusal
 
 MAX_NOTE = 500
@@ -162,7 +163,7 @@ def confirm(
 def declare_fault(connection: Connection, series: Series, reason: str, now: float) -> int:
     """Declare that no true values are to be expected for the open gaps of a series. Returns how many there are."""
     if reason not in codes.REASONS:
-        raise UserError(f"{reason} is not a reason code for gas; Z81 means a faulty meter")
+        raise UserError(f"{reason} is not a reason code for gas; {Reason.METER_FAULTY} means a faulty meter")
     state = progress.load(connection, [series.id], now)[series.id]
     count = finding.declare_fault(connection, series, state, reason, now)
     progress.save(connection, [state])

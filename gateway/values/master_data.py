@@ -134,7 +134,7 @@ def remove_meter(connection: Connection, meter: str, now: float) -> int:
     registers = meters.by_meter(connection, [meter]).get(meter, [])
     if not registers:
         raise UserError(f"meter {meter} is not in the master data")
-    if any(next(readings.walk(connection, series.id, 0, backwards=False), None) for series in registers):
+    if any(readings.first_time(connection, series.id) is not None for series in registers):
         raise UserError(f"meter {meter} has readings, so it can only be ended with valid_until")
     series_ids = [series.id for series in registers]
     for table in (tables.progress, tables.gaps, tables.due, tables.deadline_watch):

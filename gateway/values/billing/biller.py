@@ -1,12 +1,14 @@
 """Works off the agenda: what each LF is owed, less what it was given, goes into the outbox."""
 
+from collections.abc import Iterable, Sequence
+
 from sqlalchemy import Connection
 
 from gateway.config import Config
 from gateway.registry.factors import Factors
 from gateway.registry.meters import RLM
 from gateway.values.billing import lastgang, locations, periods
-from gateway.values.billing.locations import Location
+from gateway.values.billing.locations import Location, Supply
 from gateway.values.billing.review import Review
 from gateway.values.checks.sender import EARLIEST
 from gateway.values.forwarding import billing_agenda
@@ -17,50 +19,70 @@ from protocols.gasday import Period
 from protocols.times import HOUR
 
 CHUNK = 50
-MONTHS_AT_ONCE = 3  # of hours; so that the store is never kept for long
+MONTHS_AT_ONCE = 3  # finished months of hours in one step, so that the store is never kept for long
 
 
 def step(connection: Connection, now: float, config: Config) -> None:
-    nb, spans = config.nb_role.id, billing_agenda.take(connection, now, CHUNK)
+    """Review one chunk of the agenda. What would take too long goes back onto it."""
+    nb = config.nb_role.id
     assert nb is not None
+    spans = billing_agenda.take(connection, now, CHUNK)
     found = locations.load(connection, nb, spans)
-    places = [
-        each for location in found.values() for series in location.series for each in series.assignments
-    ]
-    factors = Factors(connection, {scope for each in places for scope in (each.melo_id, each.zone)})
-    filer, outgoing, budget = (
-        MsconsFiles(connection, nb, now, config.forwarding),
-        dict[str, list[Message]](),
-        MONTHS_AT_ONCE,
-    )
+    factors = _load_factors(connection, found.values())
+    filer = MsconsFiles(connection, nb, now, config.forwarding)
+    outgoing: dict[str, list[Message]] = {}
+    months_done = 0
     for malo_id, (first, last) in spans.items():
         location = found[malo_id]
-        first, last = max(first, _first_reading(connection, location, first)), min(last, int(now) + HOUR)
-        if budget <= 0:
+        first = max(first, _first_reading(connection, location, otherwise=first))
+        last = min(last, int(now) + HOUR)
+        if months_done >= MONTHS_AT_ONCE:
             billing_agenda.add(connection, [(malo_id, first, last)])
         elif first <= last:
             supplies = location.supplies()
-            if any(each.metering == RLM for each in supplies) and last > (
-                cut := Period.MONTH.around(first)[1]
-            ):
-                billing_agenda.add(connection, [(malo_id, cut + 1, last)])
-                last = cut
+            _, month_end = Period.MONTH.around(first)
+            if last > month_end and any(each.metering == RLM for each in supplies):  # one month at a time
+                billing_agenda.add(connection, [(malo_id, month_end + 1, last)])
+                last = month_end
             review = Review(filer, location, factors, (first, last), outgoing)
-            for supply in supplies:
-                for hours, month_end in supply.months(first - 1, last) if supply.metering == RLM else ():
-                    budget -= month_end <= now
-                    lastgang.review_month(review, supply, hours, month_end)
-            periods.review_energy(review, supplies)
-            for series in location.series:
-                if obis.billing_rank(series.obis) is not None:
-                    periods.review_readings(review, series, nb)
-                    periods.review_corrections(review, series, nb)
+            months_done += _review_hours(review, supplies, now)
+            _review_periods(review, supplies, nb)
     for lf, messages in outgoing.items():
         filer.file(lf, messages)
 
 
+def _review_hours(review: Review, supplies: Sequence[Supply], now: float) -> int:
+    """Review the Lastgang of the RLM supplies. Returns the number of finished months that this has touched."""
+    finished = 0
+    for supply in supplies:
+        if supply.metering != RLM:
+            continue
+        for hours, month_end in supply.months(review.first - 1, review.last):
+            lastgang.review_month(review, supply, hours, month_end)
+            if month_end <= now:
+                finished += 1
+    return finished
+
+
+def _review_periods(review: Review, supplies: Sequence[Supply], nb: str) -> None:
+    periods.review_energy(review, supplies)
+    for series in review.location.series:
+        if obis.billing_rank(series.obis) is not None:
+            periods.review_readings(review, series, nb)
+            periods.review_corrections(review, series, nb)
+
+
+def _load_factors(connection: Connection, found: Iterable[Location]) -> Factors:
+    """The factors of every Messlokation and zone that these Marktlokationen have to do with."""
+    scopes: set[str | None] = set()
+    for location in found:
+        for series in location.series:
+            for each in series.assignments:
+                scopes |= {each.melo_id, each.zone}
+    return Factors(connection, scopes)
+
+
 def _first_reading(connection: Connection, location: Location, otherwise: int) -> int:
-    firsts = (
-        next(readings.walk(connection, series.id, 0, backwards=False), None) for series in location.series
-    )
-    return min((history[0].time for history in firsts if history), default=max(otherwise, EARLIEST))
+    """The time of the earliest reading of any register of a Marktlokation."""
+    firsts = [readings.first_time(connection, series.id) for series in location.series]
+    return min((time for time in firsts if time is not None), default=max(otherwise, EARLIEST))

@@ -12,13 +12,15 @@ from gateway.values.forwarding.given import Given
 from gateway.values.ledger.readings import Key, Version
 from protocols import codes, energy, obis
 from protocols.codes import Status
+from protocols.edifact.codes import Method, Quality, Reason
 from protocols.edifact.mscons import Quantity
 
-_BALANCE, _IMPLAUSIBLE = "Z94", "ZA1"
-_NEW_BRENNWERT, _NEW_Z, _RECALCULATED = "ZA8", "ZA9", "ZA5"
+_UNKNOWN_MARK = 1  # what the record of an LF has in place of a factor's mark after a rejection
 
 
 class Conversion(NamedTuple):
+    """The factors that turn a volume into energy."""
+
     brennwert: Decimal
     z: Decimal | None  # standard volume needs none
 
@@ -29,10 +31,12 @@ class Conversion(NamedTuple):
 def conversion(
     factors: Factors, kind: Kind, series: Series, place: Assignment, start: int, end: int
 ) -> Conversion | Kind:
-    """Or the kind of factor that is lacking."""
+    """The factors for a register over a span, or else the kind of factor that is lacking."""
     brennwert = factors.mean(kind, place.melo_id, place.zone, start, end)
-    if brennwert is None or not obis.is_operating_volume(series.obis):
-        return kind if brennwert is None else Conversion(brennwert, None)
+    if brennwert is None:
+        return kind
+    if not obis.is_operating_volume(series.obis):
+        return Conversion(brennwert, None)
     z = factors.mean(Kind.Z, place.melo_id, place.zone, start, end)
     return Kind.Z if z is None else Conversion(brennwert, z)
 
@@ -46,21 +50,23 @@ class Billed(NamedTuple):
 
     @property
     def brennwert(self) -> Decimal | None:
-        """If all parts share one."""
-        return shared.pop() if len(shared := {each.brennwert for each in self.conversions}) == 1 else None
+        """The Brennwert, if all parts share one."""
+        return _only({each.brennwert for each in self.conversions})
 
     @property
     def z(self) -> Decimal | None:
-        return shared.pop() if len(shared := {each.z for each in self.conversions}) == 1 else None
+        """The Zustandszahl, if all parts share one."""
+        return _only({each.z for each in self.conversions})
 
     @property
     def marks(self) -> tuple[int, int]:
-        """Above 1, which stands for unknown."""
-        brennwerte, zs = (
-            (each.brennwert for each in self.conversions),
-            (each.z or 0 for each in self.conversions),
-        )
-        return 2 + int(sum(brennwerte) * 1000), 2 + int(sum(zs) * 10_000)
+        """Two numbers that change with the Brennwert and with the Zustandszahl, and lie above _UNKNOWN_MARK.
+
+        They are kept with what an LF was given, so that a correction can say which factor has changed.
+        """
+        brennwert_total = sum(each.brennwert for each in self.conversions)
+        z_total = sum(each.z or 0 for each in self.conversions)
+        return 2 + int(brennwert_total * 1000), 2 + int(z_total * 10_000)
 
     @property
     def text(self) -> str:
@@ -71,26 +77,35 @@ class Billed(NamedTuple):
         )
 
     def replacing(self, before: Given | None, *, is_interval: bool = True) -> Quantity:
+        """The quantity to send. If it replaces one, it gets the first Korrekturgrund that applies and is allowed."""
         if before is None:
             return self.quantity
-        changed = zip(
-            (_NEW_BRENNWERT, _NEW_Z), self.marks, (before.first_version, before.last_version), strict=True
-        )
-        reasons: list[str | None] = [reason for reason, new, old in changed if old not in (new, 1)]
+        brennwert_mark, z_mark = self.marks
+        old_brennwert_mark, old_z_mark = before.first_version, before.last_version
+        reasons: list[str | None] = []
+        if old_brennwert_mark not in (brennwert_mark, _UNKNOWN_MARK):
+            reasons.append(Reason.BRENNWERT_CORRECTED)
+        if old_z_mark not in (z_mark, _UNKNOWN_MARK):
+            reasons.append(Reason.Z_ZAHL_CORRECTED)
         revised = [each for each in self.versions if each.version > 1]
         reasons += [each.reason for each in sorted(revised, key=lambda each: -each.recorded_at)]
-        reasons += [_RECALCULATED] * (not revised and before.first_version != 1)
+        if not revised and old_brennwert_mark != _UNKNOWN_MARK:
+            reasons.append(Reason.CALCULATION_CHANGED)
         return files.corrected(self.quantity, reasons, is_interval=is_interval)
 
 
+def _only(values: set[Decimal | None]) -> Decimal | None:
+    return next(iter(values)) if len(values) == 1 else None
+
+
 def quantity(time: int, until: int | None, amount: Decimal, weakest: Version) -> Quantity:
+    """An amount under the qualifier that an NB gives for the weakest of the readings that it rests on."""
     text = entitlements.written(amount)
     if weakest.status is Status.ERSATZ:
         reason = codes.substitution_reason(weakest.reason)
-        return Quantity(time, text, codes.SUBSTITUTE, weakest.method, reason=reason, until=until)
-    return Quantity(
-        time, text, codes.TRUE if weakest.status is Status.WAHR else codes.PROVISIONAL, until=until
-    )
+        return Quantity(time, text, Quality.SUBSTITUTE, weakest.method, reason=reason, until=until)
+    qualifier = Quality.TRUE if weakest.status is Status.WAHR else Quality.PROVISIONAL
+    return Quantity(time, text, qualifier, until=until)
 
 
 def energy_of(
@@ -101,8 +116,14 @@ def energy_of(
     span: tuple[int, int],
     places: int,
 ) -> Billed | None:
-    """None while a reading or a factor is missing or unusable. Without parts, no meter was there to count."""
-    total, versions, conversions = Decimal(0), list[Version](), []
+    """The energy that some parts have counted, rounded to `places` decimals, as a quantity for a span.
+
+    It is None while a reading or a factor is missing or unusable. Without parts no meter was there, so it is 0.
+    """
+    start, end = span
+    total = Decimal(0)
+    versions: list[Version] = []
+    conversions = []
     for part in parts:
         first, last = readings.get((part.series.id, part.start)), readings.get((part.series.id, part.end))
         if first is None or last is None or Status.FEHLERHAFT in (first.status, last.status):
@@ -115,11 +136,12 @@ def energy_of(
         versions += (last, first)
         conversions.append(factor)
     if not versions:
-        return Billed(Quantity(span[0], "0", codes.TRUE, until=span[1]), (), ())
+        return Billed(Quantity(start, "0", Quality.TRUE, until=end), (), ())
     amount, weakest = energy.rounded(total, places), min(versions, key=entitlements.strength)
-    if (
-        amount < 0 and weakest.status is not Status.VORLAEUFIG
-    ):  # more is subtracted than added, which MSCONS cannot say
-        zero = Quantity(span[0], "0", codes.SUBSTITUTE, _BALANCE, reason=_IMPLAUSIBLE, until=span[1])
+    if amount < 0 and weakest.status is not Status.VORLAEUFIG:
+        # More is subtracted than added, which MSCONS cannot say.
+        zero = Quantity(
+            start, "0", Quality.SUBSTITUTE, Method.NETWORK_BALANCE, reason=Reason.IMPLAUSIBLE, until=end
+        )
         return Billed(zero, versions, conversions)
-    return Billed(quantity(*span, max(amount, Decimal(0)), weakest), versions, conversions)
+    return Billed(quantity(start, end, max(amount, Decimal(0)), weakest), versions, conversions)

@@ -1,106 +1,160 @@
 """The Lastgang of an RLM Marktlokation: each hour at once, and each month again when it is final."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from decimal import Decimal
 from itertools import groupby
+from typing import NamedTuple
 
 import msgspec
 
 from gateway.registry.factors import Kind
 from gateway.values.billing import conversion
 from gateway.values.billing.conversion import Billed
-from gateway.values.billing.locations import Supply
+from gateway.values.billing.locations import Part, Supply
 from gateway.values.billing.review import Review
 from gateway.values.forwarding import entitlements
 from gateway.values.forwarding.entitlements import Form
 from gateway.values.forwarding.given import Entry
 from gateway.values.ledger import readings
-from protocols import codes, gasday, obis
+from gateway.values.ledger.readings import Key, Span, Version
+from protocols import gasday, obis
 from protocols.edifact import mscons
+from protocols.edifact.codes import Quality
 from protocols.edifact.mscons import Line, Quantity
 from protocols.times import HOUR
 
+
+class Forms(NamedTuple):
+    """The forms under which it is noted that an LF was given an hour, and a whole month."""
+
+    hour: Form
+    month: Form
+
+
 FORMS = {
-    Kind.BALANCING: (Form.BALANCING_HOUR, Form.BALANCING_MONTH),
-    Kind.BILLING: (Form.BILLING_HOUR, Form.BILLING_MONTH),
+    Kind.BALANCING: Forms(Form.BALANCING_HOUR, Form.BALANCING_MONTH),
+    Kind.BILLING: Forms(Form.BILLING_HOUR, Form.BILLING_MONTH),
 }
-_Hour = tuple[Billed, Entry]
+
+
+class _Hour(NamedTuple):
+    """An hour whose energy is known, with what the LF has for it."""
+
+    start: int
+    billed: Billed
+    entry: Entry
 
 
 def review_month(review: Review, supply: Supply, hours: range, month_end: int) -> None:
+    """Send an LF what is news about the hours of its supply in one gas month.
+
+    Hours go out one by one with the Brennwert for balancing. Once the month is over and every hour is final, it goes
+    out whole, with that Brennwert and with the one for billing.
+    """
     is_over = month_end <= review.filer.minute
     if not is_over:
-        if review.last >= hours[-1]:
+        if review.last >= hours[-1]:  # no later reading may come to bring the month up once it is over
             review.hold(month_end, hours[-1])
-        hours = hours[
-            max((review.first - hours.start) // HOUR - 1, 0) : (review.last - hours.start) // HOUR + 1
-        ]
+        hours = _touched(hours, review.first, review.last)
     if not hours:
         return
-    ranges = [(series.id, hours[0], hours[-1] + HOUR) for series in review.location.series]
-    standing = readings.latest(review.connection, ranges)
-    review.load_given([(review.id, hours[0], hours[-1] + HOUR)])
+    start, end = hours[0], hours[-1] + HOUR
+    current = readings.latest(
+        review.connection, [Span(each.id, start, end) for each in review.location.series]
+    )
+    review.load_given([Span(review.id, start, end)])
     parts = {hour: review.location.parts(hour, hour + HOUR) for hour in hours}
-    for kind in FORMS if is_over else [Kind.BALANCING]:
-        hourly, monthly = FORMS[kind]
-        known = [
-            (billed, review.entry(review.id, hour, hourly, supply.lf, billed.text, billed.marks))
-            for hour in hours
-            if (
-                billed := conversion.energy_of(
-                    parts[hour], standing, review.factors, kind, (hour, hour + HOUR), 3
-                )
-            )
-            and (billed.versions or hour + HOUR <= review.filer.minute)
-        ]
-        if (
-            is_over
-            and len(known) == len(hours)
-            and all(b.quantity.qualifier != codes.PROVISIONAL for b, _ in known)
-        ):
-            text = " ".join(str(entry.fingerprint) for _, entry in known)
-            whole = review.entry(review.id, hours[-1] + HOUR, monthly, supply.lf, text, (0, 0))
-            if whole.is_news or any(entry.is_news for _, entry in known):
-                _send(review, supply.lf, kind, known, [whole])
+    kinds = list(FORMS) if is_over else [Kind.BALANCING]
+    for kind in kinds:
+        known = _known_hours(review, supply.lf, kind, parts, current)
+        if is_over and len(known) == len(hours) and _are_final(known):
+            _send_month(review, supply.lf, kind, known)
         elif kind is Kind.BALANCING:
-            for run in _runs([each for each in known if each[1].is_news]):
+            for run in _runs(each for each in known if each.entry.is_news):
                 _send(review, supply.lf, kind, run, [])
 
 
-def _runs(hours: Sequence[_Hour]) -> Iterator[list[_Hour]]:
-    """Unbroken hours of one gas day."""
-    numbered = groupby(
-        enumerate(hours), lambda e: (e[1][1].slot[1] - e[0] * HOUR, gasday.containing(e[1][1].slot[1]))
-    )
-    return ([hour for _, hour in run] for _, run in numbered)
+def _touched(hours: range, first: int, last: int) -> range:
+    """Those of the hours that a change in a span can affect. A reading also closes the hour before it."""
+    first_index = max((first - hours.start) // HOUR - 1, 0)
+    last_index = (last - hours.start) // HOUR
+    return hours[first_index : last_index + 1]
+
+
+def _known_hours(
+    review: Review, lf: str, kind: Kind, parts: Mapping[int, Sequence[Part]], current: Mapping[Key, Version]
+) -> list[_Hour]:
+    """The hours whose readings and factors are there. One without a meter counts as 0, once it is over."""
+    known = []
+    for hour, counted in parts.items():
+        billed = conversion.energy_of(counted, current, review.factors, kind, (hour, hour + HOUR), places=3)
+        if billed and (billed.versions or hour + HOUR <= review.filer.minute):
+            entry = review.entry(review.id, hour, FORMS[kind].hour, lf, billed.text, billed.marks)
+            known.append(_Hour(hour, billed, entry))
+    return known
+
+
+def _are_final(hours: Iterable[_Hour]) -> bool:
+    return all(each.billed.quantity.qualifier != Quality.PROVISIONAL for each in hours)
+
+
+def _runs(hours: Iterable[_Hour]) -> list[list[_Hour]]:
+    """Split hours into unbroken runs, each within one gas day."""
+    runs: list[list[_Hour]] = []
+    for hour in hours:
+        if runs and runs[-1][-1].start + HOUR == hour.start and not gasday.is_start(hour.start):
+            runs[-1].append(hour)
+        else:
+            runs.append([hour])
+    return runs
+
+
+def _send_month(review: Review, lf: str, kind: Kind, hours: Sequence[_Hour]) -> None:
+    """Send a final month in one message, unless the LF has it as it is."""
+    text = " ".join(str(each.entry.fingerprint) for each in hours)
+    month = review.entry(review.id, hours[-1].start + HOUR, FORMS[kind].month, lf, text, marks=(0, 0))
+    if month.is_news or any(each.entry.is_news for each in hours):
+        _send(review, lf, kind, hours, [month])
 
 
 def _send(review: Review, lf: str, kind: Kind, hours: Sequence[_Hour], more: Sequence[Entry]) -> None:
+    """Send hours in one message, or put them off until it may be dated. `more` is noted as given with them."""
     filer = review.filer
-    earliest = max(filer.earliest_date(billed.quantity.end, entry.before) for billed, entry in hours)
+    earliest = max(filer.earliest_date(each.billed.quantity.end, each.entry.before) for each in hours)
     if earliest > filer.minute:
-        review.hold(earliest, hours[0][1].slot[1], hours[-1][1].slot[1])
+        review.hold(earliest, hours[0].start, hours[-1].start)
         return
-    energies = [billed.replacing(entry.before if entry.is_news else None) for billed, entry in hours]
+    body = mscons.Lastgang(filer.series_date(earliest), review.location.id, _lines(kind, hours))
+    entries = [each.entry for each in hours]
+    review.send(lf, [(body, [*entries, *more])])
+
+
+def _lines(kind: Kind, hours: Sequence[_Hour]) -> list[Line]:
+    """The energy of the hours, and each factor that is known for all of them."""
+    energies = [each.billed.replacing(each.entry.before if each.entry.is_news else None) for each in hours]
     lines = [Line(obis.ENERGY_BALANCING if kind is Kind.BALANCING else obis.ENERGY_BILLING, energies)]
-    # The two Brennwerte go under different codes, or one would overwrite the other.
-    for code, values in (
-        (
-            obis.BRENNWERT_HOURLY if kind is Kind.BALANCING else obis.BRENNWERT,
-            [b.brennwert for b, _ in hours],
-        ),
-        (obis.ZUSTANDSZAHL, [billed.z for billed, _ in hours]),
-    ):
-        if all(values):
-            each_hour = [
-                Quantity(q.time, entitlements.written(v), codes.TRUE)
-                for q, v in zip(energies, values, strict=True)
-                if v
-            ]
-            lines.append(Line(code, each_hour if code == obis.BRENNWERT_HOURLY else _stretches(each_hour)))
-    body = mscons.Lastgang(filer.series_date(earliest), review.location.id, lines)
-    review.send(lf, [(body, [*(entry for _, entry in hours), *more])])
+    if brennwerte := _factor_by_hour(hours, [each.billed.brennwert for each in hours]):
+        # The two Brennwerte go under different codes, or one would overwrite the other.
+        if kind is Kind.BALANCING:
+            lines.append(Line(obis.BRENNWERT_HOURLY, brennwerte))
+        else:
+            lines.append(Line(obis.BRENNWERT, _merged(brennwerte)))
+    if zustandszahlen := _factor_by_hour(hours, [each.billed.z for each in hours]):
+        lines.append(Line(obis.ZUSTANDSZAHL, _merged(zustandszahlen)))
+    return lines
 
 
-def _stretches(hours: Sequence[Quantity]) -> list[Quantity]:
+def _factor_by_hour(hours: Sequence[_Hour], values: Sequence[Decimal | None]) -> list[Quantity]:
+    """A factor's value in each hour, or nothing at all if one hour lacks it."""
+    quantities = []
+    for hour, value in zip(hours, values, strict=True):
+        if not value:
+            return []
+        quantities.append(Quantity(hour.start, entitlements.written(value), Quality.TRUE))
+    return quantities
+
+
+def _merged(hours: Sequence[Quantity]) -> list[Quantity]:
+    """Join consecutive hours with the same amount into one interval."""
     equal = (list(group) for _, group in groupby(hours, lambda each: each.amount))
     return [msgspec.structs.replace(group[0], until=group[-1].end) for group in equal]

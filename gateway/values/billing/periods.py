@@ -1,7 +1,8 @@
 """The billing values of an SLP Marktlokation: readings with their factors, energy, and correction energy."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from decimal import Decimal
+from typing import NamedTuple
 
 import msgspec
 
@@ -17,15 +18,25 @@ from gateway.values.forwarding.entitlements import Form
 from gateway.values.forwarding.exchanges import Exchanges
 from gateway.values.forwarding.given import Entry, Slot
 from gateway.values.ledger import readings
-from protocols import codes, energy, obis
+from gateway.values.ledger.readings import Span, Version
+from protocols import energy, obis
 from protocols.codes import Status
 from protocols.edifact import mscons
+from protocols.edifact.codes import Application, Hint, Quality, Reason
 from protocols.edifact.mscons import Line, Quantity
 from protocols.gasday import Period
 from protocols.readings.model import DAY_ONLY
 from protocols.times import HOUR
 
 _BILLABLE = (Status.WAHR, Status.ERSATZ)
+
+
+class _Period(NamedTuple):
+    """A span that one LF is billed for."""
+
+    lf: str
+    start: int
+    end: int
 
 
 def reading_owners(series: Series, time: int, nb: str, *, is_exchange: bool) -> dict[str, Assignment]:
@@ -42,141 +53,179 @@ def reading_owners(series: Series, time: int, nb: str, *, is_exchange: bool) -> 
 
 def reading_times(series: Series, first: int, last: int) -> list[int]:
     """The instants in a span at which a Zählerstand may be owed."""
-    found = {time for each in series.assignments for time in (each.valid_from, each.valid_until)} | set(
-        series.events or ()
-    )
+    found = set(series.events or ())
     for each in series.assignments:
-        time = max(first, each.valid_from) - 1
-        while each.metering == SLP and (time := each.next_turnus(time)) <= min(last, each.valid_until):
-            found.add(time)
+        found |= {each.valid_from, each.valid_until}
+        if each.metering == SLP:
+            time = each.next_turnus(max(first, each.valid_from) - 1)
+            while time <= min(last, each.valid_until):
+                found.add(time)
+                time = each.next_turnus(time)
     return sorted(time for time in found if first <= time <= last)
 
 
+def period_start(series: Series, owner: Assignment, time: int) -> int:
+    """The start of the period that a reading closes for an LF. The reading that opens a supply closes none."""
+    return series.previous_slot(time) if owner.valid_from < time else time
+
+
+def _gas_day_start(time: int) -> int:
+    start, _ = Period.DAY.around(time)
+    return start
+
+
 def _factor_lines(factor: Conversion, start: int, end: int) -> list[Line]:
-    start, end = Period.DAY.around(start)[0], Period.DAY.around(end)[0]  # the handbook allows gas days only
-    values = ((obis.BRENNWERT, factor.brennwert), (obis.ZUSTANDSZAHL, factor.z))
+    start, end = _gas_day_start(start), _gas_day_start(end)  # the handbook allows gas days only
+    if start >= end:
+        return []
+    values = {obis.BRENNWERT: factor.brennwert, obis.ZUSTANDSZAHL: factor.z}
     return [
-        Line(code, [Quantity(start, entitlements.written(v), codes.TRUE, until=end)])
-        for code, v in values
-        if v and start < end
+        Line(code, [Quantity(start, entitlements.written(value), Quality.TRUE, until=end)])
+        for code, value in values.items()
+        if value
     ]
 
 
-def _is_ready(review: Review, entry: Entry, end: int) -> bool:
-    if entry.is_news and (earliest := review.filer.earliest_date(end)) > review.filer.minute:
+def _hold_if_early(review: Review, end: int) -> bool:
+    """Put a value off if its message would have to be dated in the future. Returns whether it was put off."""
+    earliest = review.filer.earliest_date(end)
+    if earliest > review.filer.minute:
         review.hold(earliest, end)
-        return False
-    return entry.is_news
+        return True
+    return False
 
 
-def _next_end(review: Review, series: Series) -> int:
-    """A change also touches the period that it lies in."""
-    return (
-        max(review.last, series.next_slot(review.last))
-        if series.assignments[-1].metering == SLP
-        else review.last
-    )
+def _replace(review: Review, lf: str, entry: Entry, body: mscons.Body) -> None:
+    """Send a message, after the Storno of the one that it replaces, if there is one."""
+    review.send(lf, [*review.filer.storno(entry.before, mscons.application(body)), (body, [entry])])
+
+
+def _last_touched(review: Review, series: Series) -> int:
+    """The end of what a review has to look at. For an SLP meter a change also touches the period that it lies in."""
+    if series.assignments[-1].metering == SLP:
+        return max(review.last, series.next_slot(review.last))
+    return review.last
 
 
 def review_readings(review: Review, series: Series, nb: str) -> None:
-    last = min(_next_end(review, series), review.filer.minute + HOUR)
+    """Send the readings of a register that LFs are owed, and cancel those that they are owed no longer."""
+    last = min(_last_touched(review, series), review.filer.minute + HOUR)
     times = reading_times(series, review.first, last)
     exchanges = Exchanges(review.connection, [(series, times)]).readings if times else set()
-    standing = readings.current(review.connection, [(series.id, time) for time in times])
-    review.load_given([(series.id, review.first, last)])
-    owed = set()
+    current = readings.current(review.connection, [(series.id, time) for time in times])
+    review.load_given([Span(series.id, review.first, last)])
+    owed: set[Slot] = set()
     for time in times:
-        is_exchange, version = (series.id, time) in exchanges, standing.get((series.id, time))
+        version = current.get((series.id, time))
+        if version is None or version.status not in _BILLABLE:
+            continue
+        is_exchange = (series.id, time) in exchanges
         for lf, owner in reading_owners(series, time, nb, is_exchange=is_exchange).items():
-            if version is None or version.status not in _BILLABLE:
-                continue
             owed.add((series.id, time, int(Form.BILLING_READING), int(lf)))
-            if owner.malo_id != review.location.id:
-                continue
-            start, factor = series.previous_slot(time) if owner.valid_from < time else time, None
-            if start < time:
-                factor = conversion.conversion(review.factors, Kind.BILLING, series, owner, start, time)
-            if isinstance(factor, Kind):
-                continue
-            quantity = conversion.quantity(time, None, entitlements.rounded(version), version)
-            if messages.has_rolled_over(review.connection, series, owner, time):
-                quantity = msgspec.structs.replace(quantity, hint=codes.ROLLOVER)
-            billed = Billed(quantity, [version], [factor] if factor else [])
-            text = f"{owner.melo_id} {start} {billed.text}"
-            entry = review.entry(series.id, time, Form.BILLING_READING, lf, text, billed.marks)
-            if _is_ready(review, entry, time):
-                body = mscons.Zaehlerstand(
-                    *(review.filer.minute, owner.melo_id, series.meter, series.obis),
-                    billed.replacing(entry.before, is_interval=False),
-                    is_exchange,
-                    version.captured == DAY_ONLY,
-                    _factor_lines(factor, start, time) if factor else (),
-                )
-                review.send(lf, [*review.filer.storno(entry.before, "VL"), (body, [entry])])
-    review.cancel_all_but(Form.BILLING_READING, "VL", owed)
+            if owner.malo_id == review.location.id:  # otherwise the review of that Marktlokation sends it
+                _send_reading(review, series, lf, owner, version, is_exchange=is_exchange)
+    review.cancel_all_but(Form.BILLING_READING, Application.ZAEHLERSTAND, owed)
+
+
+def _send_reading(
+    review: Review, series: Series, lf: str, owner: Assignment, version: Version, *, is_exchange: bool
+) -> None:
+    """Send a reading with the factors of the period that it closes, if those are known and it is news."""
+    time = version.time
+    start = period_start(series, owner, time)
+    factor = None
+    if start < time:
+        factor = conversion.conversion(review.factors, Kind.BILLING, series, owner, start, time)
+    if isinstance(factor, Kind):
+        return
+    quantity = conversion.quantity(time, None, entitlements.rounded(version), version)
+    if messages.has_rolled_over(review.connection, series, owner, time):
+        quantity = msgspec.structs.replace(quantity, hint=Hint.ROLLOVER)
+    billed = Billed(quantity, [version], [factor] if factor else [])
+    text = f"{owner.melo_id} {start} {billed.text}"
+    entry = review.entry(series.id, time, Form.BILLING_READING, lf, text, billed.marks)
+    if not entry.is_news or _hold_if_early(review, time):
+        return
+    body = mscons.Zaehlerstand(
+        dated=review.filer.minute,
+        melo_id=owner.melo_id,
+        meter_id=series.meter,
+        obis=series.obis,
+        quantity=billed.replacing(entry.before, is_interval=False),
+        is_device_change=is_exchange,
+        is_day_only=version.captured == DAY_ONLY,
+        factors=_factor_lines(factor, start, time) if factor else (),
+    )
+    _replace(review, lf, entry, body)
 
 
 def review_energy(review: Review, supplies: Sequence[Supply]) -> None:
-    """Whole kWh for each period. One that the master data or the readings no longer bear out is cancelled."""
-    periods = [
-        (s.lf, *period)
-        for s in supplies
-        if s.metering == SLP
-        for period in s.periods(review.first, review.last)
-    ]
-    last = max([review.last, *(end for _, _, end in periods)])
-    review.load_given([(review.id, review.first, last)])
+    """Send whole kWh for each period. One that the master data or the readings no longer bear out is cancelled."""
+    periods: list[_Period] = []
+    for supply in supplies:
+        if supply.metering == SLP:
+            periods += [
+                _Period(supply.lf, start, end) for start, end in supply.periods(review.first, review.last)
+            ]
+    last = max([review.last, *(each.end for each in periods)])
+    review.load_given([Span(review.id, review.first, last)])
     owed = set()
     for lf, start, end in periods:
-        parts = review.location.parts(start, end)
-        standing = readings.current(
-            review.connection, [(p.series.id, time) for p in parts for time in (p.start, p.end)]
-        )
-        days = Period.DAY.around(start)[0], Period.DAY.around(end)[0]
-        billed = conversion.energy_of(parts, standing, review.factors, Kind.BILLING, days, 0)
-        if billed and billed.quantity.qualifier != codes.PROVISIONAL:
-            entry = review.entry(review.id, end, Form.BILLING_ENERGY, lf, billed.text, billed.marks)
-            owed.add(entry.slot)
-            if _is_ready(review, entry, end):
-                line = Line(obis.ENERGY, [billed.replacing(entry.before)])
-                body = mscons.Energiemenge(review.filer.minute, review.location.id, [line])
-                review.send(lf, [*review.filer.storno(entry.before, "EM"), (body, [entry])])
-    review.cancel_all_but(Form.BILLING_ENERGY, "EM", owed)
+        billed = _energy(review, start, end)
+        if billed is None or billed.quantity.qualifier == Quality.PROVISIONAL:
+            continue
+        entry = review.entry(review.id, end, Form.BILLING_ENERGY, lf, billed.text, billed.marks)
+        owed.add(entry.slot)
+        if entry.is_news and not _hold_if_early(review, end):
+            line = Line(obis.ENERGY, [billed.replacing(entry.before)])
+            _replace(review, lf, entry, mscons.Energiemenge(review.filer.minute, review.location.id, [line]))
+    review.cancel_all_but(Form.BILLING_ENERGY, Application.ENERGIEMENGE, owed)
+
+
+def _energy(review: Review, start: int, end: int) -> Billed | None:
+    parts = review.location.parts(start, end)
+    keys = [(part.series.id, time) for part in parts for time in (part.start, part.end)]
+    current = readings.current(review.connection, keys)
+    gas_days = _gas_day_start(start), _gas_day_start(end)
+    return conversion.energy_of(parts, current, review.factors, Kind.BILLING, gas_days, places=0)
 
 
 def review_corrections(review: Review, series: Series, nb: str) -> None:
-    """A correction quantity goes out as energy, on its Messlokation."""
-    side_id = meters.side_ids(review.connection, [series.meter], obis.difference(series.obis)).get(
-        series.meter
-    )
-    if side_id is None:
+    """Send the correction quantities of a register as energy, on its Messlokation, and cancel those that are gone."""
+    side_ids = meters.side_ids(review.connection, [series.meter], obis.difference(series.obis))
+    if series.meter not in side_ids:
         return
-    span = (side_id, review.first, review.filer.minute)
+    span = Span(side_ids[series.meter], review.first, review.filer.minute)
     review.load_given([span])
-    review.cancel_all_but(Form.BILLING_ENERGY, "EM", set(_corrections(review, series, nb, span)))
-
-
-def _corrections(review: Review, series: Series, nb: str, span: tuple[int, int, int]) -> Iterator[Slot]:
-    """Sends what is new, and yields the slots of all that stand."""
-    for (side_id, end), (*_, version) in readings.histories(review.connection, [span]).items():
-        start = version.captured or 0
+    owed: set[Slot] = set()
+    for version in readings.latest(review.connection, [span]).values():
+        start, end = version.captured or 0, version.time
         owner = quantities.covering(series, start, end)
-        if not owner or owner.nb != nb or not owner.lf or version.status not in _BILLABLE:
+        if not owner or owner.nb != nb or version.status not in _BILLABLE:
             continue
-        if any(
-            each.lf != owner.lf
-            for each in series.assignments
-            if each.valid_from < end and start < each.valid_until
-        ):
-            continue
-        yield side_id, end, int(Form.BILLING_ENERGY), int(owner.lf)
-        factor = conversion.conversion(review.factors, Kind.BILLING, series, owner, start, end)
-        if isinstance(factor, Kind) or owner.malo_id != review.location.id:
-            continue
-        amount = energy.rounded(factor.of(Decimal(version.value)), 3)
-        billed = Billed(conversion.quantity(start, end, amount, version), [version], [factor])
-        entry = review.entry(side_id, end, Form.BILLING_ENERGY, owner.lf, billed.text, billed.marks)
-        if entry.is_news:
-            quantity = files.corrected(billed.quantity, [version.reason, "ZA5"], is_interval=True)
-            body = mscons.Energiemenge(review.filer.minute, owner.melo_id, [Line(obis.ENERGY, [quantity])])
-            review.send(owner.lf, [*review.filer.storno(entry.before, "EM"), (body, [entry])])
+        if owner.lf and _has_one_lf(series, start, end):
+            owed.add((version.series_id, end, int(Form.BILLING_ENERGY), int(owner.lf)))
+            _send_correction(review, series, owner.lf, owner, version)
+    review.cancel_all_but(Form.BILLING_ENERGY, Application.ENERGIEMENGE, owed)
+
+
+def _has_one_lf(series: Series, start: int, end: int) -> bool:
+    return (
+        len({each.lf for each in series.assignments if each.valid_from < end and start < each.valid_until})
+        == 1
+    )
+
+
+def _send_correction(review: Review, series: Series, lf: str, owner: Assignment, version: Version) -> None:
+    """Send a correction quantity, if it belongs to this Marktlokation, its factors are known and it is news."""
+    start, end = version.captured or 0, version.time
+    factor = conversion.conversion(review.factors, Kind.BILLING, series, owner, start, end)
+    if isinstance(factor, Kind) or owner.malo_id != review.location.id:
+        return
+    amount = energy.rounded(factor.of(Decimal(version.value)), 3)
+    billed = Billed(conversion.quantity(start, end, amount, version), [version], [factor])
+    entry = review.entry(version.series_id, end, Form.BILLING_ENERGY, lf, billed.text, billed.marks)
+    if entry.is_news:
+        reasons = [version.reason, Reason.CALCULATION_CHANGED]
+        line = Line(obis.ENERGY, [files.corrected(billed.quantity, reasons, is_interval=True)])
+        _replace(review, lf, entry, mscons.Energiemenge(review.filer.minute, owner.melo_id, [line]))

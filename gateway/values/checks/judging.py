@@ -15,11 +15,12 @@ from gateway.values.ledger.progress import Progress
 from gateway.values.ledger.readings import History, Origin, Version
 from protocols import codes
 from protocols.codes import Status
+from protocols.edifact.codes import Reason
 from protocols.readings.model import Reading
 
 ACTOR = "plausibility check"
-IMPLAUSIBLE = "ZA1"
-_RECALCULATED = "ZA5"
+IMPLAUSIBLE = Reason.IMPLAUSIBLE
+_RECALCULATED = Reason.CALCULATION_CHANGED
 _TRUE = Status.WAHR
 
 

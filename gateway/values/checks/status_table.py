@@ -7,6 +7,7 @@ from enum import Flag, auto
 from gateway.values.ledger.readings import Origin, Version
 from protocols import codes
 from protocols.codes import Status
+from protocols.edifact.codes import Method, Reason
 from protocols.errors import quoted
 from protocols.readings.model import Reading, Refusal, RejectCode
 
@@ -65,7 +66,7 @@ def judge(stored: Status | None, new: Reading, *, is_rlm: bool) -> Refusal | Non
 
 def _check_reason(new: Reading, needs: Needs, change: str) -> Refusal | None:
     if new.reason is None and Needs.REASON in needs:
-        example = "ZA4" if new.status is Status.WAHR else "Z75"
+        example = Reason.MISREAD if new.status is Status.WAHR else Reason.COMMUNICATION_FAULT
         return _refuse(new, RejectCode.REASON_MISSING, f"{change} needs a reason, such as {example}")
     if new.reason is not None and new.reason not in codes.REASONS:
         return _refuse(new, RejectCode.REASON_MISSING, f"{quoted(new.reason)} is not a reason code for gas")
@@ -74,7 +75,8 @@ def _check_reason(new: Reading, needs: Needs, change: str) -> Refusal | None:
 
 def _check_method(new: Reading, needs: Needs, change: str) -> Refusal | None:
     if new.method is None and Needs.METHOD in needs:
-        return _refuse(new, RejectCode.METHOD_MISSING, f"{change} needs a method, such as Z92")
+        detail = f"{change} needs a method, such as {Method.INTERPOLATED}"
+        return _refuse(new, RejectCode.METHOD_MISSING, detail)
     if new.method is not None and new.method not in codes.METHODS:
         return _refuse(new, RejectCode.METHOD_MISSING, f"{quoted(new.method)} is not a method code for gas")
     return None

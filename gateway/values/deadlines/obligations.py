@@ -5,19 +5,22 @@ Nothing here is stored: it follows from the master data, and from what was given
 
 from collections.abc import Iterator, Mapping, Sequence
 from enum import StrEnum
+from itertools import chain
+from operator import attrgetter
 from typing import NamedTuple
 
 import msgspec
 from sqlalchemy import Connection
 
 from gateway.config import Config
-from gateway.outbox.deliveries import OVERDUE
+from gateway.outbox.deliveries import OVERDUE, Delivery
 from gateway.outbox.deliveries import State as Sending
 from gateway.outbox.receipts import Fates
 from gateway.registry import meters
 from gateway.registry.factors import Factors, Kind
 from gateway.registry.meters import RLM, Assignment, Series
 from gateway.values.billing import conversion, lastgang, locations, periods
+from gateway.values.billing.locations import Supply
 from gateway.values.forwarding import due_dates, entitlements, given
 from gateway.values.forwarding.due_dates import Deadline
 from gateway.values.forwarding.entitlements import Form
@@ -40,7 +43,10 @@ class State(StrEnum):
 
 
 class Obligation(msgspec.Struct, gc=False):
-    """Consecutive hours that fare alike are one. `due` is then that of the first."""
+    """A value that is owed to a partner, and what has become of it.
+
+    Consecutive hours that fare alike are one obligation of `count` values. `due` is then that of the first.
+    """
 
     series: Series
     location: str
@@ -57,31 +63,49 @@ class Obligation(msgspec.Struct, gc=False):
     reference: str | None = None
 
 
+class _Needs(NamedTuple):
+    """The factors without which a billing value cannot be formed: this Brennwert, for this register and place."""
+
+    kind: Kind
+    series: Series
+    place: Assignment
+
+
 class _Duty(NamedTuple):
+    """One value that is owed for the time from `first` to `last`, before it is judged."""
+
     name: str
     form: Form
-    key: tuple[int, int]  # series and time of its slot
+    series_id: int  # with `time`, where it is noted once it is given
+    time: int
     partner: str
     location: str
     first: int
     last: int
     deadline: Deadline
-    needs: tuple[Kind, Series, Assignment] | None = None
+    needs: _Needs | None = None
+
+    @property
+    def is_hour(self) -> bool:
+        return self.last - self.first == HOUR
 
 
 def trigger(series: Series, time: int, owner: Assignment, *, is_exchange: bool) -> str:
-    before, after = series.around(time)
+    """The market's name for the occasion on which the partners of an assignment are owed a reading."""
     if is_exchange:
         return EXCHANGE
     if series.events and time in series.events:
         return series.events[time]
+    before, after = series.around(time)
     if before and after and before.lf != after.lf:
         return "Lieferbeginn" if owner is after and after.lf else "Lieferende"
-    return TURNUS if owner.is_turnus(time) else "Zwischenablesung" if after else "Lieferende"
+    if owner.is_turnus(time):
+        return TURNUS
+    return "Zwischenablesung" if after else "Lieferende"
 
 
 class Survey:
-    """Of some series, each from its own time on."""
+    """Works out the obligations of some series, each from its own time in `since` until now."""
 
     def __init__(
         self,
@@ -98,160 +122,242 @@ class Survey:
         self._fates = Fates(connection)
         exchanges = Exchanges(connection, [(each, (since[each.id], self._now)) for each in series])
         self._exchanges = exchanges.readings
-        self._broken_hours = {(spans[-1][0].series.id, hour) for hour, spans in exchanges.broken_hours()}
-        self._nb = nb = config.nb_role.id or ""
-        billed = [a for each in series for a in each.assignments if a.nb == nb and a.malo_id]
+        self._broken_hours = set()
+        for hour, spans in exchanges.broken_hours():
+            edge, _, _ = spans[-1]  # the hour goes out under the last meter that counted in it
+            self._broken_hours.add((edge.series.id, hour))
+
+        self._nb = config.nb_role.id or ""
+        assignments = chain.from_iterable(each.assignments for each in series)
+        billed = [each for each in assignments if each.nb == self._nb and each.malo_id]
         malo_ids = {each.malo_id or "" for each in billed}
-        self._locations = locations.load(connection, nb, malo_ids) if billed else {}
+        self._locations = locations.load(connection, self._nb, malo_ids) if billed else {}
         self._side_ids = meters.side_ids(connection, malo_ids, "") if billed else {}
         self._factors = Factors(connection, {scope for each in billed for scope in (each.melo_id, each.zone)})
 
     def of(self, series: Series) -> Iterator[Obligation]:
-        duties = [*self._hours(series), *self._readings(series), *self._lastgang(series)]
-        ranges = {
-            (duty.key[0], min(duty.key[1], self._since[series.id] - HOUR), self._now) for duty in duties
-        }
-        book = given.Book(self._connection, ranges)
+        """The obligations of one of the series: its hours, then its readings, then its energy."""
+        duties = [*self._hour_duties(series), *self._reading_duties(series), *self._energy_duties(series)]
+        start = self._since[series.id] - HOUR
+        spans = {(duty.series_id, min(duty.time, start), self._now) for duty in duties}
+        book = given.Book(self._connection, spans)
         run: Obligation | None = None
         for duty in duties:
-            each = Obligation(
-                series, duty.location, duty.partner, duty.name, duty.first, duty.last, 1, *duty.deadline
+            each = self._judge(
+                series, duty, book.get((duty.series_id, duty.time, duty.form, int(duty.partner)))
             )
-            self._judge(each, duty, book.get((*duty.key, duty.form, int(duty.partner))))
-            if run and duty.last - duty.first == HOUR and _continues(run, each):
-                run.last, run.count, run.reference = each.last, run.count + 1, None
-                run.sent_at = each.sent_at
+            if run and duty.is_hour and _continues(run, each):
+                run.last, run.sent_at = each.last, each.sent_at
+                run.count += 1
+                run.reference = None
                 continue
-            yield from filter(None, [run])
+            if run:
+                yield run
             run = each
-        yield from filter(None, [run])
+        if run:
+            yield run
 
-    def _hourly(self, hour: int) -> Deadline:
+    def _deadline_of_hour(self, hour: int) -> Deadline:
         allowed = self._config.deadlines.hourly_minutes * MINUTE
-        return Deadline(hour + HOUR + allowed // 2, hour + HOUR + allowed)
+        return Deadline(at_risk_from=hour + HOUR + allowed // 2, end=hour + HOUR + allowed)
 
-    def _hours(self, series: Series) -> Iterator[_Duty]:
-        shift = HOUR if obis.is_condition(series.obis) else 0
-        for each in () if obis.is_quality(series.obis) else series.assignments:
-            if each.metering == RLM and self._config.sends_to(each.nb):
-                first = -(-max(each.valid_from, self._since[series.id]) // HOUR) * HOUR
-                whole = range(first, min(each.valid_until, self._now) - HOUR + 1, HOUR)
-                before, after = (
-                    [hour]
-                    * (
-                        hour != time
-                        and (series.id, hour) in self._broken_hours
-                        and self._since[series.id] <= hour <= self._now - HOUR
-                    )
-                    for time in (each.valid_from, each.valid_until)
-                    for hour in [time // HOUR * HOUR]
-                )
-                for hour in (*before, *whole, *after):
-                    key, deadline = (series.id, hour + shift), self._hourly(hour)
-                    yield _Duty(
-                        "hourly values",
-                        Form.LASTGANG,
-                        key,
-                        each.nb,
-                        each.melo_id,
-                        hour,
-                        hour + HOUR,
-                        deadline,
-                    )
-
-    def _readings(self, series: Series) -> Iterator[_Duty]:
-        for time in periods.reading_times(series, self._since[series.id], self._now):
-            is_exchange, key = (series.id, time) in self._exchanges, (series.id, time)
-            owners = entitlements.owners(series, time, is_exchange=is_exchange)
-            for nb, each in {
-                each.nb: each for each in reversed(owners) if self._config.sends_to(each.nb)
-            }.items():
-                name = f"{trigger(series, time, each, is_exchange=is_exchange)} reading"
+    def _hour_duties(self, series: Series) -> Iterator[_Duty]:
+        """The hours that the NBs of an RLM meter are owed. Gas quality has no deadline."""
+        if obis.is_quality(series.obis):
+            return
+        shift = HOUR if obis.is_condition(series.obis) else 0  # a mean is stamped with the end of its hour
+        for each in series.assignments:
+            if each.metering != RLM or not self._config.sends_to(each.nb):
+                continue
+            for hour in self._ended_hours(series, each):
                 yield _Duty(
-                    name, Form.ZAEHLERSTAND, key, nb, each.melo_id, time, time, due_dates.of_reading(time)
+                    name="hourly values",
+                    form=Form.LASTGANG,
+                    series_id=series.id,
+                    time=hour + shift,
+                    partner=each.nb,
+                    location=each.melo_id,
+                    first=hour,
+                    last=hour + HOUR,
+                    deadline=self._deadline_of_hour(hour),
+                )
+
+    def _ended_hours(self, series: Series, assignment: Assignment) -> list[int]:
+        """The starts of an assignment's whole hours that have ended, and of those that an exchange has broken."""
+        first = locations.first_full_hour(max(assignment.valid_from, self._since[series.id]))
+        whole = range(first, min(assignment.valid_until, self._now) - HOUR + 1, HOUR)
+        return [
+            *self._broken_hour_at(series, assignment.valid_from),
+            *whole,
+            *self._broken_hour_at(series, assignment.valid_until),
+        ]
+
+    def _broken_hour_at(self, series: Series, time: int) -> list[int]:
+        """The start of the hour inside which a meter was exchanged at this time, if that hour is owed."""
+        hour = time // HOUR * HOUR
+        is_broken = hour != time and (series.id, hour) in self._broken_hours
+        return [hour] if is_broken and self._since[series.id] <= hour <= self._now - HOUR else []
+
+    def _reading_duties(self, series: Series) -> Iterator[_Duty]:
+        """The readings that NBs are owed, and those that LFs are owed where we are the NB."""
+        for time in periods.reading_times(series, self._since[series.id], self._now):
+            is_exchange = (series.id, time) in self._exchanges
+            owners = entitlements.owners(series, time, is_exchange=is_exchange)
+            # An NB that has the periods on both sides is owed the reading once, for the later.
+            by_nb = {each.nb: each for each in reversed(owners) if self._config.sends_to(each.nb)}
+            for nb, each in by_nb.items():
+                yield _Duty(
+                    name=f"{trigger(series, time, each, is_exchange=is_exchange)} reading",
+                    form=Form.ZAEHLERSTAND,
+                    series_id=series.id,
+                    time=time,
+                    partner=nb,
+                    location=each.melo_id,
+                    first=time,
+                    last=time,
+                    deadline=due_dates.of_reading(time),
                 )
             for lf, each in periods.reading_owners(series, time, self._nb, is_exchange=is_exchange).items():
-                name = f"{trigger(series, time, each, is_exchange=is_exchange)} reading for billing"
-                start = series.previous_slot(time) if each.valid_from < time else time
-                deadline, needs = due_dates.of_reading(time), (Kind.BILLING, series, each)
-                yield _Duty(name, Form.BILLING_READING, key, lf, each.melo_id, start, time, deadline, needs)
+                yield _Duty(
+                    name=f"{trigger(series, time, each, is_exchange=is_exchange)} reading for billing",
+                    form=Form.BILLING_READING,
+                    series_id=series.id,
+                    time=time,
+                    partner=lf,
+                    location=each.melo_id,
+                    first=periods.period_start(series, each, time),
+                    last=time,
+                    deadline=due_dates.of_reading(time),
+                    needs=_Needs(Kind.BILLING, series, each),
+                )
 
-    def _lastgang(self, series: Series) -> Iterator[_Duty]:
-        since = self._since[series.id]
-        month_start = Period.MONTH.around(since - HOUR)[0]  # a supply that has ended is owed its month
+    def _energy_duties(self, series: Series) -> Iterator[_Duty]:
+        """The Lastgang of each RLM Marktlokation whose deadlines are watched under this series."""
         for malo_id in sorted({each.malo_id or "" for each in series.assignments} & self._locations.keys()):
-            location, side_id = self._locations[malo_id], self._side_ids.get(malo_id, 0)
+            location = self._locations[malo_id]
             if location.lead is None or location.lead.id != series.id:
                 continue
-            for supply in (each for each in location.supplies() if each.metering == RLM):
-                place, months = supply.assignments[-1], list(supply.months(month_start, self._now))
-                needs = (Kind.BALANCING, series, place)
-                for hour in (
-                    hour for hours, _ in months for hour in hours if since <= hour <= self._now - HOUR
-                ):
-                    about = (supply.lf, malo_id, hour, hour + HOUR, self._hourly(hour), needs)
-                    yield _Duty("hourly energy", Form.BALANCING_HOUR, (side_id, hour), *about)
-                for hours, month_end in months:
-                    for kind, (_, form) in lastgang.FORMS.items() if month_end <= self._now else ():
-                        name, end = f"monthly energy for {kind.partition('_')[2]}", hours[-1] + HOUR
-                        about = (
-                            supply.lf,
-                            malo_id,
-                            hours[0],
-                            end,
-                            due_dates.of_hour(month_end),
-                            (kind, series, place),
-                        )
-                        yield _Duty(name, form, (side_id, end), *about)
+            for supply in location.supplies():
+                if supply.metering == RLM:
+                    yield from self._hourly_energy(series, malo_id, supply)
+                    yield from self._monthly_energy(series, malo_id, supply)
 
-    def _judge(self, each: Obligation, duty: _Duty, given: Given | None) -> None:
+    def _months(self, series: Series, supply: Supply) -> Iterator[tuple[range, int]]:
+        """The months of a supply, from the start of the survey's first: a supply that has ended is owed its month."""
+        month_start, _ = Period.MONTH.around(self._since[series.id] - HOUR)
+        return supply.months(month_start, self._now)
+
+    def _hourly_energy(self, series: Series, malo_id: str, supply: Supply) -> Iterator[_Duty]:
+        needs = _Needs(Kind.BALANCING, series, supply.assignments[-1])
+        for hours, _ in self._months(series, supply):
+            for hour in hours:
+                if self._since[series.id] <= hour <= self._now - HOUR:
+                    yield _Duty(
+                        name="hourly energy",
+                        form=Form.BALANCING_HOUR,
+                        series_id=self._side_ids.get(malo_id, 0),
+                        time=hour,
+                        partner=supply.lf,
+                        location=malo_id,
+                        first=hour,
+                        last=hour + HOUR,
+                        deadline=self._deadline_of_hour(hour),
+                        needs=needs,
+                    )
+
+    def _monthly_energy(self, series: Series, malo_id: str, supply: Supply) -> Iterator[_Duty]:
+        for hours, month_end in self._months(series, supply):
+            if month_end > self._now:
+                continue
+            for kind, forms in lastgang.FORMS.items():
+                yield _Duty(
+                    name=f"monthly energy for {kind.removeprefix('brennwert_')}",
+                    form=forms.month,
+                    series_id=self._side_ids.get(malo_id, 0),
+                    time=hours[-1] + HOUR,
+                    partner=supply.lf,
+                    location=malo_id,
+                    first=hours[0],
+                    last=hours[-1] + HOUR,
+                    deadline=due_dates.of_hour(month_end),
+                    needs=_Needs(kind, series, supply.assignments[-1]),
+                )
+
+    def _judge(self, series: Series, duty: _Duty, given: Given | None) -> Obligation:
+        """What has become of a duty, going by what its partner was given."""
+        obligation = Obligation(
+            series=series,
+            location=duty.location,
+            partner=duty.partner,
+            duty=duty.name,
+            first=duty.first,
+            last=duty.last,
+            count=1,
+            at_risk_from=duty.deadline.at_risk_from,
+            due=duty.deadline.end,
+        )
         message = given.fulfilment(self._fates) if given else None
         delivery, rejection = self._fates.of(*message) if message else (None, None)
-        if delivery and delivery.sent_at and not rejection:
-            each.sent_at, each.reference = delivery.sent_at, delivery.reference
-            if delivery.sent_at > each.due:
-                each.state, each.detail = State.MISSED, "sent late"
-            elif delivery.state != Sending.SENT:  # a rejection of other messages shows that the file arrived
-                each.state, each.detail = State.MET, "accepted"
-            else:
-                each.state = State.AT_RISK if delivery.answer_due == OVERDUE else State.DUE
-                each.detail = "sent in time, but no CONTRL has come"
-            return
-        each.state = (
-            State.MISSED
-            if self._now > each.due
-            else State.AT_RISK
-            if self._now >= each.at_risk_from
-            else State.DUE
-        )
-        if delivery:
-            each.detail = f"rejected in {delivery.reference}" if rejection else "in the outbox"
-        elif duty.form in (Form.ZAEHLERSTAND, Form.BILLING_READING):
-            version = readings.current(self._connection, [duty.key]).get(duty.key)
-            if version is None or version.status is Status.FEHLERHAFT:
-                each.detail = "no usable reading"
-            elif version.sender == duty.partner and duty.form is Form.ZAEHLERSTAND:
-                each.state, each.detail = State.MET, "it came from the NB"
-            else:
-                each.detail = self._lacking(duty) or "about to be sent"
-        else:
-            each.detail = self._lacking(duty) or (
-                "no usable value" if duty.last - duty.first == HOUR else "an hour is not final"
+        if delivery is None:
+            obligation.state, obligation.detail = self._state_of_unformed(duty)
+        elif rejection:
+            obligation.state, obligation.detail = (
+                self._state_by_clock(duty),
+                f"rejected in {delivery.reference}",
             )
+        elif not delivery.sent_at:
+            obligation.state, obligation.detail = self._state_by_clock(duty), "in the outbox"
+        else:
+            obligation.state, obligation.detail = _state_of_sent(
+                delivery, is_late=delivery.sent_at > obligation.due
+            )
+            obligation.sent_at, obligation.reference = delivery.sent_at, delivery.reference
+        return obligation
 
-    def _lacking(self, duty: _Duty) -> str | None:
-        if duty.needs is None or duty.first == duty.last:
+    def _state_by_clock(self, duty: _Duty) -> State:
+        """The state of a value that the partner does not have."""
+        if self._now > duty.deadline.end:
+            return State.MISSED
+        return State.AT_RISK if self._now >= duty.deadline.at_risk_from else State.DUE
+
+    def _state_of_unformed(self, duty: _Duty) -> tuple[State, str]:
+        """The state of a value that is in no message, and why it is in none."""
+        state = self._state_by_clock(duty)
+        if duty.form not in (Form.ZAEHLERSTAND, Form.BILLING_READING):
+            otherwise = "no usable value" if duty.is_hour else "an hour is not final"
+            return state, self._lacking_factor(duty) or otherwise
+        key = duty.series_id, duty.time
+        version = readings.current(self._connection, [key]).get(key)
+        if version is None or version.status is Status.FEHLERHAFT:
+            return state, "no usable reading"
+        if version.sender == duty.partner and duty.form is Form.ZAEHLERSTAND:
+            return State.MET, "it came from the NB"
+        return state, self._lacking_factor(duty) or "about to be sent"
+
+    def _lacking_factor(self, duty: _Duty) -> str | None:
+        """Name the factor that keeps a billing value from being formed, if one does."""
+        needs = duty.needs
+        if needs is None or duty.first == duty.last:
             return None
-        found = conversion.conversion(self._factors, *duty.needs, duty.first, duty.last)
+        found = conversion.conversion(
+            self._factors, needs.kind, needs.series, needs.place, duty.first, duty.last
+        )
         return f"no {found}; see `import factors`" if isinstance(found, Kind) else None
 
 
+def _state_of_sent(delivery: Delivery, *, is_late: bool) -> tuple[State, str]:
+    """The state of a value whose message was sent and not rejected, and its detail."""
+    if is_late:
+        return State.MISSED, "sent late"
+    if delivery.state != Sending.SENT:  # a rejection of other messages shows that the file arrived
+        return State.MET, "accepted"
+    state = State.AT_RISK if delivery.answer_due == OVERDUE else State.DUE
+    return state, "sent in time, but no CONTRL has come"
+
+
+_what_and_how = attrgetter("duty", "partner", "location", "state", "detail")
+
+
 def _continues(run: Obligation, each: Obligation) -> bool:
-    same = (run.duty, run.partner, run.location, run.state, run.detail)
-    return run.last == each.first and same == (
-        each.duty,
-        each.partner,
-        each.location,
-        each.state,
-        each.detail,
-    )
+    """Whether an hour follows a run at once, and fares like it."""
+    return run.last == each.first and _what_and_how(run) == _what_and_how(each)

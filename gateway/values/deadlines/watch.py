@@ -1,6 +1,6 @@
 """Lists obligations for operators, and keeps an alarm up while any is about to be missed."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 import msgspec
 import sqlalchemy as sa
@@ -24,7 +24,7 @@ _LONGEST_DEADLINE = 25 * DAY
 
 
 class Watch(msgspec.Struct, gc=False):
-    """The counts are of values that have not been sent."""
+    """What the last look at a series has found. The counts are of values that have not been sent."""
 
     series_id: int
     clear_until: int  # all that was owed before this has been sent
@@ -34,43 +34,49 @@ class Watch(msgspec.Struct, gc=False):
 
 
 def _starts(connection: Connection, series: Iterable[Series], now: float) -> dict[int, int]:
-    """A deadline that had passed before a meter was imported, and before its first reading, was not ours."""
-    ids = [each.id for each in series]
-    states = progress.load(connection, ids, now)
-    firsts = {each: next(readings.walk(connection, each, 0, backwards=False), None) for each in ids}
-    return {
-        each: min(states[each].watched_from, first[0].time if first else FOREVER)
-        for each, first in firsts.items()
-    }
+    """From when the deadlines of each series are ours: from its import or its first reading, whichever is earlier."""
+    starts = {}
+    for series_id, state in progress.load(connection, [each.id for each in series], now).items():
+        first = readings.first_time(connection, series_id)
+        starts[series_id] = state.watched_from if first is None else min(state.watched_from, first)
+    return starts
 
 
 def listing(
     connection: Connection, now: float, config: Config, *, meter: str | None = None, since: int | None = None
 ) -> Iterator[Obligation]:
-    """Meter by meter. Without `since`, those of the last 62 days that were ours."""
+    """The obligations, meter by meter. Without `since`, those of the last 62 days that were ours."""
     for chunk in _chunks(connection, meter):
         starts = _starts(connection, chunk, now) if since is None else {each.id: since for each in chunk}
-        reach = {s.id: since or max(int(now) - LOOK_BACK, starts[s.id] - _lead_in(s)) for s in chunk}
+        reach = {each.id: since or _survey_from(each, starts[each.id], now) for each in chunk}
         survey = Survey(connection, chunk, reach, now, config)
-        yield from (each for series in chunk for each in survey.of(series) if each.due >= starts[series.id])
+        for series in chunk:
+            yield from (each for each in survey.of(series) if each.due >= starts[series.id])
 
 
-def _lead_in(series: Series) -> int:
-    return 0 if series.assignments[-1].metering == RLM else _LONGEST_DEADLINE
+def _survey_from(series: Series, start: int, now: float) -> int:
+    """From when to survey a series so as to find the deadlines after `start`. An SLP reading is due weeks later."""
+    lead_in = 0 if series.assignments[-1].metering == RLM else _LONGEST_DEADLINE
+    return max(int(now) - LOOK_BACK, start - lead_in)
 
 
 def _chunks(connection: Connection, meter: str | None) -> Iterator[list[Series]]:
     if meter is not None:
         yield meters.by_meter(connection, [meter]).get(meter, [])
         return
-    ids = [0]
-    while ids := meters.ids_after(connection, ids[-1], 200):
+    after = 0
+    while ids := meters.ids_after(connection, after, 200):
         yield sorted(meters.by_id(connection, ids).values(), key=lambda each: each.id)
+        after = ids[-1]
 
 
 def watch_anew(connection: Connection, series_ids: Iterable[int], at: float) -> None:
-    """What these series owe has changed."""
-    rows = [(each, 0, int(at), 0, 0) for each in series_ids]
+    """Have these series surveyed from the start at a time, because what they owe has changed."""
+    _save(connection, [Watch(each, clear_until=0, check_at=int(at)) for each in series_ids])
+
+
+def _save(connection: Connection, watches: Iterable[Watch]) -> None:
+    rows = [msgspec.structs.astuple(each) for each in watches]
     bulk.insert(connection, deadline_watch, rows, on_conflict="replace")
 
 
@@ -94,8 +100,7 @@ def unsent(
     series = meters.by_id(connection, clear_until)
     watched = {key: state.watched_from for key, state in progress.load(connection, series, now).items()}
     since = {
-        key: max(time, int(now) - LOOK_BACK, watched[key] - _lead_in(series[key]))
-        for key, time in clear_until.items()
+        key: max(time, _survey_from(series[key], watched[key], now)) for key, time in clear_until.items()
     }
     survey = Survey(connection, list(series.values()), since, now, config)
     for key in clear_until:
@@ -104,6 +109,7 @@ def unsent(
 
 
 def sweep(connection: Connection, now: float, config: Config) -> None:
+    """Survey one chunk of the series that are due. After the last chunk, bring the alarm up to date."""
     query = (
         sa.select(deadline_watch)
         .where(deadline_watch.c.check_at <= int(now))
@@ -111,31 +117,37 @@ def sweep(connection: Connection, now: float, config: Config) -> None:
     )
     watches = [Watch(*row) for row in connection.execute(query.limit(CHUNK))]
     found = unsent(connection, {each.series_id: each.clear_until for each in watches}, now, config)
-    for watch, (owner, waiting) in zip(watches, found, strict=True):
-        watch.at_risk, watch.missed = (
-            sum(e.count for e in waiting if e.state is state) for state in (State.AT_RISK, State.MISSED)
-        )
-        oldest = min((each.last for each in waiting), default=int(now))
+    for watch, (series, waiting) in zip(watches, found, strict=True):
+        watch.at_risk = sum(each.count for each in waiting if each.state is State.AT_RISK)
+        watch.missed = sum(each.count for each in waiting if each.state is State.MISSED)
         watch.clear_until = min([int(now) - HOUR, *(each.first for each in waiting)])
-        upcoming = [each.at_risk_from for each in waiting if each.state is State.DUE]
-        if watch.at_risk or watch.missed:  # the older the trouble, the less often
-            upcoming.append(int(now) + min(max((int(now) - oldest) // 100, MINUTE), HOUR))
-        if owner.assignments[0].valid_from < now < owner.assignments[-1].valid_until + 32 * DAY:
-            upcoming.append(Period.MONTH.around(int(now))[1] + HOUR)
-        next_owed = min(
-            [owner.next_slot(int(now)), *(e.valid_from for e in owner.assignments if e.valid_from > now)]
-        )
-        watch.check_at = min(
-            [min(next_owed + config.deadlines.hourly_minutes * MINUTE // 2, FOREVER), *upcoming]
-        )
-    bulk.insert(
-        connection, deadline_watch, [msgspec.structs.astuple(each) for each in watches], on_conflict="replace"
-    )
+        watch.check_at = min([_next_owed_at_risk(series, now, config), *_further_looks(series, waiting, now)])
+    _save(connection, watches)
     if len(watches) < CHUNK or not is_due(connection, now):
         report(connection, now)
 
 
+def _next_owed_at_risk(series: Series, now: float, config: Config) -> int:
+    """The earliest time at which something that a series does not owe yet can be at risk."""
+    starts = [each.valid_from for each in series.assignments if each.valid_from > now]
+    next_owed = min([series.next_slot(int(now)), *starts])
+    return min(next_owed + config.deadlines.hourly_minutes * MINUTE // 2, FOREVER)
+
+
+def _further_looks(series: Series, waiting: Sequence[Obligation], now: float) -> list[int]:
+    """The times at which what a series has not sent, or the end of its month, needs another look."""
+    looks = [each.at_risk_from for each in waiting if each.state is State.DUE]
+    if any(each.state in (State.AT_RISK, State.MISSED) for each in waiting):
+        age = int(now) - min(each.last for each in waiting)
+        looks.append(int(now) + min(max(age // 100, MINUTE), HOUR))  # the older the trouble, the less often
+    if series.assignments[0].valid_from < now < series.assignments[-1].valid_until + 32 * DAY:
+        _, month_end = Period.MONTH.around(int(now))
+        looks.append(month_end + HOUR)
+    return looks
+
+
 def report(connection: Connection, now: float) -> None:
+    """Raise the alarm while any value is at risk or overdue, and clear it otherwise."""
     at_risk, missed = totals(connection)
     if at_risk or missed:
         detail = f"{at_risk} values are at risk and {missed} are overdue; see `deadlines list`"

@@ -19,6 +19,7 @@ from gateway.values.ledger import readings
 from gateway.values.ledger.readings import Key
 from protocols import bo4e, codes, gasday, obis
 from protocols.edifact import mscons
+from protocols.edifact.codes import Application
 from protocols.readings import own_json
 from protocols.readings.model import DAY_ONLY, Reading
 from protocols.times import HOUR
@@ -89,7 +90,7 @@ class MessageBuilder:
         is_day_only = owed.versions[0].captured == DAY_ONLY
         place = (owed.assignment.melo_id, series.meter, series.obis)
         body = mscons.Zaehlerstand(self._filer.minute, *place, quantity, owed.is_device_change, is_day_only)
-        return [*self._filer.storno(item.before, "VL"), (body, [item])]
+        return [*self._filer.storno(item.before, Application.ZAEHLERSTAND), (body, [item])]
 
     def _json(self, partner: str, items: Sequence[Item]) -> None:
         filer, is_bo4e = self._filer, partner in self._wants_bo4e

@@ -19,10 +19,11 @@ from gateway.values.ledger.readings import Version
 from protocols import codes, obis
 from protocols.codes import Status
 from protocols.edifact import mscons
+from protocols.edifact.codes import Application, Reason
 from protocols.readings.model import Reading, Refusal, RejectCode
 from protocols.times import DAY
 
-_RECALCULATED = "ZA5"
+_RECALCULATED = Reason.CALCULATION_CHANGED
 _LONGEST_PERIOD = 367 * DAY
 
 
@@ -84,10 +85,10 @@ def corrections(
     entry = Entry(slot, given.digest(f"{owner.melo_id} {version.version}"), (0, 0), book.get(slot), True)
     if version.status is Status.FEHLERHAFT:
         given.forget(filer.connection, [slot])
-        yield owner.nb, filer.storno(entry.before, "EM")
+        yield owner.nb, filer.storno(entry.before, Application.ENERGIEMENGE)
     elif entry.is_news:
         body = mscons.Energiemenge(filer.minute, owner.melo_id, [line], filer.document(reading))
-        yield owner.nb, [*filer.storno(entry.before, "EM"), (body, [entry])]
+        yield owner.nb, [*filer.storno(entry.before, Application.ENERGIEMENGE), (body, [entry])]
 
 
 def advances(
@@ -135,11 +136,11 @@ def advances(
             yield (
                 owner.nb,
                 [
-                    *filer.storno(before, "EM"),
+                    *filer.storno(before, Application.ENERGIEMENGE),
                     (mscons.Energiemenge(filer.minute, owner.melo_id, [line]), [entry]),
                 ],
             )
     surplus = [slot for slot in left if slot[1] in ends]
     given.forget(filer.connection, surplus)
     for slot in surplus:
-        yield f"{slot[3]:013}", filer.storno(left[slot], "EM")
+        yield f"{slot[3]:013}", filer.storno(left[slot], Application.ENERGIEMENGE)

@@ -8,9 +8,9 @@ from decimal import ROUND_HALF_UP, Decimal
 from typing import NamedTuple
 
 from protocols import times
+from protocols.edifact.codes import Method
 from protocols.times import DAY, HOUR
 
-INTERPOLATED, APPORTIONED, COMPARABLE_DAYS, HELD = "Z92", "ZQ8", "Z95", "Z93"
 LONGEST_INTERPOLATION = 3 * HOUR  # between the readings on both sides: two missing ones
 WEEK = 7 * DAY
 COMPARABLE = 3  # days that an hour is compared with
@@ -24,7 +24,7 @@ class Point(NamedTuple):
 
 
 class Estimate(NamedTuple):
-    method: str
+    method: Method
     value: Decimal
 
 
@@ -82,7 +82,7 @@ def _rounded(value: Decimal) -> Decimal:
 
 def between(
     start: Point, end: Point, slots: Sequence[int], profile: Profile | None
-) -> tuple[str, dict[int, Decimal]]:
+) -> tuple[Method, dict[int, Decimal]]:
     """Spread a known advance over the slots between two readings. Returns the method and the values.
 
     A short gap is interpolated. A longer one is apportioned by the profile, or else evenly.
@@ -94,7 +94,7 @@ def between(
         shares = _shares_by_profile(start.time, end.time, slots, profile)
     if shares is None:
         shares = {slot: Decimal(slot - start.time) / span for slot in slots}
-    method = INTERPOLATED if is_short else APPORTIONED
+    method = Method.INTERPOLATED if is_short else Method.APPORTIONED
     return method, {slot: _rounded(start.value + advance * shares[slot]) for slot in slots}
 
 
@@ -123,7 +123,7 @@ def after(start: Point, slots: Sequence[int], profile: Profile) -> dict[int, Est
     formed = {}
     for slot in slots:
         if slot in totals:
-            method = HELD if known.get(slot) is None else COMPARABLE_DAYS
+            method = Method.HELD if known.get(slot) is None else Method.HISTORICAL
             formed[slot] = Estimate(method, _rounded(start.value + totals[slot]))
     return formed
 
@@ -131,6 +131,6 @@ def after(start: Point, slots: Sequence[int], profile: Profile) -> dict[int, Est
 def of_mean(start: Point, end: Point | None, slots: Sequence[int]) -> dict[int, Estimate]:
     """Interpolate a pressure or temperature, or hold it while nothing has come after it."""
     if end is None:
-        return dict.fromkeys(slots, Estimate(HELD, start.value))
+        return dict.fromkeys(slots, Estimate(Method.HELD, start.value))
     _, values = between(start, end, slots, None)
-    return {slot: Estimate(INTERPOLATED, value) for slot, value in values.items()}
+    return {slot: Estimate(Method.INTERPOLATED, value) for slot, value in values.items()}

@@ -20,12 +20,12 @@ from gateway.values.ledger import readings
 from gateway.values.ledger.readings import History, Origin, Span, Version
 from protocols import times
 from protocols.codes import Status
+from protocols.edifact.codes import Reason
 from protocols.times import DAY, HOUR, MINUTE
 
 ACTOR = "gap filler"
 LONGEST_FILL = 62 * DAY  # back from now; it reaches every month whose deadline is still to come
-_NO_CONTACT, _FLAGGED = "Z75", "ZR2"
-_FATAL = ("Z81", "ZB0")
+_FATAL = (Reason.METER_FAULTY, Reason.TECHNICAL_FAULT)
 _NEAR_SLOT = 2 * HOUR  # readings this close on both sides give a Turnus reading at once
 
 
@@ -105,7 +105,7 @@ class GapFiller:
             if status is None:
                 # What has been formed must fit the readings around it, even where nothing new is due.
                 if hole.end and (estimate := hole.estimate_at(slot)):
-                    plans[slot] = _Plan(Status.ERSATZ, estimate.reason or _NO_CONTACT)
+                    plans[slot] = _Plan(Status.ERSATZ, estimate.reason or Reason.COMMUNICATION_FAULT)
             elif supplied and not fault and self._now < self._ripe_at(supplied):
                 review_at = min(review_at, self._ripe_at(supplied))
             else:
@@ -214,8 +214,8 @@ def _reason_of_loss(slot: int, fault: str | None, breakdown: Version | None) -> 
 def _reason_of_absence(supplied: Version | None) -> str:
     """Why a slot has no usable value: what came is unusable, or nothing final came."""
     if supplied and supplied.status is Status.FEHLERHAFT:
-        return supplied.reason or _FLAGGED
-    return _NO_CONTACT
+        return supplied.reason or Reason.FLAGGED_BY_DEVICE
+    return Reason.COMMUNICATION_FAULT
 
 
 def _since(run: range, earliest: int) -> range:

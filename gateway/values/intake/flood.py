@@ -22,43 +22,50 @@ from gateway.values.intake.recorder import PayloadRecorder
 from gateway.values.ledger.rejects import Payload
 from gateway.values.ledger.tables import parked
 
-WINDOW = 10.0
-PER_REGISTER = 100  # further messages in a window
+WINDOW = 10.0  # seconds over which messages are counted
+PER_REGISTER = 100  # further messages that a gateway may send in a window for each of its registers
 _BYTES_PER_MESSAGE = 4096  # a larger one counts as several
-_ROW = 250  # payloads
-_AT_LEAST_EVERY = 2.0
+_PAYLOADS_PER_ROW = 250
+_POLL_SECONDS = 2.0
 _MAX_TOPIC = 500  # PostgreSQL cannot index a much longer one, and it names no gateway anyway
 
 _PARKED_TOPICS = sa.select(parked.c.topic)
 _ANY_PARKED = _PARKED_TOPICS.limit(1)
 
 
-class Gauge:
+class FloodDetector:
+    """Counts the messages of each topic. `allowance` is how many any gateway may send in a window."""
+
     def __init__(self, allowance: int) -> None:
         self._allowance = allowance
-        self._since = 0.0
+        self._window_start = 0.0
         self._counts: Counter[str] = Counter()
-        self._extras: dict[str, int] = {}
+        self._for_registers: dict[str, int] = {}
 
     def flooding(self, connection: Connection, batch: Sequence[Payload], monotonic: float) -> set[str]:
         """The topics whose messages are to be parked. Those with some parked already are too, to keep their order."""
-        if monotonic - self._since > WINDOW:
-            self._since, self._counts, self._extras = monotonic, Counter(), {}
-        topics = [each.topic for each in batch]
-        self._counts.update(topics)
+        if monotonic - self._window_start > WINDOW:
+            self._window_start, self._counts, self._for_registers = monotonic, Counter(), {}
+        self._counts.update([each.topic for each in batch])
         for each in batch:
             if len(each.data) > _BYTES_PER_MESSAGE:
                 self._counts[each.topic] += len(each.data) // _BYTES_PER_MESSAGE
-        found = {topic for topic in set(topics) if self._counts[topic] > self._allowance}
-        for topic in found - self._extras.keys():
+        topics = {each.topic for each in batch}
+        # Only a topic beyond the common allowance is worth a look at the master data.
+        busy = [topic for topic in topics if self._counts[topic] > self._allowance]
+        found = {topic for topic in busy if self._counts[topic] > self._full_allowance(connection, topic)}
+        if connection.scalar(_ANY_PARKED) is not None:
+            found |= {topic for topic in topics - found if _has_parked(connection, topic)}
+        return found
+
+    def _full_allowance(self, connection: Connection, topic: str) -> int:
+        """The allowance with what a gateway gets for its registers, which are counted once in a window."""
+        if topic not in self._for_registers:
             registers = sa.select(sa.func.count()).where(
                 assignments.c.gateway_id == decoding.gateway_of(topic)
             )
-            self._extras[topic] = PER_REGISTER * connection.execute(registers).scalar_one()
-        found = {topic for topic in found if self._counts[topic] > self._allowance + self._extras[topic]}
-        if connection.scalar(_ANY_PARKED) is not None:
-            found |= {topic for topic in set(topics) - found if _has_parked(connection, topic)}
-        return found
+            self._for_registers[topic] = PER_REGISTER * connection.execute(registers).scalar_one()
+        return self._allowance + self._for_registers[topic]
 
 
 def _has_parked(connection: Connection, topic: str) -> bool:
@@ -66,6 +73,7 @@ def _has_parked(connection: Connection, topic: str) -> bool:
 
 
 def park(connection: Connection, payloads: Sequence[Payload], now: float) -> None:
+    """Store payloads unread, and raise an alarm for each gateway that had none parked."""
     by_topic: dict[str, list[bytes]] = {}
     for each in payloads:
         by_topic.setdefault(each.topic[:_MAX_TOPIC], []).append(each.data)
@@ -73,15 +81,16 @@ def park(connection: Connection, payloads: Sequence[Payload], now: float) -> Non
         if not _has_parked(connection, topic):
             detail = "it sends too much; its messages are kept, and read when there is time"
             alarms.raise_(connection, alarms.Kind.GATEWAY_FLOODING, decoding.gateway_of(topic), detail, now)
-        parts = (group[start : start + _ROW] for start in range(0, len(group), _ROW))
-        bulk.insert(
-            connection,
-            parked,
-            [(None, topic, zlib.compress(msgspec.msgpack.encode(part), 1)) for part in parts],
-        )
+        rows = []
+        for start in range(0, len(group), _PAYLOADS_PER_ROW):
+            packed = msgspec.msgpack.encode(group[start : start + _PAYLOADS_PER_ROW])
+            rows.append((None, topic, zlib.compress(packed, level=1)))
+        bulk.insert(connection, parked, rows)
 
 
 class FloodDrainer(Service):
+    """Reads what was parked, one row at a time, and pauses between rows while the receivers are busy."""
+
     name = "parked"
 
     def __init__(
@@ -96,10 +105,10 @@ class FloodDrainer(Service):
     async def run(self) -> None:
         while not self.stopping:
             if not await self.step() or self._is_busy():
-                await self.poll_again(_AT_LEAST_EVERY)
+                await self.poll_again(_POLL_SECONDS)
 
     def _next(self, connection: Connection) -> sa.Row[int, str, bytes] | None:
-        """The gateways take turns."""
+        """The oldest row of the next topic, so that the gateways take turns."""
         if connection.scalar(_ANY_PARKED) is None:
             return None
         query = sa.select(parked).order_by(parked.c.topic, parked.c.id).limit(1)
@@ -109,6 +118,7 @@ class FloodDrainer(Service):
         )
 
     async def step(self) -> bool:
+        """Record the payloads of one row. Returns whether there was one."""
         if (row := await self._store.read(self._next)) is None:
             return False
         number, topic, packed = row

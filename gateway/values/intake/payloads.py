@@ -1,7 +1,7 @@
 """From payloads, of the readings topic or from files, to stored readings and rejects."""
 
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from itertools import islice
@@ -34,7 +34,7 @@ PARTNER_TOPIC = "partner:"  # followed by the MP-ID whose MSCONS it is
 MAX_UNREADABLE = 100  # rejects of this code for one payload; it is kept whole anyway
 RETRIED = "retried by "
 
-# These depend on what was stored at the time, so a later try could pass for the wrong reason.
+# Refusals by the status rules depend on what was stored at the time, so a later try could pass for the wrong reason.
 _BY_RULES = (RejectCode.TRANSITION_FORBIDDEN, RejectCode.REASON_MISSING)
 
 
@@ -49,6 +49,7 @@ class Opened(msgspec.Struct, frozen=True, gc=False):
 
 @lru_cache(maxsize=1024)
 def gateway_of(topic: str) -> str:
+    """The gateway that a topic names, or an empty string."""
     return ids.gateway_key(topics.gateway_of(topic[:200]) or "")
 
 
@@ -71,51 +72,51 @@ class PayloadDecoder:
     def messages(
         self, payloads: Iterable[Payload], known: Mapping[str, Sequence[Registered]], now: float
     ) -> Iterable[Opened]:
-        """`known` are the certificates of the payloads' gateways."""
+        """Open messages from the broker. `known` are the certificates of their gateways.
+
+        A gateway for which a certificate was ever registered must sign.
+        """
         unregistered = Keyring(private=self.private)
         for payload in payloads:
-            gateway, keys = gateway_of(payload.topic), unregistered
-            if gateway in known:
-                signers = [
-                    each.signer
-                    for each in known[gateway]
-                    if each.is_valid(now) and not self.revocations.has_der(each.der)
-                ]
-                keys = Keyring(lambda _, signers=signers: signers, self.private, demands_signature=True)  # type: ignore[misc]
+            gateway = gateway_of(payload.topic)
             if gateway:
+                keys = self._keys_of_gateway(known[gateway], now) if gateway in known else unregistered
                 decoded = detect.decode(payload.data, keys, self.limits)
             else:
-                decoded = detect.Opened(
-                    [Refusal(RejectCode.WRONG_GATEWAY, f"topic {quoted(payload.topic)} names no gateway")]
-                )
+                detail = f"topic {quoted(payload.topic)} names no gateway"
+                decoded = detect.Opened([Refusal(RejectCode.WRONG_GATEWAY, detail)])
             yield _opened(payload, decoded, f"gateway {gateway}", gateway)
+
+    def _keys_of_gateway(self, registered: Sequence[Registered], now: float) -> Keyring:
+        signers = [
+            each.signer
+            for each in registered
+            if each.is_valid(now) and not self.revocations.has_der(each.der)
+        ]
+        return Keyring(lambda _: signers, self.private, demands_signature=True)
 
     def file(
         self, connection: Connection, payload: Payload, by: str, trusted: Signer | None = None
     ) -> Opened:
-        """An operator vouches for a file, so it may be unsigned, and its signer's certificate may have expired."""
+        """Open a file that an operator imports.
+
+        The operator vouches for it, so it may be unsigned, and its signer's certificate may have expired.
+        """
 
         def signers(key_id: bytes) -> list[Signer]:
-            return (
-                [trusted]
-                if trusted
-                else [
-                    e.signer
-                    for e in certificates.with_key(connection, key_id)
-                    if not e.withdrawn_at and not self.revocations.has_der(e.der)
-                ]
-            )
+            if trusted:
+                return [trusted]
+            return [
+                each.signer
+                for each in certificates.with_key(connection, key_id)
+                if not each.withdrawn_at and not self.revocations.has_der(each.der)
+            ]
 
         mark, _, name = payload.topic.removeprefix(FILE_TOPIC).partition(":")
         keys = Keyring(signers, self.private, demands_signature=trusted is not None)
         decoded = detect.decode(payload.data, keys, replace(detect.FILE, decimal_mark=mark or None))
-        return _opened(
-            payload,
-            decoded,
-            f"operator {by}",
-            decoded.signer.gateway if decoded.signer else None,
-            f"from {name}",
-        )
+        gateway = decoded.signer.gateway if decoded.signer else None
+        return _opened(payload, decoded, f"operator {by}", gateway, f"from {name}")
 
 
 def _opened(
@@ -131,7 +132,7 @@ def certificates_for(connection: Connection, payloads: Iterable[Payload]) -> dic
     return certificates.of_gateways(connection, {gateway_of(payload.topic) for payload in payloads})
 
 
-class _Repeats:
+class _VetoOfRepeats:
     """Upholds a refusal when its payload comes again, as a retained or redelivered one does."""
 
     def __init__(self, connection: Connection) -> None:
@@ -144,10 +145,33 @@ class _Repeats:
         if id(source.payload) not in self._verdicts:
             earlier = rejects.earlier_verdicts(self._connection, source.payload)
             self._verdicts[id(source.payload)] = {
-                (r.meter, r.time): r for r in earlier if r.code in _BY_RULES
+                (each.meter, each.time): each for each in earlier if each.code in _BY_RULES
             }
         reject = self._verdicts[id(source.payload)].get((series.meter, reading.time))
         return Refusal(RejectCode(reject.code), reject.detail, reject.meter, reject.time) if reject else None
+
+
+class _VetoOfOvertaken:
+    """Keeps a retried reading from replacing a value that was stored after the reading had first come.
+
+    It may still replace our own estimate. It may also replace a weaker status, unless the status rules refused it.
+    """
+
+    def __init__(self, retried: Sequence[Reject], received_at: int) -> None:
+        self._received_at = received_at
+        self._by_rules = {(each.meter, each.time) for each in retried if each.code in _BY_RULES}
+
+    def __call__(self, _: Source, series: Series, reading: Reading, current: Version) -> Refusal | None:
+        is_later = current.recorded_at >= self._received_at and not (current.note or "").startswith(RETRIED)
+        if not is_later or current.origin is Origin.ESTIMATE:
+            return None
+        is_stronger = STRENGTH[reading.status] > STRENGTH[current.status]
+        if is_stronger and (series.meter, reading.time) not in self._by_rules:
+            return None
+        detail = (
+            f"a later value ({current.status}) has been stored since; to replace it, use `values correct`"
+        )
+        return Refusal(RejectCode.TRANSITION_FORBIDDEN, detail, series.meter, reading.time)
 
 
 def record(
@@ -159,35 +183,48 @@ def record(
 ) -> list[list[Outcome]]:
     """Store each reading or keep it as a reject. Returns the outcome of each item."""
     offers = [(each.source, item) for each in opened for item in each.items if type(item) is Reading]
-    judged = admission.take(connection, offers, now, config, veto or _Repeats(connection))
-    is_all_taken = len(offers) == sum(len(each.items) for each in opened) and Refusal not in set(
-        map(type, judged)
-    )
-    outcomes, rest = [], iter(judged)
-    for each in opened:
-        if is_all_taken:
-            outcomes.append(list(islice(rest, len(each.items))))
-            continue
-        row: list[Outcome] = [
-            next(rest) if isinstance(item, Reading) else Taken.SKIPPED if isinstance(item, Foreign) else item
-            for item in each.items
-        ]
-        outcomes.append(row)
-        if refusals := [
-            (at, one) for at, one in zip(each.positions, row, strict=True) if isinstance(one, Refusal)
-        ]:
-            unreadable = [at for at, one in refusals if one.code is RejectCode.UNREADABLE][MAX_UNREADABLE:]
-            kept = [
-                (at, one)
-                for at, one in refusals
-                if not unreadable or one.code is not RejectCode.UNREADABLE or at < unreadable[0]
-            ]
-            rejects.keep(connection, each.payload, kept, now)
+    judged = admission.take(connection, offers, now, config, veto or _VetoOfRepeats(connection))
+    remaining = iter(judged)
+    are_all_readings = len(offers) == sum(len(each.items) for each in opened)
+    if are_all_readings and Refusal not in set(map(type, judged)):  # the usual case, and the quick way
+        return [list(islice(remaining, len(each.items))) for each in opened]
+    outcomes = [_outcomes_of(each.items, remaining) for each in opened]
+    for each, row in zip(opened, outcomes, strict=True):
+        if refusals := _refusals_to_keep(each.positions, row):
+            rejects.keep(connection, each.payload, refusals, now)
     return outcomes
 
 
+def _outcomes_of(items: Sequence[Item], judged: Iterator[Outcome]) -> list[Outcome]:
+    """The outcome of each item of a payload. Each reading among them takes the next one from `judged`."""
+    outcomes: list[Outcome] = []
+    for item in items:
+        if isinstance(item, Reading):
+            outcomes.append(next(judged))
+        elif isinstance(item, Foreign):
+            outcomes.append(Taken.SKIPPED)
+        else:
+            outcomes.append(item)
+    return outcomes
+
+
+def _refusals_to_keep(positions: Sequence[int], outcomes: Sequence[Outcome]) -> list[tuple[int, Refusal]]:
+    """The refusals of a payload with their positions, but only the first MAX_UNREADABLE of the unreadable ones."""
+    kept = []
+    unreadable = 0
+    for position, outcome in zip(positions, outcomes, strict=True):
+        if not isinstance(outcome, Refusal):
+            continue
+        if outcome.code is RejectCode.UNREADABLE:
+            unreadable += 1
+            if unreadable > MAX_UNREADABLE:
+                continue
+        kept.append((position, outcome))
+    return kept
+
+
 def tally(outcomes: Iterable[Sequence[Outcome]]) -> Counter[str]:
-    """Counts each kind of Taken and each reject code."""
+    """Count each kind of Taken and each reject code."""
     return Counter(each.code if isinstance(each, Refusal) else each for row in outcomes for each in row)
 
 
@@ -204,36 +241,22 @@ def retry(
     chosen = rejects.of_payload(connection, payload_id, selection)
     if not chosen:
         return Counter()
-    payload, received = rejects.payload(connection, payload_id), min(each.received_at for each in chosen)
+    payload = rejects.payload(connection, payload_id)
+    received_at = min(each.received_at for each in chosen)
     if payload.topic.startswith(PARTNER_TOPIC):  # the status rules have refused it, and would again
         return Counter(each.code for each in chosen)
     if payload.topic.startswith(FILE_TOPIC):
         whole = decoder.file(connection, payload, by)
     else:
-        [whole] = decoder.messages([payload], certificates_for(connection, [payload]), received)
+        [whole] = decoder.messages([payload], certificates_for(connection, [payload]), received_at)
     positions = [each.position for each in chosen]
     if rejects.was_refused_whole(connection, payload_id):  # and may now turn out to hold many readings
         positions = list(whole.positions)
+    # If the payload is refused as a whole this time, that one item answers for every position.
     items = [whole.items[min(position, len(whole.items) - 1)] for position in positions]
-    by_rules = {(each.meter, each.time) for each in chosen if each.code in _BY_RULES}
-
-    def unless_overtaken(_: Source, series: Series, reading: Reading, current: Version) -> Refusal | None:
-        is_later = current.recorded_at >= received and not (current.note or "").startswith(RETRIED)
-        is_better = (
-            STRENGTH[reading.status] > STRENGTH[current.status]
-            and (series.meter, reading.time) not in by_rules
-        )
-        if not is_later or is_better or current.origin is Origin.ESTIMATE:
-            return None
-        detail = (
-            f"a later value ({current.status}) has been stored since; to replace it, use `values correct`"
-        )
-        return Refusal(RejectCode.TRANSITION_FORBIDDEN, detail, series.meter, reading.time)
-
     source = msgspec.structs.replace(whole.source, note=RETRIED + by)
-    [outcomes] = record(
-        connection, [Opened(payload, source, items, positions)], now, config, unless_overtaken
-    )
+    veto = _VetoOfOvertaken(chosen, received_at)
+    [outcomes] = record(connection, [Opened(payload, source, items, positions)], now, config, veto)
     passed = [at for at, each in zip(positions, outcomes, strict=True) if not isinstance(each, Refusal)]
     rejects.resolve(connection, payload_id, passed, now)
     return tally([outcomes])

@@ -36,13 +36,15 @@ class Receiver(Subscriber):
         super().__init__(
             clock, endpoint, client_id if share is None else f"{client_id}s{share}", store.check_tenure
         )
-        group = f"$share/msb{zlib.crc32(client_id.encode()):08x}/"
-        self.topics = [group * (share is not None) + topics.READINGS]
+        if share is None:
+            self.topics = [topics.READINGS]
+        else:
+            self.topics = [f"$share/msb{zlib.crc32(client_id.encode()):08x}/{topics.READINGS}"]
         self._store = store
         self._recorder = recorder
-        self._gauge = flood.Gauge(config.readings.flood_messages)
-        self._behind_at = math.inf
-        self._was_full = False
+        self._flood_detector = flood.FloodDetector(config.readings.flood_messages)
+        self._behind_at = math.inf  # when the broker last may have had a backlog for us
+        self._was_full = False  # the last batch, which then was not all that the broker had
 
     def subscription_changed(self) -> None:
         self._behind_at = self.clock.monotonic() if self.is_subscribed else math.inf
@@ -57,29 +59,38 @@ class Receiver(Subscriber):
 
     async def handle(self, link: Link, batch: list[Incoming]) -> None:
         link.pause()  # reading while other threads work would only have them all fight over the GIL
-        is_full = self._was_full = (
+        self._was_full = (
             len(batch) >= mqtt.MAX_BATCH or sum(len(each.payload) for each in batch) >= mqtt.MAX_BATCH_BYTES
         )
         waiting = [Payload(message.topic, message.payload) for message in batch]
         flooding = await self._store.read(
-            partial(self._gauge.flooding, batch=waiting, monotonic=self.clock.monotonic())
+            partial(self._flood_detector.flooding, batch=waiting, monotonic=self.clock.monotonic())
         )
-        if flooding:
-            excess, now = [each for each in waiting if each.topic in flooding], self.clock.now()
-            await self._store.write(partial(flood.park, payloads=excess, now=now))
-            waiting = [each for each in waiting if each.topic not in flooding]
 
-        def on_committed(start: int, end: int) -> bool:
-            if not flooding:  # acknowledgements must keep the order of their messages
-                link.acknowledge(batch[start:end])
-            if is_full and self.is_subscribed:
-                self._behind_at = self.clock.monotonic()
-            return not self.stopping
+        def acknowledge_part(start: int, end: int) -> bool:
+            link.acknowledge(batch[start:end])
+            return self._after_commit()
 
-        if (not waiting or await self._recorder.take(waiting, on_committed)) and flooding:
-            link.acknowledge(batch)
         if flooding:
-            on_committed(0, 0)
+            # Acknowledgements must keep the order of their messages, so they wait for the whole batch.
+            if await self._park_and_record(waiting, flooding):
+                link.acknowledge(batch)
+            self._after_commit()
+        elif waiting:
+            await self._recorder.take(waiting, acknowledge_part)
+
+    async def _park_and_record(self, waiting: list[Payload], flooding: set[str]) -> bool:
+        """Park the payloads of the flooding topics and record the others. Returns whether all are on disk."""
+        excess = [each for each in waiting if each.topic in flooding]
+        await self._store.write(partial(flood.park, payloads=excess, now=self.clock.now()))
+        others = [each for each in waiting if each.topic not in flooding]
+        return not others or await self._recorder.take(others, lambda _start, _end: self._after_commit())
+
+    def _after_commit(self) -> bool:
+        """Note that the broker has a backlog, if it has. Returns whether to go on."""
+        if self._was_full and self.is_subscribed:
+            self._behind_at = self.clock.monotonic()
+        return not self.stopping
 
 
 class FallbackReceiver(Receiver):
@@ -108,31 +119,35 @@ class FallbackReceiver(Receiver):
 
     def subscription_changed(self) -> None:
         super().subscription_changed()
-        self._marker, self._is_needed = secrets.token_hex(8).encode() if self.is_subscribed else None, True
+        self._marker = secrets.token_hex(8).encode() if self.is_subscribed else None
+        self._is_needed = True
 
     async def handle(self, link: Link, batch: list[Incoming]) -> None:
-        if (
-            self._is_needed
-            and self._marker
-            and self.clock.monotonic() > self._sent_at + 1
-            and (share := self._share_link())
-        ):
+        if not self._is_needed:
+            link.acknowledge(batch)
+            return
+        self._send_marker()
+        start = 0
+        for index, message in enumerate(batch):
+            if message.topic != topics.MARKER:
+                continue
+            await self._take(link, batch[start:index])
+            if self.stopping:
+                return
+            link.acknowledge([message])
+            start = index + 1
+            if message.payload == self._marker:  # any other is from an earlier subscription
+                self._is_needed = False
+                link.acknowledge(batch[start:])
+                return
+        await self._take(link, batch[start:])
+
+    def _send_marker(self) -> None:
+        """Send the marker through a share's connection, if there is one, and at most once a second."""
+        is_time = self.clock.monotonic() > self._sent_at + 1
+        if self._marker and is_time and (share := self._share_link()):
             self._sent_at = self.clock.monotonic()
             share.send(topics.MARKER, self._marker)
-        start = 0
-        for end, message in enumerate(batch) if self._is_needed else ():
-            if message.topic == topics.MARKER:
-                await self._take(link, batch[start:end])
-                if self.stopping:
-                    return
-                link.acknowledge([message])
-                start, self._is_needed = end + 1, message.payload != self._marker
-                if not self._is_needed:
-                    break
-        if self._is_needed:
-            await self._take(link, batch[start:])
-        else:
-            link.acknowledge(batch[start:])
 
     async def _take(self, link: Link, batch: list[Incoming]) -> None:
         if batch:

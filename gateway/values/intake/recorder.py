@@ -25,7 +25,14 @@ THREADS = 2  # the cryptography runs outside the GIL
 _SEALED_PER_THREAD = 40
 
 
+def _is_plain(payload: Payload) -> bool:
+    """Whether a payload is bare JSON. Any other may be sealed, and then it is slow to open."""
+    return payload.data[:1] == b"{"
+
+
 class PayloadRecorder:
+    """`counts` is what has become of the readings since the start. It shares `turn` with the forwarder."""
+
     def __init__(
         self,
         clock: Clock,
@@ -44,27 +51,33 @@ class PayloadRecorder:
         self._threads = ThreadPoolExecutor(THREADS, "open")
 
     async def take(self, waiting: Sequence[Payload], on_committed: Callable[[int, int], bool]) -> bool:
-        """`on_committed` is told each part's start and end, and says whether to go on. Tells whether all are done."""
+        """Open and commit payloads, part by part. Returns whether all were done.
+
+        `on_committed` is told the start and the end of each part, and says whether to go on.
+        """
         known = await self._store.read(lambda connection: payloads.certificates_for(connection, waiting))
         opened: list[Opened | None] = [None] * len(waiting)
-        done, ahead, goes_on = 0, None, True
+        opening_ahead: asyncio.Task[list[Opened]] | None = None
+        start, goes_on = 0, True
         try:
-            while done < len(waiting) and goes_on:
+            while start < len(waiting) and goes_on:
                 async with self._turn:
                     await self._store.bulk_allowed()
-                    part = await (ahead or self._open(waiting, opened, done, known))
-                    following, ahead = done + len(part), None
-                    if following < len(waiting) and waiting[following].data[:1] != b"{":
-                        ahead = asyncio.create_task(self._open(waiting, opened, following, known))
+                    part = await (opening_ahead or self._open(waiting, opened, start, known))
+                    end = start + len(part)
+                    opening_ahead = None
+                    if end < len(waiting) and not _is_plain(waiting[end]):
+                        # Sealed payloads are opened while the part before them is committed.
+                        opening_ahead = asyncio.create_task(self._open(waiting, opened, end, known))
                     counts = await self.record(part)
-                goes_on = on_committed(done, following)
-                opened[done:following] = [None] * len(part)
-                done = following
+                goes_on = on_committed(start, end)
+                opened[start:end] = [None] * len(part)  # frees their memory
+                start = end
                 self._report(counts)
         finally:
-            if ahead:
-                ahead.cancel()
-        return done == len(waiting)
+            if opening_ahead:
+                opening_ahead.cancel()
+        return start == len(waiting)
 
     async def _open(
         self,
@@ -73,20 +86,28 @@ class PayloadRecorder:
         start: int,
         known: Mapping[str, Sequence[Registered]],
     ) -> list[Opened]:
-        """Open payloads from `start` on. Returns those that follow it without a hole."""
-        now, is_plain = self.clock.now(), waiting[start].data[:1] == b"{"
+        """Open about one part's worth of payloads from `start` on, into their places in `opened`.
 
-        def work(indexes: range) -> None:
+        The threads may stop at different places. Returns those up to the first that is not open; the others stay in
+        `opened` for the next part.
+        """
+        now = self.clock.now()
+        threads = 1 if _is_plain(waiting[start]) else THREADS
+
+        def open_share(indexes: range) -> None:
             readings = sealed = 0
             for index in indexes:
-                opened[index] = each = opened[index] or self._open_one(waiting[index], known, now)
-                readings, sealed = readings + len(each.items), sealed + (each.payload.data[:1] != b"{")
-                if readings * indexes.step >= MAX_READINGS or sealed >= _SEALED_PER_THREAD:
+                each = opened[index] or self._open_one(waiting[index], known, now)
+                opened[index] = each
+                readings += len(each.items)
+                if not _is_plain(each.payload):
+                    sealed += 1
+                if readings * threads >= MAX_READINGS or sealed >= _SEALED_PER_THREAD:
                     return
 
-        loop, threads = asyncio.get_running_loop(), 1 if is_plain else THREADS
-        shares = (range(start + n, len(waiting), threads) for n in range(threads))
-        await asyncio.gather(*(loop.run_in_executor(self._threads, work, share) for share in shares))
+        loop = asyncio.get_running_loop()
+        shares = (range(start + offset, len(waiting), threads) for offset in range(threads))
+        await asyncio.gather(*(loop.run_in_executor(self._threads, open_share, share) for share in shares))
         return [each for each in takewhile(bool, opened[start:]) if each]
 
     def _open_one(self, payload: Payload, known: Mapping[str, Sequence[Registered]], now: float) -> Opened:
@@ -97,7 +118,7 @@ class PayloadRecorder:
         return opened
 
     async def record(self, part: Sequence[Opened]) -> Counter[str]:
-        """Commit. A payload that makes the code fail is singled out and kept as a reject."""
+        """Commit a part. A payload that makes the code fail is singled out by halving, and kept as a reject."""
         now = self.clock.now()
         try:
             return await self._store.write(
@@ -109,11 +130,13 @@ class PayloadRecorder:
             raise
         except Exception as error:
             if len(part) > 1:
-                return await self.record(part[: len(part) // 2]) + await self.record(part[len(part) // 2 :])
+                middle = len(part) // 2
+                return await self.record(part[:middle]) + await self.record(part[middle:])
             failed = [_failed(part[0].payload, error)]
-            return payloads.tally(
-                await self._store.write(lambda c: payloads.record(c, failed, now, self._config))
+            outcomes = await self._store.write(
+                lambda connection: payloads.record(connection, failed, now, self._config)
             )
+            return payloads.tally(outcomes)
 
     def _report(self, counts: Counter[str]) -> None:
         self.counts.update(counts)

@@ -125,6 +125,12 @@ def walk(connection: Connection, series: int, start: int, *, backwards: bool) ->
             size *= 4
 
 
+def first_time(connection: Connection, series: int) -> int | None:
+    """The time of the earliest reading of a series, if it has any."""
+    history = next(walk(connection, series, 0, backwards=False), None)
+    return history[0].time if history else None
+
+
 def append(connection: Connection, versions: Sequence[Version]) -> None:
     """Add versions, and mark their readings as due, so that no version is stored and never forwarded."""
     if versions:

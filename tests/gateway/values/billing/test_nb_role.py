@@ -2,6 +2,7 @@
 
 import os
 from decimal import Decimal
+from functools import partial
 from pathlib import Path
 
 import pytest
@@ -241,31 +242,68 @@ def test_bad_factors(nb, cells, cause):
     assert cause in nb.try_import("factors", csv({"valid_from": "01.01.2026"} | cells)).err
 
 
-def test_a_whole_month(nb):
-    """October: a clock change, a gap, a correction, a change of LF and an APERAK."""
+def live_through_october(nb, partners, truth):
+    """Send each day's readings of an RLM and an SLP meter, with a gap, a correction, a change of LF and an APERAK."""
     nb.clock.time = OCTOBER
-    rlm, slp = (
-        meter(0, lf=LF, malo_id=MALO, valid_from="01.10.2026"),
-        meter(1, lf=LF, malo_id=OTHER_MALO, metering="SLP", valid_from="01.10.2026"),
-    )
+    rlm = meter(0, lf=LF, malo_id=MALO, valid_from="01.10.2026")
+    slp = meter(1, lf=LF, malo_id=OTHER_MALO, metering="SLP", valid_from="01.10.2026")
     nb.load("meters", rlm, slp)
-    partners = {NB: Recipient(), LF: Recipient(is_nb=False), LF2: Recipient(is_nb=False)}
-    change, times = at("2026-10-16T04:00Z"), range(OCTOBER, NOVEMBER + 1, HOUR)
-    truth = {time: Decimal(n * 7000 + n * n % 977) / 1000 for n, time in enumerate(times)}
+    times = list(truth)
+    lost = times[200:206]
     for day in range(32):
         today = times[max(day * 24 - 23, 0) : None if day == 31 else day * 24 + 1]
         nb.clock.time = today[-1] + 60
         partners[NB].unknown = {melo_id(0)} if day == 12 else set()
-        nb.send(*(entry(time, str(truth[time])) for time in today if not 200 <= times.index(time) < 206))
+        nb.send(*(entry(time, str(truth[time])) for time in today if time not in lost))
         nb.send(entry(today[-1], str(truth[today[-1]] / 10)), meter=meter_id(1))
+        if day == 14:
+            for each in nb.deliveries("--state", "rejected"):
+                assert nb.cli("deliveries", "resend", each["reference"]).code == 0
         if day == 18:
             nb.load("meters", *(row | {"lf": LF2, "valid_from": "16.10.2026"} for row in (rlm, slp)))
         if day == 20:
             nb.send(entry(times[50], str(truth[times[50]] + 1), "wahr", "ZA4"))
-        for each in nb.deliveries("--state", "rejected") if day == 14 else ():
-            assert nb.cli("deliveries", "resend", each["reference"]).code == 0
         nb.watch(60)
         nb.dispatch(partners)
+
+
+def october_hours(recipient, code):
+    found = recipient.holdings.hours.values()
+    return {e.time: (Decimal(e.amount), e.qualifier) for e in found if e.obis == code and e.time < NOVEMBER}
+
+
+def expected_energy(advance, is_true, brennwert, first, end):
+    kwh = {
+        time: energy.rounded(volume * Decimal("0.95") * Decimal(brennwert), 3)
+        for time, volume in advance.items()
+    }
+    return {time: (kwh[time], "220" if is_true[time] else "67") for time in advance if first <= time < end}
+
+
+def assert_lf_has_its_period(held, ledger, truth, start, end):
+    assert all(
+        held.informational[METER, OBIS, time].value == row["value"]
+        for time, row in ledger.items()
+        if start <= time <= end
+    )
+    first, last = (energy.rounded(truth[time] / 10, 3) for time in (start, end))
+    assert [Decimal(each) for each in amounts(held.readings)] == [first, last]
+    assert amounts(held.quantities) == [str(energy.rounded((last - first) * Decimal("10.6875"), 0))]
+
+
+def assert_mscons_are_valid(nb, samples):
+    for delivery, content in nb.files():
+        if "MSCONS" in delivery.kind:
+            role = "MSB" if delivery.partner == NB else "NB"
+            assert validator.recipient_faults(samples, content, role) == []
+
+
+def test_a_whole_month(nb):
+    """October: a clock change, a gap, a correction, a change of LF and an APERAK."""
+    partners = {NB: Recipient(), LF: Recipient(is_nb=False), LF2: Recipient(is_nb=False)}
+    change, times = at("2026-10-16T04:00Z"), range(OCTOBER, NOVEMBER + 1, HOUR)
+    truth = {time: Decimal(n * 7000 + n * n % 977) / 1000 for n, time in enumerate(times)}
+    live_through_october(nb, partners, truth)
     billing(nb, "11.25", "01.10.2026", "01.11.2026")
     nb.configure("gaps", grace_minutes=2880, max_provisional_hours=1)
     nb.watch(at("2026-11-11T08:00Z") - nb.clock.now())
@@ -278,42 +316,16 @@ def test_a_whole_month(nb):
     is_true = {time: ledger[time]["status"] == ledger[time + HOUR]["status"] == "wahr" for time in advance}
     assert (len(advance), sum(advance.values()), sum(is_true.values())) == (745, truth[NOVEMBER], 738)
 
-    def hours(partner, code):
-        found = partners[partner].holdings.hours.values()
-        return {
-            e.time: (Decimal(e.amount), e.qualifier) for e in found if e.obis == code and e.time < NOVEMBER
-        }
-
-    def expected(brennwert, first, end):
-        kwh = {
-            time: energy.rounded(volume * Decimal("0.95") * Decimal(brennwert), 3)
-            for time, volume in advance.items()
-        }
-        return {
-            time: (kwh[time], "220" if is_true[time] else "67") for time in advance if first <= time < end
-        }
-
-    assert hours(NB, "7-0:99.23.15") == {
+    expected = partial(expected_energy, advance, is_true)
+    assert october_hours(partners[NB], "7-0:99.23.15") == {
         time: (advance[time], "220" if is_true[time] else "201") for time in advance
     }
-    assert (hours(LF, BILLING), hours(LF2, BILLING)) == (
-        expected("11.25", OCTOBER, change),
-        expected("11.25", change, NOVEMBER),
-    )
-    assert hours(LF2, BALANCING) == expected(11, change, NOVEMBER)
-    assert hours(LF, BALANCING).items() >= expected(11, OCTOBER, change).items()
-    for lf, span in ((LF, (OCTOBER, change)), (LF2, (change, NOVEMBER))):
-        held = partners[lf].holdings
-        assert all(
-            held.informational[METER, OBIS, t].value == row["value"]
-            for t, row in ledger.items()
-            if span[0] <= t <= span[1]
-        )
-        volumes = [energy.rounded(truth[time] / 10, 3) for time in span]
-        assert [Decimal(each) for each in amounts(held.readings)] == volumes
-        assert amounts(held.quantities) == [
-            str(energy.rounded((volumes[1] - volumes[0]) * Decimal("10.6875"), 0))
-        ]
+    assert october_hours(partners[LF], BILLING) == expected("11.25", OCTOBER, change)
+    assert october_hours(partners[LF2], BILLING) == expected("11.25", change, NOVEMBER)
+    assert october_hours(partners[LF2], BALANCING) == expected(11, change, NOVEMBER)
+    assert october_hours(partners[LF], BALANCING).items() >= expected(11, OCTOBER, change).items()
+    assert_lf_has_its_period(partners[LF].holdings, ledger, truth, OCTOBER, change)
+    assert_lf_has_its_period(partners[LF2].holdings, ledger, truth, change, NOVEMBER)
     assert [each.time for each in partners[NB].holdings.readings.values()] == [OCTOBER, change, NOVEMBER]
     assert {
         each["state"]
@@ -322,12 +334,7 @@ def test_a_whole_month(nb):
     } == {"met"}
     assert "delivery-rejected" not in nb.alarms()
     if samples := os.environ.get("MSB_GATEWAY_SAMPLES"):
-        for delivery, content in nb.files():
-            role = "MSB" if delivery.partner == NB else "NB"
-            assert (
-                "MSCONS" not in delivery.kind
-                or validator.recipient_faults(Path(samples), content, role) == []
-            )
+        assert_mscons_are_valid(nb, Path(samples))
 
 
 def test_a_factor_that_is_cut_short_gives_way_to_the_networks(nb):
@@ -364,7 +371,7 @@ def test_billing_values_that_no_longer_hold_are_cancelled(nb, is_spike):
         nb.load("meters", slp | {"nb": NB2})
     nb.forward()
     held = nb.holdings(LF)
-    assert (amounts(held.readings), amounts(held.quantities)) == (["1000"] * is_spike, [])
+    assert (amounts(held.readings), amounts(held.quantities)) == (["1000"] if is_spike else [], [])
 
 
 def test_the_month_of_an_lf_that_has_left_is_watched(nb):

@@ -77,7 +77,7 @@ def test_a_meter_exchange(desk, metering):
     desk.load("meters", old | {"metering": metering}, new | {"metering": metering})
     desk.send(*hourly(at(moment) - HOUR, 12344, 12345))
     desk.send(*hourly(at(moment), 0, 2), meter=b)
-    assert desk.hours() == [("1", "220"), ("2", "220")] * (metering == "RLM")
+    assert desk.hours() == ([("1", "220"), ("2", "220")] if metering == "RLM" else [])
     assert [(each.meter, each.amount, each.changed_at) for each in desk.holdings(NB).readings.values()] == [
         (METER, "12345", at(moment)),
         (b, "0", at(moment)),

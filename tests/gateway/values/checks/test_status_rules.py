@@ -13,7 +13,7 @@ def rlm(desk):
 def test_every_cell_of_the_table(desk):
     desk.load("meters", meter(0), meter(1, metering="SLP"))
     for n, (metering, stored, new, refusal) in enumerate(status_table.CASES):
-        name = meter(int(metering == "SLP"))["meter_id"]
+        name = meter(1 if metering == "SLP" else 0)["meter_id"]
         *_, last = (desk.send(each, meter=name) for each in status_table.entries(T0 + n * HOUR, stored, new))
         assert last == {refusal or "stored": 1}, (metering, stored, new)
 

@@ -35,7 +35,7 @@ def test_a_turnus_reading_is_due_on_the_tenth_werktag(slp, now, state):
     assert listed(slp, "duty", "due", "state", "detail") == [
         ("Turnus reading", "2026-12-15T23:00:00Z", state, "no usable reading")
     ]
-    assert slp.alarms() == ["deadline-at-risk"] * (state != "due")
+    assert slp.alarms() == ([] if state == "due" else ["deadline-at-risk"])
 
 
 def test_the_alarm_comes_and_goes_by_itself(slp):
@@ -150,7 +150,7 @@ def test_each_partner_gets_its_own_period_and_both_the_boundary(desk, metering, 
         lambda: desk.send(*hourly(change - HOUR, 1, 3, 7)),
     ]
     desk.load("meters", meter(metering=metering, lf=LF))
-    for step in steps[:: -1 if is_backdated else 1]:
+    for step in reversed(steps) if is_backdated else steps:
         step()
         desk.forward()
     old, new = desk.holdings(NB), desk.holdings(NB2)
@@ -158,11 +158,9 @@ def test_each_partner_gets_its_own_period_and_both_the_boundary(desk, metering, 
         assert [[each.amount for each in nb.readings.values()] for nb in (old, new)] == [["3"], ["3"]]
     else:
         assert [each.amount for each in new.hours.values()] == ["4"]
-        assert [each.amount for each in old.hours.values()] == ["2", *["4"] * is_backdated]
-    assert [each.value for each in desk.holdings(LF2).informational.values()] == [
-        "3",
-        *["7"] * (metering == "RLM"),
-    ]
+        assert [each.amount for each in old.hours.values()] == (["2", "4"] if is_backdated else ["2"])
+    for_new_lf = ["3", "7"] if metering == "RLM" else ["3"]
+    assert [each.value for each in desk.holdings(LF2).informational.values()] == for_new_lf
     assert "3" in [each.value for each in desk.holdings(LF).informational.values()]
 
 

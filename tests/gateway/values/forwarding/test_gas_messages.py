@@ -151,17 +151,15 @@ def test_export_for_german_excel(odd):
     content = (odd.path / "x.csv").read_bytes()
     assert content.startswith(b"\xef\xbb\xbfmeter;")
     assert list(csv.reader(content.decode().splitlines(), delimiter=";"))[1] == [
-        *(
-            '="00123"',
-            OBIS,
-            "2026-12-01T05:00:00Z",
-            "01.12.2026 06:00:00",
-            "1234,567",
-            "wahr",
-            "",
-            "",
-            "'=1+1; größer",
-        )
+        '="00123"',
+        OBIS,
+        "2026-12-01T05:00:00Z",
+        "01.12.2026 06:00:00",
+        "1234,567",
+        "wahr",
+        "",
+        "",
+        "'=1+1; größer",
     ]
     assert "1 already stored" in odd.cli("import", "readings", odd.path / "x.csv").out
 
@@ -185,7 +183,8 @@ def test_quantities_do_not_overlap_after_a_backdated_change_of_lf(desk, is_taken
     interlude = slp | {"valid_from": "15.11.2026", "valid_until": "20.11.2026", "lf": LF}
     desk.load("meters", slp)
     desk.send(entry(NOVEMBER, "100"), entry(at("2026-11-15T05:00Z"), "140"), entry(T0, "300"))
-    for row in (slp, interlude, *[slp] * is_taken_back):
+    imports = [slp, interlude, slp] if is_taken_back else [slp, interlude]
+    for row in imports:
         desk.load("meters", row)
         desk.forward()
     amount = "200" if is_taken_back else "40"
