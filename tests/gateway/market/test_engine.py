@@ -4,6 +4,7 @@ import re
 import subprocess
 import sys
 from datetime import date
+from typing import NamedTuple
 
 import pytest
 
@@ -25,8 +26,15 @@ from tests.support.data import MELO, NB
 from tests.support.market import OTHER_MSB, POWER, POWER_NB, brief, day, gas_day
 from tests.support.stored import everything_stored
 
+
+class Received(NamedTuple):
+    pid: str
+    market: Market
+    step: Theirs
+
+
 RECEIVED = [
-    (pid, use_case.market, step)
+    Received(pid, use_case.market, step)
     for use_case in catalogue.USE_CASES.values()
     for step in use_case.steps
     if isinstance(step, Theirs)
@@ -148,10 +156,24 @@ def examples(samples):
     for path in sorted((samples / "market/examples").rglob("*.*")):
         content = re.sub(rb"(?<=DTM\+137:)\{\{\w+\}\}[0-9]*", b"202612210900", path.read_bytes())
         content = re.sub(rb"\{\{\w+\}\}", b"20261221", content)
-        if (found := re.search(rb"RFF\+Z13:([0-9]{5})", content)) and any(
-            found[1].decode() == each[0] for each in RECEIVED
-        ):
+        found = re.search(rb"RFF\+Z13:([0-9]{5})", content)
+        if found and any(found[1].decode() == each.pid for each in RECEIVED):
             yield path, found[1].decode(), content
+
+
+def readdress(document, pid):
+    """Make an example one from a partner that we know, about a location that we know."""
+    received = next(each for each in RECEIVED if each.pid == pid and each.step.when(document))
+    if received.market is Market.POWER:
+        senders = {"NB": POWER_NB, "LF": market.POWER_LF, "MSB": market.POWER_MSB}
+        by_initial = {"C": data.LOCATION, "E": data.LOCATION, "D": market.OWN_MELO}
+        recipient, location = POWER, by_initial.get(document.location[:1], data.MALO)
+    else:
+        senders = {"NB": NB, "MSB": OTHER_MSB}
+        recipient, location = data.MSB, MELO
+    document.sender, document.recipient = senders[received.step.roles.split()[0]], recipient
+    if document.location:
+        document.location = location
 
 
 def test_every_third_party_example_is_understood(samples, gas):
@@ -173,22 +195,7 @@ def test_every_third_party_example_is_understood(samples, gas):
                 path
             )
             assert len(it.items) == message.text.count("'LIN+"), path
-            sector, step = next(each[1:] for each in RECEIVED if each[0] == pid and each[2].when(it))
-            is_power = sector is Market.POWER
-            roles = (
-                {"NB": POWER_NB, "LF": market.POWER_LF, "MSB": market.POWER_MSB}
-                if is_power
-                else {"NB": NB, "MSB": OTHER_MSB}
-            )
-            it.sender, it.recipient = roles[step.roles.split()[0]], POWER if is_power else data.MSB
-            if it.location:
-                it.location = (
-                    {"C": data.LOCATION, "E": data.LOCATION, "D": market.OWN_MELO}.get(
-                        it.location[0], data.MALO
-                    )
-                    if is_power
-                    else MELO
-                )
+            readdress(it, pid)
             with gas.database.writing() as connection, connection.begin_nested() as trial:
                 with office.running(connection, gas.clock.now(), gas.config) as run:
                     errors = engine.receive(run, it, "FILE")

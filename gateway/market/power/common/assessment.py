@@ -72,9 +72,10 @@ class Assessment:
 
     def items_at(self, melo_id: str) -> list[Item]:
         """Return what a further MSB is to set up at its Messlokation."""
-        if named := [
+        named = [
             msgspec.structs.replace(each, location="") for each in self.items if each.location == melo_id
-        ]:
+        ]
+        if named:
             return named
         if lacking := [each.product for each in self.items if not self._product(each).melo_product]:
             raise UserError(

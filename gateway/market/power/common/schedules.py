@@ -36,7 +36,7 @@ def items(case: Case) -> list[Item]:
 
 
 def _stretches(case: Case, item: Item, first: int, last: int) -> Iterator[Stretch]:
-    """Yield the stretches of a span, as far as the version of the definition holds that does at its start."""
+    """Yield the stretches of a span, but only until another version of the definition takes over."""
     if first >= last:
         return
     key = (case.connection, case.partner, configurations.KINDS[item.kind], item.definition)
@@ -61,7 +61,9 @@ def _watts(item: Item, value: str, rated_kw: str) -> int | None:
     if item.kind == ItemKind.SCHALTZEIT_PRODUCT:
         return 0 if value == Characteristic.POWER_OFF else None
     share = library.percent(value)
-    return None if share is None or share == 100 else int(Decimal(rated_kw) * share * 10)
+    if share is None or share == 100:
+        return None
+    return int(Decimal(rated_kw) * share * 10)  # one percent of a kW is 10 W
 
 
 def _party(case: Case, item: Item) -> str:

@@ -324,7 +324,7 @@ def test_a99_ends_on_1_april_2027(priced, now, codes):
         *priced.hear(POWER_LF, "17129", dates={"203": start}, refs=cites(confirmation), is_valid=False),
     ]
     assert [(each.code, bool(each.remark)) for each in sent] == [(each, each == "A99") for each in codes]
-    assert priced.cli("alarms", "list", "--json").out.count("A99 has ended") == 4 * ("A99" not in codes)
+    assert priced.cli("alarms", "list", "--json").out.count("A99 has ended") == (0 if "A99" in codes else 4)
 
 
 def test_a_generating_marktlokation_gets_no_zaehlzeit(power):

@@ -17,7 +17,8 @@ def overview(desk, *listed, pid="25006", sender=POWER_NB, version=NEW_YEAR, **mo
 def definition(
     desk, *changes, pid="25008", code="S1", version=NEW_YEAR, sender=POWER_NB, year=NEW_YEAR, **more
 ):
-    dates = {"Z34": year, "Z35": year + 365 * 24 * HOUR + 24 * HOUR * (year == NEXT_YEAR), "293": version}
+    days = 366 if year == NEXT_YEAR else 365
+    dates = {"Z34": year, "Z35": year + days * 24 * HOUR, "293": version}
     changes = [Change(*each) for each in changes or [(year, "ZF4")]]
     return desk.hear(sender, pid, definition=code, dates=dates, changes=changes, **more)
 
@@ -52,7 +53,7 @@ def test_every_version_is_kept_and_none_is_answered(power, sender):
     ],
 )
 def test_an_implausible_definition_is_complained_about(power, pid, changes, words):
-    listed = Listed("S1", registers=["HT", "NT"] * (pid == "25005"))
+    listed = Listed("S1", registers=["HT", "NT"] if pid == "25005" else [])
     overview(
         power,
         listed,
