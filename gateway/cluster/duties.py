@@ -117,7 +117,8 @@ class Duty(Service):
                 finally:
                     with contextlib.suppress(OutageError):
                         await membership.call(partial((membership.session or session).release, self.name))
-            await self.rest(2)
+            if not self.stopping:
+                await self.rest(2)
 
     async def _serve(self, membership: Membership, session: "Session") -> None:
         tenure = _Tenure(self._store, membership, self.name)
