@@ -4,6 +4,8 @@ import re
 
 from protocols.errors import FormatError, quoted
 
+GAS_PREFIX, POWER_PREFIX = "98", "99"  # of an MP-ID from DVGW, and of one from BDEW
+
 _EXCEL_NUMBER = re.compile(r"\d([.,]\d+)?E\+\d+|\d[.,]\d+E\d\d")
 _DIN_METER = re.compile(r"[0-9A-F][A-Z]{3}[0-9A-F]{2}[0-9]{8}")
 LOCATION = re.compile(r"[CE][A-Z0-9]{9}[0-9]")
@@ -38,7 +40,7 @@ def _verified(kind: str, value: str, weight: int = 2) -> str:
 
 def is_gln(mp: str) -> bool:
     """Whether an MP-ID comes from GS1 rather than from DVGW (98) or BDEW (99)."""
-    return not mp.startswith(("98", "99"))
+    return not mp.startswith((GAS_PREFIX, POWER_PREFIX))
 
 
 def mp_id(text: str) -> str:
@@ -52,7 +54,7 @@ def mp_id(text: str) -> str:
 def gas_mp_id(text: str) -> str:
     """An MP-ID that may appear in a gas message."""
     value = mp_id(text)
-    if value.startswith("99"):
+    if value.startswith(POWER_PREFIX):
         raise FormatError(f"MP-ID {value} is for electricity; a gas MP-ID starts with 98 or is a GLN")
     return value
 

@@ -17,7 +17,7 @@ from protocols.edifact.market.document import Document, Item
 def _is_in_power(run: Run, mp_id: str) -> bool:
     """Tell whether a partner is in the electricity market. A GLN does not say so, but the master data do."""
     if not ids.is_gln(mp_id):
-        return mp_id.startswith("99")
+        return mp_id.startswith(ids.POWER_PREFIX)
     named = (tables.resources.c.nb, tables.resources.c.lf, tables.locations.c.facts)
     return any(run.connection.scalar(sa.select(sa.exists().where(each.contains(mp_id)))) for each in named)
 

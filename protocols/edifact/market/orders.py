@@ -28,9 +28,6 @@ from protocols.edifact.market.document import Document, Item
 from protocols.edifact.market.segments import segment
 from protocols.edifact.syntax import escape
 
-SCHALTZEIT, LEISTUNGSKURVE, STEUERKANAL, FROM_BACKEND, FROM_SMGW = "Z64", "Z65", "Z66", "Z67", "Z68"
-OF_MALO, OF_MELO, OF_TRANCHE = "Z54", "Z19", "Z16"
-GENERATING, DORMANT = "Z06", "Z66"
 METER_ARTICLE = "9990001000649"
 
 # The code in BGM. An ORDRSP repeats that of its order.
