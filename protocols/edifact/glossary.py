@@ -2,8 +2,8 @@
 
 from typing import NamedTuple
 
-from protocols import codes, times
-from protocols.edifact import aperak, contrl, interchange
+from protocols import times
+from protocols.edifact import aperak, contrl, interchange, meanings
 from protocols.edifact.codes import ContrlAction, Date, Party, Quality, Ref, StatusCategory
 from protocols.edifact.syntax import Segment
 from protocols.errors import FormatError
@@ -70,10 +70,10 @@ def _in_words(segment: Segment, value: str) -> str:
             return f"{value} rejected {contrl.CODES.get(segment.get(4), '')}"
         case "ERC" if value in aperak.CODES:
             return f"{value} {aperak.CODES[value]}"
-        case "STS" if value in codes.METHODS:
-            return f"{value} {codes.METHODS[value]}"
-        case "STS" if value in codes.REASONS:
-            return f"{value} {codes.REASONS[value].meaning}"
+        case "STS" if value in meanings.METHODS:
+            return f"{value} {meanings.METHODS[value]}"
+        case "STS" if value in meanings.REASONS:
+            return f"{value} {meanings.REASONS[value].meaning}"
     return value
 
 
