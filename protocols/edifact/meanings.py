@@ -25,25 +25,23 @@ class ReasonUse(NamedTuple):
 
 
 _ANY = frozenset({Quality.TRUE, Quality.PROPOSED, Quality.UNUSABLE})
-_NOT_Quality.TRUE = frozenset({Quality.PROPOSED, Quality.UNUSABLE})
+_NOT_TRUE = frozenset({Quality.PROPOSED, Quality.UNUSABLE})
 
 # STS+Z34, Korrekturgrund, and STS+Z40, Grund der Ersatzwertbildung.
 REASONS: dict[str, ReasonUse] = {
-    Reason.NO_ACCESS: ReasonUse("no access", _NOT_Quality.TRUE),
-    Reason.COMMUNICATION_FAULT: ReasonUse("communication fault", _NOT_Quality.TRUE),
-    Reason.MAINS_FAILURE: ReasonUse("mains failure", _NOT_Quality.TRUE),
-    Reason.DEVICE_CHANGE: ReasonUse("device change", _NOT_Quality.TRUE),
-    Reason.OUTSIDE_OPERATING_CONDITIONS: ReasonUse(
-        "device outside its operating conditions", _NOT_Quality.TRUE
-    ),
-    Reason.METER_FAULTY: ReasonUse("meter faulty, values unusable", _NOT_Quality.TRUE),
-    Reason.MEASUREMENT_IN_DOUBT: ReasonUse("measurement in doubt, device under test", _NOT_Quality.TRUE),
+    Reason.NO_ACCESS: ReasonUse("no access", _NOT_TRUE),
+    Reason.COMMUNICATION_FAULT: ReasonUse("communication fault", _NOT_TRUE),
+    Reason.MAINS_FAILURE: ReasonUse("mains failure", _NOT_TRUE),
+    Reason.DEVICE_CHANGE: ReasonUse("device change", _NOT_TRUE),
+    Reason.OUTSIDE_OPERATING_CONDITIONS: ReasonUse("device outside its operating conditions", _NOT_TRUE),
+    Reason.METER_FAULTY: ReasonUse("meter faulty, values unusable", _NOT_TRUE),
+    Reason.MEASUREMENT_IN_DOUBT: ReasonUse("measurement in doubt, device under test", _NOT_TRUE),
     Reason.DISTURBANCE_REGISTER: ReasonUse(
         "disturbance register taken into account", frozenset({Quality.PROPOSED})
     ),
-    Reason.CONVERSION_INCOMPLETE: ReasonUse("volume conversion incomplete", _NOT_Quality.TRUE),
-    Reason.CLOCK_SET: ReasonUse("clock set or synchronised", _NOT_Quality.TRUE),
-    Reason.IMPLAUSIBLE: ReasonUse("value implausible", _NOT_Quality.TRUE),
+    Reason.CONVERSION_INCOMPLETE: ReasonUse("volume conversion incomplete", _NOT_TRUE),
+    Reason.CLOCK_SET: ReasonUse("clock set or synchronised", _NOT_TRUE),
+    Reason.IMPLAUSIBLE: ReasonUse("value implausible", _NOT_TRUE),
     Reason.MISREAD: ReasonUse("misread", _ANY),
     Reason.CALCULATION_CHANGED: ReasonUse("calculation changed", _ANY),
     Reason.MELO_REBUILT: ReasonUse("Messlokation rebuilt", _ANY),
@@ -53,13 +51,9 @@ REASONS: dict[str, ReasonUse] = {
     Reason.TECHNICAL_FAULT: ReasonUse("technical fault in the meter", _ANY),
     Reason.TOO_FEW_PULSES: ReasonUse("too few pulses", frozenset({Quality.UNUSABLE})),
     Reason.UNPAIRED_INTERVAL: ReasonUse("quantity from an unpaired interval", frozenset({Quality.TRUE})),
-    Reason.MAINTENANCE_VERIFIED_DEVICE: ReasonUse("maintenance on a verified device", _NOT_Quality.TRUE),
-    Reason.FLAGGED_BY_DEVICE: ReasonUse("device flags its values as disturbed", _NOT_Quality.TRUE),
-    Reason.MAINTENANCE_ASSESSED_DEVICE: ReasonUse(
-        "maintenance on a conformity-assessed device", _NOT_Quality.TRUE
-    ),
-    Reason.CONSISTENCY_CHECK_FAILED: ReasonUse(
-        "failed the G 685 consistency or synchrony check", _NOT_Quality.TRUE
-    ),
+    Reason.MAINTENANCE_VERIFIED_DEVICE: ReasonUse("maintenance on a verified device", _NOT_TRUE),
+    Reason.FLAGGED_BY_DEVICE: ReasonUse("device flags its values as disturbed", _NOT_TRUE),
+    Reason.MAINTENANCE_ASSESSED_DEVICE: ReasonUse("maintenance on a conformity-assessed device", _NOT_TRUE),
+    Reason.CONSISTENCY_CHECK_FAILED: ReasonUse("failed the G 685 consistency or synchrony check", _NOT_TRUE),
     Reason.ORDERED_FOR_THE_PAST: ReasonUse("ordered for a past time that has no value", frozenset()),
 }
