@@ -2,6 +2,7 @@
 
 An action is one function with a typed input, a typed result, a role and, if it changes something, an audit
 entry. The command line, the pages and the JSON API are views: they parse, call it, and show the result.
+`shapes.py` has the parts of inputs and results, and `hosts.py` the two processes in which an action can run.
 
 To add an action (`exchange.settle` is a short one to copy):
 
@@ -10,6 +11,6 @@ To add an action (`exchange.settle` is a short one to copy):
    One that writes says with `context.audit(connection, subject, detail)` what its entry is about.
 3. For the command line, add a command in `gateway/cli/` that calls `site.call(action, given)` and prints.
 4. For the pages and the JSON API, add a line to `ROUTES` in `gateway/console/routes.py`. A GET needs the template
-   that the line names. A POST needs a form in some template, and its German words in `texts.toml`.
+   that the line names. A POST needs a form in some template, and `done` with its German words in `texts.toml`.
 5. If it writes, add a way to run it to `tests/gateway/actions/test_actions.py`, which checks its audit entry.
 """

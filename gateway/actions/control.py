@@ -1,8 +1,9 @@
 """Steuerbefehle: what one would do, giving it, and its timeline."""
 
 import secrets
+from collections.abc import Iterator
 from datetime import datetime
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 import msgspec
 import sqlalchemy as sa
@@ -10,32 +11,30 @@ from msgspec import Meta, Struct
 from sqlalchemy import Connection
 
 from gateway.actions import accounts
-from gateway.console.operation import (
-    Context,
-    Done,
-    Id,
-    Input,
-    NotFoundError,
-    Number,
-    Page,
-    Paged,
-    Text,
-    Time,
-    equal,
-    moment,
-    newest_first,
-    operation,
-)
-from gateway.console.tables import orders
+from gateway.actions.action import Context, NotFoundError, Role, in_steps, reads
+from gateway.actions.shapes import CliOnly, Id, Input, Number, Page, Paged, Text, Time, moment, page
 from gateway.control import intake, limits, records, rules, tables, timeline
 from gateway.control.commands import FINISHED, Kind, State
 from gateway.control.commands import Command as Stored
 from gateway.registry import resources
 from gateway.runtime.errors import UserError
 from gateway.store import bulk
+from gateway.store.schema import metadata
 from protocols import ids, times
 from protocols.control import api
 from protocols.control.api import Order
+
+_commands = tables.commands.c
+_AFTER_ALL_OTHERS = 2**53  # the number of a previewed command while it is weighed against the stored ones
+
+# The command that an order has led to, so that sending the order again gives no second one.
+orders = sa.Table(
+    "orders",
+    metadata,
+    sa.Column("key", sa.Text, primary_key=True),
+    sa.Column("digest", sa.Text, nullable=False),
+    sa.Column("command_id", sa.BigInteger, nullable=False),
+)
 
 
 class Command(Struct):
@@ -50,25 +49,45 @@ class Command(Struct):
     why: str | None
     state: State
     cause: str | None
+    end: CliOnly[int | None]  # like `until`, but also if it is in the year 9999
+    reason: CliOnly[str | None]
+    box: CliOnly[str | None]
+    transaction: CliOnly[str | None]
+    received: CliOnly[datetime]
+
+    @property
+    def is_settled(self) -> bool:
+        """Whether the box has it, or never will."""
+        return self.state in FINISHED or self.state is State.ACTIVE
+
+    @property
+    def has_failed(self) -> bool:
+        return self.state in (State.REFUSED, State.FAILED, State.CANCELLED)
 
 
-def _shown(each: Stored) -> Command:
-    kw, end = (
-        None if each.watts is None else api.kilowatts(each.watts),
-        moment(each.permitted_until or each.until),
-    )
+def _kilowatts(watts: int | None) -> str | None:
+    return None if watts is None else api.kilowatts(watts)
+
+
+def _command(stored: Stored) -> Command:
+    end = stored.permitted_until or stored.until
     return Command(
-        each.id,
-        each.location,
-        each.kind,
-        kw,
-        times.utc(each.start),
-        end,
-        each.party,
-        each.issuer,
-        each.why,
-        each.state,
-        each.cause,
+        id=stored.id,
+        location=stored.location,
+        kind=stored.kind,
+        kw=_kilowatts(stored.watts),
+        start=times.utc(stored.start),
+        until=moment(end),
+        party=stored.party,
+        by=stored.issuer,
+        why=stored.why,
+        state=stored.state,
+        cause=stored.cause,
+        end=end,
+        reason=stored.reason,
+        box=stored.box or None,
+        transaction=stored.transaction_key,
+        received=times.utc(stored.received_at),
     )
 
 
@@ -77,24 +96,19 @@ class CommandFilter(Paged):
     open: bool = False
 
 
-@operation("GET", "/commands")
-async def list_commands(context: Context, given: CommandFilter) -> Page[Command]:
+@reads(Role.VIEWER)
+def list_commands(context: Context, connection: Connection, given: CommandFilter) -> Page[Command]:
     """Steuerbefehle, the newest first."""
-    column = tables.commands.c
-    query = sa.select(tables.commands).where(
-        *equal(
-            (column.location, given.location and given.location.upper()), (column.is_open, given.open or None)
-        )
-    )
-    return await context.read(
-        lambda c: newest_first(
-            c,
-            query,
-            column.id,
-            given.cursor,
-            lambda row: _shown(msgspec.convert(row, Stored, from_attributes=True)),
-        )
-    )
+    query = sa.select(tables.commands)
+    if given.location:
+        query = query.where(_commands.location == given.location.upper())
+    if given.open:
+        query = query.where(_commands.is_open == sa.true())
+
+    def command(row: sa.Row[Any]) -> Command:
+        return _command(msgspec.convert(row, Stored, from_attributes=True))
+
+    return page(connection, query, _commands.id, given, command)
 
 
 class Event(Struct):
@@ -110,26 +124,39 @@ class Event(Struct):
 class Timeline(Struct):
     command: Command
     events: list[Event]
+    signed_call: CliOnly[dict[str, str] | None]
 
 
 class OfCommand(Input):
     id: Number
+    transaction: CliOnly[str | None] = None  # the partner's transactionId, to look for in place of `id`
+
+    def command(self, connection: Connection) -> Stored:
+        if self.transaction is None:
+            found = records.find(connection, self.id)
+        else:
+            is_it = sa.func.lower(_commands.transaction_key) == self.transaction.lower()
+            found = next(records.select(connection, is_it), None)
+        if found is None:
+            raise NotFoundError(f"there is no command {self.transaction or self.id}")
+        return found
 
 
-@operation("GET", "/commands/{id}")
-async def show_command(context: Context, given: OfCommand) -> Timeline:
+@reads(Role.VIEWER)
+def find_command(context: Context, connection: Connection, given: OfCommand) -> Command:
+    """A command as it stands now."""
+    return _command(given.command(connection))
+
+
+@reads(Role.VIEWER)
+def show_command(context: Context, connection: Connection, given: OfCommand) -> Timeline:
     """A command's timeline, with the margin to each deadline."""
-
-    def read(connection: Connection) -> Timeline:
-        if (command := records.find(connection, given.id)) is None:
-            raise NotFoundError(f"there is no command {given.id}")
-        events = [
-            Event(moment(e.at), e.event, e.detail, moment(e.deadline), e.margin)
-            for e in timeline.of(connection, command)
-        ]
-        return Timeline(_shown(command), events)
-
-    return await context.read(read)
+    command = given.command(connection)
+    events = [
+        Event(moment(entry.at), entry.event, entry.detail, moment(entry.deadline), entry.margin)
+        for entry in timeline.of(connection, command)
+    ]
+    return Timeline(_command(command), events, intake.evidence(connection, command.id))
 
 
 class Wish(Input, kw_only=True):
@@ -146,11 +173,9 @@ class Wish(Input, kw_only=True):
             return Order(start)
         if self.kw is None:
             raise UserError("a limit needs its kW")
-        return Order(
-            start,
-            api.typed_watts(self.kw),
-            None if self.until is None else times.parse_relative(self.until, now, start),
-        )
+        watts = api.typed_watts(self.kw)
+        until = None if self.until is None else times.parse_relative(self.until, now, start)
+        return Order(start, watts, until)
 
 
 class Preview(Struct):
@@ -167,71 +192,167 @@ class Preview(Struct):
     informed: list[str]
 
 
-@operation("POST", "/commands/preview")
-async def preview(context: Context, given: Wish) -> Preview:
+def _rivals(connection: Connection, command: Stored) -> list[Stored]:
+    """The unfinished commands on the same box and in the same direction."""
+    on_box = records.select(connection, _commands.box == command.box, _commands.is_open == sa.true())
+    return [each for each in on_box if each.direction is command.direction and each.state not in FINISHED]
+
+
+@reads(Role.OPERATOR)
+def preview(context: Context, connection: Connection, given: Wish) -> Preview:
     """What a command would do. Nothing is ordered."""
     now = context.now
     command = intake.operators_command(
         ids.location_id(given.location), given.order(now), now, by=context.who.name, why=given.why
     )
-
-    def read(connection: Connection) -> Preview:
-        if cause := rules.admit(command, resources.of(connection, command.location), context.config.control):
-            raise UserError(cause)
-        on_box = (tables.commands.c.box == command.box, tables.commands.c.is_open == sa.true())
-        others = [
-            e
-            for e in records.select(connection, *on_box)
-            if e.direction is command.direction and e.state not in FINISHED
-        ]
-        command.id, command.state = 2**53, State.CONFIRMED
-        later = [
-            each for each in others if each.kind is Kind.LIMIT and limits.end(each, others) > command.start
-        ]
-        replaced = [each for each in later if limits.successor(each, [command])]
-        effective = limits.effective([*others, command], max(command.start, now))
-        command.id = 0
-        return Preview(
-            secrets.token_hex(16),
-            _shown(command),
-            command.box,
-            command.start <= now,
-            times.utc(command.acts_from),
-            None if effective is None else api.kilowatts(effective.watts),
-            [_shown(each) for each in replaced],
-            [_shown(each) for each in later if each not in replaced],
-            command.informed.split(),
-        )
-
-    return await context.read(read)
+    if cause := rules.admit(command, resources.of(connection, command.location), context.config.control):
+        raise UserError(cause)
+    command.state = State.CONFIRMED
+    newest, others = msgspec.structs.replace(command, id=_AFTER_ALL_OTHERS), _rivals(connection, command)
+    lasting = [
+        each for each in others if each.kind is Kind.LIMIT and limits.end(each, others) > command.start
+    ]
+    replaced = [each for each in lasting if limits.successor(each, [newest])]
+    effective = limits.effective([*others, newest], max(command.start, now))
+    return Preview(
+        key=secrets.token_hex(16),
+        command=_command(command),
+        box=command.box,
+        is_at_once=command.start <= now,
+        acts_from=times.utc(command.acts_from),
+        effective_kw=None if effective is None else _kilowatts(effective.watts),
+        replaced=[_command(each) for each in replaced],
+        standing=[_command(each) for each in lasting if each not in replaced],
+        informed=command.informed.split(),
+    )
 
 
 class Instruction(Wish, kw_only=True):
+    # The command line gives an empty key, with which each call gives a command.
     key: Annotated[
         Id, Meta(description="Of your choice. The same request with the same key gives no second command")
     ]
+    party: CliOnly[str | None] = None  # the NB or LF in whose name it is given
+
+    def digest(self) -> str:
+        """Tells whether two requests are the same. It is stored, so the text that is hashed must not change."""
+        names = ["location", "kind", "kw", "start", "until", "why", "key"]
+        if self.party is not None:
+            names.append("party")
+        fields = ", ".join(f"{name}={getattr(self, name)!r}" for name in names)
+        return accounts.digest(f"Instruction({fields})")
 
 
-@operation("POST", "/commands")
-async def give(context: Context, given: Instruction) -> Done:
+class Ordered(Struct):
+    """`standing` are the limits of other parties at the location. The lowest limit holds."""
+
+    command: Command
+    standing: list[Command]
+
+
+def _require_daemon(context: Context) -> None:
+    """A command that was stored without a daemon would surprise whoever starts one later."""
+    if not context.host.is_running:
+        raise UserError("no daemon is running, so nothing was ordered; start it with `msb-gateway run`")
+
+
+def _ordered(connection: Connection, command: Stored) -> Ordered:
+    standing = [
+        _command(other)
+        for other in records.open_commands(connection, [command.location])
+        if other.kind is Kind.LIMIT and other.party != command.party and other.state not in FINISHED
+    ]
+    return Ordered(_command(command), standing)
+
+
+def _refusal(command: Command) -> UserError:
+    """Raise this after the transaction, since a refused command is stored too."""
+    return UserError(f"command {command.id} is refused: {command.cause}")
+
+
+def _given_before(connection: Connection, key: str, digest: str, location: str) -> Stored | None:
+    earlier = connection.execute(sa.select(orders).where(orders.c.key == key)).first()
+    if earlier is None:
+        return None
+    command = records.find(connection, earlier.command_id)  # an erasure frees its number
+    if earlier.digest != digest or not command or command.location != location:
+        raise UserError("this key has been used for another command")
+    return command
+
+
+@in_steps(Role.OPERATOR, audit="control {kind}")
+async def give(context: Context, given: Instruction) -> Ordered:
     """Limit a location, or lift the operators' limits there."""
-    location, digest = ids.location_id(given.location), accounts.digest(repr(given))
+    location = ids.location_id(given.location)
+    party = None if given.party is None else ids.mp_id(given.party)
+    if not given.key:
+        given.order(context.now)  # a slip in it is reported before a missing daemon
+    _require_daemon(context)
+    name = context.who.name
+    key = f"{name} {given.key}"
 
-    def write(connection: Connection) -> Stored:
-        key, now = f"{context.who.name} {given.key}", context.now
-        if earlier := connection.execute(sa.select(orders).where(orders.c.key == key)).first():
-            command = records.find(connection, earlier.command_id)  # an erasure frees its number
-            if earlier.digest != digest or not command or command.location != location:
-                raise UserError("this key has been used for another command")
-            return command
+    def write(connection: Connection) -> tuple[Ordered, bool]:
+        command = _given_before(connection, key, given.digest(), location) if given.key else None
+        if command:
+            context.changed_nothing()
+        else:
+            now = context.now
+            command = intake.from_operator(
+                connection,
+                location,
+                given.order(now),
+                now,
+                context.config,
+                by=name,
+                why=given.why,
+                party=party,
+            )
+            if given.key:
+                bulk.insert(connection, orders, [(key, given.digest(), command.id)])
+            context.audit(connection, location, f"command {command.id}")
+        return _ordered(connection, command), command.is_open
+
+    ordered, is_open = await context.host.write(write)
+    if ordered.command.state is State.REFUSED and not is_open:
+        raise _refusal(ordered.command)
+    return ordered
+
+
+class Failsafe(Input):
+    location: Id
+    kw: Id
+    why: Text | None = None
+
+
+@in_steps(Role.OPERATOR, audit="control failsafe")
+async def set_failsafe(context: Context, given: Failsafe) -> Ordered:
+    """Set the limit that the equipment falls back to when it loses the box."""
+    order = Order(int(context.now), api.typed_watts(given.kw))
+    location, name = ids.location_id(given.location), context.who.name
+    _require_daemon(context)
+
+    def write(connection: Connection) -> Ordered:
         command = intake.from_operator(
-            connection, location, given.order(now), now, context.config, by=context.who.name, why=given.why
+            connection, location, order, context.now, context.config, by=name, why=given.why, is_failsafe=True
         )
-        bulk.insert(connection, orders, [(key, digest, command.id)])
-        context.audit(connection, f"control {given.kind}", location, f"command {command.id}")
-        return command
+        context.audit(connection, location, f"command {command.id}")
+        return _ordered(connection, command)
 
-    command = await context.write(write)
-    if not command.is_open and command.state is State.REFUSED:
-        raise UserError(f"command {command.id} is refused: {command.cause}")
-    return Done("The command is given.", id=command.id)
+    ordered = await context.host.write(write)
+    if ordered.command.state is State.REFUSED:
+        raise _refusal(ordered.command)
+    return ordered
+
+
+class Notice(Struct):
+    received: datetime
+    sender: str
+    call: api.Call
+
+
+@reads(Role.VIEWER)
+def list_notices(context: Context, connection: Connection, given: Input) -> Iterator[Notice]:
+    """What partners have told us, such as another MSB's information about a command."""
+    return (
+        Notice(times.utc(received), sender, call) for received, sender, call in intake.notices(connection)
+    )

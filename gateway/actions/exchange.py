@@ -1,39 +1,47 @@
 """Files to and from partners, and deadlines."""
 
+from collections.abc import Iterator, Mapping
 from datetime import datetime
 from itertools import islice
+from typing import Any
 
 import sqlalchemy as sa
 from msgspec import Struct
 from sqlalchemy import Connection
 
-from gateway.console.operation import (
-    Context,
-    Done,
+from gateway.actions.action import Context, NotFoundError, Role, reads, writes
+from gateway.actions.shapes import (
+    MAX_NAME,
+    Bytes,
+    CliOnly,
+    Count,
     Id,
     Input,
-    NotFoundError,
     Number,
     Page,
     Paged,
     equal,
     moment,
-    newest_first,
-    operation,
+    page,
 )
+from gateway.case_views import CaseSummary
 from gateway.inbox import files
 from gateway.outbox import deliveries, receipts
 from gateway.registry import partners
 from gateway.runtime.errors import UserError
 from gateway.values import corrections
 from gateway.values.deadlines import watch
+from gateway.values.deadlines.obligations import Obligation
 from gateway.values.deadlines.obligations import State as Outlook
 from gateway.values.ledger.tables import deadline_watch
 from protocols import times
-from protocols.edifact import glossary, interchange
+from protocols.edifact import interchange
 from protocols.errors import FormatError
 
-_MESSAGES, _SEGMENTS, _METERS = 10, 400, 10  # on one page
+_MESSAGES, _SEGMENTS, _REGISTERS, _SHOWN_BYTES = 10, 400, 10, 20_000  # on one page
+
+
+# Files to partners
 
 
 class Delivery(Struct):
@@ -47,21 +55,24 @@ class Delivery(Struct):
     sent: datetime | None
     attempts: int
     detail: str | None
+    answered: CliOnly[datetime | None]
+    file: CliOnly[str]
 
 
-def _delivery(each: deliveries.Delivery, names: dict[str, partners.Partner]) -> Delivery:
-    name = names[each.partner].name if each.partner in names else None
+def _delivery(stored: deliveries.Delivery, known: Mapping[str, partners.Partner]) -> Delivery:
     return Delivery(
-        each.reference,
-        each.partner,
-        name,
-        each.kind,
-        each.items,
-        each.state,
-        times.utc(each.created_at),
-        moment(each.sent_at),
-        each.attempts,
-        each.detail,
+        reference=stored.reference,
+        partner=stored.partner,
+        partner_name=known[stored.partner].name if stored.partner in known else None,
+        kind=stored.kind,
+        values=stored.items,
+        state=stored.state,
+        created=times.utc(stored.created_at),
+        sent=moment(stored.sent_at),
+        attempts=stored.attempts,
+        detail=stored.detail,
+        answered=moment(stored.answered_at),
+        file=stored.file_name,
     )
 
 
@@ -70,25 +81,13 @@ class DeliveryFilter(Paged):
     partner: Id | None = None
 
 
-@operation("GET", "/deliveries")
-async def list_deliveries(context: Context, given: DeliveryFilter) -> Page[Delivery]:
+@reads(Role.VIEWER)
+def list_deliveries(context: Context, connection: Connection, given: DeliveryFilter) -> Page[Delivery]:
     """Files for partners, the newest first."""
-    column = deliveries.deliveries.c
-    query = sa.select(deliveries.deliveries).where(
-        *equal((column.state, given.state), (column.partner, given.partner))
-    )
-
-    def read(connection: Connection) -> Page[Delivery]:
-        names = partners.load(connection)
-        return newest_first(
-            connection,
-            query,
-            column.id,
-            given.cursor,
-            lambda row: _delivery(deliveries.Delivery(*row), names),
-        )
-
-    return await context.read(read)
+    column, known = deliveries.deliveries.c, partners.load(connection)
+    conditions = equal((column.state, given.state), (column.partner, given.partner))
+    query = sa.select(deliveries.deliveries).where(*conditions)
+    return page(connection, query, column.id, given, lambda row: _delivery(deliveries.Delivery(*row), known))
 
 
 class Line(Struct):
@@ -112,17 +111,26 @@ class Content(Struct):
     text: str | None
 
 
-def _content(content: bytes, cursor: int | None, rejections: dict[int, str]) -> Content:
+def _message(number: int, message: interchange.Message, rejection: str | None) -> Message:
+    from protocols.edifact import glossary  # no command shows it, so none should wait for it
+
+    lines = [Line(str(each), *glossary.explain(each)) for each in islice(message.segments, _SEGMENTS + 1)]
+    return Message(number, rejection, lines[:_SEGMENTS], is_cut=len(lines) > _SEGMENTS)
+
+
+def _content(content: bytes, cursor: int | None, rejections: Mapping[int, str]) -> Content:
     try:
-        everything = interchange.read(content)
+        messages = interchange.read(content)
     except FormatError:
-        text = content[:20_000].decode(errors="replace")
-        return Content([], None, text.replace("},{", "},\n{"))
-    start, found = cursor or 0, []
-    for number, message in enumerate(everything[start : start + _MESSAGES], start + 1):
-        lines = [Line(str(each), *glossary.explain(each)) for each in islice(message.segments, _SEGMENTS + 1)]
-        found.append(Message(number, rejections.get(number), lines[:_SEGMENTS], len(lines) > _SEGMENTS))
-    return Content(found, start + _MESSAGES if start + _MESSAGES < len(everything) else None, None)
+        text = content[:_SHOWN_BYTES].decode(errors="replace")
+        return Content([], None, text.replace("},{", "},\n{"))  # a line for each object of a JSON list
+    start = cursor or 0
+    end = start + _MESSAGES
+    shown = [
+        _message(number, message, rejections.get(number))
+        for number, message in enumerate(messages[start:end], start + 1)
+    ]
+    return Content(shown, end if end < len(messages) else None, None)
 
 
 class OfDelivery(Input):
@@ -145,67 +153,59 @@ class DeliveryDetail(Struct):
     content: Content
 
 
-@operation("GET", "/deliveries/{reference}")
-async def show_delivery(context: Context, given: PageOfDelivery) -> DeliveryDetail:
+@reads(Role.VIEWER)
+def show_delivery(context: Context, connection: Connection, given: PageOfDelivery) -> DeliveryDetail:
     """A delivery, with each segment explained."""
-
-    def read(connection: Connection) -> DeliveryDetail:
-        delivery, column = given.delivery(connection), receipts.rejections.c
-        rejections = (
-            receipts.causes(connection, delivery) if delivery.state == deliveries.State.REJECTED else {}
-        )
-        can_resend = connection.scalar(
-            sa.select(sa.exists().where(column.delivery_id == delivery.id, column.resent_at.is_(None)))
-        )
-        try:
-            content = _content(deliveries.content(connection, delivery.id), given.cursor, rejections)
-        except UserError as error:
-            content = Content([], None, str(error))
-        return DeliveryDetail(
-            _delivery(delivery, partners.load(connection)),
-            bool(can_resend),
-            delivery.answer_due == deliveries.OVERDUE,
-            content,
-        )
-
-    return await context.read(read)
+    delivery, rejected = given.delivery(connection), receipts.rejections.c
+    causes = receipts.causes(connection, delivery) if delivery.state == deliveries.State.REJECTED else {}
+    not_resent = sa.exists().where(rejected.delivery_id == delivery.id, rejected.resent_at.is_(None))
+    try:
+        content = _content(deliveries.content(connection, delivery.id), given.cursor, causes)
+    except UserError as error:  # the file is past its retention period
+        content = Content([], None, str(error))
+    return DeliveryDetail(
+        delivery=_delivery(delivery, partners.load(connection)),
+        can_resend=bool(connection.scalar(sa.select(not_resent))),
+        can_settle=delivery.answer_due == deliveries.OVERDUE,
+        content=content,
+    )
 
 
-@operation("POST", "/deliveries/{reference}/resend")
-async def resend(context: Context, given: OfDelivery) -> Done:
+@reads(Role.VIEWER)
+def delivery_content(context: Context, connection: Connection, given: OfDelivery) -> Bytes:
+    """The file of a delivery."""
+    return Bytes(deliveries.content(connection, given.delivery(connection).id))
+
+
+@writes(Role.OPERATOR, audit="deliveries resend")
+def resend(context: Context, connection: Connection, given: OfDelivery) -> Count:
     """Send the rejected values again, as they are now, under a new reference."""
-
-    def write(connection: Connection) -> Done:
-        reference = given.delivery(connection).reference
-        count = corrections.resend(connection, reference, context.now)
-        context.audit(connection, "deliveries resend", reference, f"{count} values")
-        return Done("Queued again:", count)
-
-    return await context.write(write)
+    reference = given.delivery(connection).reference
+    count = corrections.resend(connection, reference, context.now)
+    context.audit(connection, reference, "" if context.is_command_line else f"{count} values")
+    return Count(count)
 
 
 class Settlement(OfDelivery):
     has_arrived: bool
 
 
-@operation("POST", "/deliveries/{reference}/settle")
-async def settle(context: Context, given: Settlement) -> Done:
+class Settled(Struct):
+    reference: str
+    state: deliveries.State
+
+
+@writes(Role.OPERATOR, audit="deliveries settle")
+def settle(context: Context, connection: Connection, given: Settlement) -> Settled:
     """Record what the partner has told you about a file that it did not acknowledge."""
+    delivery, name = given.delivery(connection), context.who.name[:MAX_NAME]
+    receipts.settle(connection, delivery, has_arrived=given.has_arrived, by=name, now=context.now)
+    state = deliveries.State.ACCEPTED if given.has_arrived else deliveries.State.REJECTED
+    context.audit(connection, delivery.reference, state)
+    return Settled(delivery.reference, state)
 
-    def write(connection: Connection) -> Done:
-        delivery = given.delivery(connection)
-        receipts.settle(
-            connection, delivery, has_arrived=given.has_arrived, by=context.who.name, now=context.now
-        )
-        context.audit(
-            connection,
-            "deliveries settle",
-            delivery.reference,
-            "accepted" if given.has_arrived else "rejected",
-        )
-        return Done("Noted.")
 
-    return await context.write(write)
+# Files from partners
 
 
 class File(Struct):
@@ -216,20 +216,35 @@ class File(Struct):
     kind: str | None
     state: str
     detail: str | None
+    handled: CliOnly[int]  # of its messages or business cases
+    faulty: CliOnly[int]
+    via: CliOnly[str]
 
 
-def _file(row: sa.Row[*tuple[object, ...]] | files.File) -> File:
+def _file(row: sa.Row[Any] | files.File) -> File:
     return File(
-        row.id, times.utc(row.received_at), row.sender, row.reference, row.kind, row.state, row.detail
+        id=row.id,
+        received=times.utc(row.received_at),
+        partner=row.sender,
+        reference=row.reference,
+        kind=row.kind,
+        state=row.state,
+        detail=row.detail,
+        handled=row.done,
+        faulty=row.faulty,
+        via=row.via,
     )
 
 
-@operation("GET", "/inbox")
-async def list_files(context: Context, given: Paged) -> Page[File]:
+class FileFilter(Paged):
+    state: CliOnly[str | None] = None
+
+
+@reads(Role.VIEWER)
+def list_files(context: Context, connection: Connection, given: FileFilter) -> Page[File]:
     """Files from partners, the newest first."""
-    return await context.read(
-        lambda c: newest_first(c, sa.select(files.inbox), files.inbox.c.id, given.cursor, _file)
-    )
+    query = sa.select(files.inbox).where(*equal((files.inbox.c.state, given.state)))
+    return page(connection, query, files.inbox.c.id, given, _file)
 
 
 class OfFile(Paged):
@@ -241,16 +256,22 @@ class FileDetail(Struct):
     content: Content
 
 
-@operation("GET", "/inbox/{id}")
-async def show_file(context: Context, given: OfFile) -> FileDetail:
+@reads(Role.VIEWER)
+def show_file(context: Context, connection: Connection, given: OfFile) -> FileDetail:
     """A partner's file, with each segment explained."""
+    file = next(files.listing(connection, files.inbox.c.id == given.id), None)
+    if file is None:
+        raise NotFoundError(f"there is no file {given.id} in the inbox")
+    return FileDetail(_file(file), _content(files.content(connection, file.id), given.cursor, {}))
 
-    def read(connection: Connection) -> FileDetail:
-        if (file := next(files.listing(connection, files.inbox.c.id == given.id), None)) is None:
-            raise NotFoundError(f"there is no file {given.id} in the inbox")
-        return FileDetail(_file(file), _content(files.content(connection, file.id), given.cursor, {}))
 
-    return await context.read(read)
+@reads(Role.VIEWER)
+def file_content(context: Context, connection: Connection, given: OfFile) -> Bytes:
+    """A partner's file, as it came."""
+    return Bytes(files.content(connection, given.id))
+
+
+# Deadlines
 
 
 class Deadline(Struct):
@@ -264,33 +285,77 @@ class Deadline(Struct):
     detail: str
 
 
-@operation("GET", "/deadlines")
-async def list_deadlines(context: Context, given: Paged) -> Page[Deadline]:
+def _deadline(owed: Obligation) -> Deadline:
+    return Deadline(
+        state=owed.state,
+        due=times.utc(owed.due),
+        duty=owed.duty,
+        partner=owed.partner,
+        meter=owed.series.meter,
+        first=times.utc(owed.first),
+        last=times.utc(owed.last),
+        detail=owed.detail,
+    )
+
+
+@reads(Role.VIEWER)
+def list_deadlines(context: Context, connection: Connection, given: Paged) -> Page[Deadline]:
     """Values that are at risk or overdue and still not sent, for ten registers a page."""
+    column = deadline_watch.c
+    query = sa.select(column.series_id, column.clear_until).where(
+        column.at_risk + column.missed > 0, column.series_id > (given.cursor or 0)
+    )
+    rows = connection.execute(query.order_by(column.series_id).limit(_REGISTERS + 1)).all()
+    shown = rows[:_REGISTERS]
+    clear_until = {row.series_id: row.clear_until for row in shown}
+    items = []
+    for _, unsent in watch.unsent(connection, clear_until, context.now, context.config):
+        items += [_deadline(each) for each in unsent if each.state is not Outlook.DUE]
+    return Page(items, shown[-1].series_id if len(rows) > len(shown) else None)
 
-    def read(connection: Connection) -> Page[Deadline]:
-        column = deadline_watch.c
-        query = sa.select(column.series_id, column.clear_until).where(
-            column.at_risk + column.missed > 0, column.series_id > (given.cursor or 0)
-        )
-        rows = connection.execute(query.order_by(column.series_id).limit(_METERS + 1)).all()
-        items = [
-            Deadline(
-                e.state,
-                times.utc(e.due),
-                e.duty,
-                e.partner,
-                e.series.meter,
-                times.utc(e.first),
-                times.utc(e.last),
-                e.detail,
-            )
-            for _, unsent in watch.unsent(
-                connection, {row[0]: row[1] for row in rows[:_METERS]}, context.now, context.config
-            )
-            for e in unsent
-            if e.state is not Outlook.DUE
-        ]
-        return Page(items, rows[_METERS - 1][0] if len(rows) > _METERS else None)
 
-    return await context.read(read)
+class ObligationFilter(Input):
+    """Without `since`, it is the last 62 days. Without a state, those that were met come only `with_met`."""
+
+    meter: str | None = None
+    state: Outlook | None = None
+    since: int | None = None
+    with_met: bool = False
+
+    def admits(self, state: Outlook) -> bool:
+        if self.state:
+            return state is self.state
+        return self.with_met or state is not Outlook.MET
+
+
+class DueTask(Struct):
+    """A task of a market process that has a deadline."""
+
+    state: Outlook
+    case: CaseSummary
+
+
+def _due_tasks(connection: Connection, now: float) -> Iterator[DueTask]:
+    """A task is at risk on its last day."""
+    from gateway.market import views
+
+    for case in views.listing(connection, "task"):
+        if case.due is None:
+            continue
+        if case.due.timestamp() < now:
+            yield DueTask(Outlook.MISSED, case)
+        elif case.due.timestamp() < now + times.DAY:
+            yield DueTask(Outlook.AT_RISK, case)
+        else:
+            yield DueTask(Outlook.DUE, case)
+
+
+@reads(Role.VIEWER)
+def list_obligations(
+    context: Context, connection: Connection, given: ObligationFilter
+) -> Iterator[Obligation | DueTask]:
+    """All that is owed: the values, meter by meter, and then the tasks. Unlike `list_deadlines`, it surveys all."""
+    owed = watch.listing(connection, context.now, context.config, meter=given.meter, since=given.since)
+    yield from (each for each in owed if given.admits(each.state))
+    if context.config.market.enabled and not given.meter:
+        yield from (each for each in _due_tasks(connection, context.now) if given.admits(each.state))

@@ -1,41 +1,28 @@
-"""Finding things, and importing master data."""
+"""The master data as they are stored, and finding things by their IDs."""
 
-import asyncio
 import contextlib
-import secrets
+from collections.abc import Iterator
 from datetime import datetime
-from typing import Annotated
+from typing import Annotated, Any, NamedTuple
 
 import sqlalchemy as sa
 from msgspec import Meta, Struct
 from sqlalchemy import Connection
 
-from gateway.actions import imports
-from gateway.actions.imports import Difference
-from gateway.console.operation import (
-    Context,
-    Done,
-    Id,
-    Input,
-    NotFoundError,
-    Page,
-    Paged,
-    moment,
-    newest_first,
-    operation,
-)
-from gateway.console.tables import uploads
+from gateway.actions.action import Context, Role, reads, writes
+from gateway.actions.shapes import Count, Id, Input, Page, Paged, moment, page
 from gateway.control import tables as control
 from gateway.inbox import files
 from gateway.outbox.deliveries import deliveries
+from gateway.registry import factors, meters
 from gateway.registry import tables as registry
-from gateway.store import bulk
-from protocols import ids, times
+from gateway.values import master_data
+from protocols import ids
 from protocols.errors import FormatError
 
-MAX_UPLOAD = 2 * 2**20
-_MAX_UPLOADS = 20
 _HITS = 20  # of each kind
+_METER_ID_LENGTH = 14
+_REFERENCE_LENGTH = 14
 
 
 class Meter(Struct):
@@ -69,43 +56,105 @@ def _starting(column: sa.ColumnElement[str], text: str) -> sa.ColumnElement[bool
     return (column >= text) & (column < text + "\U0010ffff")
 
 
+_Beginning = Annotated[
+    Id, Meta(description="The beginning of the ID of a meter, a location, a gateway or a radio module")
+]
+
+
 class MeterFilter(Paged):
-    q: (
-        Annotated[
-            Id,
-            Meta(description="The beginning of the ID of a meter, a location, a gateway or a radio module"),
-        ]
-        | None
-    ) = None
+    q: _Beginning | None = None
 
 
-def _meters(connection: Connection, text: str | None, cursor: int | None) -> Page[Meter]:
-    later = registry.assignments.alias()
-    query = _METERS.where(
-        ~sa.exists().where(later.c.series_id == _series.id, later.c.valid_from > _periods.valid_from)
+def _meter(row: sa.Row[Any]) -> Meter:
+    return Meter(
+        meter=row.meter_id,
+        obis=row.obis,
+        metering=row.metering,
+        melo_id=row.melo_id,
+        malo_id=row.malo_id,
+        gateway_id=row.gateway_id,
+        nb=row.nb,
+        lf=row.lf,
+        valid_until=moment(row.valid_until),
     )
-    if text:
-        compact, there, named = (
-            "".join(text.upper().split()),
-            registry.assignments.alias().c,
-            registry.series.alias().c,
-        )
-        with contextlib.suppress(FormatError):
-            compact = ids.meter_id(text) if len(compact) > 14 and not compact.startswith("DE") else compact
-        columns = (there.melo_id, there.malo_id, there.gateway_id, there.radio_id)
-        matching = [sa.select(there.series_id).where(_starting(column, compact)) for column in columns]
-        query = query.where(
-            _series.id.in_(
-                sa.union_all(*matching, sa.select(named.id).where(_starting(named.meter_id, compact)))
-            )
-        )
-    return newest_first(connection, query, _series.id, cursor, lambda row: Meter(*row[1:-1], moment(row[-1])))  # type: ignore[call-arg]
 
 
-@operation("GET", "/meters")
-async def list_meters(context: Context, given: MeterFilter) -> Page[Meter]:
+def _has_id_starting(text: str) -> sa.ColumnElement[bool]:
+    """Whether a register's meter has such an ID, or in any of its periods a location, gateway or radio module."""
+    beginning = "".join(text.upper().split())
+    if len(beginning) > _METER_ID_LENGTH and not beginning.startswith("DE"):
+        with contextlib.suppress(FormatError):  # it may be a meter's ID in one of its longer spellings
+            beginning = ids.meter_id(text)
+    period, series = registry.assignments.alias().c, registry.series.alias().c
+    matching = [
+        sa.select(period.series_id).where(_starting(column, beginning))
+        for column in (period.melo_id, period.malo_id, period.gateway_id, period.radio_id)
+    ]
+    matching.append(sa.select(series.id).where(_starting(series.meter_id, beginning)))
+    return _series.id.in_(sa.union_all(*matching))
+
+
+def _meters(connection: Connection, given: MeterFilter) -> Page[Meter]:
+    later = registry.assignments.alias().c
+    query = _METERS.where(
+        ~sa.exists().where(later.series_id == _series.id, later.valid_from > _periods.valid_from)
+    )
+    if given.q:
+        query = query.where(_has_id_starting(given.q))
+    return page(connection, query, _series.id, given, _meter)
+
+
+@reads(Role.VIEWER)
+def list_meters(context: Context, connection: Connection, given: MeterFilter) -> Page[Meter]:
     """Registers with their latest period."""
-    return await context.read(lambda connection: _meters(connection, given.q, given.cursor))
+    return _meters(connection, given)
+
+
+class OfMeters(Input):
+    """One meter, or else all."""
+
+    meter: str | None = None
+
+
+class Period(Struct):
+    meter: str
+    obis: str
+    assignment: meters.Assignment
+
+
+@reads(Role.VIEWER)
+def list_periods(context: Context, connection: Connection, given: OfMeters) -> Iterator[Period]:
+    """Every validity period of each register."""
+    return (
+        Period(series.meter, series.obis, each) for series, each in meters.listing(connection, given.meter)
+    )
+
+
+class Removal(Input):
+    meter: str
+
+
+@writes(Role.OPERATOR, audit="meters remove")
+def remove_meter(context: Context, connection: Connection, given: Removal) -> Count:
+    """Take back a meter that was imported by mistake and has no readings. It counts the registers."""
+    meter = ids.meter_id(given.meter)
+    count = master_data.remove_meter(connection, meter, context.now)
+    context.audit(connection, meter)
+    return Count(count)
+
+
+class ScopedFactor(Struct):
+    """Without a scope, it holds for the whole network."""
+
+    scope: str | None
+    kind: str
+    factor: factors.Factor
+
+
+@reads(Role.VIEWER)
+def list_factors(context: Context, connection: Connection, given: Input) -> Iterator[ScopedFactor]:
+    """Every Brennwert and Zustandszahl."""
+    return (ScopedFactor(scope or None, kind, each) for scope, kind, each in factors.listing(connection))
 
 
 class Hit(Struct):
@@ -126,125 +175,42 @@ class Search(Input):
     q: Id | None = None
 
 
-@operation("GET", "/search")
-async def search(context: Context, given: Search) -> Results:
+class _Source(NamedTuple):
+    """Where to look for one kind of hit. `query` selects its ID and a few words about it."""
+
+    kind: str
+    path: str
+    query: sa.Select[Any, Any]
+
+
+def _sources(text: str) -> list[_Source]:
+    partner, place, delivery = registry.partners.c, registry.resources.c, deliveries.c
+    file, command, call = files.inbox.c, control.commands.c, control.received_calls.c
+    is_partner = _starting(partner.mp_id, text) | partner.name.icontains(text, autoescape=True)
+    is_place = _starting(place.location_id, text.upper()) | _starting(place.box_id, text)
+    is_delivery = _starting(delivery.reference, text.upper()[:_REFERENCE_LENGTH])
+    number = int(text) if text.isdecimal() and len(text) < 10 else 0
+    by_transaction = sa.select(call.command_id).where(call.key == text.lower())
+    is_command = command.id.in_(by_transaction) | (command.id == number)
+    return [
+        _Source("Partner", "/deliveries?partner=", sa.select(partner.mp_id, partner.name).where(is_partner)),
+        _Source(
+            "Location", "/commands?location=", sa.select(place.location_id, place.box_id).where(is_place)
+        ),
+        _Source("Delivery", "/deliveries/", sa.select(delivery.reference, delivery.kind).where(is_delivery)),
+        _Source("File", "/inbox/", sa.select(file.id, file.kind).where(file.reference == text)),
+        _Source("Command", "/commands/", sa.select(command.id, command.location).where(is_command)),
+    ]
+
+
+@reads(Role.VIEWER)
+def search(context: Context, connection: Connection, given: Search) -> Results:
     """Find anything by its ID, or by the beginning of it."""
     text = (given.q or "").strip()
-    upper, partner, place, command = (
-        text.upper(),
-        registry.partners.c,
-        registry.resources.c,
-        control.commands.c,
-    )
-    calls = sa.select(control.received_calls.c.command_id).where(control.received_calls.c.key == text.lower())
-    sources = (
-        (
-            "Partner",
-            "/deliveries?partner=",
-            partner.mp_id,
-            partner.name,
-            _starting(partner.mp_id, text) | partner.name.icontains(text, autoescape=True),
-        ),
-        (
-            "Location",
-            "/commands?location=",
-            place.location_id,
-            place.box_id,
-            _starting(place.location_id, upper) | _starting(place.box_id, text),
-        ),
-        (
-            "Delivery",
-            "/deliveries/",
-            deliveries.c.reference,
-            deliveries.c.kind,
-            _starting(deliveries.c.reference, upper[:14]),
-        ),
-        ("File", "/inbox/", files.inbox.c.id, files.inbox.c.kind, files.inbox.c.reference == text),
-        (
-            "Command",
-            "/commands/",
-            command.id,
-            command.location,
-            command.id.in_(calls) | (command.id == (int(text) if text.isdecimal() and len(text) < 10 else 0)),
-        ),
-    )
-
-    def read(connection: Connection) -> Results:
-        hits = [
-            Hit(kind, str(key), about or "", f"{path}{key}")
-            for kind, path, *columns, condition in sources
-            for key, about in connection.execute(sa.select(*columns).where(condition).distinct().limit(_HITS))
-        ]
-        return Results(_meters(connection, text, None), hits)
-
-    return await context.read(read) if text else Results(Page([], None), [])
-
-
-class Upload(Input):
-    kind: imports.Kind
-    content: Annotated[bytes, Meta(max_length=MAX_UPLOAD, description="A CSV or .xlsx file")]
-
-
-class ImportPreview(Struct):
-    """`differences` are those of the first 50 things that are updated, and of the first 50 that are added."""
-
-    id: str
-    kind: imports.Kind
-    added: int
-    updated: int
-    unchanged: int
-    warnings: list[str]
-    differences: list[Difference]
-
-
-@operation("POST", "/imports")
-async def preview(context: Context, given: Upload) -> ImportPreview:
-    """Check a file of master data and show what it would change. Nothing is imported yet."""
-    loaded = await asyncio.to_thread(imports.read, given.kind, given.content, context.config)
-
-    def write(connection: Connection) -> ImportPreview:
-        with connection.begin_nested() as trial:
-            summary = imports.apply(connection, loaded, context.now, context.config)
-            trial.rollback()
-        newest = sa.select(uploads.c.id).order_by(uploads.c.created_at.desc()).limit(_MAX_UPLOADS)
-        connection.execute(
-            uploads.delete().where(
-                (uploads.c.created_at < int(context.now) - times.HOUR) | uploads.c.id.not_in(newest)
-            )
-        )
-        bulk.insert(
-            connection,
-            uploads,
-            [(key := secrets.token_hex(16), str(given.kind), given.content, int(context.now))],
-        )
-        counts = summary.added, summary.updated, summary.unchanged
-        return ImportPreview(
-            key, given.kind, *counts, summary.warnings[:20], list(imports.differences(summary))[:500]
-        )
-
-    return await context.write(write, bulk=True)
-
-
-class OfUpload(Input):
-    id: Id
-
-
-@operation("POST", "/imports/{id}/apply")
-async def apply(context: Context, given: OfUpload) -> Done:
-    """Import a file that has been previewed. `count` is how many things it has added or updated."""
-    it = (uploads.c.id == given.id) & (uploads.c.created_at >= int(context.now) - times.HOUR)
-    gone = "this upload has been imported already, or has expired"
-    if (
-        row := await context.read(lambda connection: connection.execute(sa.select(uploads).where(it)).first())
-    ) is None:
-        raise NotFoundError(gone)
-    loaded = await asyncio.to_thread(imports.read, imports.Kind(row.kind), row.content, context.config)
-
-    def write(connection: Connection) -> Done:
-        if not connection.execute(uploads.delete().where(it)).rowcount:
-            raise NotFoundError(gone)
-        summary = imports.apply(connection, loaded, context.now, context.config)
-        context.audit(connection, f"import {row.kind}", detail=imports.described(summary, row.content))
-        return Done("Imported:", summary.added + summary.updated)
-
-    return await context.write(write, bulk=True)
+    if not text:
+        return Results(Page([], None), [])
+    hits = []
+    for source in _sources(text):
+        for key, about in connection.execute(source.query.distinct().limit(_HITS)):
+            hits.append(Hit(source.kind, str(key), about or "", f"{source.path}{key}"))
+    return Results(_meters(connection, MeterFilter(q=text)), hits)

@@ -1,45 +1,35 @@
-"""A meter's gas day, one value's history, and corrections."""
+"""Looking at one meter: its gas day, and one value's history."""
 
+from collections.abc import Mapping
 from datetime import date, datetime, timedelta
 from decimal import Decimal
-from typing import Annotated, Literal
+from typing import Annotated
 
-import msgspec
 from msgspec import Meta, Struct
+from msgspec.structs import asdict
 from sqlalchemy import Connection
 
-from gateway.console.operation import (
-    PAGE,
-    Context,
-    Done,
-    Id,
-    Input,
-    NotFoundError,
-    Text,
-    Time,
-    moment,
-    operation,
-)
+from gateway.actions.action import Context, NotFoundError, Role, reads
+from gateway.actions.shapes import PAGE, CliOnly, Id, Input, Time, moment
 from gateway.outbox.receipts import Fates
 from gateway.registry import meters
 from gateway.registry.meters import Series
-from gateway.runtime.errors import UserError
 from gateway.values import corrections
 from gateway.values.checks import status_table
-from gateway.values.checks.admission import Taken
 from gateway.values.checks.status_table import Needs
-from gateway.values.forwarding import entitlements, given
+from gateway.values.forwarding import entitlements
 from gateway.values.forwarding.entitlements import Form
+from gateway.values.forwarding.given import Book
 from gateway.values.gaps import finding
 from gateway.values.ledger import readings
 from gateway.values.ledger.readings import Version
 from protocols import codes, gasday, ids, obis, times
 from protocols.codes import Status
 from protocols.errors import FormatError
-from protocols.readings.model import Reading, register_value
 from protocols.times import HOUR
 
-_MAX_READINGS = 200  # shown for one day
+_MAX_READINGS = 200  # of a day with more, only the quarter hours are shown
+_HOURLY_FORMS = (Form.LASTGANG, Form.BALANCING_HOUR, Form.BILLING_HOUR)
 
 
 class Value(Struct):
@@ -95,17 +85,27 @@ class MeterDay(Struct):
 class OfMeter(Input, kw_only=True):
     meter: Id
     obis: Id | None = None
+    # Without `obis`, refuse a meter with several registers rather than take its first.
+    must_be_unambiguous: CliOnly[bool] = False
 
-    def series(self, connection: Connection) -> tuple[Series, list[Series]]:
-        """The register that is meant, or else the first; and all."""
+    def series(self, connection: Connection) -> Series:
+        """The register that is meant."""
         try:
-            name, code = ids.meter_id(self.meter), self.obis and obis.parse(self.obis)
+            name = ids.meter_id(self.meter)
+            code = obis.parse(self.obis) if self.obis else None
         except FormatError as error:
             raise NotFoundError(str(error)) from None
-        registers = sorted(meters.by_meter(connection, [name]).get(name, []), key=lambda each: each.id)
-        if not registers or not (series := meters.register(registers, code) if code else registers[0]):
+        if self.must_be_unambiguous:
+            return corrections.series_of(connection, name, code)
+        registers = _registers(connection, name)
+        series = meters.register(registers, code) if code else next(iter(registers), None)
+        if series is None:
             raise NotFoundError(f"{name} {code or ''} is not in the master data")
-        return series, registers
+        return series
+
+
+def _registers(connection: Connection, meter: str) -> list[Series]:
+    return sorted(meters.by_meter(connection, [meter]).get(meter, []), key=lambda each: each.id)
 
 
 class DayOfMeter(OfMeter):
@@ -118,69 +118,84 @@ def _value(version: Version) -> Value:
     )
 
 
-def _hour(series: Series, start: int, found: dict[readings.Key, Version], now: float) -> Hour:
+def _hour(series: Series, start: int, found: Mapping[readings.Key, Version], now: float) -> Hour:
     first, last = found.get((series.id, start)), found.get((series.id, start + HOUR))
-    is_owed = start + HOUR <= now and entitlements.owner_of_hour(series, start) is not None
-    hour = Hour(times.utc(start), times.utc(start + HOUR), None, None, is_owed)
+    amount, status = None, None
     if last and obis.mean_over(series.obis):
-        hour.amount, hour.status = last.value, last.status
+        amount, status = last.value, last.status
     elif first and last:
         volume = entitlements.advance(series, first, last)
-        hour.amount = entitlements.written(volume)
-        hour.status = Status.FEHLERHAFT if volume < 0 else min(first, last, key=entitlements.strength).status
-    hour.amount = None if hour.status is Status.FEHLERHAFT else hour.amount
-    return hour
+        amount = entitlements.written(volume)
+        status = Status.FEHLERHAFT if volume < 0 else min(first, last, key=entitlements.strength).status
+    return Hour(
+        start=times.utc(start),
+        end=times.utc(start + HOUR),
+        amount=None if status is Status.FEHLERHAFT else amount,
+        status=status,
+        is_owed=start + HOUR <= now and entitlements.owner_of_hour(series, start) is not None,
+    )
 
 
-@operation("GET", "/meters/{meter}")
-async def meter_day(context: Context, given: DayOfMeter) -> MeterDay:
+def _total(series: Series, hours: list[Hour]) -> str | None:
+    """The sum of the known hours. Mean values have none."""
+    amounts = [Decimal(each.amount) for each in hours if each.amount]
+    if not amounts or obis.mean_over(series.obis):
+        return None
+    return entitlements.written(sum(amounts, Decimal(0)))
+
+
+def _assignment(period: meters.Assignment) -> Assignment:
+    return Assignment(
+        valid_from=times.utc(period.valid_from),
+        valid_until=moment(period.valid_until),
+        melo_id=period.melo_id,
+        malo_id=period.malo_id,
+        gateway_id=period.gateway_id,
+        metering=period.metering,
+        nb=period.nb,
+        lf=period.lf,
+    )
+
+
+def _latest_gaps(connection: Connection, series: Series) -> list[Gap]:
+    gaps = [each.gap for each in finding.listing(connection, series.meter) if each.obis == series.obis]
+    return [
+        Gap(times.utc(gap.time), times.utc(gap.last), gap.missing, times.utc(gap.deadline))
+        for gap in gaps[-PAGE:]
+    ]
+
+
+def _day_of_last_reading(connection: Connection, series: Series, now: float) -> date:
+    """The gas day that the last reading ends, or today if there is none."""
+    history = next(readings.walk(connection, series.id, int(now) + HOUR, backwards=True), None)
+    return gasday.containing(history[0].time - 1 if history else int(now))
+
+
+@reads(Role.VIEWER)
+def meter_day(context: Context, connection: Connection, given: DayOfMeter) -> MeterDay:
     """One gas day of a meter: its hours and its readings."""
     if given.day and not 2000 <= given.day.year <= 2999:
         raise NotFoundError("the day is out of range")
-
-    def read(connection: Connection) -> MeterDay:
-        (series, registers), now = given.series(connection), context.now
-        last = next(readings.walk(connection, series.id, int(now) + HOUR, backwards=True), None)
-        day = given.day or gasday.containing(last[0].time - 1 if last else int(now))
-        start, end = gasday.start_of(day), gasday.start_of(day + timedelta(days=1))
-        found = readings.latest(connection, [(series.id, start, end)])
-        hours = [_hour(series, time, found, now) for time in range(start, end, HOUR)]
-        amounts = [Decimal(each.amount) for each in hours if each.amount]
-        shown = [
-            each for each in found.values() if len(found) <= _MAX_READINGS or each.time % (HOUR // 4) == 0
-        ]
-        return MeterDay(
-            series.meter,
-            series.obis,
-            obis.unit(series.obis),
-            [each.obis for each in registers],
-            [
-                Assignment(
-                    times.utc(e.valid_from),
-                    moment(e.valid_until),
-                    e.melo_id,
-                    e.malo_id,
-                    e.gateway_id,
-                    e.metering,
-                    e.nb,
-                    e.lf,
-                )
-                for e in series.assignments
-            ],
-            day,
-            hours,
-            entitlements.written(sum(amounts, Decimal(0)))
-            if amounts and not obis.mean_over(series.obis)
-            else None,
-            [_value(each) for each in shown],
-            [
-                Gap(times.utc(gap.time), times.utc(gap.last), gap.missing, times.utc(gap.deadline))
-                for _, code, _, gap in finding.listing(connection, series.meter)
-                if code == series.obis
-            ][-PAGE:],
-        )
-
-    return await context.read(read)
+    series, now = given.series(connection), context.now
+    day = given.day or _day_of_last_reading(connection, series, now)
+    start, end = gasday.start_of(day), gasday.start_of(day + timedelta(days=1))
+    found = readings.latest(connection, [readings.Span(series.id, start, end)])
+    hours = [_hour(series, time, found, now) for time in range(start, end, HOUR)]
+    shown = list(found.values())
+    if len(shown) > _MAX_READINGS:
+        shown = [each for each in shown if each.time % (HOUR // 4) == 0]
+    return MeterDay(
+        meter=series.meter,
+        obis=series.obis,
+        unit=obis.unit(series.obis),
+        registers=[each.obis for each in _registers(connection, series.meter)],
+        assignments=[_assignment(each) for each in series.assignments],
+        day=day,
+        hours=hours,
+        total=_total(series, hours),
+        values=[_value(each) for each in shown],
+        gaps=_latest_gaps(connection, series),
+    )
 
 
 class Change(Value):
@@ -229,141 +244,90 @@ class OfValue(OfMeter, kw_only=True):
         return times.parse_typed(self.time, gasday.START)
 
 
+def entries_of(connection: Connection, series: Series, time: int) -> list[readings.Entry]:
+    """Every version of one reading, oldest first."""
+    entries = readings.listing(connection, meter=series.meter, since=time, until=time, history=True)
+    return [each for each in entries if each.obis == series.obis]
+
+
+def _change(entry: readings.Entry) -> Change:
+    version = entry.version
+    return Change(
+        **asdict(_value(version)),
+        version=version.version,
+        recorded=times.utc(version.recorded_at),
+        by=entry.actor,
+        note=version.note,
+    )
+
+
+def _choice(status: Status, needs: Needs) -> Choice:
+    reasons: list[str] = []
+    if Needs.REASON in needs:
+        sent_as = codes.qualifier(status, "with a method")
+        reasons = [code for code in codes.REASONS if codes.is_korrekturgrund(code, sent_as, hourly=False)]
+    return Choice(status, reasons, list(codes.METHODS) if Needs.METHOD in needs else [])
+
+
 def _choices(series: Series, time: int, stored: Status | None) -> list[Choice]:
+    """What the status table permits, the strongest status first."""
     found = []
     for status, needs in reversed(status_table.TABLE[stored].items()):
-        if Needs.FORBIDDEN in needs or (Needs.RLM in needs and not series.is_hourly(time)):
-            continue
-        if status is not Status.FEHLERHAFT or stored not in (None, Status.FEHLERHAFT):
-            sent_as = codes.qualifier(status, "with a method")
-            reasons = [code for code in codes.REASONS if codes.is_korrekturgrund(code, sent_as, hourly=False)]
-            found.append(
-                Choice(
-                    status, reasons * (Needs.REASON in needs), list(codes.METHODS) * (Needs.METHOD in needs)
-                )
-            )
+        is_permitted = Needs.FORBIDDEN not in needs and (Needs.RLM not in needs or series.is_hourly(time))
+        is_pointless = status is Status.FEHLERHAFT and stored in (None, Status.FEHLERHAFT)
+        if is_permitted and not is_pointless:
+            found.append(_choice(status, needs))
     return sorted(found, key=lambda each: -codes.STRENGTH[each.status])
+
+
+def _book_around(connection: Connection, series: Series, time: int) -> Book:
+    """What partners were given for a reading's time, and for the hour that it ends."""
+    ends_an_hour = time % HOUR == 0 and not obis.mean_over(series.obis)
+    since = time - HOUR if ends_an_hour else time
+    sides = meters.side_ids(connection, [each.malo_id for each in series.at(time) if each.malo_id], "")
+    return Book(connection, [readings.Span(each, since, time) for each in (series.id, *sides.values())])
 
 
 def _sendings(connection: Connection, series: Series, time: int) -> list[Sending]:
     fates, found = Fates(connection), []
-    is_hourly = time % HOUR == 0 and not obis.mean_over(series.obis)
-    sides = meters.side_ids(connection, [each.malo_id for each in series.at(time) if each.malo_id], "")
-    book = given.Book(
-        connection, [(each, time - HOUR * is_hourly, time) for each in (series.id, *sides.values())]
-    )
-    for (_, at, form, _), sent in sorted(book.items()):
-        if at == time or (
-            at == time - HOUR and form in (Form.LASTGANG, Form.BALANCING_HOUR, Form.BILLING_HOUR)
-        ):
-            for message in dict.fromkeys(
-                filter(None, [sent.fulfilment(fates), (sent.delivery_id, sent.message)])
-            ):
-                delivery, rejection = fates.of(*message)
-                if delivery:
-                    state = "accepted" if delivery.state == "rejected" and not rejection else delivery.state
-                    found.append(
-                        Sending(times.utc(at), delivery.partner, delivery.kind, delivery.reference, state)
-                    )
+    for (_, at, form, _), sent in sorted(_book_around(connection, series, time).items()):
+        rests_on_it = at == time or (at == time - HOUR and form in _HOURLY_FORMS)
+        if not rests_on_it:
+            continue
+        messages = [(sent.delivery_id, sent.message)]
+        fulfilment = sent.fulfilment(fates)
+        if fulfilment and fulfilment not in messages:
+            messages.insert(0, fulfilment)
+        for delivery_id, message in messages:
+            delivery, rejection = fates.of(delivery_id, message)
+            if delivery:
+                # A delivery counts as rejected even if only another of its messages was.
+                state = "accepted" if delivery.state == "rejected" and not rejection else delivery.state
+                found.append(
+                    Sending(times.utc(at), delivery.partner, delivery.kind, delivery.reference, state)
+                )
     return found
 
 
-@operation("GET", "/meters/{meter}/values/{time}")
-async def value_detail(context: Context, given: OfValue) -> ValueDetail:
+@reads(Role.VIEWER)
+def value_detail(context: Context, connection: Connection, given: OfValue) -> ValueDetail:
     """Every version of one reading, where it went, and how it may be changed."""
-
-    def read(connection: Connection) -> ValueDetail:
-        (series, _), time = given.series(connection), given.instant
-        if not series.at(time):
-            raise NotFoundError(f"no validity period of meter {series.meter} covers {times.shown(time)}")
-        entries = [
-            e
-            for e in readings.listing(connection, meter=series.meter, since=time, until=time, history=True)
-            if e.obis == series.obis
-        ]
-        history = [each.version for each in entries]
-        supplied = readings.supplied(history)
-        return ValueDetail(
-            series.meter,
-            series.obis,
-            obis.unit(series.obis),
-            times.utc(time),
-            gasday.containing(time - 1),
-            [
-                Change(
-                    *msgspec.structs.astuple(_value(e.version)),
-                    e.version.version,
-                    times.utc(e.version.recorded_at),
-                    e.actor,
-                    e.version.note,
-                )  # type: ignore[call-arg]
-                for e in reversed(entries)
-            ],
-            any(each.original_id for each in history),
-            _sendings(connection, series, time),
-            _choices(series, time, history[-1].status if history else None) if time <= context.now else [],
-            supplied.value if supplied and supplied.status is Status.FEHLERHAFT else None,
-        )
-
-    return await context.read(read)
-
-
-class Correction(OfValue, kw_only=True):
-    value: Annotated[Id, Meta(description="Such as 1234.567")]
-    decimal_mark: Literal[".", ","] = "."
-    status: Status = Status.WAHR
-    reason: Id | None = None
-    method: Id | None = None
-    note: Text | None = None
-    is_sure: Annotated[bool, Meta(description="Take it even if it is implausible")] = False
-
-
-@operation("POST", "/meters/{meter}/values/{time}/correct")
-async def correct(context: Context, given: Correction) -> Done:
-    """Enter or replace a reading, under the status rules."""
-    if {",": ".", ".": ","}[given.decimal_mark] in given.value:  # so that 1.234 is never taken for 1234
-        raise UserError(f"write the value like 1234{given.decimal_mark}567, without a thousands separator")
-
-    def write(connection: Connection) -> Done:
-        series, _ = given.series(connection)
-        value = register_value(given.value.replace(",", "."), series.obis)
-        reading = Reading(
-            series.meter, series.obis, given.instant, value, given.status, given.reason, given.method
-        )
-        taken = corrections.correct(
-            connection,
-            reading,
-            context.who.name,
-            given.note,
-            context.now,
-            context.config,
-            is_sure=given.is_sure,
-        )
-        if taken is not Taken.STORED:
-            return Done("Unchanged: that is stored already.")
-        context.audit(
-            connection, "values correct", series.meter, f"{times.iso(reading.time)} {value} {given.status}"
-        )
-        return Done("Stored. The partners get the change.")
-
-    return await context.write(write)
-
-
-class Confirmation(OfValue, kw_only=True):
-    hint: Literal["Z84", "Z86", "Z87"] | None = None
-    note: Text | None = None
-
-
-@operation("POST", "/meters/{meter}/values/{time}/confirm")
-async def confirm(context: Context, given: Confirmation) -> Done:
-    """Declare a fehlerhaft value true."""
-
-    def write(connection: Connection) -> Done:
-        (series, _), name = given.series(connection), context.who.name
-        corrections.confirm(
-            connection, series, given.instant, given.hint, name, given.note, context.now, context.config
-        )
-        context.audit(connection, "values confirm", series.meter, times.iso(given.instant))
-        return Done("Stored. The partners get the change.")
-
-    return await context.write(write)
+    series, time = given.series(connection), given.instant
+    if not series.at(time):
+        raise NotFoundError(f"no validity period of meter {series.meter} covers {times.shown(time)}")
+    entries = entries_of(connection, series, time)
+    history = [each.version for each in entries]
+    supplied = readings.supplied(history)
+    stored = history[-1].status if history else None
+    return ValueDetail(
+        meter=series.meter,
+        obis=series.obis,
+        unit=obis.unit(series.obis),
+        time=times.utc(time),
+        day=gasday.containing(time - 1),
+        history=[_change(each) for each in reversed(entries)],
+        is_signed=any(each.original_id for each in history),
+        deliveries=_sendings(connection, series, time),
+        choices=_choices(series, time, stored) if time <= context.now else [],
+        confirmable=supplied.value if supplied and supplied.status is Status.FEHLERHAFT else None,
+    )

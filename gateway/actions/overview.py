@@ -1,15 +1,19 @@
 """What needs attention, alarms, and the audit log."""
 
+from collections.abc import Sequence
 from datetime import datetime
+from typing import Any
 
 import sqlalchemy as sa
 from msgspec import Struct
 from sqlalchemy import Connection
 
 from gateway import alarms, audit
-from gateway.console.operation import (
-    Context,
-    Done,
+from gateway.actions.action import Context, Role, reads, writes
+from gateway.actions.shapes import (
+    MAX_NAME,
+    CliOnly,
+    Count,
     Id,
     Input,
     Number,
@@ -17,8 +21,7 @@ from gateway.console.operation import (
     Paged,
     equal,
     moment,
-    newest_first,
-    operation,
+    page,
 )
 from gateway.monitoring import status
 from gateway.monitoring.status import Status
@@ -26,6 +29,7 @@ from gateway.runtime.errors import UserError
 from protocols import times
 
 _SHOWN_OF_A_KIND = 3
+_alarms = alarms.alarms.c
 
 
 class Alarm(Struct):
@@ -38,16 +42,22 @@ class Alarm(Struct):
     acknowledged_by: str | None
 
 
-def _alarm(row: sa.Row[*tuple[object, ...]]) -> Alarm:
+def _alarm(row: sa.Row[Any]) -> Alarm:
     return Alarm(
-        row.id,
-        row.kind,
-        row.subject,
-        row.detail,
-        times.utc(row.raised_at),
-        moment(row.cleared_at),
-        row.acknowledged_by,
+        id=row.id,
+        kind=row.kind,
+        subject=row.subject,
+        detail=row.detail,
+        raised=times.utc(row.raised_at),
+        cleared=moment(row.cleared_at),
+        acknowledged_by=row.acknowledged_by,
     )
+
+
+@reads(Role.VIEWER)
+def site_status(context: Context, connection: Connection, given: Input) -> Status:
+    """The counts of what is open, late or waiting."""
+    return status.of(connection, context.now)
 
 
 class Overview(Struct):
@@ -58,39 +68,34 @@ class Overview(Struct):
     alarms: list[Alarm]
 
 
-@operation("GET", "/status")
-async def overview(context: Context, _: Input) -> Overview:
+@reads(Role.VIEWER)
+def overview(context: Context, connection: Connection, given: Input) -> Overview:
     """What needs attention now."""
-    obstacle = context.runtime.obstacle()
-
-    def read(connection: Connection) -> Overview:
-        found, column = status.of(connection, context.now), alarms.alarms.c
-        is_open = sa.select(alarms.alarms).where(column.cleared_at.is_(None)).limit(_SHOWN_OF_A_KIND)
-        queries = (
-            is_open.where(column.kind == e.kind, *[column.acknowledged_by.is_(None)] * bool(e.unacknowledged))
-            for e in found.alarms
-        )
-        return Overview(
-            obstacle, found, [_alarm(row) for query in queries for row in connection.execute(query)]
-        )
-
-    return await context.read(read)
+    found = status.of(connection, context.now)
+    examples: list[Alarm] = []
+    for count in found.alarms:
+        query = sa.select(alarms.alarms).where(_alarms.cleared_at.is_(None), _alarms.kind == count.kind)
+        if count.unacknowledged:
+            query = query.where(_alarms.acknowledged_by.is_(None))
+        examples += map(_alarm, connection.execute(query.limit(_SHOWN_OF_A_KIND)))
+    return Overview(context.host.obstacle(), found, examples)
 
 
 class AlarmFilter(Paged):
     kind: alarms.Kind | None = None
     cleared: bool = False
+    open_and_cleared: CliOnly[bool] = False
 
 
-@operation("GET", "/alarms")
-async def list_alarms(context: Context, given: AlarmFilter) -> Page[Alarm]:
+@reads(Role.VIEWER)
+def list_alarms(context: Context, connection: Connection, given: AlarmFilter) -> Page[Alarm]:
     """Open alarms, or cleared ones."""
-    column = alarms.alarms.c
-    state = column.cleared_at.is_not(None) if given.cleared else column.cleared_at.is_(None)
-    query = sa.select(alarms.alarms).where(state, *equal((column.kind, given.kind)))
-    return await context.read(
-        lambda connection: newest_first(connection, query, column.id, given.cursor, _alarm)
-    )
+    query = sa.select(alarms.alarms).where(*equal((_alarms.kind, given.kind)))
+    if not given.open_and_cleared:
+        query = query.where(
+            _alarms.cleared_at.is_not(None) if given.cleared else _alarms.cleared_at.is_(None)
+        )
+    return page(connection, query, _alarms.id, given, _alarm)
 
 
 class Acknowledgement(Input):
@@ -100,18 +105,32 @@ class Acknowledgement(Input):
     kind: alarms.Kind | None = None
 
 
-@operation("POST", "/alarms/acknowledge")
-async def acknowledge(context: Context, given: Acknowledgement) -> Done:
+@writes(Role.OPERATOR, audit="alarms acknowledge")
+def acknowledge(context: Context, connection: Connection, given: Acknowledgement) -> Count:
     """Say that you are dealing with it. It clears when its cause is gone."""
-    if not (which := equal((alarms.alarms.c.id, given.id), (alarms.alarms.c.kind, given.kind))):
+    which = equal((_alarms.id, given.id), (_alarms.kind, given.kind))
+    if not which:
         raise UserError("name an alarm or a kind")
+    count = alarms.acknowledge(connection, sa.and_(*which), context.who.name[:MAX_NAME], context.now)
+    if count:
+        detail = "" if context.is_command_line else f"{count} alarms"
+        context.audit(connection, str(given.id or given.kind), detail)
+    else:
+        context.changed_nothing()
+    return Count(count)
 
-    def write(connection: Connection) -> Done:
-        if count := alarms.acknowledge(connection, sa.and_(*which), context.who.name, context.now):
-            context.audit(connection, "alarms acknowledge", str(given.id or given.kind), f"{count} alarms")
-        return Done("Acknowledged.", count)
 
-    return await context.write(write)
+class OfAlarm(Input):
+    id: Number
+
+
+@writes(Role.OPERATOR, audit="alarms clear")
+def clear_alarm(context: Context, connection: Connection, given: OfAlarm) -> Count:
+    """Close an alarm that has been dealt with."""
+    if not alarms.clear_by_id(connection, given.id, context.now):
+        raise UserError(f"there is no open alarm {given.id}")
+    context.audit(connection, str(given.id))
+    return Count(1)
 
 
 class AuditEntry(Struct):
@@ -128,25 +147,36 @@ class AuditEntry(Struct):
 
 class AuditFilter(Paged):
     subject: Id | None = None
+    whole_details: CliOnly[bool] = False  # that of a redaction names every entry that it has erased
 
 
-@operation("GET", "/audit")
-async def list_audit(context: Context, given: AuditFilter) -> Page[AuditEntry]:
+@reads(Role.VIEWER)
+def list_audit(context: Context, connection: Connection, given: AuditFilter) -> Page[AuditEntry]:
     """Who did what."""
     column = audit.entries.c
     query = sa.select(audit.entries).where(*equal((column.subject, given.subject)))
 
-    def entry(row: sa.Row[*tuple[object, ...]]) -> AuditEntry:
-        return AuditEntry(
-            row.id,
-            times.utc(row.at),
-            row.actor,
-            row.action,
-            row.subject,
-            row.detail and row.detail[:1000],
-            row.seal,
-        )
+    def entry(row: sa.Row[Any]) -> AuditEntry:
+        detail = row.detail
+        if detail and not given.whole_details:
+            detail = detail[: audit.MAX_TEXT]
+        return AuditEntry(row.id, times.utc(row.at), row.actor, row.action, row.subject, detail, row.seal)
 
-    return await context.read(
-        lambda connection: newest_first(connection, query, column.id, given.cursor, entry)
-    )
+    return page(connection, query, column.id, given, entry)
+
+
+class KnownSeals(Input):
+    """Seals from earlier runs, which must still be in the log."""
+
+    seals: Sequence[str] = ()
+
+
+class IntactLog(Struct):
+    entries: int
+    last_seal: str
+
+
+@reads(Role.VIEWER)
+def verify_audit(context: Context, connection: Connection, given: KnownSeals) -> IntactLog:
+    """Check that no entry was changed, removed or added by hand. It raises what is wrong."""
+    return IntactLog(*audit.Audit(context.config.store.audit_key).verify(connection, given.seals))

@@ -1,26 +1,17 @@
-"""What was refused."""
+"""Readings that were refused, and another try for them."""
 
 from collections import Counter
+from collections.abc import Sequence
 from datetime import datetime
 from functools import partial
+from typing import Any
 
 import sqlalchemy as sa
 from msgspec import Struct
 from sqlalchemy import Connection
 
-from gateway.console.operation import (
-    Context,
-    Done,
-    Id,
-    Input,
-    NotFoundError,
-    Number,
-    Page,
-    Paged,
-    moment,
-    newest_first,
-    operation,
-)
+from gateway.actions.action import Context, NotFoundError, Role, in_steps, reads, writes
+from gateway.actions.shapes import CliOnly, Count, Id, Input, Number, Page, Paged, moment, page
 from gateway.runtime.errors import UserError
 from gateway.values.checks.admission import Taken
 from gateway.values.intake import payloads
@@ -31,8 +22,14 @@ from protocols import ids, times
 from protocols.errors import FormatError
 from protocols.readings.model import RejectCode
 
-MAX_PAYLOADS = 2000  # for one retry
+MAX_PAYLOADS = 2000  # for one retry, unless it is unlimited
+# Payloads in one transaction of a retry. The transactions are short, to leave the daemon room.
+_CHUNK, _UNLIMITED_CHUNK = 10, 50
 _SHOWN_BYTES = 20_000
+
+
+class NothingNamedError(UserError):
+    """All rejects at once cannot be dismissed."""
 
 
 class Reject(Struct):
@@ -42,16 +39,31 @@ class Reject(Struct):
     detail: str
     meter: str | None
     time: datetime | None
+    instant: CliOnly[int | None]  # the time as it was sent, even if it is 0
+    topic: CliOnly[str]
+    resolved: CliOnly[datetime | None]
 
 
-def _shown(row: sa.Row[*tuple[object, ...]] | rejects.Reject) -> Reject:
-    return Reject(row.id, times.utc(row.received_at), row.code, row.detail, row.meter, moment(row.time))
+def _reject(row: sa.Row[Any] | rejects.Reject) -> Reject:
+    return Reject(
+        id=row.id,
+        received=times.utc(row.received_at),
+        code=row.code,
+        detail=row.detail,
+        meter=row.meter,
+        time=moment(row.time),
+        instant=row.time,
+        topic=row.topic,
+        resolved=moment(row.resolved_at),
+    )
 
 
 def _meter(text: str | None) -> str | None:
-    """As rejects name it."""
+    """A meter as rejects name it: in its one spelling if it is a valid ID, and else as it came."""
+    if not text:
+        return None
     try:
-        return text and ids.meter_id(text)
+        return ids.meter_id(text)
     except FormatError:
         return text
 
@@ -59,15 +71,17 @@ def _meter(text: str | None) -> str | None:
 class RejectFilter(Paged):
     code: RejectCode | None = None
     meter: Id | None = None
+    with_resolved: CliOnly[bool] = False
 
 
-@operation("GET", "/rejects")
-async def list_rejects(context: Context, given: RejectFilter) -> Page[Reject]:
+@reads(Role.VIEWER)
+def list_rejects(context: Context, connection: Connection, given: RejectFilter) -> Page[Reject]:
     """Open rejects, the newest first."""
-    query = sa.select(tables.rejects).where(*Selection((), given.code, _meter(given.meter)).conditions())
-    return await context.read(
-        lambda connection: newest_first(connection, query, tables.rejects.c.id, given.cursor, _shown)
-    )
+    selection = Selection((), given.code, _meter(given.meter), given.with_resolved)
+    kept = tables.refused_payloads.c
+    topic = sa.select(kept.topic).where(kept.id == tables.rejects.c.payload_id).scalar_subquery()
+    query = sa.select(tables.rejects, topic.label("topic")).where(*selection.conditions())
+    return page(connection, query, tables.rejects.c.id, given, _reject)
 
 
 class OfReject(Input):
@@ -80,24 +94,25 @@ class RejectDetail(Struct):
     topic: str
     size: int
     payload_start: str
+    payload: CliOnly[bytes]
 
 
-@operation("GET", "/rejects/{id}")
-async def show_reject(context: Context, given: OfReject) -> RejectDetail:
+@reads(Role.VIEWER)
+def show_reject(context: Context, connection: Connection, given: OfReject) -> RejectDetail:
     """A reject with the beginning of its payload."""
-
-    def read(connection: Connection) -> RejectDetail:
-        if (
-            reject := next(rejects.listing(connection, Selection([given.id], with_resolved=True)), None)
-        ) is None:
-            raise NotFoundError(f"there is no reject {given.id}")
-        data = rejects.payload(connection, reject.payload_id).data
-        text = "".join(
-            c if c.isprintable() or c == "\n" else "·" for c in data[:_SHOWN_BYTES].decode(errors="replace")
-        )
-        return RejectDetail(_shown(reject), reject.resolved_at is None, reject.topic, len(data), text)
-
-    return await context.read(read)
+    reject = next(rejects.listing(connection, Selection([given.id], with_resolved=True)), None)
+    if reject is None:
+        raise NotFoundError(f"there is no reject {given.id}")
+    data = rejects.payload(connection, reject.payload_id).data
+    start = data[:_SHOWN_BYTES].decode(errors="replace")
+    return RejectDetail(
+        reject=_reject(reject),
+        is_open=reject.resolved_at is None,
+        topic=reject.topic,
+        size=len(data),
+        payload_start="".join(c if c.isprintable() or c == "\n" else "·" for c in start),
+        payload=data,
+    )
 
 
 class Rejects(Input):
@@ -106,55 +121,76 @@ class Rejects(Input):
     id: Number | None = None
     code: RejectCode | None = None
     meter: Id | None = None
+    open_ids: CliOnly[Sequence[int]] = ()  # unlike `id`, each of these must be an open reject
+    is_unlimited: CliOnly[bool] = False  # for a retry
+
+    def selection(self, connection: Connection) -> Selection:
+        numbers = list(self.open_ids)
+        if numbers:
+            known = {reject.id for reject in rejects.listing(connection, Selection(numbers))}
+            if unknown := set(numbers) - known:
+                raise UserError(f"there is no open reject {min(unknown)}")
+        if self.id is not None:
+            numbers.append(self.id)
+        return Selection(numbers, self.code, _meter(self.meter))
+
+    def described(self) -> str:
+        """For the audit log, where the meter is the subject."""
+        if self.id:
+            return str(self.id)
+        words = [str(number) for number in self.open_ids]
+        if self.code:
+            words.append(self.code)
+        return " ".join(words) or "all"
+
+
+class Retried(Struct):
+    """`outcomes` counts the readings by how they were taken, or by the code with which they are still refused."""
+
+    outcomes: Counter[str]
+    is_cut_short: bool
 
     @property
-    def selection(self) -> Selection:
-        return Selection(() if self.id is None else [self.id], self.code, _meter(self.meter))
+    def passed(self) -> int:
+        return sum(self.outcomes[each] for each in Taken)
+
+    @property
+    def refused(self) -> int:
+        return self.outcomes.total() - self.passed
 
 
-@operation("POST", "/rejects/retry")
-async def retry(context: Context, given: Rejects) -> Done:
-    """Judge rejects again, of up to 2,000 payloads. `count` is how many have passed."""
-    selection, config = given.selection, context.config
-    waiting = await context.read(lambda connection: rejects.payload_ids(connection, selection))
-    decoder, counts = PayloadDecoder.of(config), Counter[str]()
-    await context.write(
-        lambda connection: context.audit(
-            connection, "rejects retry", _meter(given.meter) or "", str(given.id or given.code or "all")
-        )
-    )
+@in_steps(Role.OPERATOR, audit="rejects retry")
+async def retry(context: Context, given: Rejects) -> Retried:
+    """Judge rejects again, in the order of their arrival."""
+    host, config = context.host, context.config
+    selection = await host.read(given.selection)
+    waiting = await host.read(lambda connection: rejects.payload_ids(connection, selection))
+    decoder = PayloadDecoder.of(config)
+    await host.write(lambda connection: context.audit(connection, selection.meter or "", given.described()))
 
-    def judge(connection: Connection, chunk: list[int]) -> Counter[str]:
-        each = (
-            payloads.retry(connection, n, selection, decoder, context.now, config, context.who.name)
-            for n in chunk
-        )
-        return sum(each, Counter())
+    def judge(connection: Connection, payload_ids: list[int]) -> Counter[str]:
+        counts: Counter[str] = Counter()
+        for each in payload_ids:
+            counts += payloads.retry(
+                connection, each, selection, decoder, context.now, config, context.who.name
+            )
+        return counts
 
-    for start in range(0, min(len(waiting), MAX_PAYLOADS), 10):
-        counts += await context.write(partial(judge, chunk=waiting[start : start + 10]), bulk=True)
-    passed = sum(counts[each] for each in Taken)
-    if len(waiting) > MAX_PAYLOADS:
-        return Done("There are too many for one go. Narrow the filter, or use the command line.", passed)
-    if passed < counts.total():
-        return Done("Some are still refused. Accepted now:", passed)
-    return Done("Accepted now:", passed)
+    chosen = waiting if given.is_unlimited else waiting[:MAX_PAYLOADS]
+    chunk = _UNLIMITED_CHUNK if given.is_unlimited else _CHUNK
+    outcomes: Counter[str] = Counter()
+    for start in range(0, len(chosen), chunk):
+        outcomes += await host.write(partial(judge, payload_ids=chosen[start : start + chunk]), bulk=True)
+    return Retried(outcomes, is_cut_short=len(chosen) < len(waiting))
 
 
-@operation("POST", "/rejects/dismiss")
-async def dismiss(context: Context, given: Rejects) -> Done:
+@writes(Role.OPERATOR, audit="rejects dismiss")
+def dismiss(context: Context, connection: Connection, given: Rejects) -> Count:
     """Close rejects that need no further action. They are kept."""
-    if given == Rejects():
-        raise UserError("name the rejects by ID, code or meter")
-
-    def write(connection: Connection) -> Done:
-        count = rejects.dismiss(connection, given.selection, context.now)
-        context.audit(
-            connection,
-            "rejects dismiss",
-            _meter(given.meter) or "",
-            f"{count} of {given.id or given.code or 'all'}",
-        )
-        return Done("Dismissed.", count)
-
-    return await context.write(write)
+    selection = given.selection(connection)
+    if not (selection.ids or selection.code or selection.meter):
+        raise NothingNamedError("name the rejects by ID, code or meter")
+    count = rejects.dismiss(connection, selection, context.now)
+    detail = given.described() if context.is_command_line else f"{count} of {given.described()}"
+    context.audit(connection, selection.meter or "", detail)
+    return Count(count)

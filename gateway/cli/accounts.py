@@ -4,15 +4,13 @@ import getpass
 import sys
 from typing import Annotated
 
-import sqlalchemy as sa
 import typer
 
-from gateway import audit
-from gateway.actions import accounts
-from gateway.actions.accounts import Role
+from gateway.actions import accounts, overview
+from gateway.actions.action import Role
+from gateway.actions.shapes import Input
 from gateway.cli import output
 from gateway.cli.common import Json, group, site_of
-from gateway.console import tables
 from gateway.runtime.errors import UserError
 
 users_app = group("Accounts for the console.")
@@ -25,102 +23,96 @@ RoleOption = Annotated[Role, typer.Option(help="A viewer changes nothing.")]
 def _password() -> str:
     """Never from an argument, which other users can see."""
     if not sys.stdin.isatty():
-        return accounts.hashed(sys.stdin.readline(1000).rstrip("\r\n"))
+        return sys.stdin.readline(1000).rstrip("\r\n")
     password = getpass.getpass("Password: ")
-    hashed = accounts.hashed(password)
+    accounts.check_password(password)  # before it has to be typed again
     if getpass.getpass("Again: ") != password:
         raise UserError("the two passwords differ")
-    return hashed
+    return password
 
 
 @users_app.command()
 def add(context: typer.Context, name: str, role: RoleOption = Role.VIEWER) -> None:
     """Add a user. The password is asked for, or read from standard input."""
     site, name = site_of(context), accounts.name_of(name)
-    console, password = site.config.console, _password()
-    with site.acting("users add", name, role) as connection:
-        accounts.add_user(connection, name, role, password)
-    print(f"Added {name} as {role}. The console is at http://localhost:{console.port}/")
+    port = site.config.console.port  # a faulty name or config is reported before the password is asked for
+    site.call(accounts.add_user, accounts.NewUser(name, role, _password()))
+    print(f"Added {name} as {role}. The console is at http://localhost:{port}/")
 
 
-def _change(context: typer.Context, action: str, name: str, **changes: str) -> None:
-    name = accounts.name_of(name)
-    with site_of(context).acting(f"users {action}", name, changes.get("role", "")) as connection:
-        accounts.change_user(connection, name, **changes)
-    print(f"Done. Any session of {name} has ended.")
+def _print_changed(account: accounts.Account) -> None:
+    print(f"Done. Any session of {account.name} has ended.")
 
 
 @users_app.command()
 def password(context: typer.Context, name: str) -> None:
     """Set a new password."""
-    _change(context, "password", name, password=_password())
+    _print_changed(site_of(context).call(accounts.set_password, accounts.NewPassword(name, _password())))
 
 
 @users_app.command()
 def role(context: typer.Context, name: str, role: Role) -> None:
     """Change a user's role."""
-    _change(context, "role", name, role=role.value)
+    _print_changed(site_of(context).call(accounts.set_role, accounts.NewRole(name, role)))
 
 
 @users_app.command()
 def remove(context: typer.Context, name: str) -> None:
     """Remove a user."""
-    _change(context, "remove", name)
+    _print_changed(site_of(context).call(accounts.remove_user, accounts.OfAccount(name)))
 
 
 @users_app.command("list")
 def list_users(context: typer.Context, as_json: Json = False) -> None:
     """List the users."""
-    with site_of(context).database.reading() as connection:
-        rows = connection.execute(
-            sa.select(tables.users.c.name, tables.users.c.role).order_by("name")
-        ).mappings()
-        output.listing(map(dict, rows), ("name", "role"), as_json=as_json, empty="No users; see `users add`.")
+    users = site_of(context).call(accounts.list_users, Input()).items
+    records = ({"name": user.name, "role": user.role} for user in users)
+    output.listing(records, ("name", "role"), as_json=as_json, empty="No users; see `users add`.")
 
 
 @tokens_app.command()
 def create(context: typer.Context, name: str, role: RoleOption = Role.VIEWER) -> None:
     """Make a token and print it. It is not stored, so it is shown only now."""
-    site, name = site_of(context), accounts.name_of(name)
-    with site.acting("tokens create", name, role) as connection:
-        secret = accounts.add_token(connection, name, role, site.clock.now())
-    print(secret)
+    print(site_of(context).call(accounts.create_token, accounts.NewRole(name, role)).secret)
 
 
 @tokens_app.command()
 def revoke(context: typer.Context, name: str) -> None:
     """End a token."""
-    with site_of(context).acting("tokens revoke", name := accounts.name_of(name)) as connection:
-        accounts.remove_token(connection, name)
-    print(f"Revoked {name}.")
+    token = site_of(context).call(accounts.revoke_token, accounts.OfAccount(name))
+    print(f"Revoked {token.name}.")
 
 
 @tokens_app.command("list")
 def list_tokens(context: typer.Context, as_json: Json = False) -> None:
     """List the tokens."""
-    with site_of(context).database.reading() as connection:
-        rows = connection.execute(sa.select(tables.tokens).order_by("name"))
-        records = (
-            {"name": row.name, "role": row.role, "created": output.moment(row.created_at)} for row in rows
-        )
-        output.listing(
-            records, ("name", "role", "created"), as_json=as_json, empty="No tokens; see `tokens create`."
-        )
+    tokens = site_of(context).call(accounts.list_tokens, Input()).items
+    records = (
+        {"name": each.name, "role": each.role, "created": output.moment(each.created)} for each in tokens
+    )
+    output.listing(
+        records, ("name", "role", "created"), as_json=as_json, empty="No tokens; see `tokens create`."
+    )
 
 
 @audit_app.command("list")
 def list_entries(context: typer.Context, as_json: Json = False) -> None:
     """List who did what, oldest first."""
+    given = overview.AuditFilter(whole_details=True, oldest_first=True)
+    records = (
+        {
+            "id": entry.id,
+            "time": output.moment(entry.at),
+            "actor": entry.actor,
+            "action": entry.action,
+            "subject": entry.subject,
+            "detail": entry.detail,
+            "seal": entry.seal,
+        }
+        for entry in site_of(context).all_pages(overview.list_audit, given)
+    )
     columns = ("id", "time", "actor", "action", "subject", "detail")
-    with site_of(context).database.reading() as connection:
-        entries = (audit.Entry(*row) for row in connection.execute(sa.select(audit.entries).order_by("id")))
-        rows = ((e.id, output.moment(e.at), e.actor, e.action, e.subject, e.detail, e.seal) for e in entries)
-        output.listing(
-            (dict(zip((*columns, "seal"), row, strict=True)) for row in rows),
-            columns,
-            as_json=as_json,
-            empty="No entries.",
-        )
+    output.listing(records, columns, as_json=as_json, empty="No entries.")
 
 
 @audit_app.command()
@@ -131,7 +123,6 @@ def verify(
     ] = None,
 ) -> None:
     """Check that no entry was changed, removed or added by hand."""
-    site = site_of(context)
-    with site.database.reading() as connection:
-        count, seal = site.audit.verify(connection, seals or ())
-    print(f"The audit log is intact: {count} entries." + f" Last seal: {seal}" * bool(count))
+    log = site_of(context).call(overview.verify_audit, overview.KnownSeals(seals or ()))
+    sentence = f"The audit log is intact: {log.entries} entries."
+    print(f"{sentence} Last seal: {log.last_seal}" if log.entries else sentence)

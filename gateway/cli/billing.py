@@ -1,20 +1,15 @@
 """`values export`, `values quantity` and `values request`: what goes beyond single readings."""
 
-from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from gateway.cli.common import By, Meter, group, operator, site_of
-from gateway.cli.values import Note, Register, Since, Time, Until, instant, series_named, typed_value
-from gateway.runtime.errors import UserError
-from gateway.values import corrections, master_data
-from gateway.values.checks.admission import Taken
-from gateway.values.ledger import export, readings
-from protocols import gasday, ids, times
-from protocols.codes import Status
-from protocols.readings.model import Reading
+from gateway.actions import values
+from gateway.actions.values import Trigger
+from gateway.cli.common import By, Meter, Since, group, instant, meter_id, site_of
+from gateway.cli.values import Note, Register, Time, Until
+from protocols import times
 
 app = group()
 
@@ -28,12 +23,9 @@ def export_values(
     until: Until = None,
 ) -> None:
     """Write the current values to a file that German Excel opens."""
-    with site_of(context).database.reading() as connection:
-        name = None if meter is None else ids.meter_id(meter)
-        count = export.write(
-            file, readings.listing(connection, meter=name, since=instant(since), until=instant(until))
-        )
-    print(f"Wrote {count} values to {file}")
+    given = values.Export(file, meter=meter_id(meter), since=instant(since), until=instant(until))
+    written = site_of(context).call(values.export_values, given)
+    print(f"Wrote {written.count} values to {file}")
 
 
 @app.command(context_settings={"ignore_unknown_options": True})  # so that -12.5 is a number
@@ -56,37 +48,23 @@ def quantity(
 ) -> None:
     """State a correction quantity for a period. The NB gets it as MSCONS 13009."""
     site = site_of(context)
-    sign = "-" * amount.startswith("-")
-    status = Status.FEHLERHAFT if cancel else Status.ERSATZ if method else Status.WAHR
-    with site.acting(
-        "values quantity", ids.meter_id(meter), f"{start} to {end}: {amount} {status}", by
-    ) as connection:
-        series = series_named(connection, meter, register)
-        value = sign + typed_value(amount.removeprefix(sign), series.obis)
-        first, last = (
-            times.parse_typed(each, gasday.START) // times.MINUTE * times.MINUTE for each in (start, end)
-        )
-        reading = Reading(
-            series.meter, series.obis, last, value, status, reason.upper(), method and method.upper(), first
-        )
-        taken = corrections.correct_quantity(
-            connection, series, reading, operator(by), note, site.clock.now()
-        )
-    print(f"Stored {value} m³ ({status}). {site.when_forwarded()}" if taken is Taken.STORED else "Unchanged.")
-
-
-class Trigger(StrEnum):
-    INTERIM = "zwischenablesung"
-    TAKEOVER = "geraeteuebernahme"
-    START = "lieferbeginn"
-    NONE = "none"
-
-
-_NAMES = {
-    Trigger.INTERIM: "Zwischenablesung",
-    Trigger.TAKEOVER: "Geräteübernahme",
-    Trigger.START: "Lieferbeginn",
-}
+    given = values.Quantity(
+        meter=meter,
+        obis=register,
+        must_be_unambiguous=True,
+        start=start,
+        end=end,
+        amount=amount,
+        reason=reason.upper(),
+        method=method and method.upper(),
+        is_cancelled=cancel,
+        note=note,
+    )
+    entered = site.call(values.state_quantity, given, by)
+    if entered.is_new:
+        print(f"Stored {entered.reading.value} m³ ({entered.reading.status}). {site.when_forwarded()}")
+    else:
+        print("Unchanged.")
 
 
 @app.command()
@@ -100,12 +78,10 @@ def request(
     register: Register = None,
 ) -> None:
     """Owe the partners an extra reading. It is sent when it is there, and its deadline is watched."""
-    site, when = site_of(context), times.parse_typed(time, gasday.START)
-    with site.acting("values request", ids.meter_id(meter), f"{times.iso(when)} {trigger}") as connection:
-        series = series_named(connection, meter, register)
-        if trigger is Trigger.NONE and when not in (series.events or ()):
-            raise UserError(f"no extra reading is owed for {times.shown(when)}")
-        master_data.request_reading(
-            connection, series, when, _NAMES.get(trigger), site.clock.now(), site.config.nb_role.id
-        )
-    print(f"The reading of {times.shown(when)} is {'no longer owed' if trigger is Trigger.NONE else 'owed'}.")
+    given = values.ReadingRequest(
+        meter=meter, obis=register, must_be_unambiguous=True, time=time, trigger=trigger
+    )
+    requested = site_of(context).call(values.request_reading, given)
+    print(
+        f"The reading of {times.shown(requested.time)} is {'owed' if requested.is_owed else 'no longer owed'}."
+    )

@@ -1,4 +1,4 @@
-"""`cases`: the market processes. They are imported only once a command has found them switched on."""
+"""`cases`: the market processes."""
 
 from enum import StrEnum
 from typing import Annotated
@@ -6,10 +6,11 @@ from typing import Annotated
 import msgspec
 import typer
 
-from gateway.case_views import CaseChoice, CaseDetail, CaseSummary
+from gateway.actions import cases
+from gateway.actions.shapes import Input
+from gateway.case_views import CaseChoice, CaseDetail, CaseEvent, CaseSummary, CaseWait
 from gateway.cli import output
-from gateway.cli.common import By, Json, Number, Site, group, operator, site_of
-from gateway.registry.periods import FOREVER
+from gateway.cli.common import By, Json, Number, group, site_of
 from gateway.runtime.errors import UserError
 from protocols import times
 from protocols.errors import quoted
@@ -26,11 +27,6 @@ class State(StrEnum):
     CLOSED = "closed"
 
 
-def _site(context: typer.Context) -> Site:
-    site_of(context).config.market.require()
-    return site_of(context)
-
-
 def _values(pairs: list[str] | None) -> dict[str, str]:
     values: dict[str, str] = {}
     for pair in pairs or ():
@@ -44,45 +40,56 @@ def _values(pairs: list[str] | None) -> dict[str, str]:
 
 
 def _record(case: CaseSummary) -> dict[str, object]:
-    moments = {
-        name: output.moment(time.timestamp() if time else None)
-        for name, time in (("date", case.date), ("due", case.due))
+    return msgspec.structs.asdict(case) | {
+        "date": output.moment(case.date),
+        "due": output.moment(case.due),
+        "late": "overdue" if case.is_overdue else "",
     }
-    return msgspec.structs.asdict(case) | moments | {"late": "overdue" * case.is_overdue}
 
 
 def _print_choices(choices: list[CaseChoice], command: str) -> None:
     for each in choices:
         print(f"  {command} {each.name}")
         for field in each.fields:
-            print(f"      {f'{field.name}=' if field.is_required else f'[{field.name}=]':16}{field.help}")
+            usage = f"{field.name}=" if field.is_required else f"[{field.name}=]"
+            print(f"      {usage:16}{field.help}")
 
 
-def _print(it: CaseDetail, *, with_events: bool) -> None:
-    case = it.case
-    about = ", ".join(
-        filter(None, (case.partner, case.location, times.shown(case.date.timestamp()) if case.date else ""))
-    )
-    lines = [
-        f"Case {case.id}: {case.title} ({about}) is {case.state}" + f": {case.outcome}" * bool(case.outcome)
+def _headline(case: CaseSummary) -> str:
+    date = times.shown(case.date.timestamp()) if case.date else ""
+    about = ", ".join(part for part in (case.partner, case.location, date) if part)
+    line = f"Case {case.id}: {case.title} ({about}) is {case.state}"
+    return f"{line}: {case.outcome}" if case.outcome else line
+
+
+def _event_line(event: CaseEvent) -> str:
+    line = f"  {times.shown(event.at.timestamp())}  {event.kind:9}{event.text}"
+    if not event.pid:
+        return line
+    file = f"{event.file} {event.delivery}" if event.delivery else event.file
+    return f"{line} ({event.pid}, {event.partner}, file {file})"
+
+
+def _wait_line(wait: CaseWait) -> str:
+    kind = wait.kind
+    if wait.due:
+        kind += f", {'overdue since' if wait.is_overdue else 'due'} {times.shown(wait.due.timestamp())}"
+    return " ".join(part for part in (f"Next: {wait.step} ({kind}).", wait.question, wait.detail) if part)
+
+
+def _print(detail: CaseDetail, *, with_events: bool) -> None:
+    lines = [_headline(detail.case)]
+    if detail.case.parent:
+        lines.append(f"It belongs to case {detail.case.parent}.")
+    if with_events:
+        lines += map(_event_line, detail.events)
+    lines += [f"Settled: {each}" for each in detail.settled]
+    lines += [
+        f"Case {each.id} ({each.use_case}) belongs to it, and is {each.state}." for each in detail.children
     ]
-    lines += [f"It belongs to case {case.parent}."] * bool(case.parent)
-    for e in it.events if with_events else ():
-        message = f" ({e.pid}, {e.partner}, file {e.file}{f' {e.delivery}' * bool(e.delivery)})" * bool(e.pid)
-        lines.append(f"  {times.shown(e.at.timestamp())}  {e.kind:9}{e.text}{message}")
-    lines += [f"Settled: {each}" for each in it.settled]
-    lines += [f"Case {each.id} ({each.use_case}) belongs to it, and is {each.state}." for each in it.children]
-    for each in it.waits:
-        due = (
-            f", {'overdue since' if each.is_overdue else 'due'} {times.shown(each.due.timestamp())}"
-            if each.due
-            else ""
-        )
-        lines.append(
-            " ".join(filter(None, (f"Next: {each.step} ({each.kind}{due}).", each.question, each.detail)))
-        )
+    lines += map(_wait_line, detail.waits)
     print("\n".join(map(output.printable, lines)))
-    _print_choices(it.choices, f"cases answer {case.id}")
+    _print_choices(detail.choices, f"cases answer {detail.case.id}")
 
 
 @app.command("list")
@@ -94,38 +101,31 @@ def list_cases(
     as_json: Json = False,
 ) -> None:
     """List the cases that wait for a person or a partner, the newest first."""
-    with _site(context).database.reading() as connection:
-        from gateway.market import views
-
-        found = views.listing(
-            connection, state or ("all" if everything else None), location and location.upper()
-        )
-        columns = ("id", "use_case", "state", "partner", "location", "next", "due", "late", "outcome")
-        output.listing(map(_record, found), columns, as_json=as_json, empty="No case is waiting for anyone.")
+    given = cases.CaseFilter(location=location)
+    if state:
+        given.state = state.value
+    elif everything:
+        given.state = "all"
+    found = site_of(context).all_pages(cases.list_cases, given)
+    columns = ("id", "use_case", "state", "partner", "location", "next", "due", "late", "outcome")
+    output.listing(map(_record, found), columns, as_json=as_json, empty="No case is waiting for anyone.")
 
 
 @app.command()
 def show(context: typer.Context, number: Number, as_json: Json = False) -> None:
     """Show what has happened in a case and why, and how it can be answered."""
-    with _site(context).database.reading() as connection:
-        from gateway.market import views
-
-        it = views.detail(connection, number)
-    print(msgspec.json.encode(it).decode()) if as_json else _print(it, with_events=True)
+    detail = site_of(context).call(cases.show_case, cases.OfCase(number))
+    if as_json:
+        print(msgspec.json.encode(detail).decode())
+    else:
+        _print(detail, with_events=True)
 
 
 @app.command()
 def answer(context: typer.Context, number: Number, choice: str, values: Values = None, by: By = None) -> None:
     """Answer a case's task. `cases show` lists the choices and their fields."""
-    site = _site(context)
-    from gateway.market import office, views
-
-    with site.acting("cases answer", f"case {number}", choice[:100], by) as connection:
-        office.answer(
-            connection, number, choice, _values(values), operator(by)[:100], site.clock.now(), site.config
-        )
-        it = views.detail(connection, number)
-    _print(it, with_events=False)
+    given = cases.CaseAnswer(number, choice, _values(values))
+    _print(site_of(context).call(cases.answer_case, given, by), with_events=False)
 
 
 @app.command()
@@ -138,51 +138,40 @@ def start(
     by: By = None,
 ) -> None:
     """Open a case of our own."""
-    site = _site(context)
-    from gateway.market import office, views
-
+    site = site_of(context)
     if use_case is None:
-        _print_choices(views.starts(), "cases start")
-        return
-    with site.database.writing() as connection:
-        number = office.start(
-            connection, use_case, _values(values), operator(by)[:100], site.clock.now(), site.config
-        )
-        site.note(connection, "cases start", f"case {number}", use_case, by)
-        it = views.detail(connection, number)
-    _print(it, with_events=False)
+        _print_choices(site.call(cases.list_use_cases, Input()).items, "cases start")
+    else:
+        _print(site.call(cases.start_case, cases.CaseStart(use_case, _values(values)), by), with_events=False)
 
 
 @app.command()
 def definitions(context: typer.Context, as_json: Json = False) -> None:
     """List every version of the partners' definitions. An Übersicht has no code."""
-    with _site(context).database.reading() as connection:
-        from gateway.market.power.common import library
-
-        records = (
-            row._asdict()
-            | {name: output.moment(row._asdict()[name]) for name in ("valid_from", "version")}
-            | {"valid_until": output.moment(row.valid_until) if row.valid_until < FOREVER else None}
-            for row in library.listing(connection)
-        )
-        columns = ("party", "kind", "code", "valid_from", "valid_until", "version", "case_id")
-        output.listing(records, columns, as_json=as_json, empty="No definitions have come.")
+    records = (
+        msgspec.structs.asdict(each)
+        | {
+            "valid_from": output.moment(each.valid_from),
+            "version": output.moment(each.version),
+            "valid_until": output.period_end(each.valid_until),
+        }
+        for each in site_of(context).stream(cases.list_definitions, Input())
+    )
+    columns = ("party", "kind", "code", "valid_from", "valid_until", "version", "case_id")
+    output.listing(records, columns, as_json=as_json, empty="No definitions have come.")
 
 
 @app.command()
 def configurations(context: typer.Context, as_json: Json = False) -> None:
     """List the confirmed configurations."""
-    with _site(context).database.reading() as connection:
-        from gateway.market.power.common import configurations
-
-        records = (
-            msgspec.to_builtins(each)
-            | {
-                "valid_from": output.moment(each.valid_from),
-                "products": " ".join(e.product for e in each.items),
-            }
-            | {"valid_until": output.moment(each.valid_until) if each.valid_until < FOREVER else None}
-            for each in configurations.select(connection)
-        )
-        columns = ("case_id", "party", "location", "kind", "products", "valid_from", "valid_until")
-        output.listing(records, columns, as_json=as_json, empty="Nothing has been ordered.")
+    records = (
+        msgspec.structs.asdict(each)
+        | {
+            "valid_from": output.moment(each.valid_from),
+            "valid_until": output.period_end(each.valid_until),
+            "products": " ".join(item["product"] for item in each.items),
+        }
+        for each in site_of(context).stream(cases.list_configurations, Input())
+    )
+    columns = ("case_id", "party", "location", "kind", "products", "valid_from", "valid_until")
+    output.listing(records, columns, as_json=as_json, empty="Nothing has been ordered.")

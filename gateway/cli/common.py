@@ -4,22 +4,27 @@ import getpass
 import os
 from collections import Counter
 from collections.abc import Iterator
-from contextlib import contextmanager
 from enum import StrEnum
-from functools import cached_property
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, TypeVar
 
+import msgspec
 import typer
-from sqlalchemy import Connection
 
 from gateway import config
-from gateway.audit import Audit
+from gateway.actions.action import Action, Given, Result, Role, Who
+from gateway.actions.hosts import CommandHost
+from gateway.actions.shapes import Page, Paged
 from gateway.runtime.clock import Clock
 from gateway.runtime.errors import UserError
-from gateway.store import lock
-from gateway.store.database import Database
 from gateway.values.checks.admission import Taken
+from protocols import gasday, ids, times
+
+Item = TypeVar("Item")
+Filter = TypeVar("Filter", bound=Paged)
+
+_PAGE_SIZE = 2000
+TIME_HELP = "German time unless it has an offset; a bare date means 06:00."
 
 Json = Annotated[bool, typer.Option("--json", help="One JSON object per line.")]
 By = Annotated[str | None, typer.Option(help="Who does this, for the history. Default: your login name.")]
@@ -42,6 +47,7 @@ DecimalMark = Annotated[
     Mark | None, typer.Option("--decimal", help="For a table whose numbers leave it open.")
 ]
 Meter = Annotated[str | None, typer.Option(help="Only this meter.")]
+Since = Annotated[str | None, typer.Option("--from", metavar="TIME", help=TIME_HELP)]
 
 
 def group(text: str | None = None) -> typer.Typer:
@@ -54,51 +60,41 @@ def group(text: str | None = None) -> typer.Typer:
     )
 
 
-class Site:
-    """The site that a command works on. Its config and store are opened when first needed."""
+class Site(CommandHost):
+    """The site that a command works on, and the ways to run an action there."""
 
     def __init__(self, option: Path | None) -> None:
-        self.path = config.locate(option)
-        self.clock = Clock()
+        super().__init__(config.locate(option), Clock())
 
-    @cached_property
-    def config(self) -> config.Config:
-        return config.load(self.path)
+    def call(self, action: Action[Given, Result], given: Given, by: str | None = None) -> Result:
+        """Run an action. On a `CommandHost` it never waits, so it runs to its end at once, without an event loop."""
+        try:
+            action(self, _caller(by), given).send(None)
+        except StopIteration as end:
+            result: Result = end.value
+            return result
+        raise AssertionError("an action may wait only for its host")
 
-    @cached_property
-    def database(self) -> Database:
-        return self.config.store.open()
+    def stream(self, action: Action[Given, Iterator[Item]], given: Given) -> Iterator[Item]:
+        """Run an action whose result is read from the store while it is printed."""
+        self.keep_snapshot()
+        return self.call(action, given)
 
-    @property
-    def is_running(self) -> bool:
-        return lock.is_held(self.config.store.directory) or self.database.is_in_use()
-
-    @property
-    def audit(self) -> Audit:
-        return Audit(self.config.store.audit_key)
-
-    @contextmanager
-    def acting(
-        self, action: str, subject: str = "", detail: str = "", by: str | None = None
-    ) -> Iterator[Connection]:
-        """A transaction that ends with its entry in the audit log."""
-        with self.database.writing() as connection:
-            yield connection
-            self.note(connection, action, subject, detail, by)
-
-    def note(
-        self, connection: Connection, action: str, subject: str = "", detail: str = "", by: str | None = None
-    ) -> None:
-        self.audit.record(connection, self.clock.now(), actor(by), action, subject, detail)
+    def all_pages(self, action: Action[Filter, Page[Item]], given: Filter) -> Iterator[Item]:
+        """The items of every page of a listing."""
+        self.keep_snapshot()
+        given = msgspec.structs.replace(given, page_size=_PAGE_SIZE)
+        while True:
+            page = self.call(action, given)
+            yield from page.items
+            if page.next is None:
+                return
+            given = msgspec.structs.replace(given, cursor=page.next)
 
     def when_forwarded(self) -> str:
         if self.is_running:
             return "The daemon forwards it now."
         return "No daemon is running; it is forwarded when one starts."
-
-    def close(self) -> None:
-        if "database" in vars(self):
-            self.database.close()
 
 
 def site_of(context: typer.Context) -> Site:
@@ -106,28 +102,42 @@ def site_of(context: typer.Context) -> Site:
     return site
 
 
-def operator(by: str | None) -> str:
+def _login_name() -> str:
     try:
-        return by or os.environ.get("SUDO_USER") or getpass.getuser()
+        return os.environ.get("SUDO_USER") or getpass.getuser()
     except (KeyError, OSError):
         return f"uid {os.getuid()}"
 
 
-def actor(by: str | None = None) -> str:
-    """For the audit log, which has the login name whatever --by says."""
-    return f"{operator(None)} (command line{f', for {by}' * bool(by)})"
+def _caller(by: str | None) -> Who:
+    """Whoever can open the site's files is an operator. The audit log has the login name, whatever --by says."""
+    login = _login_name()
+    if by:
+        return Who(by, Role.OPERATOR, actor=f"{login} (command line, for {by})")
+    return Who(login, Role.OPERATOR, actor=f"{login} (command line)")
+
+
+def meter_id(text: str | None) -> str | None:
+    return None if text is None else ids.meter_id(text)
+
+
+def instant(text: str | None) -> int | None:
+    return None if text is None else times.parse_typed(text, gasday.START)
 
 
 def outcome_sentence(counts: Counter[str]) -> str:
     """What became of some readings."""
-    refused = {code: count for code, count in sorted(counts.items()) if code not in list(Taken)}
     parts = [f"{counts[Taken.STORED]} stored", f"{counts[Taken.DUPLICATE]} already stored"]
-    parts += [f"{counts[Taken.IMPLAUSIBLE]} implausible and stored as fehlerhaft"] * bool(
-        counts[Taken.IMPLAUSIBLE]
-    )
-    parts += [f"{counts[Taken.SKIPPED]} skipped as not gas"] * bool(counts[Taken.SKIPPED])
-    causes = ", ".join(f"{count} {code}" for code, count in refused.items())
-    return ", ".join([*parts, f"{sum(refused.values())} refused"]) + f" ({causes})" * bool(causes)
+    if counts[Taken.IMPLAUSIBLE]:
+        parts.append(f"{counts[Taken.IMPLAUSIBLE]} implausible and stored as fehlerhaft")
+    if counts[Taken.SKIPPED]:
+        parts.append(f"{counts[Taken.SKIPPED]} skipped as not gas")
+    refused = {code: count for code, count in sorted(counts.items()) if code not in list(Taken)}
+    parts.append(f"{sum(refused.values())} refused")
+    sentence = ", ".join(parts)
+    if refused:
+        sentence += f" ({', '.join(f'{count} {code}' for code, count in refused.items())})"
+    return sentence
 
 
 def read_file(path: Path, limit: int) -> bytes:

@@ -3,17 +3,18 @@
 import time
 from typing import Annotated
 
-import sqlalchemy as sa
 import typer
 
+from gateway.actions import control
+from gateway.actions.action import NotFoundError
+from gateway.actions.control import Command
+from gateway.actions.shapes import Input
 from gateway.cli import output
-from gateway.cli.common import By, Json, Site, group, operator, site_of
-from gateway.control import intake, records, tables, timeline
-from gateway.control.commands import FINISHED, Command, Kind, State
+from gateway.cli.common import By, Json, Site, group, site_of
+from gateway.control.commands import Kind
 from gateway.runtime.errors import UserError
-from protocols import ids, times
+from protocols import times
 from protocols.control import api
-from protocols.control.api import Order
 
 app = group("Steuerbefehle.")
 
@@ -31,82 +32,53 @@ def _record(command: Command) -> dict[str, object]:
         "id": command.id,
         "location": command.location,
         "kind": command.kind,
-        "kw": None if command.watts is None else api.kilowatts(command.watts),
+        "kw": command.kw,
         "from": output.moment(command.start),
-        "until": output.moment(command.permitted_until or command.until),
+        "until": output.moment(command.end),
         "party": command.party,
-        "by": command.issuer,
+        "by": command.by,
         "why": command.why,
         "state": command.state,
         "reason": command.reason,
         "cause": command.cause,
-        "box": command.box or None,
-        "transaction": command.transaction_key,
-        "received": output.moment(command.received_at),
+        "box": command.box,
+        "transaction": command.transaction,
+        "received": output.moment(command.received),
     }
 
 
 def _sentence(command: Command) -> str:
-    power = "" if command.watts is None else f" of {api.kilowatts(command.watts)} kW"
-    end = command.permitted_until or command.until
-    until = f" until {times.shown(end)}" if end else ", open-ended" * (command.kind is Kind.LIMIT)
-    start = times.shown(command.start)
-    return f"Command {command.id}: {command.kind}{power} for {command.location} from {start}{until}"
+    what = command.kind if command.kw is None else f"{command.kind} of {command.kw} kW"
+    start = times.shown(command.start.timestamp())
+    sentence = f"Command {command.id}: {what} for {command.location} from {start}"
+    if command.end:
+        return f"{sentence} until {times.shown(command.end)}"
+    if command.kind is Kind.LIMIT:
+        return f"{sentence}, open-ended"
+    return sentence
 
 
-def _give(
-    site: Site,
-    location: str,
-    order: Order,
-    by: str | None,
-    why: str | None,
-    party: str | None,
-    wait: bool,
-    *,
-    is_failsafe: bool = False,
-) -> None:
-    location, party = ids.location_id(location), None if party is None else ids.mp_id(party)
-    if not site.is_running:  # stored now, it would surprise whoever starts the daemon later
-        raise UserError("no daemon is running, so nothing was ordered; start it with `msb-gateway run`")
-    with site.database.writing() as connection:
-        now, name = site.clock.now(), operator(by)
-        command = intake.from_operator(
-            connection,
-            location,
-            order,
-            now,
-            site.config,
-            by=name,
-            why=why,
-            party=party,
-            is_failsafe=is_failsafe,
-        )
-        site.note(connection, f"control {command.kind}", location, f"command {command.id}", by)
-        others = records.open_commands(connection, [location])
-    if command.state is State.REFUSED:
-        raise UserError(f"command {command.id} is refused: {command.cause}")
-    print(_sentence(command), flush=True)
-    for other in others:
-        if other.kind is Kind.LIMIT and other.party != command.party and other.state not in FINISHED:
-            print(f"  Still stands, by {other.party}: {_sentence(other)}. The lowest limit holds.")
+def _report(site: Site, ordered: control.Ordered, *, wait: bool) -> None:
+    print(_sentence(ordered.command), flush=True)
+    for other in ordered.standing:
+        print(f"  Still stands, by {other.party}: {_sentence(other)}. The lowest limit holds.")
     if wait:
-        _follow(site, command)
+        _follow(site, ordered.command)
     else:
-        print(f"Follow it with `msb-gateway control show {command.id}`.")
+        print(f"Follow it with `msb-gateway control show {ordered.command.id}`.")
 
 
 def _follow(site: Site, command: Command) -> None:
-    shown = command.state
-    while command.state not in FINISHED and command.state is not State.ACTIVE:
+    """Print each new state, until the box has the command or never will."""
+    while not command.is_settled:
         if not site.is_running:
             raise UserError(f"the daemon has stopped; command {command.id} goes on when it starts again")
         time.sleep(0.05)
-        with site.database.reading() as connection:
-            command = records.find(connection, command.id) or command
+        shown = command.state
+        command = site.call(control.find_command, control.OfCommand(command.id))
         if command.state is not shown:
-            shown = command.state
-            print(f"  {times.shown(site.clock.now())}  {shown}", flush=True)
-    if command.state in (State.REFUSED, State.FAILED, State.CANCELLED):
+            print(f"  {times.shown(site.clock.now())}  {command.state}", flush=True)
+    if command.has_failed:
         raise UserError(f"command {command.id} is {command.state}: {command.cause}")
 
 
@@ -126,10 +98,10 @@ def limit(
 ) -> None:
     """Limit a location's power."""
     site = site_of(context)
-    now = site.clock.now()
-    begin = times.parse_relative(start, now)
-    end = None if until is None else times.parse_relative(until, now, begin)
-    _give(site, location, Order(begin, api.typed_watts(kilowatts), end), by, why, party, wait)
+    given = control.Instruction(
+        location=location, kind="limit", kw=kilowatts, start=start, until=until, why=why, party=party, key=""
+    )
+    _report(site, site.call(control.give, given, by), wait=wait)
 
 
 @app.command()
@@ -144,7 +116,8 @@ def release(
 ) -> None:
     """Lift the operators' limits at a location, and cancel those still to come."""
     site = site_of(context)
-    _give(site, location, Order(times.parse_relative(start, site.clock.now())), by, why, party, wait)
+    given = control.Instruction(location=location, kind="release", start=start, why=why, party=party, key="")
+    _report(site, site.call(control.give, given, by), wait=wait)
 
 
 @app.command()
@@ -158,16 +131,7 @@ def failsafe(
 ) -> None:
     """Set the limit that the equipment falls back to when it loses the box."""
     site = site_of(context)
-    _give(
-        site,
-        location,
-        Order(int(site.clock.now()), api.typed_watts(kilowatts)),
-        by,
-        why,
-        None,
-        wait,
-        is_failsafe=True,
-    )
+    _report(site, site.call(control.set_failsafe, control.Failsafe(location, kilowatts, why), by), wait=wait)
 
 
 @app.command("list")
@@ -178,17 +142,10 @@ def list_commands(
     as_json: Json = False,
 ) -> None:
     """List commands, oldest first."""
-    column = tables.commands.c
-    conditions = [column.location == location.upper()] if location else []
-    conditions += [column.is_open == sa.true()] * only_open
-    with site_of(context).database.reading() as connection:
-        columns = ("id", "location", "kind", "kw", "from", "until", "party", "state", "cause")
-        output.listing(
-            map(_record, records.select(connection, *conditions)),
-            columns,
-            as_json=as_json,
-            empty="No commands.",
-        )
+    given = control.CommandFilter(location=location, open=only_open, oldest_first=True)
+    commands = site_of(context).all_pages(control.list_commands, given)
+    columns = ("id", "location", "kind", "kw", "from", "until", "party", "state", "cause")
+    output.listing(map(_record, commands), columns, as_json=as_json, empty="No commands.")
 
 
 @app.command()
@@ -198,65 +155,70 @@ def show(
     as_json: Json = False,
 ) -> None:
     """Show a command's timeline, with the margin to each deadline."""
-    with site_of(context).database.reading() as connection:
-        if name.isdecimal() and len(name) < 19:
-            command = records.find(connection, int(name))
-        else:
-            command = next(
-                records.select(connection, sa.func.lower(tables.commands.c.transaction_key) == name.lower()),
-                None,
-            )
-        if command is None:
-            raise UserError(f"there is no command {name}; see `control list`")
-        rows: list[dict[str, object]] = [
-            {
-                "time": output.precise(entry.at),
-                "event": entry.event,
-                "deadline": output.precise(entry.deadline),
-                "margin": entry.margin if as_json or entry.margin is None else _margin(entry.margin),
-                "detail": entry.detail,
-            }
-            for entry in timeline.of(connection, command)
-        ]
-        evidence = intake.evidence(connection, command.id)
+    is_number = name.isdecimal() and len(name) < 19  # a longer one would not fit the store's integers
+    given = control.OfCommand(int(name)) if is_number else control.OfCommand(0, transaction=name)
+    try:
+        timeline = site_of(context).call(control.show_command, given)
+    except NotFoundError:
+        raise UserError(f"there is no command {name}; see `control list`") from None
+    command = timeline.command
+    rows = [_event_record(event, as_json=as_json) for event in timeline.events]
     if as_json:
-        output.listing(
-            [_record(command) | {"timeline": rows, "signed_call": evidence}], (), as_json=True, empty=""
-        )
+        output.json_line(_record(command) | {"timeline": rows, "signed_call": timeline.signed_call})
         return
-    given = f"Given by {command.issuer}" + f" for {command.party}" * (
-        command.party not in (command.issuer, "operator")
-    )
-    details = [command.why, command.transaction_key and f"transaction {command.transaction_key}"]
-    print(_sentence(command), output.printable(", ".join([given, *filter(None, details)])), sep="\n")
-    print(": ".join(filter(None, ["State", command.state, command.cause])) + "\n")
+    print(_sentence(command))
+    print(output.printable(_origin(command)))
+    print(f"State: {command.state}: {command.cause}" if command.cause else f"State: {command.state}")
+    print()
     output.listing(rows, list(rows[0]), as_json=False, empty="")
 
 
-def _margin(seconds: float) -> str:
-    return f"{seconds:+.3f} s" + " MISSED" * (seconds < 0)
+def _origin(command: Command) -> str:
+    text = f"Given by {command.by}"
+    if command.party not in (command.by, "operator"):
+        text += f" for {command.party}"
+    if command.why:
+        text += f", {command.why}"
+    if command.transaction:
+        text += f", transaction {command.transaction}"
+    return text
+
+
+def _event_record(event: control.Event, *, as_json: bool) -> dict[str, object]:
+    return {
+        "time": output.precise(event.time),
+        "event": event.event,
+        "deadline": output.precise(event.deadline),
+        "margin": event.margin if as_json else _margin(event.margin),
+        "detail": event.detail,
+    }
+
+
+def _margin(seconds: float | None) -> str | None:
+    if seconds is None:
+        return None
+    return f"{seconds:+.3f} s MISSED" if seconds < 0 else f"{seconds:+.3f} s"
+
+
+def _notice_record(notice: control.Notice) -> dict[str, object]:
+    call, order = notice.call, notice.call.order
+    return {
+        "received": output.moment(notice.received),
+        "sender": notice.sender,
+        "operation": call.operation,
+        "location": call.location,
+        "party": call.partner,
+        "kw": api.kilowatts(order.watts) if order and order.watts is not None else None,
+        "from": output.moment(order.start) if order else None,
+        "until": output.moment(order.until) if order else None,
+        "reference": call.reference,
+        "reason": call.reason,
+    }
 
 
 @app.command()
 def notices(context: typer.Context, as_json: Json = False) -> None:
     """List what partners have told us, such as another MSB's information about a command."""
-    with site_of(context).database.reading() as connection:
-        rows = (
-            {
-                "received": output.moment(received),
-                "sender": sender,
-                "operation": call.operation,
-                "location": call.location,
-                "party": call.partner,
-                "kw": api.kilowatts(call.order.watts)
-                if call.order and call.order.watts is not None
-                else None,
-                "from": output.moment(call.order.start if call.order else None),
-                "until": output.moment(call.order.until if call.order else None),
-                "reference": call.reference,
-                "reason": call.reason,
-            }
-            for received, sender, call in intake.notices(connection)
-        )
-        columns = ("received", "sender", "operation", "location", "party", "kw", "from", "until")
-        output.listing(rows, columns, as_json=as_json, empty="No notices.")
+    records = map(_notice_record, site_of(context).stream(control.list_notices, Input()))
+    columns = ("received", "sender", "operation", "location", "party", "kw", "from", "until")
+    output.listing(records, columns, as_json=as_json, empty="No notices.")

@@ -1,23 +1,16 @@
 """`inbox`, `deadlines` and `factors`: what partners sent, what they are owed, and what it is billed with."""
 
 import sys
-from collections.abc import Iterator
-from itertools import chain
 from typing import Annotated
 
 import typer
-from sqlalchemy import Connection
 
+from gateway.actions import exchange, master_data
+from gateway.actions.shapes import Input
 from gateway.cli import output
-from gateway.cli.common import Json, Meter, Number, group, site_of
-from gateway.cli.values import Since, instant
-from gateway.inbox import files
-from gateway.registry import factors
-from gateway.registry.periods import FOREVER
-from gateway.values.deadlines import watch
-from gateway.values.deadlines.obligations import State
-from protocols import ids
-from protocols.times import DAY
+from gateway.cli.common import Json, Meter, Number, Since, group, instant, meter_id, site_of
+from gateway.inbox.files import State as FileState
+from gateway.values.deadlines.obligations import Obligation, State
 
 inbox_app = group("EDIFACT files from partners.")
 deadlines_app = group("What is owed to partners, and by when.")
@@ -27,35 +20,35 @@ factors_app = group("Brennwert and Zustandszahl.")
 @inbox_app.command("list")
 def list_files(
     context: typer.Context,
-    state: Annotated[files.State | None, typer.Option(help="Only in this state.")] = None,
+    state: Annotated[FileState | None, typer.Option(help="Only in this state.")] = None,
     as_json: Json = False,
 ) -> None:
     """List the files that have come in, oldest first."""
-    with site_of(context).database.reading() as connection:
-        records = (
-            {
-                "id": each.id,
-                "received": output.moment(each.received_at),
-                "partner": each.sender,
-                "reference": each.reference,
-                "type": each.kind,
-                "state": each.state,
-                "messages": each.done,
-                "faulty": each.faulty,
-                "detail": each.detail,
-                "via": each.via,
-            }
-            for each in files.listing(connection, *[files.inbox.c.state == state] * bool(state))
-        )
-        columns = ("id", "received", "partner", "reference", "type", "state", "messages", "detail")
-        output.listing(records, columns, as_json=as_json, empty="No files have come in.")
+    given = exchange.FileFilter(state, oldest_first=True)
+    records = (
+        {
+            "id": each.id,
+            "received": output.moment(each.received),
+            "partner": each.partner,
+            "reference": each.reference,
+            "type": each.kind,
+            "state": each.state,
+            "messages": each.handled,
+            "faulty": each.faulty,
+            "detail": each.detail,
+            "via": each.via,
+        }
+        for each in site_of(context).all_pages(exchange.list_files, given)
+    )
+    columns = ("id", "received", "partner", "reference", "type", "state", "messages", "detail")
+    output.listing(records, columns, as_json=as_json, empty="No files have come in.")
 
 
 @inbox_app.command()
 def content(context: typer.Context, number: Number) -> None:
     """Write a file to standard output, as it came."""
-    with site_of(context).database.reading() as connection:
-        sys.stdout.buffer.write(files.content(connection, number))
+    file = site_of(context).call(exchange.file_content, exchange.OfFile(number))
+    sys.stdout.buffer.write(file.content)
 
 
 @deadlines_app.command("list")
@@ -68,68 +61,58 @@ def list_deadlines(
     as_json: Json = False,
 ) -> None:
     """List what is due, at risk and missed. Without --from, over the last 62 days."""
-    site = site_of(context)
-    with site.database.reading() as connection:
-        name = None if meter is None else ids.meter_id(meter)
-        records = (
-            {
-                "state": each.state,
-                "due": output.moment(each.due),
-                "duty": each.duty,
-                "partner": each.partner,
-                "meter": each.series.meter,
-                "obis": each.series.obis,
-                "location": each.location,
-                "from": output.moment(each.first),
-                "until": output.moment(each.last),
-                "values": each.count,
-                "sent": output.moment(each.sent_at),
-                "reference": each.reference,
-                "detail": each.detail,
-            }
-            for each in watch.listing(
-                connection, site.clock.now(), site.config, meter=name, since=instant(since)
-            )
-            if (each.state is state if state else everything or each.state is not State.MET)
-        )
-        columns = ("state", "due", "duty", "partner", "meter", "from", "until", "sent", "detail")
-        tasks = _tasks(connection, site.clock.now()) if site.config.market.enabled and not meter else ()
-        owed: Iterator[output.Record] = chain(
-            records, (each for each in tasks if state in (None, each["state"]))
-        )
-        output.listing(owed, columns, as_json=as_json, empty="Nothing is owed.")
+    given = exchange.ObligationFilter(meter_id(meter), state, instant(since), with_met=everything)
+    records = (
+        _values_record(each) if isinstance(each, Obligation) else _task_record(each)
+        for each in site_of(context).stream(exchange.list_obligations, given)
+    )
+    columns = ("state", "due", "duty", "partner", "meter", "from", "until", "sent", "detail")
+    output.listing(records, columns, as_json=as_json, empty="Nothing is owed.")
 
 
-def _tasks(connection: Connection, now: float) -> Iterator[dict[str, object]]:
-    """Of the market processes. One is at risk on its last day."""
-    from gateway.market import views
+def _values_record(owed: Obligation) -> output.Record:
+    return {
+        "state": owed.state,
+        "due": output.moment(owed.due),
+        "duty": owed.duty,
+        "partner": owed.partner,
+        "meter": owed.series.meter,
+        "obis": owed.series.obis,
+        "location": owed.location,
+        "from": output.moment(owed.first),
+        "until": output.moment(owed.last),
+        "values": owed.count,
+        "sent": output.moment(owed.sent_at),
+        "reference": owed.reference,
+        "detail": owed.detail,
+    }
 
-    for each in views.listing(connection, "task"):
-        if due := each.due and each.due.timestamp():
-            yield {
-                "state": State.MISSED if due < now else State.AT_RISK if due < now + DAY else State.DUE,
-                "due": output.moment(due),
-                "duty": each.next,
-                "partner": each.partner,
-                "location": each.location,
-                "detail": f"case {each.id}: {each.title}",
-            }
+
+def _task_record(task: exchange.DueTask) -> output.Record:
+    case = task.case
+    return {
+        "state": task.state,
+        "due": output.moment(case.due),
+        "duty": case.next,
+        "partner": case.partner,
+        "location": case.location,
+        "detail": f"case {case.id}: {case.title}",
+    }
 
 
 @factors_app.command("list")
 def list_factors(context: typer.Context, as_json: Json = False) -> None:
     """List the factors. An empty scope is the whole network."""
-    with site_of(context).database.reading() as connection:
-        records = (
-            {
-                "scope": scope or None,
-                "kind": kind,
-                "valid_from": output.moment(each.valid_from),
-                "valid_until": output.moment(each.valid_until if each.valid_until < FOREVER else None),
-                "value": each.value,
-                "weight": each.weight,
-            }
-            for scope, kind, each in factors.listing(connection)
-        )
-        columns = ("scope", "kind", "valid_from", "valid_until", "value", "weight")
-        output.listing(records, columns, as_json=as_json, empty="No factors; see `import factors`.")
+    records = (
+        {
+            "scope": each.scope,
+            "kind": each.kind,
+            "valid_from": output.moment(each.factor.valid_from),
+            "valid_until": output.period_end(each.factor.valid_until),
+            "value": each.factor.value,
+            "weight": each.factor.weight,
+        }
+        for each in site_of(context).stream(master_data.list_factors, Input())
+    )
+    columns = ("scope", "kind", "valid_from", "valid_until", "value", "weight")
+    output.listing(records, columns, as_json=as_json, empty="No factors; see `import factors`.")

@@ -1,6 +1,5 @@
 """`import`: master data."""
 
-import hashlib
 from pathlib import Path
 from typing import Annotated
 
@@ -10,24 +9,14 @@ from certs import files
 from gateway.actions import imports
 from gateway.actions.imports import Kind
 from gateway.cli import output
-from gateway.cli.common import (
-    By,
-    DecimalMark,
-    SignerFile,
-    group,
-    operator,
-    outcome_sentence,
-    read_file,
-    site_of,
-)
+from gateway.cli.common import By, DecimalMark, SignerFile, group, outcome_sentence, read_file, site_of
 from gateway.runtime.errors import UserError
-from gateway.values import corrections
-from gateway.values.intake.payloads import FILE_TOPIC, PayloadDecoder
-from gateway.values.ledger.rejects import Payload
 from protocols import tables
 from protocols.readings import detect
 from protocols.readings.keys import Signer
 from protocols.readings.model import Refusal
+
+_SHOWN_WARNINGS, _SHOWN_REFUSALS = 20, 10
 
 app = group("Load master data, all or nothing, or readings. Importing again updates.")
 
@@ -36,19 +25,17 @@ File = Annotated[Path, typer.Argument(metavar="FILE")]
 
 def _load(context: typer.Context, kind: Kind, file: Path, what: str) -> None:
     site = site_of(context)
-    database, data = site.database, read_file(file, tables.MAX_BYTES)
+    site.open_store()  # first, so that a fault of the site is not blamed on the file
+    content = read_file(file, tables.MAX_BYTES)
     try:
         with output.progress("rows read") as progress:
-            loaded = imports.read(kind, data, site.config, progress)
-        with database.writing() as connection:
-            summary = imports.apply(connection, loaded, site.clock.now(), site.config)
-            site.note(connection, f"import {kind}", detail=imports.described(summary, data))
+            summary = site.call(imports.import_master_data, imports.MasterDataFile(kind, content, progress))
     except UserError as error:
         raise UserError(f"{file}: {error}") from None
-    for warning in summary.warnings[:20]:
+    for warning in summary.warnings[:_SHOWN_WARNINGS]:
         output.warn(warning)
-    if len(summary.warnings) > 20:
-        output.warn(f"and {len(summary.warnings) - 20} more")
+    if len(summary.warnings) > _SHOWN_WARNINGS:
+        output.warn(f"and {len(summary.warnings) - _SHOWN_WARNINGS} more")
     print(f"{what}: {imports.sentence(summary)}")
 
 
@@ -103,33 +90,27 @@ def readings(
     by: By = None,
 ) -> None:
     """Any format of the readings topic, TRuDI exports, or CSV and .xlsx with meter, time and value."""
-    site, name = site_of(context), operator(by)
-    decoder, trusted = (
-        PayloadDecoder.of(site.config),
-        Signer.of(files.load_certificates(signer)[0]) if signer else None,
-    )
+    site = site_of(context)
+    trusted = Signer.of(files.load_certificates(signer)[0]) if signer else None
+    mark = decimal.mark if decimal else None
     problems = []
     for path in paths:
-        topic = f"{FILE_TOPIC}{decimal.mark if decimal else ''}:{output.printable(path.name)}"
-        payload = Payload(topic, read_file(path, detect.FILE.payload_bytes))
-        with site.database.reading() as connection:
-            opened = decoder.file(connection, payload, name, trusted)
-        if len(opened.items) == 1 and isinstance(whole := opened.items[0], Refusal) and whole.meter is None:
-            problems.append(f"{path}: nothing was imported\n  {whole.detail}")
+        content = read_file(path, detect.FILE.payload_bytes)
+        given = imports.ReadingsFile(output.printable(path.name), content, mark, trusted)
+        try:
+            imported = site.call(imports.import_readings, given, by)
+        except imports.UnreadableError as error:
+            problems.append(f"{path}: nothing was imported\n  {error}")
             continue
-        with site.database.writing() as connection:
-            site.note(
-                connection,
-                "import readings",
-                detail=f"SHA-256 {hashlib.sha256(payload.data).hexdigest()}",
-                by=by,
-            )
-        counts, refusals = corrections.import_file(site.database, opened, site.clock, site.config)
-        print(f"{path}: {outcome_sentence(counts)}")
-        if refusals:
-            details = list(dict.fromkeys(f"{each.code}: {each.detail}" for each in refusals))[:10]
-            problems.append(
-                "\n  ".join([f"{path}: {len(refusals)} readings are in `rejects list`", *details])
-            )
+        print(f"{path}: {outcome_sentence(imported.outcomes)}")
+        if imported.refusals:
+            problems.append(_refused(path, imported.refusals))
     if problems:
         raise UserError("\n".join(problems))
+
+
+def _refused(path: Path, refusals: list[Refusal]) -> str:
+    causes = list(
+        dict.fromkeys(f"{each.code}: {each.detail}" for each in refusals)
+    )  # each once, in their order
+    return "\n  ".join([f"{path}: {len(refusals)} readings are in `rejects list`", *causes[:_SHOWN_REFUSALS]])

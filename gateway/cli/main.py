@@ -2,13 +2,11 @@
 
 import io
 import os
-import sqlite3
 import sys
 from pathlib import Path
 
-from sqlalchemy.exc import DBAPIError
-
 from certs.files import CertificateError
+from gateway.actions.action import STORE_ERRORS
 from gateway.cli import output
 from gateway.cli.serving import serve
 from gateway.runtime.errors import UserError
@@ -43,9 +41,8 @@ def _dispatch(arguments: list[str]) -> None:
 
 def main(arguments: list[str] | None = None) -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(
-            errors="backslashreplace"
-        )  # a terminal that lacks umlauts is no reason to fail
+        # A terminal that lacks umlauts is no reason to fail.
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         _dispatch(_config_first(sys.argv[1:] if arguments is None else arguments))
     except KeyboardInterrupt:
@@ -55,10 +52,9 @@ def main(arguments: list[str] | None = None) -> None:
         sys.exit(0)
     except (UserError, FormatError, CertificateError, OutageError) as error:
         output.fail(str(error))
-    except (DBAPIError, sqlite3.Error) as error:
-        output.fail(
-            f"the store cannot be used: {str(getattr(error, 'orig', error)).splitlines()[0]}; `check` may tell more"
-        )
+    except STORE_ERRORS as error:
+        cause = str(getattr(error, "orig", error)).splitlines()[0]
+        output.fail(f"the store cannot be used: {cause}; `check` may tell more")
     except OSError as error:
         output.fail(f"{error.filename}: {error.strerror}" if error.filename else str(error))
     except UnicodeError:

@@ -5,6 +5,7 @@ import contextlib
 import signal
 from collections.abc import Coroutine
 from decimal import Decimal
+from itertools import product
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -19,6 +20,8 @@ from protocols import ids, obis, times
 from protocols.readings.model import register_value
 
 app = group("Mock devices and partners.")
+
+_HOUR_OF_ZERO = 438_000  # in Unix hours: a mock meter read 0 in late 2019
 
 
 def _identity(site: Site, kind: str, name: str) -> Identity:
@@ -58,12 +61,8 @@ def smgw(
     from gateway.mock import wire
     from gateway.mock.smgw import Fault, MockGateway, hourly
 
-    site, gateway, meter, code = (
-        site_of(context),
-        ids.device_name(gateway),
-        ids.meter_id(meter),
-        obis.parse(register),
-    )
+    site, gateway = site_of(context), ids.device_name(gateway)
+    meter, code = ids.meter_id(meter), obis.parse(register)
     step, spoiled = Decimal(register_value(rate.replace(",", "."))), {}
     for each in faults or ():
         number, _, kind = each.upper().replace("-", "_").partition("=")
@@ -77,9 +76,8 @@ def smgw(
     )
 
     async def send(first: int, count: int) -> None:
-        entries = hourly(
-            first * times.HOUR, [step * (first + n - 438_000) for n in range(count)], spoiled
-        )  # 0 in late 2019
+        values = [step * (hour - _HOUR_OF_ZERO) for hour in range(first, first + count)]
+        entries = hourly(first * times.HOUR, values, spoiled)
         for start in range(0, len(entries), 1000):
             part = entries[start : start + 1000]
             if sealed:
@@ -120,13 +118,14 @@ def box(
         async with mock.connected():
             print(f"Box {name} is online.", flush=True)
             while mock.is_connected:
-                for heard, direction in ((each, direction) for each in mock.heard for direction in Direction):
+                for heard, direction in product(mock.heard, Direction):
                     if limit := heard.limit(direction):
-                        said = (
-                            f"{limit.value} W" + f" for {limit.duration} s" * bool(limit.duration)
-                            if limit.active
-                            else "no limit"
-                        )
+                        if not limit.active:
+                            said = "no limit"
+                        elif limit.duration:
+                            said = f"{limit.value} W for {limit.duration} s"
+                        else:
+                            said = f"{limit.value} W"
                         print(f"{times.iso_milliseconds(heard.at)} {direction}: {said}", flush=True)
                 mock.heard.clear()
                 await asyncio.sleep(0.1)
@@ -156,19 +155,15 @@ def partner(
 
     site, mp_id = site_of(context), ids.mp_id(mp_id)
     mock = MockPartner(_identity(site, "partner", mp_id), directory)
-    mock.answer_to, mock.standing_fault = (
-        f"https://localhost:{site.config.api.port}/edifact",
-        Fault(status) if status else None,
-    )
+    mock.answer_to = f"https://localhost:{site.config.api.port}/edifact"
+    mock.standing_fault = Fault(status) if status else None
     mock.recipient.is_nb, mock.recipient.unknown = not is_lf, set(unknown or ())
 
     async def run() -> None:
         async with mock.running(port):
             print("mp_id;role;edifact_url;values_url;control_url", flush=True)
-            print(
-                f"{mp_id};{'LF' if is_lf else 'NB'};{mock.url}/edifact;{f'{mock.url}/values' * is_lf};{mock.url}\n",
-                flush=True,
-            )
+            role, values_url = ("LF", f"{mock.url}/values") if is_lf else ("NB", "")
+            print(f"{mp_id};{role};{mock.url}/edifact;{values_url};{mock.url}\n", flush=True)
             while True:
                 for received in mock.attempts:
                     print(f"file {received.reference}, {len(received.content)} bytes", flush=True)

@@ -5,11 +5,13 @@ import time
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from datetime import datetime
 from itertools import chain, islice
 from typing import NoReturn
 
 import msgspec
 
+from gateway.registry.periods import FOREVER
 from protocols import times
 
 Record = Mapping[str, object]
@@ -25,8 +27,15 @@ class Time:
         return times.german(self.instant).isoformat(" ", "seconds" if self.instant % 60 else "minutes")
 
 
-def moment(instant: float | None) -> Time | None:
-    return None if instant is None else Time(int(instant))
+def moment(when: datetime | float | None) -> Time | None:
+    if when is None:
+        return None
+    return Time(int(when.timestamp() if isinstance(when, datetime) else when))
+
+
+def period_end(instant: int) -> Time | None:
+    """An open end is left empty."""
+    return Time(instant) if instant < FOREVER else None
 
 
 @dataclass(frozen=True)
@@ -39,8 +48,12 @@ class PreciseTime:
         return times.german(self.instant).isoformat(" ", "milliseconds")
 
 
-def precise(instant: float | None) -> PreciseTime | None:
-    return None if instant is None else PreciseTime(instant)
+def precise(when: datetime | None) -> PreciseTime | None:
+    return None if when is None else PreciseTime(when.timestamp())
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count} {noun}s" if count > 1 else f"{count} {noun}"
 
 
 def _plain(value: object) -> object:
@@ -61,11 +74,15 @@ def printable(text: str) -> str:
     return text if text.isprintable() else "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
 
 
+def json_line(record: Record) -> None:
+    print(msgspec.json.encode({key: _plain(value) for key, value in record.items()}).decode())
+
+
 def listing(records: Iterable[Record], columns: Sequence[str], *, as_json: bool, empty: str) -> None:
     """JSON has every field of a record; a table has `columns`."""
     if as_json:
         for record in records:
-            print(msgspec.json.encode({key: _plain(value) for key, value in record.items()}).decode())
+            json_line(record)
         return
     rows = (
         [printable("" if record.get(column) is None else str(record[column])) for column in columns]

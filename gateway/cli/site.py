@@ -87,7 +87,7 @@ def run(
     as_json: Annotated[bool, typer.Option("--json", help="Log JSON instead of logfmt.")] = False,
 ) -> None:
     """Run the daemon until it gets SIGTERM or Ctrl-C. On SIGHUP it loads its certificates again."""
-    serve(site_of(context).path, as_json=as_json)
+    serve(site_of(context).config_path, as_json=as_json)
 
 
 @app.command()
@@ -96,7 +96,7 @@ def check(context: typer.Context, as_json: Json = False) -> None:
     from gateway.site.check import Finding, Level, findings
 
     async def collect() -> list[Finding]:
-        return [finding async for finding in findings(site.path, site.clock.now())]
+        return [finding async for finding in findings(site.config_path, site.clock.now())]
 
     site = site_of(context)
     found = asyncio.run(collect())

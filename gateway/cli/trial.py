@@ -56,7 +56,9 @@ def publish(
 
     async def send() -> None:
         # It may have been started just now.
-        what = f"a broker on port {broker.port}" + "; is `msb-gateway run` running?" * broker.embedded
+        what = f"a broker on port {broker.port}"
+        if broker.embedded:
+            what += "; is `msb-gateway run` running?"
         await process.until(lambda: process.is_listening(broker.host, broker.port), what, 5)
         await MockGateway(gateway, identity, broker.host, broker.port).publish(*payloads)
 

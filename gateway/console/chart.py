@@ -7,6 +7,7 @@ from typing import NamedTuple
 from gateway.actions.meters import Hour
 
 WIDTH, HEIGHT, LEFT, TOP, BOTTOM = 960, 300, 70, 16, 260
+_MIN_BAR = 3  # so that a zero can be seen
 
 
 class Bar(NamedTuple):
@@ -17,9 +18,14 @@ class Bar(NamedTuple):
     height: float
 
 
+class GridLine(NamedTuple):
+    y: float
+    label: str
+
+
 class Chart(NamedTuple):
     bars: list[Bar]
-    lines: list[tuple[float, str]]  # the height and the label of each
+    lines: list[GridLine]
 
 
 def _step(span: float) -> float:
@@ -40,13 +46,7 @@ def of(hours: Sequence[Hour]) -> Chart:
     slot, bars = (WIDTH - LEFT) / len(hours), []
     for n, hour in enumerate(hours):
         top, bottom = sorted((y(0), y(float(hour.amount)))) if hour.amount else (TOP, BOTTOM)
-        bars.append(
-            Bar(
-                hour,
-                round(LEFT + n * slot + 2, 1),
-                min(top, bottom - 3),
-                round(slot - 4, 1),
-                max(bottom - top, 3),
-            )
-        )
-    return Chart(bars, [(y(n * step), f"{n * step:.10g}") for n in range(low, high + 1)])
+        x = round(LEFT + n * slot + 2, 1)
+        height = max(bottom - top, _MIN_BAR)
+        bars.append(Bar(hour, x, y=min(top, bottom - _MIN_BAR), width=round(slot - 4, 1), height=height))
+    return Chart(bars, [GridLine(y(n * step), f"{n * step:.10g}") for n in range(low, high + 1)])

@@ -5,9 +5,9 @@ from contextlib import asynccontextmanager
 
 import msgspec
 
+from gateway.actions.hosts import DaemonHost
 from gateway.cluster.node import Node
 from gateway.config import Config
-from gateway.console.operation import Runtime
 from gateway.console.server import Console
 from gateway.runtime.feature import opening_port
 
@@ -22,8 +22,8 @@ async def serving(
         return msgspec.structs.replace(node.config, tls=renewed.tls, readings=renewed.readings)
 
     settings = node.config.console
-    runtime = Runtime(node.clock, node.store, config, node.obstacle, node.command_stored.send)
-    console = Console(runtime, reading_counts, expiries)
+    host = DaemonHost(node.clock, node.store, config, node.obstacle, node.command_stored.send)
+    console = Console(host, reading_counts, expiries)
     async with console.running():
         with opening_port("console.port", settings.port):
             await console.listen("127.0.0.1", settings.port)

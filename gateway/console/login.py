@@ -4,11 +4,8 @@ import asyncio
 import zlib
 from concurrent.futures import ThreadPoolExecutor
 
-from sqlalchemy import Connection
-
 from gateway.actions import accounts
-from gateway.actions.accounts import Role, Who
-from gateway.console.operation import Context, Runtime
+from gateway.actions.hosts import DaemonHost
 from gateway.runtime.errors import UserError
 from gateway.runtime.logs import log
 from gateway.runtime.rate import RateLimit
@@ -20,28 +17,25 @@ class ThrottledError(UserError):
     pass
 
 
+def _bucket(text: str) -> str:
+    return str(zlib.crc32(text.encode()) % _BUCKETS)
+
+
 class Login:
-    def __init__(self, runtime: Runtime) -> None:
-        self._runtime = runtime
+    def __init__(self, host: DaemonHost) -> None:
+        self._host = host
         self._by_name = RateLimit(1 / 60, 5)
         self._by_address = RateLimit(1 / 6, 20)
         self._thread = ThreadPoolExecutor(1, "password")
 
-    async def attempt(self, name: str, password: str, address: str) -> str | None:
+    async def attempt(self, typed_name: str, password: str, address: str) -> str | None:
         """Returns the secret of a new session, or None if name or password are wrong."""
-        runtime, name = (
-            self._runtime,
-            name.strip().lower()[:64].encode(errors="replace").decode().replace("\0", ""),
-        )
-        limits = [
-            (limit, str(zlib.crc32(key.encode()) % _BUCKETS))
-            for limit, key in ((self._by_address, address), (self._by_name, name))
-        ]
-        if not all(limit.allows(key, runtime.clock.monotonic()) for limit, key in limits):
+        host = self._host
+        name = typed_name.strip().lower()[:64].encode(errors="replace").decode().replace("\0", "")
+        limits = [(self._by_address, _bucket(address)), (self._by_name, _bucket(name))]
+        if not all(limit.allows(key, host.clock.monotonic()) for limit, key in limits):
             raise ThrottledError
-        stored = await runtime.store.read(
-            lambda connection: accounts.password_of(connection, name), aside=True
-        )
+        stored = await host.read(lambda connection: accounts.password_of(connection, name))
         is_right = await asyncio.get_running_loop().run_in_executor(
             self._thread, accounts.is_right, password, stored
         )
@@ -50,15 +44,13 @@ class Login:
                 limit.refund(key)
         else:
             log.warning("login failed", address=address)
-
-        def write(connection: Connection) -> str | None:
-            if not is_right or accounts.password_of(connection, name) != stored:
-                Context(runtime, Who(name, Role.VIEWER)).audit(connection, "login failed", detail=address)
-                return None
-            Context(runtime, Who(name, Role.VIEWER)).audit(connection, "login", detail=address)
-            return accounts.open_session(
-                connection, name, runtime.clock.now(), runtime.config().console.session_hours
+        if (
+            not stored
+        ):  # it is not recorded: what is no user's name may be a password, typed into the wrong field
+            return None
+        matched = stored if is_right else None
+        return await host.store.write(
+            lambda connection: accounts.log_in(
+                connection, name, matched, address, host.clock.now(), host.config
             )
-
-        # What is no user's name may be a password, typed into the wrong field.
-        return await runtime.store.write(write) if stored else None
+        )

@@ -1,4 +1,4 @@
-"""The pages. Each shows the result of one operation, and each form calls one."""
+"""The pages. Each shows the result of one action, and each form calls one."""
 
 import asyncio
 import hmac
@@ -6,16 +6,15 @@ import secrets
 from typing import Any
 from urllib.parse import quote, unquote
 
-import sqlalchemy as sa
 from aiohttp import web
 from yarl import URL
 
 from gateway.actions import accounts
-from gateway.actions.accounts import Role, Who
-from gateway.console import api, operation, rendering
+from gateway.actions.action import Role, Who
+from gateway.actions.hosts import DaemonHost
+from gateway.console import api, rendering, routes
 from gateway.console.login import Login, ThrottledError
-from gateway.console.operation import Context, Done, Runtime
-from gateway.console.tables import users
+from gateway.console.route import Done
 from gateway.runtime.service import OutageError
 
 SESSION, LANGUAGE, FLASH = "msb_session", "msb_language", "msb_flash"
@@ -23,8 +22,23 @@ SESSION, LANGUAGE, FLASH = "msb_session", "msb_language", "msb_flash"
 
 def _local(target: object) -> str:
     """A place to go back to, on this site only."""
-    is_local = isinstance(target, str) and target[:1] == "/" and target[1:2] != "/" and "\\" not in target
-    return str(target) if is_local and str(target).isascii() and str(target).isprintable() else "/"
+    if not (isinstance(target, str) and target.isascii() and target.isprintable()):
+        return "/"
+    leads_elsewhere = not target.startswith("/") or target.startswith("//") or "\\" in target
+    return "/" if leads_elsewhere else target
+
+
+def _for_a_form(refusal: Exception) -> str:
+    """A refusal without the words that fit only JSON or the command line."""
+    return str(refusal).replace(" - at `$.", " (").replace("add --confirm", "tick the box")
+
+
+def _flash(done: Done, language: str) -> str:
+    """A message that ends in a colon is followed by the count."""
+    message = rendering.translator(language)(done.message)
+    if message.endswith(":") and done.count is not None:
+        return f"{message} {done.count}"
+    return message
 
 
 class Visit:
@@ -46,6 +60,23 @@ class Visit:
     @property
     def csrf(self) -> str:
         return accounts.digest(f"csrf {self.secret}")
+
+    async def read_form(self) -> None:
+        for name, value in (await self.request.post()).items():
+            self.form[name] = value.file.read() if isinstance(value, web.FileField) else value
+
+    def is_own_form(self, csrf: object) -> bool:
+        """Whether the form was sent from a page that this session was shown."""
+        is_from_here = self.request.headers.get("Sec-Fetch-Site", "same-origin") in ("same-origin", "none")
+        return is_from_here and hmac.compare_digest(accounts.digest(str(csrf)), accounts.digest(self.csrf))
+
+    def to_login(self) -> web.Response:
+        """Lead to the login and then back. If a form was sent, the login says that nothing was done."""
+        request = self.request
+        query = {"back": str(request.rel_url) if request.method == "GET" else "/"}
+        if request.method == "POST" and request.path != "/logout":
+            query["lost"] = "1"
+        return self.redirect(str(URL("/login").with_query(query)))
 
     def _cookie(
         self, response: web.StreamResponse, name: str, value: str, max_age: int | None = None
@@ -69,75 +100,61 @@ class Visit:
 
 
 class Pages:
-    def __init__(self, runtime: Runtime) -> None:
-        self._runtime = runtime
-        self._login = Login(runtime)
+    def __init__(self, host: DaemonHost) -> None:
+        self._host = host
+        self._login = Login(host)
 
     async def serve(self, request: web.Request) -> web.Response:
         visit = Visit(request)
         try:
             return await self._serve(visit)
         except OutageError as error:
-            return await self._render(visit, "error", 503, error=str(error))
+            return await self._error(visit, 503, str(error))
 
     async def _serve(self, visit: Visit) -> web.Response:
-        request, runtime = visit.request, self._runtime
-        visit.who = await runtime.store.read(
-            lambda c: accounts.by_session(c, visit.secret, runtime.clock.now()), aside=True
+        request, host = visit.request, self._host
+        visit.who = await host.read(
+            lambda connection: accounts.by_session(connection, visit.secret, host.clock.now())
         )
         if request.method not in ("GET", "HEAD", "POST"):
             return web.Response(status=405, headers={"Allow": "GET, POST"})
         if visit.who is None and request.path != "/login":
-            query = {"back": str(request.rel_url) if request.method == "GET" else "/"}
-            if request.method == "POST" and request.path != "/logout":
-                query["lost"] = "1"
-            return visit.redirect(str(URL("/login").with_query(query)))
-        if request.method != "POST":
-            return await (self._login_page(visit) if request.path == "/login" else self._show(visit))
+            return visit.to_login()
+        if request.method == "POST":
+            return await self._take_form(visit)
+        if request.path == "/login":
+            return await self._login_page(visit)
+        return await self._show(visit)
+
+    async def _take_form(self, visit: Visit) -> web.Response:
         try:
-            for name, value in (await request.post()).items():
-                visit.form[name] = value.file.read() if isinstance(value, web.FileField) else value
+            await visit.read_form()
         except web.HTTPRequestEntityTooLarge:
-            return await self._render(
-                visit, "error", 413, error="The file is too large for the console. Use the command line."
+            return await self._error(
+                visit, 413, "The file is too large for the console. Use the command line."
             )
         except (ValueError, LookupError, AssertionError, RuntimeError):
-            return await self._render(visit, "error", 400, error="The form did not arrive whole.")
-        is_ours = request.headers.get("Sec-Fetch-Site", "same-origin") in ("same-origin", "none")
-        if not is_ours or not hmac.compare_digest(
-            accounts.digest(str(visit.form.pop("csrf", ""))), accounts.digest(visit.csrf)
-        ):
-            return await self._render(
-                visit, "error", 403, error="This form is out of date. Load the page again."
-            )
+            return await self._error(visit, 400, "The form did not arrive whole.")
+        if not visit.is_own_form(visit.form.pop("csrf", "")):
+            return await self._error(visit, 403, "This form is out of date. Load the page again.")
         back = _local(visit.form.pop("back", None))
-        if request.path == "/login":
+        if visit.request.path == "/login":
             return await self._log_in(visit, back)
         assert visit.who
-        if request.path == "/logout":
-            await runtime.store.write(lambda connection: accounts.close_session(connection, visit.secret))
+        if visit.request.path == "/logout":
+            await self._host.store.write(lambda connection: accounts.log_out(connection, visit.secret))
             return visit.redirect("/login")
-        if visit.who.role != Role.OPERATOR:
-            return await self._render(
-                visit, "error", 403, error="Your account may look, but not change anything."
-            )
-        return await self._act(visit, Context(runtime, visit.who), back)
+        if visit.who.role != Role.OPERATOR:  # the action would refuse too, but not in these words
+            return await self._error(visit, 403, "Your account may look, but not change anything.")
+        return await self._act(visit, visit.who, back)
 
     async def _login_page(
         self, visit: Visit, status: int = 200, error: str | None = None, back: str | None = None
     ) -> web.Response:
-        has_users = await self._runtime.store.read(
-            lambda c: c.scalar(sa.select(sa.exists(users.select()))), aside=True
-        )
+        has_users = await self._host.read(accounts.has_users)
         visit.who = None
-        return await self._render(
-            visit,
-            "login",
-            status,
-            error=error,
-            has_users=has_users,
-            back=back or _local(visit.url.query.get("back")),
-        )
+        back = back or _local(visit.url.query.get("back"))
+        return await self._render(visit, "login", status, error=error, has_users=has_users, back=back)
 
     async def _log_in(self, visit: Visit, back: str) -> web.Response:
         name, password = str(visit.form.get("name", "")), str(visit.form.pop("password", ""))
@@ -154,44 +171,36 @@ class Pages:
         path = "/status" if visit.url.raw_path == "/" else visit.url.raw_path
         if path == "/imports":
             return await self._render(visit, "imports", status, error=error)
-        if not (found := operation.find("GET", path)) or not visit.who:
-            return await self._render(
-                visit, "error", status if error else 404, error=error or "There is no such page."
-            )
-        called, in_path = found
+        match = routes.find("GET", path)
+        if not match or not visit.who:
+            return await self._error(visit, status if error else 404, error or "There is no such page.")
+        route = match.route
         try:
-            fields = {
-                name: value
-                for name, value in visit.url.query.items()
-                if name in called.input.__struct_fields__
-            }
-            given = called.convert(fields | in_path, is_text=True)
-            result = await called.run(Context(self._runtime, visit.who), given)
+            in_query = {name: value for name, value in visit.url.query.items() if name in route.fields}
+            given = route.input_from_text(in_query | match.in_path)
+            answer = await route.answer(self._host, visit.who, given)
         except api.REFUSALS as refusal:
-            return await self._render(visit, "error", api.status_of(refusal), error=str(refusal))
-        return await self._render(
-            visit, rendering.template_of(called), status, error=error, it=result, given=given
-        )
+            return await self._error(visit, api.status_of(refusal), str(refusal))
+        return await self._render(visit, route.template, status, error=error, it=answer, given=given)
 
-    async def _act(self, visit: Visit, context: Context, back: str) -> web.Response:
-        if not (found := operation.find("POST", visit.url.raw_path)):
-            return await self._render(visit, "error", 404, error="There is no such page.")
-        called, in_path = found
+    async def _act(self, visit: Visit, who: Who, back: str) -> web.Response:
+        match = routes.find("POST", visit.url.raw_path)
+        if not match:
+            return await self._error(visit, 404, "There is no such page.")
+        route = match.route
         visit.url = URL(back, encoded=True)
         try:
-            given = called.convert(visit.form | in_path, is_text=True)
-            result = await called.run(context, given)
+            given = route.input_from_text(visit.form | match.in_path)
+            answer = await route.answer(self._host, who, given)
         except api.REFUSALS as refusal:  # the page again, with what was typed
-            return await self._show(
-                visit,
-                api.status_of(refusal),
-                str(refusal).replace(" - at `$.", " (").replace("add --confirm", "tick the box"),
-            )
-        if not isinstance(result, Done):
-            return await self._render(visit, rendering.template_of(called), 200, it=result, given=given)
-        message = rendering.translator(visit.language)(result.message)
-        count = f" {result.count}" * (message.endswith(":") and result.count is not None)
-        return visit.redirect(f"{called.path}/{result.id}" if result.id else back, message + count)
+            return await self._show(visit, api.status_of(refusal), _for_a_form(refusal))
+        if not isinstance(answer, Done):
+            return await self._render(visit, route.template, 200, it=answer, given=given)
+        target = f"{route.path}/{answer.id}" if answer.id else back
+        return visit.redirect(target, _flash(answer, visit.language))
+
+    async def _error(self, visit: Visit, status: int, text: str) -> web.Response:
+        return await self._render(visit, "error", status, error=text)
 
     async def _render(self, visit: Visit, template: str, status: int, **values: object) -> web.Response:
         flash = None if "X-Live" in visit.request.headers else visit.request.cookies.get(FLASH)
@@ -201,8 +210,9 @@ class Pages:
             "url": visit.url,
             "form": visit.form,
             "flash": flash and unquote(flash),
+            "now": self._host.clock.now(),
+            "config": self._host.config,
         }
-        values |= {"now": self._runtime.clock.now(), "config": self._runtime.config()}
         text = await asyncio.to_thread(rendering.render, template, visit.language, values)
         response = web.Response(
             status=status, body=text.encode(errors="replace"), content_type="text/html", charset="utf-8"

@@ -11,9 +11,15 @@ import jinja2
 
 from gateway.alarms import Kind
 from gateway.console import chart
-from gateway.console.operation import Operation
 from protocols import codes, times
 from protocols.readings.model import RejectCode
+
+_TIME_STYLES = {
+    "minute": "%d.%m.%Y %H:%M",
+    "second": "%d.%m.%Y %H:%M:%S",
+    "clock": "%H:%M",
+    "exact": "%H:%M:%S.%f",
+}
 
 
 @cache
@@ -39,20 +45,31 @@ def _when(moment: datetime | None, style: str = "minute") -> str:
     if moment is None:
         return ""
     local = moment.astimezone(times.GERMANY)
-    patterns = {
-        "minute": "%d.%m.%Y %H:%M",
-        "second": "%d.%m.%Y %H:%M:%S",
-        "clock": "%H:%M",
-        "exact": "%H:%M:%S.%f",
-    }
-    text = f"{local:{patterns['second' if style == 'minute' and local.second else style]}}"
+    if style == "minute" and local.second:
+        style = "second"
+    text = local.strftime(_TIME_STYLES[style])
+    if style == "exact":
+        text = text[:-3]  # milliseconds
     is_repeated = local.replace(fold=1 - local.fold).utcoffset() != local.utcoffset()
-    return (text[:-3] if style == "exact" else text) + f" {'MEZ' if local.fold else 'MESZ'}" * is_repeated
+    if is_repeated:
+        text += " MEZ" if local.fold else " MESZ"
+    return text
+
+
+def _number(number: object, language: str) -> str:
+    if number is None:
+        return ""
+    return str(number).replace(".", ",") if language == "de" else str(number)
 
 
 def _code(code: str | None, translate: Callable[..., str]) -> str:
-    words = codes.METHODS.get(code or "") or codes.CONFIRMATIONS.get(code or "")
-    return f"{code} {translate(words or getattr(codes.REASONS.get(code), 'meaning', ''))}" if code else ""
+    """A method, a hint or a reason, with its meaning."""
+    if not code:
+        return ""
+    meaning = codes.METHODS.get(code) or codes.CONFIRMATIONS.get(code)
+    if not meaning and code in codes.REASONS:
+        meaning = codes.REASONS[code].meaning
+    return f"{code} {translate(meaning)}"
 
 
 @cache
@@ -74,17 +91,11 @@ def _environment(language: str) -> jinja2.Environment:
         "instant": times.utc,
         "iso": lambda moment: times.iso(int(moment.timestamp())),
         "part": lambda text: quote(str(text), safe=":"),
-        "number": lambda text: (
-            "" if text is None else str(text).replace(".", "," if language == "de" else ".")
-        ),
+        "number": lambda number: _number(number, language),
         "code": lambda code: _code(code, translate),
         "day": lambda day, shift=0: date.isoformat(day + timedelta(days=shift)),
     }
     return environment
-
-
-def template_of(operation: Operation) -> str:
-    return f"{operation.run.__module__.rpartition('.')[2]}/{operation.run.__name__}"
 
 
 def render(template: str, language: str, values: Mapping[str, object]) -> str:

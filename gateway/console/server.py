@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING
 
 from aiohttp import web
 
-from gateway.console.operation import Runtime
-from gateway.monitoring import status
+from gateway.actions.action import Role, Who
+from gateway.actions.hosts import DaemonHost
+from gateway.actions.shapes import Input
 from gateway.runtime.service import OutageError
 
 if TYPE_CHECKING:
@@ -28,9 +29,9 @@ _HEADERS = {
 
 class Console:
     def __init__(
-        self, runtime: Runtime, readings: Mapping[str, int], expiries: Callable[[], Mapping[str, float]]
+        self, host: DaemonHost, readings: Mapping[str, int], expiries: Callable[[], Mapping[str, float]]
     ) -> None:
-        self._runtime = runtime
+        self._host = host
         self._readings = readings
         self._expiries = expiries
         application = web.Application(client_max_size=MAX_REQUEST)
@@ -49,40 +50,39 @@ class Console:
         finally:
             await self._runner.cleanup()
 
-    async def listen(self, host: str, port: int, tls: ssl.SSLContext | None = None) -> None:
-        await web.TCPSite(self._runner, host, port, ssl_context=tls).start()
+    async def listen(self, address: str, port: int, tls: ssl.SSLContext | None = None) -> None:
+        await web.TCPSite(self._runner, address, port, ssl_context=tls).start()
 
     @cached_property
     def _router(self) -> "Router":
         from gateway.console.router import Router  # a site whose console nobody opens does not load it
 
-        return Router(self._runtime)
+        return Router(self._host)
 
     async def _route(self, request: web.Request) -> web.StreamResponse:
         return await self._router.route(request)
 
     async def _live(self, _: web.Request) -> web.Response:
-        is_hung = self._runtime.store.is_hung()
+        is_hung = self._host.store.is_hung()
         return web.Response(status=503 if is_hung else 200, text="the store hangs\n" if is_hung else "live\n")
 
     async def _ready(self, _: web.Request) -> web.Response:
-        cause = self._runtime.obstacle()
+        cause = self._host.obstacle()
         return web.Response(status=503 if cause else 200, text=f"{cause or 'ready'}\n")
 
     async def _metrics(self, request: web.Request) -> web.Response:
+        from gateway.actions import overview
         from gateway.console import api
         from gateway.monitoring import metrics
 
-        runtime, found = self._runtime, None
-        with contextlib.suppress(OutageError):
-            if request.secure and await api.bearer(runtime, request) is None:
+        status = None
+        with contextlib.suppress(OutageError):  # on loopback, the other metrics are served without the store
+            if request.secure and await api.bearer(self._host, request) is None:
                 return api.problem(401, "outside loopback, metrics need a token")
-            found = await runtime.store.read(
-                lambda connection: status.of(connection, runtime.clock.now()), aside=True
-            )
-        if request.secure and found is None:
+            status = await overview.site_status(self._host, Who("metrics", Role.VIEWER), Input())
+        if request.secure and status is None:
             return api.problem(503, "the store is unavailable")
-        snapshot = metrics.Snapshot(runtime.obstacle() is None, found, self._readings, self._expiries())
+        snapshot = metrics.Snapshot(self._host.obstacle() is None, status, self._readings, self._expiries())
         return web.Response(body=snapshot.text(), headers={"Content-Type": metrics.CONTENT_TYPE})
 
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import aiohttp
 
-from gateway.console.operation import Runtime
+from gateway.actions.hosts import DaemonHost
 from gateway.console.server import Console
 from gateway.mock import process
 from gateway.store.committer import Committer
@@ -62,7 +62,9 @@ class Browser:
 @contextlib.asynccontextmanager
 async def browsing(desk):
     store, [port] = Committer(desk.database), process.free_ports(1)
-    console = Console(Runtime(desk.clock, store, lambda: desk.config, lambda: None, lambda: None), {}, dict)
+    console = Console(
+        DaemonHost(desk.clock, store, lambda: desk.config, lambda: None, lambda: None), {}, dict
+    )
     options = {"cookie_jar": aiohttp.CookieJar(unsafe=True), "headers": {"Accept-Language": "en-GB"}}
     async with console.running(), aiohttp.ClientSession(f"http://127.0.0.1:{port}", **options) as session:
         await console.listen("127.0.0.1", port)

@@ -9,7 +9,7 @@ from itertools import count
 from pathlib import Path
 
 from gateway.actions import accounts, imports
-from gateway.actions.accounts import Role
+from gateway.actions.action import Role
 from gateway.mock import smgw, wire
 from gateway.mock.box import MockBox
 from gateway.mock.demo.stage import LF, LOCATION, NB, REGISTER, Scene
@@ -67,7 +67,7 @@ def _prepare(scene: Scene, password: str) -> None:
     }
     hashed = accounts.hashed(password)
     with scene.database.writing() as connection:
-        accounts.add_user(connection, USER, Role.OPERATOR, hashed)
+        accounts.store_user(connection, USER, Role.OPERATOR, hashed)
         for kind, text in files.items():
             imports.apply(
                 connection,
