@@ -1,13 +1,14 @@
-"""`control`: limit a load, lift the limit, and see what became of a command."""
+"""`control`: limit a load, lift the limit, and see what became of a command.
+
+Its actions bring the rules of control with them, so they are loaded late.
+"""
 
 import time
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from gateway.actions import control
 from gateway.actions.action import NotFoundError
-from gateway.actions.control import Command
 from gateway.actions.shapes import Input
 from gateway.cli import output
 from gateway.cli.common import By, Json, Site, group, site_of
@@ -15,6 +16,9 @@ from gateway.control.commands import Kind
 from gateway.runtime.errors import UserError
 from protocols import times
 from protocols.control import api
+
+if TYPE_CHECKING:
+    from gateway.actions.control import Command, Event, Notice, Ordered
 
 app = group("Steuerbefehle.")
 
@@ -27,7 +31,7 @@ For = Annotated[str | None, typer.Option("--for", metavar="MP-ID", help="In the 
 Wait = Annotated[bool, typer.Option("--wait", help="Follow it until the box has it. Exits 1 if it fails.")]
 
 
-def _record(command: Command) -> dict[str, object]:
+def _record(command: "Command") -> dict[str, object]:
     return {
         "id": command.id,
         "location": command.location,
@@ -47,7 +51,7 @@ def _record(command: Command) -> dict[str, object]:
     }
 
 
-def _sentence(command: Command) -> str:
+def _sentence(command: "Command") -> str:
     what = command.kind if command.kw is None else f"{command.kind} of {command.kw} kW"
     start = times.shown(command.start.timestamp())
     sentence = f"Command {command.id}: {what} for {command.location} from {start}"
@@ -58,7 +62,7 @@ def _sentence(command: Command) -> str:
     return sentence
 
 
-def _report(site: Site, ordered: control.Ordered, *, wait: bool) -> None:
+def _report(site: Site, ordered: "Ordered", *, wait: bool) -> None:
     print(_sentence(ordered.command), flush=True)
     for other in ordered.standing:
         print(f"  Still stands, by {other.party}: {_sentence(other)}. The lowest limit holds.")
@@ -68,8 +72,10 @@ def _report(site: Site, ordered: control.Ordered, *, wait: bool) -> None:
         print(f"Follow it with `msb-gateway control show {ordered.command.id}`.")
 
 
-def _follow(site: Site, command: Command) -> None:
+def _follow(site: Site, command: "Command") -> None:
     """Print each new state, until the box has the command or never will."""
+    from gateway.actions import control
+
     while not command.is_settled:
         if not site.is_running:
             raise UserError(f"the daemon has stopped; command {command.id} goes on when it starts again")
@@ -97,6 +103,8 @@ def limit(
     wait: Wait = False,
 ) -> None:
     """Limit a location's power."""
+    from gateway.actions import control
+
     site = site_of(context)
     given = control.Instruction(
         location=location, kind="limit", kw=kilowatts, start=start, until=until, why=why, party=party, key=""
@@ -115,6 +123,8 @@ def release(
     wait: Wait = False,
 ) -> None:
     """Lift the operators' limits at a location, and cancel those still to come."""
+    from gateway.actions import control
+
     site = site_of(context)
     given = control.Instruction(location=location, kind="release", start=start, why=why, party=party, key="")
     _report(site, site.call(control.give, given, by), wait=wait)
@@ -130,6 +140,8 @@ def failsafe(
     wait: Wait = False,
 ) -> None:
     """Set the limit that the equipment falls back to when it loses the box."""
+    from gateway.actions import control
+
     site = site_of(context)
     _report(site, site.call(control.set_failsafe, control.Failsafe(location, kilowatts, why), by), wait=wait)
 
@@ -142,6 +154,8 @@ def list_commands(
     as_json: Json = False,
 ) -> None:
     """List commands, oldest first."""
+    from gateway.actions import control
+
     given = control.CommandFilter(location=location, open=only_open, oldest_first=True)
     commands = site_of(context).all_pages(control.list_commands, given)
     columns = ("id", "location", "kind", "kw", "from", "until", "party", "state", "cause")
@@ -155,6 +169,8 @@ def show(
     as_json: Json = False,
 ) -> None:
     """Show a command's timeline, with the margin to each deadline."""
+    from gateway.actions import control
+
     is_number = name.isdecimal() and len(name) < 19  # a longer one would not fit the store's integers
     given = control.OfCommand(int(name)) if is_number else control.OfCommand(0, transaction=name)
     try:
@@ -173,7 +189,7 @@ def show(
     output.listing(rows, list(rows[0]), as_json=False, empty="")
 
 
-def _origin(command: Command) -> str:
+def _origin(command: "Command") -> str:
     text = f"Given by {command.by}"
     if command.party not in (command.by, "operator"):
         text += f" for {command.party}"
@@ -184,7 +200,7 @@ def _origin(command: Command) -> str:
     return text
 
 
-def _event_record(event: control.Event, *, as_json: bool) -> dict[str, object]:
+def _event_record(event: "Event", *, as_json: bool) -> dict[str, object]:
     return {
         "time": output.precise(event.time),
         "event": event.event,
@@ -200,7 +216,7 @@ def _margin(seconds: float | None) -> str | None:
     return f"{seconds:+.3f} s MISSED" if seconds < 0 else f"{seconds:+.3f} s"
 
 
-def _notice_record(notice: control.Notice) -> dict[str, object]:
+def _notice_record(notice: "Notice") -> dict[str, object]:
     call, order = notice.call, notice.call.order
     return {
         "received": output.moment(notice.received),
@@ -219,6 +235,8 @@ def _notice_record(notice: control.Notice) -> dict[str, object]:
 @app.command()
 def notices(context: typer.Context, as_json: Json = False) -> None:
     """List what partners have told us, such as another MSB's information about a command."""
+    from gateway.actions import control
+
     records = map(_notice_record, site_of(context).stream(control.list_notices, Input()))
     columns = ("received", "sender", "operation", "location", "party", "kw", "from", "until")
     output.listing(records, columns, as_json=as_json, empty="No notices.")

@@ -10,7 +10,8 @@ from alembic.autogenerate import compare_metadata
 from alembic.migration import MigrationContext
 from sqlalchemy.exc import DBAPIError
 
-from gateway import daemon  # noqa: F401  (it loads all tables but the next)
+from gateway import daemon  # noqa: F401  (it loads all tables but those of the next two)
+from gateway.console import routes  # noqa: F401
 from gateway.market import tables  # noqa: F401
 from gateway.runtime.errors import UserError
 from gateway.store import lock
