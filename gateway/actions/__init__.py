@@ -9,8 +9,12 @@ To add an action (`exchange.settle` is a short one to copy):
 1. In the module of its subject, write its input as a subclass of `shapes.Input`, and its result as a Struct.
 2. Write the function under `@reads(role)` or `@writes(role, audit="name")`, and raise `UserError` to refuse.
    One that writes says with `context.audit(connection, subject, detail)` what its entry is about.
-3. For the command line, add a command in `gateway/cli/` that calls `site.call(action, given)` and prints.
-4. For the pages and the JSON API, add a line to `ROUTES` in `gateway/console/routes.py`. A GET needs the template
-   that the line names. A POST needs a form in some template, and `done` with its German words in `texts.toml`.
-5. If it writes, add a way to run it to `tests/gateway/actions/test_actions.py`, which checks its audit entry.
+3. For the command line, add a command in `gateway/cli/` that calls `site_of(context).call(action, given)` and
+   prints. A new group of commands also needs a line in `gateway/cli/app.py`.
+4. For the pages and the JSON API, add a line to `ROUTES` in `gateway/console/routes.py`. The first match wins, so
+   `/rejects/new` must stand before `/rejects/{id}`.
+5. A GET named `rejects.new` needs `gateway/console/templates/rejects/new.html`, which gets the result as `it`. The
+   menu is in `base.html`. A POST needs `done` in its route, and a form made with `parts.act` in some template.
+6. Put the German for `done` and for each `_("…")` of a template into `gateway/console/texts.toml`.
+7. If it writes, add its command to `WAYS` in `tests/gateway/actions/test_actions.py`, which checks its audit entry.
 """
