@@ -1,120 +1,228 @@
-"""Which of a register's measured values can be true.
+"""Which of a register's measured values can be true. No I/O.
 
-Each value is held against the last good one before it, and against the two after it to unmask a spike. The verdicts
-follow from the values alone, so the order in which they arrived cannot matter.
+`judge` looks at one claim in a bounded window: the good readings before it, which give the meter's usual rates; the
+claims since the last good one; and the claims that follow. A claim is good if the register can have come to it from
+the last good reading, and no other account of the window has more readings on its side. `verdicts` applies that from
+the earliest claim to the latest, so the order in which they arrived cannot matter, and two good readings in a row
+always fit each other.
+
+To add a rule about one value or one step, see `Dial.misfit` and `Dial.step` in `dial.py`.
 """
 
-import math
-from collections.abc import Sequence
-from decimal import Decimal
-from functools import lru_cache
+from collections import deque
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import islice, pairwise
 
 import msgspec
 
-from gateway.registry.meters import Series
-from gateway.values.ledger.readings import Version
-from protocols import obis, times
-from protocols.times import HOUR
+from gateway.values.checks.dial import GROWTH, Claim, Dial, Step, hours_between, rate
+from protocols import times
 
-LOOKAHEAD = 2
-OVERLOAD = Decimal("1.2")  # what a meter must bear beyond its Qmax (Directive 2004/22/EC, MI-002)
+LOOKAHEAD = 16  # claims that vote on the one before them
+MEMORY = 200  # steps between good readings that make a meter's history: more than a week of hours
+_LEVEL = 3  # so many claims in a row that fit each other are a level of their own, and no slip
 
-# Qmax in m³/h is the next larger size of this series, in any decade.
-_NEXT_SIZE = {"1": "1.6", "1.6": "2.5", "2.5": "4", "4": "6.5", "6": "10", "6.5": "10"}
-_RANGES: dict[str | None, tuple[float, float]] = {"°C": (-50, 100), "bar": (0.5, 150)}
-_ANY = (-math.inf, math.inf)
-_SLACK = 2 * 36  # seconds by which two stamps may be further apart than their slots
-
-
-class Claim(msgspec.Struct, frozen=True, gc=False):
-    """A value that was supplied as true. An operator's is confirmed, and beyond doubt."""
-
-    time: int
-    value: Decimal
-    is_confirmed: bool = False
+# Votes. However many zeros or nines a window has, together they weigh less than one ordinary value.
+_VOTE = 2 * LOOKAHEAD
+_PLACEHOLDER_VOTE = 1
+_CONFIRMED_VOTE = _VOTE * _VOTE
 
 
 class Verdict(msgspec.Struct, frozen=True, gc=False):
-    """`cause` is why the value cannot be true, if it cannot."""
+    """`cause` is why the value does not count as true, if it does not."""
 
     cause: str | None = None
     is_rollover: bool = False
+    is_undecided: bool = False  # it may be right after all, and only an operator can say
+    is_undisputed: bool = False  # all that follows fits it, so a further value that fits cannot change this
 
 
-GOOD = Verdict()
+UNDISPUTED = Verdict(is_undisputed=True)
 
 
-@lru_cache(maxsize=64)
-def capacity(size: str) -> Decimal:
-    """The most that a meter of this size can pass in an hour."""
-    nominal = Decimal(size[1:])
-    if nominal == 4:
-        return 6 * OVERLOAD
-    step = _NEXT_SIZE.get(f"{nominal.scaleb(-nominal.adjusted()).normalize():f}")
-    return (Decimal(step).scaleb(nominal.adjusted()) if step else nominal * Decimal("1.7")) * OVERLOAD
+class Past:
+    """What came before a claim. `good` are the earlier good readings, latest first, and are read only as needed."""
+
+    def __init__(self, dial: Dial, good: Iterable[Claim] = (), passed_over: Iterable[Claim] = ()) -> None:
+        self._dial = dial
+        self._earlier = iter(good)
+        self._good = deque(islice(self._earlier, 1), maxlen=MEMORY + 1)
+        self._rates: deque[float] | None = None
+        self.passed_over = deque(passed_over, maxlen=LOOKAHEAD)  # the claims since the last good reading
+
+    @property
+    def anchor(self) -> Claim | None:
+        """The last good reading."""
+        return self._good[-1] if self._good else None
+
+    @property
+    def pace(self) -> float:
+        """The rate of the last step, if that is at hand. It is never above the peak."""
+        return self._rate(self._good[-2], self._good[-1]) if len(self._good) > 1 else 0.0
+
+    def peak(self) -> float | None:
+        """The highest rate in the meter's history, if it has one."""
+        if self._rates is None:
+            self._good.extendleft(islice(self._earlier, MEMORY + 1 - len(self._good)))
+            self._rates = deque((self._rate(old, new) for old, new in pairwise(self._good)), maxlen=MEMORY)
+        return max(self._rates, default=None)
+
+    def add(self, claim: Claim, verdict: Verdict) -> None:
+        if verdict.cause:
+            self.passed_over.append(claim)
+            return
+        if self._rates is not None and self._good:
+            self._rates.append(self._rate(self._good[-1], claim))
+        self._good.append(claim)
+        self.passed_over.clear()
+
+    def _rate(self, old: Claim, new: Claim) -> float:
+        """A confirmed step backwards says nothing about the flow."""
+        if new.is_confirmed and new.value < old.value:
+            return 0.0
+        return max(float(self._dial.gain(old, new)), 0.0) / hours_between(old, new)
 
 
-class Dial:
-    """What the master data say that a register can do. The latest that states size or digits counts."""
+def verdicts(dial: Dial, past: Past, claims: Iterable[Claim]) -> Iterator[Verdict]:
+    """Judge claims that are in time order."""
+    ahead = iter(claims)
+    window: deque[Claim] = deque()
+    calm = 0  # how many steps at the end of the window need no history. Nearly always that is all of them.
+    last = past.anchor
+    while True:
+        for claim in islice(ahead, LOOKAHEAD + 1 - len(window)):
+            calm = calm + 1 if last and dial.is_calm(last, claim) else 0
+            window.append(last := claim)
+        if not window:
+            return
+        is_calm = calm >= len(window) and not past.passed_over and not dial.range
+        claim = window.popleft()
+        verdict = UNDISPUTED if is_calm else judge(dial, past, claim, list(window))
+        past.add(claim, verdict)
+        yield verdict
 
-    def __init__(self, series: Series) -> None:
-        self.digits = self.size = None
-        self.range = _RANGES.get(obis.unit(series.obis), _ANY) if obis.mean_over(series.obis) else None
-        for each in () if self.range else series.assignments:
-            self.digits, self.size = each.digits or self.digits, each.size or self.size
-        if self.size and not obis.is_operating_volume(series.obis):
-            self.size = None  # under pressure, standard volume exceeds the meter's size
 
-    def advance(self, old: Decimal, new: Decimal, *, is_rollover: bool) -> Decimal:
-        return new - old + (10**self.digits if is_rollover and self.digits and new < old else 0)
+def judge(dial: Dial, past: Past, claim: Claim, following: Sequence[Claim]) -> Verdict:
+    """Judge one claim, given the next LOOKAHEAD claims, good or not."""
+    if dial.range:  # a mean owes nothing to its neighbours
+        misfit = dial.misfit(claim.value)
+        return Verdict(misfit) if misfit and not claim.is_confirmed else UNDISPUTED
+    window = _Window(dial, past, [claim, *following])
+    step = window.first_step
+    if claim.is_confirmed:
+        is_rollover = step.is_rollover or (claim.is_confirmed_rollover and dial.turn is not None)
+        return Verdict(is_rollover=is_rollover, is_undisputed=window.is_undisputed)
+    if step.obstacle:
+        return Verdict(step.obstacle, is_undecided=step.is_unusual and window.leads_on())
+    if window.is_undisputed or not window.has_rival():
+        return Verdict(is_rollover=step.is_rollover, is_undisputed=window.is_undisputed)
 
-    def rolls_over(self, old: Version, new: Version) -> bool:
-        """Whether the register has gone round between two usable readings, of whatever status."""
-        return self.step(Claim(old.time, Decimal(old.value)), Claim(new.time, Decimal(new.value))).is_rollover
+    own, other = window.votes()
+    if past.anchor is None:
+        # No quantity rests on a first reading alone, so it stands until it is clearly outvoted.
+        if other - own < _VOTE:
+            return Verdict()
+        return Verdict("the readings after it agree with each other, and not with it", is_undecided=own > _LEVEL * _VOTE)
+    if own > other:
+        return Verdict(is_rollover=step.is_rollover)
+    since = f"the {past.anchor.value} of {times.shown(past.anchor.time)}"
+    if own == other:
+        return Verdict(f"it or a reading after it is false, since both continue from {since}", is_undecided=True)
+    return Verdict(f"it is a spike: the readings after it continue from {since}")
 
-    def step(self, old: Claim | None, new: Claim) -> Verdict:
-        """Whether the register can have gone from one value to the other."""
-        if self.range:  # a mean owes nothing to the one before
-            low, high = self.range
-            return GOOD if low <= new.value <= high else Verdict(f"it is not between {low} and {high}")
-        if self.digits and new.value >= 10**self.digits:
-            return Verdict(f"it has more than the register's {self.digits} digits")
-        if old is None:
-            return GOOD
-        advance, is_rollover = new.value - old.value, new.value < old.value
-        if is_rollover:
-            advance = self.advance(old.value, new.value, is_rollover=True)
-            # Without a size to hold it against, a rollover must be from near the top to near the bottom.
-            if not self.digits or not 0 <= advance < Decimal(10**self.digits) / (2 if self.size else 10):
-                return Verdict(f"it is below the {old.value} of {times.shown(old.time)}")
-        if self.size and advance * HOUR > capacity(self.size) * (new.time - old.time + _SLACK):
-            since = f"the {old.value} of {times.shown(old.time)}"
-            return Verdict(f"it is {advance} m³ beyond {since}, more than a {self.size} meter can pass")
-        return Verdict(is_rollover=True) if is_rollover else GOOD
 
-    def judge(self, anchor: Claim | None, claim: Claim, following: Sequence[Claim]) -> Verdict:
-        """`anchor` is the last good value before it, and `following` the next LOOKAHEAD values, good or not."""
-        verdict = self.step(anchor, claim)
-        if claim.is_confirmed:
-            return Verdict(None, verdict.is_rollover)
-        if (
-            verdict.cause
-            or anchor is None
-            or not following
-            or not self._is_spike(anchor, claim, following, verdict)
-        ):
-            return verdict
-        return Verdict(f"it is a spike: the readings after it continue from the {anchor.value} before it")
+class _Window:
+    """A claim, which is the first of `claims`, with all that bears on it."""
 
-    def _is_spike(self, anchor: Claim, claim: Claim, following: Sequence[Claim], verdict: Verdict) -> bool:
-        first = following[0]
-        if not self.step(claim, first).cause or (skipping := self.step(anchor, first)).cause:
+    def __init__(self, dial: Dial, past: Past, claims: Sequence[Claim]) -> None:
+        self._dial = dial
+        self._anchor = past.anchor
+        self._passed_over = list(past.passed_over)
+        self._claims = claims
+        self._peak = past.peak()
+        self.first_step = self._from_anchor(0)
+        self.is_undisputed = self._follow_steps()
+
+    def _follow_steps(self) -> bool:
+        """Tell whether each claim fits the one before. As far as they do, they add to the meter's history."""
+        step = self.first_step
+        is_firm = True
+        for index in range(len(self._claims)):
+            if index:
+                step = self._step(index - 1, index)
+            if step.obstacle:
+                return False
+            is_firm = is_firm and not step.is_tentative
+            if index or self._anchor:
+                self._peak = max(self._peak or 0.0, step.rate)
+        return is_firm
+
+    def _from_anchor(self, index: int) -> Step:
+        claim, later = self._claims[index], self._claims[index + 1 :]
+        if self._anchor:
+            return self._leap(self._anchor, [*self._passed_over, *self._claims[:index]], claim, later)
+        if claim.is_nines and not any(self._bears_out(claim, each) for each in later):
+            return Step("it is all nines, as devices report when they have no value")
+        return Step(self._dial.misfit(claim.value))
+
+    def _bears_out(self, nines: Claim, later: Claim) -> bool:
+        return not later.is_placeholder and not self._dial.step(nines, later, None).obstacle
+
+    def _step(self, start: int, end: int) -> Step:
+        claims = self._claims
+        return self._leap(claims[start], claims[start + 1 : end], claims[end], claims[end + 1 :])
+
+    def _leap(self, old: Claim, between: Sequence[Claim], new: Claim, later: Sequence[Claim]) -> Step:
+        """Judge a step that leaves out the claims between. Time alone does not make a jump plausible."""
+        step = self._dial.step(old, new, self._peak, later)
+        if step.obstacle or not self._is_on_their_level(old, between, new):
+            return step
+        return Step(f"it continues readings that do not fit the {old.value} of {times.shown(old.time)}")
+
+    def _is_on_their_level(self, old: Claim, between: Sequence[Claim], new: Claim) -> bool:
+        if len(between) < _LEVEL:
             return False
-        if first.is_confirmed:
+        whole = self._dial.gain(old, new)
+        on_the_way = [each for each in between if each.value and 0 <= self._dial.gain(old, each) <= whole]
+        if len(on_the_way) >= _LEVEL:
             return True
-        if len(following) > 1:  # two witnesses against one
-            return bool(self.step(claim, following[1]).cause) and not self.step(first, following[1]).cause
-        # One against one: blame it only if it is far out.
-        leap = self.advance(anchor.value, claim.value, is_rollover=verdict.is_rollover)
-        usual = self.advance(anchor.value, first.value, is_rollover=skipping.is_rollover)
-        return leap > 10 * max(usual, Decimal(1))
+        # Another meter that began lower may have caught up.
+        *own_rates, last_rate = (rate(one, other) for one, other in pairwise([*between[-_LEVEL:], new]))
+        return min(own_rates) >= 0 and max(own_rates) > 0 and 0 <= last_rate <= GROWTH * max(own_rates)
+
+    def _fits_directly(self, index: int) -> bool:
+        claims = self._claims
+        return not self._dial.step(claims[0], claims[index], self._peak, claims[index + 1 :]).obstacle
+
+    def has_rival(self) -> bool:
+        """Whether a later claim contradicts this one, and could be true in its place."""
+        return any(
+            not self._fits_directly(index) and not self._from_anchor(index).obstacle
+            for index in range(1, len(self._claims))
+        )
+
+    def leads_on(self) -> bool:
+        """Whether the next claim that fits the last good reading fits this one as well."""
+        for index in range(1, len(self._claims)):
+            if not self._from_anchor(index).obstacle:
+                return self._fits_directly(index)
+        return False
+
+    def votes(self) -> tuple[int, int]:
+        """The votes for the best account of the window that has this claim, and for the best that has not."""
+        count = len(self._claims)
+        best = [0] * count  # of the accounts that begin with each claim
+        for start in reversed(range(count)):
+            rest = 0
+            for end in range(start + 1, count):
+                if best[end] > rest and not self._step(start, end).obstacle:
+                    rest = best[end]
+            best[start] = self._vote(self._claims[start]) + rest
+        others = (best[index] for index in range(1, count) if not self._from_anchor(index).obstacle)
+        return best[0], max(others, default=0)
+
+    def _vote(self, claim: Claim) -> int:
+        if claim.is_confirmed:
+            return _CONFIRMED_VOTE
+        stands_still = self._anchor is not None and claim.value == self._anchor.value
+        return _PLACEHOLDER_VOTE if claim.is_placeholder and not stands_still else _VOTE
