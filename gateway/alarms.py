@@ -47,6 +47,8 @@ class Kind(StrEnum):
     DISK_LOW = "disk-low"
     GATEWAY_FLOODING = "gateway-flooding"
     METER_FAULTY = "meter-faulty"
+    VALUE_IN_DOUBT = "value-in-doubt"
+    VALUES_DIFFER = "values-differ"
     CASE_TASK = "case-task"
     CASE_OVERDUE = "case-overdue"
     CASE_NOTICE = "case-notice"

@@ -58,6 +58,7 @@ CONFIRMATIONS: dict[str, str] = {
     Hint.VACANCY: "vacancy",
     Hint.CONTROL_READING: "confirmed by a control reading",
     Hint.CONFIRMED_BY_CUSTOMER: "confirmed by the customer",
+    Hint.ROLLOVER: "the register has gone round",
 }
 
 _NO_SUBSTITUTION_REASONS = (

@@ -20,6 +20,7 @@ from protocols.times import DAY, HOUR, MINUTE
 
 RLM = "RLM"
 SLP = "SLP"
+LONGEST_PAUSE = 31 * DAY  # between a removal and the installation that goes with it
 
 
 class Assignment(Period, frozen=True):
@@ -200,13 +201,17 @@ def by_radio(connection: Connection, radio_ids: Collection[str]) -> dict[str, li
     return found
 
 
-def ends_at(connection: Connection, melo_ids: Collection[str]) -> list[tuple[int, int]]:
-    """Each series and time at which an assignment to one of these Messlokationen ends."""
+def edges_of_shared_places(connection: Connection, melo_ids: Collection[str]) -> set[tuple[str, int]]:
+    """The starts and ends of the periods at those of these Messlokationen that have had more than one series."""
     column = tables.assignments.c
-    query = sa.select(column.series_id, column.valid_until).where(
-        bulk.among(column.melo_id, melo_ids), column.valid_until < FOREVER
+    shared = (
+        sa.select(column.melo_id)
+        .where(bulk.among(column.melo_id, melo_ids))
+        .group_by(column.melo_id)
+        .having(sa.func.min(column.series_id) < sa.func.max(column.series_id))
     )
-    return [(series, time) for series, time in connection.execute(query)]
+    query = sa.select(column.melo_id, column.valid_from, column.valid_until).where(column.melo_id.in_(shared))
+    return {(melo_id, time) for melo_id, *edges in connection.execute(query) for time in edges}
 
 
 def listing(connection: Connection, meter: str | None) -> Iterator[tuple[Series, Assignment]]:

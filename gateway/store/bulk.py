@@ -206,12 +206,12 @@ def lock(connection: Connection, table: Table, keys: Collection[Any]) -> None:
 def page(
     connection: Connection, table: Table, series: int, time: int, count: int, *, backwards: bool
 ) -> list[Row]:
-    """Rows of a table keyed by series_id and time, from a time on in either direction."""
+    """Rows of a table keyed by an ID and time, from a time on in either direction."""
     comparison, direction = ("<=", " DESC") if backwards else (">=", "")
     order = ", ".join(f'"{name}"{direction}' for name in table.primary_key.columns.keys()[1:])
     statement = (
         f"SELECT {_names(table.columns.keys())} FROM {table.name} "
-        f"WHERE series_id = ? AND time {comparison} ? ORDER BY {order} LIMIT ?"
+        f"WHERE {table.columns[0].name} = ? AND time {comparison} ? ORDER BY {order} LIMIT ?"
     )
     return _fetch(
         connection,
@@ -221,15 +221,16 @@ def page(
 
 
 def spans(connection: Connection, table: Table, ranges: Collection[tuple[int, int, int]]) -> list[Row]:
-    """The rows of a table keyed by series_id and time, for each (series, first time, last time)."""
+    """The rows of a table keyed by an ID and time, for each (ID, first time, last time)."""
+    key = table.columns[0].name
     if _is_sqlite(connection):
         statement = (
             f"SELECT {_names(table.columns.keys(), 't.')} FROM json_each(?) AS k CROSS JOIN {table.name} AS t "
-            "WHERE t.series_id = json_extract(k.value, '$[0]') "
+            f"WHERE t.{key} = json_extract(k.value, '$[0]') "
             "AND t.time BETWEEN json_extract(k.value, '$[1]') AND json_extract(k.value, '$[2]')"
         )
     else:
-        condition = "series_id = (k->>0)::bigint AND time BETWEEN (k->>1)::bigint AND (k->>2)::bigint"
+        condition = f"{key} = (k->>0)::bigint AND time BETWEEN (k->>1)::bigint AND (k->>2)::bigint"
         statement = _for_each(table, _names(table.columns.keys()), condition)
     return _fetch(connection, statement, (_json(ranges),))
 

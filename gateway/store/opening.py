@@ -73,7 +73,7 @@ def copy(source: Database, writer: sa.Connection, progress: Callable[[int], None
             is_kept = table.name == "duties"
             if not is_kept:
                 writer.execute(table.delete())
-            has_files = table.name != "forwarded" and any(
+            has_files = table.name != "given" and any(
                 isinstance(each.type, sa.LargeBinary) for each in table.columns
             )
             query = sa.select(*(theirs[table.name].c[name] for name in table.columns.keys()))  # noqa: SIM118

@@ -25,7 +25,7 @@ from gateway.store import bulk
 from gateway.store.database import Database
 from gateway.upkeep.retention import OF_COMMANDS, delete
 from gateway.values.deadlines import watch
-from gateway.values.forwarding import given
+from gateway.values.ledger import doubts
 from gateway.values.ledger import tables as values
 from protocols import ids
 from protocols.edifact import interchange
@@ -243,10 +243,8 @@ class Erasure:
             )
             emptied = values.originals.update().where(values.originals.c.id.in_(signed)).values(payload=b"")
             self.counts["originals"] += connection.execute(emptied).rowcount
-            given.forget(
-                connection,
-                [slot for slot, _ in given.Book(connection, [(series_id, first, last)]).items()],
-            )
+            doubted = values.doubts.c
+            doubts.forget(connection, (doubted.series_id == series_id) & doubted.time.between(first, last), now)
             for table in (values.readings, values.gaps, values.due):
                 gone = table.delete().where(table.c.series_id == series_id, table.c.time.between(first, last))
                 self.counts[table.name] += connection.execute(gone).rowcount
@@ -255,8 +253,9 @@ class Erasure:
             )
             connection.execute(progress.values(anchor_value=None, clock=None, is_smooth=False))
         whole = [span.series_id for span in spans if span.first == 0]
-        for table in (values.progress, values.deadline_watch, values.forwarded):
+        for table in (values.progress, values.deadline_watch):
             connection.execute(table.delete().where(bulk.among(table.c.series_id, whole)))
+        self._erase_shelves(connection)
         assignments = registry.assignments
         self.counts[assignments.name] = connection.execute(
             assignments.delete().where(bulk.among(assignments.c.melo_id, self._melo_ids))
@@ -265,6 +264,14 @@ class Erasure:
         connection.execute(subtracted.values(subtract_from=None))
         meters.remove(connection, whole)
         watch.report(connection, now)
+
+    def _erase_shelves(self, connection: Connection) -> None:
+        """Forget what partners were given. They keep it: an erasure takes nothing back."""
+        shelves = values.shelves.c
+        is_ours = bulk.among(shelves.location, self.names) | bulk.among(shelves.meter, self.names)
+        delete(connection, values.shelves, is_ours, values.given.c.shelf_id, values.differences.c.shelf_id)
+        for column in (values.comparison_due.c.melo_id, values.billing_due.c.malo_id):
+            connection.execute(column.table.delete().where(bulk.among(column, self.names)))
 
     def _erase_refused_payloads(self, connection: Connection) -> None:
         payloads, rejects = values.refused_payloads, values.rejects.c

@@ -20,6 +20,8 @@ from gateway.runtime.clock import Clock
 from gateway.runtime.service import Service
 from gateway.store import bulk
 from gateway.store.committer import Committer
+from gateway.values.forwarding import shelves
+from gateway.values.ledger import doubts
 from gateway.values.ledger import tables as values
 from protocols.times import DAY, HOUR
 
@@ -59,12 +61,13 @@ class Pruning:
         self.counts: Counter[str] = Counter()
         self._config = config
         self._now = int(now)
-        self._last_series_id = 0
+        self._last_series_id = self._last_shelf_id = 0
 
     def steps(self) -> Iterator[Step]:
         periods, sent, inbox = self._config.retention, deliveries.deliveries.c, files.inbox.c
         if cutoff := self._cutoff(periods.readings_days):
             yield partial(self._delete_readings, cutoff=cutoff)
+            yield partial(self._delete_given, cutoff=cutoff)
             yield self._deleting(values.originals, values.originals.c.received_at < cutoff - DAY)
         if cutoff := self._cutoff(periods.files_days):
             old = (sent.created_at < cutoff) & (sent.state != deliveries.State.PENDING)
@@ -126,16 +129,30 @@ class Pruning:
     def _delete_readings(self, connection: Connection, cutoff: int) -> bool:
         if not (chunk := meters.ids_after(connection, self._last_series_id, _SERIES_CHUNK)):
             return False
-        for table in (values.readings, values.forwarded, values.gaps):
+        progress, readings = values.progress.c, values.readings.c
+        in_chunk = progress.series_id.between(chunk[0], chunk[-1])
+        has_older = sa.exists().where(readings.series_id == progress.series_id, readings.time < cutoff)
+        connection.execute(values.progress.update().where(in_chunk, has_older).values(kept_from=cutoff))
+        # What has been deleted is not missing.
+        early = values.progress.update().where(in_chunk, progress.watched_from < cutoff)
+        connection.execute(early.values(watched_from=cutoff))
+        for table in (values.readings, values.gaps):
             column = table.c.last if table is values.gaps else table.c.time
             gone = table.delete().where(table.c.series_id.between(chunk[0], chunk[-1]), column < cutoff)
             self.counts[table.name] += connection.execute(gone).rowcount
-        progress = values.progress  # what has been deleted is not missing
-        early = progress.update().where(
-            progress.c.series_id.between(chunk[0], chunk[-1]), progress.c.watched_from < cutoff
-        )
-        connection.execute(early.values(watched_from=cutoff))
+        doubted = values.doubts.c
+        doubts.forget(connection, doubted.series_id.between(chunk[0], chunk[-1]) & (doubted.time < cutoff), self._now)
         self._last_series_id = chunk[-1]
+        return True
+
+    def _delete_given(self, connection: Connection, cutoff: int) -> bool:
+        """This comes after the readings, or they would look as if they had never been sent."""
+        if not (chunk := shelves.ids_after(connection, self._last_shelf_id, _SERIES_CHUNK)):
+            return False
+        given = values.given
+        gone = given.delete().where(given.c.shelf_id.between(chunk[0], chunk[-1]), given.c.time < cutoff)
+        self.counts["forwarded"] += connection.execute(gone).rowcount
+        self._last_shelf_id = chunk[-1]
         return True
 
     def _redact_audit_log(self, connection: Connection, cutoff: int) -> bool:

@@ -15,9 +15,10 @@ from gateway.runtime.service import Service
 from gateway.store.chores import Chore
 from gateway.store.committer import Committer
 from gateway.transport.mqtt import Link
+from gateway.values import catching_up
 from gateway.values.billing import biller
 from gateway.values.deadlines import watch
-from gateway.values.forwarding import billing_agenda
+from gateway.values.forwarding import agenda
 from gateway.values.forwarding.forwarder import Forwarder
 from gateway.values.gaps.watcher import GapWatcher
 from gateway.values.intake.flood import FloodDrainer
@@ -54,16 +55,22 @@ class Values:
     def watching(self, store: Committer) -> Feature:
         """The work that time brings about, and not a reading."""
         clock, config = self._node.clock, self._node.config
+        catch_up = partial(catching_up.step, config=config)
         services: list[Service] = [
             GapWatcher(clock, store, config.gaps, self._are_all_settled, self._forwarder.notify),
             FloodDrainer(clock, store, self.recorder, self._is_busy),
             Chore("deadlines", clock, store, watch.is_due, partial(watch.sweep, config=config), every=5),
+            Chore("catching up", clock, store, catching_up.is_due, catch_up, every=1, then=self._after_catching_up),
         ]
         if config.nb_role.id:
             bill = partial(biller.step, config=config)
             queued = self._node.file_queued.send
-            services.append(Chore("billing", clock, store, billing_agenda.is_due, bill, every=1, then=queued))
+            services.append(Chore("billing", clock, store, agenda.BILLING.is_due, bill, every=1, then=queued))
         return running(*services)
+
+    def _after_catching_up(self) -> None:
+        self._forwarder.notify()
+        self._node.file_queued.send()
 
     def _session(self, share: int | None) -> Work:
         @asynccontextmanager

@@ -1,6 +1,7 @@
 """What a change of the master data means for the readings."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from itertools import pairwise
 
 import msgspec
 from sqlalchemy import Connection
@@ -8,90 +9,132 @@ from sqlalchemy import Connection
 from gateway import alarms
 from gateway.registry import meters
 from gateway.registry.meter_import import Change
-from gateway.registry.meters import Assignment, Series
+from gateway.registry.meters import LONGEST_PAUSE, Assignment, Series
 from gateway.registry.periods import FOREVER
 from gateway.runtime.errors import UserError
 from gateway.store import bulk
-from gateway.values.checks import admission
-from gateway.values.checks.plausibility import Dial
+from gateway.values.catching_up import moving, retrying
+from gateway.values.checks.dial import Dial
 from gateway.values.deadlines import watch
-from gateway.values.forwarding import billing_agenda, entitlements
-from gateway.values.ledger import progress, readings, tables
-from gateway.values.ledger.readings import Span
+from gateway.values.forwarding import agenda, entitlements
+from gateway.values.ledger import backlog, progress, readings, tables
+from gateway.values.ledger.backlog import Kind, Work
 from protocols import obis, times
 from protocols.gasday import Period
-from protocols.times import MINUTE
+from protocols.times import DAY, HOUR, MINUTE
 
 MAX_EVENTS = 500
 _FIRST_LOOK = 30 * MINUTE  # time for a new meter's readings to follow it
 
+_Span = tuple[int, int]  # both ends are included
 
-def follow(connection: Connection, changes: Sequence[Change], now: float, nb_role: str | None = None) -> None:
-    """Have readings judged, forwarded and billed again where the master data have changed.
 
-    New meters are watched from now on. For known ones, someone else may be owed their readings, or owed more.
+def follow(connection: Connection, changes: Sequence[Change], now: float, nb_role: str | None = None) -> int:
+    """Note what has to be judged, compared and billed again, for `catching_up` and the other services.
+
+    It reads no readings, so its cost does not grow with the history. Returns the number of rejects that get another try.
     """
     states = progress.load(connection, [after.id for _, after in changes], now)
-    added = [change.after for change in changes if change.before is None]
-    for series in added:
-        states[series.id].check_at = series.next_slot(int(now))
-
-    to_forward: list[Span] = []
-    to_bill: list[billing_agenda.Span] = []
+    work, moved, compared, billed = [], [], [], []
     for before, after in changes:
+        state, spans = states[after.id], _differing_spans(before, after)
+        moved += [(after, first, last) for first, last in spans]
         if before is None:
+            state.check_at = after.next_slot(int(now))
             continue
-        changed = _changed_assignments(before, after)
-        to_forward += _spans_to_forward(before, after, changed)
+        if state.latest:
+            work += [Work(Kind.REJUDGE, after.id, *span) for span in _spans_to_judge(before, after)]
+        for first, last in spans:
+            compared += _spans_to_compare(before, after, first, last)
+            state.touch(first, last, int(now))
         if nb_role:  # a Marktlokation that it has left, or an LF that has gone, may have too much
-            to_bill += _spans_to_bill(before, after, nb_role) + _spans_to_bill(after, before, nb_role)
-        state = states[after.id]
-        if vars(Dial(before)) != vars(Dial(after)):  # the register's digits, size or range
-            admission.rejudge(connection, after, state, 0, FOREVER, now)
+            billed += [each for span in spans for each in _spans_to_bill(before, after, nb_role, *span)]
         state.expected = after.next_slot(state.anchor_time)
-        # The gap watcher looks at the whole past if a period has changed, and otherwise only at the end.
-        state.touch(0 if changed and state.latest else FOREVER, FOREVER, int(now))
+        state.check_at = int(now)
 
-    readings.mark_spans_due(connection, to_forward + _removal_readings(connection, added))
     progress.save(connection, states.values())
-    billing_agenda.add(connection, to_bill)
+    backlog.add(connection, work)
+    moving.note(connection, moved)
+    agenda.COMPARISON.add(connection, [*compared, *_exchanges_near(connection, changes)])
+    agenda.BILLING.add(connection, billed)
     watch.watch_anew(connection, (after.id for before, after in changes if before), now + MINUTE)
-    watch.watch_anew(connection, (series.id for series in added), now + _FIRST_LOOK)
+    watch.watch_anew(connection, (after.id for before, after in changes if not before), now + _FIRST_LOOK)
+    return retrying.note(connection, [after for _, after in changes])
 
 
-def _changed_assignments(before: Series, after: Series) -> list[Assignment]:
-    """The assignments that are not as they were. With another OBIS code, that is all of them."""
-    if before.obis != after.obis:
-        return after.assignments
-    return [each for each in after.assignments if each not in before.assignments]
+def _edges(*series: Series | None) -> set[int]:
+    assignments = [each for one in series if one for each in one.assignments]
+    return {time for each in assignments for time in (each.valid_from, each.valid_until)}
 
 
-def _spans_to_forward(before: Series, after: Series, changed: Sequence[Assignment]) -> list[Span]:
-    """The readings that the changed assignments may owe to other partners than before."""
-    # A period that was only cut short at one end is owed to the same partners as before.
-    fresh = [
-        each
-        for each in changed
-        if before.obis != after.obis or not any(old.contains(each) for old in before.assignments)
-    ]
-    periods = [Span(after.id, each.valid_from, each.valid_until) for each in fresh]
-    ends = [Span(after.id, each.valid_until, each.valid_until) for each in changed]
-    return periods + ends
+def _terms_at(series: Series | None, time: int) -> tuple[str, Assignment] | None:
+    """All that the master data say about a time, except for how long it holds and what the meter can pass."""
+    for each in series.assignments if series else ():
+        if series and each.holds_at(time):
+            return series.obis, msgspec.structs.replace(each, valid_from=0, valid_until=0, size=None)
+    return None
 
 
-def _spans_to_bill(series: Series, other: Series, nb_role: str) -> list[billing_agenda.Span]:
-    """The spans of Marktlokationen under those assignments of a series that its other state does not have."""
-    spans: list[billing_agenda.Span] = []
-    for each in series.assignments:
-        if each not in other.assignments:
-            spans += billing_agenda.spans_of(series, nb_role, each.valid_from, each.valid_until)
-    return spans
+def _differing_spans(before: Series | None, after: Series) -> list[_Span]:
+    """The times for which a series may owe something else, or owe it to someone else."""
+    if before is None:
+        return [(each.valid_from, each.valid_until) for each in after.assignments]
+    pieces = pairwise(sorted(_edges(before, after)))
+    spans = [(start, end) for start, end in pieces if _terms_at(before, start) != _terms_at(after, start)]
+    old_events, new_events = (before.events or {}).items(), (after.events or {}).items()
+    instants = {time for time, _ in old_events ^ new_events} | (_edges(before) ^ _edges(after))
+    return spans + [(time, time) for time in instants if not any(start <= time <= end for start, end in spans)]
 
 
-def _removal_readings(connection: Connection, added: Sequence[Series]) -> list[Span]:
-    """The last readings of the meters where new ones are. Each becomes a removal reading by having a successor."""
-    melo_ids = {each.melo_id for series in added for each in series.assignments}
-    return [Span(series_id, time, time) for series_id, time in meters.ends_at(connection, melo_ids)]
+def _spans_to_judge(before: Series, after: Series) -> list[_Span]:
+    """All, if the register's digits, size or range have changed. Otherwise where readings gain or lose their vote."""
+    if Dial(before) != Dial(after):
+        return [(0, FOREVER)]
+    pieces = pairwise(sorted(_edges(before, after)))
+    return [(start, end) for start, end in pieces if bool(_terms_at(before, start)) != bool(_terms_at(after, start))]
+
+
+def _spans_to_compare(before: Series, after: Series, first: int, last: int) -> list[agenda.Span]:
+    """A span at each Messlokation that it concerns, with the gas day before it and the period that it ends in."""
+    ends = [series.next_slot(last) for series in (before, after)]
+    until = min(max([last + DAY, *(end for end in ends if end < FOREVER)]), FOREVER)
+    assignments = (*before.assignments, *after.assignments)
+    places = {each.melo_id for each in assignments if each.valid_from <= until and first <= each.valid_until}
+    return [agenda.Span(melo_id, max(first - DAY, 0), until) for melo_id in places]
+
+
+def _spans_to_bill(before: Series, after: Series, nb_role: str, first: int, last: int) -> Iterator[agenda.Span]:
+    for series in (before, after):
+        end = series.next_slot(last)
+        yield from agenda.billed_spans(series, nb_role, first - HOUR, end if end < FOREVER else last)
+
+
+def _exchanges_near(connection: Connection, changes: Sequence[Change]) -> Iterator[agenda.Span]:
+    """The first and last readings of the other meters at a Messlokation, where a meter comes or goes.
+
+    They become the readings of an exchange by having a successor or a predecessor, or cease to be that.
+    """
+    changed: dict[str, set[int]] = {}
+    for before, after in changes:
+        for melo_id, time in _placed_edges(before) ^ _placed_edges(after):
+            changed.setdefault(melo_id, set()).add(time)
+    for melo_id, time in meters.edges_of_shared_places(connection, changed):
+        if time < FOREVER and any(abs(time - each) <= LONGEST_PAUSE for each in changed[melo_id]):
+            yield agenda.Span(melo_id, time - HOUR, time)
+
+
+def _placed_edges(series: Series | None) -> set[tuple[str, int]]:
+    assignments = series.assignments if series else ()
+    return {(each.melo_id, time) for each in assignments for time in (each.valid_from, each.valid_until)}
+
+
+def rejudge(connection: Connection, series: Series, first: int, last: int, now: float) -> None:
+    """Have a span of a series judged by today's rules, its gaps looked at, and what partners hold compared."""
+    backlog.add(connection, [Work(Kind.REJUDGE, series.id, first, last)])
+    agenda.COMPARISON.add(connection, [(each.melo_id, first, last) for each in series.assignments])
+    state = progress.load(connection, [series.id], now)[series.id]
+    state.touch(first, last, int(now))
+    progress.save(connection, [state])
 
 
 def request_reading(
@@ -113,10 +156,6 @@ def request_reading(
     after = msgspec.structs.replace(series, events=events or None)
     meters.save(connection, [after])
     follow(connection, [Change(series, after)], now, nb_role)
-    state = progress.load(connection, [series.id], now)[series.id]
-    state.touch(time, time, int(now))
-    progress.save(connection, [state])
-    readings.mark_due(connection, [(series.id, time)])
 
 
 def _other_owed_on_gas_day(series: Series, time: int) -> int | None:
@@ -141,6 +180,8 @@ def remove_meter(connection: Connection, meter: str, now: float) -> int:
         connection.execute(table.delete().where(bulk.among(table.c.series_id, series_ids)))
     for series in registers:
         alarms.clear(connection, alarms.Kind.METER_SILENT, f"{meter} {series.obis}", now)
+    gone = [Change(series, msgspec.structs.replace(series, assignments=[])) for series in registers]
+    agenda.COMPARISON.add(connection, _exchanges_near(connection, gone))
     meters.remove(connection, series_ids)
     watch.report(connection, now)
     return len(registers)

@@ -55,7 +55,7 @@ async def build(site, meters):
     await drain.watch(lambda: site.scalar(drain.SENT), MODELS * (2 * HOURS - 1))
     await site.daemon.stop()
     with site.database.writing() as connection:
-        for table in ("readings", "forwarded", "progress"):
+        for table in ("readings", "given", "progress"):
             names = connection.exec_driver_sql(f"SELECT * FROM {table} LIMIT 0").keys()
             rest = ", ".join(f'"{name}"' for name in list(names)[1:])
             for offset in range(MODELS, meters, MODELS):

@@ -22,9 +22,10 @@ from gateway.outbox import deliveries, receipts
 from gateway.registry import meters
 from gateway.site import create
 from gateway.transport import topics
+from gateway.values import catching_up
 from gateway.values.billing import biller
 from gateway.values.deadlines import watch
-from gateway.values.forwarding import billing_agenda, forwarder
+from gateway.values.forwarding import agenda, forwarder
 from gateway.values.gaps import watcher
 from gateway.values.intake import payloads
 from gateway.values.ledger.rejects import Payload
@@ -197,12 +198,17 @@ class Desk(Commands):
     def forward(self):
         """Work off what is due, and return the deliveries that this made."""
         known = self.file_count()
-        after = forwarder.START
-        while after is not None:
-            with self.database.writing() as connection:
-                after = forwarder.forward(connection, after, self.clock.now(), self.config)
-        self.chore(billing_agenda.is_due, partial(biller.step, config=self.config))
+        for _ in range(2):  # the forwarder and the comparison leave work for each other
+            self.catch_up()
+            after = forwarder.START
+            while after is not None:
+                with self.database.writing() as connection:
+                    after = forwarder.forward(connection, after, self.clock.now(), self.config)
+        self.chore(agenda.BILLING.is_due, partial(biller.step, config=self.config))
         return self.files(skip=known)
+
+    def catch_up(self):
+        self.chore(catching_up.is_due, partial(catching_up.step, config=self.config))
 
     def chore(self, is_due, step):
         for _ in range(1000):

@@ -8,7 +8,7 @@ from gateway.market.due import ASSUMED, NOT_FOUND, Due
 from gateway.market.gas.common import places, tenure
 from gateway.market.steps import Given, Market, Ours, RefusedError, Start, Task, Theirs, Timer, UseCase
 from gateway.runtime.errors import UserError
-from gateway.values.forwarding import entitlements, given
+from gateway.values.forwarding import entitlements, given, shelves
 from gateway.values.forwarding.entitlements import Form
 from gateway.values.ledger import readings
 from protocols import obis, times
@@ -40,10 +40,9 @@ def _on_request(case: Case, order: Document) -> None:
     case.remember(trigger="Lieferbeginn" if item.feature == Feature.CHANGE_EVENT else "Zwischenablesung")
     if _owe(case):
         case.note("a reading of that gas day is owed already, and a gas day has only one")
-        slots = [
-            (each.series.id, case.date, int(Form.ZAEHLERSTAND), int(case.partner))
-            for each in _registers(case)
-        ]
+        known = shelves.at(case.connection, [case.location])
+        shelf_ids = [known.get(entitlements.shelf_of_readings(*each), 0) for each in _registers(case)]
+        slots = [(each, case.date, int(Form.ZAEHLERSTAND), int(case.partner)) for each in shelf_ids]
         if given.repeat(case.connection, slots):
             case.note("the NB has been sent it before, so it is cancelled and sent again")
     case.remind("look for it", case.date)

@@ -10,8 +10,9 @@ from gateway.registry.meters import RLM
 from gateway.values.billing import lastgang, locations, periods
 from gateway.values.billing.locations import Location, Supply
 from gateway.values.billing.review import Review
-from gateway.values.checks.sender import EARLIEST
-from gateway.values.forwarding import billing_agenda
+from gateway.registry.periods import FOREVER
+from gateway.values.forwarding import agenda, given, shelves
+from gateway.values.forwarding.shelves import Shelf
 from gateway.values.forwarding.files import Message, MsconsFiles
 from gateway.values.ledger import readings
 from protocols import obis
@@ -20,13 +21,14 @@ from protocols.times import HOUR
 
 CHUNK = 50
 MONTHS_AT_ONCE = 3  # finished months of hours in one step, so that the store is never kept for long
+_MANY_DAYS = 200
 
 
 def step(connection: Connection, now: float, config: Config) -> None:
     """Review one chunk of the agenda. What would take too long goes back onto it."""
     nb = config.nb_role.id
     assert nb is not None
-    spans = billing_agenda.take(connection, now, CHUNK)
+    spans = agenda.hulls(agenda.BILLING.take(connection, now, CHUNK))
     found = locations.load(connection, nb, spans)
     factors = _load_factors(connection, found.values())
     filer = MsconsFiles(connection, nb, now, config.forwarding)
@@ -34,15 +36,15 @@ def step(connection: Connection, now: float, config: Config) -> None:
     months_done = 0
     for malo_id, (first, last) in spans.items():
         location = found[malo_id]
-        first = max(first, _first_reading(connection, location, otherwise=first))
+        first = max(first, _beginning(connection, location))
         last = min(last, int(now) + HOUR)
         if months_done >= MONTHS_AT_ONCE:
-            billing_agenda.add(connection, [(malo_id, first, last)])
+            agenda.BILLING.add(connection, [(malo_id, first, last)])
         elif first <= last:
             supplies = location.supplies()
             _, month_end = Period.MONTH.around(first)
-            if last > month_end and any(each.metering == RLM for each in supplies):  # one month at a time
-                billing_agenda.add(connection, [(malo_id, month_end + 1, last)])
+            if last > month_end and _has_hours(connection, location, supplies, month_end):  # one month at a time
+                agenda.BILLING.add(connection, [(malo_id, month_end + 1, last)])
                 last = month_end
             review = Review(filer, location, factors, (first, last), outgoing)
             months_done += _review_hours(review, supplies, now)
@@ -61,6 +63,7 @@ def _review_hours(review: Review, supplies: Sequence[Supply], now: float) -> int
             lastgang.review_month(review, supply, hours, month_end)
             if month_end <= now:
                 finished += 1
+    lastgang.take_back_unsupplied(review, supplies)
     return finished
 
 
@@ -82,7 +85,19 @@ def _load_factors(connection: Connection, found: Iterable[Location]) -> Factors:
     return Factors(connection, scopes)
 
 
-def _first_reading(connection: Connection, location: Location, otherwise: int) -> int:
-    """The time of the earliest reading of any register of a Marktlokation."""
+def _own_shelf_id(connection: Connection, location: Location) -> int:
+    return shelves.at(connection, [location.id]).get(Shelf(location.id), 0)
+
+
+def _beginning(connection: Connection, location: Location) -> int:
+    """The time of the earliest reading of a Marktlokation, or of the earliest value that an LF has for it."""
     firsts = [readings.first_time(connection, series.id) for series in location.series]
-    return min((time for time in firsts if time is not None), default=max(otherwise, EARLIEST))
+    firsts.append(given.first_day(connection, _own_shelf_id(connection, location)))
+    return min((time for time in firsts if time is not None), default=FOREVER)
+
+
+def _has_hours(connection: Connection, location: Location, supplies: Sequence[Supply], after: int) -> bool:
+    """Whether LFs are owed hours, or hold so many values that those must be hours."""
+    if any(each.metering == RLM for each in supplies):
+        return True
+    return given.end_of_chunk(connection, _own_shelf_id(connection, location), after, FOREVER, _MANY_DAYS) < FOREVER

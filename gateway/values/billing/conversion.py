@@ -1,12 +1,15 @@
 """The energy of a Marktlokation over a span, and billing values in the NB's qualifiers. No I/O."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from decimal import Decimal
 from typing import NamedTuple
+
+import msgspec
 
 from gateway.registry.factors import Factors, Kind
 from gateway.registry.meters import Assignment, Series
 from gateway.values.billing.locations import Part
+from gateway.values.checks import advance
 from gateway.values.forwarding import entitlements, files
 from gateway.values.forwarding.given import Given
 from gateway.values.ledger.readings import Key, Version
@@ -80,6 +83,9 @@ class Billed(NamedTuple):
         """The quantity to send. If it replaces one, it gets the first Korrekturgrund that applies and is allowed."""
         if before is None:
             return self.quantity
+        sent = self.quantity
+        if sent.qualifier == Quality.PROVISIONAL and before.was_ever_taken:
+            sent = self._as_substitute()
         brennwert_mark, z_mark = self.marks
         old_brennwert_mark, old_z_mark = before.first_version, before.last_version
         reasons: list[str | None] = []
@@ -91,7 +97,15 @@ class Billed(NamedTuple):
         reasons += [each.reason for each in sorted(revised, key=lambda each: -each.recorded_at)]
         if not revised and old_brennwert_mark != _UNKNOWN_MARK:
             reasons.append(Reason.CALCULATION_CHANGED)
-        return files.corrected(self.quantity, reasons, is_interval=is_interval)
+        return files.corrected(sent, reasons, is_interval=is_interval)
+
+    def _as_substitute(self) -> Quantity:
+        """A provisional value may replace no other (WiM Gas 2.0, 4.4.2). A substitute needs a method."""
+        each, weakest = self.quantity, min(self.versions, key=entitlements.strength)
+        if weakest.method is None:
+            return Quantity(each.time, "0", Quality.UNUSABLE, until=each.until)
+        substitute = msgspec.structs.replace(weakest, status=Status.ERSATZ)
+        return quantity(each.time, each.until, Decimal(each.amount), substitute)
 
 
 def _only(values: set[Decimal | None]) -> Decimal | None:
@@ -115,10 +129,12 @@ def energy_of(
     kind: Kind,
     span: tuple[int, int],
     places: int,
+    between: Callable[[Part], Sequence[Version]] = lambda _: (),
 ) -> Billed | None:
     """The energy that some parts have counted, rounded to `places` decimals, as a quantity for a span.
 
     It is None while a reading or a factor is missing or unusable. Without parts no meter was there, so it is 0.
+    `between` gives the readings that show any rollover inside a part.
     """
     start, end = span
     total = Decimal(0)
@@ -128,7 +144,7 @@ def energy_of(
         first, last = readings.get((part.series.id, part.start)), readings.get((part.series.id, part.end))
         if first is None or last is None or Status.FEHLERHAFT in (first.status, last.status):
             return None
-        volume = entitlements.advance(part.series, first, last)
+        volume = advance.of(part.series, first, last, between(part))
         factor = conversion(factors, kind, part.series, part.assignment, part.start, part.end)
         if volume < 0 or isinstance(factor, Kind):
             return None

@@ -8,13 +8,14 @@ from typing import NamedTuple
 import msgspec
 
 from gateway.registry.factors import Kind
+from gateway.registry.meters import RLM
 from gateway.values.billing import conversion
 from gateway.values.billing.conversion import Billed
 from gateway.values.billing.locations import Part, Supply
 from gateway.values.billing.review import Review
 from gateway.values.forwarding import entitlements
 from gateway.values.forwarding.entitlements import Form
-from gateway.values.forwarding.given import Entry
+from gateway.values.forwarding.given import Entry, Held
 from gateway.values.ledger import readings
 from gateway.values.ledger.readings import Key, Span, Version
 from protocols import gasday, obis
@@ -25,15 +26,16 @@ from protocols.times import HOUR
 
 
 class Forms(NamedTuple):
-    """The forms under which it is noted that an LF was given an hour, and a whole month."""
+    """The forms under which it is noted that an LF was given an hour, and a whole month, and their code."""
 
     hour: Form
     month: Form
+    obis: str
 
 
 FORMS = {
-    Kind.BALANCING: Forms(Form.BALANCING_HOUR, Form.BALANCING_MONTH),
-    Kind.BILLING: Forms(Form.BILLING_HOUR, Form.BILLING_MONTH),
+    Kind.BALANCING: Forms(Form.BALANCING_HOUR, Form.BALANCING_MONTH, obis.ENERGY_BALANCING),
+    Kind.BILLING: Forms(Form.BILLING_HOUR, Form.BILLING_MONTH, obis.ENERGY_BILLING),
 }
 
 
@@ -62,16 +64,37 @@ def review_month(review: Review, supply: Supply, hours: range, month_end: int) -
     current = readings.latest(
         review.connection, [Span(each.id, start, end) for each in review.location.series]
     )
-    review.load_given([Span(review.id, start, end)])
+    review.load_given([review.shelf], start, end)
     parts = {hour: review.location.parts(hour, hour + HOUR) for hour in hours}
     kinds = list(FORMS) if is_over else [Kind.BALANCING]
     for kind in kinds:
         known = _known_hours(review, supply.lf, kind, parts, current)
         if is_over and len(known) == len(hours) and _are_final(known):
             _send_month(review, supply.lf, kind, known)
-        elif kind is Kind.BALANCING:
-            for run in _runs(each for each in known if each.entry.is_news):
-                _send(review, supply.lf, kind, run, [])
+        else:
+            _send_hours(review, supply.lf, kind, hours, known)
+
+
+def _send_hours(review: Review, lf: str, kind: Kind, hours: range, known: Sequence[_Hour]) -> None:
+    """Bring single hours up to date. With the Brennwert for billing, only those that went out with their month."""
+    news = [each for each in known if each.entry.is_news and (kind is Kind.BALANCING or each.entry.before)]
+    for run in _runs(news):
+        _send(review, lf, kind, run, [])
+    unknown = set(hours) - {each.start for each in known}
+    held = (each for each in review.held(FORMS[kind].hour) if each.partner == lf)
+    review.overwrite(FORMS[kind].obis, [each for each in held if each.time in unknown and each.time >= review.kept_from])
+
+
+def take_back_unsupplied(review: Review, supplies: Sequence[Supply]) -> None:
+    """Overwrite the hours that an LF has for a time in which it does not supply the Marktlokation by the hour."""
+
+    def is_supplied(held: Held) -> bool:
+        own = (each for each in supplies if each.lf == held.partner and each.metering == RLM)
+        return any(each.start <= held.time and held.time + HOUR <= each.end for each in own)
+
+    review.load_given([review.shelf], review.first - HOUR, review.last)
+    for forms in FORMS.values():
+        review.overwrite(forms.obis, [each for each in review.held(forms.hour) if not is_supplied(each)])
 
 
 def _touched(hours: range, first: int, last: int) -> range:
@@ -89,7 +112,7 @@ def _known_hours(
     for hour, counted in parts.items():
         billed = conversion.energy_of(counted, current, review.factors, kind, (hour, hour + HOUR), places=3)
         if billed and (billed.versions or hour + HOUR <= review.filer.minute):
-            entry = review.entry(review.id, hour, FORMS[kind].hour, lf, billed.text, billed.marks)
+            entry = review.entry(review.slot(review.shelf, hour, FORMS[kind].hour, lf), billed.text, billed.marks)
             known.append(_Hour(hour, billed, entry))
     return known
 
@@ -112,7 +135,7 @@ def _runs(hours: Iterable[_Hour]) -> list[list[_Hour]]:
 def _send_month(review: Review, lf: str, kind: Kind, hours: Sequence[_Hour]) -> None:
     """Send a final month in one message, unless the LF has it as it is."""
     text = " ".join(str(each.entry.fingerprint) for each in hours)
-    month = review.entry(review.id, hours[-1].start + HOUR, FORMS[kind].month, lf, text, marks=(0, 0))
+    month = review.entry(review.slot(review.shelf, hours[-1].start + HOUR, FORMS[kind].month, lf), text, marks=(0, 0))
     if month.is_news or any(each.entry.is_news for each in hours):
         _send(review, lf, kind, hours, [month])
 
@@ -132,7 +155,7 @@ def _send(review: Review, lf: str, kind: Kind, hours: Sequence[_Hour], more: Seq
 def _lines(kind: Kind, hours: Sequence[_Hour]) -> list[Line]:
     """The energy of the hours, and each factor that is known for all of them."""
     energies = [each.billed.replacing(each.entry.before if each.entry.is_news else None) for each in hours]
-    lines = [Line(obis.ENERGY_BALANCING if kind is Kind.BALANCING else obis.ENERGY_BILLING, energies)]
+    lines = [Line(FORMS[kind].obis, energies)]
     if brennwerte := _factor_by_hour(hours, [each.billed.brennwert for each in hours]):
         # The two Brennwerte go under different codes, or one would overwrite the other.
         if kind is Kind.BALANCING:

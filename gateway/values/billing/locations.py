@@ -8,8 +8,7 @@ from typing import NamedTuple
 from sqlalchemy import Connection
 
 from gateway.registry import meters, periods
-from gateway.registry.meters import Assignment, Series
-from gateway.values.forwarding.exchanges import LONGEST_PAUSE
+from gateway.registry.meters import LONGEST_PAUSE, Assignment, Series
 from protocols import gasday, obis
 from protocols.gasday import Period
 from protocols.times import DAY, HOUR

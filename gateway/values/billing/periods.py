@@ -6,23 +6,25 @@ from typing import NamedTuple
 
 import msgspec
 
-from gateway.registry import meters
 from gateway.registry.factors import Kind
 from gateway.registry.meters import SLP, Assignment, Series
 from gateway.values.billing import conversion
 from gateway.values.billing.conversion import Billed, Conversion
-from gateway.values.billing.locations import Supply
+from gateway.values.billing.locations import Part, Supply
 from gateway.values.billing.review import Review
-from gateway.values.forwarding import entitlements, files, messages, quantities
+from gateway.values.checks import advance
+from gateway.values.forwarding.shelves import Shelf
+from gateway.values.forwarding.differences import Cause
+from gateway.values.forwarding import differences, entitlements, files, messages, quantities
 from gateway.values.forwarding.entitlements import Form
 from gateway.values.forwarding.exchanges import Exchanges
-from gateway.values.forwarding.given import Entry, Slot
+from gateway.values.forwarding.given import Entry, Held, Slot
 from gateway.values.ledger import readings
 from gateway.values.ledger.readings import Span, Version
 from protocols import energy, obis
 from protocols.codes import Status
 from protocols.edifact import mscons
-from protocols.edifact.codes import Application, Hint, Quality, Reason
+from protocols.edifact.codes import Hint, Quality, Reason
 from protocols.edifact.mscons import Line, Quantity
 from protocols.gasday import Period
 from protocols.readings.model import DAY_ONLY
@@ -95,9 +97,10 @@ def _hold_if_early(review: Review, end: int) -> bool:
     return False
 
 
-def _replace(review: Review, lf: str, entry: Entry, body: mscons.Body) -> None:
+def _replace(review: Review, entry: Entry, body: mscons.Body) -> None:
     """Send a message, after the Storno of the one that it replaces, if there is one."""
-    review.send(lf, [*review.filer.storno(entry.before, mscons.application(body)), (body, [entry])])
+    *_, lf = entry.slot
+    review.send(f"{lf:013}", [*review.filer.storno(entry.before, mscons.application(body)), (body, [entry])])
 
 
 def _last_touched(review: Review, series: Series) -> int:
@@ -107,13 +110,18 @@ def _last_touched(review: Review, series: Series) -> int:
     return review.last
 
 
+def _shelves_of(review: Review, meter: str, code: str) -> list[Shelf]:
+    """Those of a register at any of the Messlokationen, under any spelling that its code has had."""
+    return [each for each in review.shelf_ids if each.meter == meter and obis.same_register(each.obis, code)]
+
+
 def review_readings(review: Review, series: Series, nb: str) -> None:
     """Send the readings of a register that LFs are owed, and cancel those that they are owed no longer."""
     last = min(_last_touched(review, series), review.filer.minute + HOUR)
     times = reading_times(series, review.first, last)
     exchanges = Exchanges(review.connection, [(series, times)]).readings if times else set()
     current = readings.current(review.connection, [(series.id, time) for time in times])
-    review.load_given([Span(series.id, review.first, last)])
+    review.load_given(_shelves_of(review, series.meter, series.obis), review.first, last)
     owed: set[Slot] = set()
     for time in times:
         version = current.get((series.id, time))
@@ -121,14 +129,15 @@ def review_readings(review: Review, series: Series, nb: str) -> None:
             continue
         is_exchange = (series.id, time) in exchanges
         for lf, owner in reading_owners(series, time, nb, is_exchange=is_exchange).items():
-            owed.add((series.id, time, int(Form.BILLING_READING), int(lf)))
+            slot = review.slot(entitlements.shelf_of_readings(series, owner), time, Form.BILLING_READING, lf)
+            owed.add(slot)
             if owner.malo_id == review.location.id:  # otherwise the review of that Marktlokation sends it
-                _send_reading(review, series, lf, owner, version, is_exchange=is_exchange)
-    review.cancel_all_but(Form.BILLING_READING, Application.ZAEHLERSTAND, owed)
+                _send_reading(review, series, slot, owner, version, is_exchange=is_exchange)
+    review.cancel_all_but(Form.BILLING_READING, owed)
 
 
 def _send_reading(
-    review: Review, series: Series, lf: str, owner: Assignment, version: Version, *, is_exchange: bool
+    review: Review, series: Series, slot: Slot, owner: Assignment, version: Version, *, is_exchange: bool
 ) -> None:
     """Send a reading with the factors of the period that it closes, if those are known and it is news."""
     time = version.time
@@ -138,12 +147,12 @@ def _send_reading(
         factor = conversion.conversion(review.factors, Kind.BILLING, series, owner, start, time)
     if isinstance(factor, Kind):
         return
-    quantity = conversion.quantity(time, None, entitlements.rounded(version), version)
+    quantity = conversion.quantity(time, None, advance.rounded(version), version)
     if messages.has_rolled_over(review.connection, series, owner, time):
         quantity = msgspec.structs.replace(quantity, hint=Hint.ROLLOVER)
     billed = Billed(quantity, [version], [factor] if factor else [])
     text = f"{owner.melo_id} {start} {billed.text}"
-    entry = review.entry(series.id, time, Form.BILLING_READING, lf, text, billed.marks)
+    entry = review.entry(slot, text, billed.marks)
     if not entry.is_news or _hold_if_early(review, time):
         return
     body = mscons.Zaehlerstand(
@@ -156,7 +165,7 @@ def _send_reading(
         is_day_only=version.captured == DAY_ONLY,
         factors=_factor_lines(factor, start, time) if factor else (),
     )
-    _replace(review, lf, entry, body)
+    _replace(review, entry, body)
 
 
 def review_energy(review: Review, supplies: Sequence[Supply]) -> None:
@@ -168,45 +177,62 @@ def review_energy(review: Review, supplies: Sequence[Supply]) -> None:
                 _Period(supply.lf, start, end) for start, end in supply.periods(review.first, review.last)
             ]
     last = max([review.last, *(each.end for each in periods)])
-    review.load_given([Span(review.id, review.first, last)])
-    owed = set()
+    review.load_given([review.shelf], review.first, last)
+    held = {each.slot: each for each in review.held(Form.BILLING_ENERGY)}
+    owed, differing = set(), {}
     for lf, start, end in periods:
+        slot = review.slot(review.shelf, end, Form.BILLING_ENERGY, lf)
+        if start < review.kept_from:  # it cannot be formed again, which does not make it wrong
+            owed.add(slot)
+            if slot in held and _has_changed_since(review, held[slot]):
+                differing[slot] = Cause.PRUNED
+            continue
         billed = _energy(review, start, end)
         if billed is None or billed.quantity.qualifier == Quality.PROVISIONAL:
             continue
-        entry = review.entry(review.id, end, Form.BILLING_ENERGY, lf, billed.text, billed.marks)
-        owed.add(entry.slot)
+        owed.add(slot)
+        entry = review.entry(slot, billed.text, billed.marks)
         if entry.is_news and not _hold_if_early(review, end):
             line = Line(obis.ENERGY, [billed.replacing(entry.before)])
-            _replace(review, lf, entry, mscons.Energiemenge(review.filer.minute, review.location.id, [line]))
-    review.cancel_all_but(Form.BILLING_ENERGY, Application.ENERGIEMENGE, owed)
+            _replace(review, entry, mscons.Energiemenge(review.filer.minute, review.location.id, [line]))
+    review.cancel_all_but(Form.BILLING_ENERGY, owed)
+    differences.replace(review.connection, held, differing, review.filer.now)
+
+
+def _has_changed_since(review: Review, held: Held) -> bool:
+    """Whether a reading that closes a period has been corrected since its energy was sent."""
+    closing = readings.current(review.connection, [(each.id, held.time) for each in review.location.series])
+    return any(held.predates(version) for version in closing.values())
 
 
 def _energy(review: Review, start: int, end: int) -> Billed | None:
+    def between(part: Part) -> list[Version]:
+        return advance.readings_between(review.connection, part.series, part.start, part.end)
+
     parts = review.location.parts(start, end)
     keys = [(part.series.id, time) for part in parts for time in (part.start, part.end)]
     current = readings.current(review.connection, keys)
     gas_days = _gas_day_start(start), _gas_day_start(end)
-    return conversion.energy_of(parts, current, review.factors, Kind.BILLING, gas_days, places=0)
+    return conversion.energy_of(parts, current, review.factors, Kind.BILLING, gas_days, places=0, between=between)
 
 
 def review_corrections(review: Review, series: Series, nb: str) -> None:
     """Send the correction quantities of a register as energy, on its Messlokation, and cancel those that are gone."""
-    side_ids = meters.side_ids(review.connection, [series.meter], obis.difference(series.obis))
-    if series.meter not in side_ids:
+    side = quantities.side_of(review.connection, series)
+    if side is None:
         return
-    span = Span(side_ids[series.meter], review.first, review.filer.minute)
-    review.load_given([span])
+    review.load_given(_shelves_of(review, side.meter, side.obis), review.first, review.filer.minute)
     owed: set[Slot] = set()
-    for version in readings.latest(review.connection, [span]).values():
+    for version in readings.latest(review.connection, [Span(side.id, review.first, review.filer.minute)]).values():
         start, end = version.captured or 0, version.time
         owner = quantities.covering(series, start, end)
         if not owner or owner.nb != nb or version.status not in _BILLABLE:
             continue
         if owner.lf and _has_one_lf(series, start, end):
-            owed.add((version.series_id, end, int(Form.BILLING_ENERGY), int(owner.lf)))
-            _send_correction(review, series, owner.lf, owner, version)
-    review.cancel_all_but(Form.BILLING_ENERGY, Application.ENERGIEMENGE, owed)
+            slot = review.slot(entitlements.shelf_of_readings(side, owner), end, Form.BILLING_ENERGY, owner.lf)
+            owed.add(slot)
+            _send_correction(review, series, slot, owner, version)
+    review.cancel_all_but(Form.BILLING_ENERGY, owed)
 
 
 def _has_one_lf(series: Series, start: int, end: int) -> bool:
@@ -216,7 +242,7 @@ def _has_one_lf(series: Series, start: int, end: int) -> bool:
     )
 
 
-def _send_correction(review: Review, series: Series, lf: str, owner: Assignment, version: Version) -> None:
+def _send_correction(review: Review, series: Series, slot: Slot, owner: Assignment, version: Version) -> None:
     """Send a correction quantity, if it belongs to this Marktlokation, its factors are known and it is news."""
     start, end = version.captured or 0, version.time
     factor = conversion.conversion(review.factors, Kind.BILLING, series, owner, start, end)
@@ -224,8 +250,8 @@ def _send_correction(review: Review, series: Series, lf: str, owner: Assignment,
         return
     amount = energy.rounded(factor.of(Decimal(version.value)), 3)
     billed = Billed(conversion.quantity(start, end, amount, version), [version], [factor])
-    entry = review.entry(version.series_id, end, Form.BILLING_ENERGY, lf, billed.text, billed.marks)
+    entry = review.entry(slot, billed.text, billed.marks)
     if entry.is_news:
         reasons = [version.reason, Reason.CALCULATION_CHANGED]
         line = Line(obis.ENERGY, [files.corrected(billed.quantity, reasons, is_interval=True)])
-        _replace(review, lf, entry, mscons.Energiemenge(review.filer.minute, owner.melo_id, [line]))
+        _replace(review, entry, mscons.Energiemenge(review.filer.minute, owner.melo_id, [line]))

@@ -98,16 +98,6 @@ def take(
     return outcomes
 
 
-def rejudge(
-    connection: Connection, series: Series, state: Progress, first: int, last: int, now: float
-) -> None:
-    """Judge a span of stored readings again, because what the master data say about the meter has changed."""
-    actor = readings.actor_ids(connection, [judging.ACTOR])[judging.ACTOR]
-    verdicts = judging.Review(connection, series, {}).run(first, last, state)
-    revisions = [judging.revision(history, verdict, now, actor) for history, verdict in verdicts]
-    readings.append(connection, [each for each in revisions if each])
-
-
 class _Admission:
     """Records the offers of one transaction, and notes in `outcomes` each that is not simply stored."""
 
@@ -149,7 +139,7 @@ class _Admission:
             series, state = group[0].series, self._states[series_id]
             offered = [offer.reading for offer in group]
             is_first = state.anchor_value is None
-            if not judging.continues(series, state, offered):
+            if any(each.telegram for each in offered) or not judging.continues(series, state, offered):
                 others += group
                 continue
             taken += group
@@ -278,7 +268,7 @@ class _Admission:
         versions: list[Version] = []
         for series_id, group in groups.items():
             new = {offer.reading.time: self._histories[series_id, offer.reading.time] for offer in group}
-            versions += self._judge(group[0].series, new)
+            versions += self._judge(group, new)
             versions += (history[-1] for history in new.values())
         for version in versions:
             if version.origin is Origin.SUSPECT and (
@@ -287,11 +277,14 @@ class _Admission:
                 self._outcomes[suspect.index] = Taken.IMPLAUSIBLE
         readings.append(self._connection, versions)
 
-    def _judge(self, series: Series, new: dict[int, History]) -> list[Version]:
+    def _judge(self, offers: Sequence[_Offer], new: dict[int, History]) -> list[Version]:
         """Put the verdicts on the new versions, and return the further versions that neighbours need."""
+        series = offers[0].series
         state, first, last = self._states[series.id], min(new), max(new)
-        revisions = []
-        for history, verdict in judging.Review(self._connection, series, new).run(first, last, state):
+        judged, revisions = [], []
+        if not judging.continues(series, state, [offer.reading for offer in offers]):
+            judged = judging.Review(self._connection, series, state, new, self._now).run(first, last)
+        for history, verdict in judged:
             if history[0].time in new:
                 history[-1] = judging.under(history[-1], verdict)
             elif revision := judging.revision(history, verdict, self._now, self._actors[judging.ACTOR]):

@@ -152,6 +152,10 @@ class Dial:
         is_ordinary = advance <= ORDINARY or advance <= self._ordinary(hours_between(old, new))
         return is_ordinary and not self._exceeds_capacity(old, new, advance)
 
+    def keeps_pace(self, old: Claim, new: Claim, pace: float) -> bool:
+        """Whether a step forwards passes for any meter that has had this rate."""
+        return new.value >= old.value and pace > 0 and not self.step(old, new, pace).obstacle
+
     def _backwards(
         self, old: Claim, new: Claim, advance: Decimal, peak: float | None, later: Sequence[Claim]
     ) -> Step:

@@ -110,7 +110,8 @@ def judge(dial: Dial, past: Past, claim: Claim, following: Sequence[Claim]) -> V
     window = _Window(dial, past, [claim, *following])
     step = window.first_step
     if claim.is_confirmed:
-        is_rollover = step.is_rollover or (claim.is_confirmed_rollover and dial.turn is not None)
+        can_be_rollover = bool(dial.turn and past.anchor and claim.value < past.anchor.value)
+        is_rollover = step.is_rollover or (claim.is_confirmed_rollover and can_be_rollover)
         return Verdict(is_rollover=is_rollover, is_undisputed=window.is_undisputed)
     if step.obstacle:
         return Verdict(step.obstacle, is_undecided=step.is_unusual and window.leads_on())

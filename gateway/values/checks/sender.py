@@ -12,7 +12,7 @@ from protocols.gasday import Period
 from protocols.readings.model import Reading, Refusal, RejectCode
 
 EARLIEST = 946_684_800  # 2000-01-01; an earlier stamp comes from a clock that was never set
-_RADIO_ID_DIGITS = 8  # a meter's radio ID is the end of its meter ID
+RADIO_ID_DIGITS = 8  # a meter's radio ID is the end of its meter ID
 
 
 class _Match(msgspec.Struct, frozen=True, gc=False):
@@ -38,7 +38,7 @@ class SeriesFinder:
         self._last_match: _Match | None = None
         self._by_meter = meters.by_meter(connection, {each.meter for each in readings if not each.telegram})
         radio_ids = {
-            each.meter[-_RADIO_ID_DIGITS:]
+            each.meter[-RADIO_ID_DIGITS:]
             for each in readings
             if each.telegram or each.meter not in self._by_meter
         }
@@ -126,7 +126,7 @@ class SeriesFinder:
         That looks like the meter's ID, but has a version where the ID has its block. So only the medium and the
         maker, which are the first four characters, and the radio ID are compared.
         """
-        candidates = self._by_radio.get(address[-_RADIO_ID_DIGITS:], ())
+        candidates = self._by_radio.get(address[-RADIO_ID_DIGITS:], ())
         return [each for each in candidates if ids.is_din_meter_id(address) and each.meter[:4] == address[:4]]
 
 

@@ -16,12 +16,12 @@ from gateway.config import Config
 from gateway.outbox.deliveries import OVERDUE, Delivery
 from gateway.outbox.deliveries import State as Sending
 from gateway.outbox.receipts import Fates
-from gateway.registry import meters
 from gateway.registry.factors import Factors, Kind
 from gateway.registry.meters import RLM, Assignment, Series
 from gateway.values.billing import conversion, lastgang, locations, periods
 from gateway.values.billing.locations import Supply
-from gateway.values.forwarding import due_dates, entitlements, given
+from gateway.values.forwarding import due_dates, entitlements, given, shelves
+from gateway.values.forwarding.shelves import Shelf
 from gateway.values.forwarding.due_dates import Deadline
 from gateway.values.forwarding.entitlements import Form
 from gateway.values.forwarding.exchanges import EXCHANGE, Exchanges
@@ -76,7 +76,7 @@ class _Duty(NamedTuple):
 
     name: str
     form: Form
-    series_id: int  # with `time`, where it is noted once it is given
+    shelf: Shelf  # with `time`, where it is noted once it is given
     time: int
     partner: str
     location: str
@@ -123,29 +123,28 @@ class Survey:
         exchanges = Exchanges(connection, [(each, (since[each.id], self._now)) for each in series])
         self._exchanges = exchanges.readings
         self._broken_hours = set()
-        for hour, spans in exchanges.broken_hours():
-            edge, _, _ = spans[-1]  # the hour goes out under the last meter that counted in it
-            self._broken_hours.add((edge.series.id, hour))
+        for hour, shares in exchanges.broken_hours():  # the last meter that has counted in it answers for it
+            self._broken_hours.add((shares[-1].series.id, hour))
 
         self._nb = config.nb_role.id or ""
         assignments = chain.from_iterable(each.assignments for each in series)
         billed = [each for each in assignments if each.nb == self._nb and each.malo_id]
         malo_ids = {each.malo_id or "" for each in billed}
         self._locations = locations.load(connection, self._nb, malo_ids) if billed else {}
-        self._side_ids = meters.side_ids(connection, malo_ids, "") if billed else {}
+        melo_ids = {each.melo_id for register in series for each in register.assignments}
+        self._shelf_ids = shelves.at(connection, melo_ids | malo_ids)
         self._factors = Factors(connection, {scope for each in billed for scope in (each.melo_id, each.zone)})
 
     def of(self, series: Series) -> Iterator[Obligation]:
         """The obligations of one of the series: its hours, then its readings, then its energy."""
         duties = [*self._hour_duties(series), *self._reading_duties(series), *self._energy_duties(series)]
         start = self._since[series.id] - HOUR
-        spans = {(duty.series_id, min(duty.time, start), self._now) for duty in duties}
+        spans = {(self._shelf_ids.get(duty.shelf, 0), min(duty.time, start), self._now) for duty in duties}
         book = given.Book(self._connection, spans)
         run: Obligation | None = None
         for duty in duties:
-            each = self._judge(
-                series, duty, book.get((duty.series_id, duty.time, duty.form, int(duty.partner)))
-            )
+            slot = (self._shelf_ids.get(duty.shelf, 0), duty.time, duty.form, int(duty.partner))
+            each = self._judge(series, duty, book.get(slot))
             if run and duty.is_hour and _continues(run, each):
                 run.last, run.sent_at = each.last, each.sent_at
                 run.count += 1
@@ -173,7 +172,7 @@ class Survey:
                 yield _Duty(
                     name="hourly values",
                     form=Form.LASTGANG,
-                    series_id=series.id,
+                    shelf=entitlements.shelf_of_intervals(series, each),
                     time=hour + shift,
                     partner=each.nb,
                     location=each.melo_id,
@@ -209,7 +208,7 @@ class Survey:
                 yield _Duty(
                     name=f"{trigger(series, time, each, is_exchange=is_exchange)} reading",
                     form=Form.ZAEHLERSTAND,
-                    series_id=series.id,
+                    shelf=entitlements.shelf_of_readings(series, each),
                     time=time,
                     partner=nb,
                     location=each.melo_id,
@@ -221,7 +220,7 @@ class Survey:
                 yield _Duty(
                     name=f"{trigger(series, time, each, is_exchange=is_exchange)} reading for billing",
                     form=Form.BILLING_READING,
-                    series_id=series.id,
+                    shelf=entitlements.shelf_of_readings(series, each),
                     time=time,
                     partner=lf,
                     location=each.melo_id,
@@ -255,7 +254,7 @@ class Survey:
                     yield _Duty(
                         name="hourly energy",
                         form=Form.BALANCING_HOUR,
-                        series_id=self._side_ids.get(malo_id, 0),
+                        shelf=Shelf(malo_id),
                         time=hour,
                         partner=supply.lf,
                         location=malo_id,
@@ -273,7 +272,7 @@ class Survey:
                 yield _Duty(
                     name=f"monthly energy for {kind.removeprefix('brennwert_')}",
                     form=forms.month,
-                    series_id=self._side_ids.get(malo_id, 0),
+                    shelf=Shelf(malo_id),
                     time=hours[-1] + HOUR,
                     partner=supply.lf,
                     location=malo_id,
@@ -299,7 +298,7 @@ class Survey:
         message = given.fulfilment(self._fates) if given else None
         delivery, rejection = self._fates.of(*message) if message else (None, None)
         if delivery is None:
-            obligation.state, obligation.detail = self._state_of_unformed(duty)
+            obligation.state, obligation.detail = self._state_of_unformed(series, duty)
         elif rejection:
             obligation.state, obligation.detail = (
                 self._state_by_clock(duty),
@@ -320,13 +319,13 @@ class Survey:
             return State.MISSED
         return State.AT_RISK if self._now >= duty.deadline.at_risk_from else State.DUE
 
-    def _state_of_unformed(self, duty: _Duty) -> tuple[State, str]:
+    def _state_of_unformed(self, series: Series, duty: _Duty) -> tuple[State, str]:
         """The state of a value that is in no message, and why it is in none."""
         state = self._state_by_clock(duty)
         if duty.form not in (Form.ZAEHLERSTAND, Form.BILLING_READING):
             otherwise = "no usable value" if duty.is_hour else "an hour is not final"
             return state, self._lacking_factor(duty) or otherwise
-        key = duty.series_id, duty.time
+        key = series.id, duty.time
         version = readings.current(self._connection, [key]).get(key)
         if version is None or version.status is Status.FEHLERHAFT:
             return state, "no usable reading"

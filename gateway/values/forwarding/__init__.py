@@ -1,8 +1,10 @@
-"""Sends each market partner the values that it is owed and has not been given.
+"""Brings what each market partner holds into line with what it is owed, in both directions.
 
-Start with `forwarder.py`, the service that takes the readings which the ledger has marked as due. `entitlements.py`
-says who is owed which value, and `exchanges.py` adds the readings of a meter exchange. `given.py` remembers what each
-partner was last given. `messages.py` turns the difference into MSCONS messages, and `files.py` puts those into the
-outbox, all in one transaction. `quantities.py` does the same for stated quantities, such as correction quantities.
-`billing_agenda.py` notes what `billing` has to look at again, and `due_dates.py` says by when a value must arrive.
+What is owed is a function of the store: `wanted.py` collects it from `entitlements.py`, `exchanges.py` and
+`quantities.py`. What a partner was given is in `given.py`, on `shelves.py` that are named as the partner names them.
+
+Start with `forwarder.py`, which sends what is missing for the readings that the ledger has marked as due, through
+`messages.py` and `files.py`. `comparison.py` goes the other way for the locations on its `agenda.py`: what a partner
+holds and should not is taken back by `withdrawals.py`, or listed in `differences.py` where no message can do that.
+`due_dates.py` says by when a value must arrive.
 """

@@ -1,13 +1,15 @@
 """Who is owed which value, and in what form (WiM Gas 2.0, 4.4.3)."""
 
-from collections.abc import Collection, Container, Iterator, Mapping
-from decimal import ROUND_HALF_UP, Decimal
+from collections.abc import Collection, Container, Iterator, Mapping, Sequence
+from decimal import Decimal
 from enum import IntEnum
+from typing import NamedTuple
 
 import msgspec
 
 from gateway.registry.meters import RLM, SLP, Assignment, Series
-from gateway.values.checks.plausibility import Dial
+from gateway.values.checks import advance
+from gateway.values.forwarding.shelves import Shelf
 from gateway.values.ledger.readings import Key, Version
 from protocols import codes, energy, obis
 from protocols.codes import STRENGTH, Status
@@ -15,11 +17,11 @@ from protocols.edifact.mscons import Quantity
 from protocols.gasday import Period
 from protocols.times import HOUR
 
-_ZERO, _LITRE = Decimal("0.000"), Decimal("0.001")
+_ZERO = Decimal("0.000")
 
 
 class Form(IntEnum):
-    """Stored in the table `forwarded`, so a number never changes its meaning."""
+    """Stored in the table `given`, so a number never changes its meaning."""
 
     JSON = 0
     LASTGANG = 1
@@ -35,15 +37,18 @@ class Form(IntEnum):
     BILLING_MONTH = 10
 
 
+BILLING_FORMS = frozenset(each for each in Form if each >= Form.BILLING_READING)
+
 # Looking up the member of an enum is slow in Python 3.11.
 _JSON, _LASTGANG, _TRUE = Form.JSON, Form.LASTGANG, Status.WAHR
 
 
 class Owed(msgspec.Struct, frozen=True, gc=False):
-    """`versions` is the reading, or those that an hour lies between. MSCONS carry `quantity`."""
+    """`versions` is the reading, or those that an hour or a period lies between. MSCONS carry `quantity`."""
 
     form: Form
     partner: str
+    shelf: Shelf
     series: Series
     assignment: Assignment
     time: int
@@ -51,10 +56,28 @@ class Owed(msgspec.Struct, frozen=True, gc=False):
     quantity: Quantity | None = None
     is_device_change: bool = False
 
+    @property
+    def cause(self) -> Key:
+        """A reading that brings this up when it is marked as due."""
+        return self.versions[0].series_id, self.versions[0].time
 
-def rounded(version: Version) -> Decimal:
-    """MSCONS allows three decimals. Rounding readings, not differences, keeps the sum of the hours exact."""
-    return Decimal(version.value).quantize(_LITRE, ROUND_HALF_UP)
+
+class Counted(NamedTuple):
+    """What one register has counted. `between` are the readings that show any rollover in a long period."""
+
+    series: Series
+    start: Version
+    end: Version
+    between: Sequence[Version] = ()
+
+
+def shelf_of_readings(series: Series, assignment: Assignment) -> Shelf:
+    return Shelf(assignment.melo_id, series.obis, series.meter)
+
+
+def shelf_of_intervals(series: Series, assignment: Assignment) -> Shelf:
+    """That of a register's hours, or of a series of means."""
+    return Shelf(assignment.melo_id, obis.hourly(series.obis))
 
 
 def _quantity(time: int, amount: Decimal, status: Status, method: str | None, hint: str | None) -> Quantity:
@@ -79,38 +102,36 @@ def written(amount: Decimal) -> str:
 
 
 def reading_quantity(version: Version) -> Quantity:
-    return _quantity(version.time, rounded(version), version.status, version.method, version.hint)
+    return _quantity(version.time, advance.rounded(version), version.status, version.method, version.hint)
 
 
 def strength(version: Version) -> tuple[int, bool]:
     return STRENGTH[version.status], version.method is not None
 
 
-def advance(series: Series, start: Version, end: Version) -> Decimal:
-    """Negative if the register runs backwards."""
-    first, last = rounded(start), rounded(end)
-    if last < first and (dial := Dial(series)).rolls_over(start, end):
-        return dial.advance(first, last, is_rollover=True)
-    return last - first
-
-
-def hour_quantity(time: int, *parts: tuple[Series, Version, Version]) -> Quantity:
+def interval_quantity(time: int, *parts: Counted) -> Quantity:
     """The advance between the readings at both ends, with the weakest of their statuses.
 
     An hour in which the meter was exchanged has two parts. An unusable reading, or a register that runs
-    backwards, gives no quantity: the hour goes out as an unusable 0.
+    backwards, gives no quantity: the interval goes out as an unusable 0.
     """
-    total, hint, weakest = _ZERO, None, parts[0][2]
-    for series, start, end in parts:
-        volume = advance(series, start, end)
-        if rounded(end) < rounded(start):
+    total, hint, weakest = _ZERO, None, parts[0].end
+    for part in parts:
+        volume = advance.of(*part)
+        if advance.turns(*part) > 0:
             hint = codes.ROLLOVER
-        if not start.status is end.status is Status.WAHR:
-            weakest = min(weakest, end, start, key=strength)
+        weakest = min(weakest, part.end, part.start, key=strength)
         if volume < 0 or weakest.status is Status.FEHLERHAFT:
             return Quantity(time, "0", codes.UNUSABLE)
         total += volume
     return _quantity(time, total, weakest.status, weakest.method, hint)
+
+
+def runs_backwards(owed: Owed) -> bool:
+    """Whether an interval is unusable although the readings at both its ends are usable."""
+    if owed.quantity is None or owed.quantity.qualifier != codes.UNUSABLE or len(owed.versions) < 2:
+        return False
+    return all(codes.qualifier(each.status, each.method) != codes.UNUSABLE for each in owed.versions)
 
 
 def owners(series: Series, time: int, *, is_exchange: bool) -> list[Assignment]:
@@ -137,28 +158,31 @@ def owed(
     `current` has those readings and their neighbours. `listening` are the LFs that have a values_url.
     """
     period = obis.mean_over(series.obis)
-    if (
-        period
-        or device_changes
-        or series.events
-        or any(e.metering == SLP or e.lf in listening for e in series.assignments)
-    ):
+    has_readers = any(each.metering == SLP or each.lf in listening for each in series.assignments)
+    if period or device_changes or series.events or has_readers:
         for time in changed:
-            if version := current.get((series.id, time)):
-                yield from _for_reading(
-                    series, version, listening, period, (series.id, time) in device_changes
-                )
-    owner, series_id = None, series.id
-    hours = {hour for time in changed if not time % HOUR for hour in (time - HOUR, time)}
-    for time in () if period else sorted(hours):
+            version = current.get((series.id, time))
+            if version and period:
+                yield from _for_mean(series, version, listening, period)
+            elif version:
+                yield from _for_reading(series, version, listening, (series.id, time) in device_changes)
+    if not period:
+        yield from _hours(series, changed, current)
+
+
+def _hours(series: Series, changed: Collection[int], current: Mapping[Key, Version]) -> Iterator[Owed]:
+    """The hours that the changed readings open or close."""
+    owner, shelf, series_id = None, None, series.id
+    for time in sorted({hour for time in changed if not time % HOUR for hour in (time - HOUR, time)}):
         start, end = current.get((series_id, time)), current.get((series_id, time + HOUR))
         if not start or not end:
             continue
         if owner is None or time + HOUR > owner.valid_until:
             owner = owner_of_hour(series, time)
-        if owner:
-            quantity = _plain_hour(start, end) or hour_quantity(time, (series, start, end))
-            yield Owed(_LASTGANG, owner.nb, series, owner, time, (start, end), quantity)
+            shelf = shelf_of_intervals(series, owner) if owner else None
+        if owner and shelf:
+            quantity = _plain_hour(start, end) or interval_quantity(time, Counted(series, start, end))
+            yield Owed(_LASTGANG, owner.nb, shelf, series, owner, time, (start, end), quantity)
 
 
 def _plain_hour(start: Version, end: Version) -> Quantity | None:
@@ -171,37 +195,46 @@ def _plain_hour(start: Version, end: Version) -> Quantity | None:
     return Quantity(start.time, amount, codes.TRUE) if litres >= 0 else None
 
 
-def _for_reading(
-    series: Series, version: Version, listening: Container[str], period: Period | None, is_exchange: bool
-) -> list[Owed]:
+def _as_json(lf: str, series: Series, assignment: Assignment, version: Version) -> Owed:
+    return Owed(_JSON, lf, shelf_of_readings(series, assignment), series, assignment, version.time, (version,))
+
+
+def _for_reading(series: Series, version: Version, listening: Container[str], is_exchange: bool) -> list[Owed]:
     time, found = version.time, []
-    at = series.at(time - 1)[-1:] if period else series.at(time)
-    if (
-        len(at) == 1
-        and at[0].metering == RLM
-        and not (is_exchange or series.events or period or version.sender)
-    ):
-        lf = at[0].lf
-        return [Owed(_JSON, lf, series, at[0], time, (version,))] if lf and lf in listening else []
-    entitled = owners(series, time, is_exchange=is_exchange)
+    assigned = series.at(time)
+    is_plain_hourly = len(assigned) == 1 and assigned[0].metering == RLM and not (is_exchange or series.events)
+    entitled = [] if is_plain_hourly else owners(series, time, is_exchange=is_exchange)
     served = {version.sender}  # at a boundary, a partner that stays gets the reading once
     for each in entitled:
         if each.nb not in served:
             served.add(each.nb)
-            quantity = reading_quantity(version)
+            shelf, quantity = shelf_of_readings(series, each), reading_quantity(version)
             found.append(
-                Owed(Form.ZAEHLERSTAND, each.nb, series, each, time, (version,), quantity, is_exchange)
+                Owed(Form.ZAEHLERSTAND, each.nb, shelf, series, each, time, (version,), quantity, is_exchange)
             )
-    for each in reversed(at):
-        # An SLP meter's other readings are personal data.
-        may_see = each.metering == RLM or each.lf_values or each in entitled
-        if may_see and each.lf and each.lf in listening and each.lf not in served:
+    for each in reversed(assigned):
+        if each.lf and each.lf in listening and each.lf not in served and _may_see(each, entitled):
             served.add(each.lf)
-            found.append(Owed(Form.JSON, each.lf, series, each, time, (version,)))
-        if period and each.nb not in served and time <= each.valid_until:
+            found.append(_as_json(each.lf, series, each, version))
+    return found
+
+
+def _may_see(assignment: Assignment, entitled: Sequence[Assignment]) -> bool:
+    """Whether the LF gets a reading. Those of an SLP meter are personal data, unless they are for billing."""
+    return assignment.metering == RLM or assignment.lf_values or assignment in entitled
+
+
+def _for_mean(series: Series, version: Version, listening: Container[str], period: Period) -> list[Owed]:
+    """A mean stands for the time before its stamp, and belongs to those who had that time."""
+    time, found = version.time, []
+    for each in series.at(time - 1)[-1:]:
+        if each.lf and each.lf in listening and each.lf != version.sender and _may_see(each, ()):
+            found.append(_as_json(each.lf, series, each, version))
+        if each.nb != version.sender and time <= each.valid_until:
             form = Form.LASTGANG if obis.is_condition(series.obis) else Form.QUALITY
-            quantity = mean_quantity(series, period.around(time - 1)[0], version)
-            found.append(Owed(form, each.nb, series, each, time, (version,), quantity))
+            start, _ = period.around(time - 1)
+            shelf, quantity = shelf_of_intervals(series, each), mean_quantity(series, start, version)
+            found.append(Owed(form, each.nb, shelf, series, each, time, (version,), quantity))
     return found
 
 

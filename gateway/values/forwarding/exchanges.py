@@ -1,30 +1,63 @@
 """Meter exchanges: one series ends at a Messlokation and another begins. Nothing is subtracted across them."""
 
 from collections.abc import Iterator, Sequence
+from itertools import product
 from typing import NamedTuple
 
 from sqlalchemy import Connection
 
 from gateway.registry import meters
-from gateway.registry.meters import RLM, Assignment, Series
+from gateway.registry.meters import LONGEST_PAUSE, RLM, Assignment, Series
 from gateway.values.forwarding import entitlements
-from gateway.values.forwarding.entitlements import Form, Owed
+from gateway.values.forwarding.entitlements import Counted, Form, Owed
 from gateway.values.ledger import readings
 from gateway.values.ledger.readings import Key
 from protocols import obis
-from protocols.times import DAY, HOUR
+from protocols.times import HOUR
 
 EXCHANGE = "Gerätewechsel"
-LONGEST_PAUSE = 31 * DAY  # between a removal and the installation that goes with it
 
 
-class Edge(NamedTuple):
+class Share(NamedTuple):
+    """The part of an hour in which one register was in place."""
+
     series: Series
     assignment: Assignment
+    start: int
+    end: int
 
 
-def _stays(series: Series, melo_id: str, time: int) -> bool:
-    return sum(each.melo_id == melo_id for each in series.at(time)) > 1
+class _Edge(NamedTuple):
+    """A register's removal or installation."""
+
+    series: Series
+    assignment: Assignment
+    time: int
+
+
+def _edges_at(melo_id: str, registers: Sequence[Series]) -> tuple[list[_Edge], list[_Edge]]:
+    """The removals and the installations at a Messlokation. Where one period only follows another, there is none."""
+    removals, installations = [], []
+    for series in registers:
+        here = [each for each in series.assignments if each.melo_id == melo_id]
+        for each in here:
+            others = [other for other in here if other is not each]
+            if not any(other.valid_from <= each.valid_until <= other.valid_until for other in others):
+                removals.append(_Edge(series, each, each.valid_until))
+            if not any(other.valid_from <= each.valid_from <= other.valid_until for other in others):
+                installations.append(_Edge(series, each, each.valid_from))
+    return removals, installations
+
+
+def _places_with_edges(changed: Sequence[tuple[Series, Sequence[int]]]) -> set[str]:
+    """The Messlokationen at which a period begins or ends within an hour of the changed readings."""
+    found = set()
+    for series, times in changed:
+        first, last = times[0] - HOUR, times[-1] + HOUR
+        for each in series.assignments:
+            if first <= each.valid_from <= last or first <= each.valid_until <= last:
+                found.add(each.melo_id)
+    return found
 
 
 class Exchanges:
@@ -32,64 +65,54 @@ class Exchanges:
 
     def __init__(self, connection: Connection, changed: Sequence[tuple[Series, Sequence[int]]]) -> None:
         self._connection = connection
-        self._pairs: list[tuple[Edge, Edge]] = []
-        # Where the other meter is another MSB's, an event says so.
-        self.readings: set[Key] = {
-            (series.id, time)
-            for series, _ in changed
-            if series.events
-            for time, trigger in series.events.items()
-            if trigger == EXCHANGE
-        }
-        near = {
-            each.melo_id
-            for series, times in changed
-            for each in series.assignments
-            if times[0] - HOUR <= each.valid_from <= times[-1] + HOUR
-            or times[0] - HOUR <= each.valid_until <= times[-1] + HOUR
-        }
-        at_place: dict[str, list[Edge]] = {}
-        for series in meters.by_melo(connection, near) if near else ():
-            for each in series.assignments:
-                at_place.setdefault(each.melo_id, []).append(Edge(series, each))
-        for melo_id in near:
-            removals = [
-                e for e in at_place[melo_id] if not _stays(e.series, melo_id, e.assignment.valid_until)
-            ]
-            installations = [
-                e for e in at_place[melo_id] if not _stays(e.series, melo_id, e.assignment.valid_from)
-            ]
-            for old, new in ((old, new) for old in removals for new in installations):
-                removed, installed = old.assignment.valid_until, new.assignment.valid_from
-                if old.series.meter != new.series.meter and 0 <= installed - removed <= LONGEST_PAUSE:
-                    self.readings |= {(old.series.id, removed), (new.series.id, installed)}
+        self._pairs: list[tuple[_Edge, _Edge]] = []
+        self.readings: set[Key] = set()
+        for series, _ in changed:
+            if series.events:  # where the other meter is another MSB's, an event says so
+                self.readings |= {(series.id, time) for time, why in series.events.items() if why == EXCHANGE}
+        if places := _places_with_edges(changed):
+            self._find_pairs(places)
+
+    def _find_pairs(self, places: set[str]) -> None:
+        at_place: dict[str, list[Series]] = {melo_id: [] for melo_id in places}
+        for series in meters.by_melo(self._connection, places):
+            for melo_id in places & {each.melo_id for each in series.assignments}:
+                at_place[melo_id].append(series)
+        for melo_id, registers in at_place.items():
+            for old, new in product(*_edges_at(melo_id, registers)):
+                if old.series.meter != new.series.meter and 0 <= new.time - old.time <= LONGEST_PAUSE:
+                    self.readings |= {(old.series.id, old.time), (new.series.id, new.time)}
                     self._pairs.append((old, new))
 
-    def broken_hours(self) -> Iterator[tuple[int, list[tuple[Edge, int, int]]]]:
-        """Each hour in which an RLM meter was removed or installed, with the spans that go out under one code."""
-        hours: dict[tuple[object, ...], dict[tuple[int, int], tuple[Edge, int, int]]] = {}
+    def broken_hours(self) -> Iterator[tuple[int, list[Share]]]:
+        """Each hour in which an RLM meter was removed or installed, with the shares that go out under one code."""
+        hours: dict[tuple[object, ...], dict[tuple[int, int], Share]] = {}
         for old, new in self._pairs:
-            removed, installed = old.assignment.valid_until, new.assignment.valid_from
-            for edge, first, last in (
-                (old, removed // HOUR * HOUR, removed),
-                (new, installed, -(-installed // HOUR) * HOUR),
-            ):
-                place, code = edge.assignment, obis.hourly(edge.series.obis)
-                if first < last and place.metering == RLM and not obis.mean_over(code):
-                    key = (first // HOUR * HOUR, place.melo_id, place.nb, code.partition(":")[2])
-                    hours.setdefault(key, {})[first, edge.series.id] = edge, first, last
-        for parts in hours.values():
-            spans = [parts[key] for key in sorted(parts)]
-            yield spans[0][1] // HOUR * HOUR, spans
+            before = Share(old.series, old.assignment, old.time // HOUR * HOUR, old.time)
+            after = Share(new.series, new.assignment, new.time, -(-new.time // HOUR) * HOUR)
+            for share in (before, after):
+                place, code = share.assignment, obis.hourly(share.series.obis)
+                if share.start < share.end and place.metering == RLM and not obis.mean_over(code):
+                    _channel, _, quantity = code.partition(":")
+                    key = (share.start // HOUR, place.melo_id, place.nb, quantity)
+                    hours.setdefault(key, {})[share.start, share.series.id] = share
+        for by_start in hours.values():
+            shares = [by_start[key] for key in sorted(by_start)]
+            yield shares[0].start // HOUR * HOUR, shares
 
     def split_hours(self) -> Iterator[Owed]:
-        """Such an hour is the sum of what was counted in it."""
-        for hour, spans in self.broken_hours():
-            keys = [(edge.series.id, time) for edge, *ends in spans for time in ends]
+        """Such an hour is the sum of what was counted in it, and goes out under the code of the last register."""
+        for hour, shares in self.broken_hours():
+            keys = [(each.series.id, time) for each in shares for time in (each.start, each.end)]
             found = readings.current(self._connection, keys)
-            if all(key in found for key in keys):
-                parts = [(e.series, found[e.series.id, a], found[e.series.id, b]) for e, a, b in spans]
-                (series, owner), quantity = spans[-1][0], entitlements.hour_quantity(hour, *parts)
-                yield Owed(
-                    Form.LASTGANG, owner.nb, series, owner, hour, (parts[0][1], parts[-1][2]), quantity
-                )
+            if not all(key in found for key in keys):
+                continue
+            parts = [
+                Counted(each.series, found[each.series.id, each.start], found[each.series.id, each.end])
+                for each in shares
+            ]
+            series, owner = shares[-1].series, shares[-1].assignment
+            shelf = entitlements.shelf_of_intervals(series, owner)
+            versions = tuple(each for part in parts for each in (part.start, part.end))
+            quantity = entitlements.interval_quantity(hour, *parts)
+            yield Owed(Form.LASTGANG, owner.nb, shelf, series, owner, hour, versions, quantity)

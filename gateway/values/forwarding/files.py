@@ -1,6 +1,7 @@
-"""Puts MSCONS messages into files, the files into the outbox, and notes what each partner was given."""
+"""Puts messages into files, the files into the outbox, and notes what each partner was given."""
 
 from collections.abc import Iterable, Sequence
+from itertools import groupby
 
 import msgspec
 from sqlalchemy import Connection
@@ -10,12 +11,23 @@ from gateway.outbox import deliveries, receipts
 from gateway.outbox.deliveries import Channel
 from gateway.values.forwarding import given
 from gateway.values.forwarding.given import Entry, Given
-from protocols import codes
+from protocols import bo4e, codes
 from protocols.edifact import mscons
 from protocols.edifact.interchange import Envelope
+from protocols.readings import own_json
+from protocols.readings.model import Reading
 from protocols.times import MINUTE
 
 Message = tuple[mscons.Body, Sequence[Entry]]
+
+
+class JsonLine(msgspec.Struct, frozen=True, gc=False):
+    """A reading for an LF."""
+
+    reading: Reading
+    melo_id: str
+    malo_id: str | None
+    entry: Entry
 
 
 class MsconsFiles:
@@ -89,6 +101,34 @@ class MsconsFiles:
             span=span(entry for _, entries in messages for entry in entries),
         )
         given.record(self.connection, delivery_id, [(body.dated, entries) for body, entries in messages])
+
+    def file_json(self, lf: str, lines: Sequence[JsonLine], *, is_bo4e: bool) -> None:
+        """Readings of one register at one location that follow one another share a message."""
+        message = bo4e.message if is_bo4e else own_json.message
+        for start in range(0, len(lines), self.settings.max_values_per_file):
+            file = lines[start : start + self.settings.max_values_per_file]
+            messages = [
+                message([each.reading for each in group], melo_id=melo_id, malo_id=malo_id)
+                for (_, melo_id, malo_id), group in groupby(file, _register_and_locations)
+            ]
+            reference, entries = deliveries.new_reference(self.now), [each.entry for each in file]
+            delivery_id = deliveries.add(
+                self.connection,
+                (lf, Channel.VALUES),
+                reference=reference,
+                kind="BO4E" if is_bo4e else "JSON",
+                file_name=f"{reference}.json",
+                items=len(file),
+                content=own_json.encode(messages),
+                now=self.now,
+                span=span(entries),
+            )
+            given.record(self.connection, delivery_id, [(0, entries)])
+
+
+def _register_and_locations(line: JsonLine) -> tuple[int, str, str | None]:
+    shelf_id, *_ = line.entry.slot
+    return shelf_id, line.melo_id, line.malo_id
 
 
 def span(entries: Iterable[Entry]) -> tuple[int, int] | None:

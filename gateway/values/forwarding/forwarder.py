@@ -1,10 +1,9 @@
 """Turns changed readings into deliveries: what is owed, less what was given, goes into the outbox."""
 
 import asyncio
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
-from itertools import chain, groupby
-from operator import itemgetter
+from typing import NamedTuple
 
 import sqlalchemy as sa
 from sqlalchemy import Connection
@@ -12,27 +11,36 @@ from sqlalchemy import Connection
 from gateway.config import Config
 from gateway.registry import meters, partners
 from gateway.registry.meters import SLP, Series
+from gateway.registry.partners import Partner
 from gateway.runtime.clock import Clock
 from gateway.runtime.service import Service
 from gateway.store import bulk
 from gateway.store.committer import Committer
-from gateway.values.forwarding import billing_agenda, entitlements, given, quantities
-from gateway.values.forwarding.exchanges import Exchanges
-from gateway.values.forwarding.files import Message, MsconsFiles
+from gateway.values.forwarding import agenda, differences, entitlements, given
+from gateway.values.forwarding.entitlements import Owed
+from gateway.values.forwarding.files import MsconsFiles
 from gateway.values.forwarding.given import Item
 from gateway.values.forwarding.messages import MessageBuilder
+from gateway.values.forwarding.wanted import Audience, Changed, Wanted
 from gateway.values.ledger import readings
-from gateway.values.ledger.readings import Key
+from gateway.values.ledger.readings import Key, Version
 from gateway.values.ledger.tables import due
-from protocols import obis
-from protocols.times import HOUR
+from protocols.times import HOUR, MINUTE
 
 CHUNK = 1000
 START: Key = (0, 0)
 POLL_SECONDS = 1.0  # how soon the work of another process is noticed
 _LONGEST_TURN, _LONGEST_WAIT = 1.0, 4.0
+_TIME_TO_MEND = 15 * MINUTE  # a register that runs backwards is no difference yet while the gap filler may mend it
 
-_Changed = Sequence[tuple[Series, Sequence[int]]]
+
+class _Run(NamedTuple):
+    """A row of `due`."""
+
+    series_id: int
+    time: int
+    hours: int
+
 
 _DUE = (
     sa.select(due.c.series_id, due.c.time, due.c.hours)
@@ -45,84 +53,91 @@ _DUE = (
 )
 
 
-def _due(
-    connection: Connection, after: Key, now: float, limit: int
-) -> tuple[list[tuple[int, int, int]], bool]:
+def _due(connection: Connection, after: Key, now: float, limit: int) -> tuple[list[_Run], bool]:
     """Rows for about so many readings, and whether there may be more."""
-    runs, count = [], 0
-    with connection.execute(
-        _DUE, {"series": after[0], "time": after[1], "now": int(now), "limit": limit}
-    ) as result:
+    series_id, time = after
+    runs: list[_Run] = []
+    count = 0
+    with connection.execute(_DUE, {"series": series_id, "time": time, "now": int(now), "limit": limit}) as result:
         while count < limit and (rows := result.fetchmany(40)):
-            runs += [(series, time, hours) for series, time, hours in rows]
-            count += sum(row[2] for row in rows)
+            runs += map(_Run._make, rows)
+            count += sum(row.hours for row in rows)
     return runs, count >= limit
 
 
 def forward(connection: Connection, after: Key, now: float, config: Config) -> Key | None:
     """Forward one chunk of due readings. Returns where the next chunk starts, if there may be one."""
     runs, is_full = _due(connection, after, now, CHUNK)
-    if is_full and runs[0][0] != runs[-1][0]:  # keep a series in one piece, so that its gas days are too
-        runs = [run for run in runs if run[0] != runs[-1][0]]
-    changed = {
-        series_id: sorted(
-            {each for _, time, hours in group for each in range(time, time + hours * HOUR, HOUR)}
-        )
-        for series_id, group in groupby(runs, itemgetter(0))
-    }
-    series = meters.by_id(connection, changed)
+    if is_full and runs[0].series_id != runs[-1].series_id:
+        # Keep a series in one piece, so that its gas days are too.
+        runs = [run for run in runs if run.series_id != runs[-1].series_id]
+    bulk.delete(connection, due, runs)
+    measured, stated = _changed(connection, runs)
     known = partners.load(connection).values()
-    filer = MsconsFiles(connection, config.operator.gas_id, now, config.forwarding)
-    bundler = MessageBuilder(filer, {each.mp_id for each in known if each.values_format == partners.BO4E})
-    measured = [(series[each], times) for each, times in changed.items() if each in series]
-    items = _news(connection, measured, {each.mp_id for each in known if each.values_url})
-    bundler.pack(
-        items if config.nb_role.gets_mscons else (e for e in items if config.sends_to(e.owed.partner))
+    audience = Audience(
+        listening={each.mp_id for each in known if each.values_url},
+        agreed={each.mp_id for each in known if each.quantities},
+    )
+    wanted = Wanted(connection, measured, stated, audience)
+    all_owed: Iterable[Owed] = wanted
+    if not config.nb_role.gets_mscons:
+        all_owed = (each for each in wanted if config.sends_to(each.partner))
+    items = given.items(connection, all_owed)
+    _send(connection, [each for each in items if each.is_news], known, now, config)
+    _look_for_surplus(connection, measured, stated, wanted.current)
+    if config.nb_role.id:
+        agenda.bill_readings(connection, config.nb_role.id, measured, stated)
+    return (runs[-1].series_id, runs[-1].time) if is_full else None
+
+
+def _changed(connection: Connection, runs: Sequence[_Run]) -> tuple[Changed, Changed]:
+    """The times that have changed, for the registers and for the side series."""
+    times: dict[int, set[int]] = {}
+    for series_id, first, hours in runs:
+        times.setdefault(series_id, set()).update(range(first, first + hours * HOUR, HOUR))
+    registers = meters.by_id(connection, times)
+    others = times.keys() - registers.keys()
+    sides = meters.side_by_id(connection, others) if others else []
+    return (
+        [(each, sorted(times[each.id])) for each in registers.values()],
+        [(each, sorted(times[each.id])) for each in sides],
     )
 
-    stated = [
-        (side, changed[side.id]) for side in meters.side_by_id(connection, changed.keys() - series.keys())
-    ]
-    agreed = {each.mp_id for each in known if each.quantities}
-    by_partner: dict[str, list[Message]] = {}
-    for partner, messages in _quantities(filer, measured if agreed else [], stated, agreed):
-        by_partner.setdefault(partner, []).extend(messages * config.sends_to(partner))
-    for partner, messages in by_partner.items():
-        filer.file(partner, messages)
-    if config.nb_role.id:
-        billing_agenda.follow_readings(connection, config.nb_role.id, measured, stated)
-    bulk.delete(connection, due, runs)
-    for until in set(bundler.held.values()):
-        readings.mark_due(connection, (key for key, each in bundler.held.items() if each == until), until)
-    return runs[-1][:2] if is_full else None
+
+def _send(connection: Connection, news: Sequence[Item], known: Iterable[Partner], now: float, config: Config) -> None:
+    filer = MsconsFiles(connection, config.operator.gas_id, now, config.forwarding)
+    builder = MessageBuilder(filer, {each.mp_id for each in known if each.values_format == partners.BO4E})
+    builder.pack(news)
+    for until in set(builder.held.values()):
+        readings.mark_due(connection, (key for key, each in builder.held.items() if each == until), until)
+    differences.replace(connection, [each.slot for each in news if each.before], {}, now)
+    backwards = [each.owed for each in news if entitlements.runs_backwards(each.owed)]
+    points = [(each.shelf.location, each.time, each.time) for each in backwards]
+    agenda.COMPARISON.add(connection, points, int(now) + _TIME_TO_MEND)
 
 
-def _news(connection: Connection, changed: _Changed, listening: set[str]) -> Iterator[Item]:
-    ranges: list[tuple[int, int, int]] = []
-    for series, times in changed:
-        if times[-1] - times[0] <= len(times) * HOUR:
-            ranges.append((series.id, times[0] - HOUR, times[-1] + HOUR))
-        else:
-            ranges += bulk.around(((series.id, time) for time in times), HOUR, HOUR)
-    current, exchanges = readings.latest(connection, ranges), Exchanges(connection, changed)
-    split_hours = list(exchanges.split_hours())
-    book = given.Book(connection, ranges + [(each.series.id, each.time, each.time) for each in split_hours])
-    whole = (entitlements.owed(*each, current, listening, exchanges.readings) for each in changed)
-    return given.news(chain(split_hours, *whole), book)
+def _look_for_surplus(
+    connection: Connection, measured: Changed, stated: Changed, current: Mapping[Key, Version]
+) -> None:
+    """Have the locations compared at which a corrected value may be held by a partner that is not owed it any more.
 
-
-def _quantities(
-    filer: MsconsFiles, measured: _Changed, stated: _Changed, agreed: set[str]
-) -> Iterator[tuple[str, list[Message]]]:
-    for series, times in measured:
-        if obis.is_market_reading(series.obis) and any(
-            e.nb in agreed and e.metering == SLP for e in series.assignments
-        ):
-            yield from quantities.advances(filer, series, times, agreed)
+    That is a reading of an SLP meter, since an earlier Turnus may have sent it, or a correction quantity.
+    """
+    changed = [(series, series, times) for series, times in measured if _is_read_at_intervals(series)]
     for side, times in stated:
-        if register := quantities.register_of(filer.connection, side):
-            for version in readings.current(filer.connection, [(side.id, time) for time in times]).values():
-                yield from quantities.corrections(filer, side, register, version)
+        registers = meters.by_meter(connection, [side.meter]).get(side.meter, [])
+        changed += [(side, register, times) for register in registers]
+    points = []
+    for series, register, times in changed:
+        for time in times:
+            version = current.get((series.id, time))
+            if version and version.version > 1:
+                points += [(each.melo_id, time, time) for each in register.at(time)]
+    agenda.COMPARISON.add(connection, [(place, *hull) for place, hull in agenda.hulls(points).items()])
+
+
+def _is_read_at_intervals(series: Series) -> bool:
+    return any(each.metering == SLP for each in series.assignments)
 
 
 class Forwarder(Service):
@@ -160,7 +175,8 @@ class Forwarder(Service):
     async def run(self) -> None:
         while True:
             last_round = self.stopping
-            if await self._store.read(lambda connection: _due(connection, START, self.clock.now(), 1)[0]):
+            waiting, _ = await self._store.read(lambda connection: _due(connection, START, self.clock.now(), 1))
+            if waiting:
                 self._has_news = True
                 if not self.stopping:
                     await self.rest(self._config.forwarding.bundle_seconds)

@@ -1,8 +1,10 @@
-"""The record of what each partner has been given. What is owed and differs from it is sent."""
+"""The record of what each partner has been given, under the names by which the partner knows it."""
 
 import hashlib
 import zlib
 from collections.abc import Collection, Iterable, Iterator, Sequence
+from functools import lru_cache
+from typing import NamedTuple
 
 import msgspec
 import sqlalchemy as sa
@@ -10,18 +12,21 @@ from sqlalchemy import Connection
 
 from gateway.outbox.deliveries import Delivery, State
 from gateway.outbox.receipts import WHOLE_FILE, Fates
-from gateway.registry.tables import series
 from gateway.store import bulk
-from gateway.values.forwarding.entitlements import Owed
-from gateway.values.ledger import readings
-from gateway.values.ledger.tables import forwarded
+from gateway.values.forwarding import agenda, shelves
+from gateway.values.forwarding.entitlements import Form, Owed
+from gateway.values.ledger import tables
+from gateway.values.ledger.readings import Version
 from protocols.codes import Status
-from protocols.times import DAY, HOUR
+from protocols.times import DAY, HOUR, MINUTE
 
-Slot = tuple[int, int, int, int]  # series, time, form, partner
+Slot = tuple[int, int, int, int]  # shelf, time, form, partner
 
-_UNUSABLE = Status.FEHLERHAFT
-_VOID = 0  # a fingerprint that matches nothing
+# Fingerprints that match nothing which is owed.
+_VOID = 0  # it has to be sent again
+WITHDRAWN = 1  # it was overwritten as unusable, since it is not owed
+
+_UNUSABLE, _QUANTITY = Status.FEHLERHAFT, Form.QUANTITY
 
 
 class Given(msgspec.Struct, frozen=True, gc=False, array_like=True, omit_defaults=True):
@@ -42,13 +47,48 @@ class Given(msgspec.Struct, frozen=True, gc=False, array_like=True, omit_default
 
     def fulfilment(self, fates: Fates) -> tuple[int, int] | None:
         """The earliest known message with a usable value that was not rejected; failing that, the last usable."""
+        if self.fingerprint == WITHDRAWN:
+            return None
         if (
             self.first_delivery_id
             and self.first_message
-            and not fates.of(self.first_delivery_id, self.first_message)[1]
+            and not fates.of(self.first_delivery_id, self.first_message).rejection
         ):
             return self.first_delivery_id, self.first_message
         return (self.delivery_id, self.message) if self.is_usable else None
+
+    @property
+    def is_void(self) -> bool:
+        return self.fingerprint == _VOID
+
+    @property
+    def was_ever_taken(self) -> bool:
+        """Whether the partner has had some value here, which it has not if it refused the only one."""
+        return not self.is_void or self.first_delivery_id is not None
+
+
+class Held(NamedTuple):
+    """A value that a partner has been given."""
+
+    shelf_id: int
+    time: int
+    form: int
+    partner: str
+    given: Given
+
+    @property
+    def slot(self) -> Slot:
+        return self.shelf_id, self.time, self.form, int(self.partner)
+
+    @property
+    def is_taken_back(self) -> bool:
+        """Whether the partner has it as unusable, so that nothing is left to overwrite."""
+        can_be_cancelled = self.form in (Form.ZAEHLERSTAND, Form.QUANTITY)
+        return not (self.given.is_usable or can_be_cancelled) and not self.given.is_void
+
+    def predates(self, version: Version) -> bool:
+        """Whether a reading has been corrected since this was sent."""
+        return version.version > 1 and version.recorded_at >= self.given.dated + MINUTE
 
 
 class Entry(msgspec.Struct, frozen=True, gc=False):
@@ -73,24 +113,35 @@ def digest(text: str) -> int:
     return int.from_bytes(hashlib.blake2b(text.encode(), digest_size=8).digest(), signed=True)
 
 
-def news(all_owed: Iterable[Owed], book: "Book") -> Iterator[Item]:
-    """A fingerprint changes exactly when the partner would see a difference. Being stored, its recipe is fixed."""
-    assignment, place, place_hash = None, "", 0
-    for owed in all_owed:
-        if owed.assignment is not assignment:
-            assignment, place = owed.assignment, f"{owed.assignment.melo_id} {owed.series.obis}"
-            place_hash = zlib.crc32(f"{place} {assignment.malo_id}".encode())
+@lru_cache(maxsize=16)
+def _checksum(melo_id: str, code: str, malo_id: str | None) -> int:
+    return zlib.crc32(f"{melo_id} {code} {malo_id}".encode())
+
+
+def fingerprint(owed: Owed) -> int:
+    """A number that changes exactly when the partner would see a difference. Being stored, its recipes are fixed."""
+    place, quantity = owed.assignment, owed.quantity
+    if quantity is None:
+        return _checksum(place.melo_id, owed.series.obis, place.malo_id) + owed.versions[0].version
+    seen = f"{quantity.qualifier} {quantity.amount} {quantity.method}"
+    if owed.form is not _QUANTITY:
+        return digest(f"{place.melo_id} {owed.series.obis} {seen} {owed.is_device_change}")
+    if len(owed.versions) == 1:  # a correction quantity
+        return digest(f"{place.melo_id} {owed.versions[0].version}")
+    return digest(f"{place.melo_id} {quantity.time} {seen}")
+
+
+def items(connection: Connection, all_owed: Iterable[Owed]) -> list[Item]:
+    """Pair what partners are owed with what they have."""
+    all_owed = list(all_owed)
+    shelf_ids = shelves.ensure(connection, [each.shelf for each in all_owed])
+    slots = [(shelf_ids[each.shelf], each.time, each.form, int(each.partner)) for each in all_owed]
+    book, found = Book.around(connection, slots), []
+    for slot, owed in zip(slots, all_owed, strict=True):
         first, last = owed.versions[0], owed.versions[-1]
-        if quantity := owed.quantity:
-            fingerprint = digest(
-                f"{place} {quantity.qualifier} {quantity.amount} {quantity.method} {owed.is_device_change}"
-            )
-        else:
-            fingerprint = place_hash + first.version
-        slot = (owed.series.id, owed.time, owed.form, int(owed.partner))
-        if (before := book.get(slot)) is None or before.fingerprint != fingerprint:
-            is_usable = first.status is not _UNUSABLE and last.status is not _UNUSABLE
-            yield Item(slot, fingerprint, (first.version, last.version), before, is_usable, owed)
+        is_usable = first.status is not _UNUSABLE and last.status is not _UNUSABLE
+        found.append(Item(slot, fingerprint(owed), (first.version, last.version), book.get(slot), is_usable, owed))
+    return found
 
 
 # A page maps a full hour of its day to what was given, and any other second under its negative.
@@ -102,47 +153,74 @@ def _time(day: int, line: int) -> int:
     return day + (line * HOUR if line >= 0 else -line)
 
 
+def _line(time: int) -> int:
+    second = time % DAY
+    return -second if second % HOUR else second // HOUR
+
+
 class Book:
-    """The pages that cover ranges of (series, first time, last time)."""
+    """The pages that cover ranges of (shelf, first time, last time)."""
 
     def __init__(self, connection: Connection, ranges: Iterable[tuple[int, int, int]]) -> None:
         self._ranges = list(ranges)
-        days = {
-            (series_id, first - first % DAY, last - last % DAY) for series_id, first, last in self._ranges
-        }
-        rows = bulk.spans(connection, forwarded, days) if days else ()
-        self.pages: dict[Slot, _Page] = {row[:4]: _DECODER.decode(row[4]) for row in rows}
+        days = {(shelf_id, first - first % DAY, last - last % DAY) for shelf_id, first, last in self._ranges}
+        rows = bulk.spans(connection, tables.given, days) if days else ()
+        self._pages: dict[Slot, _Page] = {row[:4]: _DECODER.decode(row[4]) for row in rows}
+
+    @classmethod
+    def around(cls, connection: Connection, slots: Iterable[Slot]) -> "Book":
+        """The pages that have these slots, for `get`."""
+        days = {(shelf_id, time - time % DAY) for shelf_id, time, _, _ in slots}
+        return cls(connection, [(shelf_id, day, day) for shelf_id, day in days])
 
     def get(self, slot: Slot) -> Given | None:
-        second = slot[1] % DAY
-        page = self.pages.get((slot[0], slot[1] - second, slot[2], slot[3]))
-        return page.get(-second if second % HOUR else second // HOUR) if page else None
+        shelf_id, time, form, partner = slot
+        page = self._pages.get((shelf_id, time - time % DAY, form, partner))
+        return page.get(_line(time)) if page else None
 
-    def items(self) -> Iterator[tuple[Slot, Given]]:
+    def held(self) -> Iterator[Held]:
         """All within the ranges."""
-        for (series_id, day, form, partner), page in self.pages.items():
-            spans = [(first, last) for each, first, last in self._ranges if each == series_id]
-            for line, given in page.items():
-                if any(first <= _time(day, line) <= last for first, last in spans):
-                    yield (series_id, _time(day, line), form, partner), given
+        for (shelf_id, day, form, partner), page in sorted(self._pages.items()):
+            spans = [(first, last) for each, first, last in self._ranges if each == shelf_id]
+            for time, given in sorted((_time(day, line), given) for line, given in page.items()):
+                if any(first <= time <= last for first, last in spans):
+                    yield Held(shelf_id, time, form, f"{partner:013}", given)
+
+
+def first_day(connection: Connection, shelf_id: int) -> int | None:
+    for _, day, *_ in bulk.page(connection, tables.given, shelf_id, 0, 1, backwards=False):
+        return int(day)
+    return None
+
+
+def end_of_chunk(connection: Connection, shelf_id: int, first: int, last: int, size: int) -> int:
+    """The end of that part of a span which has about `size` pages."""
+    rows = bulk.page(connection, tables.given, shelf_id, first - first % DAY, size, backwards=False)
+    if len(rows) < size:
+        return last
+    _, day, *_ = rows[-1]
+    return min(last, int(day) + DAY - 1)
 
 
 def _write(connection: Connection, changes: Sequence[tuple[Slot, Given | None]]) -> None:
     by_page: dict[Slot, dict[int, Given | None]] = {}
-    for (series_id, time, form, partner), given in changes:
-        second = time % DAY
-        key = (series_id, time - second, form, partner)
-        (by_page.get(key) or by_page.setdefault(key, {}))[-second if second % HOUR else second // HOUR] = (
-            given
-        )
-    stored = {row[:4]: row[4] for row in bulk.by_keys(connection, forwarded, by_page)}
-    rows = []
+    for (shelf_id, time, form, partner), given in changes:
+        key = (shelf_id, time - time % DAY, form, partner)
+        lines = by_page.get(key) or by_page.setdefault(key, {})
+        lines[_line(time)] = given
+    stored = {row[:4]: row[4] for row in bulk.by_keys(connection, tables.given, by_page)}
+    rows, emptied = [], []
     for key, lines in sorted(by_page.items()):
         page = _DECODER.decode(stored[key]) | lines if key in stored else lines
         if None in lines.values():
             page = {line: given for line, given in page.items() if given}
-        rows.append((key[0], key[1], int(key[2]), key[3], _ENCODER.encode(page)))
-    bulk.insert(connection, forwarded, rows, on_conflict="replace")
+        shelf_id, day, form, partner = key
+        if page:
+            rows.append((shelf_id, day, int(form), partner, _ENCODER.encode(page)))
+        else:
+            emptied.append(key)
+    bulk.insert(connection, tables.given, rows, on_conflict="replace")
+    bulk.delete(connection, tables.given, emptied)
 
 
 def record(connection: Connection, delivery_id: int, messages: Sequence[tuple[int, Sequence[Entry]]]) -> None:
@@ -151,22 +229,18 @@ def record(connection: Connection, delivery_id: int, messages: Sequence[tuple[in
     for number, (dated, entries) in enumerate(messages, 1):
         for entry in entries:
             first = entry.before and entry.before.fulfilment(fates)
-            earlier = first if first and not fates.of(*first)[1] else (None, None)
-            changes.append(
-                (
-                    entry.slot,
-                    Given(
-                        entry.fingerprint,
-                        delivery_id,
-                        number,
-                        dated,
-                        *entry.marks,
-                        earlier[0],
-                        earlier[1],
-                        entry.is_usable,
-                    ),
-                )
+            first_delivery, first_message = first if first and not fates.of(*first).rejection else (None, None)
+            given = Given(
+                entry.fingerprint,
+                delivery_id,
+                number,
+                dated,
+                *entry.marks,
+                first_delivery,
+                first_message,
+                entry.is_usable,
             )
+            changes.append((entry.slot, given))
     _write(connection, changes)
 
 
@@ -177,37 +251,51 @@ def forget(connection: Connection, slots: Sequence[Slot]) -> None:
 
 def repeat(connection: Connection, slots: Collection[Slot]) -> int:
     """Have usable values sent again, unless they are still in the outbox. Returns how many."""
-    book, fates = Book(connection, [(slot[0], slot[1], slot[1]) for slot in slots]), Fates(connection)
-    changes = []
+    book, fates, chosen = Book.around(connection, slots), Fates(connection), []
     for slot in set(slots):
         if (given := book.get(slot)) and given.is_usable:
             delivery, _ = fates.of(given.delivery_id, given.message)
             if not (delivery and delivery.state == State.PENDING):
-                changes.append((slot, msgspec.structs.replace(given, fingerprint=_VOID)))
-    if changes:
-        _write(connection, changes)
-        readings.mark_due(connection, {slot[:2] for slot, _ in changes})
-    return len(changes)
+                chosen.append(slot)
+    repeat_now(connection, chosen)
+    return len(chosen)
+
+
+def repeat_now(connection: Connection, slots: Collection[Slot]) -> None:
+    """Have those of these values that were given sent again."""
+    book = Book.around(connection, slots)
+    given = {slot: each for slot in slots if (each := book.get(slot))}
+    _look_again(connection, [(slot, msgspec.structs.replace(given[slot], fingerprint=_VOID)) for slot in given])
 
 
 def void(connection: Connection, delivery: Delivery, messages: Collection[int]) -> int:
     """Have the values of some messages sent again, unless later ones have replaced them. Returns how many."""
-    column, first = forwarded.c, delivery.first_time or 0
-    pages = sa.select(forwarded).where(
-        column.series_id.in_(sa.select(series.c.id)),  # with the times, this makes use of the key
+    column, first = tables.given.c, delivery.first_time or 0
+    pages = sa.select(tables.given).where(
+        column.shelf_id.in_(sa.select(tables.shelves.c.id)),  # with the times, this makes use of the key
         column.time.between(first - first % DAY, delivery.last_time),
         column.partner == int(delivery.partner),
     )
-    changes = [
-        # With the first versions, a correction keeps its Korrekturgrund.
-        (
-            (series_id, _time(day, line), form, partner),
-            msgspec.structs.replace(given, fingerprint=_VOID, first_version=1, last_version=1),
-        )
-        for series_id, day, form, partner, page in connection.execute(pages)
-        for line, given in _DECODER.decode(page).items()
-        if given.delivery_id == delivery.id and (WHOLE_FILE in messages or given.message in messages)
-    ]
-    _write(connection, changes)
-    readings.mark_due(connection, {slot[:2] for slot, _ in changes})
+    changes = []
+    for shelf_id, day, form, partner, page in connection.execute(pages):
+        for line, given in _DECODER.decode(page).items():
+            if given.delivery_id == delivery.id and (WHOLE_FILE in messages or given.message in messages):
+                # With the first versions, a correction keeps its Korrekturgrund.
+                voided = msgspec.structs.replace(given, fingerprint=_VOID, first_version=1, last_version=1)
+                changes.append(((shelf_id, _time(day, line), form, partner), voided))
+    _look_again(connection, changes)
     return len(changes)
+
+
+def _look_again(connection: Connection, changes: Sequence[tuple[Slot, Given]]) -> None:
+    """Write changes, and put their locations on the agenda that minds them."""
+    if not changes:
+        return
+    _write(connection, changes)
+    known = shelves.by_id(connection, {shelf_id for (shelf_id, *_), _ in changes})
+    spans: dict[agenda.Agenda, list[agenda.Span]] = {agenda.COMPARISON: [], agenda.BILLING: []}
+    for (shelf_id, time, _, _), _ in changes:
+        shelf = known[shelf_id]
+        spans[agenda.COMPARISON if shelf.obis else agenda.BILLING].append(agenda.Span(shelf.location, time, time))
+    for due, points in spans.items():
+        due.add(connection, [(location, *hull) for location, hull in agenda.hulls(points).items()])

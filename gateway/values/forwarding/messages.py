@@ -1,26 +1,22 @@
 """Turns owed readings and hours into messages."""
 
 from collections import defaultdict
-from collections.abc import Container, Iterable, Iterator, Sequence
-from itertools import groupby
+from collections.abc import Container, Iterable, Iterator
 from operator import attrgetter
 
 import msgspec
 from sqlalchemy import Connection
 
-from gateway.outbox import deliveries
-from gateway.outbox.deliveries import Channel
 from gateway.registry.meters import SLP, Assignment, Series
-from gateway.values.forwarding import files, given
-from gateway.values.forwarding.entitlements import Form
+from gateway.values.forwarding import entitlements, files, given, shelves
+from gateway.values.forwarding.entitlements import Form, Owed
 from gateway.values.forwarding.files import Message, MsconsFiles
 from gateway.values.forwarding.given import Item
 from gateway.values.ledger import readings
 from gateway.values.ledger.readings import Key
-from protocols import bo4e, codes, gasday, obis
+from protocols import codes, gasday, obis
 from protocols.edifact import mscons
-from protocols.edifact.codes import Application
-from protocols.readings import own_json
+from protocols.edifact.codes import Application, Reason
 from protocols.readings.model import DAY_ONLY, Reading
 from protocols.times import HOUR
 
@@ -40,17 +36,17 @@ class MessageBuilder:
         for (partner, form), group in sorted(lanes.items()):
             group.sort(key=attrgetter("slot"))
             if form is Form.JSON:
-                self._json(partner, group)
-            elif form is Form.ZAEHLERSTAND:
-                self._filer.file(
-                    partner, (each for item in self._ready(group) for each in self._zaehlerstand(item))
-                )
+                lines = [_json_line(each) for each in group]
+                self._filer.file_json(partner, lines, is_bo4e=partner in self._wants_bo4e)
+            elif form in (Form.ZAEHLERSTAND, Form.QUANTITY):
+                build = self._zaehlerstand if form is Form.ZAEHLERSTAND else self._energiemenge
+                self._filer.file(partner, [each for item in self._ready(group) for each in build(item)])
             else:
                 self._filer.file(partner, self._series(form, self._ready(group)))
 
     def _earliest_date(self, item: Item) -> int:
         owed = item.owed
-        if owed.form is Form.ZAEHLERSTAND or owed.quantity is None:
+        if owed.form in (Form.ZAEHLERSTAND, Form.QUANTITY) or owed.quantity is None:
             return self._filer.earliest_date(owed.time)
         return self._filer.earliest_date(owed.quantity.end, item.before)
 
@@ -61,15 +57,14 @@ class MessageBuilder:
             if is_plain or (earliest := self._earliest_date(item)) <= self._filer.minute:
                 yield item
             else:
-                self.held[item.slot[:2]] = min(earliest, self.held.get(item.slot[:2], earliest))
+                key = item.owed.cause
+                self.held[key] = min(earliest, self.held.get(key, earliest))
 
     def _series(self, form: Form, items: Iterable[Item]) -> Iterator[Message]:
         """The series of one Messlokation that cover the same period share a message."""
         together: dict[tuple[str, int, int], list[tuple[mscons.Line, list[Item]]]] = {}
         for run in _runs(items):
-            line = mscons.Line(
-                obis.hourly(run[0].owed.series.obis), [_with_korrekturgrund(item) for item in run]
-            )
+            line = mscons.Line(run[0].owed.shelf.obis, [_with_korrekturgrund(item) for item in run])
             place = (run[0].owed.assignment.melo_id, line.quantities[0].time, line.quantities[-1].end)
             together.setdefault(place, []).append((line, run))
         kind = mscons.Lastgang if form is Form.LASTGANG else mscons.GasQuality
@@ -92,32 +87,24 @@ class MessageBuilder:
         body = mscons.Zaehlerstand(self._filer.minute, *place, quantity, owed.is_device_change, is_day_only)
         return [*self._filer.storno(item.before, Application.ZAEHLERSTAND), (body, [item])]
 
-    def _json(self, partner: str, items: Sequence[Item]) -> None:
-        filer, is_bo4e = self._filer, partner in self._wants_bo4e
-        for start in range(0, len(items), filer.settings.max_values_per_file):
-            file = items[start : start + filer.settings.max_values_per_file]
-            groups = groupby(
-                file, lambda i: (i.slot[0], i.owed.assignment.melo_id, i.owed.assignment.malo_id)
-            )
-            messages = [
-                (bo4e if is_bo4e else own_json).message(
-                    [_reading(item) for item in group], melo_id=melo_id, malo_id=malo_id
-                )
-                for (_, melo_id, malo_id), group in groups
-            ]
-            reference = deliveries.new_reference(filer.now)
-            delivery_id = deliveries.add(
-                filer.connection,
-                (partner, Channel.VALUES),
-                reference=reference,
-                kind="BO4E" if is_bo4e else "JSON",
-                file_name=f"{reference}.json",
-                items=len(file),
-                content=own_json.encode(messages),
-                now=filer.now,
-                span=files.span(file),
-            )
-            given.record(filer.connection, delivery_id, [(0, file)])
+    def _energiemenge(self, item: Item) -> list[Message]:
+        """An advance, or a correction quantity, which always has a Korrekturgrund and names its reading."""
+        owed, filer, quantity = item.owed, self._filer, item.owed.quantity
+        assert quantity is not None
+        is_correction = len(owed.versions) == 1
+        if is_correction or (item.before and quantity.qualifier != codes.UNUSABLE):
+            latest = max(owed.versions, key=lambda each: each.recorded_at)
+            quantity = files.corrected(quantity, [latest.reason, Reason.CALCULATION_CHANGED], is_interval=True)
+        line = mscons.Line(obis.difference(owed.series.obis), [quantity])
+        document = self._document_of_reading(owed) if is_correction else None
+        body = mscons.Energiemenge(filer.minute, owed.assignment.melo_id, [line], document)
+        return [*filer.storno(item.before, Application.ENERGIEMENGE), (body, [item])]
+
+    def _document_of_reading(self, owed: Owed) -> str | None:
+        connection, shelf = self._filer.connection, entitlements.shelf_of_readings(owed.series, owed.assignment)
+        shelf_id = shelves.at(connection, [shelf.location]).get(shelf, 0)
+        slot = (shelf_id, owed.time, int(Form.ZAEHLERSTAND), int(owed.partner))
+        return self._filer.document(given.Book.around(connection, [slot]).get(slot))
 
 
 def has_rolled_over(connection: Connection, series: Series, assignment: Assignment, time: int) -> bool:
@@ -128,16 +115,15 @@ def has_rolled_over(connection: Connection, series: Series, assignment: Assignme
 
 
 def _runs(items: Iterable[Item]) -> Iterator[list[Item]]:
-    """Unbroken intervals of one series, one Messlokation and one gas day."""
+    """Unbroken intervals of one shelf and one gas day."""
     run: list[Item] = []
     for item in items:
         if run:
             last, this = run[-1].owed, item.owed
             assert last.quantity and this.quantity
             if (
-                this.series is not last.series
+                this.shelf != last.shelf
                 or this.quantity.time != last.quantity.end
-                or this.assignment.melo_id != last.assignment.melo_id
                 or gasday.is_start(this.quantity.time)
             ):
                 yield run
@@ -147,11 +133,12 @@ def _runs(items: Iterable[Item]) -> Iterator[list[Item]]:
         yield run
 
 
-def _reading(item: Item) -> Reading:
-    series, version = item.owed.series, item.owed.versions[0]
-    return Reading(
+def _json_line(item: Item) -> files.JsonLine:
+    series, place, version = item.owed.series, item.owed.assignment, item.owed.versions[0]
+    reading = Reading(
         series.meter, series.obis, version.time, version.value, version.status, version.reason, version.method
     )
+    return files.JsonLine(reading, place.melo_id, place.malo_id, item)
 
 
 def _with_korrekturgrund(item: Item) -> mscons.Quantity:
@@ -160,7 +147,10 @@ def _with_korrekturgrund(item: Item) -> mscons.Quantity:
     assert quantity is not None
     if item.before is None:
         return quantity
-    given = (item.before.first_version, item.before.last_version)
-    changed = [new for new, old in zip(item.owed.versions, given, strict=False) if new.version > old]
-    reasons = (version.reason for version in sorted(changed, key=lambda version: -version.recorded_at))
+    first, last = item.owed.versions[0], item.owed.versions[-1]
+    ends = ((first, item.before.first_version), (last, item.before.last_version))
+    changed = [version for version, given_number in ends if version.version > given_number]
+    reasons = [version.reason for version in sorted(changed, key=lambda version: -version.recorded_at)]
+    if not changed and not item.before.is_void:  # the master data have changed, and not a reading
+        reasons.append(Reason.CALCULATION_CHANGED)
     return files.corrected(quantity, reasons, is_interval=item.owed.form is Form.LASTGANG)

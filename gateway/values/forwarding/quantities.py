@@ -1,6 +1,7 @@
 """Quantities for a period (MSCONS 13009): a register's advance between two readings, and correction quantities."""
 
 from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import msgspec
 from sqlalchemy import Connection
@@ -8,23 +9,23 @@ from sqlalchemy import Connection
 from gateway.registry import meters
 from gateway.registry.meters import SLP, Assignment, Series
 from gateway.registry.periods import FOREVER
-from gateway.values.checks import status_table
+from gateway.values.checks import advance, status_table
 from gateway.values.checks.admission import MAX_VERSIONS, Outcome, Source, Taken
-from gateway.values.forwarding import entitlements, files, given
-from gateway.values.forwarding.entitlements import Form
-from gateway.values.forwarding.files import Message, MsconsFiles
-from gateway.values.forwarding.given import Entry
+from gateway.values.forwarding import entitlements
+from gateway.values.forwarding.entitlements import Counted, Form, Owed
 from gateway.values.ledger import readings
 from gateway.values.ledger.readings import Version
-from protocols import codes, obis
+from protocols import obis
 from protocols.codes import Status
-from protocols.edifact import mscons
-from protocols.edifact.codes import Application, Reason
 from protocols.readings.model import Reading, Refusal, RejectCode
-from protocols.times import DAY
 
-_RECALCULATED = Reason.CALCULATION_CHANGED
-_LONGEST_PERIOD = 367 * DAY
+
+class ReadingPeriod(NamedTuple):
+    """The time between two readings that an SLP meter owes, and whose it is."""
+
+    start: int
+    end: int
+    owner: Assignment
 
 
 def state(connection: Connection, reading: Reading, source: Source, now: float, *, is_rlm: bool) -> Outcome:
@@ -57,90 +58,55 @@ def covering(series: Series, start: int, end: int) -> Assignment | None:
     return inside[-1] if length == end - start > 0 and len({(e.nb, e.melo_id) for e in inside}) == 1 else None
 
 
-def register_of(connection: Connection, side: Series) -> Series | None:
-    """The register whose correction quantities a side series holds."""
-    registers = meters.by_meter(connection, [side.meter]).get(side.meter, [])
-    return next(
-        (e for e in registers if obis.is_market_reading(e.obis) and obis.difference(e.obis) == side.obis),
-        None,
-    )
+def side_of(connection: Connection, register: Series) -> Series | None:
+    """The side series with the correction quantities of a register, if any was stated."""
+    if not obis.is_market_reading(register.obis):
+        return None
+    code = obis.difference(register.obis)
+    side_id = meters.side_ids(connection, [register.meter], code).get(register.meter)
+    return Series(side_id, register.meter, code, []) if side_id else None
 
 
-def corrections(
-    filer: MsconsFiles, side: Series, register: Series, version: Version
-) -> Iterator[tuple[str, list[Message]]]:
-    """A correction quantity goes to the NB, and one that has become fehlerhaft is cancelled."""
-    owner = covering(register, version.captured or 0, version.time)
-    if owner is None or version.sender:
-        return
-    book = given.Book(filer.connection, [(each.id, version.time, version.time) for each in (side, register)])
-    slot = (side.id, version.time, int(Form.QUANTITY), int(owner.nb))
-    reading = book.get((register.id, version.time, Form.ZAEHLERSTAND, int(owner.nb)))
-    quantity = msgspec.structs.replace(
-        entitlements.reading_quantity(version), time=version.captured or 0, until=version.time
-    )
-    line = mscons.Line(
-        side.obis, [files.corrected(quantity, [version.reason, _RECALCULATED], is_interval=True)]
-    )
-    entry = Entry(slot, given.digest(f"{owner.melo_id} {version.version}"), (0, 0), book.get(slot), True)
-    if version.status is Status.FEHLERHAFT:
-        given.forget(filer.connection, [slot])
-        yield owner.nb, filer.storno(entry.before, Application.ENERGIEMENGE)
-    elif entry.is_news:
-        body = mscons.Energiemenge(filer.minute, owner.melo_id, [line], filer.document(reading))
-        yield owner.nb, [*filer.storno(entry.before, Application.ENERGIEMENGE), (body, [entry])]
+def _register_of(connection: Connection, side: Series) -> Series | None:
+    for each in meters.by_meter(connection, [side.meter]).get(side.meter, []):
+        if obis.is_market_reading(each.obis) and obis.difference(each.obis) == side.obis:
+            return each
+    return None
 
 
-def advances(
-    filer: MsconsFiles, series: Series, changed: Sequence[int], partners: set[str]
-) -> Iterator[tuple[str, list[Message]]]:
-    """For those NBs that have agreed to it: the advance over each period that a changed reading opens or closes.
+def corrections(connection: Connection, side: Series, versions: Sequence[Version]) -> Iterator[Owed]:
+    """A correction quantity is owed to the NB, unless it came from a partner or has been withdrawn."""
+    register = _register_of(connection, side)
+    for version in versions:
+        start = version.captured or 0
+        owner = covering(register, start, version.time) if register else None
+        if register and owner and not version.sender and version.status is not Status.FEHLERHAFT:
+            quantity = entitlements.reading_quantity(version)
+            quantity = msgspec.structs.replace(quantity, time=start, until=version.time)
+            shelf = entitlements.shelf_of_readings(side, owner)
+            yield Owed(Form.QUANTITY, owner.nb, shelf, register, owner, version.time, (version,), quantity)
 
-    That of a period which is no more is cancelled, or the NB would count its volume twice.
-    """
-    book = given.Book(filer.connection, [(series.id, changed[0], changed[-1] + _LONGEST_PERIOD)])
-    left = {slot: each for slot, each in book.items() if slot[2] == Form.QUANTITY}
-    sent = {slot[1] for slot in left}
-    edges = [t for t in changed if t in sent or series.next_slot(t - 1) == t or series.around(t)[1]]
-    ends = {end for time in edges for end in (time, series.next_slot(time)) if end < FOREVER}
-    ends |= sent if edges else set()
+
+def period_ending(series: Series, end: int) -> ReadingPeriod | None:
+    if end >= FOREVER or series.next_slot(end - 1) != end:
+        return None
+    start = series.previous_slot(end)
+    owner = covering(series, start, end)
+    return ReadingPeriod(start, end, owner) if owner and owner.metering == SLP else None
+
+
+def advances(connection: Connection, series: Series, changed: Sequence[int], agreed: set[str]) -> Iterator[Owed]:
+    """For those NBs that have agreed to it: the advance over each period that a changed reading bounds or lies in."""
+    ends = {series.next_slot(time) for time in changed} | {series.next_slot(time - 1) for time in changed}
     for end in sorted(ends):
-        start = series.previous_slot(end)
-        owner = covering(series, start, end)
-        if not owner or owner.metering != SLP or owner.nb not in partners or series.next_slot(end - 1) != end:
+        period = period_ending(series, end)
+        if period is None or period.owner.nb not in agreed:
             continue
-        found = readings.current(filer.connection, [(series.id, start), (series.id, end)])
+        start, owner = period.start, period.owner
+        found = readings.current(connection, [(series.id, start), (series.id, end)])
         first, last = found.get((series.id, start)), found.get((series.id, end))
-        if not first or not last or end > filer.minute:
-            continue
-        quantity = msgspec.structs.replace(
-            entitlements.hour_quantity(start, (series, first, last)), until=end
-        )
-        slot = (series.id, end, int(Form.QUANTITY), int(owner.nb))
-        before = left.pop(slot, None)
-        entry = Entry(
-            slot,
-            given.digest(f"{owner.melo_id} {start} {quantity.qualifier} {quantity.amount} {quantity.method}"),
-            (0, 0),
-            before,
-            True,
-        )
-        if entry.is_news:
-            latest = max(first, last, key=lambda each: each.recorded_at)
-            reasons = (
-                [latest.reason, _RECALCULATED] if before and quantity.qualifier != codes.UNUSABLE else []
-            )
-            line = mscons.Line(
-                obis.difference(series.obis), [files.corrected(quantity, reasons, is_interval=True)]
-            )
-            yield (
-                owner.nb,
-                [
-                    *filer.storno(before, Application.ENERGIEMENGE),
-                    (mscons.Energiemenge(filer.minute, owner.melo_id, [line]), [entry]),
-                ],
-            )
-    surplus = [slot for slot in left if slot[1] in ends]
-    given.forget(filer.connection, surplus)
-    for slot in surplus:
-        yield f"{slot[3]:013}", filer.storno(left[slot], Application.ENERGIEMENGE)
+        if first and last:
+            counted = Counted(series, first, last, advance.readings_between(connection, series, start, end))
+            quantity = msgspec.structs.replace(entitlements.interval_quantity(start, counted), until=end)
+            shelf = entitlements.shelf_of_readings(series, owner)
+            yield Owed(Form.QUANTITY, owner.nb, shelf, series, owner, end, (first, last), quantity)

@@ -1,18 +1,20 @@
 """Decides which missing readings get a provisional value or a substitute, and when (WiM Gas 2.0, 4.4.2)."""
 
 from bisect import bisect_left
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 from itertools import chain
 from typing import NamedTuple
 
+import msgspec
 from sqlalchemy import Connection
 
 from gateway.config import Gaps
 from gateway.registry.meters import Series
 from gateway.registry.periods import FOREVER
-from gateway.values.checks.plausibility import Dial
+from gateway.values.checks.dial import Dial
+from gateway.values.checks import advance
 from gateway.values.forwarding import due_dates
 from gateway.values.gaps import estimates
 from gateway.values.gaps.estimates import Estimate, Point, Profile
@@ -82,9 +84,30 @@ class GapFiller:
             return caught_up_at  # a meter that has just been heard may be sending what it owes
         span = (hole.end.time if hole.end else now) - start.time
         plans, review_at = self._plan(hole, span, runs, fault)
+        plans = _refits(hole, start, runs) | plans
         if plans:
             self._record(hole, start, plans)
         return review_at
+
+    def withdraw(self, hole: Hole, slots: Iterable[int], cause: str) -> None:
+        """Declare our usable estimates at some times unusable."""
+        versions = []
+        for slot in slots:
+            earlier = hole.estimate_at(slot)
+            if earlier and earlier.status is not Status.FEHLERHAFT:
+                version = msgspec.structs.replace(
+                    earlier,
+                    version=earlier.version + 1,
+                    status=Status.FEHLERHAFT,
+                    reason=Reason.CALCULATION_CHANGED,
+                    method=None,
+                    recorded_at=self._now,
+                    note=None,
+                    cause=cause,
+                )
+                hole.inside[slot].append(version)
+                versions.append(version)
+        readings.append(self._connection, versions)
 
     def _plan(
         self, hole: Hole, span: int, runs: Sequence[range], fault: str | None
@@ -103,10 +126,8 @@ class GapFiller:
                 slot, hole, span, is_short=is_short, is_lost=loss is not None, supplied=supplied
             )
             if status is None:
-                # What has been formed must fit the readings around it, even where nothing new is due.
-                if hole.end and (estimate := hole.estimate_at(slot)):
-                    plans[slot] = _Plan(Status.ERSATZ, estimate.reason or Reason.COMMUNICATION_FAULT)
-            elif supplied and not fault and self._now < self._ripe_at(supplied):
+                continue
+            if supplied and not fault and self._now < self._ripe_at(supplied):
                 review_at = min(review_at, self._ripe_at(supplied))
             else:
                 plans[slot] = _Plan(status, loss or _reason_of_absence(supplied))
@@ -139,16 +160,15 @@ class GapFiller:
     def _record(self, hole: Hole, start: Version, plans: dict[int, _Plan]) -> None:
         """Form the planned values, and store those that differ from the estimates that are there."""
         dial = Dial(self._series)
-        basis = f"from the reading of {times.iso(start.time)}"
-        if hole.end:
-            basis += f" and that of {times.iso(hole.end.time)}"
+        formed = self._estimate(hole, start, sorted(plans), dial)
+        self.withdraw(hole, plans.keys() - formed.keys(), "the readings around it give no estimate")
         versions = []
-        for slot, (method, value) in self._estimate(hole, start, sorted(plans), dial).items():
-            if dial.digits:
-                value %= 10**dial.digits
+        for slot, (method, value) in formed.items():
+            if dial.turn:
+                value %= dial.turn
             status, reason = plans[slot]
             if earlier := hole.estimate_at(slot):
-                is_same = Decimal(earlier.value) == value
+                is_same = Decimal(earlier.value) == value and earlier.status is not Status.FEHLERHAFT
                 if is_same and (earlier.status is Status.ERSATZ or status is Status.VORLAEUFIG):
                     continue
                 status = Status.ERSATZ  # a provisional value may not be replaced by another
@@ -163,7 +183,7 @@ class GapFiller:
                 method=method,
                 recorded_at=self._now,
                 actor_id=self._actor_id,
-                note=basis,
+                note=_basis(hole, start),
                 origin=Origin.ESTIMATE,
             )
             history.append(version)
@@ -178,15 +198,15 @@ class GapFiller:
             return estimates.of_mean(first, Point(end.time, Decimal(end.value)) if end else None, slots)
         if end is None:
             return estimates.after(first, slots, self._profile(start.time, slots[-1]))
-        advance = dial.advance(first.value, Decimal(end.value), is_rollover=dial.rolls_over(start, end))
-        if advance < 0:
+        last = Point(end.time, first.value + advance.of(self._series, start, end))
+        if last.value < first.value:
             return {}
         needs_profile = (
             self._series.is_hourly(slots[0])
             and estimates.LONGEST_INTERPOLATION < end.time - start.time < 2 * LONGEST_FILL
         )
         profile = self._profile(start.time, end.time) if needs_profile else None
-        method, values = estimates.between(first, Point(end.time, first.value + advance), slots, profile)
+        method, values = estimates.between(first, last, slots, profile)
         return {slot: Estimate(method, value) for slot, value in values.items()}
 
     def _profile(self, first: int, last: int) -> Profile:
@@ -200,6 +220,26 @@ class GapFiller:
         return Profile(
             {each.time: Decimal(each.value) for each in current if each.status is Status.WAHR}, first
         )
+
+
+def _basis(hole: Hole, start: Version) -> str:
+    text = f"from the reading of {times.iso(start.time)}"
+    return f"{text} and that of {times.iso(hole.end.time)}" if hole.end else text
+
+
+def _refits(hole: Hole, start: Version, runs: Sequence[range]) -> dict[int, _Plan]:
+    """What has been formed must fit the readings around it, however old it is, and even where nothing new is due."""
+    plans, basis = {}, _basis(hole, start)
+    for slot in hole.inside:
+        estimate = hole.estimate_at(slot)
+        if estimate is None or not any(slot in run for run in runs):
+            continue
+        reason = estimate.reason or Reason.COMMUNICATION_FAULT
+        if hole.end:
+            plans[slot] = _Plan(Status.ERSATZ, reason)
+        elif estimate.note != basis or estimate.recorded_at < start.recorded_at:
+            plans[slot] = _Plan(Status.VORLAEUFIG, reason)  # it becomes a substitute if its value changes
+    return plans
 
 
 def _reason_of_loss(slot: int, fault: str | None, breakdown: Version | None) -> str | None:

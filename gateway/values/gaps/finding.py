@@ -19,13 +19,16 @@ from gateway.registry.periods import FOREVER
 from gateway.registry.settlements import Kind as Settled
 from gateway.store import bulk
 from gateway.values.forwarding import due_dates
+from gateway.values.gaps import misfits
 from gateway.values.gaps.filling import LONGEST_FILL, GapFiller, Hole
 from gateway.values.ledger import readings, tables
 from gateway.values.ledger.progress import Progress
-from gateway.values.ledger.readings import History, Span, Version
+from gateway.values.ledger.readings import History, Origin, Span, Version
 from protocols import obis, times
 from protocols.codes import Status
-from protocols.times import DAY, HOUR
+from protocols.times import DAY, HOUR, MINUTE
+
+_AT_ONCE = 1000  # changed readings of one series in one look
 
 
 class Gap(msgspec.Struct, gc=False):
@@ -81,10 +84,11 @@ def declare_fault(connection: Connection, series: Series, state: Progress, reaso
     return connection.execute(rows.values(fault=reason, review_at=int(now))).rowcount
 
 
-def _anchor(history: History) -> Version | None:
+def _anchor(series: Series, history: History) -> Version | None:
     """The version with which a reading bounds a hole: a true value or a substitute that was supplied to us."""
-    version = readings.supplied(history)
-    return version if version and version.status in (Status.WAHR, Status.ERSATZ) else None
+    version = history[-1]
+    is_usable = version.status in (Status.WAHR, Status.ERSATZ) and series.at(version.time)
+    return version if is_usable and version.origin is not Origin.ESTIMATE else None
 
 
 class Inspection:
@@ -107,6 +111,7 @@ class Inspection:
         self._filler = GapFiller(connection, series, self._now, settings, actor_id)
         self._grace = series.grace(settings.grace_minutes)
         self._alarm_subject = f"{series.meter} {series.obis}"
+        self._actor_id = actor_id
         self._is_faulty = False
 
     @cached_property
@@ -116,6 +121,8 @@ class Inspection:
 
     def run(self) -> None:
         """Fill what is due, bring the stored gaps and the alarms up to date, and set the time of the next look."""
+        rest = self._limit_change()
+        self._discard_misfits()
         rows = bulk.spans(self._connection, tables.gaps, [Span(self._series.id, 0, FOREVER)])
         stored = {gap.time: gap for gap in starmap(Gap, rows)}
         gaps, last_anchor = self._revise_gaps(stored)
@@ -131,6 +138,24 @@ class Inspection:
         next_overdue = self._series.next_slot(max(self._now - self._grace, heard)) + self._grace
         silent_at = self._watch_silence(heard)
         state.check_at = max(min(state.review_at, next_overdue, silent_at), self._now + 1)
+        if rest:
+            state.touch(rest.first, rest.last, self._now)
+
+    def _limit_change(self) -> Span | None:
+        """Cut what has changed down to what one look may take, and return the rest."""
+        state = self._state
+        first, last = state.changed_from, state.changed_until
+        if first is None or last is None or min(last, state.latest) - first < _AT_ONCE * MINUTE:
+            return None
+        state.changed_until = readings.end_of_chunk(self._connection, self._series.id, first, last, _AT_ONCE)
+        return Span(self._series.id, state.changed_until + 1, last) if state.changed_until < last else None
+
+    def _discard_misfits(self) -> None:
+        state = self._state
+        first, last = state.changed_from, state.changed_until
+        if first is not None and last is not None and self._settings.fill:
+            for each in misfits.discard(self._connection, self._series, first, last, self._now, self._actor_id):
+                state.touch(each.time, each.time, self._now)
 
     def _spans_to_inspect(self, stored: dict[int, Gap]) -> list[tuple[int, int]]:
         """The first and last time of the gaps that are due for a look, of what has changed, and of the open end."""
@@ -170,16 +195,16 @@ class Inspection:
         """The holes between the last usable reading before `first` and the first one after `last`."""
         start, inside = None, {}
         for history in readings.walk(self._connection, self._series.id, first - 1, backwards=True):
-            if start := _anchor(history):
+            if start := _anchor(self._series, history):
                 break
             inside[history[0].time] = history
         low = start.time if start else -1
         holes = []
         for history in readings.walk(self._connection, self._series.id, first, backwards=False):
-            if (anchor := _anchor(history)) is None:
+            if (anchor := _anchor(self._series, history)) is None:
                 inside[history[0].time] = history
                 continue
-            if not start or self._series.next_slot(start.time) < anchor.time:
+            if not start or inside or self._series.next_slot(start.time) < anchor.time:
                 holes.append(Hole(start, anchor, inside))
             start, inside = anchor, {}
             if anchor.time > last:
@@ -190,6 +215,7 @@ class Inspection:
         """Have the values formed that are due in a hole. Returns the gap that remains, if one does."""
         after, until = self._bounds(hole)
         runs = self._series.slots(after, until)
+        self._withdraw_baseless(hole)
         if not runs:
             return None
         fault = self._declared_fault(after, runs[-1][-1], faults)
@@ -197,6 +223,14 @@ class Inspection:
         if hole.end is None and hole.breakdown():
             self._is_faulty = True
         return self._remaining_gap(hole, runs, review_at, fault)
+
+    def _withdraw_baseless(self, hole: Hole) -> None:
+        """An estimate stands only for a reading that is owed, and only on a usable reading before it."""
+        if hole.start is None and not self._state.kept_from:
+            self._filler.withdraw(hole, hole.inside, "the reading that it was formed from is not usable")
+        estimated = (time for time in hole.inside if hole.estimate_at(time))
+        unowed = [time for time in estimated if self._series.next_slot(time - 1) != time]
+        self._filler.withdraw(hole, unowed, "no reading is owed for this time")
 
     def _bounds(self, hole: Hole) -> tuple[int, int]:
         """The times after which and until which readings count as missing in a hole."""

@@ -13,7 +13,7 @@ from sqlalchemy import Connection
 from gateway.registry import meters, settlements
 from gateway.registry.meters import Assignment, Series
 from gateway.registry.partners import Partner, Role
-from gateway.values.checks.plausibility import Dial
+from gateway.values.checks.dial import Dial
 from gateway.values.checks.sender import EARLIEST
 from protocols import codes, ids, obis, times
 from protocols.edifact.aperak import Error

@@ -38,6 +38,7 @@ class Origin(IntEnum):
     SUSPECT = 1  # supplied as true, but implausible and so fehlerhaft
     CONFIRMED = 2  # entered or confirmed by an operator
     ESTIMATE = 3  # formed by us for a gap
+    MOVED = 4  # the reading has turned out to be another meter's, so this series has none here
 
 
 _ORIGINS = tuple(Origin)
@@ -73,15 +74,16 @@ _SERIES_AT = Version.__struct_fields__.index("series_id")
 _TIME_AT = Version.__struct_fields__.index("time")
 _STATUS_AT = Version.__struct_fields__.index("status")
 _ORIGIN_AT = Version.__struct_fields__.index("origin")
+_MOVED = int(Origin.MOVED)
 _key_of = itemgetter(_SERIES_AT, _TIME_AT)
 _time_of = itemgetter(_TIME_AT)
 
 
 def supplied(history: Sequence[Version]) -> Version | None:
-    """The latest version that is not our own estimate."""
+    """The latest version that is not our own estimate, unless the reading has been moved to another meter."""
     for version in reversed(history):
         if version.origin is not Origin.ESTIMATE:
-            return version
+            return None if version.origin is Origin.MOVED else version
     return None
 
 
@@ -102,7 +104,8 @@ def histories(connection: Connection, spans: Collection[tuple[int, int, int]]) -
 
 def latest(connection: Connection, spans: Collection[tuple[int, int, int]]) -> dict[Key, Version]:
     """The current version of the readings in each `Span`."""
-    return {_key_of(row): _version(row) for row in sorted(bulk.spans(connection, tables.readings, spans))}
+    rows = {_key_of(row): row for row in sorted(bulk.spans(connection, tables.readings, spans))}
+    return {key: _version(row) for key, row in rows.items() if row[_ORIGIN_AT] != _MOVED}
 
 
 def walk(connection: Connection, series: int, start: int, *, backwards: bool) -> Iterator[History]:
@@ -129,6 +132,12 @@ def first_time(connection: Connection, series: int) -> int | None:
     """The time of the earliest reading of a series, if it has any."""
     history = next(walk(connection, series, 0, backwards=False), None)
     return history[0].time if history else None
+
+
+def end_of_chunk(connection: Connection, series: int, first: int, last: int, size: int) -> int:
+    """The end of that part of a span which has about `size` versions."""
+    rows = bulk.page(connection, tables.readings, series, first, size, backwards=False)
+    return last if len(rows) < size else min(last, int(_time_of(rows[-1])))
 
 
 def append(connection: Connection, versions: Sequence[Version]) -> None:
@@ -170,13 +179,6 @@ def _mark_sorted_due(connection: Connection, keys: Iterable[Key], not_before: in
     bulk.insert(connection, tables.due, rows, on_conflict="keep" if not_before else "replace")
 
 
-def mark_spans_due(connection: Connection, spans: Sequence[tuple[int, int, int]]) -> None:
-    """Have the forwarder look again at every reading in each `Span`."""
-    for start in range(0, len(spans), 20):
-        rows = bulk.spans(connection, tables.readings, spans[start : start + 20])
-        mark_due(connection, {_key_of(row) for row in rows})
-
-
 def current(connection: Connection, keys: Iterable[Key]) -> dict[Key, Version]:
     """The current version of each of these readings that exists."""
     return latest(connection, {(series, time, time) for series, time in keys})
@@ -197,6 +199,10 @@ def actor_ids(connection: Connection, names: Collection[str]) -> dict[str, int]:
         bulk.insert(connection, actors, missing, on_conflict="keep")
         found = {name: number for name, number in connection.execute(query).all()}  # noqa: C416
     return found
+
+
+def actor_names(connection: Connection, actor_ids: Collection[int]) -> dict[int, str]:
+    return dict(bulk.by_key(connection, tables.actors, actor_ids))
 
 
 class Entry(msgspec.Struct, frozen=True):
@@ -235,6 +241,7 @@ def listing(
         query = query.where(readings.c.status == _LETTER[status])
     if not history:
         same = (later.c.series_id == readings.c.series_id) & (later.c.time == readings.c.time)
-        query = query.where(~sa.exists().where(same, later.c.version > readings.c.version))
+        is_replaced = sa.exists().where(same, later.c.version > readings.c.version)
+        query = query.where(~is_replaced, readings.c.origin != _MOVED)
     rows = connection.execute(query.execution_options(yield_per=2000))
     return (Entry(meter_id, obis, actor, _version(fields)) for meter_id, obis, actor, *fields in rows)

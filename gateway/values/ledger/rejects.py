@@ -149,3 +149,23 @@ def was_refused_whole(connection: Connection, payload_id: int) -> bool:
     query = sa.select(rejects.c.position, rejects.c.meter).where(rejects.c.payload_id == payload_id).limit(2)
     rows = connection.execute(query).all()
     return len(rows) == 1 and rows[0].position == 0 and rows[0].meter is None
+
+
+def _is_open_with(codes: Collection[str]) -> sa.ColumnElement[bool]:
+    return rejects.c.resolved_at.is_(None) & rejects.c.code.in_([str(each) for each in codes])
+
+
+def open_names(connection: Connection, codes: Collection[str]) -> list[str]:
+    """The meters and radio IDs that open rejects with these codes name."""
+    query = sa.select(rejects.c.meter).where(_is_open_with(codes), rejects.c.meter.is_not(None)).distinct()
+    return list(connection.scalars(query))
+
+
+def open_of(connection: Connection, codes: Collection[str], names: Collection[str]) -> Iterator[Reject]:
+    return _select(connection, _is_open_with(codes), bulk.among(rejects.c.meter, names))
+
+
+def open_ids(connection: Connection, codes: Collection[str], payload_id: int, first: int, last: int) -> list[int]:
+    """The open rejects with these codes between two positions of a payload."""
+    is_there = (rejects.c.payload_id == payload_id) & rejects.c.position.between(first, last)
+    return list(connection.scalars(sa.select(rejects.c.id).where(is_there, _is_open_with(codes))))

@@ -63,6 +63,32 @@ progress = sa.Table(
     sa.Column("is_behind", sa.Boolean, nullable=False),
     sa.Column("is_silent", sa.Boolean, nullable=False),
     sa.Column("clock", sa.Text),
+    sa.Column("pace", sa.Double, nullable=False, server_default="0"),
+    sa.Column("is_in_doubt", sa.Boolean, nullable=False, server_default=sa.false()),
+    sa.Column("judged_from", Instant, nullable=False, server_default="0"),
+    sa.Column("kept_from", Instant, nullable=False, server_default="0"),
+)
+
+# The columns are the fields of Doubt.
+doubts = sa.Table(
+    "doubts",
+    metadata,
+    sa.Column("series_id", Id, primary_key=True),
+    sa.Column("time", Instant, primary_key=True),
+    sa.Column("cause", sa.Text, nullable=False),
+    sa.Column("is_last", sa.Boolean, nullable=False),
+    sqlite_with_rowid=False,
+)
+
+# The columns are the fields of Work.
+backlog = sa.Table(
+    "backlog",
+    metadata,
+    sa.Column("kind", sa.Integer, primary_key=True),
+    sa.Column("subject", Id, primary_key=True),
+    sa.Column("first", Instant, primary_key=True),
+    sa.Column("last", Instant, primary_key=True),
+    sqlite_with_rowid=False,
 )
 
 # The columns are the fields of Gap.
@@ -93,16 +119,51 @@ due = sa.Table(
     sqlite_with_rowid=False,
 )
 
+# The columns after the ID are the fields of Shelf.
+shelves = sa.Table(
+    "shelves",
+    metadata,
+    sa.Column("id", Id, primary_key=True),
+    sa.Column("location", sa.Text, nullable=False),
+    sa.Column("obis", sa.Text, nullable=False),
+    sa.Column("meter", sa.Text, nullable=False),
+    sa.UniqueConstraint("location", "obis", "meter"),
+)
+
 # The last thing that each partner was given for a reading, or for the hour that starts with it. A row holds those of
 # one UTC day, which starts at `time`, in MessagePack: a row for each would take twice the room of the readings.
-forwarded = sa.Table(
-    "forwarded",
+given = sa.Table(
+    "given",
     metadata,
-    sa.Column("series_id", Id, primary_key=True),
+    sa.Column("shelf_id", Id, primary_key=True),
     sa.Column("time", Instant, primary_key=True),
     sa.Column("form", sa.Integer, primary_key=True),
     sa.Column("partner", sa.BigInteger, primary_key=True),
-    sa.Column("given", sa.LargeBinary, nullable=False),
+    sa.Column("page", sa.LargeBinary, nullable=False),
+    sqlite_with_rowid=False,
+)
+
+# Spans for which all that partners hold about a Messlokation has to be compared with what they are owed.
+comparison_due = sa.Table(
+    "comparison_due",
+    metadata,
+    sa.Column("not_before", Instant, primary_key=True),
+    sa.Column("melo_id", sa.Text, primary_key=True),
+    sa.Column("first", Instant, primary_key=True),
+    sa.Column("last", Instant, primary_key=True),
+    sqlite_with_rowid=False,
+)
+
+# What a partner holds and should not, where no message can put that right. The key is that of a value in `given`.
+differences = sa.Table(
+    "differences",
+    metadata,
+    sa.Column("shelf_id", Id, primary_key=True),
+    sa.Column("time", Instant, primary_key=True),
+    sa.Column("form", sa.Integer, primary_key=True),
+    sa.Column("partner", sa.BigInteger, primary_key=True),
+    sa.Column("cause", sa.Text, nullable=False),
+    sa.Column("is_settled", sa.Boolean, nullable=False),
     sqlite_with_rowid=False,
 )
 

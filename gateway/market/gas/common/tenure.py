@@ -8,15 +8,16 @@ import msgspec
 from msgspec.structs import replace
 
 from gateway.market.case import Case
-from gateway.market.gas.common import places, withdrawal
+from gateway.market.gas.common import places
 from gateway.registry import meters, periods, settlements
 from gateway.registry.meter_import import Change
 from gateway.registry.meters import Assignment, Series
 from gateway.registry.periods import FOREVER
 from gateway.registry.settlements import Kind, Settlement
 from gateway.runtime.errors import UserError
-from gateway.values import master_data
-from gateway.values.forwarding import given
+from gateway.values import catching_up, master_data
+from gateway.values.forwarding import agenda, comparison
+from gateway.values.forwarding.differences import Cause
 from gateway.values.forwarding.entitlements import Form
 from gateway.values.forwarding.exchanges import EXCHANGE
 from gateway.values.intake import payloads
@@ -25,6 +26,8 @@ from protocols import obis, times
 from protocols.readings.model import RejectCode
 
 TAKEOVER, END = "Geräteübernahme", "Ende Messstellenbetrieb"
+
+_SPANS_AT_ONCE = 20
 
 
 class Ending(msgspec.Struct):
@@ -127,15 +130,21 @@ def owe_reading(case: Case, time: int, trigger: str | None) -> None:
                 )
 
 
-def _retry_rejects(case: Case) -> None:
-    """Take in the readings that came before the registry knew that they are ours."""
-    config, decoder = case.run.config, None
-    for meter in {series.meter for series, _ in places.registers(case.connection, case.location)}:
-        for code in (RejectCode.UNKNOWN_METER, RejectCode.NOT_ASSIGNED):
-            selection = rejects.Selection((), code, meter)
-            for number in rejects.payload_ids(case.connection, selection):
-                decoder = decoder or payloads.PayloadDecoder.of(config)
-                payloads.retry(case.connection, number, selection, decoder, case.now, config, case.subject)
+def _catch_up(case: Case) -> bool:
+    """Begin on what the changed registry means for the past, so that the case's history shows it.
+
+    Returns whether the NB has hours from us for a time that is another MSB's.
+    """
+    connection, config = case.connection, case.run.config
+    catching_up.work_off_backlog(connection, case.now, config)
+    has_surplus_hours = False
+    for span in agenda.COMPARISON.take(connection, case.now, _SPANS_AT_ONCE, case.location):
+        result = comparison.run(connection, span, case.now, config)
+        has_surplus_hours |= Cause.OTHER_MSB in result.differing.values()
+        for shelf, held in result.taken_back:
+            if held.form == Form.ZAEHLERSTAND:
+                case.note(f"the reading of {shelf.meter} for {times.shown(held.time)} is cancelled")
+    return has_surplus_hours
 
 
 def _next_start(series: Series, each: Assignment) -> int:
@@ -174,9 +183,8 @@ def _undo_end(case: Case) -> None:
 def resume(case: Case) -> None:
     """Go on at the Messlokation, since the end that was settled does not come about."""
     if ending(case):
-        with withdrawal.of_wrong_readings(case):
-            _undo_end(case)
-        _retry_rejects(case)
+        _undo_end(case)
+        _catch_up(case)
         case.note("our time there has no end any more")
 
 
@@ -198,15 +206,11 @@ def end(
     second off the minute, where no reading is owed.
     """
     details = Ending(is_final=is_final, successor=successor, is_assigned=is_assigned)
-    lost: list[tuple[int, int, int]] = []  # the past that is no longer ours, as ranges for `given.Book`
 
     def moved(series: Series, each: Assignment) -> list[Assignment]:
         is_extended = can_extend and each.valid_until == imported < at
         if each.valid_from == each.valid_until or (each.valid_until <= at and not is_extended):
             return [each]
-        since, until = max(at, each.valid_from), min(each.valid_until, case.now)
-        if since < until:
-            lost.append((series.id, since, until))
         if each.valid_from >= at:
             details.dropped.setdefault(series.id, []).append(each)
             empty = replace(each, valid_from=each.valid_from + 1, valid_until=each.valid_from + 1)
@@ -214,17 +218,15 @@ def end(
         details.ends[f"{series.id} {each.valid_from}"] = each.valid_until
         return [replace(each, valid_until=min(at, _next_start(series, each)))]
 
-    with withdrawal.of_wrong_readings(case):
-        _undo_end(case)
-        imported = last(case)
-        _change(case, moved)
-        owe_reading(case, at, trigger)
+    _undo_end(case)
+    imported = last(case)
+    _change(case, moved)
+    owe_reading(case, at, trigger)
     value = msgspec.json.encode(details).decode()
     settlements.add(case.connection, settlements.from_on(case.location, Kind.NOT_OURS, case.id, at, value))
-    _retry_rejects(case)
+    has_surplus_hours = _catch_up(case)
     case.note(f"our values end {'' if is_final else 'provisionally '}at {times.shown(at)}")
-    sent = given.Book(case.connection, lost).items()
-    if any(form == Form.LASTGANG for (_, _, form, _), _ in sent):
+    if has_surplus_hours:
         case.notify(
             f"the NB has hours of {case.location} from us for the time after {times.shown(at)}, "
             "which no message can cancel; tell it"
@@ -252,11 +254,10 @@ def begin(case: Case, at: int, trigger: str, meter: str, new: dict[str, Assignme
 
     `new` are the meter's registers by OBIS code, unless it has been imported.
     """
-    with withdrawal.of_wrong_readings(case):
-        _move_beginning(case, at, meter, new)
-        owe_reading(case, at, trigger)
+    _move_beginning(case, at, meter, new)
+    owe_reading(case, at, trigger)
     case.remember(begun=at, trigger=trigger, meter=meter)
-    _retry_rejects(case)
+    _catch_up(case)
     case.note(f"our {'values begin' if meter else 'time there begins'} at {times.shown(at)}")
 
 
