@@ -10,10 +10,11 @@ from typing import NamedTuple
 import msgspec
 from sqlalchemy import Connection
 
-from gateway.registry import factors, meters, partners, periods, settlements, sheet
+from gateway.registry import factors, meters, partners, periods, settlements, sheet, succession
 from gateway.registry.meters import RLM, SLP, Assignment, Series
 from gateway.registry.partners import Role
 from gateway.registry.settlements import Kind, Settlement
+from gateway.registry.succession import Listed
 from protocols import gasday, ids, obis, times
 from protocols.errors import FormatError, quoted
 from protocols.readings.model import MAX_DIGITS
@@ -177,20 +178,41 @@ class MeterImport:
         settled = self._keep_to_settlements(connection)
         if settled:
             self._keep_settled_ends(stored, settled)
+        known = {key: found for key in self._rows if (found := self._take_stored_series(stored, *key))}
+        listed = {key: Listed(series, list(self._rows[key])) for key, series in known.items()}
+        neighbours: dict[str, list[Listed]] = {}
+        for register in listed.values():
+            for melo_id in {each.melo_id for each in register.rows}:
+                neighbours.setdefault(melo_id, []).append(register)
         changes = []
         for (meter, code), rows in self._rows.items():
-            before = self._take_stored_series(stored, meter, code)
-            old = before.assignments if before else []
-            after = Series(before.id if before else 0, meter, code, _overlay(old, list(rows), settled))
-            after.events = before.events if before else None
+            before = known.get((meter, code))
+            after = Series(0, meter, code, periods.by_start(rows))
+            if before:
+                others = [each for melo_id in {row.melo_id for row in rows} for each in neighbours[melo_id]]
+                old = succession.without_postponed(listed[meter, code], others)
+                after = Series(before.id, meter, code, _overlay(old, list(rows), settled), before.events)
             if self.summary.count(f"{meter} {code}", before, after):
                 changes.append(Change(before, after))
-                self.summary.note_resumed(meter, rows, old, after.assignments)
-                self._warn_of_moved_ends(meter, old, after.assignments, settled)
-        changed = [change.after for change in changes]
-        meters.save(connection, changed)
-        sheet.refuse(list(self._competing_series(connection, changed)))
+        meters.save(connection, [change.after for change in changes])
+        sheet.refuse(list(self._competing_series(connection, [change.after for change in changes])))
+        self._warn_of_losses(connection, changes, settled)
         return changes
+
+    def _warn_of_losses(self, connection: Connection, changes: list[Change], settled: _Settled) -> None:
+        """Warn of what the stored periods lose or keep, where that may not have been meant."""
+        updated = [(before, after) for before, after in changes if before]
+        at_place: dict[str, list[Series]] = {}
+        for series in meters.by_melo(connection, {each.melo_id for _, after in updated for each in after.assignments}):
+            for melo_id in {each.melo_id for each in series.assignments}:
+                at_place.setdefault(melo_id, []).append(series)
+        for before, after in updated:
+            rows = list(self._rows[after.meter, after.obis])
+            others = [other for melo_id in {each.melo_id for each in rows} for other in at_place[melo_id]]
+            self.summary.note_resumed(after.meter, rows, before.assignments, after.assignments)
+            self._warn_of_moved_ends(after.meter, before.assignments, after.assignments, settled)
+            self.summary.warnings += succession.lost_periods(Listed(before, rows))
+            self.summary.warnings += succession.reopened(before, after, others)
 
     def _take_stored_series(self, stored: dict[str, list[Series]], meter: str, code: str) -> Series | None:
         """Find the stored series that a register of the file stands for.
@@ -302,5 +324,8 @@ class MeterImport:
     def _competition_error(self, *suppliers: _Supplier) -> sheet.CellError:
         row = max(self._rows.get((series.meter, series.obis), {}).get(each, 0) for series, each in suppliers)
         names = " and ".join(f"{series.meter} ({series.obis})" for series, _ in suppliers)
-        cause = f"{names} would both supply its hourly values; end the earlier, or `meters remove` it"
+        cause = (
+            f"{names} would both supply its hourly values; end the earlier, or `meters remove` it. "
+            "To move an exchange, give both meters with their right times in one file"
+        )
         return sheet.CellError(row, "melo_id", cause)
