@@ -29,8 +29,8 @@ from gateway.registry.sheet import Progress, Summary
 from gateway.runtime.errors import UserError
 from gateway.store import bulk
 from gateway.store.schema import Instant, metadata
-from gateway.values import corrections, master_data
-from gateway.values.forwarding import billing_agenda
+from gateway.values import catching_up, corrections, master_data
+from gateway.values.forwarding import agenda
 from gateway.values.intake.payloads import FILE_TOPIC, PayloadDecoder
 from gateway.values.ledger.rejects import Payload
 from protocols import times
@@ -92,9 +92,12 @@ def apply(connection: Connection, loaded: Loaded, now: float, config: Config) ->
     if isinstance(loaded, PartnerImport):
         deliveries.retry_now(connection, loaded.apply(connection))  # an address may have been mended
     elif isinstance(loaded, MeterImport):
-        master_data.follow(connection, loaded.apply(connection), now, config.nb_role.id)
+        loaded.summary.retried = master_data.follow(
+            connection, loaded.apply(connection), now, config.nb_role.id
+        )
+        catching_up.step(connection, now, config)  # a small import is then done, with or without a daemon
     elif isinstance(loaded, FactorImport):
-        billing_agenda.follow_factors(connection, config.nb_role.id or "", loaded.apply(connection))
+        agenda.bill_factors(connection, config.nb_role.id or "", loaded.apply(connection))
     elif isinstance(loaded, LocationImport):
         places = loaded.apply(connection)
     elif isinstance(loaded, ProductImport):
@@ -217,7 +220,10 @@ class Upload(Input):
 
 
 class ImportPreview(Struct):
-    """`differences` are those of the first 50 things that are updated, and of the first 50 that are added."""
+    """`differences` are those of the first 50 things that are updated, and of the first 50 that are added.
+
+    `retried` is the number of rejects that get another try.
+    """
 
     id: str
     kind: Kind
@@ -226,6 +232,7 @@ class ImportPreview(Struct):
     unchanged: int
     warnings: list[str]
     differences: list[Difference]
+    retried: int
 
 
 def _is_expired(now: float) -> sa.ColumnElement[bool]:
@@ -258,6 +265,7 @@ async def preview(context: Context, given: Upload) -> ImportPreview:
             unchanged=summary.unchanged,
             warnings=summary.warnings[:_SHOWN_WARNINGS],
             differences=_examples(summary)[:_SHOWN_DIFFERENCES],
+            retried=summary.retried,
         )
 
     return await context.host.write(write, bulk=True)

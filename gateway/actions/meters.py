@@ -13,13 +13,14 @@ from gateway.actions.action import Context, NotFoundError, Role, reads
 from gateway.actions.shapes import PAGE, CliOnly, Id, Input, Time, moment
 from gateway.outbox.receipts import Fates
 from gateway.registry import meters
-from gateway.registry.meters import Series
+from gateway.registry.meters import RLM, Series
 from gateway.values import corrections
-from gateway.values.checks import status_table
+from gateway.values.checks import advance, status_table
 from gateway.values.checks.status_table import Needs
-from gateway.values.forwarding import entitlements
+from gateway.values.forwarding import entitlements, shelves
 from gateway.values.forwarding.entitlements import Form
 from gateway.values.forwarding.given import Book
+from gateway.values.forwarding.shelves import Shelf
 from gateway.values.gaps import finding
 from gateway.values.ledger import readings
 from gateway.values.ledger.readings import Version
@@ -124,7 +125,7 @@ def _hour(series: Series, start: int, found: Mapping[readings.Key, Version], now
     if last and obis.mean_over(series.obis):
         amount, status = last.value, last.status
     elif first and last:
-        volume = entitlements.advance(series, first, last)
+        volume = advance.of(series, first, last)
         amount = entitlements.written(volume)
         status = Status.FEHLERHAFT if volume < 0 else min(first, last, key=entitlements.strength).status
     return Hour(
@@ -284,13 +285,20 @@ def _book_around(connection: Connection, series: Series, time: int) -> Book:
     """What partners were given for a reading's time, and for the hour that it ends."""
     ends_an_hour = time % HOUR == 0 and not obis.mean_over(series.obis)
     since = time - HOUR if ends_an_hour else time
-    sides = meters.side_ids(connection, [each.malo_id for each in series.at(time) if each.malo_id], "")
-    return Book(connection, [readings.Span(each, since, time) for each in (series.id, *sides.values())])
+    own = set()
+    for each in series.at(time):
+        own |= {entitlements.shelf_of_readings(series, each), Shelf(each.malo_id or "")}
+        if each.metering == RLM or obis.mean_over(series.obis):
+            own.add(entitlements.shelf_of_intervals(series, each))
+    known = shelves.at(connection, {each.location for each in own})
+    return Book(connection, [(known[each], since, time) for each in own & known.keys()])
 
 
 def _sendings(connection: Connection, series: Series, time: int) -> list[Sending]:
     fates, found = Fates(connection), []
-    for (_, at, form, _), sent in sorted(_book_around(connection, series, time).items()):
+    for _, at, form, _, sent in sorted(
+        _book_around(connection, series, time).held(), key=lambda each: each.time
+    ):
         rests_on_it = at == time or (at == time - HOUR and form in _HOURLY_FORMS)
         if not rests_on_it:
             continue

@@ -23,7 +23,7 @@ from protocols import gasday, times
 from protocols.codes import Status
 from protocols.readings.model import Reading, register_value
 
-Hint = Literal["Z84", "Z86", "Z87"]
+Hint = Literal["Z84", "Z85", "Z86", "Z87"]
 
 
 class ValueFilter(Input, kw_only=True):

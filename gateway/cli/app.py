@@ -22,6 +22,7 @@ from gateway.cli import (
     meters,
     mocks,
     rejects,
+    review,
     site,
     trial,
     upkeep,
@@ -37,6 +38,7 @@ app.add_typer(certs.app, name="certs")
 app.add_typer(imports.app, name="import")
 app.add_typer(meters.app, name="meters")
 values.app.add_typer(billing.app)
+values.app.add_typer(review.app)
 app.add_typer(values.app, name="values")
 app.add_typer(rejects.app, name="rejects")
 app.add_typer(deliveries.app, name="deliveries")

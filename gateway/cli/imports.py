@@ -38,6 +38,10 @@ def _load(context: typer.Context, kind: str, file: Path, what: str) -> None:
     if len(summary.warnings) > _SHOWN_WARNINGS:
         output.warn(f"and {len(summary.warnings) - _SHOWN_WARNINGS} more")
     print(f"{what}: {imports.sentence(summary)}")
+    if summary.retried:
+        print(
+            f"Judging {output.counted(summary.retried, 'reject')} again; `rejects list` shows what is left."
+        )
 
 
 @app.command()

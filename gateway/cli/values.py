@@ -124,7 +124,9 @@ def confirm(
     context: typer.Context,
     meter: str,
     time: Time,
-    hint: Annotated[str | None, typer.Option(metavar="CODE", help="For the NB: Z84, Z86 or Z87.")] = None,
+    hint: Annotated[
+        str | None, typer.Option(metavar="CODE", help="For the NB: Z84, Z86 or Z87; Z85 for a rollover.")
+    ] = None,
     register: Register = None,
     note: Note = None,
     by: By = None,

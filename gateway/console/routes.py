@@ -2,7 +2,18 @@
 
 from typing import NamedTuple
 
-from gateway.actions import cases, control, exchange, imports, master_data, meters, overview, rejects, values
+from gateway.actions import (
+    cases,
+    control,
+    exchange,
+    imports,
+    master_data,
+    meters,
+    overview,
+    rejects,
+    review,
+    values,
+)
 from gateway.console.route import Done, Route
 
 
@@ -87,6 +98,9 @@ ROUTES = (
         values.confirm,
         done=lambda _: Done("Stored. The partners get the change."),
     ),
+    Route("GET", "/doubts", "review.list_doubts", review.list_doubts),
+    Route("GET", "/differences", "review.list_differences", review.list_differences),
+    Route("POST", "/differences/settle", "review.settle", review.settle, done=lambda _: Done("Noted.")),
     Route("GET", "/status", "overview.overview", overview.overview),
     Route("GET", "/alarms", "overview.list_alarms", overview.list_alarms),
     Route(

@@ -203,7 +203,9 @@ class MeterImport:
         """Warn of what the stored periods lose or keep, where that may not have been meant."""
         updated = [(before, after) for before, after in changes if before]
         at_place: dict[str, list[Series]] = {}
-        for series in meters.by_melo(connection, {each.melo_id for _, after in updated for each in after.assignments}):
+        for series in meters.by_melo(
+            connection, {each.melo_id for _, after in updated for each in after.assignments}
+        ):
             for melo_id in {each.melo_id for each in series.assignments}:
                 at_place.setdefault(melo_id, []).append(series)
         for before, after in updated:

@@ -191,6 +191,11 @@ def by_meter(connection: Connection, meter_ids: Collection[str]) -> dict[str, li
     return meters
 
 
+def chosen(connection: Connection, meter: str | None) -> list[Series]:
+    """The registers of one meter, or else of all."""
+    return list(_load(connection, tables.series.c.meter_id == meter if meter else sa.true()).values())
+
+
 def by_radio(connection: Connection, radio_ids: Collection[str]) -> dict[str, list[Series]]:
     there = tables.assignments.alias()
     ids = sa.select(there.c.series_id).where(bulk.among(there.c.radio_id, radio_ids))

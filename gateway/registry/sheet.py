@@ -49,6 +49,7 @@ class Summary:
     unchanged: int = 0
     warnings: list[str] = field(default_factory=list)
     examples: list[Example] = field(default_factory=list)
+    retried: int = 0  # rejects that get another try because of it
 
     def count(self, name: str, before: object, after: object) -> bool:
         """Tally one object, and tell whether it has to be written."""

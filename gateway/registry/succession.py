@@ -31,7 +31,11 @@ def _postponement(old: Listed, new: Listed, melo_id: str) -> periods.Period | No
         return None
     has_followed = old_stored.valid_until <= new_stored.valid_from < old_listed.valid_until
     still_follows = 0 <= new_listed.valid_from - old_listed.valid_until <= LONGEST_PAUSE
-    return periods.Period(new_stored.valid_from, new_listed.valid_from) if has_followed and still_follows else None
+    return (
+        periods.Period(new_stored.valid_from, new_listed.valid_from)
+        if has_followed and still_follows
+        else None
+    )
 
 
 def without_postponed(register: Listed, neighbours: Sequence[Listed]) -> list[Assignment]:
@@ -42,8 +46,15 @@ def without_postponed(register: Listed, neighbours: Sequence[Listed]) -> list[As
     kept = register.stored.assignments
     for melo_id in {each.melo_id for each in register.rows}:
         for other in neighbours:
-            if other.stored.meter != register.stored.meter and (lost := _postponement(other, register, melo_id)):
-                here = [part for each in kept if each.melo_id == melo_id for part in periods.uncovered(each, [lost])]
+            if other.stored.meter != register.stored.meter and (
+                lost := _postponement(other, register, melo_id)
+            ):
+                here = [
+                    part
+                    for each in kept
+                    if each.melo_id == melo_id
+                    for part in periods.uncovered(each, [lost])
+                ]
                 kept = periods.by_start([*here, *(each for each in kept if each.melo_id != melo_id)])
     return kept
 

@@ -244,7 +244,9 @@ class Erasure:
             emptied = values.originals.update().where(values.originals.c.id.in_(signed)).values(payload=b"")
             self.counts["originals"] += connection.execute(emptied).rowcount
             doubted = values.doubts.c
-            doubts.forget(connection, (doubted.series_id == series_id) & doubted.time.between(first, last), now)
+            doubts.forget(
+                connection, (doubted.series_id == series_id) & doubted.time.between(first, last), now
+            )
             for table in (values.readings, values.gaps, values.due):
                 gone = table.delete().where(table.c.series_id == series_id, table.c.time.between(first, last))
                 self.counts[table.name] += connection.execute(gone).rowcount

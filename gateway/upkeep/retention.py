@@ -141,7 +141,9 @@ class Pruning:
             gone = table.delete().where(table.c.series_id.between(chunk[0], chunk[-1]), column < cutoff)
             self.counts[table.name] += connection.execute(gone).rowcount
         doubted = values.doubts.c
-        doubts.forget(connection, doubted.series_id.between(chunk[0], chunk[-1]) & (doubted.time < cutoff), self._now)
+        doubts.forget(
+            connection, doubted.series_id.between(chunk[0], chunk[-1]) & (doubted.time < cutoff), self._now
+        )
         self._last_series_id = chunk[-1]
         return True
 

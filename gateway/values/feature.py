@@ -60,7 +60,15 @@ class Values:
             GapWatcher(clock, store, config.gaps, self._are_all_settled, self._forwarder.notify),
             FloodDrainer(clock, store, self.recorder, self._is_busy),
             Chore("deadlines", clock, store, watch.is_due, partial(watch.sweep, config=config), every=5),
-            Chore("catching up", clock, store, catching_up.is_due, catch_up, every=1, then=self._after_catching_up),
+            Chore(
+                "catching up",
+                clock,
+                store,
+                catching_up.is_due,
+                catch_up,
+                every=1,
+                then=self._after_catching_up,
+            ),
         ]
         if config.nb_role.id:
             bill = partial(biller.step, config=config)

@@ -83,7 +83,9 @@ def _differing_spans(before: Series | None, after: Series) -> list[_Span]:
     spans = [(start, end) for start, end in pieces if _terms_at(before, start) != _terms_at(after, start)]
     old_events, new_events = (before.events or {}).items(), (after.events or {}).items()
     instants = {time for time, _ in old_events ^ new_events} | (_edges(before) ^ _edges(after))
-    return spans + [(time, time) for time in instants if not any(start <= time <= end for start, end in spans)]
+    return spans + [
+        (time, time) for time in instants if not any(start <= time <= end for start, end in spans)
+    ]
 
 
 def _spans_to_judge(before: Series, after: Series) -> list[_Span]:
@@ -91,7 +93,11 @@ def _spans_to_judge(before: Series, after: Series) -> list[_Span]:
     if Dial(before) != Dial(after):
         return [(0, FOREVER)]
     pieces = pairwise(sorted(_edges(before, after)))
-    return [(start, end) for start, end in pieces if bool(_terms_at(before, start)) != bool(_terms_at(after, start))]
+    return [
+        (start, end)
+        for start, end in pieces
+        if bool(_terms_at(before, start)) != bool(_terms_at(after, start))
+    ]
 
 
 def _spans_to_compare(before: Series, after: Series, first: int, last: int) -> list[agenda.Span]:
@@ -103,7 +109,9 @@ def _spans_to_compare(before: Series, after: Series, first: int, last: int) -> l
     return [agenda.Span(melo_id, max(first - DAY, 0), until) for melo_id in places]
 
 
-def _spans_to_bill(before: Series, after: Series, nb_role: str, first: int, last: int) -> Iterator[agenda.Span]:
+def _spans_to_bill(
+    before: Series, after: Series, nb_role: str, first: int, last: int
+) -> Iterator[agenda.Span]:
     for series in (before, after):
         end = series.next_slot(last)
         yield from agenda.billed_spans(series, nb_role, first - HOUR, end if end < FOREVER else last)
@@ -128,13 +136,15 @@ def _placed_edges(series: Series | None) -> set[tuple[str, int]]:
     return {(each.melo_id, time) for each in assignments for time in (each.valid_from, each.valid_until)}
 
 
-def rejudge(connection: Connection, series: Series, first: int, last: int, now: float) -> None:
-    """Have a span of a series judged by today's rules, its gaps looked at, and what partners hold compared."""
-    backlog.add(connection, [Work(Kind.REJUDGE, series.id, first, last)])
-    agenda.COMPARISON.add(connection, [(each.melo_id, first, last) for each in series.assignments])
-    state = progress.load(connection, [series.id], now)[series.id]
-    state.touch(first, last, int(now))
-    progress.save(connection, [state])
+def rejudge(connection: Connection, chosen: Sequence[Series], first: int, last: int, now: float) -> None:
+    """Have a span of some series judged by today's rules, its gaps looked at, and what partners hold compared."""
+    backlog.add(connection, [Work(Kind.REJUDGE, series.id, first, last) for series in chosen])
+    places = {each.melo_id for series in chosen for each in series.assignments}
+    agenda.COMPARISON.add(connection, [(melo_id, first, last) for melo_id in places])
+    states = progress.load(connection, [series.id for series in chosen], now).values()
+    for state in states:
+        state.touch(first, last, int(now))
+    progress.save(connection, states)
 
 
 def request_reading(

@@ -7,13 +7,13 @@ from sqlalchemy import Connection
 from gateway.config import Config
 from gateway.registry.factors import Factors
 from gateway.registry.meters import RLM
+from gateway.registry.periods import FOREVER
 from gateway.values.billing import lastgang, locations, periods
 from gateway.values.billing.locations import Location, Supply
 from gateway.values.billing.review import Review
-from gateway.registry.periods import FOREVER
 from gateway.values.forwarding import agenda, given, shelves
-from gateway.values.forwarding.shelves import Shelf
 from gateway.values.forwarding.files import Message, MsconsFiles
+from gateway.values.forwarding.shelves import Shelf
 from gateway.values.ledger import readings
 from protocols import obis
 from protocols.gasday import Period
@@ -43,7 +43,9 @@ def step(connection: Connection, now: float, config: Config) -> None:
         elif first <= last:
             supplies = location.supplies()
             _, month_end = Period.MONTH.around(first)
-            if last > month_end and _has_hours(connection, location, supplies, month_end):  # one month at a time
+            if last > month_end and _has_hours(
+                connection, location, supplies, month_end
+            ):  # one month at a time
                 agenda.BILLING.add(connection, [(malo_id, month_end + 1, last)])
                 last = month_end
             review = Review(filer, location, factors, (first, last), outgoing)
@@ -100,4 +102,7 @@ def _has_hours(connection: Connection, location: Location, supplies: Sequence[Su
     """Whether LFs are owed hours, or hold so many values that those must be hours."""
     if any(each.metering == RLM for each in supplies):
         return True
-    return given.end_of_chunk(connection, _own_shelf_id(connection, location), after, FOREVER, _MANY_DAYS) < FOREVER
+    return (
+        given.end_of_chunk(connection, _own_shelf_id(connection, location), after, FOREVER, _MANY_DAYS)
+        < FOREVER
+    )

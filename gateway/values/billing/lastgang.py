@@ -82,7 +82,9 @@ def _send_hours(review: Review, lf: str, kind: Kind, hours: range, known: Sequen
         _send(review, lf, kind, run, [])
     unknown = set(hours) - {each.start for each in known}
     held = (each for each in review.held(FORMS[kind].hour) if each.partner == lf)
-    review.overwrite(FORMS[kind].obis, [each for each in held if each.time in unknown and each.time >= review.kept_from])
+    review.overwrite(
+        FORMS[kind].obis, [each for each in held if each.time in unknown and each.time >= review.kept_from]
+    )
 
 
 def take_back_unsupplied(review: Review, supplies: Sequence[Supply]) -> None:
@@ -112,7 +114,9 @@ def _known_hours(
     for hour, counted in parts.items():
         billed = conversion.energy_of(counted, current, review.factors, kind, (hour, hour + HOUR), places=3)
         if billed and (billed.versions or hour + HOUR <= review.filer.minute):
-            entry = review.entry(review.slot(review.shelf, hour, FORMS[kind].hour, lf), billed.text, billed.marks)
+            entry = review.entry(
+                review.slot(review.shelf, hour, FORMS[kind].hour, lf), billed.text, billed.marks
+            )
             known.append(_Hour(hour, billed, entry))
     return known
 
@@ -135,7 +139,9 @@ def _runs(hours: Iterable[_Hour]) -> list[list[_Hour]]:
 def _send_month(review: Review, lf: str, kind: Kind, hours: Sequence[_Hour]) -> None:
     """Send a final month in one message, unless the LF has it as it is."""
     text = " ".join(str(each.entry.fingerprint) for each in hours)
-    month = review.entry(review.slot(review.shelf, hours[-1].start + HOUR, FORMS[kind].month, lf), text, marks=(0, 0))
+    month = review.entry(
+        review.slot(review.shelf, hours[-1].start + HOUR, FORMS[kind].month, lf), text, marks=(0, 0)
+    )
     if month.is_news or any(each.entry.is_news for each in hours):
         _send(review, lf, kind, hours, [month])
 

@@ -13,12 +13,12 @@ from gateway.values.billing.conversion import Billed, Conversion
 from gateway.values.billing.locations import Part, Supply
 from gateway.values.billing.review import Review
 from gateway.values.checks import advance
-from gateway.values.forwarding.shelves import Shelf
-from gateway.values.forwarding.differences import Cause
 from gateway.values.forwarding import differences, entitlements, files, messages, quantities
+from gateway.values.forwarding.differences import Cause
 from gateway.values.forwarding.entitlements import Form
 from gateway.values.forwarding.exchanges import Exchanges
 from gateway.values.forwarding.given import Entry, Held, Slot
+from gateway.values.forwarding.shelves import Shelf
 from gateway.values.ledger import readings
 from gateway.values.ledger.readings import Span, Version
 from protocols import energy, obis
@@ -213,7 +213,9 @@ def _energy(review: Review, start: int, end: int) -> Billed | None:
     keys = [(part.series.id, time) for part in parts for time in (part.start, part.end)]
     current = readings.current(review.connection, keys)
     gas_days = _gas_day_start(start), _gas_day_start(end)
-    return conversion.energy_of(parts, current, review.factors, Kind.BILLING, gas_days, places=0, between=between)
+    return conversion.energy_of(
+        parts, current, review.factors, Kind.BILLING, gas_days, places=0, between=between
+    )
 
 
 def review_corrections(review: Review, series: Series, nb: str) -> None:
@@ -223,13 +225,17 @@ def review_corrections(review: Review, series: Series, nb: str) -> None:
         return
     review.load_given(_shelves_of(review, side.meter, side.obis), review.first, review.filer.minute)
     owed: set[Slot] = set()
-    for version in readings.latest(review.connection, [Span(side.id, review.first, review.filer.minute)]).values():
+    for version in readings.latest(
+        review.connection, [Span(side.id, review.first, review.filer.minute)]
+    ).values():
         start, end = version.captured or 0, version.time
         owner = quantities.covering(series, start, end)
         if not owner or owner.nb != nb or version.status not in _BILLABLE:
             continue
         if owner.lf and _has_one_lf(series, start, end):
-            slot = review.slot(entitlements.shelf_of_readings(side, owner), end, Form.BILLING_ENERGY, owner.lf)
+            slot = review.slot(
+                entitlements.shelf_of_readings(side, owner), end, Form.BILLING_ENERGY, owner.lf
+            )
             owed.add(slot)
             _send_correction(review, series, slot, owner, version)
     review.cancel_all_but(Form.BILLING_ENERGY, owed)

@@ -49,7 +49,9 @@ def run(connection: Connection, series: Series, work: Work, now: float, config: 
         backlog.add(connection, [work._replace(first=last + 1)])
     histories = readings.histories(connection, [Span(series.id, work.first, last)])
     sharing = [each for group in meters.by_radio(connection, _radio_ids(series)).values() for each in group]
-    actors = readings.actor_names(connection, {version.actor_id for each in histories.values() for version in each})
+    actors = readings.actor_names(
+        connection, {version.actor_id for each in histories.values() for version in each}
+    )
     moves = []
     for history in histories.values():
         version = _as_heard(history, actors)
@@ -83,7 +85,10 @@ def _owner(series: Series, sharing: Sequence[Series], history: History) -> Serie
     assert version is not None
     time = version.time
     here = series.at(time)
-    if here and (version.origin is not Origin.SUSPECT or any(each.valid_from < time < each.valid_until for each in here)):
+    if here and (
+        version.origin is not Origin.SUSPECT
+        or any(each.valid_from < time < each.valid_until for each in here)
+    ):
         return None
     modules = {(each.radio_id, each.gateway_id) for each in series.assignments if each.radio_id}
     found = {
@@ -98,7 +103,9 @@ def _owner(series: Series, sharing: Sequence[Series], history: History) -> Serie
 
 def _reading(version: Version, owner: Series) -> Reading:
     """The reading as it came, without our verdict on it."""
-    reading = Reading(owner.meter, owner.obis, version.time, version.value, Status.WAHR, captured=version.captured)
+    reading = Reading(
+        owner.meter, owner.obis, version.time, version.value, Status.WAHR, captured=version.captured
+    )
     if judging.is_claim(version):
         return reading
     return msgspec.structs.replace(
@@ -106,7 +113,9 @@ def _reading(version: Version, owner: Series) -> Reading:
     )
 
 
-def _leave(connection: Connection, series: Series, gone: Sequence[tuple[History, Series]], now: float) -> None:
+def _leave(
+    connection: Connection, series: Series, gone: Sequence[tuple[History, Series]], now: float
+) -> None:
     """Note that a series has no readings at these times, and have all looked at that rested on them."""
     actor = readings.actor_ids(connection, [ACTOR])[ACTOR]
     versions = [

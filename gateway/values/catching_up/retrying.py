@@ -34,7 +34,9 @@ def note(connection: Connection, changed: Sequence[Series]) -> int:
         if any(series.at(each.time or 0) for series in meant[each.meter or ""] or ()):
             positions.setdefault(each.payload_id, []).append(each.position)
             count += 1
-    backlog.add(connection, [Work(Kind.RETRY, payload, min(at), max(at)) for payload, at in positions.items()])
+    backlog.add(
+        connection, [Work(Kind.RETRY, payload, min(at), max(at)) for payload, at in positions.items()]
+    )
     return count
 
 

@@ -46,7 +46,9 @@ def continues(series: Series, state: Progress, offered: Sequence[Reading]) -> bo
         if old is None or dial.range:
             if dial.misfit(new.value) or new.is_nines:
                 return False
-        elif not dial.is_calm(old, new) and not dial.keeps_pace(old, new, rate(older, old) if older else pace):
+        elif not dial.is_calm(old, new) and not dial.keeps_pace(
+            old, new, rate(older, old) if older else pace
+        ):
             return False
         older, old, latest = old, new, each.time
     state.latest = state.anchor_time = latest
@@ -81,7 +83,12 @@ class Review:
     """
 
     def __init__(
-        self, connection: Connection, series: Series, state: Progress, added: Mapping[int, History], now: float
+        self,
+        connection: Connection,
+        series: Series,
+        state: Progress,
+        added: Mapping[int, History],
+        now: float,
     ) -> None:
         self._connection = connection
         self._series = series
@@ -175,7 +182,9 @@ class Review:
         if until == FOREVER and past.passed_over:
             found.append(self._first_after_anchor(judged))
         if found or self._state.is_in_doubt:
-            self._state.is_in_doubt = doubts.replace(self._connection, self._series, first, until, found, self._now)
+            self._state.is_in_doubt = doubts.replace(
+                self._connection, self._series, first, until, found, self._now
+            )
 
     def _first_after_anchor(self, judged: Sequence[Judged]) -> doubts.Doubt:
         version = next(self._claims(self._state.anchor_time + 1, backwards=False)).version
@@ -243,7 +252,9 @@ def revision(history: History, verdict: Verdict, now: float, actor_id: int) -> V
     )
 
 
-def rejudge(connection: Connection, series: Series, state: Progress, first: int, last: int, now: float) -> int:
+def rejudge(
+    connection: Connection, series: Series, state: Progress, first: int, last: int, now: float
+) -> int:
     """Judge stored readings again, and have the gap watcher look at any change. Returns how many were judged."""
     actor = readings.actor_ids(connection, [ACTOR])[ACTOR]
     judged = Review(connection, series, state, {}, now).run(first, last)

@@ -123,12 +123,16 @@ def judge(dial: Dial, past: Past, claim: Claim, following: Sequence[Claim]) -> V
         # No quantity rests on a first reading alone, so it stands until it is clearly outvoted.
         if other - own < _VOTE:
             return Verdict()
-        return Verdict("the readings after it agree with each other, and not with it", is_undecided=own > _LEVEL * _VOTE)
+        return Verdict(
+            "the readings after it agree with each other, and not with it", is_undecided=own > _LEVEL * _VOTE
+        )
     if own > other:
         return Verdict(is_rollover=step.is_rollover)
     since = f"the {past.anchor.value} of {times.shown(past.anchor.time)}"
     if own == other:
-        return Verdict(f"it or a reading after it is false, since both continue from {since}", is_undecided=True)
+        return Verdict(
+            f"it or a reading after it is false, since both continue from {since}", is_undecided=True
+        )
     return Verdict(f"it is a spike: the readings after it continue from {since}")
 
 

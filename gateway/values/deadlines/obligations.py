@@ -21,11 +21,11 @@ from gateway.registry.meters import RLM, Assignment, Series
 from gateway.values.billing import conversion, lastgang, locations, periods
 from gateway.values.billing.locations import Supply
 from gateway.values.forwarding import due_dates, entitlements, given, shelves
-from gateway.values.forwarding.shelves import Shelf
 from gateway.values.forwarding.due_dates import Deadline
 from gateway.values.forwarding.entitlements import Form
 from gateway.values.forwarding.exchanges import EXCHANGE, Exchanges
 from gateway.values.forwarding.given import Given
+from gateway.values.forwarding.shelves import Shelf
 from gateway.values.ledger import readings
 from protocols import obis
 from protocols.codes import Status

@@ -89,7 +89,9 @@ def bill_factors(connection: Connection, nb: str, changes: Sequence[factors.Chan
     """Have what rests on these changed factors billed again."""
     by_scope = hulls(changes)
     column = registry.assignments.c
-    query = sa.select(column.melo_id, column.zone, column.malo_id, column.subtract_from).where(column.nb == nb)
+    query = sa.select(column.melo_id, column.zone, column.malo_id, column.subtract_from).where(
+        column.nb == nb
+    )
     spans = []
     for melo_id, zone, *malo_ids in connection.execute(query).all():
         for scope in by_scope.keys() & {melo_id, zone, ""}:

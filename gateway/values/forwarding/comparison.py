@@ -15,7 +15,15 @@ from gateway.config import Config
 from gateway.registry import meters, partners, settlements
 from gateway.registry.meters import Series
 from gateway.registry.periods import FOREVER
-from gateway.values.forwarding import agenda, differences, entitlements, given, quantities, shelves, withdrawals
+from gateway.values.forwarding import (
+    agenda,
+    differences,
+    entitlements,
+    given,
+    quantities,
+    shelves,
+    withdrawals,
+)
 from gateway.values.forwarding.differences import Cause
 from gateway.values.forwarding.entitlements import BILLING_FORMS, Form, Owed
 from gateway.values.forwarding.exchanges import Exchanges
@@ -162,7 +170,9 @@ class _Comparison:
     def _is_billed(self, held: Held) -> bool:
         """Whether the review of a Marktlokation minds a value that an LF was given for a meter."""
         nb, meter = self._config.nb_role.id, self._shelves[held.shelf_id].meter
-        assigned = [each for series in self._registers if series.meter == meter for each in series.at(held.time)]
+        assigned = [
+            each for series in self._registers if series.meter == meter for each in series.at(held.time)
+        ]
         return nb is None or any(
             each.malo_id and (each.melo_id, each.nb) == (self._melo_id, nb) for each in assigned
         )
@@ -247,7 +257,9 @@ class _Comparison:
     def _repeat_from_elsewhere(self, shelf: Shelf, lane: Sequence[Held]) -> None:
         """An LF may file readings by meter. Where it is owed the same under another location, that must come last."""
         for series in meters.by_meter(self._connection, [shelf.meter]).get(shelf.meter, []):
-            elsewhere = {entitlements.shelf_of_readings(series, each) for each in series.assignments} - {shelf}
+            elsewhere = {entitlements.shelf_of_readings(series, each) for each in series.assignments} - {
+                shelf
+            }
             known = shelves.at(self._connection, {each.location for each in elsewhere})
             for other in elsewhere & known.keys():
                 given.repeat_now(self._connection, [(known[other], *held.slot[1:]) for held in lane])

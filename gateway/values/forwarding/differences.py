@@ -46,14 +46,20 @@ class Difference(NamedTuple):
     values: int
 
 
-def replace(connection: Connection, looked_at: Collection[Slot], found: Mapping[Slot, Cause], now: float) -> None:
+def replace(
+    connection: Connection, looked_at: Collection[Slot], found: Mapping[Slot, Cause], now: float
+) -> None:
     """Make `found` the differences among the values that were looked at. One that was settled stays so."""
     stored = {row[:4] for row in bulk.by_keys(connection, differences, looked_at)} if looked_at else set()
     gone, new = stored - found.keys(), found.keys() - stored
     bulk.delete(connection, differences, sorted(gone))
-    bulk.insert(connection, differences, [(*slot, str(found[slot]), False) for slot in new], on_conflict="keep")
+    bulk.insert(
+        connection, differences, [(*slot, str(found[slot]), False) for slot in new], on_conflict="keep"
+    )
     for shelf_id, partner in sorted({(shelf_id, partner) for shelf_id, _, _, partner in gone | new}):
-        location = connection.execute(sa.select(shelves.c.location).where(shelves.c.id == shelf_id)).scalar_one()
+        location = connection.execute(
+            sa.select(shelves.c.location).where(shelves.c.id == shelf_id)
+        ).scalar_one()
         _report(connection, f"{partner:013}", location, now)
 
 

@@ -196,13 +196,19 @@ def _plain_hour(start: Version, end: Version) -> Quantity | None:
 
 
 def _as_json(lf: str, series: Series, assignment: Assignment, version: Version) -> Owed:
-    return Owed(_JSON, lf, shelf_of_readings(series, assignment), series, assignment, version.time, (version,))
+    return Owed(
+        _JSON, lf, shelf_of_readings(series, assignment), series, assignment, version.time, (version,)
+    )
 
 
-def _for_reading(series: Series, version: Version, listening: Container[str], is_exchange: bool) -> list[Owed]:
+def _for_reading(
+    series: Series, version: Version, listening: Container[str], is_exchange: bool
+) -> list[Owed]:
     time, found = version.time, []
     assigned = series.at(time)
-    is_plain_hourly = len(assigned) == 1 and assigned[0].metering == RLM and not (is_exchange or series.events)
+    is_plain_hourly = (
+        len(assigned) == 1 and assigned[0].metering == RLM and not (is_exchange or series.events)
+    )
     entitled = [] if is_plain_hourly else owners(series, time, is_exchange=is_exchange)
     served = {version.sender}  # at a boundary, a partner that stays gets the reading once
     for each in entitled:

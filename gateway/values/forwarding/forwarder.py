@@ -31,7 +31,9 @@ CHUNK = 1000
 START: Key = (0, 0)
 POLL_SECONDS = 1.0  # how soon the work of another process is noticed
 _LONGEST_TURN, _LONGEST_WAIT = 1.0, 4.0
-_TIME_TO_MEND = 15 * MINUTE  # a register that runs backwards is no difference yet while the gap filler may mend it
+_TIME_TO_MEND = (
+    15 * MINUTE
+)  # a register that runs backwards is no difference yet while the gap filler may mend it
 
 
 class _Run(NamedTuple):
@@ -58,7 +60,9 @@ def _due(connection: Connection, after: Key, now: float, limit: int) -> tuple[li
     series_id, time = after
     runs: list[_Run] = []
     count = 0
-    with connection.execute(_DUE, {"series": series_id, "time": time, "now": int(now), "limit": limit}) as result:
+    with connection.execute(
+        _DUE, {"series": series_id, "time": time, "now": int(now), "limit": limit}
+    ) as result:
         while count < limit and (rows := result.fetchmany(40)):
             runs += map(_Run._make, rows)
             count += sum(row.hours for row in rows)
@@ -104,7 +108,9 @@ def _changed(connection: Connection, runs: Sequence[_Run]) -> tuple[Changed, Cha
     )
 
 
-def _send(connection: Connection, news: Sequence[Item], known: Iterable[Partner], now: float, config: Config) -> None:
+def _send(
+    connection: Connection, news: Sequence[Item], known: Iterable[Partner], now: float, config: Config
+) -> None:
     filer = MsconsFiles(connection, config.operator.gas_id, now, config.forwarding)
     builder = MessageBuilder(filer, {each.mp_id for each in known if each.values_format == partners.BO4E})
     builder.pack(news)
@@ -175,7 +181,9 @@ class Forwarder(Service):
     async def run(self) -> None:
         while True:
             last_round = self.stopping
-            waiting, _ = await self._store.read(lambda connection: _due(connection, START, self.clock.now(), 1))
+            waiting, _ = await self._store.read(
+                lambda connection: _due(connection, START, self.clock.now(), 1)
+            )
             if waiting:
                 self._has_news = True
                 if not self.stopping:

@@ -140,7 +140,9 @@ def items(connection: Connection, all_owed: Iterable[Owed]) -> list[Item]:
     for slot, owed in zip(slots, all_owed, strict=True):
         first, last = owed.versions[0], owed.versions[-1]
         is_usable = first.status is not _UNUSABLE and last.status is not _UNUSABLE
-        found.append(Item(slot, fingerprint(owed), (first.version, last.version), book.get(slot), is_usable, owed))
+        found.append(
+            Item(slot, fingerprint(owed), (first.version, last.version), book.get(slot), is_usable, owed)
+        )
     return found
 
 
@@ -229,7 +231,9 @@ def record(connection: Connection, delivery_id: int, messages: Sequence[tuple[in
     for number, (dated, entries) in enumerate(messages, 1):
         for entry in entries:
             first = entry.before and entry.before.fulfilment(fates)
-            first_delivery, first_message = first if first and not fates.of(*first).rejection else (None, None)
+            first_delivery, first_message = (
+                first if first and not fates.of(*first).rejection else (None, None)
+            )
             given = Given(
                 entry.fingerprint,
                 delivery_id,
@@ -265,7 +269,9 @@ def repeat_now(connection: Connection, slots: Collection[Slot]) -> None:
     """Have those of these values that were given sent again."""
     book = Book.around(connection, slots)
     given = {slot: each for slot in slots if (each := book.get(slot))}
-    _look_again(connection, [(slot, msgspec.structs.replace(given[slot], fingerprint=_VOID)) for slot in given])
+    _look_again(
+        connection, [(slot, msgspec.structs.replace(given[slot], fingerprint=_VOID)) for slot in given]
+    )
 
 
 def void(connection: Connection, delivery: Delivery, messages: Collection[int]) -> int:
@@ -296,6 +302,8 @@ def _look_again(connection: Connection, changes: Sequence[tuple[Slot, Given]]) -
     spans: dict[agenda.Agenda, list[agenda.Span]] = {agenda.COMPARISON: [], agenda.BILLING: []}
     for (shelf_id, time, _, _), _ in changes:
         shelf = known[shelf_id]
-        spans[agenda.COMPARISON if shelf.obis else agenda.BILLING].append(agenda.Span(shelf.location, time, time))
+        spans[agenda.COMPARISON if shelf.obis else agenda.BILLING].append(
+            agenda.Span(shelf.location, time, time)
+        )
     for due, points in spans.items():
         due.add(connection, [(location, *hull) for location, hull in agenda.hulls(points).items()])

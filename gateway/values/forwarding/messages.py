@@ -94,14 +94,19 @@ class MessageBuilder:
         is_correction = len(owed.versions) == 1
         if is_correction or (item.before and quantity.qualifier != codes.UNUSABLE):
             latest = max(owed.versions, key=lambda each: each.recorded_at)
-            quantity = files.corrected(quantity, [latest.reason, Reason.CALCULATION_CHANGED], is_interval=True)
+            quantity = files.corrected(
+                quantity, [latest.reason, Reason.CALCULATION_CHANGED], is_interval=True
+            )
         line = mscons.Line(obis.difference(owed.series.obis), [quantity])
         document = self._document_of_reading(owed) if is_correction else None
         body = mscons.Energiemenge(filer.minute, owed.assignment.melo_id, [line], document)
         return [*filer.storno(item.before, Application.ENERGIEMENGE), (body, [item])]
 
     def _document_of_reading(self, owed: Owed) -> str | None:
-        connection, shelf = self._filer.connection, entitlements.shelf_of_readings(owed.series, owed.assignment)
+        connection, shelf = (
+            self._filer.connection,
+            entitlements.shelf_of_readings(owed.series, owed.assignment),
+        )
         shelf_id = shelves.at(connection, [shelf.location]).get(shelf, 0)
         slot = (shelf_id, owed.time, int(Form.ZAEHLERSTAND), int(owed.partner))
         return self._filer.document(given.Book.around(connection, [slot]).get(slot))

@@ -95,7 +95,9 @@ def period_ending(series: Series, end: int) -> ReadingPeriod | None:
     return ReadingPeriod(start, end, owner) if owner and owner.metering == SLP else None
 
 
-def advances(connection: Connection, series: Series, changed: Sequence[int], agreed: set[str]) -> Iterator[Owed]:
+def advances(
+    connection: Connection, series: Series, changed: Sequence[int], agreed: set[str]
+) -> Iterator[Owed]:
     """For those NBs that have agreed to it: the advance over each period that a changed reading bounds or lies in."""
     ends = {series.next_slot(time) for time in changed} | {series.next_slot(time - 1) for time in changed}
     for end in sorted(ends):

@@ -28,7 +28,9 @@ class Audience(NamedTuple):
 class Wanted:
     """What is owed for readings of registers, which are `measured`, and for correction quantities."""
 
-    def __init__(self, connection: Connection, measured: Changed, stated: Changed, audience: Audience) -> None:
+    def __init__(
+        self, connection: Connection, measured: Changed, stated: Changed, audience: Audience
+    ) -> None:
         self._connection = connection
         self._measured = measured
         self._stated = stated

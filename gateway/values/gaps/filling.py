@@ -13,8 +13,8 @@ from sqlalchemy import Connection
 from gateway.config import Gaps
 from gateway.registry.meters import Series
 from gateway.registry.periods import FOREVER
-from gateway.values.checks.dial import Dial
 from gateway.values.checks import advance
+from gateway.values.checks.dial import Dial
 from gateway.values.forwarding import due_dates
 from gateway.values.gaps import estimates
 from gateway.values.gaps.estimates import Estimate, Point, Profile

@@ -154,7 +154,9 @@ class Inspection:
         state = self._state
         first, last = state.changed_from, state.changed_until
         if first is not None and last is not None and self._settings.fill:
-            for each in misfits.discard(self._connection, self._series, first, last, self._now, self._actor_id):
+            for each in misfits.discard(
+                self._connection, self._series, first, last, self._now, self._actor_id
+            ):
                 state.touch(each.time, each.time, self._now)
 
     def _spans_to_inspect(self, stored: dict[int, Gap]) -> list[tuple[int, int]]:

@@ -1,6 +1,6 @@
 """Readings about which only an operator can decide. A series has an alarm for as long as it has one of them."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import sqlalchemy as sa
@@ -61,15 +61,15 @@ def _report(connection: Connection, series: Series, now: float) -> bool:
     return True
 
 
-def listing(connection: Connection, meter: str | None = None) -> Iterator[ListedDoubt]:
+def listing(connection: Connection, meter: str | None, skip: int, limit: int) -> list[ListedDoubt]:
     """The doubts about one meter or all, oldest first."""
     series = registry.series
     query = (
         sa.select(series.c.meter_id, series.c.obis, doubts)
         .join_from(doubts, series, series.c.id == doubts.c.series_id)
-        .order_by(doubts.c.time, series.c.meter_id)
+        .order_by(doubts.c.time, series.c.meter_id, series.c.obis)
     )
     if meter is not None:
         query = query.where(series.c.meter_id == meter)
-    for meter_id, register, *fields in connection.execute(query):
-        yield ListedDoubt(meter_id, register, Doubt(*fields))
+    rows = connection.execute(query.offset(skip).limit(limit))
+    return [ListedDoubt(meter_id, register, Doubt(*fields)) for meter_id, register, *fields in rows]

@@ -29,7 +29,9 @@ class Progress(msgspec.Struct, gc=False):
     clock: str | None = None  # the meter's own stamp on its last telegram
     pace: float = 0.0  # the rate of the step to the anchor
     is_in_doubt: bool = False  # it may have rows in `doubts`
-    judged_from: int = 0  # earlier verdicts are those of an earlier release, and stay until facts about them come
+    judged_from: int = (
+        0  # earlier verdicts are those of an earlier release, and stay until facts about them come
+    )
     kept_from: int = 0  # it has had earlier readings, which are pruned
 
     def touch(self, first: int, last: int, check_at: int) -> None:

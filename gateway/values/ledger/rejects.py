@@ -165,7 +165,9 @@ def open_of(connection: Connection, codes: Collection[str], names: Collection[st
     return _select(connection, _is_open_with(codes), bulk.among(rejects.c.meter, names))
 
 
-def open_ids(connection: Connection, codes: Collection[str], payload_id: int, first: int, last: int) -> list[int]:
+def open_ids(
+    connection: Connection, codes: Collection[str], payload_id: int, first: int, last: int
+) -> list[int]:
     """The open rejects with these codes between two positions of a payload."""
     is_there = (rejects.c.payload_id == payload_id) & rejects.c.position.between(first, last)
     return list(connection.scalars(sa.select(rejects.c.id).where(is_there, _is_open_with(codes))))

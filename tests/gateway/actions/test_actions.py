@@ -60,6 +60,7 @@ WAYS = {
     "values.confirm": [f"values confirm {METER} 2026-12-01T06:00Z"],
     "values.state_quantity": [f"values quantity {METER} 01.12.2026 02.12.2026 5 --reason Z81"],
     "values.request_reading": [f"values request {METER} 05.01.2027"],
+    "review.rejudge": ["values rejudge --from 01.12.2026"],
     "values.substitute": [f"values substitute {METER} --reason Z81"],
     "exchange.settle": ["deliveries settle {reference} --rejected"],
     "exchange.resend": ["deliveries settle {reference} --rejected", "deliveries resend {reference}"],

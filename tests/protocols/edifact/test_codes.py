@@ -36,7 +36,7 @@ NOT_CODES = {
     ("protocols/edifact/interchange.py", "_DVGW_PREFIX"),
     ("protocols/edifact/market/document.py", "TYPES"),
     ("protocols/edifact/market/utilmd.py", "_DECIMALS"),
-    ("gateway/values/checks/plausibility.py", "_NEXT_SIZE"),
+    ("gateway/values/checks/dial.py", "_NEXT_SIZE"),
 }
 
 

@@ -20,10 +20,8 @@ from gateway.values.forwarding import agenda, comparison
 from gateway.values.forwarding.differences import Cause
 from gateway.values.forwarding.entitlements import Form
 from gateway.values.forwarding.exchanges import EXCHANGE
-from gateway.values.intake import payloads
-from gateway.values.ledger import readings, rejects
+from gateway.values.ledger import readings
 from protocols import obis, times
-from protocols.readings.model import RejectCode
 
 TAKEOVER, END = "Geräteübernahme", "Ende Messstellenbetrieb"
 

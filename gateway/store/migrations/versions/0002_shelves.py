@@ -28,14 +28,22 @@ Page = dict[int, list[Any]]
 
 def upgrade() -> None:
     op.add_column("progress", sa.Column("pace", sa.Double(), nullable=False, server_default="0"))
-    op.add_column("progress", sa.Column("is_in_doubt", sa.Boolean(), nullable=False, server_default=sa.false()))
+    op.add_column(
+        "progress", sa.Column("is_in_doubt", sa.Boolean(), nullable=False, server_default=sa.false())
+    )
     op.add_column("progress", sa.Column("judged_from", sa.BigInteger(), nullable=False, server_default="0"))
     op.add_column("progress", sa.Column("kept_from", sa.BigInteger(), nullable=False, server_default="0"))
     op.execute("UPDATE progress SET judged_from = anchor_time + 1 WHERE anchor_time > 0")
     # Pruning has moved watched_from to the start of a day.
-    op.execute(f"UPDATE progress SET kept_from = watched_from WHERE watched_from / {DAY} * {DAY} = watched_from")
+    op.execute(
+        f"UPDATE progress SET kept_from = watched_from WHERE watched_from / {DAY} * {DAY} = watched_from"
+    )
 
-    _create("doubts", [("series_id", ID), ("time", sa.BigInteger())], [("cause", sa.Text()), ("is_last", sa.Boolean())])
+    _create(
+        "doubts",
+        [("series_id", ID), ("time", sa.BigInteger())],
+        [("cause", sa.Text()), ("is_last", sa.Boolean())],
+    )
     span = [("first", sa.BigInteger()), ("last", sa.BigInteger())]
     _create("backlog", [("kind", sa.Integer()), ("subject", ID), *span])
     _create("comparison_due", [("not_before", sa.BigInteger()), ("melo_id", sa.Text()), *span])
@@ -75,7 +83,9 @@ def _refile(connection: sa.Connection, shelves: sa.Table, given: sa.Table) -> No
         periods_of_meter.setdefault(meter, []).append(tuple(period))
 
     shelf_ids: dict[Shelf, int] = {}
-    for series_id, meter, code in connection.exec_driver_sql("SELECT id, meter_id, obis FROM series ORDER BY id").all():
+    for series_id, meter, code in connection.exec_driver_sql(
+        "SELECT id, meter_id, obis FROM series ORDER BY id"
+    ).all():
         known = len(shelf_ids)
         pages: dict[tuple[int, int, int, int], bytes] = {}
         own = periods.get(series_id) or periods_of_meter.get(meter, [])  # a side series has its meter's
