@@ -125,7 +125,7 @@ def confirm(
     meter: str,
     time: Time,
     hint: Annotated[
-        str | None, typer.Option(metavar="CODE", help="For the NB: Z84, Z86 or Z87; Z85 for a rollover.")
+        str | None, typer.Option(metavar="CODE", help="Z84, Z86, Z87, or Z85 (rollover).")
     ] = None,
     register: Register = None,
     note: Note = None,

@@ -178,26 +178,34 @@ class MeterImport:
         settled = self._keep_to_settlements(connection)
         if settled:
             self._keep_settled_ends(stored, settled)
-        known = {key: found for key in self._rows if (found := self._take_stored_series(stored, *key))}
-        listed = {key: Listed(series, list(self._rows[key])) for key, series in known.items()}
-        neighbours: dict[str, list[Listed]] = {}
-        for register in listed.values():
-            for melo_id in {each.melo_id for each in register.rows}:
-                neighbours.setdefault(melo_id, []).append(register)
         changes = []
-        for (meter, code), rows in self._rows.items():
-            before = known.get((meter, code))
-            after = Series(0, meter, code, periods.by_start(rows))
-            if before:
-                others = [each for melo_id in {row.melo_id for row in rows} for each in neighbours[melo_id]]
-                old = succession.without_postponed(listed[meter, code], others)
-                after = Series(before.id, meter, code, _overlay(old, list(rows), settled), before.events)
-            if self.summary.count(f"{meter} {code}", before, after):
+        for before, after in self._overlaid(stored, settled):
+            if self.summary.count(f"{after.meter} {after.obis}", before, after):
                 changes.append(Change(before, after))
         meters.save(connection, [change.after for change in changes])
         sheet.refuse(list(self._competing_series(connection, [change.after for change in changes])))
         self._warn_of_losses(connection, changes, settled)
         return changes
+
+    def _overlaid(self, stored: dict[str, list[Series]], settled: _Settled) -> Iterator[Change]:
+        """Each register of the file, as it is stored and as it is to be."""
+        listed: dict[tuple[str, str], Listed] = {}
+        neighbours: dict[str, list[Listed]] = {}
+        for key, rows in self._rows.items():
+            if series := self._take_stored_series(stored, *key):
+                listed[key] = Listed(series, list(rows))
+                for melo_id in {each.melo_id for each in rows}:
+                    neighbours.setdefault(melo_id, []).append(listed[key])
+        for (meter, code), rows in self._rows.items():
+            register = listed.get((meter, code))
+            if register is None:
+                yield Change(None, Series(0, meter, code, periods.by_start(rows)))
+                continue
+            others = [each for melo_id in {row.melo_id for row in rows} for each in neighbours[melo_id]]
+            assignments = _overlay(succession.without_postponed(register, others), list(rows), settled)
+            yield Change(
+                register.stored, Series(register.stored.id, meter, code, assignments, register.stored.events)
+            )
 
     def _warn_of_losses(self, connection: Connection, changes: list[Change], settled: _Settled) -> None:
         """Warn of what the stored periods lose or keep, where that may not have been meant."""

@@ -80,11 +80,9 @@ def _send_hours(review: Review, lf: str, kind: Kind, hours: range, known: Sequen
     news = [each for each in known if each.entry.is_news and (kind is Kind.BALANCING or each.entry.before)]
     for run in _runs(news):
         _send(review, lf, kind, run, [])
-    unknown = set(hours) - {each.start for each in known}
+    unknown = {hour for hour in hours if hour >= review.kept_from} - {each.start for each in known}
     held = (each for each in review.held(FORMS[kind].hour) if each.partner == lf)
-    review.overwrite(
-        FORMS[kind].obis, [each for each in held if each.time in unknown and each.time >= review.kept_from]
-    )
+    review.overwrite(FORMS[kind].obis, [each for each in held if each.time in unknown])
 
 
 def take_back_unsupplied(review: Review, supplies: Sequence[Supply]) -> None:

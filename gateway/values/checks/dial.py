@@ -147,7 +147,7 @@ class Dial:
     def is_calm(self, old: Claim, new: Claim) -> bool:
         """Whether a step forwards passes whatever the meter's history is."""
         advance = new.value - old.value
-        if advance < 0 or (self.turn and new.value >= self.turn):
+        if advance < 0 or self.range or (self.turn and new.value >= self.turn):
             return False
         is_ordinary = advance <= ORDINARY or advance <= self._ordinary(hours_between(old, new))
         return is_ordinary and not self._exceeds_capacity(old, new, advance)

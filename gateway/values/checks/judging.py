@@ -36,25 +36,28 @@ def continues(series: Series, state: Progress, offered: Sequence[Reading]) -> bo
     """
     if not state.is_smooth:
         return False
-    dial, latest, pace = Dial(series), state.latest, state.pace
+    dial, latest = Dial(series), state.latest
     old = None if state.anchor_value is None else Claim(state.anchor_time, Decimal(state.anchor_value))
     older = None
     for each in offered:
         if each.time <= latest or each.status is not _TRUE or each.reason or each.method:
             return False
         new = Claim(each.time, Decimal(each.value))
-        if old is None or dial.range:
-            if dial.misfit(new.value) or new.is_nines:
-                return False
-        elif not dial.is_calm(old, new) and not dial.keeps_pace(
-            old, new, rate(older, old) if older else pace
-        ):
+        is_calm = old is not None and dial.is_calm(old, new)
+        if not is_calm and not _passes_anyway(dial, older, old, new, state.pace):
             return False
         older, old, latest = old, new, each.time
     state.latest = state.anchor_time = latest
     state.anchor_value = offered[-1].value
     state.pace = rate(older, old) if older and old else 0.0
     return True
+
+
+def _passes_anyway(dial: Dial, older: Claim | None, old: Claim | None, new: Claim, pace: float) -> bool:
+    """Whether a value needs nothing before it, or goes on at the pace of the step before."""
+    if old is None or dial.range:
+        return not dial.misfit(new.value) and not new.is_nines
+    return dial.keeps_pace(old, new, rate(older, old) if older else pace)
 
 
 class Judged(NamedTuple):

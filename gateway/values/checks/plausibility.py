@@ -95,7 +95,7 @@ def verdicts(dial: Dial, past: Past, claims: Iterable[Claim]) -> Iterator[Verdic
             window.append(last := claim)
         if not window:
             return
-        is_calm = calm >= len(window) and not past.passed_over and not dial.range
+        is_calm = calm >= len(window) and not past.passed_over
         claim = window.popleft()
         verdict = UNDISPUTED if is_calm else judge(dial, past, claim, list(window))
         past.add(claim, verdict)
@@ -110,24 +110,30 @@ def judge(dial: Dial, past: Past, claim: Claim, following: Sequence[Claim]) -> V
     window = _Window(dial, past, [claim, *following])
     step = window.first_step
     if claim.is_confirmed:
-        can_be_rollover = bool(dial.turn and past.anchor and claim.value < past.anchor.value)
+        can_be_rollover = (
+            dial.turn is not None and past.anchor is not None and claim.value < past.anchor.value
+        )
         is_rollover = step.is_rollover or (claim.is_confirmed_rollover and can_be_rollover)
         return Verdict(is_rollover=is_rollover, is_undisputed=window.is_undisputed)
     if step.obstacle:
         return Verdict(step.obstacle, is_undecided=step.is_unusual and window.leads_on())
-    if window.is_undisputed or not window.has_rival():
-        return Verdict(is_rollover=step.is_rollover, is_undisputed=window.is_undisputed)
+    objection = _outvoted(past, window) or _tied_with_earlier(dial, past, [claim, *following])
+    return objection or Verdict(is_rollover=step.is_rollover, is_undisputed=window.is_undisputed)
 
+
+def _outvoted(past: Past, window: "_Window") -> Verdict | None:
+    """The verdict on a claim whose best account does not beat that of the later claims which contradict it."""
+    if window.is_undisputed or not window.has_rival():
+        return None
     own, other = window.votes()
     if past.anchor is None:
         # No quantity rests on a first reading alone, so it stands until it is clearly outvoted.
         if other - own < _VOTE:
-            return Verdict()
-        return Verdict(
-            "the readings after it agree with each other, and not with it", is_undecided=own > _LEVEL * _VOTE
-        )
+            return None
+        cause = "the readings after it agree with each other, and not with it"
+        return Verdict(cause, is_undecided=own > _LEVEL * _VOTE)
     if own > other:
-        return Verdict(is_rollover=step.is_rollover)
+        return None
     since = f"the {past.anchor.value} of {times.shown(past.anchor.time)}"
     if own == other:
         return Verdict(
@@ -136,13 +142,28 @@ def judge(dial: Dial, past: Past, claim: Claim, following: Sequence[Claim]) -> V
     return Verdict(f"it is a spike: the readings after it continue from {since}")
 
 
+def _tied_with_earlier(dial: Dial, past: Past, claims: Sequence[Claim]) -> Verdict | None:
+    """Of two claims with equal votes the earlier is passed over. That must not make the later one true."""
+    if past.anchor is None or not past.passed_over:
+        return None
+    earlier = list(past.passed_over)
+    window = _Window(dial, past, [*earlier, *claims], passed_over=())
+    rival = window.equal_rival(len(earlier))
+    if rival is None:
+        return None
+    cause = f"it or the {rival.value} of {times.shown(rival.time)} is false, and no other reading tells which"
+    return Verdict(cause, is_undecided=True)
+
+
 class _Window:
     """A claim, which is the first of `claims`, with all that bears on it."""
 
-    def __init__(self, dial: Dial, past: Past, claims: Sequence[Claim]) -> None:
+    def __init__(
+        self, dial: Dial, past: Past, claims: Sequence[Claim], passed_over: Sequence[Claim] | None = None
+    ) -> None:
         self._dial = dial
         self._anchor = past.anchor
-        self._passed_over = list(past.passed_over)
+        self._passed_over = list(past.passed_over if passed_over is None else passed_over)
         self._claims = claims
         self._peak = past.peak()
         self.first_step = self._from_anchor(0)
@@ -195,36 +216,52 @@ class _Window:
         *own_rates, last_rate = (rate(one, other) for one, other in pairwise([*between[-_LEVEL:], new]))
         return min(own_rates) >= 0 and max(own_rates) > 0 and 0 <= last_rate <= GROWTH * max(own_rates)
 
-    def _fits_directly(self, index: int) -> bool:
+    def _direct(self, start: int, end: int) -> Step:
         claims = self._claims
-        return not self._dial.step(claims[0], claims[index], self._peak, claims[index + 1 :]).obstacle
+        return self._dial.step(claims[start], claims[end], self._peak, claims[end + 1 :])
+
+    def _contradicts(self, start: int, end: int) -> bool:
+        """Whether two claims cannot both be true. An unusual advance speaks against the later one alone."""
+        step = self._direct(start, end)
+        return step.obstacle is not None and not (step.is_unusual and self._anchor)
 
     def has_rival(self) -> bool:
         """Whether a later claim contradicts this one, and could be true in its place."""
         return any(
-            not self._fits_directly(index) and not self._from_anchor(index).obstacle
+            self._contradicts(0, index) and not self._from_anchor(index).obstacle
             for index in range(1, len(self._claims))
         )
+
+    def equal_rival(self, own: int) -> Claim | None:
+        """A claim before the one at an index that could be true in its place, and has no fewer votes."""
+        rivals = [n for n in range(own) if not self._from_anchor(n).obstacle and self._contradicts(n, own)]
+        best = self._best_accounts() if rivals else []
+        return next((self._claims[n] for n in rivals if best[n] >= best[own]), None)
 
     def leads_on(self) -> bool:
         """Whether the next claim that fits the last good reading fits this one as well."""
         for index in range(1, len(self._claims)):
             if not self._from_anchor(index).obstacle:
-                return self._fits_directly(index)
+                return not self._direct(0, index).obstacle
         return False
 
     def votes(self) -> tuple[int, int]:
         """The votes for the best account of the window that has this claim, and for the best that has not."""
+        own, *later = self._best_accounts()
+        others = (votes for index, votes in enumerate(later, 1) if not self._from_anchor(index).obstacle)
+        return own, max(others, default=0)
+
+    def _best_accounts(self) -> list[int]:
+        """For each claim, the most votes that a run of claims has which begins with it and fits together."""
         count = len(self._claims)
-        best = [0] * count  # of the accounts that begin with each claim
+        best = [0] * count
         for start in reversed(range(count)):
             rest = 0
             for end in range(start + 1, count):
                 if best[end] > rest and not self._step(start, end).obstacle:
                     rest = best[end]
             best[start] = self._vote(self._claims[start]) + rest
-        others = (best[index] for index in range(1, count) if not self._from_anchor(index).obstacle)
-        return best[0], max(others, default=0)
+        return best
 
     def _vote(self, claim: Claim) -> int:
         if claim.is_confirmed:

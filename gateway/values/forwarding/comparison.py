@@ -82,20 +82,27 @@ class _Comparison:
 
         book = given.Book(self._connection, [(each, self._first, self._last) for each in self._shelves])
         all_held, owed_slots = list(book.held()), {each.slot for each in owed}
-        surplus = []
-        for held in all_held:
-            if held.slot in owed_slots or held.is_taken_back or self._may_stay(held):
-                continue
-            if cause := self._obstacle(held):
-                differing[held.slot] = cause
-            else:
-                surplus.append(held)
+        unowed = [each for each in all_held if each.slot not in owed_slots and not each.is_taken_back]
+        surplus, stuck = self._sort_out(unowed)
+        differing |= stuck
         self._take_back(surplus)
         self._bill_again([each for each in all_held if each.form in BILLING_FORMS])
         own = [each.slot for each in all_held if each.form not in BILLING_FORMS]
         differences.replace(self._connection, own, differing, self._now)
         taken_back = [(self._shelves[each.shelf_id], each) for each in surplus]
         return Result(len(owed) + len(all_held), taken_back, differing)
+
+    def _sort_out(self, unowed: Sequence[Held]) -> tuple[list[Held], dict[Slot, Cause]]:
+        """What has to be taken back, and what would have to be and cannot."""
+        surplus, stuck = [], {}
+        for held in unowed:
+            if self._may_stay(held):
+                continue
+            if cause := self._obstacle(held):
+                stuck[held.slot] = cause
+            else:
+                surplus.append(held)
+        return surplus, stuck
 
     def _bill_again(self, billed: Sequence[Held]) -> None:
         """What an LF has from us as the NB is formed by the review of its Marktlokation."""
@@ -152,7 +159,7 @@ class _Comparison:
         return readings.current(self._connection, [(series.id, time)]).get((series.id, time))
 
     def _may_stay(self, held: Held) -> bool:
-        """Pruned is not the same as untrue. Nor is a true reading from the partner's own time that is no longer owed."""
+        """Pruned is not the same as untrue. Nor is a true reading of the partner's own time that is owed no more."""
         if held.time < max(self._kept_from.values(), default=0):
             return True
         if held.form in BILLING_FORMS:
