@@ -8,9 +8,12 @@ import importlib
 import shutil
 import tempfile
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import cache, partial
 from pathlib import Path
+
+import structlog
 
 from gateway import alarms, config
 from gateway.actions import imports
@@ -186,6 +189,21 @@ class Driver:
                 if not step(connection):
                     return
         raise RuntimeError(f"{step} does not end")
+
+
+@contextmanager
+def silenced() -> Iterator[None]:
+    """The product logs each alarm, which would bury the findings."""
+    before = structlog.get_config()
+    structlog.configure(processors=[_drop], cache_logger_on_first_use=False)
+    try:
+        yield
+    finally:
+        structlog.configure(**before)
+
+
+def _drop(*_: object) -> None:
+    raise structlog.DropEvent
 
 
 @cache

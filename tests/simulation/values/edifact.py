@@ -7,7 +7,9 @@ from functools import lru_cache
 ZAEHLERSTAND, STORNO, HOURS, QUANTITY = "13002", "13006", "13008", "13009"
 TRUE, PROPOSAL, SUBSTITUTE, PROVISIONAL, UNUSABLE = "220", "201", "67", "Z18", "20"
 METHOD, CORRECTION_REASON, SUBSTITUTE_REASON = "Z32", "Z34", "Z40"
-MADE_AT, START, END, USED_FROM, DEVICE_CHANGED_AT = "137", "163", "164", "7", "60"
+MADE_AT, START, END = "137", "163", "164"
+USED_FROM, READ_AT, DEVICE_CHANGED_AT = "7", "9", "60"
+DATE_ONLY = ":102"
 
 # Escaped characters are put aside as control characters while the file is split.
 _ESCAPES = {"??": "\x00", "?+": "\x01", "?:": "\x02", "?'": "\x03"}
@@ -74,7 +76,7 @@ def read(content: bytes) -> Interchange:
 
 
 def _add_detail(message: Message, tag: str, elements: list[str]) -> None:
-    if tag == "DTM":
+    if tag == "DTM" and not elements[0].endswith(DATE_ONLY):
         qualifier, time = _time(elements[0])
         owner = message.values[-1] if message.values else message
         owner.times[qualifier] = time
@@ -96,4 +98,4 @@ def _components(element: str) -> list[str]:
 @lru_cache(maxsize=4096)
 def _time(element: str) -> tuple[str, datetime]:
     qualifier, text, _ = _components(element)
-    return qualifier, datetime.strptime(text[:12].ljust(12, "0"), "%Y%m%d%H%M").replace(tzinfo=UTC)
+    return qualifier, datetime.strptime(text[:12], "%Y%m%d%H%M").replace(tzinfo=UTC)

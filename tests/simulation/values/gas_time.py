@@ -15,6 +15,13 @@ def gas_day(year: int, month: int, day: int) -> datetime:
     return datetime(year, month, day, 6, tzinfo=GERMANY).astimezone(UTC)
 
 
+def gas_day_of(time: datetime) -> datetime:
+    """The start of the gas day that contains this time."""
+    local = time.astimezone(GERMANY)
+    start = gas_day(local.year, local.month, local.day)
+    return start if start <= time else days_later(start, -1)
+
+
 def days_later(start: datetime, days: int) -> datetime:
     """The start of the gas day that comes so many days after this one."""
     date = start.astimezone(GERMANY).date() + timedelta(days=days)

@@ -142,7 +142,8 @@ def mscons_values(file: File, message: Message) -> Iterator[tuple[Value, Held]]:
             continue
         form = FORMS[message.use_case]
         if form is Form.ZAEHLERSTAND:
-            start = end = value.times.get(edifact.DEVICE_CHANGED_AT) or value.times[edifact.USED_FROM]
+            real_time = value.times.get(edifact.DEVICE_CHANGED_AT) or value.times.get(edifact.READ_AT)
+            start = end = real_time or value.times[edifact.USED_FROM]
         else:
             start, end = value.times[edifact.START], value.times[edifact.END]
         held = Held(

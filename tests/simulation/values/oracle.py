@@ -15,7 +15,7 @@ from itertools import pairwise
 from .entitlements import OwedAmounts, OwedReadings, entitlements
 from .evidence import Evidence
 from .findings import Finding, Kind, Problem
-from .gas_time import show
+from .gas_time import gas_day_of, show
 from .holdings import Form, Grade, Held, Holdings
 from .model import History, Location, Meter, Site
 from .partners import File
@@ -161,10 +161,11 @@ class LocationCheck:
             self._check_stretch(owed, start, end, _tiles(starting_at, start, end), (start, end) in cuts)
 
     def _check_amount(self, owed: OwedAmounts, held: Held) -> None:
-        points = self._ends(held.start, held.end)
+        end = self._real_end(held)
+        points = self._ends(held.start, end)
         if any(time in self._evidence[meter].believable for meter, time in points):
             return
-        truth = self._location.counted(held.start, held.end) * owed.factor
+        truth = self._location.counted(held.start, end) * owed.factor
         if held.grade is Grade.TRUE:
             self._check_true(held, truth, self._tolerance(owed, points, 1), points)
         elif self._are_right(points):
@@ -217,6 +218,12 @@ class LocationCheck:
 
     def _meter(self, held: Held) -> Meter | None:
         return next((meter for meter in self._location.meters if meter.id == held.meter), None)
+
+    def _real_end(self, held: Held) -> datetime:
+        """A Marktlokation's quantity has whole gas days, so the last one ends at the start of the removal's day."""
+        removed = self._location.meters[-1].removed
+        is_billed = held.form is Form.QUANTITY and held.location == self._location.malo
+        return removed if is_billed and held.end == gas_day_of(removed) else held.end
 
     def _ends(self, start: datetime, end: datetime) -> list[Point]:
         """The readings that an amount rests on: two for each meter that served in its time."""

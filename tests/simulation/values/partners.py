@@ -35,6 +35,8 @@ class Partners:
 
     def take(self, file: File) -> list[bytes]:
         """Keep the file, and return the answers to it."""
+        if b"+CONTRL:" in file.content:  # The receipt for an APERAK. It is never answered.
+            return []
         self.files.append(file)
         if not file.content.startswith(b"UN"):
             return []

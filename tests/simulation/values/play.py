@@ -9,7 +9,7 @@ from datetime import datetime
 from pathlib import Path
 
 from . import oracle
-from .driver import Driver, Refused
+from .driver import Driver, Refused, silenced
 from .findings import Finding, Kind, Problem
 from .gas_time import MINUTE
 from .model import History, Import, Reading, Site
@@ -38,7 +38,7 @@ class Outcome:
 
 def play(site: Site, fault: Fault = nullcontext, keep: Path | None = None) -> Outcome:
     """`keep` is a directory that gets the site as it is at the end."""
-    with fault(), closing(Driver(site)) as driver:
+    with fault(), silenced(), closing(Driver(site)) as driver:
         game = _Game(site, driver)
         try:
             game.run()
