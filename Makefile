@@ -22,6 +22,11 @@ docs: .venv/dev-ready
 faults: .venv/dev-ready
 	$(BIN)/python -m tests.faults
 
+SEED ?= 1
+.PHONY: simulate
+simulate: .venv/dev-ready
+	$(BIN)/python -m tests.simulation.values --histories 100000 --seed $(SEED) --jobs $(shell getconf _NPROCESSORS_ONLN)
+
 lint: .venv/dev-ready
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .

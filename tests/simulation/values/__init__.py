@@ -6,10 +6,10 @@ sent, and compares what each partner holds with the truth.
 
 | Part | Modules |
 |---|---|
-| World | `model`, `world`, `stories/`, `partners`, `gas_time` |
+| World | `model`, `world`, `locations`, `stories/`, `wire`, `partners`, `gas_time` |
 | Oracle | `edifact`, `holdings`, `evidence`, `entitlements`, `oracle`, `findings` |
 | Product | `driver`, the only module that imports it |
-| Running | `play`, `summary`, `replay`, `__main__` |
+| Running | `play`, `runs`, `planted`, `summary`, `replay`, `__main__` |
 
 A history is the life of one Messlokation. Fifty of them share a site: one store, one clock, the same partners.
 To teach the world a new fault, add a story to `stories/`.

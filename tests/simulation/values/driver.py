@@ -8,17 +8,15 @@ import importlib
 import shutil
 import tempfile
 import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from functools import cache, partial
 from pathlib import Path
-
-import structlog
 
 from gateway import alarms, config
 from gateway.actions import imports
 from gateway.inbox import files, processing
 from gateway.outbox import deliveries, receipts
+from gateway.runtime import logs
 from gateway.runtime.errors import UserError
 from gateway.site import create
 from gateway.transport import topics
@@ -54,6 +52,7 @@ class Refused(Exception):
 
 class Driver:
     def __init__(self, site: Site) -> None:
+        logs.silence()  # Each alarm is logged, which would bury the findings.
         self.now = site.grid[0]
         self._directory = tempfile.TemporaryDirectory(dir=_MEMORY if _MEMORY.is_dir() else None)
         path = Path(self._directory.name)
@@ -189,21 +188,6 @@ class Driver:
                 if not step(connection):
                     return
         raise RuntimeError(f"{step} does not end")
-
-
-@contextmanager
-def silenced() -> Iterator[None]:
-    """The product logs each alarm, which would bury the findings."""
-    before = structlog.get_config()
-    structlog.configure(processors=[_drop], cache_logger_on_first_use=False)
-    try:
-        yield
-    finally:
-        structlog.configure(**before)
-
-
-def _drop(*_: object) -> None:
-    raise structlog.DropEvent
 
 
 @cache

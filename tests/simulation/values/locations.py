@@ -6,7 +6,6 @@ from random import Random
 
 from .gas_time import DAY, FOREVER, GERMANY
 from .model import (
-    HOME_NB,
     LFS,
     M3,
     NBS,
@@ -42,8 +41,7 @@ def make_location(random: Random, site: Site, history: int, is_neighbour: bool =
         digits=random.choice([5, 5, 6, None]),
         size=random.choice([size, None]),
     )
-    nb = HOME_NB if site.has_nb_role and random.random() < 0.8 else random.choice(NBS)
-    period = Period(site.grid[0], FOREVER, nb, random.choice(LFS))
+    period = Period(site.grid[0], FOREVER, random.choice(NBS), random.choice(LFS))
     location = Location(f"DE00999912345{serial:020}", _malo_id(serial), obis, flow, [meter], [period])
     if site.pace is not Pace.HOURLY:
         set_turnus(

@@ -30,6 +30,8 @@ class Partners:
         for history in site.histories:
             waiting = list(history.refusals)
             self._refusals[history.location.melo] = self._refusals[history.location.malo] = waiting
+        # Reading a CONTRL for each file takes a fifth of the time, so only some sites get them.
+        self._confirms_all = site.number % 11 == 0
         self._last_refusal = site.last_arrival
         self._location_of_document: dict[str, str] = {}
 
@@ -50,6 +52,8 @@ class Partners:
             if refusal:
                 refused.append(message)
         file.refused = {message.reference for message in refused}
+        if not refused and not self._confirms_all:
+            return []
         return [self._contrl(file, "7"), *(self._aperak(file, message) for message in refused)]
 
     def _refusal_of(self, message: Message, now: datetime) -> Refusal | None:

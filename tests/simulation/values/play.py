@@ -9,7 +9,7 @@ from datetime import datetime
 from pathlib import Path
 
 from . import oracle
-from .driver import Driver, Refused, silenced
+from .driver import Driver, Refused
 from .findings import Finding, Kind, Problem
 from .gas_time import MINUTE
 from .model import History, Import, Reading, Site
@@ -38,7 +38,7 @@ class Outcome:
 
 def play(site: Site, fault: Fault = nullcontext, keep: Path | None = None) -> Outcome:
     """`keep` is a directory that gets the site as it is at the end."""
-    with fault(), silenced(), closing(Driver(site)) as driver:
+    with fault(), closing(Driver(site)) as driver:
         game = _Game(site, driver)
         try:
             game.run()
@@ -107,7 +107,8 @@ class _Game:
             answers += self.partners.take(file)
             if file.refused:
                 self._to_resend.append(file.reference)
-        self._driver.take_answers(answers)
+        if answers:
+            self._driver.take_answers(answers)
 
 
 def _ticks(site: Site) -> list[Tick]:

@@ -20,7 +20,8 @@ def make_site(seed: int, number: int, histories: Iterable[int], only: list[str] 
     """With `only`, every history has just those stories, as far as they fit the site."""
     random = Random(f"site {seed} {number}")
     pace = PACES[number % len(PACES)]
-    has_nb_role, prunes = number % 3 != 0 and random.random() < 0.6, random.random() < 0.3
+    # These cycles have no common divisor, so that a few sites have one of each and many have every combination.
+    has_nb_role, prunes = number % 7 in (1, 2), number % 4 == 1
     if only is not None:
         paces = [each for each in PACES if all(each in STORIES[name].paces for name in only)] or PACES
         pace = paces[number % len(paces)]
@@ -34,14 +35,14 @@ def make_site(seed: int, number: int, histories: Iterable[int], only: list[str] 
 
 
 def _hourly_site(random: Random, seed: int, number: int, has_nb_role: bool, prunes: bool) -> Site:
-    """A day and a half. One in twelve has four days, so that gaps have comparable days."""
+    """A day and a half. One in twenty has four days, so that gaps have comparable days."""
     starts = (eve_of_clock_change(2026, 10), eve_of_clock_change(2027, 3), gas_day(2026, 11, 30))
     start = starts[number // 2 % len(starts)]
-    grid = [start + hour * HOUR for hour in range(101 if random.random() < 1 / 12 else 37)]
+    grid = [start + hour * HOUR for hour in range(101 if random.random() < 1 / 20 else 37)]
     ticks, hour = [], 0
     while hour < len(grid) - 1:
         ticks.append(grid[hour] + 20 * MINUTE)
-        hour += random.randint(1, 4)
+        hour += random.choice([1, 2, 3, 5, 7])
     # The clock stops before another reading is due.
     ticks += [grid[-1] + minutes * MINUTE for minutes in (20, 38, 56)]
     site = Site(seed, number, Pace.HOURLY, grid, ticks, ticks[-3], has_nb_role)
@@ -54,11 +55,12 @@ def _hourly_site(random: Random, seed: int, number: int, has_nb_role: bool, prun
 
 
 def _slow_site(random: Random, seed: int, number: int, has_nb_role: bool, prunes: bool, pace: Pace) -> Site:
-    """Fifteen months or eight years. The clock stops after each reading, when it is missed, and after its deadline."""
+    """Fifteen months or eight years. The clock stops after each reading, and often when it is missed or overdue."""
     start = months_later(gas_day(2026, 11, 1), random.randrange(12))
     months = range(16) if pace is Pace.MONTHLY else range(0, 9 * 12, 12)
     grid = [months_later(start, month) for month in months]
     ticks = [time + delay for time in grid for delay in (HOUR, 4 * DAY, 24 * DAY)]
+    ticks = [tick for tick in ticks[:-6] if tick - HOUR in grid or random.random() < 0.5] + ticks[-6:]
     site = Site(seed, number, pace, grid, ticks, ticks[-3], has_nb_role)
     if prunes:
         site.prunes_at, site.retention_days = ticks[-5], 200 if pace is Pace.MONTHLY else 1200
