@@ -1,6 +1,6 @@
 """Alarms: what needs a person. There is at most one open alarm of a kind about a subject."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from enum import IntEnum, StrEnum
 
 import msgspec
@@ -139,8 +139,3 @@ def acknowledge(connection: Connection, which: sa.ColumnElement[bool], by: str, 
 def clear_by_id(connection: Connection, alarm_id: int, now: float) -> bool:
     is_it = (alarms.c.id == alarm_id) & alarms.c.cleared_at.is_(None)
     return bool(connection.execute(alarms.update().where(is_it).values(cleared_at=int(now))).rowcount)
-
-
-def listing(connection: Connection, *, with_cleared: bool = False) -> Iterator[Alarm]:
-    query = sa.select(alarms).where(sa.true() if with_cleared else alarms.c.cleared_at.is_(None))
-    return (Alarm(*row) for row in connection.execute(query.order_by(alarms.c.id)))

@@ -19,8 +19,8 @@ from gateway.values.checks.admission import Outcome, Source, Taken
 from gateway.values.forwarding import given, quantities
 from gateway.values.gaps import finding
 from gateway.values.intake import payloads
-from gateway.values.intake.payloads import Opened, PayloadDecoder
-from gateway.values.ledger import originals, progress, readings, rejects
+from gateway.values.intake.payloads import Opened
+from gateway.values.ledger import originals, progress, readings
 from gateway.values.ledger.originals import Kept
 from gateway.values.ledger.readings import History, Origin, Span, Version
 from protocols import codes, obis, times
@@ -30,7 +30,6 @@ from protocols.readings.model import Reading, Refusal
 
 MAX_NOTE = 500
 _FILE_CHUNK = 2000  # readings in one transaction
-_RETRY_CHUNK = 50  # payloads in one transaction
 
 
 class Evidence(NamedTuple):
@@ -182,21 +181,6 @@ def import_file(
             outcomes += payloads.record(connection, [chunk], clock.now(), config)
     refusals = [each for each in chain.from_iterable(outcomes) if isinstance(each, Refusal)]
     return payloads.tally(outcomes), refusals
-
-
-def retry_rejects(
-    database: Database, selection: rejects.Selection, by: str, clock: Clock, config: Config
-) -> Counter[str]:
-    """Judge rejects again in the order of their arrival, in short transactions that leave the daemon room."""
-    with database.reading() as connection:
-        waiting = rejects.payload_ids(connection, selection)
-    counts: Counter[str] = Counter()
-    decoder = PayloadDecoder.of(config)
-    for start in range(0, len(waiting), _RETRY_CHUNK):
-        with database.writing() as connection:
-            for payload_id in waiting[start : start + _RETRY_CHUNK]:
-                counts += payloads.retry(connection, payload_id, selection, decoder, clock.now(), config, by)
-    return counts
 
 
 def resend(connection: Connection, reference: str, now: float) -> int:

@@ -32,7 +32,7 @@ _Span = tuple[int, int]  # both ends are included
 def follow(connection: Connection, changes: Sequence[Change], now: float, nb_role: str | None = None) -> int:
     """Note what has to be judged, compared and billed again, for `catching_up` and the other services.
 
-    It reads no readings, so its cost does not grow with the history. Returns the number of rejects that get another try.
+    It reads no readings, so its cost does not grow with the history. Returns how many rejects get another try.
     """
     states = progress.load(connection, [after.id for _, after in changes], now)
     work, moved, compared, billed = [], [], [], []

@@ -85,10 +85,8 @@ def _owner(series: Series, sharing: Sequence[Series], history: History) -> Serie
     assert version is not None
     time = version.time
     here = series.at(time)
-    if here and (
-        version.origin is not Origin.SUSPECT
-        or any(each.valid_from < time < each.valid_until for each in here)
-    ):
+    is_inside = len(here) > 1 or any(each.valid_from < time < each.valid_until for each in here)
+    if is_inside or (here and version.origin is not Origin.SUSPECT):
         return None
     modules = {(each.radio_id, each.gateway_id) for each in series.assignments if each.radio_id}
     found = {

@@ -173,7 +173,8 @@ def owed(
 def _hours(series: Series, changed: Collection[int], current: Mapping[Key, Version]) -> Iterator[Owed]:
     """The hours that the changed readings open or close."""
     owner, shelf, series_id = None, None, series.id
-    for time in sorted({hour for time in changed if not time % HOUR for hour in (time - HOUR, time)}):
+    starts = {start for edge in changed if not edge % HOUR for start in (edge - HOUR, edge)}
+    for time in sorted(starts):
         start, end = current.get((series_id, time)), current.get((series_id, time + HOUR))
         if not start or not end:
             continue

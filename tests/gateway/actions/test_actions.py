@@ -74,6 +74,7 @@ WAYS = {
 WITHOUT_A_WAY = {
     "cases.answer_case",
     "imports.import_upload",
+    "review.settle",
     "upkeep.restore",
     "upkeep.prune",
     "upkeep.move_store",

@@ -14,6 +14,7 @@ from gateway.alarms import Kind
 from gateway.console import rendering
 from gateway.control.commands import State, Step
 from gateway.mock.recipient import Recipient
+from gateway.values.catching_up import retrying
 from protocols import codes
 from protocols.edifact import glossary
 from protocols.readings.model import RejectCode
@@ -228,7 +229,8 @@ async def test_the_key_of_an_erased_command_does_not_lead_to_another(browser, de
     assert (await browser.submit(order)).status == 409
 
 
-async def test_upload_preview_import_and_retry(browser, desk):
+async def test_upload_preview_import_and_retry(browser, desk, monkeypatch):
+    monkeypatch.setattr(retrying, "note", lambda *_: 0)  # or the import would leave nothing to retry
     desk.send(entry(T0, "1"), meter=meter_id(1))
     form = (await browser.get("/imports")).form("/imports")
     assert (

@@ -4,7 +4,6 @@ No other module of the simulation imports the product. Each method does what a s
 command does, at the time in `now`.
 """
 
-import importlib
 import shutil
 import tempfile
 import time
@@ -21,9 +20,9 @@ from gateway.runtime.errors import UserError
 from gateway.site import create
 from gateway.transport import topics
 from gateway.upkeep.retention import Pruning
-from gateway.values import corrections
+from gateway.values import catching_up, corrections
 from gateway.values.billing import biller
-from gateway.values.forwarding import billing_agenda, forwarder
+from gateway.values.forwarding import agenda, forwarder
 from gateway.values.gaps import watcher
 from gateway.values.intake import payloads
 from gateway.values.ledger import rejects
@@ -33,13 +32,6 @@ from . import wire
 from .model import GATEWAY, HOME_NB, MSB_ID, Channel, Reading, Row, Site
 from .oracle import Alarm
 from .partners import File
-
-try:
-    catching_up = importlib.import_module("gateway.values.catching_up")
-except ModuleNotFoundError as error:
-    if error.name != "gateway.values.catching_up":
-        raise
-    catching_up = None
 
 OPERATOR = "simulation"
 MAX_STEPS = 5000  # Of one kind of work at one time. More means that it never ends.
@@ -136,7 +128,11 @@ class Driver:
 
     def open_alarms(self) -> set[Alarm]:
         with self._database.reading() as connection:
-            return {Alarm(str(alarm.kind), alarm.subject) for alarm in alarms.listing(connection)}
+            return {
+                Alarm(str(kind), subject)
+                for kind in alarms.Kind
+                for subject in alarms.standing(connection, kind)
+            }
 
     def keep_site(self, directory: Path) -> None:
         """Copy the site, for a look with the ordinary commands."""
@@ -156,13 +152,12 @@ class Driver:
             raise Refused(str(error)) from error
 
     def _catch_up(self) -> None:
-        if catching_up:
-            self._chore(catching_up.is_due, catching_up.step)
+        self._chore(catching_up.is_due, catching_up.step)
 
     def _forward(self) -> None:
         self._walk(partial(forwarder.forward, config=self._config), forwarder.START)
         if self._config.nb_role.id:
-            self._chore(partial(billing_agenda.is_due, now=self._now), biller.step)
+            self._chore(agenda.BILLING.is_due, biller.step)
 
     def _walk(self, step: Callable, after: object) -> None:
         """Run a step that returns where the next one starts, until it returns None."""
@@ -176,7 +171,7 @@ class Driver:
     def _chore(self, is_due: Callable, step: Callable) -> None:
         for _ in range(MAX_STEPS):
             with self._database.writing() as connection:
-                if not is_due(connection):
+                if not is_due(connection, self._now):
                     return
                 step(connection, self._now, self._config)
         raise RuntimeError(f"{step} does not end")

@@ -504,7 +504,8 @@ def test_hours_that_went_out_before_we_learnt_of_the_change_are_pointed_out(gas)
     gas.send(*hourly(DATE, 1, 2))
     gas.forward()
     assign(gas)
-    assert gas.alarms() == ["case-notice"]
+    assert gas.alarms() == ["values-differ", "case-notice"]
+    assert gas.hours() == [("1", "220")]  # the next MSB's value for that hour must not be overwritten
 
 
 @pytest.mark.parametrize("metering", ["RLM", "SLP"])

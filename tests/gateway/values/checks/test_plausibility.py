@@ -54,10 +54,12 @@ def test_a_rollover(desk):
 
 def test_no_rollover_is_assumed_until_the_digits_are_known(desk):
     desk.load("meters", meter())
-    desk.send(*hourly(T0, "99999.9", "0.2", "0.5"))
-    assert desk.hours() == [("0", "20"), ("0", "20")]
+    desk.send(*hourly(T0, "99998.5", "99998.8", "0.2", "0.5"))
+    assert desk.hours() == [("0.3", "220"), ("0", "20"), ("0", "20")]
+    assert desk.alarms() == ["value-in-doubt"]
     desk.load("meters", meter(digits=5))
-    assert desk.hours() == [("0.3", "220"), ("0.3", "220")]
+    assert desk.hours() == [("0.3", "220"), ("1.4", "220"), ("0.3", "220")]
+    assert desk.alarms() == []
 
 
 def test_the_turnus_reading_after_a_rollover_has_the_hint(desk):
@@ -111,12 +113,12 @@ def test_a_spike_is_unmasked_by_the_readings_after_it(desk):
 
 def test_an_operator_confirms_a_value_and_those_after_it_follow(desk):
     desk.load("meters", meter(size="G4"))
-    assert desk.send(*hourly(T0, 100, 150, 151)) == {"stored": 1, "implausible": 2}
+    assert desk.send(*hourly(T0 - HOUR, 99, 100, 150, 151)) == {"stored": 2, "implausible": 2}
     desk.forward()
     result = desk.cli("values", "confirm", METER, "01.12.2026 07:00", "--hint", "z86", "--by", "me")
     assert result.code == 0, result.err
-    assert stored(desk) == [("100", "wahr"), ("150", "wahr"), ("151", "wahr")]
-    assert desk.hours() == [("50", "220"), ("1", "220")]
+    assert stored(desk)[1:] == [("100", "wahr"), ("150", "wahr"), ("151", "wahr")]
+    assert desk.hours() == [("1", "220"), ("50", "220"), ("1", "220")]
     assert desk.send(*hourly(T0, 100, 150, 151)) == {"duplicate": 3}
     assert "nothing to confirm" in desk.cli("values", "confirm", METER, "01.12.2026 07:00").err
 
@@ -182,8 +184,13 @@ def test_a_meter_that_stands_still_is_not_silent(desk):
 def test_a_late_reading_has_its_neighbours_judged_again(desk):
     desk.load("meters", meter(size="G4"))
     desk.send(entry(T0, "100"), entry(T0 + 2 * HOUR, "114"))
-    assert desk.send(entry(T0 + HOUR, "100")) == {"stored": 1}
-    assert stored(desk)[2] == ("114", "fehlerhaft")
+    assert desk.send(entry(T0 + HOUR, "100")) == {"implausible": 1}
+    assert stored(desk) == [
+        ("100", "wahr"),
+        ("100", "fehlerhaft"),
+        ("114", "fehlerhaft"),
+    ]  # one of them is false
+    assert desk.alarms() == ["value-in-doubt"]
 
 
 @st.composite

@@ -125,7 +125,7 @@ def test_every_trigger(slp):
         ("Gerätewechsel reading", "2026-12-30T23:00:00Z"),
         ("Gerätewechsel reading", "2026-12-30T23:00:00Z"),
     ]
-    slp.send(*(entry(T0 + n * HOUR, str(n)) for n in range(13 * 24)), entry(at("2026-12-14T09:30Z"), "999"))
+    slp.send(*(entry(T0 + n * HOUR, str(n)) for n in range(13 * 24)), entry(at("2026-12-14T09:30Z"), "320"))
     slp.send(entry(at("2026-12-14T09:45Z"), "0"), meter=meter_id(1))
     slp.dispatch({NB: Recipient()})
     assert listed(slp, "state") == [("missed",)] + [("met",)] * 6
@@ -158,7 +158,8 @@ def test_each_partner_gets_its_own_period_and_both_the_boundary(desk, metering, 
         assert [[each.amount for each in nb.readings.values()] for nb in (old, new)] == [["3"], ["3"]]
     else:
         assert [each.amount for each in new.hours.values()] == ["4"]
-        assert [each.amount for each in old.hours.values()] == (["2", "4"] if is_backdated else ["2"])
+        taken_back = [("0", "20")] if is_backdated else []
+        assert [(each.amount, each.qualifier) for each in old.hours.values()] == [("2", "220"), *taken_back]
     for_new_lf = ["3", "7"] if metering == "RLM" else ["3"]
     assert [each.value for each in desk.holdings(LF2).informational.values()] == for_new_lf
     assert "3" in [each.value for each in desk.holdings(LF).informational.values()]

@@ -93,9 +93,9 @@ def test_a_gap_is_sent_when_it_is_filled(desk):
 
 def test_rounding_keeps_the_sum(desk):
     desk.load("meters", meter())
-    desk.send(*hourly(T0, "0.0000", "0.0004", "0.0008", "0.0012", "100.0016"))
+    desk.send(*hourly(T0, "0.0000", "0.0004", "0.0008", "0.0012", "90.0016"))
     desk.forward()
-    assert hours(desk) == true(0, "0.001", 0, "100.001")
+    assert hours(desk) == true(0, "0.001", 0, "90.001")
 
 
 @pytest.mark.parametrize(

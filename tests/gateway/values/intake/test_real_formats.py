@@ -172,8 +172,8 @@ def test_a_refused_row_waits_for_its_meter(site):
         site, f"meter;time;value\n{METER};01.12.2026;1,5\n{meter_id(1)};01.12.2026;2,5\n".encode()
     )
     assert (result.code, "1 stored" in result.out, "unknown-meter" in result.err) == (1, True, True)
-    site.load("meters", meter(1))
-    assert site.cli("rejects", "retry").out.startswith("1 stored")
+    assert "Judging 1 reject again" in site.load("meters", meter(1)).out
+    assert ([row["value"] for row in site.values()], site.rejects()) == (["1.5", "2.5"], [])
 
 
 def test_an_envelope_from_a_file(site):

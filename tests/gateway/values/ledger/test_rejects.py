@@ -1,12 +1,21 @@
 import asyncio
 from unittest.mock import Mock
 
+import pytest
+
 from gateway.store.committer import Committer
 from gateway.transport import topics
+from gateway.values.catching_up import retrying
 from gateway.values.intake.receiver import Receiver
 from gateway.values.intake.recorder import PayloadRecorder
 from protocols.readings import detect
 from tests.support.data import GATEWAY, HOUR, METER, NB, T0, entry, hourly, meter, meter_id, payload
+
+
+@pytest.fixture
+def by_hand(monkeypatch):
+    """Leaves the rejects to the operator, as an import of an earlier release has."""
+    monkeypatch.setattr(retrying, "note", lambda *_: 0)
 
 
 def test_a_reject_keeps_its_payload_and_comes_once(desk):
@@ -23,7 +32,7 @@ def test_a_reject_keeps_its_payload_and_comes_once(desk):
     assert desk.cli("rejects", "payload", reject["id"]).out == junk.decode()
 
 
-def test_retry_after_the_missing_meter_is_imported(desk):
+def test_retry_after_the_missing_meter_is_imported(desk, by_hand):
     desk.send(*hourly(T0, 10, 11, 13))
     desk.send(entry(T0, "1"), meter=meter_id(1))
     assert next((r["code"], r["meter"], r["time"]) for r in desk.rejects("--meter", METER)) == (
@@ -41,7 +50,7 @@ def test_retry_after_the_missing_meter_is_imported(desk):
     assert [hour.amount for hour in desk.holdings(NB).hours.values()] == ["1", "2"]
 
 
-def test_retry_touches_only_what_is_selected(desk):
+def test_retry_touches_only_what_is_selected(desk, by_hand):
     desk.send(*hourly(T0, 10, 11))
     desk.load("meters", meter())
     second = desk.rejects()[1]["id"]
@@ -50,7 +59,7 @@ def test_retry_touches_only_what_is_selected(desk):
     assert desk.cli("rejects", "retry", second).code == 1
 
 
-def test_retry_updates_the_cause(desk):
+def test_retry_updates_the_cause(desk, by_hand):
     desk.send(entry(T0, "1", "V"))
     desk.load("meters", meter(metering="SLP"))
     desk.cli("rejects", "retry")
@@ -93,7 +102,7 @@ def test_a_refused_change_stays_refused_when_its_payload_comes_again(desk):
     assert [row["value"] for row in desk.values()] == ["3"]
 
 
-def test_a_retry_does_not_overwrite_a_later_value(desk):
+def test_a_retry_does_not_overwrite_a_later_value(desk, by_hand):
     desk.send(entry(T0, "1", "ersatz", "Z75", "Z92"))
     desk.load("meters", meter())
     desk.send(entry(T0, "2"))
