@@ -16,6 +16,7 @@ The readings *settle the matter* if all of these hold:
 from bisect import bisect_left, bisect_right
 from datetime import datetime
 from itertools import pairwise
+from statistics import median
 
 from .gas_time import HOUR
 from .model import M3, Channel, Meter, Reading
@@ -84,7 +85,9 @@ class Evidence:
 
     def _is_impossible(self, earlier: Reading, later: Reading) -> bool:
         advance = self.meter.wrapped(later.litres - earlier.litres)
-        limit = GROSS * max(self._flows) * ((later.time - earlier.time) / HOUR)
+        # A yearly mean says little about two days, so no time counts as shorter than the usual one.
+        usual = median(end - start for start, end in pairwise(self._times))
+        limit = GROSS * max(self._flows) * (max(later.time - earlier.time, usual) / HOUR)
         return abs(advance) > limit
 
     def _is_settled(self) -> bool:

@@ -5,7 +5,7 @@ from datetime import timedelta
 from random import Random
 
 from ..gas_time import DAY, HOUR
-from ..model import History, Reading, Refusal
+from ..model import HOME_NB, History, Reading, Refusal
 from . import HOURLY, NoRoom, Story
 from .false_readings import inner_readings
 
@@ -44,6 +44,11 @@ def never(history: History, random: Random) -> None:
     _lose(history, _outage(history, random))
 
 
+def billed_by_us(history: History, random: Random) -> None:
+    """Only an LF that gets our NB's hours sees which of them are provisional."""
+    history.location.periods = [replace(period, nb=HOME_NB) for period in history.location.periods]
+
+
 def lands_in_a_gap(history: History, random: Random) -> None:
     """Of seven missing readings one comes after all, while the gap is open or after it has closed."""
     readings = inner_readings(history, random, 7)
@@ -71,7 +76,7 @@ def message_refused(history: History, random: Random) -> None:
 # With the share of histories that have each. A refused file hits the whole site, so it is rare.
 STORIES = {
     Story("never", never): 0.15,
-    Story("lands-in-a-gap", lands_in_a_gap, HOURLY): 0.08,
+    Story("lands-in-a-gap", lands_in_a_gap, HOURLY, billed_by_us): 0.08,
     Story("late", late): 0.15,
     Story("out-of-order", out_of_order): 0.15,
     Story("twice", twice): 0.15,
