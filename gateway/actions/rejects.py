@@ -136,7 +136,7 @@ class Rejects(Input):
 
     def described(self) -> str:
         """For the audit log, where the meter is the subject."""
-        if self.id:
+        if self.id is not None:
             return str(self.id)
         words = [str(number) for number in self.open_ids]
         if self.code:

@@ -48,6 +48,13 @@ class Assignment(Period, frozen=True):
     def next_turnus(self, after: int) -> int:
         return _next_turnus(gasday.containing(after), self.turnus_months, self.turnus_month, self.turnus_day)
 
+    def last_turnus(self, time: int) -> int:
+        """The latest Turnus date up to a time, whether or not this assignment held then."""
+        found = self.next_turnus(time - 367 * DAY)
+        while (later := self.next_turnus(found)) <= time:
+            found = later
+        return found
+
 
 @lru_cache(maxsize=1024)
 def _next_turnus(after: date, months: int, anchor_month: int, anchor_day: int) -> int:

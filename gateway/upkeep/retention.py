@@ -1,7 +1,7 @@
 """Deletes what is older than its retention period, in short transactions. Nothing that is still open is touched."""
 
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import partial
 
 import sqlalchemy as sa
@@ -16,6 +16,7 @@ from gateway.control.commands import Kind
 from gateway.inbox import files
 from gateway.outbox import deliveries
 from gateway.registry import meters
+from gateway.registry.meters import SLP, Series
 from gateway.runtime.clock import Clock
 from gateway.runtime.service import Service
 from gateway.store import bulk
@@ -28,6 +29,7 @@ from protocols.times import DAY, HOUR
 ACTOR = "retention"
 CHUNK = 200
 _SERIES_CHUNK = 20
+_TIME_TO_BILL = 90 * DAY  # after the end of a Turnus period, for a late reading and its Brennwert
 
 Step = Callable[[Connection], bool]  # tells whether there is more of its kind
 OF_COMMANDS = (
@@ -52,6 +54,14 @@ def delete(
     for column in (*dependants, table.c.id):
         connection.execute(column.table.delete().where(bulk.among(column, numbers)))
     return len(numbers)
+
+
+def _grouped(numbers: Iterable[int], cutoffs: Mapping[int, int], usual: int) -> dict[int, list[int]]:
+    """Rows by their cutoff. Nearly always they have the same."""
+    groups: dict[int, list[int]] = {}
+    for number in numbers:
+        groups.setdefault(cutoffs.get(number, usual), []).append(number)
+    return groups
 
 
 class Pruning:
@@ -129,31 +139,57 @@ class Pruning:
     def _delete_readings(self, connection: Connection, cutoff: int) -> bool:
         if not (chunk := meters.ids_after(connection, self._last_series_id, _SERIES_CHUNK)):
             return False
-        progress, readings = values.progress.c, values.readings.c
-        in_chunk = progress.series_id.between(chunk[0], chunk[-1])
-        has_older = sa.exists().where(readings.series_id == progress.series_id, readings.time < cutoff)
-        connection.execute(values.progress.update().where(in_chunk, has_older).values(kept_from=cutoff))
-        # What has been deleted is not missing.
-        early = values.progress.update().where(in_chunk, progress.watched_from < cutoff)
-        connection.execute(early.values(watched_from=cutoff))
-        for table in (values.readings, values.gaps):
-            column = table.c.last if table is values.gaps else table.c.time
-            gone = table.delete().where(table.c.series_id.between(chunk[0], chunk[-1]), column < cutoff)
-            self.counts[table.name] += connection.execute(gone).rowcount
-        doubted = values.doubts.c
-        doubts.forget(
-            connection, doubted.series_id.between(chunk[0], chunk[-1]) & (doubted.time < cutoff), self._now
-        )
+        registers = meters.by_id(connection, chunk)
+        cutoffs = {each: self._spare_open_periods(cutoff, [registers[each]]) for each in registers}
+        for before, series_ids in _grouped(chunk, cutoffs, cutoff).items():
+            self._delete_readings_before(connection, series_ids, before)
         self._last_series_id = chunk[-1]
         return True
 
+    def _spare_open_periods(self, cutoff: int, registers: Iterable[Series]) -> int:
+        """An earlier cutoff, if a Turnus period that may not be billed yet has begun before it."""
+        billed_until = self._now - _TIME_TO_BILL
+        return min(
+            (
+                each.last_turnus(cutoff) // DAY * DAY
+                for series in registers
+                for each in series.assignments
+                if each.metering == SLP
+                and each.valid_from < cutoff
+                and each.next_turnus(cutoff) > billed_until
+            ),
+            default=cutoff,
+        )
+
+    def _delete_readings_before(self, connection: Connection, series_ids: list[int], cutoff: int) -> None:
+        progress, readings = values.progress.c, values.readings.c
+        are_chosen = bulk.among(progress.series_id, series_ids)
+        has_older = sa.exists().where(readings.series_id == progress.series_id, readings.time < cutoff)
+        connection.execute(values.progress.update().where(are_chosen, has_older).values(kept_from=cutoff))
+        # What has been deleted is not missing.
+        early = values.progress.update().where(are_chosen, progress.watched_from < cutoff)
+        connection.execute(early.values(watched_from=cutoff))
+        for table in (values.readings, values.gaps):
+            column = table.c.last if table is values.gaps else table.c.time
+            gone = table.delete().where(bulk.among(table.c.series_id, series_ids), column < cutoff)
+            self.counts[table.name] += connection.execute(gone).rowcount
+        doubted = values.doubts.c
+        doubts.forget(
+            connection, bulk.among(doubted.series_id, series_ids) & (doubted.time < cutoff), self._now
+        )
+
     def _delete_given(self, connection: Connection, cutoff: int) -> bool:
-        """This comes after the readings, or they would look as if they had never been sent."""
+        """This comes after the readings, and spares what they do, or they would look as if they had never been sent."""
         if not (chunk := shelves.ids_after(connection, self._last_shelf_id, _SERIES_CHUNK)):
             return False
+        cutoffs = {}
+        for shelf_id, shelf in shelves.by_id(connection, chunk).items():
+            at_location = meters.by_melo if shelf.obis else meters.by_malo
+            cutoffs[shelf_id] = self._spare_open_periods(cutoff, at_location(connection, [shelf.location]))
         given = values.given
-        gone = given.delete().where(given.c.shelf_id.between(chunk[0], chunk[-1]), given.c.time < cutoff)
-        self.counts["forwarded"] += connection.execute(gone).rowcount
+        for before, shelf_ids in _grouped(chunk, cutoffs, cutoff).items():
+            gone = given.delete().where(bulk.among(given.c.shelf_id, shelf_ids), given.c.time < before)
+            self.counts["forwarded"] += connection.execute(gone).rowcount
         self._last_shelf_id = chunk[-1]
         return True
 

@@ -107,6 +107,8 @@ def judge(dial: Dial, past: Past, claim: Claim, following: Sequence[Claim]) -> V
     if dial.range:  # a mean owes nothing to its neighbours
         misfit = dial.misfit(claim.value)
         return Verdict(misfit) if misfit and not claim.is_confirmed else UNDISPUTED
+    if past.anchor is None:
+        following = _up_to_confirmed(following)
     window = _Window(dial, past, [claim, *following])
     step = window.first_step
     if claim.is_confirmed:
@@ -119,6 +121,12 @@ def judge(dial: Dial, past: Past, claim: Claim, following: Sequence[Claim]) -> V
         return Verdict(step.obstacle, is_undecided=step.is_unusual and window.leads_on())
     objection = _outvoted(past, window) or _tied_with_earlier(dial, past, [claim, *following])
     return objection or Verdict(is_rollover=step.is_rollover, is_undisputed=window.is_undisputed)
+
+
+def _up_to_confirmed(claims: Sequence[Claim]) -> Sequence[Claim]:
+    """An operator who confirms a jump soon after a series began does not call its whole beginning false."""
+    end = next((index for index, each in enumerate(claims) if each.is_confirmed), len(claims))
+    return claims[: end + 1]
 
 
 def _outvoted(past: Past, window: "_Window") -> Verdict | None:
@@ -239,11 +247,13 @@ class _Window:
         return next((self._claims[n] for n in rivals if best[n] >= best[own]), None)
 
     def leads_on(self) -> bool:
-        """Whether the next claim that fits the last good reading fits this one as well."""
-        for index in range(1, len(self._claims)):
-            if not self._from_anchor(index).obstacle:
-                return not self._direct(0, index).obstacle
-        return False
+        """Whether the best account without this claim continues from it as well, with no rollover to help."""
+        fitting = [n for n in range(1, len(self._claims)) if not self._from_anchor(n).obstacle]
+        if not fitting or self._claims[0].is_placeholder:
+            return False
+        best = self._best_accounts()
+        step = self._direct(0, max(fitting, key=best.__getitem__))
+        return not step.obstacle and not step.is_rollover
 
     def votes(self) -> tuple[int, int]:
         """The votes for the best account of the window that has this claim, and for the best that has not."""
@@ -265,6 +275,6 @@ class _Window:
 
     def _vote(self, claim: Claim) -> int:
         if claim.is_confirmed:
-            return _CONFIRMED_VOTE
+            return _CONFIRMED_VOTE if self._anchor else 2 * _VOTE  # it outvotes one first reading, not two
         stands_still = self._anchor is not None and claim.value == self._anchor.value
         return _PLACEHOLDER_VOTE if claim.is_placeholder and not stands_still else _VOTE
