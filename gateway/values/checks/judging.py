@@ -13,7 +13,8 @@ from gateway.registry.meters import Series
 from gateway.registry.periods import FOREVER
 from gateway.values.checks import plausibility
 from gateway.values.checks.dial import Claim, Dial, rate
-from gateway.values.checks.plausibility import LOOKAHEAD, MEMORY, Past, Verdict
+from gateway.values.checks.plausibility import MEMORY, Past, Verdict
+from gateway.values.checks.window import LOOKAHEAD
 from gateway.values.ledger import backlog, doubts, readings
 from gateway.values.ledger.progress import Progress
 from gateway.values.ledger.readings import History, Origin, Version

@@ -2,7 +2,7 @@
 
 `judge` looks at one claim in a bounded window: the good readings before it, which give the meter's usual rates; the
 claims since the last good one; and the claims that follow. A claim is good if the register can have come to it from
-the last good reading, and no other account of the window has more readings on its side. `verdicts` applies that from
+the last good reading, and no other account of the window (`window.py`) is as good as its own. `verdicts` does so from
 the earliest claim to the latest, so the order in which they arrived cannot matter, and two good readings in a row
 always fit each other.
 
@@ -15,17 +15,11 @@ from itertools import islice, pairwise
 
 import msgspec
 
-from gateway.values.checks.dial import GROWTH, Claim, Dial, Step, hours_between, rate
+from gateway.values.checks.dial import Claim, Dial, hours_between
+from gateway.values.checks.window import LEVEL, LOOKAHEAD, VOTE, Window
 from protocols import times
 
-LOOKAHEAD = 16  # claims that vote on the one before them
 MEMORY = 200  # steps between good readings that make a meter's history: more than a week of hours
-_LEVEL = 3  # so many claims in a row that fit each other are a level of their own, and no slip
-
-# Votes. However many zeros or nines a window has, together they weigh less than one ordinary value.
-_VOTE = 2 * LOOKAHEAD
-_PLACEHOLDER_VOTE = 1
-_CONFIRMED_VOTE = _VOTE * _VOTE
 
 
 class Verdict(msgspec.Struct, frozen=True, gc=False):
@@ -109,7 +103,7 @@ def judge(dial: Dial, past: Past, claim: Claim, following: Sequence[Claim]) -> V
         return Verdict(misfit) if misfit and not claim.is_confirmed else UNDISPUTED
     if past.anchor is None:
         following = _up_to_confirmed(following)
-    window = _Window(dial, past, [claim, *following])
+    window = Window(dial, [claim, *following], past.anchor, list(past.passed_over), past.peak())
     step = window.first_step
     if claim.is_confirmed:
         can_be_rollover = (
@@ -119,7 +113,7 @@ def judge(dial: Dial, past: Past, claim: Claim, following: Sequence[Claim]) -> V
         return Verdict(is_rollover=is_rollover, is_undisputed=window.is_undisputed)
     if step.obstacle:
         return Verdict(step.obstacle, is_undecided=step.is_unusual and window.leads_on())
-    objection = _outvoted(past, window) or _tied_with_earlier(dial, past, [claim, *following])
+    objection = _outvoted(past, claim, window) or _tied_with_earlier(dial, past, [claim, *following])
     return objection or Verdict(is_rollover=step.is_rollover, is_undisputed=window.is_undisputed)
 
 
@@ -129,25 +123,23 @@ def _up_to_confirmed(claims: Sequence[Claim]) -> Sequence[Claim]:
     return claims[: end + 1]
 
 
-def _outvoted(past: Past, window: "_Window") -> Verdict | None:
-    """The verdict on a claim whose best account does not beat that of the later claims which contradict it."""
+def _outvoted(past: Past, claim: Claim, window: Window) -> Verdict | None:
+    """The verdict on a claim whose best account does not beat those of the later claims which contradict it."""
     if window.is_undisputed or not window.has_rival():
         return None
-    own, other = window.votes()
+    own, others = window.accounts[0], window.other_accounts()
     if past.anchor is None:
         # No quantity rests on a first reading alone, so it stands until it is clearly outvoted.
-        if other - own < _VOTE:
+        if max(other.votes for other in others) - own.votes < VOTE:
             return None
         cause = "the readings after it agree with each other, and not with it"
-        return Verdict(cause, is_undecided=own > _LEVEL * _VOTE)
-    if own > other:
-        return None
+        return Verdict(cause, is_undecided=own.votes > LEVEL * VOTE and not claim.is_placeholder)
     since = f"the {past.anchor.value} of {times.shown(past.anchor.time)}"
-    if own == other:
-        return Verdict(
-            f"it or a reading after it is false, since both continue from {since}", is_undecided=True
-        )
-    return Verdict(f"it is a spike: the readings after it continue from {since}")
+    if any(window.prevails(other, own) for other in others):
+        return Verdict(f"it is a spike: the readings after it continue from {since}")
+    if all(window.prevails(own, other) for other in others):
+        return None
+    return Verdict(f"it or a reading after it is false, since both continue from {since}", is_undecided=True)
 
 
 def _tied_with_earlier(dial: Dial, past: Past, claims: Sequence[Claim]) -> Verdict | None:
@@ -155,126 +147,8 @@ def _tied_with_earlier(dial: Dial, past: Past, claims: Sequence[Claim]) -> Verdi
     if past.anchor is None or not past.passed_over:
         return None
     earlier = list(past.passed_over)
-    window = _Window(dial, past, [*earlier, *claims], passed_over=())
-    rival = window.equal_rival(len(earlier))
+    rival = Window(dial, [*earlier, *claims], past.anchor, (), past.peak()).unbeaten_rival(len(earlier))
     if rival is None:
         return None
     cause = f"it or the {rival.value} of {times.shown(rival.time)} is false, and no other reading tells which"
     return Verdict(cause, is_undecided=True)
-
-
-class _Window:
-    """A claim, which is the first of `claims`, with all that bears on it."""
-
-    def __init__(
-        self, dial: Dial, past: Past, claims: Sequence[Claim], passed_over: Sequence[Claim] | None = None
-    ) -> None:
-        self._dial = dial
-        self._anchor = past.anchor
-        self._passed_over = list(past.passed_over if passed_over is None else passed_over)
-        self._claims = claims
-        self._peak = past.peak()
-        self.first_step = self._from_anchor(0)
-        self.is_undisputed = self._follow_steps()
-
-    def _follow_steps(self) -> bool:
-        """Tell whether each claim fits the one before. As far as they do, they add to the meter's history."""
-        step = self.first_step
-        is_firm = True
-        for index in range(len(self._claims)):
-            if index:
-                step = self._step(index - 1, index)
-            if step.obstacle:
-                return False
-            is_firm = is_firm and not step.is_tentative
-            if index or self._anchor:
-                self._peak = max(self._peak or 0.0, step.rate)
-        return is_firm
-
-    def _from_anchor(self, index: int) -> Step:
-        claim, later = self._claims[index], self._claims[index + 1 :]
-        if self._anchor:
-            return self._leap(self._anchor, [*self._passed_over, *self._claims[:index]], claim, later)
-        if claim.is_nines and not any(self._bears_out(claim, each) for each in later):
-            return Step("it is all nines, as devices report when they have no value")
-        return Step(self._dial.misfit(claim.value))
-
-    def _bears_out(self, nines: Claim, later: Claim) -> bool:
-        return not later.is_placeholder and not self._dial.step(nines, later, None).obstacle
-
-    def _step(self, start: int, end: int) -> Step:
-        claims = self._claims
-        return self._leap(claims[start], claims[start + 1 : end], claims[end], claims[end + 1 :])
-
-    def _leap(self, old: Claim, between: Sequence[Claim], new: Claim, later: Sequence[Claim]) -> Step:
-        """Judge a step that leaves out the claims between. Time alone does not make a jump plausible."""
-        step = self._dial.step(old, new, self._peak, later)
-        if step.obstacle or not self._is_on_their_level(old, between, new):
-            return step
-        return Step(f"it continues readings that do not fit the {old.value} of {times.shown(old.time)}")
-
-    def _is_on_their_level(self, old: Claim, between: Sequence[Claim], new: Claim) -> bool:
-        if len(between) < _LEVEL:
-            return False
-        whole = self._dial.gain(old, new)
-        on_the_way = [each for each in between if each.value and 0 <= self._dial.gain(old, each) <= whole]
-        if len(on_the_way) >= _LEVEL:
-            return True
-        # Another meter that began lower may have caught up.
-        *own_rates, last_rate = (rate(one, other) for one, other in pairwise([*between[-_LEVEL:], new]))
-        return min(own_rates) >= 0 and max(own_rates) > 0 and 0 <= last_rate <= GROWTH * max(own_rates)
-
-    def _direct(self, start: int, end: int) -> Step:
-        claims = self._claims
-        return self._dial.step(claims[start], claims[end], self._peak, claims[end + 1 :])
-
-    def _contradicts(self, start: int, end: int) -> bool:
-        """Whether two claims cannot both be true. An unusual advance speaks against the later one alone."""
-        step = self._direct(start, end)
-        return step.obstacle is not None and not (step.is_unusual and self._anchor)
-
-    def has_rival(self) -> bool:
-        """Whether a later claim contradicts this one, and could be true in its place."""
-        return any(
-            self._contradicts(0, index) and not self._from_anchor(index).obstacle
-            for index in range(1, len(self._claims))
-        )
-
-    def equal_rival(self, own: int) -> Claim | None:
-        """A claim before the one at an index that could be true in its place, and has no fewer votes."""
-        rivals = [n for n in range(own) if not self._from_anchor(n).obstacle and self._contradicts(n, own)]
-        best = self._best_accounts() if rivals else []
-        return next((self._claims[n] for n in rivals if best[n] >= best[own]), None)
-
-    def leads_on(self) -> bool:
-        """Whether the best account without this claim continues from it as well, with no rollover to help."""
-        fitting = [n for n in range(1, len(self._claims)) if not self._from_anchor(n).obstacle]
-        if not fitting or self._claims[0].is_placeholder:
-            return False
-        best = self._best_accounts()
-        step = self._direct(0, max(fitting, key=best.__getitem__))
-        return not step.obstacle and not step.is_rollover
-
-    def votes(self) -> tuple[int, int]:
-        """The votes for the best account of the window that has this claim, and for the best that has not."""
-        own, *later = self._best_accounts()
-        others = (votes for index, votes in enumerate(later, 1) if not self._from_anchor(index).obstacle)
-        return own, max(others, default=0)
-
-    def _best_accounts(self) -> list[int]:
-        """For each claim, the most votes that a run of claims has which begins with it and fits together."""
-        count = len(self._claims)
-        best = [0] * count
-        for start in reversed(range(count)):
-            rest = 0
-            for end in range(start + 1, count):
-                if best[end] > rest and not self._step(start, end).obstacle:
-                    rest = best[end]
-            best[start] = self._vote(self._claims[start]) + rest
-        return best
-
-    def _vote(self, claim: Claim) -> int:
-        if claim.is_confirmed:
-            return _CONFIRMED_VOTE if self._anchor else 2 * _VOTE  # it outvotes one first reading, not two
-        stands_still = self._anchor is not None and claim.value == self._anchor.value
-        return _PLACEHOLDER_VOTE if claim.is_placeholder and not stands_still else _VOTE

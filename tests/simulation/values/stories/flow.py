@@ -42,7 +42,8 @@ def five_digits(history: History, random: Random) -> None:
 
 def rollover(history: History, random: Random) -> None:
     meter, index = history.location.meters[0], _middle(history, random)
-    meter.start = meter.range - 1 - random.randint(meter.flow.totals[index], meter.flow.totals[index + 1])
+    # A register that stands still at all nines cannot be told from a device that has no value.
+    meter.start = meter.range - 2 - random.randint(meter.flow.totals[index], meter.flow.totals[index + 1])
 
 
 def five_digits_and_yearly_turnus(history: History, random: Random) -> None:
