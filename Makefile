@@ -39,6 +39,7 @@ bench: .venv/dev-ready
 	$(BIN)/python -m tests.bench.drain
 	$(BIN)/python -m tests.bench.drain --per-message 24
 	$(BIN)/python -m tests.bench.fleet
+	$(BIN)/python -m tests.bench.imports
 	$(BIN)/python -m tests.bench.takeover
 	$(BIN)/python -m tests.bench.broker
 	$(BIN)/python -m tests.bench.control

@@ -101,7 +101,8 @@ class OfMeter(Input, kw_only=True):
         registers = _registers(connection, name)
         series = meters.register(registers, code) if code else next(iter(registers), None)
         if series is None:
-            raise NotFoundError(f"{name} {code or ''} is not in the master data")
+            wanted = f"{name} {code}" if code else name
+            raise NotFoundError(f"{wanted} is not in the master data")
         return series
 
 

@@ -4,8 +4,9 @@ One reading passes through the rooms in this order. `intake` decodes it from a p
 judges it, and `ledger` stores it as a version and marks it as due. That is one transaction, and only then is the
 payload acknowledged. Later `gaps` estimates what has not come, `forwarding` sends each partner what it is owed,
 `billing` turns volume into energy where we act as the NB, and `deadlines` warns of what is late. Changes from the side
-come through `master_data.py` and `corrections.py`. Start reading at `intake/payloads.py`, with `record`.
+come through `master_data.py` and `corrections.py`, and `catching_up` works off what they mean for the past. Start
+reading at `intake/payloads.py`, with `record`.
 
 A module imports only from its own floor or from below. The floors are, from the top: master_data and corrections;
-deadlines; intake and billing; gaps and forwarding; checks; ledger.
+catching_up; deadlines; intake and billing; gaps and forwarding; checks; ledger.
 """

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from contextlib import closing
 from typing import Any
 
+import msgspec
 import psycopg
 
 from tests.releases.site import Site
@@ -27,7 +28,16 @@ def read(site: Site, moved: dict[str, str] | None = None) -> Tables:
     with closing(connection):
         queries = {name: f'SELECT * FROM "{name}"' for (name,) in connection.execute(listing).fetchall()}
         del queries["alembic_version"]
-        return {name: _rows(connection.execute(query)) for name, query in (queries | (moved or {})).items()}
+        tables = {name: _rows(connection.execute(query)) for name, query in (queries | (moved or {})).items()}
+    pages = tables.pop("forwarded") if "forwarded" in tables else tables.pop("given")
+    return tables | {"lines of given": list(_lines(pages))}
+
+
+def _lines(pages: list[dict[str, Any]]) -> Iterator[dict[str, Any]]:
+    """What partners were given. Format 0001 has it in pages by meter, and later ones in pages by location."""
+    for page in pages:
+        for line, given in msgspec.msgpack.decode(page["page"]).items():
+            yield {name: page[name] for name in ("time", "form", "partner")} | {"line": line, "given": given}
 
 
 def _rows(cursor: Any) -> list[dict[str, Any]]:

@@ -1,9 +1,13 @@
 """Today's code finds everything in the store, the site files and the backup of each release."""
 
 import tarfile
+from contextlib import closing
 
 import pytest
 
+from gateway.config import load
+from gateway.values import catching_up
+from gateway.values.forwarding import forwarder
 from tests.releases import data, keys, rows, shown
 from tests.releases.pinned import SITE_PATH, find_all
 from tests.releases.site import Site
@@ -93,3 +97,22 @@ def test_a_lost_row_or_column_is_found_and_additions_pass():
 )
 def test_a_lost_record_or_field_is_found_and_additions_pass(now, losses):
     assert list(shown.losses([{"id": 1, "kw": "4.2"}, {"id": 2, "kw": None}], now, "list")) == losses
+
+
+def test_judging_the_whole_past_anew_finds_what_each_partner_was_given(site):
+    """So the records of a release are on the right shelves: nothing is taken back, and nothing is sent twice."""
+
+    def work_off():
+        with closing(config.store.open()) as database, database.writing() as connection:
+            while catching_up.is_due(connection, data.END):
+                catching_up.step(connection, data.END, config)
+            after = forwarder.START
+            while after is not None:
+                after = forwarder.forward(connection, after, data.END, config)
+        return site.records("deliveries", "list")
+
+    config = load(site.path / "gateway.toml")
+    before = work_off()
+    site.cli("values", "rejudge", "--from", "01.01.2020")
+    assert work_off() == before
+    assert site.records("values", "differences") == []

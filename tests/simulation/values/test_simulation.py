@@ -34,18 +34,29 @@ def test_histories_without_a_story_have_no_finding(site):
     assert all(verdict.counts["right"] and not verdict.counts["refused"] for verdict in verdicts)
 
 
+STORY_THAT_MEETS = {
+    "resend-does-nothing": "file-refused",
+    "nothing-is-taken-back": "removal-late",
+    "rejects-are-not-retried": "exchange-late",
+    "radio-readings-stay-with-the-old-meter": "exchange-late-radio",
+    "later-readings-have-no-vote": "first-high",
+    "any-advance-is-ordinary": "high-at-the-end",
+    "nobody-is-asked": "dropped-digit",
+    "doubts-are-never-cleared": "spike",
+    "an-old-file-gives-no-warning": "first-file-again",
+    "misfit-substitutes-stay": "substitute-too-high",
+}
+
+
 @pytest.mark.parametrize("name", FAULTS)
 def test_a_planted_fault_is_found(name):
-    """It must fail a history that passes without it."""
+    """It must fail histories that pass without it. They all have one story, so that a few are enough."""
 
-    def failed(run, site):
-        return {verdict.history for verdict in run.play_site(site) if verdict.findings}
+    def site():
+        return make_site(SEED, 0, range(6), only=[STORY_THAT_MEETS[name]])
 
-    def is_found_at(site):
-        with_fault = failed(Run(SEED, fault_name=name), site)
-        return with_fault and with_fault - failed(Run(SEED), site)
-
-    assert any(is_found_at(site) for site in SITES)
+    assert findings(play(site(), FAULTS[name]).verdicts)
+    assert findings(play(site()).verdicts) == []
 
 
 def test_a_seed_replays_a_history():
