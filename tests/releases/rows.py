@@ -29,7 +29,7 @@ def read(site: Site, moved: dict[str, str] | None = None) -> Tables:
         queries = {name: f'SELECT * FROM "{name}"' for (name,) in connection.execute(listing).fetchall()}
         del queries["alembic_version"]
         tables = {name: _rows(connection.execute(query)) for name, query in (queries | (moved or {})).items()}
-    pages = tables.pop("forwarded") if "forwarded" in tables else tables.pop("given")
+    pages = tables.pop("given", []) + [row | {"page": row["given"]} for row in tables.pop("forwarded", [])]
     return tables | {"lines of given": list(_lines(pages))}
 
 

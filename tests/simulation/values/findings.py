@@ -16,6 +16,7 @@ class Kind(StrEnum):
     NO_REASON = "no-reason"  # A change lacks the reason or method that the same table demands.
     SAME_VERSION = "same-version"  # A corrected hour has no later DTM+137.
     NEEDLESS_ALARM = "needless-alarm"  # It stands although the matter is settled, or nothing differs.
+    SILENCE = "silence"  # A difference that no alarm names.
     IMPORT_REFUSED = "import-refused"
     CRASH = "crash"  # The product raised an error, or never finished its work.
 

@@ -215,6 +215,12 @@ class LocationCheck:
         for meter in self._location.meters:
             if meter in self._in_doubt and self._evidence[meter].is_settled:
                 self._note(Kind.NEEDLESS_ALARM, f"{VALUE_IN_DOUBT}, but the readings of {meter.id} settle it")
+            if meter not in self._in_doubt and self._ends_with_a_gross_reading(meter):
+                self._note(Kind.SILENCE, f"the last reading of {meter.id} is false, and no alarm says so")
+
+    def _ends_with_a_gross_reading(self, meter: Meter) -> bool:
+        evidence = self._evidence[meter]
+        return bool(evidence.gross) and max(evidence.gross) > max([*evidence.right, *evidence.believable])
 
     def _meter(self, held: Held) -> Meter | None:
         return next((meter for meter in self._location.meters if meter.id == held.meter), None)

@@ -114,7 +114,9 @@ def test_a_value_is_compared_at_its_own_precision(desk):
     desk.load("meters", meter(metering="SLP", size="G4", digits=5))
     desk.send(entry(T0 - 5 * HOUR, "1234.567"), entry(T0, "1234"))
     desk.forward()
-    assert [(each.amount, each.qualifier) for each in desk.holdings(NB).readings.values()] == [("1234", "220")]
+    assert [(each.amount, each.qualifier) for each in desk.holdings(NB).readings.values()] == [
+        ("1234", "220")
+    ]
     desk.send(entry(T0 + HOUR, "1233"))
     assert unusable(desk) == [1233]
 
@@ -145,9 +147,9 @@ def test_of_two_readings_with_equal_votes_that_with_a_far_steeper_flow_loses(des
 
 def test_a_lasting_jump_is_asked_about_and_one_confirmation_settles_it(desk):
     desk.load("meters", meter())
-    desk.send(*hourly(T0, *range(100, 106), *range(50_106, 50_140)))
+    desk.send(*hourly(T0, *range(100, 112), *range(50_112, 50_140)))
     assert set(true_hours(desk)) == {1}
-    assert (desk.alarms(), doubts(desk)) == (["value-in-doubt"], ["50106"])
+    assert (desk.alarms(), doubts(desk)) == (["value-in-doubt"], ["50112"])
 
-    assert desk.cli("values", "confirm", METER, "01.12.2026 12:00").code == 0
+    assert desk.cli("values", "confirm", METER, "01.12.2026 18:00").code == 0
     assert (unusable(desk), desk.alarms()) == ([], [])

@@ -94,7 +94,13 @@ def test_readings_follow_a_radio_module_to_the_new_meter(desk):
     dial = {"digits": 5, "radio_id": "00420007"}
     desk.load("meters", meter(**dial))
     for n, total in enumerate([50, 51, 52, 3000, 3001, 3002]):
-        telegram = {"_": "telegram", "media": "gas", "id": "00420007", "total_m3": total, "timestamp": hour(n)}
+        telegram = {
+            "_": "telegram",
+            "media": "gas",
+            "id": "00420007",
+            "total_m3": total,
+            "timestamp": hour(n),
+        }
         desk.publish(json.dumps(telegram).encode())
     desk.forward()
     desk.load(
