@@ -166,6 +166,8 @@ _SERIES_COLUMNS = len(tables.series.columns)
 _SELECT = sa.select(tables.series, *list(tables.assignments.columns)[1:]).join(
     tables.assignments, tables.assignments.c.series_id == tables.series.c.id
 )
+_CODES = sa.select(tables.series.c.meter_id, tables.series.c.obis, tables.series.c.id)
+_ANY_PERIOD = tables.assignments.alias()  # to choose a series by one of its periods, and get them all
 
 
 def _assembled(rows: Iterable[Sequence[Any]]) -> dict[int, Series]:
@@ -204,8 +206,7 @@ def chosen(connection: Connection, meter: str | None) -> list[Series]:
 
 
 def by_radio(connection: Connection, radio_ids: Collection[str]) -> dict[str, list[Series]]:
-    there = tables.assignments.alias()
-    ids = sa.select(there.c.series_id).where(bulk.among(there.c.radio_id, radio_ids))
+    ids = sa.select(_ANY_PERIOD.c.series_id).where(bulk.among(_ANY_PERIOD.c.radio_id, radio_ids))
     found: dict[str, list[Series]] = {}
     for series in _load(connection, tables.series.c.id.in_(ids)).values():
         for radio_id in {each.radio_id for each in series.assignments if each.radio_id}:
@@ -243,17 +244,15 @@ def remove(connection: Connection, series_ids: Collection[int]) -> None:
 
 def by_melo(connection: Connection, melo_ids: Collection[str]) -> list[Series]:
     """Every series that is or was at one of these Messlokationen."""
-    there = tables.assignments.alias()
-    ids = sa.select(there.c.series_id).where(bulk.among(there.c.melo_id, melo_ids))
+    ids = sa.select(_ANY_PERIOD.c.series_id).where(bulk.among(_ANY_PERIOD.c.melo_id, melo_ids))
     return list(_load(connection, tables.series.c.id.in_(ids)).values())
 
 
 def by_malo(connection: Connection, malo_ids: Collection[str]) -> list[Series]:
     """Every series that is or was added to or subtracted from one of these Marktlokationen."""
-    there = tables.assignments.alias()
-    counts = bulk.among(there.c.malo_id, malo_ids) | bulk.among(there.c.subtract_from, malo_ids)
+    counts = bulk.among(_ANY_PERIOD.c.malo_id, malo_ids) | bulk.among(_ANY_PERIOD.c.subtract_from, malo_ids)
     return list(
-        _load(connection, tables.series.c.id.in_(sa.select(there.c.series_id).where(counts))).values()
+        _load(connection, tables.series.c.id.in_(sa.select(_ANY_PERIOD.c.series_id).where(counts))).values()
     )
 
 
@@ -282,11 +281,8 @@ def side_by_id(connection: Connection, series_ids: Collection[int]) -> list[Seri
 
 def side_ids(connection: Connection, names: Collection[str], code: str) -> dict[str, int]:
     """The IDs of the side series with this code, by name."""
-    column = tables.series.c
-    query = sa.select(column.meter_id, column.id).where(
-        bulk.among(column.meter_id, names), column.obis == code
-    )
-    return {name: number for name, number in connection.execute(query).all()}  # noqa: C416
+    rows = bulk.select(connection, _CODES, tables.series.c.meter_id, names)
+    return {name: number for name, each, number in rows if each == code}
 
 
 def register(registers: list[Series], code: str) -> Series | None:
