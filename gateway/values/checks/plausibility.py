@@ -20,6 +20,7 @@ from gateway.values.checks.window import LEVEL, LOOKAHEAD, VOTE, Window
 from protocols import times
 
 MEMORY = 200  # steps between good readings that make a meter's history: more than a week of hours
+_LONGEST_GLITCH = 2 * times.DAY
 
 
 class Verdict(msgspec.Struct, frozen=True, gc=False):
@@ -113,7 +114,7 @@ def judge(dial: Dial, past: Past, claim: Claim, following: Sequence[Claim]) -> V
         return Verdict(is_rollover=is_rollover, is_undisputed=window.is_undisputed)
     if step.obstacle:
         return Verdict(step.obstacle, is_undecided=step.is_unusual and window.leads_on())
-    objection = _outvoted(past, claim, window) or _tied_with_earlier(dial, past, [claim, *following])
+    objection = _outvoted(past, window) or _tied_with_earlier(dial, past, [claim, *following])
     return objection or Verdict(is_rollover=step.is_rollover, is_undisputed=window.is_undisputed)
 
 
@@ -123,23 +124,37 @@ def _up_to_confirmed(claims: Sequence[Claim]) -> Sequence[Claim]:
     return claims[: end + 1]
 
 
-def _outvoted(past: Past, claim: Claim, window: Window) -> Verdict | None:
+def _outvoted(past: Past, window: Window) -> Verdict | None:
     """The verdict on a claim whose best account does not beat those of the later claims which contradict it."""
     if window.is_undisputed or not window.has_rival():
         return None
-    own, others = window.accounts[0], window.other_accounts()
     if past.anchor is None:
-        # No quantity rests on a first reading alone, so it stands until it is clearly outvoted.
-        if max(other.votes for other in others) - own.votes < VOTE:
-            return None
-        cause = "the readings after it agree with each other, and not with it"
-        return Verdict(cause, is_undecided=own.votes > LEVEL * VOTE and not claim.is_placeholder)
+        return _outvoted_at_the_start(window)
+    own, others = window.accounts[0], window.other_accounts()
     since = f"the {past.anchor.value} of {times.shown(past.anchor.time)}"
+    if confirmed := window.overruled_by():
+        other = f"the confirmed {confirmed.value} of {times.shown(confirmed.time)}"
+        return Verdict(f"it and the readings after it do not fit {other}", is_undecided=True)
     if any(window.prevails(other, own) for other in others):
         return Verdict(f"it is a spike: the readings after it continue from {since}")
     if all(window.prevails(own, other) for other in others):
         return None
     return Verdict(f"it or a reading after it is false, since both continue from {since}", is_undecided=True)
+
+
+def _outvoted_at_the_start(window: Window) -> Verdict | None:
+    """No quantity rests on a first reading alone, so it stands until it is clearly outvoted.
+
+    A run of readings that has lasted is no glitch. What contradicts it is more likely another meter.
+    """
+    if max(other.votes for other in window.other_accounts()) - window.accounts[0].votes < VOTE:
+        return None
+    run = window.unbroken_run()
+    is_level, has_lasted = len(run) >= LEVEL, run[-1].time - run[0].time > _LONGEST_GLITCH
+    if is_level and has_lasted:
+        return None
+    cause = "the readings after it agree with each other, and not with it"
+    return Verdict(cause, is_undecided=is_level or has_lasted)
 
 
 def _tied_with_earlier(dial: Dial, past: Past, claims: Sequence[Claim]) -> Verdict | None:

@@ -137,6 +137,21 @@ class Window:
         step = self._direct(0, best.path[0])
         return not step.obstacle and not step.is_rollover
 
+    def unbroken_run(self) -> Sequence[Claim]:
+        """This claim, and the ordinary ones of its account that follow it without any other between."""
+        count = 1
+        while count in self.accounts[0].path and not self._claims[count].is_placeholder:
+            count += 1
+        return self._claims[:count]
+
+    def overruled_by(self) -> Claim | None:
+        """A confirmed claim that contradicts this one, although far more readings are on this one's side."""
+        for index in self._fitting:
+            has_majority = len(self.accounts[0].path) - len(self.accounts[index].path) >= LEVEL - 1
+            if self._claims[index].is_confirmed and has_majority and self._contradicts(0, index):
+                return self._claims[index]
+        return None
+
     def other_accounts(self) -> list[Account]:
         """The accounts that do without this claim."""
         return [self.accounts[index] for index in self._fitting]

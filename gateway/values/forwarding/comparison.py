@@ -78,7 +78,10 @@ class _Comparison:
     def run(self) -> Result:
         owed = given.items(self._connection, self._owed())
         readings.mark_due(self._connection, {each.owed.cause for each in owed if self._is_to_send(each)})
-        differing = {each.slot: Cause.BACKWARDS for each in owed if self._is_held_backwards(each)}
+        held_as_owed = (each for each in owed if not each.is_news)
+        differing = {
+            each.slot: cause for each in held_as_owed if (cause := differences.of_unusable(each.owed))
+        }
 
         book = given.Book(self._connection, [(each, self._first, self._last) for each in self._shelves])
         all_held, owed_slots = list(book.held()), {each.slot for each in owed}
@@ -137,10 +140,6 @@ class _Comparison:
             return bool(self._partners[owed.partner].values_url)
         is_advance = owed.form is Form.QUANTITY and len(owed.versions) > 1
         return not is_advance or self._partners[owed.partner].quantities
-
-    @staticmethod
-    def _is_held_backwards(item: Item) -> bool:
-        return not item.is_news and entitlements.runs_backwards(item.owed)
 
     # What is held and not owed
 
@@ -263,11 +262,10 @@ class _Comparison:
 
     def _repeat_from_elsewhere(self, shelf: Shelf, lane: Sequence[Held]) -> None:
         """An LF may file readings by meter. Where it is owed the same under another location, that must come last."""
-        for series in meters.by_meter(self._connection, [shelf.meter]).get(shelf.meter, []):
-            elsewhere = {entitlements.shelf_of_readings(series, each) for each in series.assignments} - {
-                shelf
-            }
-            known = shelves.at(self._connection, {each.location for each in elsewhere})
+        registers = meters.by_meter(self._connection, [shelf.meter]).get(shelf.meter, [])
+        for series in (each for each in registers if each.obis == shelf.obis):
+            elsewhere = {entitlements.shelf_of_readings(series, each) for each in series.assignments}
+            known = shelves.at(self._connection, {each.location for each in elsewhere - {shelf}})
             for other in elsewhere & known.keys():
-                given.repeat_now(self._connection, [(known[other], *held.slot[1:]) for held in lane])
+                given.repeat_usable(self._connection, [(known[other], *held.slot[1:]) for held in lane])
                 readings.mark_due(self._connection, [(series.id, held.time) for held in lane])

@@ -9,9 +9,11 @@ from sqlalchemy import Connection
 
 from gateway import alarms
 from gateway.store import bulk
+from gateway.values.forwarding import entitlements
+from gateway.values.forwarding.entitlements import Owed
 from gateway.values.forwarding.given import Slot
 from gateway.values.ledger.tables import differences, shelves
-from protocols import times
+from protocols import codes, times
 
 _column = differences.c
 _WITH_SHELF = differences.join(shelves, shelves.c.id == _column.shelf_id)
@@ -24,6 +26,7 @@ class Cause(StrEnum):
     UNREACHABLE = "unreachable"
     BACKWARDS = "backwards"
     PRUNED = "pruned"
+    EXCHANGE = "exchange"
 
 
 MEANINGS = {
@@ -31,6 +34,7 @@ MEANINGS = {
     Cause.UNREACHABLE: "it has readings that are not its own, and no values_url at which to take them back",
     Cause.BACKWARDS: "the register runs backwards between two usable readings, so it has no usable quantity",
     Cause.PRUNED: "the reading that closes a period has changed, and the one that opens it has been pruned",
+    Cause.EXCHANGE: "the reading of a meter exchange is unusable, and only a correction can replace it",
 }
 
 
@@ -44,6 +48,15 @@ class Difference(NamedTuple):
     first: int
     last: int
     values: int
+
+
+def of_unusable(owed: Owed) -> Cause | None:
+    """Why a value is owed as unusable, if no estimate will take its place."""
+    if entitlements.runs_backwards(owed):
+        return Cause.BACKWARDS
+    if owed.is_device_change and owed.quantity and owed.quantity.qualifier == codes.UNUSABLE:
+        return Cause.EXCHANGE
+    return None
 
 
 def replace(

@@ -49,6 +49,19 @@ def _edges_at(melo_id: str, registers: Sequence[Series]) -> tuple[list[_Edge], l
     return removals, installations
 
 
+def _last_share(removal: _Edge, installations: Sequence[_Edge]) -> Share:
+    """From the full hour before a removal, unless the register came even later."""
+    came = [each.time for each in installations if each.series is removal.series and each.time < removal.time]
+    return Share(removal.series, removal.assignment, max([removal.time // HOUR * HOUR, *came]), removal.time)
+
+
+def _first_share(installation: _Edge, removals: Sequence[_Edge]) -> Share:
+    """Up to the full hour after an installation, unless the register went even sooner."""
+    series, assignment, time = installation
+    went = [each.time for each in removals if each.series is series and each.time > time]
+    return Share(series, assignment, time, min([-(-time // HOUR) * HOUR, *went]))
+
+
 def _places_with_edges(changed: Sequence[tuple[Series, Sequence[int]]]) -> set[str]:
     """The Messlokationen at which a period begins or ends within an hour of the changed readings."""
     found = set()
@@ -65,7 +78,7 @@ class Exchanges:
 
     def __init__(self, connection: Connection, changed: Sequence[tuple[Series, Sequence[int]]]) -> None:
         self._connection = connection
-        self._pairs: list[tuple[_Edge, _Edge]] = []
+        self._shares: list[Share] = []
         self.readings: set[Key] = set()
         for series, _ in changed:
             if series.events:  # where the other meter is another MSB's, an event says so
@@ -79,23 +92,21 @@ class Exchanges:
             for melo_id in places & {each.melo_id for each in series.assignments}:
                 at_place[melo_id].append(series)
         for melo_id, registers in at_place.items():
-            for old, new in product(*_edges_at(melo_id, registers)):
+            removals, installations = _edges_at(melo_id, registers)
+            for old, new in product(removals, installations):
                 if old.series.meter != new.series.meter and 0 <= new.time - old.time <= LONGEST_PAUSE:
                     self.readings |= {(old.series.id, old.time), (new.series.id, new.time)}
-                    self._pairs.append((old, new))
+                    self._shares += [_last_share(old, installations), _first_share(new, removals)]
 
     def broken_hours(self) -> Iterator[tuple[int, list[Share]]]:
         """Each hour in which an RLM meter was removed or installed, with the shares that go out under one code."""
         hours: dict[tuple[object, ...], dict[tuple[int, int], Share]] = {}
-        for old, new in self._pairs:
-            before = Share(old.series, old.assignment, old.time // HOUR * HOUR, old.time)
-            after = Share(new.series, new.assignment, new.time, -(-new.time // HOUR) * HOUR)
-            for share in (before, after):
-                place, code = share.assignment, obis.hourly(share.series.obis)
-                if share.start < share.end and place.metering == RLM and not obis.mean_over(code):
-                    _channel, _, quantity = code.partition(":")
-                    key = (share.start // HOUR, place.melo_id, place.nb, quantity)
-                    hours.setdefault(key, {})[share.start, share.series.id] = share
+        for share in self._shares:
+            place, code = share.assignment, obis.hourly(share.series.obis)
+            if share.start < share.end and place.metering == RLM and not obis.mean_over(code):
+                _channel, _, quantity = code.partition(":")
+                key = (share.start // HOUR, place.melo_id, place.nb, quantity)
+                hours.setdefault(key, {})[share.start, share.series.id] = share
         for by_start in hours.values():
             shares = [by_start[key] for key in sorted(by_start)]
             yield shares[0].start // HOUR * HOUR, shares

@@ -16,7 +16,7 @@ from gateway.runtime.clock import Clock
 from gateway.runtime.service import Service
 from gateway.store import bulk
 from gateway.store.committer import Committer
-from gateway.values.forwarding import agenda, differences, entitlements, given
+from gateway.values.forwarding import agenda, differences, given
 from gateway.values.forwarding.entitlements import Owed
 from gateway.values.forwarding.files import MsconsFiles
 from gateway.values.forwarding.given import Item
@@ -31,9 +31,7 @@ CHUNK = 1000
 START: Key = (0, 0)
 POLL_SECONDS = 1.0  # how soon the work of another process is noticed
 _LONGEST_TURN, _LONGEST_WAIT = 1.0, 4.0
-_TIME_TO_MEND = (
-    15 * MINUTE
-)  # a register that runs backwards is no difference yet while the gap filler may mend it
+_TIME_TO_MEND = 15 * MINUTE  # for the gap filler, before an unusable value counts as a difference
 
 
 class _Run(NamedTuple):
@@ -117,8 +115,8 @@ def _send(
     for until in set(builder.held.values()):
         readings.mark_due(connection, (key for key, each in builder.held.items() if each == until), until)
     differences.replace(connection, [each.slot for each in news if each.before], {}, now)
-    backwards = [each.owed for each in news if entitlements.runs_backwards(each.owed)]
-    points = [(each.shelf.location, each.time, each.time) for each in backwards]
+    unusable = [each.owed for each in news if differences.of_unusable(each.owed)]
+    points = [(each.shelf.location, each.time, each.time) for each in unusable]
     agenda.COMPARISON.add(connection, points, int(now) + _TIME_TO_MEND)
 
 

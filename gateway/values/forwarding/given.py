@@ -261,14 +261,14 @@ def repeat(connection: Connection, slots: Collection[Slot]) -> int:
             delivery, _ = fates.of(given.delivery_id, given.message)
             if not (delivery and delivery.state == State.PENDING):
                 chosen.append(slot)
-    repeat_now(connection, chosen)
+    repeat_usable(connection, chosen)
     return len(chosen)
 
 
-def repeat_now(connection: Connection, slots: Collection[Slot]) -> None:
-    """Have those of these values that were given sent again."""
+def repeat_usable(connection: Connection, slots: Collection[Slot]) -> None:
+    """Have those of these values that were given as usable sent again. What was taken back stays so."""
     book = Book.around(connection, slots)
-    given = {slot: each for slot in slots if (each := book.get(slot))}
+    given = {slot: each for slot in slots if (each := book.get(slot)) and each.is_usable}
     _look_again(
         connection, [(slot, msgspec.structs.replace(given[slot], fingerprint=_VOID)) for slot in given]
     )

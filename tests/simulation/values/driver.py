@@ -34,7 +34,7 @@ from .oracle import Alarm
 from .partners import File
 
 OPERATOR = "simulation"
-MAX_STEPS = 5000  # Of one kind of work at one time. More means that it never ends.
+MAX_STEPS = 300  # Of one kind of work at one time. More means that it never ends.
 _MEMORY = Path("/dev/shm")  # Where a commit's fsync costs nothing.
 
 

@@ -12,7 +12,7 @@ from . import edifact
 from .edifact import Message, Value
 from .findings import Kind, Problem
 from .gas_time import show
-from .model import MSB_ID
+from .model import MSB_ID, SECOND_HOURS, SECOND_REGISTER
 from .partners import File
 
 
@@ -90,7 +90,7 @@ class Holdings:
         values += [held for document in self._documents.values() for held in document]
         by_location = defaultdict(list)
         for held in values:
-            if held.grade is not Grade.UNUSABLE:
+            if held.grade is not Grade.UNUSABLE and held.obis not in (SECOND_REGISTER, SECOND_HOURS):
                 by_location[held.location].append(held)
         return by_location
 

@@ -12,6 +12,7 @@ from .gas_time import FOREVER
 M3 = 1000
 OPERATING_VOLUME = "7-0:3.0.0"
 STANDARD_VOLUME = "7-0:13.2.0"
+SECOND_REGISTER, SECOND_HOURS = "7-0:6.0.0", "7-0:99.26.15"  # Feed-in, which is not billed.
 GATEWAY = "EABC0012345678"
 ZUSTANDSZAHL = Decimal("0.9500")
 BRENNWERT = Decimal("11.300")
@@ -115,10 +116,15 @@ class Location:
     turnus: str | None = None  # None for an hourly meter.
     turnus_dates: list[datetime] = field(default_factory=list)
     lf_values: bool = False
+    has_second_register: bool = False  # It shows the same as the first. The oracle leaves its values out.
 
     @property
     def is_hourly(self) -> bool:
         return self.turnus is None
+
+    @property
+    def registers(self) -> list[str]:
+        return [self.obis, SECOND_REGISTER] if self.has_second_register else [self.obis]
 
     def counted(self, start: datetime, end: datetime) -> int:
         return sum(meter.counted(start, end) for meter in self.meters)

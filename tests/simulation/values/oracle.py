@@ -4,7 +4,8 @@ An alarm excuses a difference in two cases, and is itself a finding in any other
 
 - `value-in-doubt`, where the readings do not settle the matter, excuses that values of that meter are missing or
   estimated. It never excuses a wrong value that is held as true.
-- `values-differ` excuses a surplus JSON reading. For all that goes by MSCONS, the market has a way back.
+- `values-differ` excuses a surplus JSON reading. For all that goes by MSCONS, the market has a way back. It may also
+  stand beside a doubt that the readings do not settle.
 """
 
 from collections import Counter
@@ -210,7 +211,8 @@ class LocationCheck:
         for held in surplus:
             if held.form is not Form.JSON or held.partner not in named:
                 self._note(Kind.SURPLUS, str(held))
-        for partner in sorted(named - {held.partner for held in surplus}):
+        is_unsettled = any(not self._evidence[meter].is_settled for meter in self._in_doubt)
+        for partner in () if is_unsettled else sorted(named - {held.partner for held in surplus}):
             self._note(Kind.NEEDLESS_ALARM, f"{VALUES_DIFFER}, but {partner} holds nothing surplus")
         for meter in self._location.meters:
             if meter in self._in_doubt and self._evidence[meter].is_settled:

@@ -30,7 +30,7 @@ def factors_file() -> bytes:
 
 
 def meters_file(rows: list[Row]) -> bytes:
-    return _table([_meter_cells(row) for row in rows])
+    return _table([_meter_cells(row, register) for row in rows for register in row.location.registers])
 
 
 def customer_table(reading: Reading) -> bytes:
@@ -44,19 +44,22 @@ def customer_table(reading: Reading) -> bytes:
 
 def messages(readings: list[Reading]) -> list[bytes]:
     """One message for each reading that a gateway sends."""
-    encoders = {Channel.GATEWAY: _our_json, Channel.RADIO: _telegram}
-    return [
-        json.dumps(encoders[each.channel](each)).encode() for each in readings if each.channel in encoders
-    ]
+    bodies = []
+    for each in readings:
+        if each.channel is Channel.GATEWAY:
+            bodies += [_our_json(each, register) for register in each.location.registers]
+        elif each.channel is Channel.RADIO:
+            bodies.append(_telegram(each))
+    return [json.dumps(body).encode() for body in bodies]
 
 
-def _our_json(reading: Reading) -> dict:
+def _our_json(reading: Reading, register: str) -> dict:
     entry = {"time": reading.time.isoformat(), "value": cubic_metres(reading.litres), "status": "wahr"}
     if reading.is_substitute:
         entry |= {"status": "ersatz", "reason": "Z75", "method": "Z95"}
     if reading.is_correction:
         entry["reason"] = "ZA7"
-    return {"meter": reading.meter.id, "obis": reading.location.obis, "readings": [entry]}
+    return {"meter": reading.meter.id, "obis": register, "readings": [entry]}
 
 
 def _telegram(reading: Reading) -> dict:
@@ -70,14 +73,14 @@ def _telegram(reading: Reading) -> dict:
     }
 
 
-def _meter_cells(row: Row) -> dict:
+def _meter_cells(row: Row, register: str) -> dict:
     location = row.location
     return {
         "melo_id": location.melo,
         "malo_id": location.malo,
         "meter_id": row.meter.id,
         "gateway_id": GATEWAY,
-        "obis": location.obis,
+        "obis": register,
         "metering": "RLM" if location.is_hourly else "SLP",
         "nb": row.nb.mp_id,
         "lf": row.lf.mp_id if row.lf else "",

@@ -153,3 +153,26 @@ def test_a_lasting_jump_is_asked_about_and_one_confirmation_settles_it(desk):
 
     assert desk.cli("values", "confirm", METER, "01.12.2026 18:00").code == 0
     assert (unusable(desk), desk.alarms()) == ([], [])
+
+
+def test_months_of_readings_are_not_outvoted_by_a_meter_that_nobody_has_imported(desk):
+    desk.load("meters", meter(metering="SLP", digits=5, size="G4"))
+    values = (5000, 5200, 5400, 100, 300, 500, 700, 900)
+    desk.send(*(entry(at(f"2026-{month:02}-01T04:00Z"), str(value)) for month, value in enumerate(values, 3)))
+    assert (unusable(desk), doubts(desk)) == ([100, 300, 500, 700, 900], ["100"])
+
+
+def test_three_false_first_readings_are_outvoted_but_asked_about(desk):
+    desk.load("meters", meter())
+    desk.send(*hourly(T0, 70100, 70101, 70102, *range(703, 710)))
+    assert (unusable(desk), doubts(desk)) == ([70100, 70101, 70102], ["70100"])
+
+
+def test_a_confirmed_slip_overrules_no_run_of_readings_in_silence(desk):
+    desk.load("meters", meter())
+    desk.send(*hourly(T0, *range(100, 140)))
+    correction = ("values", "correct", METER, "02.12.2026 12:00")
+    assert desk.cli(*correction, "113", "--reason", "ZA4", "--confirm").code == 0
+    assert "do not fit the confirmed 113" in desk.cli("values", "doubts", "--json").records[0]["cause"]
+    assert desk.cli(*correction, "130", "--reason", "ZA4").code == 0
+    assert (unusable(desk), desk.alarms()) == ([], [])

@@ -256,3 +256,62 @@ def test_a_provisional_hour_at_the_lf_is_never_replaced_by_another(billing):
         assert "Z18" not in {qualifier for _, qualifier in changed}
         billing.watch(60)
     assert changed
+
+
+def test_readings_are_taken_back_once_from_a_meter_with_two_registers(desk):
+    codes = ("7-0:3.0.0", "7-0:13.2.0")
+    desk.load("meters", *(meter(lf=LF, obis=code) for code in codes))
+    for code in codes:
+        desk.send(*hourly(T0, 1, 2, 3, 4), obis=code)
+    desk.forward()
+    desk.load("meters", *(meter(lf=LF, obis=code, valid_until=hour(1)) for code in codes))
+    assert usable_json(desk, LF) == ["1", "1", "2", "2"]
+    assert len(desk.files(LF)) == 3
+
+
+def test_readings_are_taken_back_once_from_a_meter_that_has_moved(desk):
+    desk.load("meters", meter(lf=LF))
+    desk.send(*hourly(T0, 1, 2, 3, 4, 5))
+    desk.forward()
+    desk.load("meters", meter(lf=LF, melo_id=melo_id(1), valid_from=hour(1)))
+    assert usable_json(desk, LF) == ["1", "2", "3", "4", "5"]
+    desk.load("meters", meter(lf=LF2, melo_id=melo_id(1), valid_from=hour(2)))
+    assert (usable_json(desk, LF), usable_json(desk, LF2)) == (["1", "2", "3"], ["3", "4", "5"])
+
+
+def test_two_exchanges_within_one_hour(desk):
+    first, second = T0 + 15 * 60, T0 + 30 * 60
+    desk.load(
+        "meters",
+        meter(valid_until=times.iso(first)),
+        meter(1, melo_id=MELO, valid_from=times.iso(first), valid_until=times.iso(second)),
+        meter(2, melo_id=MELO, valid_from=times.iso(second)),
+    )
+    desk.send(entry(T0, "100"), entry(first, "101"))
+    desk.send(entry(first, "50"), entry(second, "52"), meter=meter_id(1))
+    desk.send(entry(second, "0"), entry(T0 + HOUR, "4"), meter=meter_id(2))
+    assert usable_hours(desk) == {0: "7"}
+
+
+def causes_after_a_while(desk):
+    desk.forward()
+    desk.watch(16 * 60)
+    desk.forward()
+    return [row["cause"] for row in desk.cli("values", "differences", "--json").records]
+
+
+def test_a_false_installation_reading_is_a_difference_until_it_is_corrected(desk):
+    desk.load("meters", *exchange(1))
+    desk.send(*hourly(T0, 100, 101))
+    desk.send(*hourly(T0 + HOUR, 0, 3001, 3002, 3003), meter=NEW)
+    assert causes_after_a_while(desk) == ["exchange"]
+    assert desk.cli("values", "correct", NEW, hour(1), "3000", "--reason", "ZA4").code == 0
+    assert causes_after_a_while(desk) == []
+    assert readings(desk) == [(METER, "101", MELO), (NEW, "3000", MELO)]
+
+
+def test_a_confirmed_step_backwards_is_a_difference(desk):
+    desk.load("meters", meter())
+    desk.send(*hourly(T0, *range(100, 120), 0, 1, 2))
+    assert desk.cli("values", "confirm", METER, hour(20)).code == 0
+    assert causes_after_a_while(desk) == ["backwards"]

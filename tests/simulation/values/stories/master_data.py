@@ -172,6 +172,11 @@ def meter_imported_late(history: History, random: Random) -> None:
     history.imports.append(Import(_late(history, random, history.site.grid[0]), history.location.rows()))
 
 
+def with_second_register(history: History, random: Random) -> None:
+    """Taking back the values of one register must leave those of the other alone."""
+    history.location.has_second_register = True
+
+
 def without_size(history: History, random: Random) -> None:
     history.location.meters[0].size = None
 
@@ -200,6 +205,7 @@ STORIES = (
     Story("exchange-old-meter-first", exchange_old_meter_first),
     Story("removal", removal),
     Story("removal-late", removal_late),
+    Story("removal-late-two-registers", removal_late, HOURLY, with_second_register),
     Story("lf-change", lf_change),
     Story("lf-change-late", lf_change_late),
     Story("nb-change", nb_change),
