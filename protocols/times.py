@@ -158,6 +158,7 @@ def parse_relative(text: str, now: float, after: int | None = None) -> int:
     return parse_typed(text, time(0))
 
 
+@lru_cache(maxsize=256)
 def shown(instant: float) -> str:
     """An instant in a sentence, in German time."""
     return f"{german(instant):%d.%m.%Y %H:%M:%S}"

@@ -49,8 +49,11 @@ class Partner(msgspec.Struct, frozen=True):
     city: str = ""
 
 
+_ALL = sa.select(tables.partners).order_by(tables.partners.c.mp_id)
+
+
 def load(connection: Connection) -> dict[str, Partner]:
-    rows = connection.execute(sa.select(tables.partners).order_by(tables.partners.c.mp_id))
+    rows = connection.execute(_ALL)
     return {row.mp_id: Partner(*row) for row in rows}
 
 

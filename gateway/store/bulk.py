@@ -5,6 +5,7 @@ This is the only module whose SQL differs between the two kinds of store.
 """
 
 import re
+import sqlite3
 from collections.abc import Collection, Iterable, Sequence
 from functools import lru_cache
 from itertools import chain
@@ -14,6 +15,7 @@ from typing import Any
 import msgspec
 import sqlalchemy as sa
 from sqlalchemy import Connection, Table
+from sqlalchemy.exc import DBAPIError
 from sqlalchemy.ext.compiler import compiles
 from sqlalchemy.sql.compiler import SQLCompiler
 from sqlalchemy.sql.functions import FunctionElement
@@ -52,7 +54,19 @@ def _typed(column: sa.ColumnElement[Any], text: str) -> str:
     return f"({text})::{name}" if name else f"decode({text}, 'base64')"
 
 
+def _run_on_sqlite(connection: Connection, statement: str, parameters: Any) -> list[Row]:
+    """Go past SQLAlchemy, whose result objects cost several times as much as a small query. Errors are still its."""
+    driver = connection.connection.driver_connection
+    assert isinstance(driver, sqlite3.Connection)
+    try:
+        return driver.execute(statement, parameters).fetchall()
+    except sqlite3.Error as error:
+        raise DBAPIError.instance(statement, None, error, sqlite3.Error, hide_parameters=True) from error
+
+
 def _fetch(connection: Connection, statement: str, parameters: Any) -> list[Row]:
+    if _is_sqlite(connection):
+        return _run_on_sqlite(connection, statement, parameters)
     result = connection.exec_driver_sql(statement, parameters)
     try:
         return list(result.cursor.fetchall())
@@ -87,7 +101,8 @@ def insert_columns(
     flat, start = tuple(chain.from_iterable(rows)), 0
     for size in _STATEMENT_ROWS:
         while count - start >= size:
-            connection.exec_driver_sql(
+            _run_on_sqlite(
+                connection,
                 _insertion(table, used, size, on_conflict),
                 flat[start * len(used) : (start + size) * len(used)],
             )

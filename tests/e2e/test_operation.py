@@ -112,7 +112,7 @@ async def test_watchdog_webhook_metrics_and_logs(new_site, tmp_path, monkeypatch
             pass
         assert [systemd.recv(100) for _ in range(2)] == [b"STATUS=ready\nWATCHDOG=1"] * 2
 
-    await site.gateway.publish(payload(*hourly(T0, "77771.5", "77772.5", "77770.5", "77773,5")))
+    await site.gateway.publish(payload(*hourly(T0, "77771.5", "77772.5", "77770.5", "77773,5", "77774.5")))
     (site.path / "spool/in/a").write_bytes(
         (ROOT / "tests/fixtures/mscons/13002-substitute-by-nb-67.edi")
         .read_bytes()

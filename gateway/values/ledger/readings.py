@@ -190,14 +190,15 @@ def has_hint(connection: Connection, series: int, first: int, last: int, hint: s
     return any(history[-1].hint == hint for history in found.values())
 
 
+_ACTORS = sa.select(tables.actors.c.name, tables.actors.c.id)
+
+
 def actor_ids(connection: Connection, names: Collection[str]) -> dict[str, int]:
     """The ID of each actor. Those that are not stored yet are added."""
-    actors = tables.actors
-    query = sa.select(actors.c.name, actors.c.id).where(bulk.among(actors.c.name, names))
-    found = {name: number for name, number in connection.execute(query).all()}  # noqa: C416
+    found = dict(bulk.select(connection, _ACTORS, tables.actors.c.name, names))
     if missing := [(None, name) for name in sorted(names) if name not in found]:
-        bulk.insert(connection, actors, missing, on_conflict="keep")
-        found = {name: number for name, number in connection.execute(query).all()}  # noqa: C416
+        bulk.insert(connection, tables.actors, missing, on_conflict="keep")
+        found = dict(bulk.select(connection, _ACTORS, tables.actors.c.name, names))
     return found
 
 

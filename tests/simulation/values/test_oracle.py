@@ -44,7 +44,7 @@ def test_whether_the_readings_settle_the_matter(story, is_settled):
 
 def test_doubt_excuses_missing_values_where_the_readings_cannot_decide():
     site, location = hourly_site("high-at-the-end")
-    assert kinds(site, []) == {Kind.MISSING}
+    assert kinds(site, []) == {Kind.MISSING, Kind.SILENCE}
     assert kinds(site, [], doubt(location)) == set()
 
 
