@@ -135,8 +135,12 @@ class Review:
         """Verdicts stay if they were given under an earlier release's rules, or rest on readings that are pruned."""
         earliest = self._state.judged_from
         if self._state.kept_from:
-            good = (each for each in self._claims(0, backwards=False) if each.is_good)
-            for each in islice(good, _KEPT_AFTER_PRUNING):
+            claims = self._claims(0, backwards=False)
+            good = (each for each in claims if each.is_good and each.claim.time not in self._added)
+            first = list(islice(good, _KEPT_AFTER_PRUNING + 1))
+            # The last good reading may yet be outvoted by those that are in doubt for its sake.
+            settled = first[: max(len(first) - 1, 1)] if self._state.is_in_doubt else first
+            for each in settled[:_KEPT_AFTER_PRUNING]:
                 earliest = max(earliest, each.claim.time + 1)
         return earliest
 

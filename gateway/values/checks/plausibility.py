@@ -147,9 +147,11 @@ def _outvoted_at_the_start(window: Window) -> Verdict | None:
 
     A run of readings that has lasted is no glitch. What contradicts it is more likely another meter.
     """
-    if max(other.votes for other in window.other_accounts()) - window.accounts[0].votes < VOTE:
+    run, best = window.unbroken_run(), max(window.other_accounts())
+    lead = best.votes - window.accounts[0].votes
+    is_outvoted_zero = run[0].is_placeholder and lead > 0 and len(best.path) >= LEVEL
+    if lead < VOTE and not is_outvoted_zero:
         return None
-    run = window.unbroken_run()
     is_level, has_lasted = len(run) >= LEVEL, run[-1].time - run[0].time > _LONGEST_GLITCH
     if is_level and has_lasted:
         return None

@@ -8,6 +8,7 @@ neighbours could be the false one, and nothing is known about the meter.
 The readings *settle the matter* if all of these hold:
 
 - Every false reading is gross, and there are more than twice as many right ones.
+- More right readings contradict each false one than there are false ones. Otherwise either side could be true.
 - Two right readings follow the last surprise: a false reading, a rollover, or thrice the highest flow so far.
 - Two right readings precede a rollover, and the first flow is not thrice the highest later one. Either would look
   like a false first reading.
@@ -90,8 +91,17 @@ class Evidence:
         limit = GROSS * max(self._flows) * (max(later.time - earlier.time, usual) / HOUR)
         return abs(advance) > limit
 
+    def _contradictions(self, false: Reading) -> int:
+        pairs = (sorted((false, right), key=lambda each: each.time) for right in self.right.values())
+        return sum(
+            self.meter.wrapped(later.litres - earlier.litres) < 0 or self._is_impossible(earlier, later)
+            for earlier, later in pairs
+        )
+
     def _is_settled(self) -> bool:
         if self.believable or (self.gross and len(self.right) <= 2 * len(self.gross)):
+            return False
+        if any(self._contradictions(each) <= len(self.gross) for each in self.gross.values()):
             return False
         rollovers = [
             end for start, end in pairwise(self._times) if self.meter.shows(end) < self.meter.shows(start)

@@ -176,3 +176,21 @@ def test_a_confirmed_slip_overrules_no_run_of_readings_in_silence(desk):
     assert "do not fit the confirmed 113" in desk.cli("values", "doubts", "--json").records[0]["cause"]
     assert desk.cli(*correction, "130", "--reason", "ZA4").code == 0
     assert (unusable(desk), desk.alarms()) == ([], [])
+
+
+def test_a_first_zero_is_outvoted_although_a_large_meter_could_have_passed_that_much(desk):
+    load_yearly(desk, digits=5, size="G25")
+    values = ("0", "28499", "29664", "31029", "32252")
+    desk.send(*(entry(november(year), value) for year, value in enumerate(values, 2022)))
+    assert (unusable(desk), desk.alarms()) == ([0], [])
+
+
+@pytest.mark.parametrize("tenth", ["3300", "1000"])
+def test_a_false_reading_can_still_be_outvoted_once_its_past_is_pruned(desk, tenth):
+    desk.load("meters", meter(metering="SLP", digits=5))
+    months = {3: "100", 4: "900", 8: "1700", 9: "9000", 10: tenth}
+    desk.send(*(entry(at(f"2026-{month:02}-01T04:00Z"), value) for month, value in months.items()))
+    desk.set("[retention]\nreadings_days = 150\n")
+    assert desk.cli("prune").code == 0
+    desk.send(entry(at("2026-11-01T05:00Z"), "4100"), entry(T0, "4900"))
+    assert (unusable(desk), desk.alarms()) == ([9000] if tenth == "3300" else [9000, 1000], [])
