@@ -195,7 +195,7 @@ _ACTORS = sa.select(tables.actors.c.name, tables.actors.c.id)
 
 def actor_ids(connection: Connection, names: Collection[str]) -> dict[str, int]:
     """The ID of each actor. Those that are not stored yet are added."""
-    found = dict(bulk.select(connection, _ACTORS, tables.actors.c.name, names))
+    found: dict[str, int] = dict(bulk.select(connection, _ACTORS, tables.actors.c.name, names))
     if missing := [(None, name) for name in sorted(names) if name not in found]:
         bulk.insert(connection, tables.actors, missing, on_conflict="keep")
         found = dict(bulk.select(connection, _ACTORS, tables.actors.c.name, names))
