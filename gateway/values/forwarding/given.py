@@ -17,6 +17,7 @@ from gateway.values.forwarding import agenda, shelves
 from gateway.values.forwarding.entitlements import Form, Owed
 from gateway.values.ledger import tables
 from gateway.values.ledger.readings import Version
+from protocols import codes
 from protocols.codes import Status
 from protocols.times import DAY, HOUR, MINUTE
 
@@ -44,6 +45,7 @@ class Given(msgspec.Struct, frozen=True, gc=False, array_like=True, omit_default
     first_delivery_id: int | None = None
     first_message: int | None = None
     is_usable: bool = True
+    is_estimate: bool = False
 
     def fulfilment(self, fates: Fates) -> tuple[int, int] | None:
         """The earliest known message with a usable value that was not rejected; failing that, the last usable."""
@@ -104,9 +106,17 @@ class Entry(msgspec.Struct, frozen=True, gc=False):
     def is_news(self) -> bool:
         return self.before is None or self.before.fingerprint != self.fingerprint
 
+    @property
+    def is_estimate(self) -> bool:
+        return False
+
 
 class Item(Entry, frozen=True, gc=False):
     owed: Owed
+
+    @property
+    def is_estimate(self) -> bool:
+        return self.owed.quantity is not None and self.owed.quantity.qualifier != codes.TRUE
 
 
 def digest(text: str) -> int:
@@ -243,6 +253,7 @@ def record(connection: Connection, delivery_id: int, messages: Sequence[tuple[in
                 first_delivery,
                 first_message,
                 entry.is_usable,
+                entry.is_estimate,
             )
             changes.append((entry.slot, given))
     _write(connection, changes)

@@ -156,6 +156,9 @@ def _with_korrekturgrund(item: Item) -> mscons.Quantity:
     ends = ((first, item.before.first_version), (last, item.before.last_version))
     changed = [version for version, given_number in ends if version.version > given_number]
     reasons = [version.reason for version in sorted(changed, key=lambda version: -version.recorded_at)]
-    if not changed and not item.before.is_void:  # the master data have changed, and not a reading
+    # A true value never changes without a reason. If no reading has one, the master data have changed.
+    was_true = item.before.is_usable and not item.before.is_estimate
+    stays_true = was_true and quantity.qualifier == codes.TRUE and not any(reasons)
+    if (stays_true or not changed) and not item.before.is_void:
         reasons.append(Reason.CALCULATION_CHANGED)
     return files.corrected(quantity, reasons, is_interval=item.owed.form is Form.LASTGANG)

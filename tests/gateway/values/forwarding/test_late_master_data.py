@@ -315,3 +315,15 @@ def test_a_confirmed_step_backwards_is_a_difference(desk):
     desk.send(*hourly(T0, *range(100, 120), 0, 1, 2))
     assert desk.cli("values", "confirm", METER, hour(20)).code == 0
     assert causes_after_a_while(desk) == ["backwards"]
+
+
+def test_a_true_hour_that_another_meters_replaces_has_a_reason(desk):
+    desk.load("meters", *exchange(1))
+    desk.send(entry(T0, "100"), entry(T0 + HOUR, "100.5", "vorlaeufig", "Z75", "Z92"))
+    desk.send(*hourly(T0 + HOUR, 0, 5), meter=NEW)
+    desk.send(entry(T0 + HOUR, "101"))
+    desk.forward()
+    desk.send(entry(T0 + 2 * HOUR, "102"))
+    desk.load("meters", meter(), meter(9, valid_from=hour(1)))
+    assert usable_hours(desk) == {0: "1", 1: "1"}
+    assert desk.holdings(NB).hours[MELO, "7-0:99.23.15", T0 + HOUR].korrekturgrund == "ZA5"
