@@ -160,7 +160,15 @@ class Review:
             elif self._state.anchor_time < each.claim.time:  # skip what may be months of false readings
                 earlier = self._claims(self._state.anchor_time, backwards=True)
                 break
-        return before, Past(self._dial, (each.claim for each in earlier if each.is_good), passed_over)
+        good = chain((each.claim for each in earlier if each.is_good), self._pruned_anchor())
+        return before, Past(self._dial, good, passed_over)
+
+    def _pruned_anchor(self) -> list[Claim]:
+        """The last good reading, if it is pruned. Without it, the false ones after it would begin the series."""
+        state = self._state
+        if state.anchor_value is None or state.anchor_time >= state.kept_from:
+            return []
+        return [Claim(state.anchor_time, Decimal(state.anchor_value))]
 
     def _note_end(self, past: Past, judged: Sequence[Judged]) -> None:
         """Note where the series stands after its last claim."""

@@ -194,3 +194,13 @@ def test_a_false_reading_can_still_be_outvoted_once_its_past_is_pruned(desk, ten
     assert desk.cli("prune").code == 0
     desk.send(entry(at("2026-11-01T05:00Z"), "4100"), entry(T0, "4900"))
     assert (unusable(desk), desk.alarms()) == ([9000] if tenth == "3300" else [9000, 1000], [])
+
+
+def test_false_readings_do_not_become_true_when_the_last_good_one_is_pruned(desk):
+    desk.load("meters", meter(metering="SLP", digits=5))
+    months = {3: "100", 4: "200", 8: "30600", 9: "30700"}
+    desk.send(*(entry(at(f"2026-{month:02}-01T04:00Z"), value) for month, value in months.items()))
+    desk.set("[retention]\nreadings_days = 150\n")
+    assert desk.cli("prune").code == 0
+    desk.send(entry(at("2026-11-01T05:00Z"), "900"), entry(T0, "1000"))
+    assert (unusable(desk), desk.alarms()) == ([30600, 30700], [])
