@@ -167,7 +167,6 @@ _SELECT = sa.select(tables.series, *list(tables.assignments.columns)[1:]).join(
     tables.assignments, tables.assignments.c.series_id == tables.series.c.id
 )
 _CODES = sa.select(tables.series.c.meter_id, tables.series.c.obis, tables.series.c.id)
-_SERIES_IDS = sa.select(tables.assignments.c.series_id)
 _ANY_PERIOD = tables.assignments.alias()  # to choose a series by one of its periods, and get them all
 
 
@@ -245,8 +244,8 @@ def remove(connection: Connection, series_ids: Collection[int]) -> None:
 
 def by_melo(connection: Connection, melo_ids: Collection[str]) -> list[Series]:
     """Every series that is or was at one of these Messlokationen."""
-    found = bulk.select(connection, _SERIES_IDS, tables.assignments.c.melo_id, melo_ids)
-    return list(by_id(connection, {series_id for (series_id,) in found}).values())
+    ids = sa.select(_ANY_PERIOD.c.series_id).where(bulk.among(_ANY_PERIOD.c.melo_id, melo_ids))
+    return list(_load(connection, tables.series.c.id.in_(ids)).values())
 
 
 def by_malo(connection: Connection, malo_ids: Collection[str]) -> list[Series]:
