@@ -31,9 +31,11 @@ alarms = sa.Table(
 
 class Kind(StrEnum):
     COMMAND_FAILED = "command-failed"
+    COMMAND_LATE = "command-late"
     BOX_OUT_OF_STEP = "box-out-of-step"
     METER_SILENT = "meter-silent"
     ANSWER_UNDELIVERED = "answer-undelivered"
+    ANSWER_LATE = "answer-late"
     DELIVERY_REJECTED = "delivery-rejected"
     ACKNOWLEDGEMENT_MISSING = "acknowledgement-missing"
     FILE_REFUSED = "file-refused"
@@ -55,7 +57,10 @@ class Kind(StrEnum):
 
 
 # These tell of something that has happened, so nothing but a person's acknowledgement ends them.
-EVENTS = frozenset({Kind.COMMAND_FAILED, Kind.FILE_REFUSED, Kind.CASE_NOTICE})
+EVENTS = frozenset(
+    {Kind.COMMAND_FAILED, Kind.COMMAND_LATE, Kind.ANSWER_LATE, Kind.FILE_REFUSED, Kind.CASE_NOTICE}
+)
+FOR_GOOD = " for good"  # ends the subject of an `answer-undelivered` that is such an event
 
 
 class Told(IntEnum):
@@ -129,7 +134,8 @@ def set_all(connection: Connection, kind: Kind, details: Mapping[str, str], now:
 
 def acknowledge(connection: Connection, which: sa.ColumnElement[bool], by: str, now: float) -> int:
     """Note that someone is dealing with some open alarms. Returns how many."""
-    cleared = sa.case((alarms.c.kind.in_(EVENTS), int(now)))
+    is_for_good = (alarms.c.kind == Kind.ANSWER_UNDELIVERED) & alarms.c.subject.endswith(FOR_GOOD)
+    cleared = sa.case((alarms.c.kind.in_(EVENTS) | is_for_good, int(now)))
     unseen = which & alarms.c.cleared_at.is_(None) & alarms.c.acknowledged_by.is_(None)
     return connection.execute(
         alarms.update().where(unseen).values(acknowledged_by=by, cleared_at=cleared)

@@ -320,13 +320,13 @@ class Control(Section, frozen=True):
     ahead_margin_seconds: Seconds = 3.0
     """In mode `ahead`, the time allowed for the box's acknowledgement."""
     ack_seconds: Seconds = 5.0
-    """How long a box may take to answer."""
+    """After this long without a box's answer, the outcome is open. Twice as long is waited for it."""
     give_up_seconds: Seconds = 30.0
-    """How long after T a silent box fails the command."""
+    """How long a box may differ from what it should hold before the alarm."""
     audit_seconds: Seconds = 60.0
     """The longest pause between two reads of a limited box."""
     max_open_commands: Annotated[int, Meta(ge=1, le=1_000_000)] = 20_000
-    """More are refused as `overload`."""
+    """Of one party. More are refused as `overload`."""
     mqtt5: bool = True
     """Turn it off for a broker without MQTT 5."""
 

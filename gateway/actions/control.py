@@ -11,9 +11,9 @@ from msgspec import Meta, Struct
 from sqlalchemy import Connection
 
 from gateway.actions import accounts
-from gateway.actions.action import Context, NotFoundError, Role, in_steps, reads
+from gateway.actions.action import Context, NotFoundError, Role, in_steps, reads, writes
 from gateway.actions.shapes import CliOnly, Id, Input, Number, Page, Paged, Text, Time, moment, page
-from gateway.control import intake, limits, records, rules, tables, timeline
+from gateway.control import intake, limits, precedence, records, tables, timeline
 from gateway.control.commands import FINISHED, Kind, State
 from gateway.control.commands import Command as Stored
 from gateway.registry import resources
@@ -25,7 +25,6 @@ from protocols.control import api
 from protocols.control.api import Order
 
 _commands = tables.commands.c
-_AFTER_ALL_OTHERS = 2**53  # the number of a previewed command while it is weighed against the stored ones
 
 # The command that an order has led to, so that sending the order again gives no second one.
 orders = sa.Table(
@@ -193,9 +192,10 @@ class Preview(Struct):
 
 
 def _rivals(connection: Connection, command: Stored) -> list[Stored]:
-    """The unfinished commands on the same box and in the same direction."""
-    on_box = records.select(connection, _commands.box == command.box, _commands.is_open == sa.true())
-    return [each for each in on_box if each.direction is command.direction and each.state not in FINISHED]
+    """The unfinished commands of its location, and of those that share a device with it."""
+    neighbours = resources.neighbours(connection, command.location, command.start)
+    found = records.open_commands(connection, {command.location, *(name for name, _ in neighbours)})
+    return [each for each in found if each.direction is command.direction and each.state not in FINISHED]
 
 
 @reads(Role.OPERATOR)
@@ -205,25 +205,27 @@ def preview(context: Context, connection: Connection, given: Wish) -> Preview:
     command = intake.operators_command(
         ids.location_id(given.location), given.order(now), now, by=context.who.name, why=given.why
     )
-    if cause := rules.admit(command, resources.of(connection, command.location), context.config.control):
+    if cause := intake.complete(connection, command, context.config):
         raise UserError(cause)
-    command.state = State.CONFIRMED
-    newest, others = msgspec.structs.replace(command, id=_AFTER_ALL_OTHERS), _rivals(connection, command)
+    newest, others = precedence.as_newest(command), _rivals(connection, command)
+    command.state = newest.state
+    replaced, ended_by = precedence.replaced_by(connection, command), limits.successors(others)
     lasting = [
-        each for each in others if each.kind is Kind.LIMIT and limits.end(each, others) > command.start
+        each for each in others if each.kind is Kind.LIMIT and limits.end(each, ended_by) > command.start
     ]
-    replaced = [each for each in lasting if limits.successor(each, [newest])]
-    effective = limits.effective([*others, newest], max(command.start, now))
+    together = [*others, newest]
+    holding = limits.holding(together, limits.successors(together), max(command.start, now))
+    devices = resources.placements_at(connection, [command.location], command.start)
     return Preview(
         key=secrets.token_hex(16),
         command=_command(command),
-        box=command.box,
+        box=", ".join(str(each.address) for each in devices),
         is_at_once=command.start <= now,
         acts_from=times.utc(command.acts_from),
-        effective_kw=None if effective is None else _kilowatts(effective.watts),
+        effective_kw=_kilowatts(min((each.box_watts or 0 for each in holding), default=None)),
         replaced=[_command(each) for each in replaced],
         standing=[_command(each) for each in lasting if each not in replaced],
-        informed=command.informed.split(),
+        informed=sorted({partner for partner, _ in command.audience()}),
     )
 
 
@@ -244,10 +246,14 @@ class Instruction(Wish, kw_only=True):
 
 
 class Ordered(Struct):
-    """`standing` are the limits of other parties at the location. The lowest limit holds."""
+    """`standing` are the limits of other parties at the location. The lowest limit holds.
+
+    `replaced` are the limits that it ends or cancels, whoever has given them.
+    """
 
     command: Command
     standing: list[Command]
+    replaced: list[Command]
 
 
 def _require_daemon(context: Context) -> None:
@@ -262,7 +268,8 @@ def _ordered(connection: Connection, command: Stored) -> Ordered:
         for other in records.open_commands(connection, [command.location])
         if other.kind is Kind.LIMIT and other.party != command.party and other.state not in FINISHED
     ]
-    return Ordered(_command(command), standing)
+    replaced = precedence.replaced_by(connection, command) if command.is_open else []
+    return Ordered(_command(command), standing, [_command(each) for each in replaced])
 
 
 def _refusal(command: Command) -> UserError:
@@ -316,6 +323,15 @@ async def give(context: Context, given: Instruction) -> Ordered:
     if ordered.command.state is State.REFUSED and not is_open:
         raise _refusal(ordered.command)
     return ordered
+
+
+@writes(Role.OPERATOR, audit="control cancel")
+def cancel(context: Context, connection: Connection, given: OfCommand) -> Command:
+    """Call off one command, and leave the others. It needs no box. A partner that has given it is told."""
+    command = given.command(connection)
+    intake.call_off(connection, command, context.who.name)
+    context.audit(connection, command.location, f"command {command.id}")
+    return _command(command)
 
 
 class Failsafe(Input):

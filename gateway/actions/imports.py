@@ -15,7 +15,7 @@ from sqlalchemy import Connection
 from gateway.actions.action import Context, NotFoundError, Role, in_steps
 from gateway.actions.shapes import Id, Input
 from gateway.config import Config
-from gateway.control import intake
+from gateway.control import intake, records
 from gateway.outbox import deliveries
 from gateway.registry.factors import FactorImport
 from gateway.registry.locations import LocationImport
@@ -24,7 +24,7 @@ from gateway.registry.meters import Series
 from gateway.registry.partners import PartnerImport
 from gateway.registry.periods import FOREVER
 from gateway.registry.prices import PriceImport, ProductImport
-from gateway.registry.resources import ResourceImport
+from gateway.registry.resource_import import ResourceImport
 from gateway.registry.sheet import Progress, Summary
 from gateway.runtime.errors import UserError
 from gateway.store import bulk
@@ -105,7 +105,8 @@ def apply(connection: Connection, loaded: Loaded, now: float, config: Config) ->
     elif isinstance(loaded, PriceImport):
         loaded.apply(connection, now, deliveries.new_reference(now))
     else:
-        places = loaded.apply(connection)
+        if places := loaded.apply(connection):
+            records.note_changed_resources(connection)
         loaded.summary.warnings[:0] = [
             f"limit {each.id} for {each.location} is no longer covered "
             f"from {times.shown(each.permitted_until or 0)} on, and ends then"
@@ -175,13 +176,17 @@ def _periods(thing: Any) -> dict[int | None, dict[str, str]]:
         parts = thing
     else:
         parts = [thing] if thing else []
-    found = {}
+    found: dict[int | None, dict[str, str]] = {}
     for part in parts:
         fields = msgspec.structs.asdict(part)
         if end := fields.get("valid_until"):
             fields["valid_until"] = None if end == FOREVER else times.shown(end)
         start = fields.pop("valid_from", None)
-        found[start] = {name: str(value) for name, value in fields.items() if value}
+        shown = {name: str(value) for name, value in fields.items() if value}
+        for name, value in found.get(start, {}).items():  # the several devices of a location
+            if shown.get(name) != value:
+                shown[name] = f"{value} {shown.get(name, '')}".strip()
+        found[start] = shown
     return found
 
 

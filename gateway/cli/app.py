@@ -12,6 +12,7 @@ from gateway.cli import (
     accounts,
     alarms,
     billing,
+    boxes,
     cases,
     certs,
     control,
@@ -46,6 +47,7 @@ app.add_typer(exchange.inbox_app, name="inbox")
 app.add_typer(exchange.deadlines_app, name="deadlines")
 app.add_typer(exchange.factors_app, name="factors")
 app.add_typer(control.app, name="control")
+app.add_typer(boxes.app, name="boxes")
 app.add_typer(cases.app, name="cases")
 app.add_typer(alarms.app, name="alarms")
 app.add_typer(accounts.users_app, name="users")

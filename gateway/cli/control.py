@@ -12,13 +12,13 @@ from gateway.actions.action import NotFoundError
 from gateway.actions.shapes import Input
 from gateway.cli import output
 from gateway.cli.common import By, Json, Site, group, site_of
-from gateway.control.commands import Kind
+from gateway.control.commands import Kind, State
 from gateway.runtime.errors import UserError
 from protocols import times
 from protocols.control import api
 
 if TYPE_CHECKING:
-    from gateway.actions.control import Command, Event, Notice, Ordered
+    from gateway.actions.control import Command, Event, Notice, OfCommand, Ordered
 
 app = group("Steuerbefehle.")
 
@@ -28,6 +28,7 @@ Kilowatts = Annotated[str, typer.Argument(metavar="KW", help="Such as 4.2 or 4,2
 From = Annotated[str, typer.Option("--from", metavar="T", help=_TIME_HELP)]
 Why = Annotated[str | None, typer.Option("--reason", "--why", metavar="TEXT", help="Why, for the record.")]
 For = Annotated[str | None, typer.Option("--for", metavar="MP-ID", help="In the name of this NB or LF.")]
+Name = Annotated[str, typer.Argument(metavar="ID", help="Its number, or the partner's transactionId.")]
 Wait = Annotated[bool, typer.Option("--wait", help="Follow it until the box has it. Exits 1 if it fails.")]
 
 
@@ -64,6 +65,11 @@ def _sentence(command: "Command") -> str:
 
 def _report(site: Site, ordered: "Ordered", *, wait: bool) -> None:
     print(_sentence(ordered.command), flush=True)
+    for other in ordered.replaced:
+        verb = (
+            "cancels" if ordered.command.start <= other.start and other.state is not State.ACTIVE else "ends"
+        )
+        print(output.printable(f"  It {verb} what {other.by} has given: {_sentence(other)}."))
     for other in ordered.standing:
         print(f"  Still stands, by {other.party}: {_sentence(other)}. The lowest limit holds.")
     if wait:
@@ -146,6 +152,36 @@ def failsafe(
     _report(site, site.call(control.set_failsafe, control.Failsafe(location, kilowatts, why), by), wait=wait)
 
 
+@app.command()
+def cancel(context: typer.Context, name: Name, by: By = None) -> None:
+    """Call off one command, and leave the others. A partner that has given it is told."""
+    from gateway.actions import control
+
+    site = site_of(context)
+    try:
+        command = site.call(control.cancel, _named(name), by)
+    except NotFoundError:
+        raise _unknown(name) from None
+    print(f"Called off: {_sentence(command)}.")
+    if command.transaction:
+        print(f"{command.party} gets a negative answer.")
+    if command.kind is Kind.FAILSAFE:
+        print("A box that has it already keeps it until it gets another value; see `boxes list`.")
+    if not site.is_running:
+        print("No daemon is running, so that takes effect when one starts.")
+
+
+def _named(name: str) -> "OfCommand":
+    from gateway.actions.control import OfCommand
+
+    is_number = name.isdecimal() and len(name) < 19  # a longer one would not fit the store's integers
+    return OfCommand(int(name)) if is_number else OfCommand(0, transaction=name)
+
+
+def _unknown(name: str) -> UserError:
+    return UserError(f"there is no command {name}; see `control list`")
+
+
 @app.command("list")
 def list_commands(
     context: typer.Context,
@@ -165,18 +201,16 @@ def list_commands(
 @app.command()
 def show(
     context: typer.Context,
-    name: Annotated[str, typer.Argument(metavar="ID", help="Its number, or the partner's transactionId.")],
+    name: Name,
     as_json: Json = False,
 ) -> None:
     """Show a command's timeline, with the margin to each deadline."""
     from gateway.actions import control
 
-    is_number = name.isdecimal() and len(name) < 19  # a longer one would not fit the store's integers
-    given = control.OfCommand(int(name)) if is_number else control.OfCommand(0, transaction=name)
     try:
-        timeline = site_of(context).call(control.show_command, given)
+        timeline = site_of(context).call(control.show_command, _named(name))
     except NotFoundError:
-        raise UserError(f"there is no command {name}; see `control list`") from None
+        raise _unknown(name) from None
     command = timeline.command
     rows = [_event_record(event, as_json=as_json) for event in timeline.events]
     if as_json:

@@ -5,7 +5,6 @@ import contextlib
 import signal
 from collections.abc import Coroutine
 from decimal import Decimal
-from itertools import product
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -98,6 +97,10 @@ def smgw(
     _until_interrupted(run())
 
 
+def _every(text: str) -> Any:
+    return typer.Option(min=1, max=86_400, metavar="SECONDS", help=text)
+
+
 @app.command()
 def box(
     context: typer.Context,
@@ -105,33 +108,28 @@ def box(
     silent: Annotated[bool, typer.Option("--silent", help="Neither obey nor answer.")] = False,
     error: Annotated[int, typer.Option(min=0, max=99, help="Refuse limits with this error number.")] = 0,
     delay: Annotated[float, typer.Option(min=0, max=3600, help="Seconds before each answer.")] = 0,
+    accept: Annotated[
+        float, typer.Option(min=0, max=3600, help="Seconds that the equipment takes to accept a control.")
+    ] = 0,
+    drop_out: Annotated[
+        float | None, _every("Be online for so many seconds, then away for as long, and so on.")
+    ] = None,
+    reboot: Annotated[float | None, _every("Reboot, and lose everything, every so many seconds.")] = None,
+    forget: Annotated[float | None, _every("Lose everything without a word every so many seconds.")] = None,
+    ship_ids: Annotated[
+        list[str] | None, typer.Option("--ship-id", help="Have a sub-device. It may be repeated.")
+    ] = None,
 ) -> None:
     """Be a control box until Ctrl-C, and print each limit."""
-    from gateway.mock.box import MockBox
-    from protocols.control.clseedi import Direction
+    from gateway.mock import box_show
+    from gateway.mock.box import Device, MockBox
 
     site, name = site_of(context), ids.device_name(name)
     mock = MockBox(name, _identity(site, "box", name), *site.config.broker.for_boxes, site.clock)
-    mock.is_silent, mock.error, mock.delay = silent, error, delay
-
-    async def run() -> None:
-        async with mock.connected():
-            print(f"Box {name} is online.", flush=True)
-            while mock.is_connected:
-                for heard, direction in product(mock.heard, Direction):
-                    if limit := heard.limit(direction):
-                        if not limit.active:
-                            said = "no limit"
-                        elif limit.duration:
-                            said = f"{limit.value} W for {limit.duration} s"
-                        else:
-                            said = f"{limit.value} W"
-                        print(f"{times.iso_milliseconds(heard.at)} {direction}: {said}", flush=True)
-                mock.heard.clear()
-                await asyncio.sleep(0.1)
-        raise UserError("the connection to the broker was lost")
-
-    _until_interrupted(run())
+    mock.delay, mock.sub_devices = delay, {each: Device() for each in ship_ids or ()}
+    for device in (mock, *mock.sub_devices.values()):
+        device.is_silent, device.error, device.accept_seconds = silent, error, accept
+    _until_interrupted(box_show.run(mock, box_show.Mishaps(drop_out, reboot, forget), site.clock))
 
 
 @app.command()

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from gateway.actions import (
+    boxes,
     cases,
     control,
     exchange,
@@ -25,6 +26,13 @@ def _retried(result: rejects.Retried) -> Done:
     if result.refused:
         return Done("Some are still refused. Accepted now:", result.passed)
     return Done("Accepted now:", result.passed)
+
+
+def _given(result: control.Ordered) -> Done:
+    if result.replaced:
+        message = "The command is given. Limits that it ends or cancels:"
+        return Done(message, len(result.replaced), result.command.id)
+    return Done("The command is given.", id=result.command.id)
 
 
 def _corrected(result: values.Entered) -> Done:
@@ -56,8 +64,16 @@ ROUTES = (
         "/commands",
         "control.give",
         control.give,
-        done=lambda result: Done("The command is given.", id=result.command.id),
+        done=_given,
     ),
+    Route(
+        "POST",
+        "/commands/{id}/cancel",
+        "control.cancel",
+        control.cancel,
+        done=lambda result: Done("The command is called off.", id=result.id),
+    ),
+    Route("GET", "/boxes", "boxes.list_boxes", boxes.list_boxes),
     Route("GET", "/deliveries", "exchange.list_deliveries", exchange.list_deliveries),
     Route("GET", "/deliveries/{reference}", "exchange.show_delivery", exchange.show_delivery),
     Route(

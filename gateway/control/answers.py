@@ -3,6 +3,7 @@
 import asyncio
 import uuid
 from collections import defaultdict, deque
+from collections.abc import Sequence
 from functools import partial
 
 import msgspec
@@ -42,6 +43,7 @@ class Outgoing(msgspec.Struct):
     next_attempt_at: float
     sent_at: float | None
     detail: str | None
+    due_at: float | None
 
 
 _PENDING = (
@@ -49,12 +51,42 @@ _PENDING = (
     .where(calls.c.state == State.PENDING, calls.c.id > sa.bindparam("after"))
     .order_by(calls.c.id)
 )
+_HAS_FAILING = sa.select(
+    sa.exists().where(
+        calls.c.state == State.PENDING,
+        calls.c.partner == sa.bindparam("partner"),
+        calls.c.attempts > 0,
+        calls.c.created_at < sa.bindparam("before"),
+    )
+)
 _UPDATE = calls.update().where(calls.c.id == sa.bindparam("call"))
 
 
 def about(connection: Connection, command_id: int) -> list[Outgoing]:
     query = sa.select(calls).where(calls.c.command_id == command_id).order_by(calls.c.id)
     return [Outgoing(*row) for row in connection.execute(query)]
+
+
+def record(connection: Connection, outcomes: Sequence[Outgoing], now: float) -> None:
+    """Store how some attempts went, and have an alarm stand for each partner that we fail to reach in time."""
+    fields = ("state", "attempts", "next_attempt_at", "sent_at", "detail")
+    rows = [{"call": call.id} | {name: getattr(call, name) for name in fields} for call in outcomes]
+    connection.execute(_UPDATE, rows)
+    found: dict[tuple[alarms.Kind, str], str] = {}
+    for call in outcomes:
+        what = f"{call.operation} about command {call.command_id}"
+        if call.state == State.REJECTED:
+            found[alarms.Kind.ANSWER_UNDELIVERED, call.partner + alarms.FOR_GOOD] = f"{what}: {call.detail}"
+        elif call.state == State.PENDING and now - call.created_at > ALARM_AFTER:
+            found[alarms.Kind.ANSWER_UNDELIVERED, call.partner] = f"{what}: {call.detail}"
+        elif call.sent_at and call.due_at and call.sent_at > call.due_at:
+            late = f"{what} was taken {call.sent_at - call.due_at:.1f} s after its deadline"
+            found[alarms.Kind.ANSWER_LATE, call.partner] = late
+    for (kind, subject), detail in found.items():
+        alarms.raise_(connection, kind, subject, detail, now)
+    for partner in {call.partner for call in outcomes if call.state != State.PENDING}:
+        if not connection.scalar(_HAS_FAILING, {"partner": partner, "before": now - ALARM_AFTER}):
+            alarms.clear(connection, alarms.Kind.ANSWER_UNDELIVERED, partner, now)
 
 
 class AnswerSender(Service):
@@ -148,20 +180,6 @@ class AnswerSender(Service):
             call.state, call.sent_at, call.detail = State.SENT, self.clock.now(), None
 
     async def _record(self) -> None:
-        outcomes, now = list(self._outcomes), self.clock.now()
-
-        def write(connection: Connection) -> None:
-            fields = ("state", "attempts", "next_attempt_at", "sent_at", "detail")
-            rows = [{"call": call.id} | {name: getattr(call, name) for name in fields} for call in outcomes]
-            connection.execute(_UPDATE, rows)
-            latest_by_partner = {call.partner: call for call in outcomes}
-            for call in latest_by_partner.values():
-                if call.state == State.SENT:
-                    alarms.clear(connection, alarms.Kind.ANSWER_UNDELIVERED, call.partner, now)
-                elif call.state == State.REJECTED or now - call.created_at > ALARM_AFTER:
-                    detail = f"{call.operation} about command {call.command_id}: {call.detail}"
-                    alarms.raise_(connection, alarms.Kind.ANSWER_UNDELIVERED, call.partner, detail, now)
-
-        if outcomes:
-            await self._store.write(write)
+        if outcomes := list(self._outcomes):
+            await self._store.write(partial(record, outcomes=outcomes, now=self.clock.now()))
             del self._outcomes[: len(outcomes)]

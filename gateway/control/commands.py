@@ -9,6 +9,7 @@ from protocols.control.clseedi import Direction
 
 OPERATOR = "operator"  # the party of an operator's own commands
 SCHEDULE = "case "  # begins the party of those that carry out a Schaltzeit or Leistungskurve
+AT = "@"
 
 
 class Kind(StrEnum):
@@ -23,10 +24,10 @@ class State(StrEnum):
     RECEIVED = "received"  # it has passed the rules; the box has yet to answer
     ACCEPTED = "accepted"  # Mitteilung: possible
     CONFIRMED = "confirmed"  # set up, and answered as succeeded
-    ACTIVE = "active"  # its time has come and the box has it
+    ACTIVE = "active"  # its time has come and all its boxes have acknowledged it
     ENDED = "ended"
     DONE = "done"
-    CANCELLED = "cancelled"  # by a later command, before it began
+    CANCELLED = "cancelled"  # by a later command before it began, or by an operator
     REFUSED = "refused"  # Mitteilung: not possible
     FAILED = "failed"  # after a positive Mitteilung
 
@@ -48,11 +49,13 @@ class Command(msgspec.Struct, kw_only=True, gc=False):
     transaction_key: str | None = None  # of the API call; the answers refer to it
 
     # From the master data. A command that the rules refuse may lack them.
-    box: str = ""
+    box: str = ""  # the first of those at its start
     direction: Direction = Direction.CONSUMPTION
     box_watts: int | None = None
     permitted_until: int | None = None
-    informed: str = ""  # MP-IDs
+    informed: str = (
+        ""  # MP-IDs. That of a party at another location on the same device has AT and that location.
+    )
     acts_from: float = 0  # the start, or earlier in the mode `ahead`
 
     # The market's deadlines, as they were set when it came. An operator's command has none.
@@ -66,6 +69,15 @@ class Command(msgspec.Struct, kw_only=True, gc=False):
     cause: str | None = None  # what the operator is told
     is_in_doubt: bool = False  # the last thing that we said is that the outcome is open
     is_open: bool = True  # until it is finished and the box has nothing of it left
+
+    ordered_at: float | None = None  # by its sender's clock. A command of format 0001 has none.
+    is_call_off: bool = False  # a release that ends a limit which no box has yet, and so needs no box
+    called_off_by: str | None = None  # an operator
+
+    def audience(self) -> list[tuple[str, str]]:
+        """The partners that are informed, each with the location that it is told of."""
+        entries = (each.partition(AT) for each in self.informed.split())
+        return [(partner, location or self.location) for partner, _, location in entries]
 
     @property
     def order(self) -> Order:

@@ -9,8 +9,8 @@ import sqlalchemy as sa
 from sqlalchemy import Connection
 
 from gateway.config import Config
-from gateway.control import records, rules, tables
-from gateway.control.commands import FINISHED, OPERATOR, Command, Kind
+from gateway.control import precedence, records, rules, tables
+from gateway.control.commands import AT, FINISHED, OPERATOR, Command, Kind
 from gateway.control.journal import Journal
 from gateway.registry import resources
 from gateway.runtime.errors import UserError
@@ -20,7 +20,7 @@ from protocols.control import api
 from protocols.control.api import Call, Operation, Order, Reason, Transaction
 from protocols.errors import FormatError
 
-MAX_OPEN_PER_BOX = 200
+MAX_OPEN_PER_LOCATION = 1000  # of one party: a plan of quarter-hours for ten days
 MAX_TEXT = 500
 
 _received = tables.received_calls.c
@@ -29,20 +29,41 @@ _EARLIER = sa.select(_received.operation, _received.query).where(
 )
 
 
+def complete(connection: Connection, command: Command, config: Config) -> str | None:
+    """Fill in what follows from the master data. Returns why the command is refused, if it is."""
+    if cause := rules.admit(command, resources.of(connection, command.location), config.control):
+        return cause
+    neighbours = resources.neighbours(connection, command.location, command.start)
+    told = [
+        f"{partner}{AT}{name}" for name, each in neighbours for partner in each.entitled() - {command.issuer}
+    ]
+    command.informed = " ".join([*command.informed.split(), *sorted(set(told))])
+    return None
+
+
+def _overload(connection: Connection, command: Command, config: Config) -> str | None:
+    """Each party has its own quota, so that none crowds another out. A release only ever makes room."""
+    if command.kind is Kind.RELEASE:
+        return None
+    if records.count_open_of(connection, command.party) >= config.control.max_open_commands:
+        return f"{command.party} has {config.control.max_open_commands} open commands already"
+    if records.count_open_of(connection, command.party, command.location) >= MAX_OPEN_PER_LOCATION:
+        return f"{command.party} has {MAX_OPEN_PER_LOCATION} open commands for {command.location} already"
+    return None
+
+
 def _submit(connection: Connection, command: Command, config: Config) -> Command:
     """Judge a command and store it. One that is refused gets its answer at once; any other goes to the scheduler."""
     reason = Reason.UNABLE
-    cause = rules.admit(command, resources.of(connection, command.location), config.control)
-    if not cause and command.kind is not Kind.RELEASE:  # a release only ever makes room
-        if records.count_open(connection) >= config.control.max_open_commands:
-            reason, cause = Reason.OVERLOAD, f"{config.control.max_open_commands} commands are open already"
-        elif records.count_open(connection, command.box) >= MAX_OPEN_PER_BOX:
-            reason, cause = Reason.OVERLOAD, f"box {command.box} has {MAX_OPEN_PER_BOX} open commands already"
+    cause = complete(connection, command, config) or precedence.overtaken(connection, command)
+    if not cause and (cause := _overload(connection, command, config)):
+        reason = Reason.OVERLOAD
     command.is_open = not cause
+    command.is_call_off = not cause and precedence.calls_off(connection, command)
     records.add(connection, command)
     if cause:
         journal = Journal(config.operator.control_id)
-        journal.fail(command, command.received_at, reason, cause)
+        journal.refuse(command, reason, cause)
         records.write(connection, journal, command.received_at)
     else:
         records.put_in_inbox(connection, command.id, is_new=True)
@@ -81,7 +102,10 @@ def from_partner(
             received_at=now,
             issuer=sender,
             transaction_key=transaction.key,
+            ordered_at=transaction.created,
         )
+        if transaction.initial_id:
+            precedence.date_retry(connection, command)
         command_id = _submit(connection, command, config).id
     bulk.insert(connection, tables.received_calls, [(sender, key, now, call.operation, *raw, command_id)])
 
@@ -124,7 +148,20 @@ def operators_command(
         received_at=now,
         issuer=by,
         why=why,
+        ordered_at=now,
     )
+
+
+def call_off(connection: Connection, command: Command, by: str) -> None:
+    """Have one command cancelled, whether or not its boxes can be reached."""
+    if command.state in FINISHED:
+        raise UserError(f"command {command.id} is {command.state} already")
+    if command.called_off_by:
+        raise UserError(f"command {command.id} has been called off by {command.called_off_by} already")
+    if len(by) > MAX_TEXT:
+        raise UserError(f"a name may have {MAX_TEXT} characters at most")
+    command.called_off_by = by
+    records.revise(connection, command)
 
 
 def follow_master_data(connection: Connection, locations: Collection[str], now: float) -> list[Command]:
@@ -138,9 +175,7 @@ def follow_master_data(connection: Connection, locations: Collection[str], now: 
                 if end is not None and end < (command.permitted_until or math.inf):
                     shortened.append(command)
                 command.permitted_until = end
-                row = tables.commands.c.id == command.id
-                connection.execute(tables.commands.update().where(row).values(permitted_until=end))
-                records.put_in_inbox(connection, command.id, is_new=False)
+                records.revise(connection, command)
     return shortened
 
 

@@ -5,9 +5,12 @@ from typing import NamedTuple
 
 from gateway.alarms import Kind as AlarmKind
 from gateway.control.commands import OPERATOR, Command, Kind, State, Step
+from gateway.control.known import Known
 from protocols.control.api import Call, Operation, Reason
+from protocols.control.clseedi import Address, Direction
 
 _CHANGING = ("state", "reason", "cause", "is_in_doubt", "is_open")
+_NEGATIVE = (Operation.REFUSED, Operation.FAILED)
 
 
 class Note(NamedTuple):
@@ -23,6 +26,15 @@ class OwedCall(NamedTuple):
     command_id: int
     partner: str
     call: Call
+    due_at: float | None
+
+
+class AlarmChange(NamedTuple):
+    """Without a detail, the alarm is to be cleared."""
+
+    kind: AlarmKind
+    subject: str
+    detail: str | None
 
 
 @dataclass
@@ -31,19 +43,19 @@ class Journal:
     changed: dict[int, dict[str, object]] = field(default_factory=dict)
     steps: list[Note] = field(default_factory=list)
     calls: list[OwedCall] = field(default_factory=list)
-    # The kind, subject and detail of each alarm to raise. One without a detail is to be cleared.
-    alarms: list[tuple[AlarmKind, str, str | None]] = field(default_factory=list)
+    alarms: list[AlarmChange] = field(default_factory=list)
+    known: dict[tuple[Address, Direction], Known] = field(default_factory=dict)
 
     def __bool__(self) -> bool:
-        return bool(self.changed or self.steps or self.calls or self.alarms)
+        return bool(self.changed or self.steps or self.calls or self.alarms or self.known)
 
     def take(self) -> "Journal":
-        taken = Journal(self.own_id, self.changed, self.steps, self.calls, self.alarms)
-        self.changed, self.steps, self.calls, self.alarms = {}, [], [], []
+        taken = Journal(self.own_id, self.changed, self.steps, self.calls, self.alarms, self.known)
+        self.changed, self.steps, self.calls, self.alarms, self.known = {}, [], [], [], {}
         return taken
 
     def put_back(self, taken: "Journal") -> None:
-        self.changed = taken.changed | self.changed
+        self.changed, self.known = taken.changed | self.changed, taken.known | self.known
         self.steps, self.calls = taken.steps + self.steps, taken.calls + self.calls
         self.alarms = taken.alarms + self.alarms
 
@@ -58,34 +70,33 @@ class Journal:
     def save(self, command: Command) -> None:
         self.changed[command.id] = {name: getattr(command, name) for name in _CHANGING}
 
-    def answer(self, command: Command, operation: Operation, reason: Reason | None = None) -> None:
-        command.is_in_doubt = operation is Operation.UNKNOWN
+    def answer(self, command: Command, operation: Operation, reason: Reason, due_at: float | None) -> None:
+        """Tell the sender, if it is a partner. Only a negative answer has the reason."""
+        given_reason = reason if operation in _NEGATIVE else None
+        command.is_in_doubt, command.reason = operation is Operation.UNKNOWN, given_reason
         self.save(command)
         if command.transaction_key:
-            call = Call(operation, command.location, reference=command.transaction_key, reason=reason)
-            self.calls.append(OwedCall(command.id, command.issuer, call))
+            call = Call(operation, command.location, reference=command.transaction_key, reason=given_reason)
+            self.calls.append(OwedCall(command.id, command.issuer, call, due_at))
 
-    def accept(self, command: Command, now: float) -> None:
-        self.move(command, now, State.ACCEPTED)
-        self.answer(command, Operation.POSSIBLE)
+    def inform(self, command: Command, due_at: float | None) -> None:
+        """Tell the other parties of a confirmed command, each about its own location."""
+        if command.kind is Kind.FAILSAFE:
+            return
+        ordered_by = command.issuer if command.is_scheduled else command.party
+        if ordered_by == OPERATOR:
+            ordered_by = self.own_id
+        for partner, location in command.audience():
+            call = Call(Operation.INFORMATION, location, command.order, ordered_by)
+            self.calls.append(OwedCall(command.id, partner, call, due_at))
 
-    def confirm(self, command: Command, now: float) -> None:
-        self.note(command, now, Step.SET_UP)
-        self.move(command, now, State.CONFIRMED)
-        self.answer(command, Operation.SUCCEEDED)
-        if command.kind is not Kind.FAILSAFE:
-            ordered_by = self.own_id if command.party == OPERATOR else command.party
-            call = Call(Operation.INFORMATION, command.location, command.order, ordered_by)
-            self.calls += [OwedCall(command.id, partner, call) for partner in command.informed.split()]
+    def refuse(self, command: Command, reason: Reason, cause: str) -> None:
+        """Refuse a command that never gets to the scheduler."""
+        self.move(command, command.received_at, State.REFUSED, cause)
+        self.answer(command, Operation.REFUSED, reason, command.notify_by)
 
-    def fail(
-        self, command: Command, now: float, reason: Reason, cause: str, state: State | None = None
-    ) -> None:
-        """End a command with whichever negative answer is next. After a positive one, that is an alarm."""
-        is_mitteilung = command.state is State.RECEIVED
-        if command.state is State.CONFIRMED and state is None:
-            detail = f"{command.kind} for {command.location} was confirmed but failed: {cause}"
-            self.alarms.append((AlarmKind.COMMAND_FAILED, f"command {command.id}", detail))
-        command.reason = reason
-        self.move(command, now, state or (State.REFUSED if is_mitteilung else State.FAILED), cause)
-        self.answer(command, Operation.REFUSED if is_mitteilung else Operation.FAILED, reason)
+    def raise_alarm(self, kind: AlarmKind, subject: str, detail: str) -> None:
+        self.alarms.append(AlarmChange(kind, subject, detail))
+
+    def clear_alarm(self, kind: AlarmKind, subject: str) -> None:
+        self.alarms.append(AlarmChange(kind, subject, None))

@@ -58,7 +58,7 @@ def permitted_until(command: Command, periods: Sequence[Resource], since: int) -
     """When, from `since` on, the master data stop supporting a limit. None if that is not before its end."""
     end = since
     for resource in periods:
-        is_same = (resource.box_id, resource.direction) == (command.box, command.direction)
+        is_same = resource.direction == command.direction  # another box takes it over
         if resource.holds_at(end) and is_same and not _master_data_obstacle(command, resource):
             end = resource.valid_until
     return end if end < (command.until or FOREVER) else None

@@ -5,16 +5,17 @@ They are apart so that a limit goes out on time whatever the store or a partner 
 
 import asyncio
 from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
 
 from sqlalchemy import Connection
 
 from gateway.config import Config
-from gateway.control import records
-from gateway.control.commands import Command
-from gateway.control.fleet import Fleet
+from gateway.control import news, records
 from gateway.control.journal import Journal
-from gateway.control.steady import SteadyTime
-from gateway.registry import resources
+from gateway.control.loop.fleet import Fleet
+from gateway.control.loop.steady import SteadyTime
+from gateway.control.news import News, Profile
 from gateway.runtime.clock import Clock
 from gateway.runtime.logs import log
 from gateway.runtime.rate import RateLimit
@@ -24,7 +25,7 @@ from gateway.transport import topics
 from gateway.transport.mqtt import Endpoint, Incoming, Link
 from gateway.transport.subscriber import Subscriber
 from protocols.control import clseedi
-from protocols.control.clseedi import Message
+from protocols.control.clseedi import Address, Message
 
 POLL_SECONDS = 0.5  # how soon an operator's command, or a step of the clock, is noticed
 MESSAGE_EXPIRY = 2  # a duration counts from receipt, so the broker must not keep a control for an absent box
@@ -62,7 +63,7 @@ class Scheduler(Service):
         self.time.now()
         if step := self.time.take_step():
             log.warning("the system clock stepped", seconds=round(step))
-            self.fleet.restart(is_linked=self.fleet.is_linked)
+            self.fleet.restart(self.time.now(), is_linked=self.fleet.is_linked, clock_step=step)
         done = 0
         while self.fleet.step_next(self.time.now()):
             done += 1
@@ -83,9 +84,15 @@ class Scheduler(Service):
             self._store.hold_bulk(max(left, 0) + _QUIET_AFTER)
 
 
+class _Heard(NamedTuple):
+    address: Address
+    message: Message
+    is_retained: bool
+
+
 class _BoxLink(Subscriber):
     name = "boxes"
-    topics = (topics.FROM_BOX, topics.BOX_STATUS)
+    topics = (topics.FROM_BOX, topics.BOX_STATUS, topics.FROM_SUB_DEVICE)
     persistent = False
     keepalive = 5
 
@@ -97,52 +104,58 @@ class _BoxLink(Subscriber):
         self._source = config.operator.control_id
         self._rate = RateLimit(BOX_MESSAGES_PER_SECOND, BOX_BURST)
 
-    def send(self, box_id: str, message: Message) -> None:
+    def send(self, address: Address, message: Message) -> None:
         if self.link:
-            self.link.send(topics.to_box(box_id), clseedi.encode(message, self._source), MESSAGE_EXPIRY)
+            self.link.send(topics.to_device(address), clseedi.encode(message, self._source), MESSAGE_EXPIRY)
 
     def subscription_changed(self) -> None:
         if self.is_subscribed:  # a daemon that froze while connecting has just displaced its successor
             self._store.check_tenure()
-        self._scheduler.fleet.restart(is_linked=self.is_subscribed)
+        self._scheduler.fleet.restart(self._scheduler.time.now(), is_linked=self.is_subscribed)
         self._scheduler.changed()
 
     async def handle(self, link: Link, batch: list[Incoming]) -> None:
+        """Messages for which the store has to be asked come last, so that it delays no others."""
         fleet, time = self._scheduler.fleet, self._scheduler.time
         link.acknowledge(batch)  # the session is not kept, so there is nothing to wait for
-        reads: list[tuple[str, str]] = []
+        postponed: dict[str, list[_Heard]] = {}
         for count, incoming in enumerate(batch, 1):
-            box_id = topics.box_of(incoming.topic)
-            if not box_id or not incoming.payload or not self._rate.allows(box_id, self.clock.monotonic()):
-                continue
-            try:
-                message = clseedi.decode(incoming.payload)
-            except clseedi.MessageError as error:
-                log.warning("unreadable message", box=box_id, cause=str(error))
-                if error.answer and not incoming.retained:
-                    fleet.refuse(box_id, error.message_id, error.answer)
-                continue
-            if not isinstance(message.data, clseedi.Read):
-                fleet.hear(box_id, message, time.now(), is_retained=incoming.retained)
-            elif not incoming.retained:
-                reads.append((box_id, message.id))
+            if heard := self._decode(incoming):
+                address, message, is_retained = heard
+                if address.box in postponed or fleet.needs_profiles(
+                    address, message, is_retained=is_retained
+                ):
+                    postponed.setdefault(address.box, []).append(heard)
+                else:
+                    fleet.hear(address, message, time.now(), is_retained=is_retained)
             if count % _AT_ONCE == 0:
                 self._scheduler.changed()
                 await asyncio.sleep(0)
         self._scheduler.changed()
-        if reads:
-            asking, now = {box_id for box_id, _ in reads}, time.now()
-            served, failsafes = await self._store.read(
-                lambda connection: (
-                    resources.directions(connection, asking, now),
-                    records.failsafes(connection, asking),
-                )
-            )
-            for box_id, read_id in reads:
-                fleet.answer_read(
-                    box_id, read_id, served.get(box_id, ()), failsafes.get(box_id, {}), time.now()
-                )
-            self._scheduler.changed()
+        if postponed:
+            await self._hear_with_profiles(postponed)
+
+    def _decode(self, incoming: Incoming) -> _Heard | None:
+        address = topics.device_of(incoming.topic)
+        if not address or not incoming.payload or not self._rate.allows(address.box, self.clock.monotonic()):
+            return None
+        try:
+            return _Heard(address, clseedi.decode(incoming.payload), incoming.retained)
+        except clseedi.MessageError as error:
+            log.warning("unreadable message", box=address.box, cause=str(error))
+            if error.answer and not incoming.retained:
+                self._scheduler.fleet.refuse(address, error.message_id, error.answer)
+            return None
+
+    async def _hear_with_profiles(self, by_box: dict[str, list[_Heard]]) -> None:
+        fleet, time = self._scheduler.fleet, self._scheduler.time
+        profiles: dict[str, list[Profile]] = {box: [] for box in by_box}
+        for profile in await self._store.read(lambda connection: news.profiles(connection, by_box)):
+            profiles[profile.address.box].append(profile)
+        for box, messages in by_box.items():
+            for address, message, is_retained in messages:
+                fleet.hear(address, message, time.now(), profiles[box], is_retained=is_retained)
+        self._scheduler.changed()
 
 
 class _StoreLink(Service):
@@ -159,12 +172,8 @@ class _StoreLink(Service):
     async def load(self) -> None:
         """Resume every open command. This comes before anything else: a box that asks must be told the truth."""
 
-        def load(connection: Connection) -> list[Command]:
-            records.take_from_inbox(connection)
-            return records.open_commands(connection)
-
-        for command in await self._store.write(load):
-            self._scheduler.fleet.adopt(command, self._scheduler.time.now(), is_new=False)
+        found = await self._store.write(partial(news.at_start, now=self.clock.now()))
+        self._scheduler.fleet.resume(found, self._scheduler.time.now())
 
     async def run(self) -> None:
         while True:
@@ -180,21 +189,17 @@ class _StoreLink(Service):
         scheduler = self._scheduler
         taken, now = scheduler.journal.take(), self.clock.now()
 
-        def exchange(connection: Connection) -> list[tuple[Command, bool]]:
+        def exchange(connection: Connection) -> News:
             records.write(connection, taken, now)
-            return records.take_from_inbox(connection)
+            return news.from_inbox(connection, now)
 
         try:
-            posted = await self._store.write(exchange)
+            found = await self._store.write(exchange)
         except Exception:
             scheduler.journal.put_back(taken)
             raise
         if taken.calls:
             self._on_calls()
-        for command, is_new in posted:
-            if is_new:
-                scheduler.fleet.adopt(command, scheduler.time.now(), is_new=True)
-            else:
-                scheduler.fleet.revise(command, scheduler.time.now())
-        if posted:
+        if found:
+            scheduler.fleet.take(found, scheduler.time.now())
             scheduler.wake()

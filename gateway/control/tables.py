@@ -34,7 +34,10 @@ commands = sa.Table(
     sa.Column("cause", sa.Text),
     sa.Column("is_in_doubt", sa.Boolean, nullable=False),
     sa.Column("is_open", sa.Boolean, nullable=False),
-    sa.Index(None, "is_open", "box"),
+    sa.Column("ordered_at", sa.Double),
+    sa.Column("is_call_off", sa.Boolean, nullable=False, server_default=sa.false()),
+    sa.Column("called_off_by", sa.Text),
+    sa.Index(None, "is_open", "party", "location"),
     sa.Index(None, "kind", "box"),
     sqlite_autoincrement=True,
 )
@@ -49,7 +52,8 @@ steps = sa.Table(
     sa.Column("detail", sa.Text),
 )
 
-# Commands that the scheduler has yet to look at: new ones, and those whose master data have changed.
+# Commands that the scheduler has yet to look at: new ones, and those that have changed. Command 0 says that
+# the resources have.
 inbox = sa.Table(
     "command_inbox",
     metadata,
@@ -87,4 +91,22 @@ calls = sa.Table(
     sa.Column("next_attempt_at", sa.Double, nullable=False),
     sa.Column("sent_at", sa.Double),
     sa.Column("detail", sa.Text),
+    sa.Column("due_at", sa.Double),
+)
+
+# After the key, the columns are the fields of Known.
+known = sa.Table(
+    "known_states",
+    metadata,
+    sa.Column("box", sa.Text, primary_key=True),
+    sa.Column("ship_id", sa.Text, primary_key=True),
+    sa.Column("direction", sa.Text, primary_key=True),
+    sa.Column("watts", sa.BigInteger),
+    sa.Column("until", sa.Double, nullable=False),
+    sa.Column("failsafe_watts", sa.BigInteger),
+    sa.Column("heard_at", sa.Double),
+    sa.Column("may_hold_until", sa.Double, nullable=False),
+    sa.Column("differs_since", sa.Double, index=True),
+    sa.Column("trouble", sa.Text),
+    sqlite_with_rowid=False,
 )

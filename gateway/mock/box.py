@@ -14,7 +14,7 @@ from certs.tls import Identity
 from gateway.runtime.clock import Clock
 from gateway.transport import mqtt, topics
 from protocols.control import clseedi
-from protocols.control.clseedi import Direction, Error, Limit, Message
+from protocols.control.clseedi import Address, Direction, Error, Limit, Message
 
 
 @dataclass(frozen=True)
@@ -32,6 +32,10 @@ class _HeldLimit(NamedTuple):
     until: float
 
 
+def _answer(data: clseedi.Data | None, request: Message) -> Message | None:
+    return Message(str(uuid.uuid4()), data, request.id) if data else None
+
+
 class Device:
     """The box's behaviour, without a connection."""
 
@@ -41,10 +45,12 @@ class Device:
         self.error = 0  # refuses controls with this error number
         self.read_error = 0
         self.delay = 0.0  # before each answer
+        self.accept_seconds = 0.0  # that the equipment takes; meanwhile a second control gets error 3
         self.use_cases = ["lpc", "lpp"]
         self.failsafes: dict[Direction, int] = {}
         self.heard: list[Heard] = []
         self._limits: dict[Direction, _HeldLimit] = {}
+        self._pending: Heard | None = None
 
     def watts(self, now: float, direction: Direction = Direction.CONSUMPTION) -> int | None:
         """Return the limit that the equipment is under."""
@@ -57,12 +63,25 @@ class Device:
 
     def lose_memory(self) -> None:
         self._limits.clear()
+        self.failsafes.clear()
+        self._pending = None
+
+    @property
+    def busy_until(self) -> float:
+        """When the equipment will accept the control that it is busy with. `finish` has to be called then."""
+        return self._pending.at + self.accept_seconds if self._pending else math.inf
+
+    def finish(self) -> Message | None:
+        """Let the equipment accept, and return the acknowledgement if there is one."""
+        heard, self._pending = self._pending, None
+        if heard is None or not isinstance(heard.message.data, clseedi.Control):
+            return None
+        return _answer(self._execute(heard.message.data, heard.message, heard.at), heard.message)
 
     def hear(self, message: Message, now: float) -> Message | None:
         """Obey a message, and return the answer if there is one."""
         self.heard.append(Heard(now, message))
-        answer = None if self.is_silent else self._obey(message, now)
-        return Message(str(uuid.uuid4()), answer, message.id) if answer else None
+        return None if self.is_silent else _answer(self._obey(message, now), message)
 
     def _obey(self, message: Message, now: float) -> clseedi.Data | None:
         data = message.data
@@ -70,8 +89,16 @@ class Device:
             return clseedi.Ack(self.read_error) if self.read_error else self.state(now)
         if not isinstance(data, clseedi.Control):
             return None
+        if self._pending:
+            return None if message.relation else clseedi.Ack(Error.EXECUTION)
+        if self.accept_seconds:
+            self._pending = Heard(now, message)
+            return None
+        return self._execute(data, message, now)
+
+    def _execute(self, control: clseedi.Control, message: Message, received_at: float) -> clseedi.Ack | None:
         if not self.error:
-            self._apply(data, now)
+            self._apply(control, received_at)
         if self.loses_acks or message.relation:
             return None
         return clseedi.Ack(self.error or Error.NONE)
@@ -105,6 +132,9 @@ class MockBox(Device):
         self._endpoint = mqtt.Endpoint(host, port, identity.client_context())
         self._topic = topics.FROM_BOX.replace("+", name)
         self._link: mqtt.Link | None = None
+        self._staying: asyncio.Task[None] | None = None
+        self._answering: set[asyncio.Task[None]] = set()
+        self.sub_devices: dict[str, Device] = {}  # by SHIP ID
 
     def _encoded(self, data: clseedi.Data) -> bytes:
         return clseedi.encode(Message(str(uuid.uuid4()), data), self.name)
@@ -126,7 +156,7 @@ class MockBox(Device):
         async with mqtt.connect(self._endpoint, f"box-{self.name}", persistent=persistent, will=will) as link:
             self._link = link
             serving = asyncio.create_task(self._serve(link))
-            await link.listen(topics.to_box(self.name))
+            await link.listen(f"{topics.to_device(Address(self.name))}/#")
             if with_status:
                 await link.publish(
                     status, self._encoded(clseedi.DeviceStatus(True, int(self._clock.now()))), 1, True
@@ -139,13 +169,64 @@ class MockBox(Device):
                 serving.cancel()
                 self._link = None
 
+    async def come_back(self) -> None:
+        """Connect, and stay so until `drop_out`."""
+
+        async def stay() -> None:
+            async with self.connected():
+                is_online.set_result(None)
+                await asyncio.Future()
+
+        if self._staying is None:
+            is_online: asyncio.Future[None] = asyncio.Future()
+            self._staying = asyncio.create_task(stay())
+            await asyncio.wait([is_online, self._staying], return_when=asyncio.FIRST_COMPLETED)
+            if not is_online.done():
+                await self.drop_out()  # which raises why it could not connect
+
+    async def drop_out(self) -> None:
+        """Leave the broker. The limits stay."""
+        staying, self._staying = self._staying, None
+        if staying:
+            staying.cancel()
+            with contextlib.suppress(asyncio.CancelledError):
+                await staying
+
+    async def reboot(self) -> None:
+        """Leave, lose limits and failsafe values, come back and ask for them."""
+        await self.drop_out()
+        self.lose_memory()
+        await self.come_back()
+        self.say(clseedi.Read())
+
+    def lose_memory(self) -> None:
+        super().lose_memory()
+        for device in self.sub_devices.values():
+            device.lose_memory()
+
     async def _serve(self, link: mqtt.Link) -> None:
         with contextlib.suppress(mqtt.BrokerError):
             while True:
                 batch = await link.receive()
                 link.acknowledge(batch)
-                for incoming in batch:
-                    if answer := self.hear(clseedi.decode(incoming.payload), self._clock.now()):
-                        await self._clock.sleep(self.delay)
-                        link.send(self._topic, clseedi.encode(answer, self.name))
+                for incoming in batch:  # a slow answer holds up no other
+                    task = asyncio.create_task(self._take(incoming, self._clock.now()))
+                    self._answering.add(task)
+                    task.add_done_callback(self._answering.discard)
         self._link = None
+
+    async def _take(self, incoming: mqtt.Incoming, now: float) -> None:
+        address, message = topics.device_of(incoming.topic), clseedi.decode(incoming.payload)
+        assert address is not None
+        device = self.sub_devices.get(address.ship_id) if address.ship_id else self
+        if device is None:
+            answer = _answer(clseedi.Ack(Error.UNAVAILABLE), message)
+        else:
+            was_busy, answer = device.busy_until < math.inf, device.hear(message, now)
+            if device.busy_until < math.inf and not was_busy:
+                await self._clock.sleep(device.accept_seconds)
+                answer = device.finish()
+        if answer:
+            await self._clock.sleep(self.delay)
+            if self._link:
+                self._link.send(topics.from_device(address), clseedi.encode(answer, self.name))

@@ -21,6 +21,7 @@ from gateway.runtime.clock import Clock
 from protocols import times
 from protocols.control import api
 from protocols.control.api import Call, Operation, Order
+from protocols.control.clseedi import Direction
 
 T = TypeVar("T")
 _Run = Callable[[Coroutine[Any, Any, Any]], Any]  # runs a coroutine on the mocks' thread, and waits for it
@@ -48,13 +49,40 @@ class Box:
 
     location = stage.LOCATION
 
-    def __init__(self, scene: Scene) -> None:
-        self._scene = scene
+    def __init__(self, scene: Scene, run: _Run) -> None:
+        self._scene, self._run = scene, run
 
     @property
     def watts(self) -> int | None:
         """The limit that it is under now."""
         return self._scene.box.watts(self._scene.clock.now())
+
+    @property
+    def failsafe_watts(self) -> int | None:
+        return self._scene.box.failsafes.get(Direction.CONSUMPTION)
+
+    def be_slow(self, answers: float = 0, equipment: float = 0) -> None:
+        """Take so many seconds for each answer, and for the equipment to accept a control."""
+        self._scene.box.delay, self._scene.box.accept_seconds = answers, equipment
+
+    def refuse(self, error: int = 3) -> None:
+        """Answer controls with this CLS.EEDI error number. 0 ends that."""
+        self._scene.box.error = error
+
+    def forget(self) -> None:
+        """Lose its limit and its failsafe value without a word."""
+        self._scene.box.lose_memory()
+
+    def drop_out(self) -> None:
+        """Leave the broker until `come_back`. It keeps its limit."""
+        self._run(self._scene.box.drop_out())
+
+    def come_back(self) -> None:
+        self._run(self._scene.box.come_back())
+
+    def reboot(self) -> None:
+        """Drop out, forget, come back and ask what it should hold."""
+        self._run(self._scene.box.reboot())
 
 
 class Partner:
@@ -99,7 +127,7 @@ class Gateway:
         self.directory = directory
         self.console_url = f"http://127.0.0.1:{scene.settings.console.port}"
         self.api_url = f"https://localhost:{scene.settings.api.port}"
-        self.smgw, self.box = Smgw(scene, run), Box(scene)
+        self.smgw, self.box = Smgw(scene, run), Box(scene, run)
         self.nb, self.lf = Partner(scene, run, scene.nb, stage.NB), Partner(scene, run, scene.lf, stage.LF)
 
     def cli(self, *arguments: str | Path) -> str:

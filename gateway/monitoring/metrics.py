@@ -21,6 +21,7 @@ _GAUGES = {
     "values_at_risk": "Unsent values whose deadline is near",
     "values_overdue": "Unsent values whose deadline has passed",
     "open_commands": "Steuerbefehle that hold or are to come",
+    "differing_boxes": "Control boxes that are not known to hold what they should",
 }
 
 

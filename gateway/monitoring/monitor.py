@@ -146,7 +146,7 @@ class Monitor(Service):
             self._subscribed_at, found[Kind.BROKER_UNREACHABLE] = monotonic, {}
             if (offline := self._offline_boxes()) != self._offline:
                 served = await self._store.read(
-                    lambda connection: resources.directions(connection, offline, now)
+                    lambda connection: resources.in_service(connection, offline, now)
                 )
                 found[Kind.BOX_OFFLINE] = dict.fromkeys(served, "the box has left the broker")
         elif monotonic - self._subscribed_at >= BROKER_PATIENCE:

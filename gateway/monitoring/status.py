@@ -5,6 +5,7 @@ import sqlalchemy as sa
 from sqlalchemy import Connection
 
 from gateway.alarms import Kind, alarms
+from gateway.control import known
 from gateway.control.tables import commands
 from gateway.inbox import files
 from gateway.outbox.deliveries import State, deliveries
@@ -30,6 +31,7 @@ class Status(msgspec.Struct):
     values_overdue: int
     open_commands: int
     registers: int
+    differing_boxes: int
 
     def count(self, *kinds: str) -> int:
         return sum(each.open for each in self.alarms if each.kind in kinds)
@@ -63,4 +65,5 @@ def of(connection: Connection, now: float) -> Status:
         values_overdue=overdue,
         open_commands=count(commands, commands.c.is_open == sa.true()),
         registers=count(registry.series),
+        differing_boxes=known.count_differing(connection),
     )

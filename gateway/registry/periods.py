@@ -62,7 +62,7 @@ def uncovered(old: P, covers: Sequence[Period]) -> Iterator[P]:
         if cover.overlaps(old):
             if start < cover.valid_from:
                 yield msgspec.structs.replace(old, valid_from=start, valid_until=cover.valid_from)
-            start = cover.valid_until
+            start = max(start, cover.valid_until)
     if start < old.valid_until:
         yield msgspec.structs.replace(old, valid_from=start)
 

@@ -1,24 +1,17 @@
-"""Locations that can be limited, and their import."""
+"""Locations that can be limited, and the devices that limit them."""
 
-import re
-from collections.abc import Callable, Collection, Iterator
-from datetime import time
+from collections.abc import Collection, Iterable
+from operator import attrgetter
 
 import msgspec
 import sqlalchemy as sa
 from sqlalchemy import Connection
 
-from gateway.registry import partners, periods, settlements, sheet, tables
-from gateway.registry.partners import Role
+from gateway.registry import periods, settlements, tables
 from gateway.registry.periods import Period
 from gateway.store import bulk
-from protocols import ids
-from protocols.control.clseedi import Direction
+from protocols.control.clseedi import Address, Direction
 
-COLUMNS = sheet.Columns(
-    required=("location_id", "box_id", "direction", "nb", "permitted", "valid_from"),
-    optional=("valid_until", "malo_ids", "lf", "mode", "inform", "voltage", "redispatch_only", "zero_kw"),
-)
 AT_START, AHEAD = "at-start", "ahead"
 LOW_VOLTAGE = "low"
 NO_LF = "-"
@@ -38,19 +31,71 @@ class Resource(Period, frozen=True):
     voltage: str = LOW_VOLTAGE
     redispatch_only: bool = False
     zero_kw: str = "0"
+    ship_id: str = ""
+
+    @property
+    def address(self) -> Address:
+        return Address(self.box_id, self.ship_id)
 
     def entitled(self) -> set[str]:
         """Everyone who is told about a confirmed command."""
         return {self.nb, *f"{self.permitted} {self.lf} {self.inform}".split()} - {NO_LF}
 
 
-_SELECT = sa.select(tables.resources).order_by(tables.resources.c.valid_from)
-_OF_ONE = _SELECT.where(tables.resources.c.location_id == sa.bindparam("location"))
+class Placement(Period, frozen=True):
+    """A device serves a location."""
+
+    location: str
+    address: Address
+    direction: Direction
+
+    def is_shared_with(self, other: "Placement") -> bool:
+        """Whether a limit for one of two locations at a box reaches the other. One without a SHIP ID is for all."""
+        ship_ids = (self.address.ship_id, other.address.ship_id)
+        are_apart = all(ship_ids) and self.address != other.address
+        is_rival = self.location != other.location and self.direction is other.direction
+        return is_rival and self.overlaps(other) and not are_apart
+
+
+_column = tables.resources.c
+_SELECT = sa.select(tables.resources)
+_PLACED = sa.select(
+    _column.valid_from,
+    _column.valid_until,
+    _column.location_id,
+    _column.box_id,
+    _column.ship_id,
+    _column.direction,
+)
+
+
+def in_order(rows: Iterable[Resource]) -> list[Resource]:
+    return sorted(rows, key=attrgetter("valid_from", "box_id", "ship_id"))
+
+
+def rows_of(connection: Connection, locations: Collection[str]) -> dict[str, list[Resource]]:
+    """As they were imported: a location with several devices has a row for each."""
+    found: dict[str, list[Resource]] = {}
+    for row in connection.execute(_SELECT.where(bulk.among(_column.location_id, locations))):
+        found.setdefault(row.location_id, []).append(Resource(*row[1:]))
+    return {location: in_order(rows) for location, rows in found.items()}
+
+
+_OF_ONE = _SELECT.where(_column.location_id == sa.bindparam("location"))
 
 
 def of(connection: Connection, location: str) -> list[Resource]:
-    """A location's periods in time order, with the Steuererlaubnisse and the LFs that market processes have settled."""
-    imported = [Resource(*fields) for _, *fields in connection.execute(_OF_ONE, {"location": location})]
+    """A location's periods in time order, with the Steuererlaubnisse and the LFs that market processes have settled.
+
+    Where it has several devices, a period names the first.
+    """
+    imported: list[Resource] = []
+    for row in in_order(
+        Resource(*fields) for _, *fields in connection.execute(_OF_ONE, {"location": location})
+    ):
+        covered_until = imported[-1].valid_until if imported else row.valid_from
+        if covered_until < row.valid_until:
+            imported.append(msgspec.structs.replace(row, valid_from=max(row.valid_from, covered_until)))
     names = {location, *(malo_id for each in imported for malo_id in each.malo_ids.split())}
     settled = settlements.of(connection, names, settlements.Kind.PERMISSION, settlements.Kind.LF)
     edges = [edge for each in settled for edge in (each.valid_from, each.valid_until)]
@@ -80,96 +125,55 @@ def serving(connection: Connection, malo_id: str) -> list[str]:
     return sorted(connection.scalars(query))
 
 
-def directions(connection: Connection, box_ids: Collection[str], now: float) -> dict[str, set[Direction]]:
-    """The directions in which each of these boxes serves a location at present."""
-    found: dict[str, set[Direction]] = {}
-    for row in connection.execute(_SELECT.where(bulk.among(tables.resources.c.box_id, box_ids))):
-        if row.valid_from <= now < row.valid_until:
-            found.setdefault(row.box_id, set()).add(Direction(row.direction))
+def _placements(connection: Connection, column: sa.Column[str], names: Collection[str]) -> list[Placement]:
+    return periods.by_start(
+        Placement(start, end, location, Address(box, ship_id), Direction(direction))
+        for start, end, location, box, ship_id, direction in sorted(
+            bulk.select(connection, _PLACED, column, names)
+        )
+    )
+
+
+def placements(connection: Connection, boxes: Collection[str]) -> dict[Address, list[Placement]]:
+    """Where each device of some boxes serves, in time order."""
+    found: dict[Address, list[Placement]] = {}
+    for each in _placements(connection, _column.box_id, boxes):
+        found.setdefault(each.address, []).append(each)
     return found
 
 
-_direction = sheet.choice({each.value: each.value for each in Direction}, "consumption or production")
-_mode = sheet.choice({AT_START: AT_START, AHEAD: AHEAD}, "at-start or ahead")
-_voltage = sheet.choice(
-    {"low": "low", "medium": "medium", "high": "high", "ns": "low", "ms": "medium", "hs": "high"},
-    "low, medium or high",
-)
-_zero_kw = sheet.choice({"0": "0", "1": "1", "unable": "unable"}, "0, 1 or unable")
+def placements_by_box(connection: Connection, boxes: Collection[str]) -> dict[str, list[Placement]]:
+    found: dict[str, list[Placement]] = {}
+    for each in _placements(connection, _column.box_id, boxes):
+        found.setdefault(each.address.box, []).append(each)
+    return found
 
 
-def _list_of(parse: Callable[[str], str]) -> Callable[[str], str]:
-    """A parser for a cell with several entries, which it joins with blanks."""
-
-    def parse_each(text: str) -> str:
-        # A comma separates too, but not the one in a number that Excel has rounded.
-        entries = re.split(r"[\s;]+|,(?!\d+[eE]\+)", text)
-        return " ".join(parse(entry) for entry in entries if entry)
-
-    return parse_each
+def placements_at(connection: Connection, locations: Collection[str], time: float) -> list[Placement]:
+    return [each for each in _placements(connection, _column.location_id, locations) if each.holds_at(time)]
 
 
-def _row(row: sheet.Row) -> tuple[str, Resource]:
-    location = row.required("location_id", ids.location_id)
-    valid_from, valid_until = row.period(time(0))
-    resource = Resource(
-        valid_from=valid_from,
-        valid_until=valid_until,
-        box_id=row.required("box_id", ids.device_name),
-        direction=row.required("direction", _direction),
-        nb=row.required("nb", ids.mp_id),
-        permitted=row.optional("permitted", _list_of(ids.mp_id)) or "",
-        malo_ids=row.optional("malo_ids", _list_of(ids.malo_id)) or "",
-        lf=row.optional("lf", _list_of(lambda text: text if text == NO_LF else ids.mp_id(text))) or "",
-        inform=row.optional("inform", _list_of(ids.mp_id)) or "",
-        mode=row.optional("mode", _mode) or AT_START,
-        voltage=row.optional("voltage", _voltage) or LOW_VOLTAGE,
-        redispatch_only=row.optional("redispatch_only", sheet.yes_or_no) or False,
-        zero_kw=row.optional("zero_kw", _zero_kw) or "0",
+def boxes_of(connection: Connection, locations: Collection[str], since: float) -> set[str]:
+    """The boxes that serve some locations, or will."""
+    found = _placements(connection, _column.location_id, locations)
+    return {each.address.box for each in found if since < each.valid_until}
+
+
+def in_service(connection: Connection, boxes: Collection[str], now: float) -> list[str]:
+    """Those of some boxes that serve a location at present."""
+    return sorted(
+        {each.address.box for each in _placements(connection, _column.box_id, boxes) if each.holds_at(now)}
     )
-    if len(resource.lf.split()) not in (0, 1, len(resource.malo_ids.split())):
-        raise row.error("lf", f"name one LF, or one for each of malo_ids with {NO_LF} for none")
-    return location, resource
 
 
-class ResourceImport:
-    """A file that has been read and checked by itself. `apply` checks it against the store and writes it."""
-
-    def __init__(self, data: bytes, progress: sheet.Progress | None = None) -> None:
-        self.summary = sheet.Summary()
-        self._rows: dict[str, dict[Resource, int]] = {}
-        for number, (location, resource) in sheet.parse(data, COLUMNS, _row, self.summary, progress):
-            self._rows.setdefault(location, {}).setdefault(resource, number)
-        sheet.refuse_overlaps(self._rows.items())
-
-    def apply(self, connection: Connection) -> list[str]:
-        """Returns the locations that are new or changed."""
-        partners.refuse_misfits(connection, self._named_partners())
-        table = tables.resources
-        stored: dict[str, list[Resource]] = {}
-        for location, *fields in connection.execute(
-            _SELECT.where(bulk.among(table.c.location_id, self._rows))
-        ):
-            stored.setdefault(location, []).append(Resource(*fields))
-        changed = {}
-        for location, new in self._rows.items():
-            after = periods.overlay(stored.get(location, ()), list(new))
-            if self.summary.count(location, stored.get(location), after):
-                changed[location] = after
-        connection.execute(table.delete().where(bulk.among(table.c.location_id, changed)))
-        rows = [
-            (location, *msgspec.structs.astuple(each))
-            for location, after in changed.items()
-            for each in after
-        ]
-        bulk.insert(connection, table, rows)
-        return list(changed)
-
-    def _named_partners(self) -> Iterator[partners.Mention]:
-        roles = {"nb": (Role.NB,), "permitted": (Role.NB, Role.LF), "lf": (Role.LF,), "inform": tuple(Role)}
-        for rows in self._rows.values():
-            for resource, number in rows.items():
-                for column, allowed in roles.items():
-                    for mp_id in getattr(resource, column).split():
-                        if mp_id != NO_LF:
-                            yield partners.Mention(number, column, mp_id, allowed)
+def neighbours(connection: Connection, location: str, time: int) -> list[tuple[str, Resource]]:
+    """The other locations that a limit for one would reach at a time."""
+    own = placements_at(connection, [location], time)
+    at_box = placements_by_box(connection, {each.address.box for each in own})
+    names = {
+        other.location
+        for each in own
+        for other in at_box[each.address.box]
+        if other.holds_at(time) and each.is_shared_with(other)
+    }
+    return [(name, each) for name in sorted(names) for each in of(connection, name) if each.holds_at(time)]

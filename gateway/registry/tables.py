@@ -75,7 +75,7 @@ resources = sa.Table(
     sa.Column("location_id", sa.Text, primary_key=True),
     sa.Column("valid_from", Instant, primary_key=True),
     sa.Column("valid_until", Instant, nullable=False),
-    sa.Column("box_id", sa.Text, nullable=False, index=True),
+    sa.Column("box_id", sa.Text, primary_key=True, index=True),
     sa.Column("direction", sa.Text, nullable=False),
     sa.Column("nb", sa.Text, nullable=False),
     sa.Column("permitted", sa.Text, nullable=False),
@@ -86,7 +86,8 @@ resources = sa.Table(
     sa.Column("voltage", sa.Text, nullable=False),
     sa.Column("redispatch_only", sa.Boolean, nullable=False),
     sa.Column("zero_kw", sa.Text, nullable=False),
-    sqlite_with_rowid=False,
+    sa.Column("ship_id", sa.Text, primary_key=True),
+    # It keeps its rowid. Without one, SQLite 3.40's check finds NULLs in a table whose key does not come first.
 )
 
 # The certificates with which gateways sign. `point_id` is the SHA-1 of the key, `key_id` what the certificate says.

@@ -1,5 +1,10 @@
 """The MQTT topics."""
 
+import re
+from urllib.parse import unquote
+
+from protocols.control.clseedi import Address
+
 READINGS = "smgw/+/readings"
 MARKER = "msb-gateway/marker"
 
@@ -17,15 +22,30 @@ def gateway_of(topic: str) -> str | None:
 
 FROM_BOX = "clseedi/from-localdevice/+"
 BOX_STATUS = f"{FROM_BOX}/deviceStatus"
+FROM_SUB_DEVICE = f"{FROM_BOX}/ship/+"
 TO_BOX = "clseedi/to-localdevice/+"
+_ESCAPED = re.compile(r"[#$+/ %\x00-\x1f\x7f]")  # in a SHIP ID (CLS.EEDI 1.2.0)
 
 
-def to_box(box: str) -> str:
-    return TO_BOX.replace("+", box)
+def _below(box_topic: str, address: Address) -> str:
+    topic = box_topic.replace("+", address.box)
+    level = _ESCAPED.sub(lambda match: f"%{ord(match[0]):02X}", address.ship_id)
+    return f"{topic}/ship/{level}" if level else topic
 
 
-def box_of(topic: str) -> str | None:
+def to_device(address: Address) -> str:
+    return _below(TO_BOX, address)
+
+
+def from_device(address: Address) -> str:
+    return _below(FROM_BOX, address)
+
+
+def device_of(topic: str) -> Address | None:
+    """The device that a topic in either direction is about."""
     match topic.split("/"):
-        case ["clseedi", "from-localdevice", box] | ["clseedi", "from-localdevice", box, "deviceStatus"]:
-            return box
+        case ["clseedi", _, box] | ["clseedi", _, box, "deviceStatus"]:
+            return Address(box)
+        case ["clseedi", _, box, "ship", ship_id] if ship_id:
+            return Address(box, unquote(ship_id))
     return None

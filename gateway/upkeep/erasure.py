@@ -316,6 +316,7 @@ class Erasure:
         connection.execute(
             control.received_calls.delete().where(self._mentions(control.received_calls.c.query))
         )
+        records.note_changed_resources(connection)
         served = registry.resources.c.malo_ids
         for listed in set(connection.scalars(sa.select(served).where(self._mentions(served)))):
             rest = " ".join(each for each in listed.split() if each not in self.names)

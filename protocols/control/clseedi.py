@@ -1,7 +1,7 @@
 """CLS.EEDI 1.2.0, between a backend and a control box. Unknown keys are ignored, as the protocol demands."""
 
 from enum import IntEnum, StrEnum
-from typing import Annotated, Any, Generic, TypeVar
+from typing import Annotated, Any, Generic, NamedTuple, TypeVar
 
 import msgspec
 from msgspec import Meta
@@ -21,6 +21,16 @@ Count = Annotated[int, Meta(ge=0, le=2**63 - 1)]
 class Direction(StrEnum):
     CONSUMPTION = "consumption"
     PRODUCTION = "production"
+
+
+class Address(NamedTuple):
+    """A box, or with a SHIP ID one EEBUS device behind it."""
+
+    box: str
+    ship_id: str = ""
+
+    def __str__(self) -> str:
+        return f"{self.box} {self.ship_id}" if self.ship_id else self.box
 
 
 USE_CASES = {Direction.CONSUMPTION: "lpc", Direction.PRODUCTION: "lpp"}

@@ -20,7 +20,7 @@ from yarl import URL
 
 from certs import files
 from certs.testpki import Authority, Curve
-from gateway.mock.box import MockBox
+from gateway.mock.box import Device, MockBox
 from gateway.mock.partner import Fault, MockPartner
 from gateway.runtime.clock import Clock
 from gateway.transport import mqtt
@@ -280,3 +280,14 @@ async def test_who_and_what_the_api_accepts(market, tmp_path):
         [call.operation for call in others],
         2,
     )
+
+
+async def test_a_sub_device_with_slow_equipment(market):
+    m = await market(ship_id="heat pump+1")
+    m.box.sub_devices["heat pump+1"] = pump = Device()
+    pump.accept_seconds = 7
+    async with m.box.connected():
+        reference = await m.confirmed(soon(), 4200)
+        await until(lambda: len(m.nb.answers(reference)) == 4, "the outcome")
+    assert m.nb.answers(reference) == [*CONFIRMED, "informationAnweisung", "positiveAntwort"]
+    assert (pump.watts(time.time()), len(pump.controls()), m.box.controls()) == (4200, 1, [])

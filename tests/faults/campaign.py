@@ -37,6 +37,7 @@ lead_seconds = 1
 set_up_seconds = 0.5
 answer_seconds = 0.1
 give_up_seconds = 10
+audit_seconds = 4
 """
 FAULTS = [
     "broker_restart",
@@ -70,7 +71,11 @@ class Campaign:
             busy = [self.fleet.report(n, self.pause) for n in range(3)]
             busy += [self.fleet.give_orders(self.nb, url, n) for n in range(fleets.BOXES)]
             busy = [asyncio.create_task(each) for each in busy]
-            for task in busy + [asyncio.create_task(self.fleet.keep_connected(b)) for b in self.boxes]:
+            tending = [
+                *map(self.fleet.keep_connected, self.boxes),
+                self.fleet.forget(self.boxes[fleets.FORGETFUL]),
+            ]
+            for task in busy + [asyncio.create_task(each) for each in tending]:
                 stack.callback(task.cancel)
             for name in self.random.sample(faults, len(faults)):
                 if name != "kill":
@@ -106,6 +111,7 @@ class Campaign:
         self.fleet, port = fleets.Fleet(site, self.seed), site.config.broker.port
         names = [f"box-{n + 1}" for n in range(fleets.BOXES)]
         self.boxes = [MockBox(each, site.identity("box", each), "localhost", port, Clock()) for each in names]
+        self.boxes[fleets.SLOW].delay, self.boxes[fleets.SLOW].accept_seconds = fleets.SLOWNESS
 
         self.links = [await enter(Proxy(port))]
         changes = {"port": self.links[0].port}

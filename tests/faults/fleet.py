@@ -17,6 +17,8 @@ from tests.support import data
 
 GATEWAYS = [f"EABC00{n:08}" for n in range(4)]
 FLOODER, METERS, BOXES = GATEWAYS[-1], 120, 6
+SLOW, FORGETFUL = 0, 1  # boxes
+SLOWNESS = 0.3, 1.2  # seconds for each answer, and for its equipment
 PROBE_METER, FLOOD_METER = METERS, METERS + 1
 
 
@@ -96,6 +98,12 @@ class Fleet:
                     while box.is_connected:
                         await asyncio.sleep(0.1)
             await asyncio.sleep(0.2)
+
+    async def forget(self, box: MockBox):
+        """It loses its limit without a word, the last time when the orders have ended."""
+        while not self.is_ending:
+            await asyncio.sleep(self._random.uniform(2, 9))
+            box.lose_memory()
 
     async def give_orders(self, nb, url, box):
         """Open-ended limits and releases, one after another. Each call is repeated until it has an answer."""

@@ -18,7 +18,7 @@ from gateway.mock.smgw import MockGateway
 from gateway.registry import certificates
 from gateway.registry.meter_import import MeterImport
 from gateway.registry.partners import PartnerImport
-from gateway.registry.resources import ResourceImport
+from gateway.registry.resource_import import ResourceImport
 from gateway.runtime.clock import Clock
 from gateway.runtime.errors import UserError
 from gateway.site import create
@@ -160,5 +160,6 @@ async def build(site: Path, clock: Clock) -> AsyncIterator[Scene]:
 
         scene = Scene(clock, settings, database, nb, lf, factory, house, bakery, box)
         await stack.enter_async_context(DaemonProcess(site).running())
-        await stack.enter_async_context(box.connected())
+        stack.push_async_callback(box.drop_out)
+        await box.come_back()
         yield scene

@@ -46,6 +46,7 @@ WAYS = {
     "certificates.request_certificate": ["certs request other"],
     "certificates.register": [f"certs issue gateway {GATEWAY}", f"certs register pki/{GATEWAY}.pem"],
     "control.give": [f"control limit {LOCATION} 4.2"],
+    "control.cancel": [f"control limit {LOCATION} 4.2", "control cancel 1"],
     "control.set_failsafe": [f"control failsafe {LOCATION} 4.2"],
     "imports.import_master_data": ["import meters meters.csv"],
     "imports.import_readings": ["import readings readings.csv"],

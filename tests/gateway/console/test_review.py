@@ -1,4 +1,4 @@
-"""The alarms about values lead to the place where they are settled."""
+"""The alarms about values and boxes lead to the place where they are settled."""
 
 import html
 import re
@@ -8,7 +8,8 @@ import pytest
 from gateway.actions import accounts
 from protocols import times
 from tests.support.browser import PASSWORD, browsing
-from tests.support.data import HOUR, LF, LF2, MELO, T0, hourly, meter
+from tests.support.data import HOUR, LF, LF2, LOCATION, MELO, T0, hourly, meter
+from tests.support.rig import Rig
 
 
 @pytest.fixture
@@ -46,3 +47,24 @@ async def test_from_the_alarm_to_the_difference(desk, operator):
     await operator.submit(differences.form("/differences/settle"))
     assert desk.alarms() == []
     assert (desk.audit()[-1]["action"], desk.audit()[-1]["subject"]) == ("values settle", MELO)
+
+
+async def test_from_the_alarm_to_the_box_and_to_calling_its_limit_off(desk, operator):
+    rig = Rig(desk)
+    rig.order(0, 4.2)
+    rig.drop_out()
+    rig.run_until(40)
+    boxes = await follow(operator, await operator.get("/alarms"), "/boxes")
+    assert "4.2 kW no limit" in boxes.words
+    assert "box box-1 is offline" in boxes.words
+    page = await operator.submit((await operator.get("/commands/1")).form("/cancel"))
+    rig.settle()
+    assert ("called off" in page.words, rig.states(), rig.alarms()) == (True, ["cancelled"], [])
+
+
+async def test_the_console_says_that_a_command_ends_another(desk, operator):
+    Rig(desk).control("limit", LOCATION, "1", "--by", "otto")
+    form = (await operator.get("/commands")).form("/preview", kind="limit")
+    preview = await operator.submit(form, location=LOCATION, kw="5", why="cooler")
+    assert "These end or are cancelled" in preview.words
+    assert "ends or cancels: 1" in (await operator.submit(preview.form("/commands"))).words

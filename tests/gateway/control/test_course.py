@@ -80,7 +80,7 @@ def test_every_error_number(desk, mode, error):
     [
         (lambda rig: setattr(rig.box, "is_silent", True), 10, "communicationFailure"),
         (lambda rig: rig.link(False), 10, "communicationFailure"),
-        (lambda rig: rig.says(DeviceStatus(False)), 0, "communicationFailure"),
+        (lambda rig: rig.drop_out(), 10, "communicationFailure"),
         (lambda rig: setattr(rig.box, "read_error", 5), 0, "communicationFailure"),
         (lambda rig: setattr(rig.box, "read_error", 4), 0, "unable"),
         (lambda rig: setattr(rig.box, "use_cases", ["lpp", "mpc"]), 0, "unable"),
@@ -102,24 +102,14 @@ def test_a_lost_read_is_repeated(rig):
     assert rig.timed_answers(reference) == [(-95, POSSIBLE), (-95, SUCCEEDED)]
 
 
-def test_silence_at_the_start_is_first_unknown_then_a_failure(rig):
-    reference = rig.order(0, 4.2)
-    rig.box.is_silent = True
-    rig.run_until(40)
-    assert rig.timed_answers(reference)[2:] == [(5, UNKNOWN), (30, "negativeAntwort communicationFailure")]
-    assert rig.alarms() == ["box-out-of-step", "command-failed"]
-    rig.box.is_silent = False
-    rig.run_until(200)
-    assert (rig.told()[-1][1], rig.alarms(), rig.commands("--open")) == (None, ["command-failed"], [])
-
-
 def test_an_outcome_that_was_open_is_settled_by_a_last_answer(rig):
     reference = rig.order(0, 4.2)
     rig.box.is_silent = True
     rig.run_until(7)
     rig.box.is_silent = False
     rig.run_until(40)
-    assert (rig.answers(reference), rig.kw(), rig.alarms()) == ([*CONFIRMED, UNKNOWN, SUCCEEDED], 4.2, [])
+    assert (rig.answers(reference), rig.kw()) == ([*CONFIRMED, UNKNOWN, SUCCEEDED], 4.2)
+    assert rig.alarms() == ["command-late"]
 
 
 def test_after_a_lost_ack_the_state_is_read_and_nothing_is_sent_twice(rig):
@@ -135,14 +125,14 @@ def test_a_repeat_has_a_fresh_duration(rig):
     rig.run_until(1)
     rig.box.is_silent = False
     rig.run_until(20)
-    assert rig.told() == [(0, 4.2, 600), (5, 4.2, 595)]
+    assert rig.told() == [(0, 4.2, 600), (12, 4.2, 588)]
 
 
 def test_ahead_says_before_the_deadline_that_the_outcome_is_open(ahead):
     reference = ahead.order(0, 4.2)
     ahead.box.is_silent = True
     ahead.run_until(31)
-    assert ahead.timed_answers(reference)[1:] == [(-2, UNKNOWN), (30, "negativeAntwort communicationFailure")]
+    assert ahead.timed_answers(reference)[1:] == [(-2, UNKNOWN)]
 
 
 def test_ahead_with_a_box_that_is_offline(ahead):
@@ -168,7 +158,7 @@ def test_an_ack_without_a_relation_counts_for_the_one_pending_control(rig):
 def test_cancelling_before_the_start(rig, release_at):
     limit, release = rig.order(0, 4.2, until=600), rig.order(release_at)
     rig.run_until(700)
-    assert rig.told() == [(release_at, None, None)]
+    assert rig.told() == []
     assert (rig.states(), rig.answers(limit), rig.answers(release)) == (
         ["cancelled", "done"],
         CONFIRMED,
@@ -180,7 +170,7 @@ def test_a_cancelled_command_still_gets_its_final_answer(ahead):
     limit = ahead.order(0, 4.2)
     ahead.order(0)
     ahead.run_until(10)
-    assert (ahead.answers(limit), ahead.told()) == ([POSSIBLE, "negativeAntwort unable"], [(0, None, None)])
+    assert (ahead.answers(limit), ahead.told()) == ([POSSIBLE, "negativeAntwort unable"], [])
 
 
 def test_ending_early_replacing_and_independent_periods(rig):
@@ -288,14 +278,6 @@ def test_a_limit_that_went_out_just_before_a_crash_is_lifted_if_it_is_then_refus
     rig.jump_to(0)
     rig.start_daemon()
     assert (rig.kw(), rig.states(), rig.commands("--open")) == (None, ["refused"], [])
-
-
-@pytest.mark.parametrize(("until", "end"), [(None, 60), (90, 90)])
-def test_a_waiting_release_ends_a_later_limit_unless_that_has_its_own_end(rig, until, end):
-    rig.order(60)
-    rig.order(0, 3, until=until)
-    rig.run_until(200)
-    assert [(at, kw) for at, kw, _ in rig.told()] == [(0, 3), (end, None)]
 
 
 def test_a_limit_that_ends_with_its_permission_ends_in_the_box_by_itself(desk):

@@ -30,19 +30,14 @@ class Stretch(NamedTuple):
     kw: int | None
 
 
-def paint(stretches, new, releases):
-    """A party's limits after one more of its orders. That ends each limit which it overlaps at its own start.
-
-    `releases` are the slots of the party's earlier releases. One that is still to come ends an open-ended limit.
-    """
+def paint(stretches, new):
+    """A party's limits after one more of its orders. That ends each limit which it overlaps at its own start."""
     painted = []
     for old in stretches:
         if old.start < new.end and new.start < old.end:
             old = old._replace(end=new.start)
         if old.start < old.end:
             painted.append(old)
-    if new.end == NO_END:
-        new = new._replace(end=min((slot for slot in releases if slot > new.start), default=NO_END))
     if new.kw:
         painted.append(new)
     return painted
@@ -53,13 +48,11 @@ def paint(stretches, new, releases):
 def test_the_box_always_has_the_limit_that_a_simple_model_gives(tmp_path_factory, story, events):
     """The model paints each party's slots of ten seconds, one command after the other."""
     rig = Rig(Desk(tmp_path_factory.mktemp("site")))
-    painted, releases = {NB: [], LF: []}, {NB: [], LF: []}
+    painted = {NB: [], LF: []}
     for slot, kw, length, sender in story:
         end = slot + length if kw and length else NO_END
         rig.order(slot * 10, kw, None if end == NO_END else end * 10, sender)
-        painted[sender] = paint(painted[sender], Stretch(slot, end, kw), releases[sender])
-        if kw is None:
-            releases[sender].append(slot)
+        painted[sender] = paint(painted[sender], Stretch(slot, end, kw))
     for slot, event in enumerate(events):
         rig.run_until(slot * 10 + 2)
         if event == "daemon":

@@ -82,7 +82,8 @@ def test_too_many_open_commands_are_overload_but_a_release_gets_through(desk):
     desk.configure("control", max_open_commands=1)
     rig = Rig(desk)
     rig.order(0, 1)
-    assert rig.answers(rig.order(0, 2, sender=LF)) == ["vorlaeufigeNegativeAntwort overload"]
+    assert rig.answers(rig.order(0, 2)) == ["vorlaeufigeNegativeAntwort overload"]
+    assert rig.answers(rig.order(0, 2, sender=LF)) == CONFIRMED
     assert rig.answers(rig.order(10)) == CONFIRMED
 
 

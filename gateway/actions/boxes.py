@@ -1,0 +1,104 @@
+"""The control boxes, each with what it should hold and what it is known to."""
+
+import math
+from collections.abc import Iterator
+from datetime import datetime
+
+from msgspec import Struct
+from sqlalchemy import Connection
+
+from gateway.actions.action import Context, Role, reads
+from gateway.actions.shapes import Id, Page, Paged, moment
+from gateway.control import known, limits, news, records
+from gateway.control.commands import Command
+from gateway.control.known import Known
+from gateway.control.news import Profile
+from gateway.registry.periods import FOREVER
+from protocols.control import api
+from protocols.control.clseedi import Direction
+
+
+class Box(Struct):
+    """One direction of a box or of a sub-device. A kW of null is no limit, and an `until` of null no end.
+
+    The known values are those that it last acknowledged or reported, `age_seconds` ago. Without an age there are none.
+    """
+
+    box: str
+    ship_id: str | None
+    direction: Direction
+    locations: list[str]
+    wanted_kw: str | None
+    wanted_until: datetime | None
+    wanted_failsafe_kw: str | None
+    known_kw: str | None
+    known_until: datetime | None
+    known_failsafe_kw: str | None
+    known_at: datetime | None
+    age_seconds: int | None
+    differs_since: datetime | None
+    cause: str | None
+
+
+class BoxFilter(Paged):
+    box: Id | None = None
+    differing: bool = False
+
+
+@reads(Role.VIEWER)
+def list_boxes(context: Context, connection: Connection, given: BoxFilter) -> Page[Box]:
+    """The boxes by name, each with its wanted and its known state."""
+    start, size = given.cursor or 0, given.page_size
+    names = known.names(connection, given.box, start, size + 1, only_differing=given.differing)
+    profiles = news.profiles(connection, names[:size])
+    locations = {each.location for profile in profiles for each in profile.placements}
+    commands: dict[str, list[Command]] = {}
+    for each in (
+        *records.standing_failsafes(connection, locations),
+        *records.open_commands(connection, locations),
+    ):
+        commands.setdefault(each.location, []).append(each)
+    items = [row for profile in profiles for row in _rows(profile, commands, context.now)]
+    chosen = [each for each in items if each.differs_since or not given.differing]
+    return Page(chosen, start + size if len(names) > size else None)
+
+
+def _rows(profile: Profile, by_location: dict[str, list[Command]], now: float) -> Iterator[Box]:
+    address, placements, stored = profile
+    commands = [each for name in {each.location for each in placements} for each in by_location.get(name, ())]
+    holding = limits.holding(commands, limits.successors(commands), now)
+    for direction in Direction:
+        served = [each.location for each in placements if each.direction is direction and each.holds_at(now)]
+        state = stored.get(direction, Known())
+        if not served and state.may_hold_until <= now and not state.differs_since:
+            continue
+        wanted = limits.wanted(holding, placements, direction, now)
+        has_limit = state.watts is not None and now < state.until  # a duration runs out in the box
+        yield Box(
+            box=address.box,
+            ship_id=address.ship_id or None,
+            direction=direction,
+            locations=sorted(served),
+            wanted_kw=_kilowatts(wanted.watts) if wanted else None,
+            wanted_until=_end(wanted.until) if wanted else None,
+            wanted_failsafe_kw=_kilowatts(limits.wanted_failsafe(commands, placements, direction, now)),
+            known_kw=_kilowatts(state.watts) if has_limit else None,
+            known_until=_end(state.until) if has_limit else None,
+            known_failsafe_kw=_kilowatts(state.failsafe_watts),
+            known_at=_second(state.heard_at),
+            age_seconds=None if state.heard_at is None else max(int(now - state.heard_at), 0),
+            differs_since=_second(state.differs_since),
+            cause=state.trouble,
+        )
+
+
+def _kilowatts(watts: int | None) -> str | None:
+    return None if watts is None else api.kilowatts(watts)
+
+
+def _second(time: float | None) -> datetime | None:
+    return None if time is None else moment(math.floor(time))
+
+
+def _end(until: float) -> datetime | None:
+    return None if until >= FOREVER else _second(until)
