@@ -25,6 +25,7 @@ faults: .venv/dev-ready
 SEED ?= 1
 .PHONY: simulate
 simulate: .venv/dev-ready
+	$(BIN)/python -m tests.simulation.control --histories 100000 --seed $(SEED) --jobs $(shell getconf _NPROCESSORS_ONLN)
 	$(BIN)/python -m tests.simulation.values --histories 100000 --seed $(SEED) --jobs $(shell getconf _NPROCESSORS_ONLN)
 
 lint: .venv/dev-ready
