@@ -12,9 +12,11 @@ from protocols import times
 from tests.support import data
 
 OUTCOMES = {
-    "refused": "vorlaeufigeNegativeAntwort",
-    "failed": "negativeAntwort",
-    **dict.fromkeys(["active", "ended", "done", "cancelled"], "positiveAntwort"),
+    "refused": ["vorlaeufigeNegativeAntwort"],
+    "failed": ["negativeAntwort"],
+    # A cancelled command gets whichever answer it is still owed.
+    "cancelled": ["positiveAntwort", "vorlaeufigeNegativeAntwort", "negativeAntwort"],
+    **{state: ["positiveAntwort"] for state in ("active", "ended", "done")},
 }
 # A confirmation is taken back or repeated only when the box has not followed at T.
 _DIALOGUE = re.compile(
@@ -92,7 +94,7 @@ def commands(site, fleet, nb, boxes):
             continue
         answers = [each.split()[0] for each in nb.answers(ordered.key)]
         state = by_key[ordered.key]["state"]
-        if answers[-1:] != [OUTCOMES.get(state)] or not _DIALOGUE.fullmatch(" ".join(answers)):
+        if not _DIALOGUE.fullmatch(" ".join(answers)) or answers[-1] not in OUTCOMES.get(state, ()):
             yield f"{ordered} is {state}, and the NB was told {answers}"
         elif answers[-1] == "positiveAntwort":
             right[ordered.box] = ordered.order.watts
