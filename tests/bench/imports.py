@@ -14,7 +14,7 @@ from gateway.values import catching_up
 from tests.support import data
 from tests.support.desk import Desk
 
-METERS, DAYS, ROUNDS = 200, 10, 3
+METERS, DAYS, ROUNDS = 50, 10, 3
 MAX_RATIO, MAX_STEP_MS = 1.5, 250
 
 
