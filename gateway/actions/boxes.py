@@ -8,13 +8,13 @@ from msgspec import Struct
 from sqlalchemy import Connection
 
 from gateway.actions.action import Context, Role, reads
+from gateway.actions.control import kilowatts
 from gateway.actions.shapes import Id, Page, Paged, moment
 from gateway.control import known, limits, news, records
 from gateway.control.commands import Command
 from gateway.control.known import Known
 from gateway.control.news import Profile
 from gateway.registry.periods import FOREVER
-from protocols.control import api
 from protocols.control.clseedi import Direction
 
 
@@ -79,21 +79,17 @@ def _rows(profile: Profile, by_location: dict[str, list[Command]], now: float) -
             ship_id=address.ship_id or None,
             direction=direction,
             locations=sorted(served),
-            wanted_kw=_kilowatts(wanted.watts) if wanted else None,
+            wanted_kw=kilowatts(wanted.watts) if wanted else None,
             wanted_until=_end(wanted.until) if wanted else None,
-            wanted_failsafe_kw=_kilowatts(limits.wanted_failsafe(commands, placements, direction, now)),
-            known_kw=_kilowatts(state.watts) if has_limit else None,
+            wanted_failsafe_kw=kilowatts(limits.wanted_failsafe(commands, placements, direction, now)),
+            known_kw=kilowatts(state.watts) if has_limit else None,
             known_until=_end(state.until) if has_limit else None,
-            known_failsafe_kw=_kilowatts(state.failsafe_watts),
+            known_failsafe_kw=kilowatts(state.failsafe_watts),
             known_at=_second(state.heard_at),
             age_seconds=None if state.heard_at is None else max(int(now - state.heard_at), 0),
             differs_since=_second(state.differs_since),
             cause=state.trouble,
         )
-
-
-def _kilowatts(watts: int | None) -> str | None:
-    return None if watts is None else api.kilowatts(watts)
 
 
 def _second(time: float | None) -> datetime | None:

@@ -64,7 +64,7 @@ class Command(Struct):
         return self.state in (State.REFUSED, State.FAILED, State.CANCELLED)
 
 
-def _kilowatts(watts: int | None) -> str | None:
+def kilowatts(watts: int | None) -> str | None:
     return None if watts is None else api.kilowatts(watts)
 
 
@@ -74,7 +74,7 @@ def _command(stored: Stored) -> Command:
         id=stored.id,
         location=stored.location,
         kind=stored.kind,
-        kw=_kilowatts(stored.watts),
+        kw=kilowatts(stored.watts),
         start=times.utc(stored.start),
         until=moment(end),
         party=stored.party,
@@ -222,7 +222,7 @@ def preview(context: Context, connection: Connection, given: Wish) -> Preview:
         box=", ".join(str(each.address) for each in devices),
         is_at_once=command.start <= now,
         acts_from=times.utc(command.acts_from),
-        effective_kw=_kilowatts(min((each.box_watts or 0 for each in holding), default=None)),
+        effective_kw=kilowatts(min((each.box_watts or 0 for each in holding), default=None)),
         replaced=[_command(each) for each in replaced],
         standing=[_command(each) for each in lasting if each not in replaced],
         informed=sorted({partner for partner, _ in command.audience()}),
