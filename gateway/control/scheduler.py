@@ -32,6 +32,7 @@ MESSAGE_EXPIRY = 2  # a duration counts from receipt, so the broker must not kee
 BOX_MESSAGES_PER_SECOND, BOX_BURST = 20, 200
 _QUIET_BEFORE, _QUIET_AFTER = 0.3, 0.05
 _AT_ONCE = 50
+_RIGHT_OF_WAY = 1.0  # for so long, limits that are due go out before any answer is taken in
 
 
 class Scheduler(Service):
@@ -47,6 +48,8 @@ class Scheduler(Service):
         self.boxes = _BoxLink(self, endpoint, store, config)
         self.store_link = _StoreLink(self, store, on_calls)
         self.fleet = Fleet(config.control, self.journal, self.boxes.send)
+        self.has_switched = asyncio.Event()  # clear while many limits are going out at once
+        self.has_switched.set()
 
     def changed(self) -> None:
         """Wake the timer, and the store's link if there is something to write. Call it after telling the fleet."""
@@ -64,12 +67,7 @@ class Scheduler(Service):
         if step := self.time.take_step():
             log.warning("the system clock stepped", seconds=round(step))
             self.fleet.restart(self.time.now(), is_linked=self.fleet.is_linked, clock_step=step)
-        done = 0
-        while self.fleet.step_next(self.time.now()):
-            done += 1
-            if done % _AT_ONCE == 0:
-                self._hold_bulk_before_switch()
-                await asyncio.sleep(0)  # let the socket take what is there
+        await self._step_all()
         self._hold_bulk_before_switch()
         if self.journal:
             self.store_link.wake()
@@ -77,6 +75,21 @@ class Scheduler(Service):
         quiet_in = self.fleet.next_switch - _QUIET_BEFORE - now
         beat = self.until_beat(POLL_SECONDS)
         return max(min(self.fleet.next_due - now, quiet_in if quiet_in > 0 else beat, beat), 0.001)
+
+    async def _step_all(self) -> None:
+        done = 0
+        try:
+            while self.fleet.step_next(self.time.now()):
+                done += 1
+                if done % _AT_ONCE == 0:
+                    self._hold_bulk_before_switch()
+                    if 0 <= self.time.now() - self.fleet.next_switch < _RIGHT_OF_WAY:
+                        self.has_switched.clear()
+                    else:
+                        self.has_switched.set()
+                    await asyncio.sleep(0)  # let the socket take what is there
+        finally:
+            self.has_switched.set()
 
     def _hold_bulk_before_switch(self) -> None:
         """Begin no batch of values just before a limit is due, since it would compete for the processor."""
@@ -118,6 +131,7 @@ class _BoxLink(Subscriber):
         """Messages for which the store has to be asked come last, so that it delays no others."""
         fleet, time = self._scheduler.fleet, self._scheduler.time
         link.acknowledge(batch)  # the session is not kept, so there is nothing to wait for
+        await self._scheduler.has_switched.wait()
         postponed: dict[str, list[_Heard]] = {}
         for count, incoming in enumerate(batch, 1):
             if heard := self._decode(incoming):
@@ -177,6 +191,7 @@ class _StoreLink(Service):
 
     async def run(self) -> None:
         while True:
+            await self._scheduler.has_switched.wait()
             last_round = self.stopping
             has_work = bool(self._scheduler.journal) or await self._store.read(records.has_inbox_entries)
             if has_work:
