@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 from datetime import datetime
 
+import msgspec
 from msgspec import Struct
 from sqlalchemy import Connection
 
@@ -11,11 +12,14 @@ from gateway.actions.action import Context, Role, reads
 from gateway.actions.control import kilowatts
 from gateway.actions.shapes import Id, Page, Paged, moment
 from gateway.control import known, limits, news, records
-from gateway.control.commands import Command
+from gateway.control.commands import Command, State
 from gateway.control.known import Known
 from gateway.control.news import Profile
 from gateway.registry.periods import FOREVER
 from protocols.control.clseedi import Direction
+
+_GRACE = 2.0  # seconds within which a daemon stores what it has done
+_UNATTENDED = "no daemon has told the box yet"
 
 
 class Box(Struct):
@@ -48,9 +52,19 @@ class BoxFilter(Paged):
 @reads(Role.VIEWER)
 def list_boxes(context: Context, connection: Connection, given: BoxFilter) -> Page[Box]:
     """The boxes by name, each with its wanted and its known state."""
+    chosen: list[Box] = []
     start, size = given.cursor or 0, given.page_size
-    names = known.names(connection, given.box, start, size + 1, only_differing=given.differing)
-    profiles = news.profiles(connection, names[:size])
+    while True:
+        names = known.names(connection, given.box, start, size + 1, only_busy=given.differing)
+        found = _boxes(connection, names[:size], context.now)
+        chosen += [each for each in found if each.differs_since or not given.differing]
+        start += size
+        if chosen or len(names) <= size:
+            return Page(chosen, start if len(names) > size else None)
+
+
+def _boxes(connection: Connection, names: list[str], now: float) -> list[Box]:
+    profiles = news.profiles(connection, names)
     locations = {each.location for profile in profiles for each in profile.placements}
     commands: dict[str, list[Command]] = {}
     for each in (
@@ -58,9 +72,14 @@ def list_boxes(context: Context, connection: Connection, given: BoxFilter) -> Pa
         *records.open_commands(connection, locations),
     ):
         commands.setdefault(each.location, []).append(each)
-    items = [row for profile in profiles for row in _rows(profile, commands, context.now)]
-    chosen = [each for each in items if each.differs_since or not given.differing]
-    return Page(chosen, start + size if len(names) > size else None)
+    return [row for profile in profiles for row in _rows(profile, commands, now)]
+
+
+def _unattended_since(commands: list[Command], now: float) -> float | None:
+    """Since when a command has waited for a box without the daemon having noted that, as when none runs."""
+    waiting = (each for each in commands if each.state in (State.ACCEPTED, State.CONFIRMED))
+    since = min((each.start for each in waiting), default=now)
+    return since if now - since > _GRACE else None
 
 
 def _rows(profile: Profile, by_location: dict[str, list[Command]], now: float) -> Iterator[Box]:
@@ -74,6 +93,11 @@ def _rows(profile: Profile, by_location: dict[str, list[Command]], now: float) -
             continue
         wanted = limits.wanted(holding, placements, direction, now)
         has_limit = state.watts is not None and now < state.until  # a duration runs out in the box
+        if not state.differs_since:
+            own = [each for each in commands if each.direction is direction and each.location in served]
+            holds = state.watts if has_limit else None
+            if holds != (wanted.watts if wanted else None) and (since := _unattended_since(own, now)):
+                state = msgspec.structs.replace(state, differs_since=since, trouble=_UNATTENDED)
         yield Box(
             box=address.box,
             ship_id=address.ship_id or None,

@@ -6,7 +6,7 @@ import msgspec
 import sqlalchemy as sa
 from sqlalchemy import Connection
 
-from gateway.control.tables import known
+from gateway.control.tables import commands, known
 from gateway.registry import tables as registry
 from gateway.registry.periods import FOREVER
 from gateway.store import bulk
@@ -49,15 +49,16 @@ def boxes_to_watch(connection: Connection, now: float) -> set[str]:
     return set(connection.scalars(sa.select(known.c.box).where(is_watched)))
 
 
-def names(
-    connection: Connection, box: str | None, skip: int, limit: int, *, only_differing: bool
-) -> list[str]:
-    """Boxes in the order of their names: those of the master data, and former ones that may still hold a limit."""
-    differs = known.c.differs_since > 0
-    watched = sa.select(known.c.box).where(
-        differs if only_differing else differs | (known.c.may_hold_until > 0)
-    )
-    imported = sa.select(registry.resources.c.box_id).where(sa.false() if only_differing else sa.true())
+def names(connection: Connection, box: str | None, skip: int, limit: int, *, only_busy: bool) -> list[str]:
+    """Boxes in the order of their names: those of the master data, and former ones that may still hold a limit.
+
+    Only a busy one can differ: it has an open command, or may have something left of one.
+    """
+    watched = sa.select(known.c.box).where((known.c.differs_since > 0) | (known.c.may_hold_until > 0))
+    imported = sa.select(registry.resources.c.box_id)
+    if only_busy:
+        commanded = sa.select(commands.c.location).where(commands.c.is_open == sa.true())
+        imported = imported.where(registry.resources.c.location_id.in_(commanded))
     every = sa.union(watched, imported).subquery().c.box
     query = sa.select(every).order_by(every).offset(skip).limit(limit)
     return list(connection.scalars(query.where(every == box) if box else query))

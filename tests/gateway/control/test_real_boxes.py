@@ -179,6 +179,18 @@ def test_the_list_of_boxes(rig):
     assert rig.desk.cli("status", "--json").records[0]["differing_boxes"] == 1
 
 
+def test_a_limit_that_no_daemon_carries_out_is_listed_as_a_difference(rig):
+    rig.order(0, 4.2)
+    assert rig.boxes("--differing") == []
+    rig.jump_to(60)
+    [box] = rig.boxes("--differing")
+    assert (box["wanted_kw"], box["known_kw"], box["cause"]) == (
+        "4.2",
+        None,
+        "no daemon has told the box yet",
+    )
+
+
 def test_a_box_that_answers_no_read_is_told_again(rig):
     rig.order(0, 4.2)
     rig.run_until(1)
