@@ -17,6 +17,7 @@ from gateway.control import intake, limits, precedence, records, tables, timelin
 from gateway.control.commands import FINISHED, Kind, State
 from gateway.control.commands import Command as Stored
 from gateway.registry import resources
+from gateway.registry.periods import Period
 from gateway.runtime.errors import UserError
 from gateway.store import bulk
 from gateway.store.schema import metadata
@@ -193,7 +194,7 @@ class Preview(Struct):
 
 def _rivals(connection: Connection, command: Stored) -> list[Stored]:
     """The unfinished commands of its location, and of those that share a device with it."""
-    neighbours = resources.neighbours(connection, command.location, command.start)
+    neighbours = resources.neighbours(connection, command.location, Period(command.start, command.start + 1))
     found = records.open_commands(connection, {command.location, *(name for name, _ in neighbours)})
     return [each for each in found if each.direction is command.direction and each.state not in FINISHED]
 

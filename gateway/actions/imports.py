@@ -107,6 +107,7 @@ def apply(connection: Connection, loaded: Loaded, now: float, config: Config) ->
     else:
         if places := loaded.apply(connection):
             records.note_changed_resources(connection)
+            intake.inform_new_neighbours(connection, places, now, config)
         loaded.summary.warnings[:0] = [
             f"limit {each.id} for {each.location} is no longer covered "
             f"from {times.shown(each.permitted_until or 0)} on, and ends then"

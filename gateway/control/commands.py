@@ -33,6 +33,7 @@ class State(StrEnum):
 
 
 FINISHED = frozenset({State.ENDED, State.DONE, State.CANCELLED, State.REFUSED, State.FAILED})
+REVISABLE = ("permitted_until", "called_off_by", "informed")  # what others than the scheduler may change
 
 
 class Command(msgspec.Struct, kw_only=True, gc=False):
@@ -53,9 +54,8 @@ class Command(msgspec.Struct, kw_only=True, gc=False):
     direction: Direction = Direction.CONSUMPTION
     box_watts: int | None = None
     permitted_until: int | None = None
-    informed: str = (
-        ""  # MP-IDs. That of a party at another location on the same device has AT and that location.
-    )
+    # MP-IDs. That of a party at another location on the same device has AT and that location.
+    informed: str = ""
     acts_from: float = 0  # the start, or earlier in the mode `ahead`
 
     # The market's deadlines, as they were set when it came. An operator's command has none.
@@ -78,6 +78,11 @@ class Command(msgspec.Struct, kw_only=True, gc=False):
         """The partners that are informed, each with the location that it is told of."""
         entries = (each.partition(AT) for each in self.informed.split())
         return [(partner, location or self.location) for partner, _, location in entries]
+
+    @property
+    def as_cause(self) -> str:
+        """The `cause` of each limit that it ends. `precedence` finds such limits by it."""
+        return f"by command {self.id}"
 
     @property
     def order(self) -> Order:

@@ -10,9 +10,10 @@ from sqlalchemy import Connection
 
 from gateway.config import Config
 from gateway.control import precedence, records, rules, tables
-from gateway.control.commands import AT, FINISHED, OPERATOR, Command, Kind
+from gateway.control.commands import AT, FINISHED, OPERATOR, Command, Kind, State
 from gateway.control.journal import Journal
 from gateway.registry import resources
+from gateway.registry.periods import FOREVER, Period
 from gateway.runtime.errors import UserError
 from gateway.store import bulk
 from protocols import times
@@ -33,12 +34,21 @@ def complete(connection: Connection, command: Command, config: Config) -> str | 
     """Fill in what follows from the master data. Returns why the command is refused, if it is."""
     if cause := rules.admit(command, resources.of(connection, command.location), config.control):
         return cause
-    neighbours = resources.neighbours(connection, command.location, command.start)
-    told = [
-        f"{partner}{AT}{name}" for name, each in neighbours for partner in each.entitled() - {command.issuer}
-    ]
-    command.informed = " ".join([*command.informed.split(), *sorted(set(told))])
+    command.informed = " ".join([*command.informed.split(), *_neighbours_parties(connection, command)])
     return None
+
+
+def _neighbours_parties(connection: Connection, command: Command, since: float = 0) -> list[str]:
+    """The parties of the locations that share a device with a command's, as entries of `informed`."""
+    during = Period(max(command.start, int(since)), command.until or FOREVER)
+    neighbours = resources.neighbours(connection, command.location, during)
+    return sorted(
+        {
+            f"{partner}{AT}{name}"
+            for name, each in neighbours
+            for partner in each.entitled() - {command.issuer}
+        }
+    )
 
 
 def _overload(connection: Connection, command: Command, config: Config) -> str | None:
@@ -177,6 +187,23 @@ def follow_master_data(connection: Connection, locations: Collection[str], now: 
                 command.permitted_until = end
                 records.revise(connection, command)
     return shortened
+
+
+def inform_new_neighbours(
+    connection: Connection, locations: Collection[str], now: float, config: Config
+) -> None:
+    """Tell the parties of a location that has come onto a box of the limits that already hold there, or will."""
+    journal = Journal(config.operator.control_id)
+    for command in records.open_commands(connection, resources.sharing_boxes(connection, locations, now)):
+        if command.kind is not Kind.LIMIT or command.state in FINISHED:
+            continue
+        told = command.informed.split()
+        if new := [each for each in _neighbours_parties(connection, command, now) if each not in told]:
+            if command.state in (State.CONFIRMED, State.ACTIVE):  # any other informs them with the rest
+                journal.inform(msgspec.structs.replace(command, informed=" ".join(new)), None)
+            command.informed = " ".join([*told, *new])
+            records.revise(connection, command)
+    records.write(connection, journal, now)
 
 
 def evidence(connection: Connection, command_id: int) -> dict[str, str] | None:

@@ -10,7 +10,7 @@ from sqlalchemy import Connection
 
 from gateway import alarms
 from gateway.control import known, tables
-from gateway.control.commands import Command, Kind, State
+from gateway.control.commands import REVISABLE, Command, Kind, State
 from gateway.control.journal import Journal, OwedCall
 from gateway.outbox.deliveries import State as CallState
 from gateway.registry import tables as registry
@@ -77,7 +77,7 @@ def locations_with_commands(connection: Connection) -> set[str]:
 
 def revise(connection: Connection, command: Command) -> None:
     """Store what others than the scheduler may change in a command, and have the scheduler look at it."""
-    changes = {"permitted_until": command.permitted_until, "called_off_by": command.called_off_by}
+    changes = {name: getattr(command, name) for name in REVISABLE}
     connection.execute(_SAVE, {"command": command.id} | changes)
     put_in_inbox(connection, command.id, is_new=False)
 

@@ -166,14 +166,26 @@ def in_service(connection: Connection, boxes: Collection[str], now: float) -> li
     )
 
 
-def neighbours(connection: Connection, location: str, time: int) -> list[tuple[str, Resource]]:
-    """The other locations that a limit for one would reach at a time."""
-    own = placements_at(connection, [location], time)
+def neighbours(connection: Connection, location: str, during: Period) -> list[tuple[str, Resource]]:
+    """The other locations that a limit for one would reach in a period."""
+    own = [each for each in _placements(connection, _column.location_id, [location]) if each.overlaps(during)]
     at_box = placements_by_box(connection, {each.address.box for each in own})
-    names = {
-        other.location
+    shared = {
+        other
         for each in own
         for other in at_box[each.address.box]
-        if other.holds_at(time) and each.is_shared_with(other)
+        if other.overlaps(during) and each.is_shared_with(other)
     }
-    return [(name, each) for name in sorted(names) for each in of(connection, name) if each.holds_at(time)]
+    return [
+        (other.location, each)
+        for other in sorted(shared, key=attrgetter("location", "valid_from"))
+        for each in of(connection, other.location)
+        if each.overlaps(other) and each.overlaps(during)
+    ]
+
+
+def sharing_boxes(connection: Connection, locations: Collection[str], since: float) -> set[str]:
+    """The locations at boxes that serve more than one, and some of these."""
+    at_box = placements_by_box(connection, boxes_of(connection, locations, since))
+    served = ({each.location for each in placed} for placed in at_box.values())
+    return {name for names in served if len(names) > 1 for name in names}

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from gateway.config import Control
 from gateway.control import limits
-from gateway.control.commands import Command, Kind
+from gateway.control.commands import REVISABLE, Command, Kind
 from gateway.control.journal import Journal
 from gateway.control.loop.device import Device
 from gateway.control.loop.installation import Installation, Location
@@ -211,7 +211,8 @@ class Fleet:
         location = self._locations.get(command.location, Location())
         for known in location.commands:
             if known.id == command.id:
-                known.permitted_until, known.called_off_by = command.permitted_until, command.called_off_by
+                for name in REVISABLE:
+                    setattr(known, name, getattr(command, name))
                 location.changed()
                 self._due.set(command.location, now)
 

@@ -115,7 +115,7 @@ class Situation:
         if command.state is State.ACTIVE:
             return self._while_active(command)
         if later := self._replacement(command):
-            return Finding(Event.REPLACED, f"by command {later.id}")
+            return Finding(Event.REPLACED, later.as_cause)
         if command.state is State.RECEIVED:
             return self._before_the_mitteilung(command)
         if command.state is State.ACCEPTED and not command.is_ahead:
@@ -241,7 +241,7 @@ class Situation:
         if later and self.moment.reached(later.start, switches=True):
             is_waiting = later.state in (State.ACCEPTED, State.CONFIRMED)
             if not is_waiting or self.moment.reached(limits.end(later, self.ended_by)):
-                return Finding(Event.OVER, f"by command {later.id}")
+                return Finding(Event.OVER, later.as_cause)
         end = limits.own_end(limit)
         if not self.moment.reached(end, switches=True):
             return None

@@ -95,6 +95,20 @@ def test_a_shared_box_is_warned_of_and_every_party_is_informed(rig, ship_ids):
 
 
 @pytest.mark.parametrize("is_planned", [False, True])
+def test_a_location_that_comes_onto_a_limited_box_has_its_parties_informed_once(rig, is_planned):
+    newcomer = neighbours()[1] | {"valid_from": times.iso(rig.T + 500)}
+    if is_planned:
+        rig.desk.load("resources", newcomer)
+    rig.order(0, 0.5, sender=LF)
+    rig.run_until(100)
+    for voltage in ("low", "medium"):
+        rig.desk.load("resources", newcomer | {"voltage": voltage})
+        rig.settle()
+    informed = [(to, call.location) for _, to, call in rig.calls() if call.order]
+    assert informed == [(NB, LOCATION), (NB, NEIGHBOUR), (LF2, NEIGHBOUR)]
+
+
+@pytest.mark.parametrize("is_planned", [False, True])
 def test_a_box_that_is_exchanged_hands_over_its_limit_and_failsafe(rig, is_planned):
     successor = resource(box_id="box-2", valid_from=times.iso(rig.T + 100))
     rig.control("failsafe", LOCATION, "1")
