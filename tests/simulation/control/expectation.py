@@ -66,7 +66,11 @@ class Expectation:
                 continue
             begun = [each for each in replacements if self.accepted[each] <= time and each.start <= since]
             if all(self._has_come_to_nothing(each, time) for each in begun):
-                is_certain = not begun and self.accepted[limit] <= time and not self.is_undatable(limit)
+                # So does what replaces it.
+                is_replaced = any(
+                    self.accepted[each] - 2 <= time and each.start <= since for each in replacements
+                )
+                is_certain = not is_replaced and self.accepted[limit] <= time and not self.is_undatable(limit)
                 (must if is_certain else may).append(limit.watts)
         lowest = min(must, default=None)
         return {lowest, *(each for each in may if lowest is None or each < lowest)}
