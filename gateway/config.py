@@ -180,6 +180,11 @@ class Readings(Section, frozen=True):
     4 KiB count as a message."""
 
 
+class Imports(Section, frozen=True):
+    keep_missing_columns: bool = False
+    """Whether stored values stay if a file of master data lacks their column. `init` switches it on."""
+
+
 class Gaps(Section, frozen=True):
     fill: bool = True
     """Whether values are formed for gaps. Gaps are listed either way."""
@@ -379,6 +384,7 @@ class Config(Section, frozen=True):
     broker: Broker = Broker()
     store: Store = Store()
     readings: Readings = Readings()
+    imports: Imports = Imports()
     gaps: Gaps = Gaps()
     forwarding: Forwarding = Forwarding()
     inbox: Inbox = Inbox()

@@ -3,11 +3,12 @@
 import re
 from collections.abc import Iterable
 
+from protocols import measures
 from protocols.errors import FormatError, quoted
+from protocols.measures import Measure
 from protocols.tables import Number
 
-_UNIT = re.compile(r"(m³|m\^?3|cbm|dm³|dm3|l|liter|litres?|[kM]?Wh|kg)$", re.IGNORECASE)
-_SPELLINGS = dict.fromkeys(("m3", "m^3", "cbm"), "m³") | {"kwh": "kWh"}
+_UNIT = re.compile(r"(?<=[0-9])\s*((?:[^\W\d]|[€°/])+(?:\^?3)?)$")
 # All groups have the same separator, or 1 234.567 could be a million.
 _SHAPES = {
     mark: re.compile(
@@ -17,19 +18,15 @@ _SHAPES = {
 }
 
 
-def unit(text: str) -> str | None:
-    """The unit that a text ends with."""
-    found = _UNIT.search(text[-6:])
-    return _SPELLINGS.get(found[0].lower(), found[0]) if found else None
-
-
-def _without_unit(text: str) -> str:
-    return _UNIT.sub("", text).rstrip()
+def split(text: str) -> tuple[str, Measure | None]:
+    """A number, and the unit that it ends with."""
+    found = _UNIT.search(text, max(len(text) - 20, 0))
+    measure = measures.find(found[1]) if found else None
+    return (text[: found.start()], measure) if found and measure else (text, None)
 
 
 def _possible_marks(text: str) -> list[str]:
-    bare = _without_unit(text)
-    return [mark for mark, shape in _SHAPES.items() if shape.fullmatch(bare)]
+    return [mark for mark, shape in _SHAPES.items() if shape.fullmatch(text)]
 
 
 def decimal_mark(cells: Iterable[str], separator: str | None) -> str | None:
@@ -37,7 +34,7 @@ def decimal_mark(cells: Iterable[str], separator: str | None) -> str | None:
 
     Without any, a comma in a file with semicolons is German Excel's decimal comma.
     """
-    texts = [cell for cell in cells if not isinstance(cell, Number)]
+    texts = [split(cell)[0] for cell in cells if not isinstance(cell, Number)]
     certain = {marks[0] for marks in map(_possible_marks, texts) if len(marks) == 1}
     if not certain and separator == ";" and not any("." in text for text in texts):
         return ","
@@ -53,7 +50,7 @@ def parse(text: str, mark: str | None) -> str:
         raise FormatError(f"{quoted(text)} is not a number such as 1234{mark or ','}567")
     if mark:
         marks = [mark]
-    readings = {re.sub(rf"[^0-9{each}-]", "", _without_unit(text)).replace(",", ".") for each in marks}
+    readings = {re.sub(rf"[^0-9{each}-]", "", text).replace(",", ".") for each in marks}
     if len(readings) > 1:
         raise FormatError(
             f"{quoted(text)} may be {' or '.join(sorted(readings))}; say which with --decimal comma or point"

@@ -142,9 +142,13 @@ def billing_rank(code: str) -> int | None:
     return {"13.2.0": 0, "3.2.0": 1, "3.1.0": 2, "3.0.0": 3}.get(_quantity(code))
 
 
+def without_channel(code: str) -> str:
+    return f"{code.partition('-')[0]}:{_quantity(code)}"
+
+
 def same_register(one: str, other: str) -> bool:
     """Whether two codes differ in the channel at most, which carries no meaning for gas."""
-    return one.partition("-")[0] == other.partition("-")[0] and _quantity(one) == _quantity(other)
+    return without_channel(one) == without_channel(other)
 
 
 @lru_cache(maxsize=256)

@@ -26,7 +26,7 @@ def _encodings(data: bytes) -> tuple[str, ...]:
     return ("utf-8",) if re.search(rb"\xc3[\x80-\xbf]", data) else ("utf-8", "cp1252")
 
 
-def _composed(text: str) -> str:
+def composed(text: str) -> str:
     """Join letters and their combining marks (NFC).
 
     It goes in short pieces, since sorting a long run of combining marks takes quadratic time.
@@ -45,5 +45,5 @@ def decode(data: bytes) -> str:
         except UnicodeDecodeError as error:
             problem = f"byte {error.start} is not valid {encoding}"
         else:
-            return _composed(text.lstrip("\ufeff").rstrip("\x1a"))
+            return composed(text.lstrip("\ufeff").rstrip("\x1a"))
     raise FormatError(f"this is not a text file in one encoding: {problem}")

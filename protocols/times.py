@@ -2,14 +2,14 @@
 
 import math
 import re
-from datetime import UTC, date, datetime, time, timedelta
+from datetime import UTC, date, datetime, time, timedelta, tzinfo
 from functools import lru_cache
 from typing import NamedTuple
-from zoneinfo import ZoneInfo
 
+from protocols import zones
 from protocols.errors import FormatError, quoted
 
-GERMANY = ZoneInfo("Europe/Berlin")
+GERMANY = zones.GERMANY
 MINUTE = 60
 HOUR = 3600
 DAY = 24 * HOUR
@@ -19,10 +19,30 @@ FIRST = -62_135_337_600  # 0001-01-04: from here on an instant can be written in
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _ISO = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d(:\d\d([.,]\d+)?)?(?P<offset>Z|[+-]\d\d(:?\d\d)?)?", re.ASCII)
 _TYPED = re.compile(
-    r"(?:(?P<y>\d{4})[-/](?P<m>\d\d?)[-/](?P<d>\d\d?)|(?P<D>\d\d?)\. ?(?P<M>\d\d?)\. ?(?P<Y>\d{4}|\d\d))"
-    r"(?:(?:T|,? +)(?P<clock>\d\d?:\d\d(?::\d\d)?)(?:[.,]0+)?(?: ?UHR)? ?(?P<offset>Z|[+-]\d\d(?::?\d\d)?)?)?",
-    re.ASCII,
+    r"(?:(?P<y>\d{4})[-/.](?P<m>\d\d?)[-/.](?P<d>\d\d?)|(?P<D>\d\d?)\. ?(?P<M>\d\d?)\. ?(?P<Y>\d{4}|\d\d))"
+    r"(?:(?:T|,? (?:- |um )?)(?P<hour>\d\d?):(?P<minute>\d\d)(?::(?P<second>\d\d)(?:[.,]\d+)?)?"
+    r"(?: ?(?P<half>[AP])M)?(?: ?UHR)? ?\(?(?P<zone>[^()]*)\)?)?",
+    re.ASCII | re.IGNORECASE,
 )
+_MONTHS = (
+    "jan januar january jän jänner",
+    "feb februar february",
+    "mär mrz märz mar march",
+    "apr april",
+    "mai may",
+    "jun juni june",
+    "jul juli july",
+    "aug august",
+    "sep sept september",
+    "okt oktober oct october",
+    "nov november",
+    "dez dezember dec december",
+)
+_MONTH_NUMBERS = {name: number for number, names in enumerate(_MONTHS, 1) for name in names.split()}
+_WEEKDAY = re.compile(r"(?i)(?:mo|di|mi|do|fr|sa|so|tu|we|th|su)[a-z]*\.?,? ")
+_DAY_AND_MONTH = re.compile(r"(?P<day>\d\d?)\.?[ -]?(?P<month>[^\W\d]+)\.?[ -](?=\d\d)")
+_MONTH_AND_DAY = re.compile(r"(?P<month>[^\W\d]+)\.? (?P<day>\d\d?),? (?=\d{4})")
+_COMPACT = re.compile(r"(20\d\d)([01]\d)([0-3]\d)(?:[T ]?(\d\d)(\d\d)(\d\d)?(Z?))?", re.ASCII)
 
 
 def utc(instant: float) -> datetime:
@@ -66,69 +86,123 @@ def _parse_iso(text: str) -> int:
     return (moment - _EPOCH) // timedelta(seconds=1)
 
 
-def from_german(day: date, clock: time) -> int:
-    """The instant of a German legal time. One that a clock change skips or repeats is refused."""
-    first = datetime.combine(day, clock, GERMANY)
+class DoubledHourError(FormatError):
+    """A time that comes twice, as the clocks go back."""
+
+    def __init__(self, first: datetime) -> None:
+        second = first.replace(fold=1)
+        super().__init__(
+            f"{first:%d.%m.%Y %H:%M} is ambiguous in {_name(first.tzinfo)}: the clocks go back; write "
+            f"{first.isoformat(timespec='minutes')} for the first or {second.isoformat(timespec='minutes')} "
+            "for the second"
+        )
+        self.instants = int(first.timestamp()), int(second.timestamp())
+
+
+def _name(zone: tzinfo | None) -> str:
+    return "German time" if zone is GERMANY else str(zone)
+
+
+def from_german(day: date, clock: time, zone: tzinfo = GERMANY) -> int:
+    """The instant of a German legal time, or of one in another zone. One that is skipped or repeated is refused."""
+    first = datetime.combine(day, clock.replace(fold=0), zone)
     early, late = first.timestamp(), first.replace(fold=1).timestamp()
     if early > late:
-        raise FormatError(f"{first:%d.%m.%Y %H:%M} does not exist in German time: the clocks go forward")
+        raise FormatError(f"{first:%d.%m.%Y %H:%M} does not exist in {_name(zone)}: the clocks go forward")
     if early < late:
-        raise FormatError(
-            f"{first:%d.%m.%Y %H:%M} is ambiguous in German time: the clocks go back; "
-            f"write {first:%Y-%m-%dT%H:%M}+02:00 for the first or {first:%Y-%m-%dT%H:%M}+01:00 for the second"
-        )
+        raise DoubledHourError(first)
     return int(early)
 
 
-class _Typed(NamedTuple):
+class Typed(NamedTuple):
+    """A date or time as it was written. 24:00 is the next day's midnight, with `is_end_of_day`."""
+
     day: date
-    clock: time | None
-    offset: str | None
+    clock: time | None = None
+    zone: tzinfo | None = None
+    is_end_of_day: bool = False
+    has_short_year: bool = False
+
+    @property
+    def may_be_a_date(self) -> bool:
+        """Spreadsheets cannot tell a date from its midnight."""
+        return self.clock == MIDNIGHT and not self.zone and not self.is_end_of_day
+
+    def instant(self, day_start: time) -> int:
+        """A bare date means `day_start`, in German time."""
+        if self.day.year == 9999:
+            raise FormatError(f"{self.day:%d.%m.%Y} is too far away")
+        if self.clock is None:
+            return from_german(self.day, day_start)
+        return from_german(self.day, self.clock, self.zone or GERMANY)
 
 
-def _split(text: str) -> _Typed:
-    match = _TYPED.fullmatch(" ".join(text.upper().split()))
+def _in_digits(text: str) -> str:
+    """Rewrite a date that has words in it, or no separators."""
+    if compact := _COMPACT.fullmatch(text):
+        year, month, day, hour, minute, second, zone = compact.groups()
+        return f"{year}-{month}-{day}" + (f"T{hour}:{minute}:{second or '00'}{zone}" if hour else "")
+    if weekday := _WEEKDAY.match(text):
+        text = text[weekday.end() :]
+    named = _DAY_AND_MONTH.match(text) or _MONTH_AND_DAY.match(text)
+    if named and (number := _MONTH_NUMBERS.get(named["month"].lower())):
+        return f"{named['day']}.{number}.{text[named.end() :]}"
+    return text
+
+
+def _not_a_date(text: str) -> FormatError:
+    if re.match(r"\d\d?[/-]\d\d?[/-]\d\d", text):
+        return FormatError(f"in {quoted(text)} day and month are ambiguous; write 01.10.2026 or 2026-10-01")
+    if re.fullmatch(r"\d{5}([.,]\d+)?", text):
+        return FormatError(f"{quoted(text)} looks like Excel's day number; format the column as a date")
+    return FormatError(f"{quoted(text)} is not a date such as 01.10.2026 or 2026-10-01")
+
+
+def split(text: str) -> Typed:
+    """Read a date or time as people type it. A fraction of a second is dropped."""
+    spaced = " ".join(text.split())
+    match = _TYPED.fullmatch(spaced) or _TYPED.fullmatch(_in_digits(spaced))
     if not match:
-        if re.match(r"\d\d?[/-]\d\d?[/-]\d\d", text):
-            raise FormatError(
-                f"in {quoted(text)} day and month are ambiguous; write 01.10.2026 or 2026-10-01"
-            )
-        if re.fullmatch(r"\d{5}([.,]\d+)?", text):
-            raise FormatError(f"{quoted(text)} looks like Excel's day number; format the column as a date")
-        raise FormatError(f"{quoted(text)} is not a date such as 01.10.2026 or 2026-10-01")
+        raise _not_a_date(text)
     written = match["y"] or match["Y"]
     year = int(written) + (2000 if len(written) == 2 else 0)
+    zone = zones.parse(match["zone"]) if match["zone"] else None
     try:
         day = date(year, int(match["m"] or match["M"]), int(match["d"] or match["D"]))
-        clock = None
-        if match["clock"]:
-            hour, _, rest = match["clock"].partition(":")
-            clock = time.fromisoformat(f"{hour.zfill(2)}:{rest}")
-    except ValueError as error:
+        typed = Typed(day, zone=zone, has_short_year=len(written) == 2)
+        if match["hour"]:
+            typed = _at(typed, _hour(match), int(match["minute"]), int(match["second"] or 0))
+    except (ValueError, OverflowError) as error:
         raise FormatError(f"{quoted(text)} does not exist: {error}") from None
     if year < 1970:
         raise FormatError(f"{quoted(text)} is before 1970")
-    return _Typed(day, clock, match["offset"])
+    return typed
+
+
+def _hour(match: re.Match[str]) -> int:
+    hour = int(match["hour"])
+    if not match["half"]:
+        return hour
+    if not 1 <= hour <= 12:
+        raise ValueError("with AM or PM, the hour must be in 1..12")
+    return hour % 12 + (12 if match["half"].upper() == "P" else 0)
+
+
+def _at(typed: Typed, hour: int, minute: int, second: int) -> Typed:
+    if (hour, minute, second) == (24, 0, 0):
+        day = typed.day if typed.day.year == 9999 else typed.day + timedelta(days=1)
+        return typed._replace(day=day, clock=MIDNIGHT, is_end_of_day=True)
+    return typed._replace(clock=time(hour, minute, second))
 
 
 def parse_date(text: str) -> date:
     """Read a calendar day as people type it."""
-    return _split(text).day
+    return split(text).day
 
 
-def parse_typed(text: str, day_start: time, *, midnight_is_date: bool = False) -> int:
-    """Read a date or time as people type it, in German time unless it has an offset.
-
-    A bare date means `day_start`. Spreadsheets cannot tell a date from its midnight: pass `midnight_is_date`.
-    """
-    day, clock, offset = _split(text)
-    if day.year == 9999:
-        raise FormatError(f"{quoted(text)} is too far away")
-    if offset:
-        return parse_iso(f"{day}T{clock}{offset}")
-    if clock is None or (midnight_is_date and clock == time(0)):
-        clock = day_start
-    return from_german(day, clock)
+def parse_typed(text: str, day_start: time) -> int:
+    """Read a date or time as people type it, in German time unless it names a zone. A bare date means `day_start`."""
+    return split(text).instant(day_start)
 
 
 def parse_relative(text: str, now: float, after: int | None = None) -> int:
@@ -148,11 +222,11 @@ def parse_relative(text: str, now: float, after: int | None = None) -> int:
         )
     if re.fullmatch(r"\d\d?:\d\d(:\d\d)?( ?Uhr)?", text, re.ASCII | re.IGNORECASE):
         reference = german(now if after is None else after)
-        day, clock, _ = _split(f"{reference:%Y-%m-%d} {text}")
-        assert clock is not None
-        if after is not None and clock <= reference.time():
-            day += timedelta(days=1)
-        return from_german(day, clock)
+        typed = split(f"{reference:%Y-%m-%d} {text}")
+        assert typed.clock is not None
+        if after is not None and typed.clock <= reference.time() and not typed.is_end_of_day:
+            typed = typed._replace(day=typed.day + timedelta(days=1))
+        return typed.instant(MIDNIGHT)
     if not re.match(r"\d+[-./]", text):
         raise FormatError(f"{quoted(text)} is not a time such as 14:30, +5m or 2026-12-01T14:30")
     return parse_typed(text, time(0))

@@ -13,7 +13,9 @@ from gateway.actions.action import Context, Role, reads, writes
 from gateway.actions.master_data import OfMeters
 from gateway.actions.meters import OfMeter, OfValue, entries_of
 from gateway.actions.shapes import CliOnly, Count, Id, Input, Text, Time
+from gateway.runtime import table_files
 from gateway.runtime.errors import UserError
+from gateway.runtime.table_files import Progress
 from gateway.values import corrections, master_data
 from gateway.values.checks.admission import Taken
 from gateway.values.gaps import finding
@@ -54,12 +56,14 @@ def list_values(context: Context, connection: Connection, given: ValueFilter) ->
 
 class Export(ValueFilter):
     file: Path
+    progress: Progress | None = None
 
 
 @reads(Role.VIEWER)
 def export_values(context: Context, connection: Connection, given: Export) -> Count:
     """Write readings to a CSV or Excel file."""
-    return Count(export.write(given.file, given.entries(connection)))
+    rows = table_files.reporting(export.rows(given.entries(connection)), given.progress)
+    return Count(table_files.write(given.file, "values", export.COLUMNS, rows))
 
 
 class Proof(Struct):

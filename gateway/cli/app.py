@@ -20,6 +20,7 @@ from gateway.cli import (
     exchange,
     imports,
     inspection,
+    master_data,
     meters,
     mocks,
     rejects,
@@ -33,11 +34,13 @@ from gateway.cli.common import Site, group
 from gateway.runtime import logs
 
 app = group("Carries gas readings to the market, and Steuerbefehle to control boxes. Start with `demo`.")
-for commands in (trial.app, site.app, upkeep.app, inspection.app):
+for commands in (trial.app, site.app, upkeep.app, inspection.app, master_data.app):
     app.add_typer(commands)
 app.add_typer(certs.app, name="certs")
 app.add_typer(imports.app, name="import")
 app.add_typer(meters.app, name="meters")
+app.add_typer(master_data.partners_app, name="partners")
+app.add_typer(master_data.resources_app, name="resources")
 values.app.add_typer(billing.app)
 values.app.add_typer(review.app)
 app.add_typer(values.app, name="values")

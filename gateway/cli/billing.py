@@ -7,6 +7,7 @@ import typer
 
 from gateway.actions import values
 from gateway.actions.values import Trigger
+from gateway.cli import output
 from gateway.cli.common import By, Meter, Since, group, instant, meter_id, site_of
 from gateway.cli.values import Note, Register, Time, Until
 from protocols import times
@@ -23,8 +24,11 @@ def export_values(
     until: Until = None,
 ) -> None:
     """Write the current values to a file that German Excel opens."""
-    given = values.Export(file, meter=meter_id(meter), since=instant(since), until=instant(until))
-    written = site_of(context).call(values.export_values, given)
+    with output.progress("values written") as progress:
+        given = values.Export(
+            file, progress, meter=meter_id(meter), since=instant(since), until=instant(until)
+        )
+        written = site_of(context).call(values.export_values, given)
     print(f"Wrote {written.count} values to {file}")
 
 

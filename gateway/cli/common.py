@@ -46,6 +46,7 @@ class Mark(StrEnum):
 DecimalMark = Annotated[
     Mark | None, typer.Option("--decimal", help="For a table whose numbers leave it open.")
 ]
+OneMeter = Annotated[str | None, typer.Option("--meter", help="For a table without a column for the meter.")]
 Meter = Annotated[str | None, typer.Option(help="Only this meter.")]
 Since = Annotated[str | None, typer.Option("--from", metavar="TIME", help=TIME_HELP)]
 
@@ -132,6 +133,10 @@ def outcome_sentence(counts: Counter[str]) -> str:
         parts.append(f"{counts[Taken.IMPLAUSIBLE]} implausible and stored as fehlerhaft")
     if counts[Taken.SKIPPED]:
         parts.append(f"{counts[Taken.SKIPPED]} skipped as not gas")
+    if counts[Taken.UNUSED]:
+        parts.append(
+            f"{counts[Taken.UNUSED]} left aside as not for billing, a dead channel or an old due date"
+        )
     refused = {code: count for code, count in sorted(counts.items()) if code not in list(Taken)}
     parts.append(f"{sum(refused.values())} refused")
     sentence = ", ".join(parts)

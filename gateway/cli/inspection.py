@@ -1,7 +1,6 @@
 """`inspect`: show a file without a site."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -9,13 +8,14 @@ import typer
 
 from certs import files
 from gateway.cli import output, values
-from gateway.cli.common import DecimalMark, Json, SignerFile, group, read_file
+from gateway.cli.common import DecimalMark, Json, OneMeter, SignerFile, group, meter_id, read_file
 from gateway.runtime.errors import UserError
 from protocols.edifact import aperak, contrl, interchange, mscons, syntax
 from protocols.errors import FormatError
 from protocols.readings import cms, detect
 from protocols.readings.keys import Keyring, Signer
 from protocols.readings.model import Foreign, Item, Reading, Refusal
+from protocols.readings.table import Options
 
 app = group()
 
@@ -28,6 +28,7 @@ def inspect(
     ] = None,
     signer: SignerFile = None,
     decimal: DecimalMark = None,
+    meter: OneMeter = None,
     as_json: Json = False,
 ) -> None:
     """Show readings in any format, or an EDIFACT file. Needs no site."""
@@ -41,10 +42,12 @@ def inspect(
             keys = Keyring(
                 lambda _: signers, private, demands_signature=bool(signer), reads_unverified=not signer
             )
-            _readings(
-                detect.decode(data, keys, replace(detect.FILE, decimal_mark=decimal and decimal.mark)).items,
-                as_json,
+            opened = detect.decode(
+                data, keys, detect.FILE, Options(decimal and decimal.mark, meter_id(meter))
             )
+            for warning in opened.warnings:
+                output.warn(warning)
+            _readings(opened.items, as_json)
             if cms.looks_like(data) and not signer:
                 output.warn("the signature was not verified; give the gateway's certificate with --signer")
     except FormatError as error:
@@ -57,7 +60,7 @@ def _record(item: Reading | Foreign) -> dict[str, object]:
     fields = (item.meter, item.obis, output.moment(item.time), item.value, item.status, None, None)
     return dict(zip(values.COLUMNS, fields, strict=True)) | {
         "unit": item.unit,
-        "cause": f"not gas ({item.unit})",
+        "cause": item.cause or f"not gas ({item.unit})",
     }
 
 

@@ -53,7 +53,7 @@ def precise(when: datetime | None) -> PreciseTime | None:
 
 
 def counted(count: int, noun: str) -> str:
-    return f"{count} {noun}s" if count > 1 else f"{count} {noun}"
+    return f"{count} {noun}s" if count != 1 else f"{count} {noun}"
 
 
 def _plain(value: object) -> object:

@@ -6,7 +6,7 @@ from datetime import date
 
 from gateway.market.due import midnight
 from gateway.market.steps import Field
-from gateway.registry import sheet
+from gateway.registry.files import parsers
 from protocols import gasday, ids, times
 from protocols.errors import FormatError, quoted
 
@@ -45,19 +45,19 @@ def moment(name: str, text: str) -> Field:
 
 
 def one_of(name: str, options: dict[str, str]) -> Field:
-    return Field(name, sheet.choice(options, " or ".join(options)), " or ".join(options))
+    return Field(name, parsers.choice(options, " or ".join(options)), " or ".join(options))
 
 
 def code_of(*codes: str) -> Field:
     shown = f"one of {', '.join(codes)}"
-    return Field("code", sheet.choice({each.lower(): each for each in codes}, shown), shown)
+    return Field("code", parsers.choice({each.lower(): each for each in codes}, shown), shown)
 
 
-CASE = Field("case", sheet.whole_number(1, 999_999_999), "the number of the case that it is about")
+CASE = Field("case", parsers.whole_number(1, 999_999_999), "the number of the case that it is about")
 MELO = Field("location", ids.melo_id, "the Messlokation")
 PARTNER = Field("partner", ids.mp_id, "the partner's MP-ID")
 METER = Field("meter", ids.meter_id, "the meter's ID")
 REMARK = Field("remark", str, "what the partner is told")
 CODE = Field("code", matching("[A-Z0-9]{1,3}", "a code"), "the code from the market's list")
-PRICE = Field("price", sheet.amount, "the net price in euros")
+PRICE = Field("price", parsers.amount, "the net price in euros")
 ARTICLE = Field("article", matching("[0-9]{13}", "an Artikelnummer of 13 digits"), "the Artikelnummer")

@@ -1,20 +1,18 @@
-"""What only the market processes need to know about a location, and its import."""
+"""What only the market processes need to know about a location."""
 
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Collection, Iterator
 from typing import Any
 
 import msgspec
 import sqlalchemy as sa
 from sqlalchemy import Connection
 
-from gateway.registry import partners, periods, settlements, sheet
-from gateway.registry.partners import Role
+from gateway.registry import periods, settlements
 from gateway.registry.periods import FOREVER, Period
 from gateway.registry.settlements import Kind, Settlement
 from gateway.registry.tables import locations as table
 from gateway.store import bulk
-from protocols import gasday, ids, times
-from protocols.edifact.codes import ValueCode
+from protocols import ids
 
 IMS, RLM, KME = "ims", "rlm", "kme"
 
@@ -59,45 +57,6 @@ def any_id(text: str) -> str:
     return ids.malo_id(text)
 
 
-def _one_of(*options: str) -> Callable[[str], str]:
-    return sheet.choice({each.lower(): each for each in options}, f"one of {', '.join(options)}")
-
-
-def _gas_day(text: str) -> int:
-    return gasday.start_of(times.parse_date(text))
-
-
-equipment, balancing = _one_of(IMS, "mme", KME, RLM), _one_of("profile", "quarter-hour")
-_METER_TYPES = (
-    ValueCode.DIAPHRAGM_METER,
-    ValueCode.ROTARY_METER,
-    ValueCode.TURBINE_METER,
-    ValueCode.ULTRASONIC_METER,
-    ValueCode.VORTEX_METER,
-    ValueCode.ELECTRONIC_HOUSEHOLD_METER,
-    ValueCode.NEW_GAS_METER,
-    ValueCode.METER_BY_AGREEMENT,
-)
-meter_type = _one_of(*(each.value for each in _METER_TYPES))
-_MOUNTINGS = {"1": ValueCode.ONE_PIPE.value, "2": ValueCode.TWO_PIPES.value}
-mounting = sheet.choice(
-    _MOUNTINGS | {code.lower(): code for code in _MOUNTINGS.values()}, "1 or 2, the number of its pipes"
-)
-_PARSERS: dict[str, Callable[[str], Any]] = {
-    **dict.fromkeys(("customer", "first_name", "street", "house_number", "city"), sheet.words),
-    "postcode": sheet.postcode,
-    **dict.fromkeys(("nb", "lf", "msb", "gmsb"), ids.mp_id),
-    "malo_id": ids.malo_id,
-    "equipment": equipment,
-    "balancing": balancing,
-    "rated_kw": sheet.amount,
-    "notice_months": sheet.whole_number(0, 99),
-    **dict.fromkeys(("bound_until", "contract_end"), _gas_day),
-    "meter_type": meter_type,
-    "mounting": mounting,
-    **dict.fromkeys(("built", "calibrated_until"), sheet.whole_number(1950, 2200)),
-}
-COLUMNS = sheet.Columns(required=("location_id",), optional=("valid_from", "valid_until", *_PARSERS))
 _DECODER = msgspec.json.Decoder(Location)
 
 
@@ -106,6 +65,16 @@ def _load(connection: Connection, condition: sa.ColumnElement[bool]) -> dict[str
     for row in connection.execute(sa.select(table).where(condition).order_by(table.c.valid_from)):
         found.setdefault(row.location_id, []).append(_DECODER.decode(row.facts))
     return found
+
+
+def imported(connection: Connection, names: Collection[str]) -> dict[str, list[Location]]:
+    """The periods of some locations as they are stored, in time order."""
+    return _load(connection, bulk.among(table.c.location_id, names))
+
+
+def listing(connection: Connection) -> Iterator[tuple[str, Location]]:
+    rows = connection.execute(sa.select(table).order_by(table.c.location_id, table.c.valid_from))
+    return ((row.location_id, _DECODER.decode(row.facts)) for row in rows)
 
 
 def of(connection: Connection, location: str) -> list[Location]:
@@ -134,7 +103,7 @@ def messlokationen(connection: Connection, malo_id: str, time: int) -> dict[str,
     return found
 
 
-def _save(connection: Connection, changed: dict[str, list[Location]]) -> None:
+def save(connection: Connection, changed: dict[str, list[Location]]) -> None:
     connection.execute(table.delete().where(bulk.among(table.c.location_id, changed)))
     rows = [
         (name, each.valid_from, each.malo_id or None, msgspec.json.encode(each).decode())
@@ -151,7 +120,7 @@ def revise(connection: Connection, location: str, since: int, **facts: Any) -> N
     for whole in stored:
         for part in periods.cut(whole, [since]):
             revised.append(msgspec.structs.replace(part, **facts) if part.valid_from >= since else part)
-    _save(connection, {location: revised})
+    save(connection, {location: revised})
 
 
 def settle(connection: Connection, it: Settlement, facts: dict[str, str]) -> None:
@@ -161,67 +130,3 @@ def settle(connection: Connection, it: Settlement, facts: dict[str, str]) -> Non
     if facts:
         revise(connection, it.location, it.valid_from, **facts)
         settlements.add(connection, msgspec.structs.replace(it, value=" ".join(facts)))
-
-
-def _row(row: sheet.Row) -> tuple[str, Location]:
-    name = row.required("location_id", any_id)
-    facts = {column: row.required(column, parse) for column, parse in _PARSERS.items() if row.cells[column]}
-    if row.cells["valid_from"] or row.cells["valid_until"]:
-        return name, Location(*row.period(times.MIDNIGHT), **facts)
-    return name, Location(0, FOREVER, **facts)
-
-
-class LocationImport:
-    """A file that has been read and checked by itself. `apply` checks it against the store and writes it."""
-
-    def __init__(self, data: bytes, progress: sheet.Progress | None = None) -> None:
-        self.summary = sheet.Summary()
-        self._rows: dict[str, dict[Location, int]] = {}
-        for number, (name, location) in sheet.parse(data, COLUMNS, _row, self.summary, progress):
-            self._rows.setdefault(name, {}).setdefault(location, number)
-        sheet.refuse_overlaps(self._rows.items())
-
-    def apply(self, connection: Connection) -> Collection[str]:
-        """Returns the locations that are new or changed."""
-        partners.refuse_misfits(connection, self._named_partners())
-        stored = _load(connection, bulk.among(table.c.location_id, self._rows))
-        for it in settlements.of(connection, self._rows, Kind.DEVICE, Kind.CUSTOMER):
-            if held := next((each for each in stored.get(it.location, ()) if each.overlaps(it)), None):
-                self._keep_settled_facts(
-                    connection, it, {name: getattr(held, name) for name in it.value.split()}
-                )
-        after = {name: periods.overlay(stored.get(name, ()), list(rows)) for name, rows in self._rows.items()}
-        changed = {
-            name: new for name, new in after.items() if self.summary.count(name, stored.get(name), new)
-        }
-        _save(connection, changed)
-        return changed.keys()
-
-    def _keep_settled_facts(self, connection: Connection, it: Settlement, facts: dict[str, str]) -> None:
-        """Put the facts that a case has settled into the file's rows, unless a row may replace them.
-
-        A row that starts later may describe another meter, and any row may know the customer better.
-        """
-        rows, kept = self._rows[it.location], {}
-        for row in periods.by_start(rows):
-            differing = [name for name, value in facts.items() if getattr(row, name) not in ("", value)]
-            if differing and row.overlaps(it):
-                said = f"what case {it.case_id} has settled ({', '.join(differing)})"
-                if it.kind == Kind.CUSTOMER or row.valid_from > it.valid_from:
-                    self.summary.warnings.append(f"row {rows[row]} replaces {said}")
-                    settlements.end(connection, it.case_id, Kind(it.kind), row.valid_from)
-                    it = msgspec.structs.replace(it, valid_until=row.valid_from)
-                else:
-                    self.summary.warnings.append(f"row {rows[row]} differs from {said}, which stays")
-            for part in periods.cut(row, (it.valid_from, it.valid_until)):
-                kept[msgspec.structs.replace(part, **facts) if part.overlaps(it) else part] = rows[row]
-        self._rows[it.location] = kept
-
-    def _named_partners(self) -> Iterator[partners.Mention]:
-        for rows in self._rows.values():
-            for location, number in rows.items():
-                for role in Role:
-                    if mp_id := getattr(location, role.lower()):
-                        yield partners.Mention(number, role.lower(), mp_id, (role,))
-                if location.gmsb:
-                    yield partners.Mention(number, "gmsb", location.gmsb, (Role.MSB,))

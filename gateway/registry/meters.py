@@ -6,7 +6,7 @@ from datetime import date
 from functools import lru_cache
 from itertools import count
 from operator import attrgetter
-from typing import Any
+from typing import Any, NamedTuple
 
 import msgspec
 import sqlalchemy as sa
@@ -154,6 +154,11 @@ class Series(msgspec.Struct, gc=False):
             runs.append(range(first, min(max(hourly, default=first), until) + 1, HOUR))
             after = runs[-1][-1]
         return runs
+
+
+class Change(NamedTuple):
+    before: Series | None
+    after: Series
 
 
 def _parties(assignment: Assignment) -> tuple[object, ...]:

@@ -1,6 +1,6 @@
 """Validity periods: from `valid_from` up to `valid_until`."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from itertools import pairwise
 from typing import Self, TypeVar
 
@@ -43,14 +43,14 @@ def first_overlap(periods: Iterable[P]) -> tuple[P, P] | None:
     return None
 
 
-def overlay(stored: Iterable[P], new: Sequence[P]) -> list[P]:
+def overlay(stored: Iterable[P], new: Sequence[P], cuts: Collection[int] = ()) -> list[P]:
     """Lay new periods over stored ones.
 
     A new period replaces a stored one with the same start, which is how an end is set or moved. Any other
-    stored period keeps the time that no new one covers.
+    stored period keeps the time that no new one covers. `cuts` are starts that nobody has written, and replace nothing.
     """
     new = by_start(new)
-    starts = {period.valid_from for period in new}
+    starts = {period.valid_from for period in new}.difference(cuts)
     kept = [part for old in stored if old.valid_from not in starts for part in uncovered(old, new)]
     return by_start([*kept, *new])
 

@@ -1,6 +1,6 @@
 """Locations that can be limited, and the devices that limit them."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Iterator
 from operator import attrgetter
 
 import msgspec
@@ -79,6 +79,11 @@ def rows_of(connection: Connection, locations: Collection[str]) -> dict[str, lis
     for row in connection.execute(_SELECT.where(bulk.among(_column.location_id, locations))):
         found.setdefault(row.location_id, []).append(Resource(*row[1:]))
     return {location: in_order(rows) for location, rows in found.items()}
+
+
+def listing(connection: Connection) -> Iterator[tuple[str, Resource]]:
+    rows = connection.execute(_SELECT.order_by(*tables.resources.primary_key.columns))
+    return ((row.location_id, Resource(*row[1:])) for row in rows)
 
 
 _OF_ONE = _SELECT.where(_column.location_id == sa.bindparam("location"))

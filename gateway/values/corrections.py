@@ -1,7 +1,5 @@
 """What operators do to readings."""
 
-from collections import Counter
-from itertools import chain
 from typing import NamedTuple
 
 import msgspec
@@ -11,15 +9,11 @@ from gateway.config import Config
 from gateway.outbox import deliveries, receipts
 from gateway.registry import meters
 from gateway.registry.meters import Series
-from gateway.runtime.clock import Clock
 from gateway.runtime.errors import UserError
-from gateway.store.database import Database
 from gateway.values.checks import admission
 from gateway.values.checks.admission import Outcome, Source, Taken
 from gateway.values.forwarding import given, quantities
 from gateway.values.gaps import finding
-from gateway.values.intake import payloads
-from gateway.values.intake.payloads import Opened
 from gateway.values.ledger import originals, progress, readings
 from gateway.values.ledger.originals import Kept
 from gateway.values.ledger.readings import History, Origin, Span, Version
@@ -29,7 +23,6 @@ from protocols.edifact.codes import Reason
 from protocols.readings.model import Reading, Refusal
 
 MAX_NOTE = 500
-_FILE_CHUNK = 2000  # readings in one transaction
 
 
 class Evidence(NamedTuple):
@@ -167,20 +160,6 @@ def declare_fault(connection: Connection, series: Series, reason: str, now: floa
     count = finding.declare_fault(connection, series, state, reason, now)
     progress.save(connection, [state])
     return count
-
-
-def import_file(
-    database: Database, opened: Opened, clock: Clock, config: Config
-) -> tuple[Counter[str], list[Refusal]]:
-    """Record the readings of a file, in short transactions that leave the daemon room."""
-    outcomes = []
-    for start in range(0, len(opened.items), _FILE_CHUNK):
-        part = slice(start, start + _FILE_CHUNK)
-        chunk = msgspec.structs.replace(opened, items=opened.items[part], positions=opened.positions[part])
-        with database.writing() as connection:
-            outcomes += payloads.record(connection, [chunk], clock.now(), config)
-    refusals = [each for each in chain.from_iterable(outcomes) if isinstance(each, Refusal)]
-    return payloads.tally(outcomes), refusals
 
 
 def resend(connection: Connection, reference: str, now: float) -> int:

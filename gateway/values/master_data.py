@@ -8,8 +8,7 @@ from sqlalchemy import Connection
 
 from gateway import alarms
 from gateway.registry import meters
-from gateway.registry.meter_import import Change
-from gateway.registry.meters import LONGEST_PAUSE, Assignment, Series
+from gateway.registry.meters import LONGEST_PAUSE, Assignment, Change, Series
 from gateway.registry.periods import FOREVER
 from gateway.runtime.errors import UserError
 from gateway.store import bulk

@@ -1,21 +1,18 @@
 """The one door through which readings enter. Formats are told apart by their content."""
 
-import re
+from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any
 
-from protocols import strict_json, text
 from protocols.errors import FormatError, TooLargeError, quoted
-from protocols.readings import cms, cosem, own_json, table, trudi, wmbusmeters, xml
+from protocols.readings import channels, cms, cosem, json_formats, own_json, table, trudi, xml
 from protocols.readings.keys import Keyring, SignatureError, Signer
 from protocols.readings.model import Item, Reading, Refusal, RejectCode, on_slot
+from protocols.remarks import Remarks
 
 MAX_BYTES = 2**20
-_JSON_PARTS_PER_READING = 30
-_JSON_LINES = re.compile(r"\s*+\{[^\r\n]*\}[ \t]*+[\r\n]\s*+\{")
-_NOT_FINITE = re.compile(r'(?<=[^\\]")(\s*+:\s*+)(-?(?:nan|infinity|inf))\b', re.IGNORECASE)
 _NO_KEYS = Keyring()
 _NOT_SIGNED = "it is not signed, but a certificate is known for the sender"
+_NO_OPTIONS = table.Options()
 _BYTE_ORDER_MARKS_AND_BLANKS = b"\xef\xbb\xbf\xff\xfe\0 \t\r\n"
 
 
@@ -27,7 +24,6 @@ class Limits:
     inflated_bytes: int = 8 * 2**20
     readings: int = 10_000
     with_tables: bool = False
-    decimal_mark: str | None = None
 
 
 MESSAGE = Limits()
@@ -36,26 +32,33 @@ FILE = Limits(payload_bytes=64 * 2**20, inflated_bytes=64 * 2**20, readings=100_
 
 @dataclass(frozen=True)
 class Opened:
-    """What a payload holds. `signer` is who has verifiably signed it."""
+    """What a payload holds. `signer` is who has verifiably signed it, and `warnings` name what is not used."""
 
     items: list[Item] = field(default_factory=list)
     signer: Signer | None = None
+    warnings: Sequence[str] = ()
 
 
-def decode(payload: bytes, keys: Keyring = _NO_KEYS, limits: Limits = MESSAGE) -> Opened:
+def decode(
+    payload: bytes, keys: Keyring = _NO_KEYS, limits: Limits = MESSAGE, options: table.Options = _NO_OPTIONS
+) -> Opened:
     """Decode a payload. One that cannot be read at all yields a single Refusal."""
+    remarks = Remarks()
     try:
-        items, signer = _open(payload, keys, limits)
+        items, signer = _open(payload, keys, limits, options, remarks)
     except TooLargeError as error:
         return Opened([Refusal(RejectCode.TOO_LARGE, str(error))])
     except SignatureError as error:
         return Opened([Refusal(RejectCode.BAD_SIGNATURE, str(error))])
     except FormatError as error:
         return Opened([Refusal(RejectCode.UNREADABLE, str(error))])
-    return Opened([on_slot(item) if isinstance(item, Reading) else item for item in items], signer)
+    placed = [on_slot(item) if isinstance(item, Reading) else item for item in items]
+    return Opened(channels.marked(placed) if len(placed) > 1 else placed, signer, remarks.sentences())
 
 
-def _open(content: bytes, keys: Keyring, limits: Limits) -> tuple[list[Item], Signer | None]:
+def _open(
+    content: bytes, keys: Keyring, limits: Limits, options: table.Options, remarks: Remarks
+) -> tuple[list[Item], Signer | None]:
     """Take off any envelope, and pick the format by the first character of what is inside."""
     if len(content) > limits.payload_bytes:
         raise TooLargeError(f"the payload has {len(content):,} bytes; the limit is {limits.payload_bytes:,}")
@@ -65,15 +68,19 @@ def _open(content: bytes, keys: Keyring, limits: Limits) -> tuple[list[Item], Si
         if cms.looks_like(content):
             content, signer = cms.unwrap(content, keys, limits.inflated_bytes)
         first = content[:1000].lstrip(_BYTE_ORDER_MARKS_AND_BLANKS)[:1]
+    is_table = limits.with_tables and first not in (b"{", b"[", b"<") and not json_formats.has_lines(content)
+    if options.meter and not is_table:
+        remarks.add("--meter is not used, since this is no table")
     if first == b"<":
         return _xml(content, keys, signer, limits.readings)
     if keys.demands_signature and signer is None:
         raise SignatureError(_NOT_SIGNED)
-    if limits.with_tables and first not in (b"{", b"["):
-        return list(table.readings(content, limits.decimal_mark, limits.readings)), signer
+    if is_table:
+        return list(table.readings(content, options, limits.readings, remarks)), signer
     if len(content) > limits.payload_bytes:  # JSON takes many times its size in memory
         raise TooLargeError(f"the JSON inflates to more than {limits.payload_bytes:,} bytes")
-    return own_json.decode_plain(content, limits.readings) or _json(content, limits.readings), signer
+    plain = own_json.decode_plain(content, limits.readings)
+    return plain or json_formats.items(content, limits.readings, remarks), signer
 
 
 def _xml(
@@ -89,45 +96,3 @@ def _xml(
     if root.tag.startswith(trudi.VDE):
         return list(trudi.items(root, max_readings)), signer
     raise FormatError(f"the XML's root {quoted(root.tag)} is neither a COSEM profile nor a TRuDI export")
-
-
-def _json(content: bytes, max_readings: int) -> list[Item]:
-    """Pick the format of each JSON object by its fields. An array counts as its elements."""
-    documents = []
-    for top in _documents(text.decode(content), max_readings):
-        documents += top if isinstance(top, list) else [top]
-    count = sum(max(len(own_json.entries(document)), 1) for document in documents)
-    if count > max_readings:
-        raise TooLargeError(f"the payload holds {count:,} readings; the limit is {max_readings:,}")
-    if not documents:
-        raise FormatError("the payload is an empty array")
-    items: list[Item] = []
-    for number, document in enumerate(documents, 1):
-        if wmbusmeters.looks_like(document):
-            items.append(wmbusmeters.item(document, number))
-        else:
-            items += own_json.decode(document)
-    return items
-
-
-def _documents(content: str, limit: int) -> list[Any]:
-    """One JSON document, or one on each line. NaN is not JSON, but it is what C and Python write."""
-
-    def parse(part: str) -> Any:
-        return strict_json.parse(_NOT_FINITE.sub(r'\1"\2"', part))
-
-    if sum(map(content.count, ",[{")) > limit * _JSON_PARTS_PER_READING:
-        raise TooLargeError(f"the JSON has more than {limit * _JSON_PARTS_PER_READING:,} values")
-    if not _JSON_LINES.match(content):
-        return [parse(content)]
-    lines = re.split(r"\r\r?\n|[\r\n]", content, maxsplit=2 * limit)
-    if len(lines) > 2 * limit:
-        raise TooLargeError(f"the payload has more than {2 * limit:,} lines")
-    documents = []
-    for number, line in enumerate(lines, 1):
-        try:
-            if line.strip():
-                documents.append(parse(line))
-        except FormatError as error:
-            raise type(error)(f"line {number}: {error}") from None
-    return documents

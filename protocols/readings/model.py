@@ -9,19 +9,26 @@ import msgspec
 from protocols import obis
 from protocols.codes import Status
 from protocols.errors import FormatError, quoted
+from protocols.remarks import Remarks
 from protocols.times import HOUR
 
 MAX_DIGITS = 15
 MAX_DECIMALS = 20
+NOT_FOR_BILLING = "marked as not for billing"
 DAY_ONLY = 0  # in place of a capture time: only the day of the reading is known
 
+_FARTHEST_CAPTURE = HOUR // 4  # from the time that a gateway says it stands for
 _NUMBER = re.compile(rf"[0-9]{{1,{MAX_DIGITS}}}(\.[0-9]{{1,{MAX_DECIMALS}}})?")
 
 
 class Telegram(msgspec.Struct, frozen=True, gc=False):
-    """Marks a radio reading, which comes whenever it comes. `clock` is the meter's own stamp, if it has one."""
+    """Marks a radio reading, which comes whenever it comes. `clock` is the meter's own stamp, if it has one.
+
+    A due-date value is not the present one: the meter has stored it, and repeats it in every telegram.
+    """
 
     clock: str
+    is_due_date: bool = False
 
 
 class Reading(msgspec.Struct, frozen=True, gc=False):
@@ -29,6 +36,7 @@ class Reading(msgspec.Struct, frozen=True, gc=False):
 
     An empty `obis` means the meter's only register. `captured` is the device's stamp if `time` was moved to its
     slot. `cause` is what the device says is wrong, and `hint` the market's Plausibilisierungshinweis.
+    `channels` are the codes under which its payload has this register, if there are several.
     """
 
     meter: str
@@ -42,10 +50,15 @@ class Reading(msgspec.Struct, frozen=True, gc=False):
     cause: str | None = None
     hint: str | None = None
     telegram: Telegram | None = None
+    channels: tuple[str, ...] = ()
 
 
 class Foreign(msgspec.Struct, frozen=True, gc=False):
-    """A value of another medium, or of a quantity that the gas market has no use for."""
+    """A value of another medium, or of a quantity that the gas market has no use for.
+
+    With a `cause`, it is of a gas register after all, and left aside for that. `if_ours` is what a telegram counts as
+    if the master data know its radio ID, whatever medium it claims.
+    """
 
     meter: str
     obis: str
@@ -53,6 +66,8 @@ class Foreign(msgspec.Struct, frozen=True, gc=False):
     value: str
     unit: str
     status: Status | None = None
+    cause: str | None = None
+    if_ours: "Reading | Refusal | None" = None
 
 
 class RejectCode(StrEnum):
@@ -82,11 +97,12 @@ Item = Reading | Foreign | Refusal
 
 
 class Verdict(NamedTuple):
-    """What a device's status means for a reading. The fields are those of `Reading`."""
+    """What a device's status means for a reading. The first three fields are those of `Reading`."""
 
     status: Status
     reason: str | None = None
     cause: str | None = None
+    is_for_billing: bool = True
 
 
 def register_value(text: str, register: str = "") -> str:
@@ -111,9 +127,11 @@ def measured(
     meter: str, register: str, time: int, value: str, unit: str, verdict: Verdict
 ) -> Reading | Foreign:
     """What a gateway has registered, with what its status says."""
-    status, reason, cause = verdict
+    status, reason, cause, is_for_billing = verdict
     if obis.unit(register) is None:
         return Foreign(meter, register, time, value, unit, status)
+    if not is_for_billing:
+        return Foreign(meter, register, time, value, unit, status, NOT_FOR_BILLING)
     return Reading(meter, register, time, register_value(value, register), status, reason, cause=cause)
 
 
@@ -123,8 +141,22 @@ def on_slot(reading: Reading) -> Reading:
         for period in (HOUR, HOUR // 4):
             slot = (reading.time + period // 2) // period * period
             if abs(reading.time - slot) <= period // 100:
-                return msgspec.structs.replace(reading, time=slot, captured=reading.time)
+                return msgspec.structs.replace(reading, time=slot, captured=reading.captured or reading.time)
     return reading
+
+
+def on_target(reading: Reading, target: int) -> Reading:
+    """Move a reading to the time that its gateway has captured it for, unless a true one is too far from that."""
+    distance = abs(reading.time - target)
+    if distance > _FARTHEST_CAPTURE and reading.status is Status.WAHR:
+        cause = "; ".join(filter(None, [reading.cause, f"captured {distance} s from its target time"]))
+        return msgspec.structs.replace(reading, cause=cause)
+    return msgspec.structs.replace(reading, time=target, captured=reading.time) if distance else reading
+
+
+def remark_on_unused(source: dict[str, Any], used: frozenset[str], remarks: Remarks) -> None:
+    for name in sorted(source.keys() - used):
+        remarks.add(f"field {quoted(name)} is not used")
 
 
 def field(source: Any, name: str) -> str:

@@ -1,14 +1,29 @@
 """Our own JSON, as gateways publish it and as an LF receives it."""
 
 from collections.abc import Iterable, Sequence
+from decimal import Decimal
 from typing import Any
 
 import msgspec
 
-from protocols import ids, obis, times
+from protocols import ids, measures, obis, times
 from protocols.codes import Status, parse_status
-from protocols.errors import FormatError
-from protocols.readings.model import Item, Reading, Refusal, RejectCode, field, register_value
+from protocols.errors import FormatError, quoted
+from protocols.readings import units
+from protocols.readings.model import (
+    Item,
+    Reading,
+    Refusal,
+    RejectCode,
+    field,
+    register_value,
+    remark_on_unused,
+)
+from protocols.remarks import Remarks
+
+_MEASURE = ("unit", "scaler", "factor")  # of a message or of one reading
+_FIELDS = frozenset({"meter", "obis", "readings", "melo_id", "malo_id", *_MEASURE})
+_ENTRY_FIELDS = frozenset({"time", "value", "status", "reason", "method", *_MEASURE})
 
 
 class _Entry(msgspec.Struct, forbid_unknown_fields=True, gc=False):
@@ -46,7 +61,7 @@ def entries(message: Any) -> list[Any]:
     return found if isinstance(found, list) else []
 
 
-def decode(message: Any) -> list[Item]:
+def decode(message: Any, remarks: Remarks) -> list[Item]:
     """Read one parsed message. A bad reading yields a Refusal in its place."""
     meter = None
     try:
@@ -56,7 +71,31 @@ def decode(message: Any) -> list[Item]:
             raise FormatError("'readings' must be an array of at least one reading")
     except FormatError as error:
         return [Refusal(RejectCode.UNREADABLE, str(error), meter)]
-    return [_reading(meter, register, entry, number) for number, entry in enumerate(entries(message), 1)]
+    remark_on_unused(message, _FIELDS, remarks)
+    shared = {name: message[name] for name in _MEASURE if name in message}
+    found = []
+    for number, entry in enumerate(entries(message), 1):
+        if isinstance(entry, dict):
+            remark_on_unused(entry, _ENTRY_FIELDS, remarks)
+        found.append(_reading(meter, register, shared | entry if isinstance(entry, dict) else entry, number))
+    return found
+
+
+def _value(entry: dict[str, Any], register: str) -> str:
+    """The value in the register's unit."""
+    value = register_value(field(entry, "value"), register)
+    factor = Decimal(1)
+    if unit := _code(entry, "unit"):
+        measure = units.measure(unit)
+        if obis.unit(register) not in (None, measure.unit):
+            raise FormatError(
+                f"it is in {quoted(entry['unit'])}, but the register counts {obis.unit(register)}"
+            )
+        factor = measure.factor
+    if stated := _code(entry, "factor"):
+        factor *= units.factor(stated)
+    factor = factor.scaleb(units.power(_code(entry, "scaler") or "0"))
+    return register_value(measures.scaled(value, factor), register)
 
 
 def _code(entry: dict[str, Any], name: str) -> str | None:
@@ -69,7 +108,7 @@ def _reading(meter: str, register: str, entry: Any, number: int) -> Item:
     time = None
     try:
         time = times.parse_iso(field(entry, "time"))
-        value = register_value(field(entry, "value"), register)
+        value = _value(entry, register)
         status = parse_status(field(entry, "status"))
         return Reading(meter, register, time, value, status, _code(entry, "reason"), _code(entry, "method"))
     except FormatError as error:

@@ -32,14 +32,13 @@ _PRECEDENCE = (
 )
 
 _GATEWAY = {
-    1: Finding("marked as not for billing"),
     8: Finding("fatal fault in the gateway", Reason.TECHNICAL_FAULT),
     9: Finding("the gateway's clock is invalid", Reason.CLOCK_SET),
     12: Finding("warning from the gateway"),
     13: Finding("nothing was received from the meter in time", Reason.COMMUNICATION_FAULT),
     14: Finding("tampering at the meter", Reason.MEASUREMENT_IN_DOUBT),
 }
-_RADIO_FAULT, _RADIO_LAYOUT = 15, 17  # bits of the gateway's half
+_NOT_FOR_BILLING, _RADIO_FAULT, _RADIO_LAYOUT = 1, 15, 17  # bits of the gateway's half
 _WIRED_GAS_LAYOUT = 3  # a bit of the meter's half
 _RADIO_GAS = {
     1: Finding("magnetic tampering", Reason.MEASUREMENT_IN_DOUBT),
@@ -118,7 +117,8 @@ def of_word(text: str) -> Verdict:
     of_meter = _findings(meter, layout)
     if _has(gateway, _RADIO_FAULT) and not of_meter:  # else the meter's half says how bad it is
         of_meter.append(Finding("the meter reports a fault", Reason.FLAGGED_BY_DEVICE))
-    return verdict(_findings(gateway, _GATEWAY) + of_meter)
+    found = verdict(_findings(gateway, _GATEWAY) + of_meter)
+    return found._replace(is_for_billing=not _has(gateway, _NOT_FOR_BILLING))
 
 
 def of_class(text: str) -> Verdict:
@@ -126,6 +126,19 @@ def of_class(text: str) -> Verdict:
     if text not in _CLASSES:
         return verdict([Finding(f"status {quoted(text)} is unknown", Reason.FLAGGED_BY_DEVICE)])
     return verdict(_CLASSES[text])
+
+
+def of_both(word: str, ptb_class: str) -> Verdict | None:
+    """The graver of a status word and a class, of which either may be empty.
+
+    The word says more than the class, but cannot clear a reading that the class rules out.
+    """
+    if not word:
+        return of_class(ptb_class) if ptb_class else None
+    if not ptb_class:
+        return of_word(word)
+    graver = max(of_word(word), of_class(ptb_class), key=lambda each: (bool(each.reason), bool(each.cause)))
+    return graver._replace(is_for_billing=of_word(word).is_for_billing)
 
 
 def of_number(text: str) -> Verdict:

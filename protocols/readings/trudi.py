@@ -7,7 +7,7 @@ from xml.etree.ElementTree import Element
 from protocols import ids, obis, times
 from protocols.errors import FormatError, TooLargeError
 from protocols.readings import status_words, units, xml
-from protocols.readings.model import Foreign, Item, Refusal, RejectCode, Verdict, measured
+from protocols.readings.model import Foreign, Item, Reading, Refusal, RejectCode, Verdict, measured, on_target
 
 VDE = "{http://vde.de/AR_2418-6.xsd}"
 _ESPI = "{http://naesb.org/espi}"
@@ -61,7 +61,9 @@ def _item(entry: Element, number: int, register: _Register) -> Item:
         value, unit = units.scaled(integer, register.scaler, register.unit_code, units.ESPI, register.obis)
         if register.is_derived:
             return Foreign(register.meter, register.obis, time, value, f"{unit}, sum of a tariff")
-        return measured(register.meter, register.obis, time, value, unit, _verdict(entry))
+        item = measured(register.meter, register.obis, time, value, unit, _verdict(entry))
+        target = (entry.findtext(f"{VDE}targetTime") or "").strip()
+        return on_target(item, times.parse_iso(target)) if target and isinstance(item, Reading) else item
     except FormatError as error:
         return Refusal(RejectCode.UNREADABLE, f"IntervalReading {number}: {error}", register.meter, time)
 
@@ -81,18 +83,10 @@ def _is_derived(values: Element, meter: str) -> bool:
 
 
 def _verdict(entry: Element) -> Verdict:
-    """The graver of an entry's two statuses.
-
-    The status word says more than the class, but cannot clear a reading that the class rules out.
-    """
-    verdicts = []
-    if word := _status_text(entry, "statusFNN"):
-        verdicts.append(status_words.of_word(word))
-    if ptb_class := _status_text(entry, "statusPTB"):
-        verdicts.append(status_words.of_class(ptb_class))
-    if not verdicts:
+    verdict = status_words.of_both(_status_text(entry, "statusFNN"), _status_text(entry, "statusPTB"))
+    if verdict is None:
         raise FormatError("it has neither statusFNN nor statusPTB")
-    return max(verdicts, key=lambda each: (bool(each.reason), bool(each.cause)))
+    return verdict
 
 
 def _status_text(entry: Element, tag: str) -> str:

@@ -1,10 +1,13 @@
 """From a device's integer, scaler and unit to a value in the unit that the market uses for its register."""
 
 import re
+from decimal import Decimal
 from functools import lru_cache
 
-from protocols import obis
+from protocols import measures, obis
 from protocols.errors import FormatError, quoted
+from protocols.measures import Measure
+from protocols.readings.model import register_value
 
 # A unit code's market unit, and the power of ten that leads there.
 DLMS = {
@@ -30,6 +33,25 @@ def power(text: str) -> int:
     if not _POWER.fullmatch(text):
         raise FormatError(f"scaler {quoted(text)} is not a whole number from -99 to 9")
     return int(text)
+
+
+def measure(text: str) -> Measure:
+    """A unit's name, or its code in a gateway's data."""
+    if text in DLMS:
+        unit, shift = DLMS[text]
+        return Measure(unit, Decimal(1).scaleb(shift))
+    return measures.parse(text)
+
+
+def factor(number: str) -> Decimal:
+    """What a register's display has to be multiplied by. Any other factor beside a gas reading converts to kWh."""
+    value = Decimal(register_value(number)).normalize()
+    is_whole = value == value.to_integral_value()
+    if not value or not (is_whole or value.as_tuple().digits == (1,)):
+        raise FormatError(
+            f"{number} is not a register's factor such as 10 or 0.1; if it converts to kWh, leave it out"
+        )
+    return value
 
 
 def scaled(

@@ -2,10 +2,15 @@
 
 from pathlib import Path
 
-from tests.docs import commands, settings, use_cases
+from tests.docs import columns, commands, settings, use_cases
 
 REFERENCE = Path(__file__).parents[2] / "docs/reference"
-PAGES = {"commands.md": commands.page, "settings.md": settings.page, "use-cases.md": use_cases.page}
+PAGES = {
+    "columns.md": columns.page,
+    "commands.md": commands.page,
+    "settings.md": settings.page,
+    "use-cases.md": use_cases.page,
+}
 
 if __name__ == "__main__":
     for name, page in PAGES.items():

@@ -219,7 +219,8 @@ def _import_columns(site: Site) -> Iterator[str]:
         yield f"import {kind}"
         for call in read.call_args_list[:1]:
             asked = inspect.signature(tables.read).bind(*call.args, **call.kwargs).arguments
-            aliases = [each for others in (asked.get("aliases") or {}).values() for each in others]
+            named = (asked.get("aliases") or {}, asked.get("loose") or {})
+            aliases = [each for names in named for others in names.values() for each in others]
             for column in (*asked["required"], *asked["optional"], *aliases):
                 yield f"import {kind} {column.replace(' ', '+')}"
             yield from (f"import {kind} {column} {REQUIRED}" for column in asked["required"])

@@ -6,6 +6,7 @@ from contextlib import closing
 import pytest
 
 from gateway.config import load
+from gateway.registry.files.kinds import Kind
 from gateway.values import catching_up
 from gateway.values.forwarding import forwarder
 from tests.releases import data, keys, rows, shown
@@ -31,6 +32,12 @@ def test_the_store_opens_whole(pinned, site):
     assert_no_loss(rows.losses(before, rows.read(site, rows.MOVED)))
     then = pinned.shown
     assert_no_loss(shown.losses(then, {line: shown.output(site, line) for line in then}, "msb-gateway"))
+
+
+def test_its_master_data_survive_an_export_and_an_import(site, tmp_path):
+    for kind in Kind:
+        site.cli("export", kind, tmp_path / "export.csv")
+        assert ": 0 added, 0 updated" in site.cli("import", kind, tmp_path / "export.csv"), kind
 
 
 def test_the_site_files_pass_the_check(site):

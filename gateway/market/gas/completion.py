@@ -5,7 +5,9 @@ from gateway.market.case import Case, State
 from gateway.market.gas import master_data
 from gateway.market.gas.common import dates, places, tenure
 from gateway.market.steps import Field, Given
-from gateway.registry import locations, meter_import, settlements, sheet
+from gateway.registry import locations, settlements
+from gateway.registry.files import parsers
+from gateway.registry.files.locations import meter_type, mounting
 from gateway.registry.meters import RLM, SLP, Assignment
 from gateway.registry.periods import FOREVER
 from gateway.registry.settlements import Kind
@@ -27,10 +29,10 @@ NEW_METER = (
     fields.moment("time", "from when it measures; for RLM, the start of its first whole hour"),
     fields.METER,
     *OPERATION,
-    Field("size", meter_import.size, "such as G4", False),
-    Field("digits", sheet.whole_number(1, 12), "before the decimal mark", False),
-    Field("meter_type", locations.meter_type, "such as BGZ", False),
-    Field("mounting", locations.mounting, "1 or 2 pipes", False),
+    Field("size", parsers.size, "such as G4", False),
+    Field("digits", parsers.whole_number(1, 12), "before the decimal mark", False),
+    Field("meter_type", meter_type, "such as BGZ", False),
+    Field("mounting", mounting, "1 or 2 pipes", False),
 )
 
 
@@ -92,7 +94,7 @@ def _registers(case: Case, device: Device, given: Given) -> dict[str, Assignment
         turnus_month=int(anchor[:2]),
         turnus_day=int(anchor[2:]),
         digits=int(device.digits) if has_digits else None,
-        size=meter_import.size(device.size) if device.size else None,
+        size=parsers.size(device.size) if device.size else None,
     )
     return {obis.gas_register(code): assignment for code in device.registers}
 

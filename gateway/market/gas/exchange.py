@@ -35,6 +35,7 @@ from protocols.edifact.codes import (
 )
 from protocols.edifact.interchange import Envelope
 from protocols.edifact.market.document import Device, Document, Item
+from protocols.measures import CUBIC_METRES, Measure
 from protocols.readings.model import register_value
 
 _NOTICE = 4  # Werktage
@@ -253,7 +254,8 @@ def _on_removed(case: Case, report: Document) -> None:
 
 
 def _reading(text: str) -> str:
-    return register_value(numbers.parse(text, None))
+    number, measure = numbers.split(text)
+    return register_value(numbers.parse(number if measure == Measure(CUBIC_METRES) else text, None))
 
 
 _ANSWER, _ANNOUNCED = before(2, "the exchange"), Finder(places.BY_ID, _announced)

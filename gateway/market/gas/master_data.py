@@ -7,7 +7,7 @@ from gateway.market.finders import answers
 from gateway.market.gas import succession
 from gateway.market.gas.common import dates, places, tenure
 from gateway.market.steps import Field, Given, Market, Ours, Start, Theirs, Timer, UseCase
-from gateway.registry import meter_import
+from gateway.registry.files import parsers
 from protocols.edifact.codes import (
     AnswerCode,
     CodeList,
@@ -186,7 +186,7 @@ TO_NB = UseCase(
                 *_WHEN,
                 Field(
                     "turnus",
-                    lambda text: f"{meter_import.turnus_date(text):%m%d}",
+                    lambda text: f"{parsers.turnus_date(text):%m%d}",
                     "the day that we propose, such as 15.03.",
                 ),
             ],

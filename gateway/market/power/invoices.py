@@ -8,7 +8,7 @@ from gateway.market.power.common import charges, configurations
 from gateway.market.power.common.configurations import Configuration
 from gateway.market.power.common.trees import RefusedInvoiceAnswer, TreeNumber
 from gateway.market.steps import Field, Given, Market, Ours, Start, Task, Theirs, Timer, UseCase
-from gateway.registry import sheet
+from gateway.registry.files import parsers
 from gateway.runtime.errors import UserError
 from protocols.edifact.codes import Amount, Date, Feature, Pid, Ref
 from protocols.edifact.market.document import Document
@@ -163,7 +163,7 @@ STORNO = UseCase(
     [
         Start(
             "start",
-            [fields.CASE, Field("reissue", sheet.yes_or_no, "yes to issue it again").optional],
+            [fields.CASE, Field("reissue", parsers.yes_or_no, "yes to issue it again").optional],
             _start_storno,
         ),
     ],

@@ -71,7 +71,7 @@ def _prepare(scene: Scene, password: str) -> None:
         for kind, text in files.items():
             imports.apply(
                 connection,
-                imports.read(kind, text.encode(), scene.settings),
+                imports.read(kind, text.encode(), scene.settings, scene.clock.now()),
                 scene.clock.now(),
                 scene.settings,
             )

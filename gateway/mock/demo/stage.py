@@ -10,20 +10,17 @@ from rich.console import Console
 
 from certs import files
 from gateway import config
+from gateway.actions import imports
 from gateway.mock import process
 from gateway.mock.box import MockBox
 from gateway.mock.partner import MockPartner
 from gateway.mock.process import DaemonProcess
 from gateway.mock.smgw import MockGateway
 from gateway.registry import certificates
-from gateway.registry.meter_import import MeterImport
-from gateway.registry.partners import PartnerImport
-from gateway.registry.resource_import import ResourceImport
 from gateway.runtime.clock import Clock
 from gateway.runtime.errors import UserError
 from gateway.site import create
 from gateway.store.database import Database
-from gateway.values import master_data
 
 T = TypeVar("T")
 
@@ -94,7 +91,7 @@ def _master_data(nb: MockPartner, lf: MockPartner) -> _MasterData:
     return _MasterData(
         partners="mp_id;role;name;edifact_url;values_url;control_url\n"
         f"{NB};NB;Demo Netz;{nb.url}/edifact;;{nb.url}\n"
-        f"{SPOOL_NB};NB;Demo Netz Land;;\n"
+        f"{SPOOL_NB};NB;Demo Netz Land;;;\n"
         f"{LF};LF;Demo Gasvertrieb;;{lf.url}/values;{lf.url}\n",
         meters="melo_id;meter_id;gateway_id;obis;metering;nb;lf;malo_id;valid_from\n"
         f"{FACTORY_MELO};{FACTORY};{FACTORY_GATEWAY};{REGISTER};RLM;{NB};{LF};50999000017;01.01.2026\n"
@@ -127,10 +124,11 @@ def _import(site: Path, database: Database, data: _MasterData, signing: MockGate
     """Import the master data and the certificate of the gateway that signs. The files stay as examples."""
     for name, text in data._asdict().items():
         (site / f"{name}.csv").write_bytes(text.encode())
+    settings = config.load(site / config.FILE_NAME)
     with database.writing() as connection:
-        PartnerImport(data.partners.encode()).apply(connection)
-        master_data.follow(connection, MeterImport(data.meters.encode()).apply(connection), clock.now())
-        ResourceImport(data.resources.encode()).apply(connection)
+        for name, text in data._asdict().items():
+            loaded = imports.read(imports.Kind(name), text.encode(), settings, clock.now())
+            imports.apply(connection, loaded, clock.now(), settings)
         certificate = files.load_certificates(signing.identity.certificate)[0]
         certificates.register(connection, signing.name, certificate)
 

@@ -1,163 +1,22 @@
-"""What the imports share: typed cells, and errors that name the row and the column."""
+"""Readers of single cells. The market's forms use them too."""
 
 import re
-from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
-from dataclasses import dataclass, field
-from datetime import time
+from collections.abc import Callable, Mapping
+from datetime import date
 from decimal import Decimal
-from functools import lru_cache
-from typing import NamedTuple, TypeVar
+from typing import TypeVar
 from urllib.parse import urlsplit
 
-from gateway.registry.periods import FOREVER, P, first_overlap
-from gateway.runtime.errors import UserError
-from protocols import tables, times
+from gateway.registry.files.columns import Column
+from protocols import measures, times
 from protocols.errors import FormatError, quoted
+from protocols.tables import Number
 
 T = TypeVar("T")
-Progress = Callable[[int], None]
 
-MAX_ERRORS = 20
-MAX_EXAMPLES = 50  # each, of what is added and what is updated
-_PROGRESS_EVERY = 1000
-
-
-class Columns(NamedTuple):
-    required: Collection[str]
-    optional: Collection[str]
-
-
-class Example(NamedTuple):
-    """An object that an import adds or updates."""
-
-    name: str
-    before: object
-    after: object
-
-
-class CellError(Exception):
-    def __init__(self, row: int, column: str, cause: object) -> None:
-        super().__init__(f"row {row}, column {column}: {cause}")
-
-
-@dataclass
-class Summary:
-    """What an import has done, for the operator to read."""
-
-    added: int = 0
-    updated: int = 0
-    unchanged: int = 0
-    warnings: list[str] = field(default_factory=list)
-    examples: list[Example] = field(default_factory=list)
-    retried: int = 0  # rejects that get another try because of it
-
-    def count(self, name: str, before: object, after: object) -> bool:
-        """Tally one object, and tell whether it has to be written."""
-        if not before:
-            self.added += 1
-        elif before != after:
-            self.updated += 1
-        else:
-            self.unchanged += 1
-        if before != after and (self.updated if before else self.added) <= MAX_EXAMPLES:
-            self.examples.append(Example(name, before, after))
-        return before != after
-
-    def note_resumed(
-        self, name: str, new: Collection[P], before: Collection[P], after: Collection[P]
-    ) -> None:
-        """Warn if a stored period goes on behind a new one that ends, since ending it may have been meant."""
-        ends, starts = {each.valid_until for each in new}, {each.valid_from for each in (*before, *new)}
-        if resumed := [each for each in after if each.valid_from in ends - starts]:
-            self.warnings.append(
-                f"the stored period of {name} resumes at {times.shown(resumed[0].valid_from)}; "
-                "to end a period, repeat its valid_from"
-            )
-
-
-@dataclass(frozen=True)
-class Row:
-    number: int
-    cells: dict[str, str]
-
-    def error(self, column: str, cause: object) -> CellError:
-        return CellError(self.number, column, cause)
-
-    def optional(self, column: str, parse: Callable[[str], T]) -> T | None:
-        return self.required(column, parse) if self.cells[column] else None
-
-    def required(self, column: str, parse: Callable[[str], T]) -> T:
-        if not self.cells[column]:
-            raise self.error(column, "the cell is empty")
-        try:
-            return parse(self.cells[column])
-        except FormatError as error:
-            raise self.error(column, error) from None
-
-    def period(self, day_start: time) -> tuple[int, int]:
-        start = self.required("valid_from", lambda text: instant(text, day_start))
-        end = self.optional("valid_until", lambda text: instant(text, day_start))
-        if end is not None and end <= start:
-            raise self.error("valid_until", "the end is not after valid_from")
-        return start, FOREVER if end is None else end
-
-
-@lru_cache(maxsize=1024)
-def instant(text: str, day_start: time) -> int:
-    if times.parse_date(text).year == 9999:
-        return FOREVER
-    return times.parse_typed(text, day_start, midnight_is_date=True)
-
-
-def refuse(errors: Collection[object]) -> None:
-    """Raise one error for all that were collected, if there are any."""
-    if errors:
-        listed = [str(error) for error in errors][:MAX_ERRORS]
-        more = ["there may be more"] if len(errors) >= MAX_ERRORS else []
-        raise UserError("\n  ".join(["nothing was imported", *listed, *more]))
-
-
-def refuse_overlaps(objects: Iterable[tuple[str, Mapping[P, int]]]) -> None:
-    """Refuse a file in which two periods of one object overlap.
-
-    Each object comes as its name, and its periods with their row numbers.
-    """
-    errors = []
-    for name, rows in objects:
-        if overlap := first_overlap(rows):
-            earlier, later = overlap
-            cause = f"the period overlaps that of row {rows[earlier]} for {name}"
-            errors.append(CellError(rows[later], "valid_from", cause))
-    refuse(errors)
-
-
-def parse(
-    data: bytes,
-    columns: Columns,
-    convert: Callable[[Row], T],
-    summary: Summary,
-    progress: Progress | None,
-) -> Iterator[tuple[int, T]]:
-    """Convert every row, and yield it with its number. The errors of all rows are raised together at the end."""
-    errors: list[Exception] = []
-    count = 0
-    try:
-        table = tables.read(data, columns.required, columns.optional)
-        summary.warnings += [f"column {quoted(name)} is not used" for name in table.ignored_columns]
-        for count, (number, cells) in enumerate(table.rows, 1):
-            try:
-                yield number, convert(Row(number, cells))
-            except CellError as error:
-                errors.append(error)
-                if len(errors) == MAX_ERRORS:
-                    break
-            if progress and count % _PROGRESS_EVERY == 0:
-                progress(count)
-    except FormatError as error:
-        errors.append(error)
-    refuse(errors)
-    if not count:
-        summary.warnings.append("the file has no rows below its header")
+MELO_NAMES = "Messlokation, Messlokations-ID, MeLo, Zählpunkt, Zählpunktbezeichnung"
+MALO_NAMES = "Marktlokation, Marktlokations-ID, MaLo"
+ZONE_NAMES = "Brennwertbezirk, Höhenzone"
 
 
 def choice(options: Mapping[str, T], shown: str) -> Callable[[str], T]:
@@ -189,7 +48,9 @@ def https_url(text: str) -> str:
     return text
 
 
-ADDRESS = ("street", "house_number", "postcode", "city")
+def label(text: str) -> str:
+    """A name of any length, on one line."""
+    return " ".join(re.sub(r"[\0-\x1f\ufffe\uffff]", " ", text).split())
 
 
 def words(text: str) -> str:
@@ -209,6 +70,33 @@ def postcode(text: str) -> str:
     return text.zfill(5)
 
 
+ADDRESS_COLUMNS = {
+    "street": Column(words, "Straße"),
+    "house_number": Column(words, "Hausnummer, Hausnr"),
+    "postcode": Column(postcode, "PLZ, Postleitzahl, postal code, zip"),
+    "city": Column(words, "Ort, Stadt"),
+}
+
+
+def zone(text: str) -> str:
+    """The name of an area with its own Brennwert or Zustandszahl."""
+    name = " ".join(text.upper().split())
+    if len(name) > 30 or not text.isprintable():  # so that it cannot be taken for a Messlokation
+        raise FormatError(f"{quoted(text)} is not a name of up to 30 characters")
+    return name
+
+
+def turnus_date(text: str) -> date:
+    return times.parse_date(text + "2000" if re.fullmatch(r"\d\d?\.\d\d?\.", text) else text)
+
+
+def size(text: str) -> str:
+    size = text.upper().replace(" ", "").replace(",", ".")
+    if not re.fullmatch(r"G[1-9][0-9]{0,4}(\.[0-9])?", size):
+        raise FormatError(f"{quoted(text)} is not a meter size such as G4 or G2.5")
+    return size
+
+
 def whole_number(least: int, most: int) -> Callable[[str], int]:
     def parse(text: str) -> int:
         match = re.fullmatch(r"([0-9]{1,9})([.,]0{1,2})?", text)
@@ -219,15 +107,17 @@ def whole_number(least: int, most: int) -> Callable[[str], int]:
     return parse
 
 
-def amount(text: str) -> str:
+def amount(text: str, factor: Decimal = Decimal(1)) -> str:
     """Parse euros or kilowatts, with either decimal mark."""
     bare = re.sub(r"(?i)\s*(€|eur|kw)\s*", "", text)
-    if re.fullmatch(r"[1-9][0-9]{0,2}[.,][0-9]{3}", bare):
+    if re.fullmatch(r"[1-9][0-9]{0,2}[.,][0-9]{3}", bare) and not isinstance(text, Number):
         raise FormatError(
             f"{quoted(text)} may mean thousands or decimals; add a 0, or leave out the separator"
         )
     if re.fullmatch(r"[0-9]{1,3}(\.[0-9]{3})+,[0-9]+|[0-9]{1,3}(,[0-9]{3})+\.[0-9]+", bare):
         bare = re.sub(r"[.,](?=.*[.,])", "", bare)  # drop the thousands separators
-    if not re.fullmatch(r"[0-9]{1,8}([.,][0-9]{1,6})?", bare):
+    if re.fullmatch(r"[0-9]{1,12}([.,][0-9]{1,12})?", bare):
+        bare = f"{Decimal(measures.scaled(bare.replace(',', '.'), factor)).normalize():f}"
+    if not re.fullmatch(r"[0-9]{1,8}(\.[0-9]{1,6})?", bare):
         raise FormatError(f"{quoted(text)} is not an amount such as 12.50, with six decimals at most")
-    return f"{Decimal(bare.replace(',', '.')).normalize():f}"
+    return bare

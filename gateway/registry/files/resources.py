@@ -1,48 +1,42 @@
-"""The import of locations that can be limited."""
+"""The file of locations that can be limited."""
 
 import re
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
-from datetime import time
+from functools import partial
 from itertools import combinations
+from typing import NamedTuple
 
 import msgspec
 from sqlalchemy import Connection
 
-from gateway.registry import partners, periods, resources, sheet, tables
+from gateway.registry import periods, resources, tables
+from gateway.registry.files import columns, parsers, slips
+from gateway.registry.files.columns import Cells, Column, cells_of
+from gateway.registry.files.lacking import Completed, Lacking
+from gateway.registry.files.run import Run
+from gateway.registry.files.sheet import Values
 from gateway.registry.partners import Role
-from gateway.registry.resources import AHEAD, AT_START, LOW_VOLTAGE, NO_LF, Resource
-from gateway.registry.sheet import CellError
+from gateway.registry.periods import FOREVER
+from gateway.registry.resources import AHEAD, AT_START, NO_LF, Resource
 from gateway.store import bulk
 from protocols import ids, times
 from protocols.control.clseedi import Direction
 from protocols.errors import FormatError, quoted
 
-COLUMNS = sheet.Columns(
-    required=("location_id", "box_id", "direction", "nb", "permitted", "valid_from"),
-    optional=(
-        "valid_until",
-        "malo_ids",
-        "lf",
-        "mode",
-        "inform",
-        "voltage",
-        "redispatch_only",
-        "zero_kw",
-        "ship_id",
-    ),
-)
 MAX_SHIP_ID = 100
 MAX_DEVICES = 32  # of one location at one time
 _OF_THE_DEVICE = ("valid_from", "valid_until", "box_id", "ship_id")
 _SHARED = [name for name in Resource.__struct_fields__ if name not in _OF_THE_DEVICE]
 
-_direction = sheet.choice({each.value: each.value for each in Direction}, "consumption or production")
-_mode = sheet.choice({AT_START: AT_START, AHEAD: AHEAD}, "at-start or ahead")
-_voltage = sheet.choice(
-    {"low": "low", "medium": "medium", "high": "high", "ns": "low", "ms": "medium", "hs": "high"},
-    "low, medium or high",
-)
-_zero_kw = sheet.choice({"0": "0", "1": "1", "unable": "unable"}, "0, 1 or unable")
+_DIRECTIONS = {each.value: each.value for each in Direction} | {
+    "bezug": Direction.CONSUMPTION.value,
+    "einspeisung": Direction.PRODUCTION.value,
+}
+_VOLTAGES = {
+    **dict.fromkeys(("low", "ns", "niederspannung"), "low"),
+    **dict.fromkeys(("medium", "ms", "mittelspannung"), "medium"),
+    **dict.fromkeys(("high", "hs", "hochspannung"), "high"),
+}
 
 
 def _list_of(parse: Callable[[str], str]) -> Callable[[str], str]:
@@ -62,51 +56,93 @@ def _ship_id(text: str) -> str:
     return text
 
 
-def _row(row: sheet.Row) -> tuple[str, Resource]:
-    location = row.required("location_id", ids.location_id)
-    valid_from, valid_until = row.period(time(0))
-    resource = Resource(
-        valid_from=valid_from,
-        valid_until=valid_until,
-        box_id=row.required("box_id", ids.device_name),
-        direction=row.required("direction", _direction),
-        nb=row.required("nb", ids.mp_id),
-        permitted=row.optional("permitted", _list_of(ids.mp_id)) or "",
-        malo_ids=row.optional("malo_ids", _list_of(ids.malo_id)) or "",
-        lf=row.optional("lf", _list_of(lambda text: text if text == NO_LF else ids.mp_id(text))) or "",
-        inform=row.optional("inform", _list_of(ids.mp_id)) or "",
-        mode=row.optional("mode", _mode) or AT_START,
-        voltage=row.optional("voltage", _voltage) or LOW_VOLTAGE,
-        redispatch_only=row.optional("redispatch_only", sheet.yes_or_no) or False,
-        zero_kw=row.optional("zero_kw", _zero_kw) or "0",
-        ship_id=row.optional("ship_id", _ship_id) or "",
-    )
-    if len(resource.lf.split()) not in (0, 1, len(resource.malo_ids.split())):
-        raise row.error("lf", f"name one LF, or one for each of malo_ids with {NO_LF} for none")
-    return location, resource
+def _lf(text: str) -> str:
+    return text if text == NO_LF else ids.mp_id(text)
 
 
-def _clashes(location: str, rows: Mapping[Resource, int]) -> Iterator[CellError]:
+COLUMNS = {
+    "location_id": Column(
+        ids.location_id,
+        "Lokation, Lokations-ID, Steuerbare Lokation, Steuerbare Ressource, Netzlokation, location",
+        is_required=True,
+    ),
+    "box_id": Column(ids.device_name, "Box, Steuerbox", is_required=True),
+    "ship_id": Column(_ship_id),
+    "direction": Column(
+        parsers.choice(_DIRECTIONS, "consumption or production"), "Richtung", is_required=True
+    ),
+    "nb": Column(ids.mp_id, "Netzbetreiber", is_required=True, roles=(Role.NB,)),
+    "permitted": Column(
+        _list_of(ids.mp_id),
+        "Steuererlaubnis, Berechtigt, Berechtigte",
+        is_required=True,
+        may_be_empty=True,
+        roles=(Role.NB, Role.LF),
+    ),
+    **columns.period(times.MIDNIGHT),
+    "malo_ids": Column(_list_of(ids.malo_id), f"Marktlokationen, {parsers.MALO_NAMES}"),
+    "lf": Column(_list_of(_lf), "Lieferant, Lieferanten", roles=(Role.LF,)),
+    "mode": Column(parsers.choice({AT_START: AT_START, AHEAD: AHEAD}, "at-start or ahead"), "Modus"),
+    "inform": Column(_list_of(ids.mp_id), "Informieren", roles=tuple(Role)),
+    "voltage": Column(parsers.choice(_VOLTAGES, "low, medium or high"), "Spannung, Spannungsebene"),
+    "redispatch_only": Column(parsers.yes_or_no, "Nur Redispatch"),
+    "zero_kw": Column(parsers.choice({"0": "0", "1": "1", "unable": "unable"}, "0, 1 or unable"), "Null kW"),
+}
+
+
+class Row(NamedTuple):
+    location: str
+    resource: Resource
+
+
+def convert(values: Values) -> Row:
+    location = values.pop("location_id")
+    values.setdefault("valid_until", FOREVER)
+    return Row(location, Resource(**values))
+
+
+def _check(run: Run[Row], location: str, rows: Mapping[Resource, int]) -> None:
     """Periods of a location may overlap only to name its several devices, so such rows differ in nothing else."""
+    for row, number in rows.items():
+        if len(row.lf.split()) not in (0, 1, len(row.malo_ids.split())):
+            run.fail(number, "lf", f"name one LF, or one for each of malo_ids with {NO_LF} for none")
     current: list[Resource] = []
     for row in periods.by_start(rows):
         current = [each for each in current if each.overlaps(row)]
         if len(current) >= MAX_DEVICES:
-            yield CellError(rows[row], "box_id", f"{location} may have {MAX_DEVICES} devices at most")
+            run.fail(rows[row], "box_id", f"{location} may have {MAX_DEVICES} devices at most")
             return
         for earlier in current:
             overlap = f"the period overlaps that of row {rows[earlier]} for {location}"
+            differing = [name for name in _SHARED if getattr(earlier, name) != getattr(row, name)]
             if earlier.address == row.address:
-                yield CellError(rows[row], "valid_from", overlap)
+                run.fail(rows[row], "valid_from", overlap)
                 return
-            if column := next(
-                (name for name in _SHARED if getattr(earlier, name) != getattr(row, name)), None
-            ):
-                yield CellError(
-                    rows[row], column, f"{overlap}, and the devices of a location must agree in this"
+            if differing:
+                run.fail(
+                    rows[row], differing[0], f"{overlap}, and the devices of a location must agree in this"
                 )
                 return
         current.append(row)
+
+
+def _completed(
+    lacking: Lacking, location: str, rows: Mapping[Resource, int], before: Sequence[Resource]
+) -> Completed[Resource]:
+    """A row takes what it lacks from the same device. A new box takes it from the others, less their SHIP ID."""
+    done: Completed[Resource] = Completed({}, set())
+    is_exchange = len({each.address for each in before}) == len({each.address for each in rows}) == 1
+    for row, number in rows.items():
+        same_box = {each.address for each in before if each.box_id == row.box_id and each.overlaps(row)}
+        devices = sorted(same_box if "ship_id" in lacking.columns else same_box & {row.address})
+        pasts = [[each for each in before if each.address == device] for device in devices]
+        if not pasts:
+            pasts = [[each if is_exchange else msgspec.structs.replace(each, ship_id="") for each in before]]
+        for past in pasts:
+            completed = lacking.completed_periods(location, {row: number}, past)
+            done.rows.update(completed.rows)
+            done.cuts.update(completed.cuts)
+    return done
 
 
 def _lost_devices(location: str, before: Sequence[Resource], after: Sequence[Resource]) -> Iterator[str]:
@@ -130,43 +166,31 @@ def _shared_boxes(connection: Connection, boxes: Collection[str]) -> Iterator[st
             )
 
 
-class ResourceImport:
-    """A file that has been read and checked by itself. `apply` checks it against the store and writes it."""
+def apply(run: Run[Row]) -> list[str]:
+    """Returns the locations that are new or changed."""
+    listed: dict[str, dict[Resource, int]] = {}
+    for number, (location, resource) in run.rows:
+        listed.setdefault(location, {}).setdefault(resource, number)
+    known, lacking, changed = resources.rows_of(run.connection, listed), run.lacking(), {}
+    for location, rows in listed.items():
+        before = known.get(location, [])
+        new, cuts = _completed(lacking, location, rows, before)
+        _check(run, location, new)
+        after = resources.in_order(periods.overlay(before, list(new), cuts))
+        if run.summary.count(location, before, after, partial(map, cells_of)):
+            run.summary.warnings += _lost_devices(location, before, after)
+            run.summary.warnings += slips.inclusive_ends(location, before, after, times.MIDNIGHT)
+            changed[location] = after
+    run.refuse_if_faulty()
+    table = tables.resources
+    run.connection.execute(table.delete().where(bulk.among(table.c.location_id, changed)))
+    saved = [
+        (location, *msgspec.structs.astuple(each)) for location, after in changed.items() for each in after
+    ]
+    bulk.insert(run.connection, table, saved)
+    run.summary.warnings += _shared_boxes(run.connection, {row.resource.box_id for _, row in run.rows})
+    return list(changed)
 
-    def __init__(self, data: bytes, progress: sheet.Progress | None = None) -> None:
-        self.summary = sheet.Summary()
-        self._rows: dict[str, dict[Resource, int]] = {}
-        for number, (location, resource) in sheet.parse(data, COLUMNS, _row, self.summary, progress):
-            self._rows.setdefault(location, {}).setdefault(resource, number)
-        sheet.refuse([error for location, rows in self._rows.items() for error in _clashes(location, rows)])
 
-    def apply(self, connection: Connection) -> list[str]:
-        """Returns the locations that are new or changed."""
-        partners.refuse_misfits(connection, self._named_partners())
-        table = tables.resources
-        stored = resources.rows_of(connection, self._rows)
-        changed = {}
-        for location, new in self._rows.items():
-            after = resources.in_order(periods.overlay(stored.get(location, ()), list(new)))
-            self.summary.warnings += _lost_devices(location, stored.get(location, ()), after)
-            if self.summary.count(location, stored.get(location), after):
-                changed[location] = after
-        connection.execute(table.delete().where(bulk.among(table.c.location_id, changed)))
-        rows = [
-            (location, *msgspec.structs.astuple(each))
-            for location, after in changed.items()
-            for each in after
-        ]
-        bulk.insert(connection, table, rows)
-        boxes = {each.box_id for own in self._rows.values() for each in own}
-        self.summary.warnings += _shared_boxes(connection, boxes)
-        return list(changed)
-
-    def _named_partners(self) -> Iterator[partners.Mention]:
-        roles = {"nb": (Role.NB,), "permitted": (Role.NB, Role.LF), "lf": (Role.LF,), "inform": tuple(Role)}
-        for rows in self._rows.values():
-            for resource, number in rows.items():
-                for column, allowed in roles.items():
-                    for mp_id in getattr(resource, column).split():
-                        if mp_id != NO_LF:
-                            yield partners.Mention(number, column, mp_id, allowed)
+def stored(connection: Connection) -> Iterator[Cells]:
+    return ({"location_id": location} | cells_of(each) for location, each in resources.listing(connection))

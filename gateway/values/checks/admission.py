@@ -49,6 +49,9 @@ class Taken(StrEnum):
     IMPLAUSIBLE = "implausible"  # stored too, as fehlerhaft
     DUPLICATE = "duplicate"
     SKIPPED = "skipped"  # not gas
+    UNUSED = (
+        "unused"  # of a gas meter, but not for billing, of a dead channel, or of a due date before our time
+    )
 
 
 Outcome = Taken | Refusal
@@ -88,7 +91,7 @@ def take(
         if isinstance(found, Series):
             waiting.append(_Offer(index, found, source, reading))
         else:
-            outcomes[index] = found
+            outcomes[index] = found or Taken.UNUSED
     if waiting:
         admission = _Admission(connection, waiting, outcomes, now, config, veto)
         waiting = admission.record_continuations(waiting)
@@ -165,7 +168,7 @@ class _Admission:
             if key in admitted:
                 waiting.append(offer)
                 continue
-            if offer.reading.telegram:
+            if offer.reading.telegram and not offer.reading.telegram.is_due_date:
                 placed = self._place_telegram(offer.series, offer.reading)
                 if placed is None:
                     self._outcomes[offer.index] = Taken.DUPLICATE

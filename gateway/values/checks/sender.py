@@ -44,11 +44,20 @@ class SeriesFinder:
         }
         self._by_radio = meters.by_radio(connection, radio_ids) if radio_ids else {}
 
-    def find(self, reading: Reading, gateway: str | None) -> Series | Refusal:
-        """The reading's series, or why it is refused.
+    def find(self, reading: Reading, gateway: str | None) -> Series | Refusal | None:
+        """The reading's series, or why it is refused, or None if there is no use for it.
 
         Without a gateway the sender is an operator, who may speak for any meter.
         """
+        found = self._find(reading, gateway)
+        if isinstance(found, Refusal):
+            # The telegram's own reading is refused too if that matters, and brings this one along when it is retried.
+            return None if reading.telegram and reading.telegram.is_due_date else found
+        if reading.channels and found.obis != reading.obis:
+            return None if found.obis in reading.channels else _no_live_channel(reading, found)
+        return found
+
+    def _find(self, reading: Reading, gateway: str | None) -> Series | Refusal:
         time, last = reading.time, self._last_match
         if last and not reading.telegram:
             # A message has many readings of one register, and they share the very same strings.
@@ -141,6 +150,14 @@ def _gateway_problem(series: Series, assigned: Sequence[Assignment], gateway: st
 def _is_behind(series: Series, gateway: str | None, time: int) -> bool:
     """Whether a series is assigned to this gateway at a time. Without a gateway, any will do."""
     return any(gateway in (None, each.gateway_id) for each in series.at(time))
+
+
+def _no_live_channel(reading: Reading, series: Series) -> Refusal:
+    return _unknown(
+        reading,
+        f"meter {series.meter} sends {' and '.join(reading.channels[:5])}; "
+        f"name the live one in the master data, in place of {series.obis}",
+    )
 
 
 def _unknown(reading: Reading, detail: str) -> Refusal:

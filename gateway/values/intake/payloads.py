@@ -12,7 +12,7 @@ from sqlalchemy import Connection
 
 from certs.revocation import Revocations
 from gateway.config import Config
-from gateway.registry import certificates
+from gateway.registry import certificates, meters
 from gateway.registry.certificates import Registered
 from gateway.registry.meters import Series
 from gateway.transport import topics
@@ -27,9 +27,10 @@ from protocols.codes import STRENGTH
 from protocols.errors import quoted
 from protocols.readings import detect
 from protocols.readings.keys import Keyring, Signer
-from protocols.readings.model import Foreign, Item, Reading, Refusal, RejectCode
+from protocols.readings.model import Foreign, Item, Reading, Refusal, RejectCode, on_slot
+from protocols.readings.table import Options
 
-FILE_TOPIC = "file:"  # followed by any decimal mark that was given, a colon, and the file's name
+FILE_TOPIC = "file:"  # followed by any decimal mark and meter that were given, a colon, and the file's name
 PARTNER_TOPIC = "partner:"  # followed by the MP-ID whose MSCONS it is
 MAX_UNREADABLE = 100  # rejects of this code for one payload; it is kept whole anyway
 RETRIED = "retried by "
@@ -45,6 +46,12 @@ class Opened(msgspec.Struct, frozen=True, gc=False):
     source: Source
     items: Sequence[Item]
     positions: Sequence[int]
+    warnings: Sequence[str] = ()
+
+
+def file_payload(name: str, content: bytes, options: Options) -> Payload:
+    """A file with what the operator has said about it, so that a reject can be read again in the same way."""
+    return Payload(f"{FILE_TOPIC}{options.decimal_mark or ''}{options.meter or ''}:{name}", content)
 
 
 @lru_cache(maxsize=1024)
@@ -96,7 +103,7 @@ class PayloadDecoder:
         return Keyring(lambda _: signers, self.private, demands_signature=True)
 
     def file(
-        self, connection: Connection, payload: Payload, by: str, trusted: Signer | None = None
+        self, connection: Connection, payload: Payload, by: str, now: float, trusted: Signer | None = None
     ) -> Opened:
         """Open a file that an operator imports.
 
@@ -112,9 +119,11 @@ class PayloadDecoder:
                 if not each.withdrawn_at and not self.revocations.has_der(each.der)
             ]
 
-        mark, _, name = payload.topic.removeprefix(FILE_TOPIC).partition(":")
+        given, _, name = payload.topic.removeprefix(FILE_TOPIC).partition(":")
+        mark = given[0] if given.startswith((",", ".")) else None
+        options = Options(mark, given.lstrip(",.") or None, now)
         keys = Keyring(signers, self.private, demands_signature=trusted is not None)
-        decoded = detect.decode(payload.data, keys, replace(detect.FILE, decimal_mark=mark or None))
+        decoded = detect.decode(payload.data, keys, detect.FILE, options)
         gateway = decoded.signer.gateway if decoded.signer else None
         return _opened(payload, decoded, f"operator {by}", gateway, f"from {name}")
 
@@ -125,14 +134,14 @@ def _opened(
     signer = decoded.signer
     original = Original(payload.data, f"{signer.gateway or 'key'} {signer.key_id.hex()}") if signer else None
     source = Source(actor, gateway, note, Origin.SUPPLIED, original, payload)
-    return Opened(payload, source, decoded.items, range(len(decoded.items)))
+    return Opened(payload, source, decoded.items, range(len(decoded.items)), decoded.warnings)
 
 
 def certificates_for(connection: Connection, payloads: Iterable[Payload]) -> dict[str, list[Registered]]:
     return certificates.of_gateways(connection, {gateway_of(payload.topic) for payload in payloads})
 
 
-class _VetoOfRepeats:
+class VetoOfRepeats:
     """Upholds a refusal when its payload comes again, as a retained or redelivered one does."""
 
     def __init__(self, connection: Connection) -> None:
@@ -182,17 +191,46 @@ def record(
     veto: admission.Veto | None = None,
 ) -> list[list[Outcome]]:
     """Store each reading or keep it as a reject. Returns the outcome of each item."""
+    opened = _with_our_telegrams(connection, opened)
     offers = [(each.source, item) for each in opened for item in each.items if type(item) is Reading]
-    judged = admission.take(connection, offers, now, config, veto or _VetoOfRepeats(connection))
+    judged = admission.take(connection, offers, now, config, veto or VetoOfRepeats(connection))
     remaining = iter(judged)
     are_all_readings = len(offers) == sum(len(each.items) for each in opened)
     if are_all_readings and Refusal not in set(map(type, judged)):  # the usual case, and the quick way
         return [list(islice(remaining, len(each.items))) for each in opened]
     outcomes = [_outcomes_of(each.items, remaining) for each in opened]
     for each, row in zip(opened, outcomes, strict=True):
-        if refusals := _refusals_to_keep(each.positions, row):
+        if refusals := _refusals_to_keep(each.positions, _without_known(connection, each.items, row)):
             rejects.keep(connection, each.payload, refusals, now)
     return outcomes
+
+
+def _with_our_telegrams(connection: Connection, opened: Sequence[Opened]) -> Sequence[Opened]:
+    """Take each telegram for gas whose radio ID the master data know, whatever medium it claims."""
+    claimed = {item.meter for each in opened for item in each.items if type(item) is Foreign and item.if_ours}
+    if not claimed or not (known := meters.by_radio(connection, claimed)):
+        return opened
+
+    def as_ours(item: Item) -> Item:
+        if not (isinstance(item, Foreign) and item.if_ours and item.meter in known):
+            return item
+        return on_slot(item.if_ours) if isinstance(item.if_ours, Reading) else item.if_ours
+
+    return [msgspec.structs.replace(each, items=list(map(as_ours, each.items))) for each in opened]
+
+
+def _is_due_date_value(item: Item) -> bool:
+    return isinstance(item, Reading) and item.telegram is not None and item.telegram.is_due_date
+
+
+def _without_known(connection: Connection, items: Sequence[Item], outcomes: list[Outcome]) -> list[Outcome]:
+    """Every telegram repeats its due-date value, so that gets one reject and no more."""
+    return [
+        Taken.DUPLICATE
+        if isinstance(outcome, Refusal) and _is_due_date_value(item) and rejects.has(connection, outcome)
+        else outcome
+        for item, outcome in zip(items, outcomes, strict=True)
+    ]
 
 
 def _outcomes_of(items: Sequence[Item], judged: Iterator[Outcome]) -> list[Outcome]:
@@ -202,7 +240,7 @@ def _outcomes_of(items: Sequence[Item], judged: Iterator[Outcome]) -> list[Outco
         if isinstance(item, Reading):
             outcomes.append(next(judged))
         elif isinstance(item, Foreign):
-            outcomes.append(Taken.SKIPPED)
+            outcomes.append(Taken.UNUSED if item.cause else Taken.SKIPPED)
         else:
             outcomes.append(item)
     return outcomes
@@ -246,12 +284,15 @@ def retry(
     if payload.topic.startswith(PARTNER_TOPIC):  # the status rules have refused it, and would again
         return Counter(each.code for each in chosen)
     if payload.topic.startswith(FILE_TOPIC):
-        whole = decoder.file(connection, payload, by)
+        whole = decoder.file(connection, payload, by, now)
     else:
         [whole] = decoder.messages([payload], certificates_for(connection, [payload]), received_at)
     positions = [each.position for each in chosen]
     if rejects.was_refused_whole(connection, payload_id):  # and may now turn out to hold many readings
         positions = list(whole.positions)
+    positions += sorted(
+        {at for at, item in enumerate(whole.items) if _is_due_date_value(item)} - set(positions)
+    )
     # If the payload is refused as a whole this time, that one item answers for every position.
     items = [whole.items[min(position, len(whole.items) - 1)] for position in positions]
     source = msgspec.structs.replace(whole.source, note=RETRIED + by)

@@ -23,6 +23,7 @@ from protocols.readings.model import Refusal, RejectCode
 MAX_READINGS = 2000
 THREADS = 2  # the cryptography runs outside the GIL
 _SEALED_PER_THREAD = 40
+_MAX_WARNINGS = 1000
 
 
 def _is_plain(payload: Payload) -> bool:
@@ -48,6 +49,7 @@ class PayloadRecorder:
         self._config = config
         self._turn = turn
         self._on_stored = on_stored
+        self._warned: set[str] = set()
         self._threads = ThreadPoolExecutor(THREADS, "open")
 
     async def take(self, waiting: Sequence[Payload], on_committed: Callable[[int, int], bool]) -> bool:
@@ -71,6 +73,7 @@ class PayloadRecorder:
                         opening_ahead = asyncio.create_task(self._open(waiting, opened, end, known))
                     counts = await self.record(part)
                 goes_on = on_committed(start, end)
+                self._log_warnings(part)
                 opened[start:end] = [None] * len(part)  # frees their memory
                 start = end
                 self._report(counts)
@@ -138,6 +141,14 @@ class PayloadRecorder:
             )
             return payloads.tally(outcomes)
 
+    def _log_warnings(self, part: Sequence[Opened]) -> None:
+        """Each once, since a device says the same in every message."""
+        for each in part:
+            for warning in each.warnings:
+                if warning not in self._warned and len(self._warned) < _MAX_WARNINGS:
+                    self._warned.add(warning)
+                    log.warning("part of a message is not used", topic=each.payload.topic, what=warning)
+
     def _report(self, counts: Counter[str]) -> None:
         self.counts.update(counts)
         if counts[Taken.STORED] or counts[Taken.IMPLAUSIBLE]:
@@ -145,6 +156,10 @@ class PayloadRecorder:
         for outcome, count in counts.items():
             if outcome == Taken.SKIPPED:
                 log.info("skipped values that are not gas", count=count, since_start=self.counts[outcome])
+            elif outcome == Taken.UNUSED:
+                log.info(
+                    "left aside values that are not for use", count=count, since_start=self.counts[outcome]
+                )
             elif outcome == Taken.IMPLAUSIBLE:
                 log.warning("stored as fehlerhaft", count=count)
             elif isinstance(outcome, RejectCode):

@@ -90,6 +90,12 @@ def keep(
         connection.execute(_REVISE, revised)
 
 
+def has(connection: Connection, refusal: Refusal) -> bool:
+    """Whether a reading of that meter and time has been refused for that cause before."""
+    same = sa.select(rejects.c.id).filter_by(meter=refusal.meter, time=refusal.time, code=str(refusal.code))
+    return connection.scalar(same.limit(1)) is not None
+
+
 def resolve(connection: Connection, payload_id: int, positions: Sequence[int], now: float) -> None:
     """Close the rejects at these positions of a payload, because their readings have been taken."""
     if positions:

@@ -1,128 +1,119 @@
-"""Manual and customer readings in CSV or .xlsx."""
+"""From the rows of a table to readings."""
 
-import contextlib
-import re
-from datetime import date, timedelta
+from itertools import islice
+from typing import NamedTuple
 
-from protocols import codes, gasday, ids, numbers, obis, tables, times
-from protocols.codes import Status
-from protocols.errors import FormatError, TooLargeError, quoted
-from protocols.readings.model import DAY_ONLY, Reading, register_value
+from protocols import ids
+from protocols.errors import FormatError, TooLargeError
+from protocols.readings import model
+from protocols.readings.model import DAY_ONLY, Foreign, Reading
+from protocols.readings.table import columns, statuses
+from protocols.readings.table.amounts import Amounts
+from protocols.readings.table.columns import Cells
+from protocols.readings.table.instants import Instants, When
+from protocols.remarks import Remarks
+from protocols.tables import Table
 
-MAX_UNPACKED_BYTES = 64 * 2**20
-REQUIRED = ("meter", "time", "value")
-OPTIONAL = ("clock", "obis", "unit", "status", "reason", "method", "source")
-ALIASES = {
-    "meter": ("meter_id", "Zähler", "Zählernummer", "Zählernr", "Zaehlernummer", "Gerätenummer"),
-    "time": ("date", "timestamp", "Datum", "Ablesedatum", "Zeitpunkt", "Zeitstempel"),
-    "value": ("reading", "Zählerstand", "Zählerstand in m³", "Zaehlerstand", "Stand", "Wert"),
-    "clock": ("Uhrzeit", "Zeit", "Ablesezeit"),
-    "obis": ("OBIS-Kennzahl", "OBIS-Code"),
-    "unit": ("Einheit",),
-    "source": ("Ableser",),
-}
-_HINTS = {"customer": codes.READ_BY_CUSTOMER, "kunde": codes.READ_BY_CUSTOMER, "msb": None, "manual": None}
-_MAX_ERRORS = 20
-_CLOCK = re.compile(r"\d:\d\d")
-_MIDNIGHT = re.compile(r"[T\s]0?0:00(:00([.,]0+)?)?(\s?Uhr)?$", re.IGNORECASE)
-_OFFSET = re.compile(r":\d\d([.,]\d+)?\s?(Z|[+-][\d:]+)$", re.IGNORECASE)
+MAX_ERRORS = 20
+_NO_VALUE = frozenset(
+    {"", "-", "--", "–", "—", "n/a", "n.a.", "k.a.", "k. a.", "null", "none", "nan", "unknown", "unavailable"}
+)
+_OTHER_MEDIA = ("strom", "elektri", "electri", "power", "wasser", "water", "wärme", "heat")
+_TAKE_A_NOTE = ("time", "clock", "target_time", "value")
 
 
-def readings(data: bytes, decimal_mark: str | None, max_readings: int) -> list[Reading]:
-    """All rows, or an error that names the rows and columns at fault."""
-    try:
-        table = tables.read(data, REQUIRED, OPTIONAL, ALIASES, MAX_UNPACKED_BYTES)
-    except tables.DoubleColumnError:  # beside a date, `time` is the time of day
-        table = tables.read(data, REQUIRED, OPTIONAL, ALIASES | {"clock": ("time",)}, MAX_UNPACKED_BYTES)
-    rows = []
-    for row in table.rows:
-        rows.append(row)
-        if len(rows) > max_readings:
-            raise TooLargeError(f"the file has more than {max_readings:,} readings; split it")
-    if not rows:
+class Options(NamedTuple):
+    """What a table may leave open. `now` serves to tell a two-digit year that lands in the future."""
+
+    decimal_mark: str | None = None
+    meter: str | None = None
+    now: float | None = None
+
+
+def readings(data: bytes, options: Options, max_readings: int, remarks: Remarks) -> list[Reading | Foreign]:
+    """All rows that have a value, or an error that names the rows and columns at fault."""
+    table = columns.read(data, needs_meter=not options.meter)
+    every = [Cells(table, row) for row in islice(table.rows, max_readings + 1)]
+    if len(every) > max_readings:
+        raise TooLargeError(f"the file has more than {max_readings:,} readings; split it")
+    if not every:
         raise FormatError("the file has no rows below its header")
-    mark = decimal_mark or numbers.decimal_mark((cells["value"] for _, cells in rows), table.separator)
-    timed = _days_with_times([cells for _, cells in rows])
-    is_utc = any("UTC" in table.titles.get(name, "").upper() for name in ("time", "clock"))
-    bracket = re.search(r"[(\[](?:in )?(\S{1,6})[)\]]$", table.titles["value"])
-    unit = numbers.unit(bracket[1]) if bracket else None
-    found, errors = [], []
-    for number, cells in rows:
-        column = _Columns(cells)
-        try:
-            found.append(_reading(column, mark, unit, timed, is_utc))
-        except FormatError as error:
-            errors.append(f"row {number}, column {column.last}: {error}")
-            if len(errors) == _MAX_ERRORS:
-                break
-    if errors:
-        raise FormatError("\n  ".join(errors))
+    for column in table.notes:
+        if column not in _TAKE_A_NOTE:
+            table.ignore_note(column)
+    found = _Rows(table, [each for each in every if not each.errors and _is_gas(each)], options).items()
+    if errors := list(islice((error for each in every for error in each.errors), MAX_ERRORS)):
+        raise FormatError("\n  ".join(errors + (["there may be more"] if len(errors) == MAX_ERRORS else [])))
+    if not found:
+        raise FormatError("no row of the file has a value for gas")
+    for sentence in table.remarks.sentences():
+        remarks.add(sentence)
     return found
 
 
-class _Columns:
-    """Remembers which cell was read last, so that an error can name it."""
-
-    def __init__(self, cells: dict[str, str]) -> None:
-        self._cells = cells
-        self.last = ""
-
-    def __call__(self, name: str) -> str:
-        self.last = name
-        if name in REQUIRED and not self._cells[name]:
-            raise FormatError("the cell is empty")
-        return self._cells[name]
+def _is_gas(cells: Cells) -> bool:
+    medium = cells.text["value_medium"].lower()
+    if "gas" not in medium and any(word in medium for word in _OTHER_MEDIA):
+        cells.remark("left out, as not gas")
+        return False
+    return True
 
 
-def _days_with_times(rows: list[dict[str, str]]) -> set[tuple[str, date]]:
-    """The days on which a meter was read at a stated time, and the days after them."""
-    found = set()
-    for cells in rows:
-        if _CLOCK.search(cells["time"]) and not _MIDNIGHT.search(cells["time"]):
-            with contextlib.suppress(FormatError, OverflowError):  # reported with its row
-                meter, day = ids.meter_id(cells["meter"]), times.parse_date(cells["time"])
-                found |= {(meter, day), (meter, day + timedelta(days=1))}
-    return found
+def _has_value(cells: Cells) -> bool:
+    return cells.text["value"].lower() not in _NO_VALUE
 
 
-def _time(cell: _Columns, meter: str, timed: set[tuple[str, date]], is_utc: bool) -> tuple[int, bool]:
-    """The instant, and whether only its day is known. A spreadsheet cannot tell a date from its midnight."""
-    when = cell("time")
-    day, is_midnight = times.parse_date(when), bool(_MIDNIGHT.search(when))
-    has_clock = bool(_CLOCK.search(when))
-    if cell("clock"):
-        if has_clock and not is_midnight:
-            raise FormatError(f"{quoted(when)} has a time of day already; empty one of the two")
-        when = f"{day} {cell('clock')}"
-    else:
-        cell("time")  # so that an error below names this column
-        stands_for_date = is_midnight and not is_utc and (meter, day) not in timed
-        if not has_clock or stands_for_date:
-            return times.parse_typed(str(day), gasday.START), True
-    if is_utc and not _OFFSET.search(when):
-        when += "Z"
-    return times.parse_typed(when, gasday.START), False
+class _Rows:
+    def __init__(self, table: Table, rows: list[Cells], options: Options) -> None:
+        self._table = table
+        self._rows = rows
+        self._options = options
+        self._amounts = Amounts(table, list(filter(_has_value, rows)), options.decimal_mark)
 
+    def items(self) -> list[Reading | Foreign]:
+        """A row without a value is left out, but its time still helps to place the others."""
+        names = [(self._meter(each), self._amounts.register(each)) for each in self._rows]
+        instants = Instants(self._table, self._rows, names, self._options.now)
+        found = []
+        for cells, (meter, register), when, target in zip(
+            self._rows, names, instants.of("time"), instants.of("target_time"), strict=True
+        ):
+            if not _has_value(cells):
+                cells.errors.clear()
+                cells.remark("left out, for want of a value")
+            elif item := self._item(cells, meter, register, when, target):
+                found.append(item)
+        return found
 
-def _reading(
-    cell: _Columns, mark: str | None, column_unit: str | None, timed: set[tuple[str, date]], is_utc: bool
-) -> Reading:
-    meter = ids.meter_id(cell("meter"))
-    register = obis.parse(cell("obis")) if cell("obis") else ""
-    time, is_day = _time(cell, meter, timed, is_utc)
-    stated = numbers.unit(cell("unit")) or cell("unit")
-    value = register_value(numbers.parse(cell("value"), mark), register)
-    expected = obis.unit(register) if register else "m³"
-    for unit in (stated, numbers.unit(cell("value")), column_unit):
-        if unit and expected not in (None, unit):
-            raise FormatError(
-                f"it is in {quoted(unit)}, but the register counts {expected}; "
-                "convert it, or name the register in a column obis"
-            )
-    status = codes.parse_status(cell("status")) if cell("status") else Status.WAHR
-    source = cell("source").lower() or "msb"
-    if source not in _HINTS:
-        raise FormatError(f"{quoted(source)} is not customer or msb")
-    reason, method = cell("reason").upper() or None, cell("method").upper() or None
-    captured = DAY_ONLY if is_day else None
-    return Reading(meter, register, time, value, status, reason, method, captured, hint=_HINTS[source])
+    def _meter(self, cells: Cells) -> str | None:
+        named, given = cells.parsed("meter", ids.meter_id), self._options.meter
+        if named and given and named != given:
+            cells.fail("meter", f"{named} is not {given}, which --meter names")
+        if not cells.text["meter"] and not given:
+            cells.fail("meter", "the cell is empty")
+        return named or given
+
+    def _item(
+        self, cells: Cells, meter: str | None, register: str, when: When | None, target: When | None
+    ) -> Reading | Foreign | None:
+        if not cells.text["time"]:
+            cells.fail("time", "the cell is empty")
+        value = self._amounts.value(cells, register)
+        verdict, method, hint = statuses.statement(self._table, cells)
+        if not (meter and when and value) or cells.errors:
+            return None
+        if not verdict.is_for_billing:
+            return Foreign(meter, register, when.instant, value, "m³", verdict.status, model.NOT_FOR_BILLING)
+        reading = Reading(
+            meter,
+            register,
+            when.instant,
+            value,
+            verdict.status,
+            verdict.reason,
+            method,
+            captured=DAY_ONLY if when.is_day_only else None,
+            cause=verdict.cause,
+            hint=hint,
+        )
+        return model.on_target(reading, target.instant) if target else reading

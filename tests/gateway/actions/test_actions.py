@@ -49,7 +49,7 @@ WAYS = {
     "control.cancel": [f"control limit {LOCATION} 4.2", "control cancel 1"],
     "control.set_failsafe": [f"control failsafe {LOCATION} 4.2"],
     "imports.import_master_data": ["import meters meters.csv"],
-    "imports.import_readings": ["import readings readings.csv"],
+    "reading_files.import_readings": ["import readings readings.csv"],
     "master_data.remove_meter": [f"meters remove {data.meter_id(1)}"],
     "overview.acknowledge": ["alarms acknowledge 1"],
     "overview.clear_alarm": ["alarms clear 1"],
@@ -188,5 +188,5 @@ def test_help_loads_nothing_that_few_commands_need():
     script = "import sys, gateway.cli.main, gateway.cli.app; print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout
     late = {"gateway.market", "gateway.upkeep", "gateway.console", "gateway.mock", "aiohttp"}
-    late |= {"gateway.actions.control", "gateway.actions.imports"}
+    late |= {"gateway.actions.control", "gateway.actions.imports", "gateway.actions.reading_files"}
     assert late & set(loaded.split()) == set()

@@ -41,7 +41,7 @@ SAVED = {
     "protected ID": CLEAN.replace(NB, f'="{NB}"').replace(MALO, f"'{MALO}").encode(),
     "ID through a float": CLEAN.replace(NB, f"{NB}.0").encode(),
     "date with midnight": CLEAN.replace("01.10.2026", "2026-10-01 00:00:00").encode(),
-    "xlsx": workbook([["Notizen"]], [["Zählerliste"], [], HEADER.split(";"), [], TYPED_ROW]),
+    "xlsx": workbook([], [["Zählerliste"], [], HEADER.split(";"), [], TYPED_ROW]),
 }
 
 

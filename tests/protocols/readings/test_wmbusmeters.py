@@ -28,13 +28,14 @@ def one(content):
 def test_the_lines_of_five_drivers(samples):
     content = (samples / "smgw" / "wmbusmeters-gas.jsonl").read_bytes()
     items = detect.decode(content.replace(b"1111-11-11T11:11:11Z", b"2026-12-01T05:00:00Z")).items
-    assert [(item.meter, item.value, T0 - item.time, item.status) for item in items] == [
+    assert [(item.meter, item.value, T0 - item.time, item.status) for item in items[:5]] == [
         ("99657098", "6842.784", 0, "wahr"),
         ("004444DD", "871.571", 0, "wahr"),
         ("05105025", "3223.47", 742, "wahr"),
         ("23115250", "101.886", 94, "wahr"),
         ("00043094", "917", 0, "wahr"),
     ]
+    assert all(item.telegram.is_due_date for item in items[5:])
 
 
 @pytest.mark.parametrize("content", [line(), line("_"), line("media"), line(media=None), line(media="Gas")])
@@ -102,5 +103,40 @@ def test_one_telegram_on_each_line(end):
     assert [type(item) for item in detect.decode(end.join(lines)).items] == [Reading, Foreign, Refusal]
 
 
-def test_a_broken_line_is_named():
-    assert one(b"\n".join([line(), line(), line()[:-1]])).detail.startswith("line 3:")
+@pytest.mark.parametrize("place", [0, 1, 2])
+@pytest.mark.parametrize(
+    "bad", [line()[:-9], b"Started config rtlwmbus", '{"name": "Küche'.encode()[:-4], b"[" * 50 + b"]" * 50]
+)
+def test_one_bad_line_is_one_refusal(place, bad):
+    lines = [line(name="Büro"), line(total_m3=13)]
+    lines.insert(place, bad)
+    items = detect.decode(b"\n".join(lines), limits=detect.FILE).items
+    assert items.pop(place).detail.startswith(f"line {place + 1}:")
+    assert [item.value for item in items] == ["12.345", "13"]
+
+
+def test_a_document_that_is_cut_off_is_one_refusal():
+    assert "truncated" in one(json.dumps([TELEGRAM] * 3, indent=1).encode()[:-9]).detail
+
+
+@pytest.mark.parametrize(
+    ("fields", "hours"),
+    [
+        ({"target_datetime": "2026-12-01 06:00"}, 0),
+        ({"target_date_time": "2026-11-30 23:59"}, -361 / 60),
+        ({"target_date": "2026-12-01"}, 0),
+        ({"target_date": "2026-11-30"}, 0),
+        ({"target_date": "1999-11-30"}, None),
+        ({"target_date": "2000-00-00"}, None),
+        ({"target_date": "2127-15-31"}, None),
+        ({"target_date": "2026-12-31"}, None),
+        ({"target_date": "2026-12-01", "status": "PERMANENT_ERROR"}, None),
+        ({"target_date": "2026-12-01", "total_datetime": "2026-12-02 09:00"}, None),
+    ],
+)
+def test_a_due_date_value_follows_the_present_one(fields, hours):
+    telegram = line(target_m3=11.5, timestamp="2026-12-01T09:40:00Z", **fields)
+    _, _, *due = detect.decode(telegram + b"\n" + telegram).items
+    assert [(each.time, each.value) for each in due] == (
+        [] if hours is None else [(T0 + hours * 3600, "11.5")]
+    )

@@ -194,7 +194,10 @@ class Driver:
 
     def _import(self, connection, kind: imports.Kind, text: str) -> None:
         imports.apply(
-            connection, imports.read(kind, text.encode(), self._config), self.clock.now(), self._config
+            connection,
+            imports.read(kind, text.encode(), self._config, self.clock.now()),
+            self.clock.now(),
+            self._config,
         )
 
 

@@ -145,7 +145,7 @@ class Driver:
 
     def _import(self, kind: imports.Kind, content: bytes) -> list[str]:
         try:
-            loaded = imports.read(kind, content, self._config)
+            loaded = imports.read(kind, content, self._config, self._now)
             with self._database.writing() as connection:
                 return imports.apply(connection, loaded, self._now, self._config).warnings
         except UserError as error:

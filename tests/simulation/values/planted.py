@@ -42,7 +42,7 @@ def doubts_are_never_cleared():
 
 
 def an_old_file_gives_no_warning():
-    return mock.patch("gateway.registry.succession.lost_periods", return_value=[])
+    return mock.patch("gateway.registry.files.succession.lost_periods", return_value=[])
 
 
 def misfit_substitutes_stay():

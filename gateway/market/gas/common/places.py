@@ -12,7 +12,8 @@ from gateway.market import fields
 from gateway.market.case import Case, Run
 from gateway.market.finders import AT_LOCATION, opens
 from gateway.market.steps import Field, Given, RefusedError
-from gateway.registry import locations, meters, settlements, sheet, tables
+from gateway.registry import locations, meters, settlements, tables
+from gateway.registry.files import parsers
 from gateway.registry.locations import Location
 from gateway.registry.meters import Assignment, Series
 from gateway.runtime.errors import UserError
@@ -47,9 +48,12 @@ _WITH_GMSB = (
 )
 CUSTOMER = [
     Field(
-        name, sheet.postcode if name == "postcode" else sheet.words, "if not as in `import locations`", False
+        name,
+        parsers.postcode if name == "postcode" else parsers.words,
+        "if not as in `import locations`",
+        False,
     )
-    for name in ("customer", "first_name", *sheet.ADDRESS)
+    for name in ("customer", "first_name", *parsers.ADDRESS_COLUMNS)
 ]
 WHERE = [
     fields.MELO.optional,

@@ -10,8 +10,7 @@ from msgspec.structs import replace
 from gateway.market.case import Case
 from gateway.market.gas.common import places
 from gateway.registry import meters, periods, settlements
-from gateway.registry.meter_import import Change
-from gateway.registry.meters import Assignment, Series
+from gateway.registry.meters import Assignment, Change, Series
 from gateway.registry.periods import FOREVER
 from gateway.registry.settlements import Kind, Settlement
 from gateway.runtime.errors import UserError

@@ -445,7 +445,7 @@ def test_a_takeover_begins_on_the_day_that_the_old_msb_confirms(newcomer):
 
 
 def test_the_turnus_of_the_confirmation_outlasts_an_import(taken_over):
-    row = data.meter(valid_from="2027-03-01", metering="SLP")
+    row = data.meter(valid_from="2027-03-01", metering="SLP", turnus_date="")
     assert "(turnus), which stays" in taken_over.load("meters", row).err
     assert [(each.turnus_month, each.turnus_day) for each in taken_over.assignments()] == [(3, 15)]
 

@@ -91,7 +91,7 @@ def test_after_the_end_the_nb_has_the_final_reading_and_nothing_later(gas):
 
 def test_an_import_does_not_undo_an_end_until_the_operator_says_so(gas):
     abmeldung(gas, "01.02.2027", confirmed="10.02.2027")()
-    row = data.meter(size="G25", digits=6)
+    row = data.meter(size="G25", digits=6, valid_until="")
     result = gas.load("meters", row)
     assert ("has settled (not-ours), which stays" in result.err, "1 unchanged" in result.out) == (True, True)
     assert "ends before 10.02.2027" in gas.load("meters", row | {"valid_until": "2027-02-01"}).err

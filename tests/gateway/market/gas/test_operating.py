@@ -187,7 +187,7 @@ def test_the_nbs_turnus_holds_from_its_day_and_outlasts_an_import(gas):
     right = [(gas_day("01.01.2026"), 1, 1), (dates["157"], 5, 8)]
     assert (brief(sent), turnus(gas)) == (["44115 E15"], right)
     assert (
-        "(turnus), which stays" in gas.load("meters", data.meter(size="G25", digits=6)).err,
+        "(turnus), which stays" in gas.load("meters", data.meter(valid_until="", turnus_date="")).err,
         turnus(gas),
     ) == (True, right)
     [it] = gas.open("turnus-request", location=MELO, date="01.03.2027", turnus="15.03.")
@@ -288,7 +288,8 @@ def test_a_turnus_also_binds_later_periods_until_the_next(gas):
     for date, anchor in (("01.06.2027", "0707"), ("01.02.2027", "0505")):
         said = {"dates": {"92": TODAY, "157": gas_day(date)}, "terms": {"752": f"{anchor}:106"}}
         gas.hear(NB, "44113", purpose="E03", location=MELO, reason="ZE7", **said)
-    assert "(turnus), which stays" in gas.load("meters", data.meter(valid_from="2027-04-01", lf=LF)).err
+    row = data.meter(valid_from="2027-04-01", lf=LF, turnus_date="")
+    assert "(turnus), which stays" in gas.load("meters", row).err
     assert [each[1] for each in turnus(gas)] == [1, 5, 5, 7]
 
 

@@ -219,7 +219,7 @@ def test_closing_a_case_by_hand_is_no_report_of_success(power, closed):
 
 
 def test_an_order_that_was_held_beyond_its_start_is_not_confirmed(power):
-    power.load("locations", {"location_id": LOCATION, "city": "Leipzig"})
+    power.load("locations", {"location_id": LOCATION, "city": "Leipzig", "rated_kw": ""})
     define(power, "25009", "K1", (0, "50"))
     assert order(power, Item("Z65", KURVE, "K1")) == []
     power.until("02.02.2027")

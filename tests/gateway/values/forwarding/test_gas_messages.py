@@ -179,7 +179,7 @@ def test_export_as_a_workbook(odd):
 @pytest.mark.parametrize("is_taken_back", [True, False])
 def test_quantities_do_not_overlap_after_a_backdated_change_of_lf(desk, is_taken_back):
     desk.load("partners", {"mp_id": NB, "role": "NB", "quantities": "yes"})
-    slp = meter(metering="SLP")
+    slp = meter(metering="SLP", valid_until="", lf="")
     interlude = slp | {"valid_from": "15.11.2026", "valid_until": "20.11.2026", "lf": LF}
     desk.load("meters", slp)
     desk.send(entry(NOVEMBER, "100"), entry(at("2026-11-15T05:00Z"), "140"), entry(T0, "300"))

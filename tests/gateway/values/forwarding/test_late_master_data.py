@@ -149,7 +149,7 @@ def test_an_exchange_in_two_imports_with_the_new_meter_first(desk):
 
 
 def test_an_old_file_that_takes_a_period_from_an_lf_warns_and_can_be_undone(desk):
-    first, change = meter(lf=LF), meter(lf=LF2, valid_from=hour(24))
+    first, change = meter(lf=LF, valid_until=""), meter(lf=LF2, valid_from=hour(24))
     desk.load("meters", first)
     assert desk.load("meters", change).err == ""
     desk.send(*hourly(T0 + 23 * HOUR, 1, 2, 3))
@@ -176,7 +176,7 @@ def test_what_no_message_can_take_back_is_listed_until_it_is_settled(desk):
     desk.load("meters", meter(lf=LF))
     desk.send(*hourly(T0 + 23 * HOUR, 1, 2, 3, 4))
     desk.forward()
-    desk.load("partners", {"mp_id": LF, "role": "LF"})
+    desk.load("partners", {"mp_id": LF, "role": "LF", "values_url": ""})
     desk.load("meters", meter(lf=LF2, valid_from=hour(24)))
     desk.forward()
     assert [(row["partner"], row["location"], row["values"], row["cause"]) for row in differences()] == [
@@ -324,6 +324,6 @@ def test_a_true_hour_that_another_meters_replaces_has_a_reason(desk):
     desk.send(entry(T0 + HOUR, "101"))
     desk.forward()
     desk.send(entry(T0 + 2 * HOUR, "102"))
-    desk.load("meters", meter(), meter(9, valid_from=hour(1)))
+    desk.load("meters", meter(valid_until=""), meter(9, valid_from=hour(1)))
     assert usable_hours(desk) == {0: "1", 1: "1"}
     assert desk.holdings(NB).hours[MELO, "7-0:99.23.15", T0 + HOUR].korrekturgrund == "ZA5"

@@ -1,0 +1,52 @@
+"""Warnings for periods that were probably not meant as they are written."""
+
+from collections.abc import Collection, Iterator
+from datetime import time, timedelta
+
+from gateway.registry.periods import FOREVER, Period
+from protocols import times
+
+_LONGEST_DAY = 25 * times.HOUR
+
+
+def resumed(
+    name: str, new: Collection[Period], before: Collection[Period], after: Collection[Period]
+) -> Iterator[str]:
+    """A stored period goes on behind a new one that ends, although ending it may have been meant."""
+    ends, starts = {each.valid_until for each in new}, {each.valid_from for each in (*before, *new)}
+    if found := [each for each in after if each.valid_from in ends - starts]:
+        yield (
+            f"the stored period of {name} resumes at {times.shown(found[0].valid_from)}; "
+            "to end a period, repeat its valid_from"
+        )
+
+
+def inclusive_ends(
+    name: str, before: Collection[Period], after: Collection[Period], day_start: time
+) -> Iterator[str]:
+    """An end that was written as the last day leaves that day to nobody. One that was stored already is let be."""
+    old_ends, old_starts = {each.valid_until for each in before}, {each.valid_from for each in before}
+    starts = sorted({each.valid_from for each in after})
+    for end in sorted({each.valid_until for each in after} - {FOREVER}):
+        if any(each.holds_at(end) for each in after):
+            continue
+        local = times.german(end)
+        following = next((start for start in starts if start > end), FOREVER)
+        if end in old_ends and (following in old_starts or following == FOREVER):
+            continue
+        tomorrow = local.date() + timedelta(days=1)
+        if following - end <= _LONGEST_DAY and times.german(following).time() == day_start:
+            yield _warning(name, end, following, day_start)
+        elif tomorrow.day == 1 and (local.time() == day_start or local.time() >= time(23, 59)):
+            yield _warning(name, end, times.from_german(tomorrow, day_start), day_start)
+
+
+def _warning(name: str, end: int, meant: int, day_start: time) -> str:
+    local = times.german(end)
+    day = "day" if day_start == times.MIDNIGHT else "gas day"
+    is_whole_day = local.time() == day_start
+    span = f"the {day} of {local:%d.%m.%Y}" if is_whole_day else f"the time until {times.shown(meant)}"
+    return (
+        f"{name} ends at {times.shown(end)}, so {span} belongs to nobody; "
+        f"valid_until is the first {day} after a period, so write {times.german(meant):%d.%m.%Y} to include it"
+    )

@@ -1,0 +1,271 @@
+"""Finds a table's header, and names all in the file that is not read."""
+
+import re
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass
+from itertools import chain, islice
+from typing import NamedTuple
+
+from protocols import text, zones
+from protocols.errors import FormatError, TooLargeError, quoted
+from protocols.remarks import Remarks
+from protocols.tables import cells as files
+from protocols.tables.cells import MAX_BYTES, MAX_UNPACKED_BYTES, Numbered
+from protocols.tables.titles import Names, Title, Vocabulary
+
+HEADER_WITHIN = 30
+_UNIT_IN_A_LINE = re.compile(
+    r"(?i)\b([km]?wh|ct|cent|liter|litres?|tsd|1[.,]?000 ?m[3³]|ccf|ft[3³]|brutto)\b"
+)
+
+
+class DoubleColumnError(FormatError):
+    pass
+
+
+class Row(NamedTuple):
+    """`number` is what a spreadsheet shows beside it. With a `fault`, its cells cannot be told apart."""
+
+    number: int
+    cells: dict[str, str]  # one for every column that was asked for
+    unused: list[str]
+    fault: str | None = None
+
+
+@dataclass(frozen=True)
+class Table:
+    """`titles` are the columns that the file has, with its names for them, and `notes` what those say besides.
+
+    The reader has to understand or name each note. `remarks` are complete once all rows have been read.
+    """
+
+    rows: Iterator[Row]
+    separator: str | None
+    titles: dict[str, str]
+    notes: dict[str, str]
+    unused_titles: list[str]
+    remarks: Remarks
+
+    def error(self, row: int, column: str, cause: object) -> str:
+        """A fault of a cell, with the file's own name for the column if that is another."""
+        title = self.titles.get(column, column)
+        own = "" if title.lower() == column else f" (column {quoted(title)} in the file)"
+        return f"row {row}, column {column}: {cause}{own}"
+
+    def ignore_note(self, column: str) -> None:
+        if column in self.notes:
+            self.remarks.add(f"{quoted(self.notes[column])} in the header of column {column} is not used")
+
+
+def read(
+    data: bytes,
+    required: Collection[str],
+    optional: Collection[str],
+    aliases: Names | None = None,
+    max_unpacked: int = MAX_UNPACKED_BYTES,
+    *,
+    loose: Names | None = None,
+    stated_above: Collection[str] = (),
+) -> Table:
+    """Find the header among the first rows.
+
+    `loose` names count only where no other cell means that column. A column in `stated_above` may instead be given
+    once for all rows, in a line above the header such as "Einheit: kWh".
+    """
+    if len(data) > MAX_BYTES:
+        raise TooLargeError(f"the file is larger than {MAX_BYTES >> 20} MiB; split it")
+    if data.startswith(b"\xd0\xcf\x11\xe0"):
+        raise FormatError("this is an old .xls file or has a password; save it as plain .xlsx or as CSV")
+    finder, remarks = (
+        _Finder(Vocabulary((*required, *optional), aliases or {}, loose or {}), required),
+        Remarks(),
+    )
+    is_workbook = data.startswith(b"PK\x03\x04")
+    header = finder.in_workbook(data, max_unpacked, remarks) if is_workbook else finder.in_csv(data)
+    return _Body(header, finder.vocabulary, remarks).table(required, stated_above)
+
+
+@dataclass(frozen=True)
+class _Header:
+    number: int
+    cells: list[str]
+    found: dict[int, Title]  # by the index of the cell
+    above: list[tuple[int, list[str]]]
+    below: Numbered
+    separator: str | None
+
+    @property
+    def columns(self) -> set[str]:
+        return {title.column for title in self.found.values()}
+
+
+class _Finder:
+    def __init__(self, vocabulary: Vocabulary, required: Collection[str]) -> None:
+        self.vocabulary = vocabulary
+        self._required = set(required)
+        self._missing = f"no header row found; it must name the columns {', '.join(required)}"
+        self._nearest: list[str] = []  # the first of the widest rows that are no header
+
+    def _rank(self, header: _Header) -> tuple[bool, int]:
+        return self._required <= header.columns, len(header.columns)
+
+    def _best(self, found: list[_Header]) -> _Header:
+        if not found:
+            seen = ", ".join(quoted(cell, 30) for cell in self._nearest[:12])
+            raise FormatError(f"{self._missing}; its widest row has {seen}" if seen else self._missing)
+        return max(found, key=self._rank)
+
+    def in_workbook(self, data: bytes, max_unpacked: int, remarks: Remarks) -> _Header:
+        headers, filled = {}, []
+        for sheet in files.sheets(data, max_unpacked):
+            head = list(islice(sheet.rows, HEADER_WITHIN))
+            if any(any(cells) for _, cells in head) or any(any(cells) for _, cells in sheet.rows):
+                filled.append(sheet)
+            if sheet.is_visible and (header := self._header(chain(head, sheet.rows), None)):
+                headers[sheet.name] = header
+        complete = [name for name, header in headers.items() if self._required <= header.columns]
+        if len(complete) > 1:
+            raise FormatError(
+                f"several sheets have these columns ({', '.join(map(quoted, complete))}); "
+                "keep one, or save each as a file of its own"
+            )
+        best = self._best(list(headers.values()))
+        for sheet in filled:
+            if headers.get(sheet.name) is not best:
+                remarks.add(f"{'' if sheet.is_visible else 'hidden '}sheet {quoted(sheet.name)} is not used")
+        return best
+
+    def in_csv(self, data: bytes) -> _Header:
+        """Try each separator that occurs in the first lines."""
+        content = text.decode(data)
+        if not content.strip():
+            raise FormatError("the file is empty")
+        head = content[:65536]
+        found, errors = [], []
+        for separator in [each for each in ";,\t|" if each in head] or [";"]:  # or a single column
+            try:
+                if header := self._header(files.csv_rows(content, separator), separator):
+                    found.append(header)
+            except FormatError as error:
+                errors.append(error)  # it may come from trying the wrong separator
+        if errors and not found:
+            raise errors[0]
+        return self._best(found)
+
+    def _header(self, rows: Numbered, separator: str | None) -> _Header | None:
+        """The first row that names two columns and all required ones, or else the nearest to that.
+
+        A row that names fewer may be a title, so it counts only if no better one follows.
+        """
+        head: list[tuple[int, list[str]]] = []
+        best: tuple[int, int, dict[int, Title]] | None = None
+        for number, cells in islice(rows, HEADER_WITHIN):
+            head.append((number, cells))
+            found = {at: title for at, cell in enumerate(cells) if (title := self.vocabulary.find(cell))}
+            columns = {title.column for title in found.values()}
+            if len(columns) >= 2 or columns == self._required:
+                if best is None or len(columns) > best[0]:
+                    best = len(columns), len(head) - 1, found
+                if len(columns) >= 2 and self._required <= columns:
+                    best = len(columns), len(head) - 1, found
+                    break
+            elif sum(map(bool, cells)) > len(self._nearest):
+                self._nearest = [cell for cell in cells if cell]
+        if best is None:
+            return None
+        _, at, found = best
+        return _Header(*head[at], found, head[:at], chain(head[at + 1 :], rows), separator)
+
+
+class _Body:
+    def __init__(self, header: _Header, vocabulary: Vocabulary, remarks: Remarks) -> None:
+        self._header = header
+        self._vocabulary = vocabulary
+        self._remarks = remarks
+        self._width = max(at for at, cell in enumerate(header.cells) if cell) + 1
+        self._places = self._chosen_cells()
+        self._unused = [at for at in range(self._width) if at not in self._places.values()]
+        self._defaults = dict.fromkeys(vocabulary.columns, "")
+
+    def table(self, required: Collection[str], stated_above: Collection[str]) -> Table:
+        header = self._header
+        titles = {column: header.cells[at] for column, at in self._places.items()}
+        titles |= self._read_lines_above(stated_above)
+        self._check_header(required, titles)
+        notes = {
+            column: header.found[at].note for column, at in self._places.items() if header.found[at].note
+        }
+        unused_titles = [header.cells[at] for at in self._unused]
+        return Table(self._rows(), header.separator, titles, notes, unused_titles, self._remarks)
+
+    def _chosen_cells(self) -> dict[str, int]:
+        found, places = self._header.found, dict[str, int]()
+        for at, title in sorted(found.items(), key=lambda each: each[1].is_loose):
+            first = places.setdefault(title.column, at)
+            if first != at and found[first].is_loose == title.is_loose:
+                raise DoubleColumnError(
+                    f"row {self._header.number}: column {title.column} appears twice, "
+                    f"as {quoted(self._header.cells[first])} and {quoted(self._header.cells[at])}"
+                )
+        return places
+
+    def _read_lines_above(self, stated_above: Collection[str]) -> dict[str, str]:
+        """Take what they state for all rows, and name a line that seems to say more about the values."""
+        titles: dict[str, str] = {}
+        for number, cells in self._header.above:
+            line = " ".join(filter(None, cells))
+            parts = [cell for cell in cells if cell]
+            name, *values = parts if len(parts) > 1 else map(str.strip, line.split(":", 1))
+            title = self._vocabulary.find(name)
+            is_wanted = (
+                title and title.column in stated_above and title.column not in {*self._places, *titles}
+            )
+            if title and is_wanted and len(values) == 1 and values[0]:
+                self._defaults[title.column], titles[title.column] = values[0], name
+            elif zones.is_mentioned(line) or _UNIT_IN_A_LINE.search(line):
+                self._remarks.add(f"row {number} is above the header, and is not used: {quoted(line, 100)}")
+        return titles
+
+    def _check_header(self, required: Collection[str], present: Collection[str]) -> None:
+        """Refuse a header that would lose data, and name the columns that mean nothing to us."""
+        header, errors = self._header, []
+        absent = [column for column in self._vocabulary.columns if column not in present]
+        for at in self._unused:
+            cell = header.cells[at]
+            if at in header.found:
+                chosen = header.cells[self._places[header.found[at].column]]
+                self._remarks.add(f"column {quoted(cell)} is not used, since there is {quoted(chosen)}")
+            elif meant := self._vocabulary.misspelt(cell, absent):
+                errors.append(f"row {header.number}: unknown column {quoted(cell)}; is it {meant}?")
+            elif meant := self._vocabulary.resembling(cell, absent):
+                self._remarks.add(f"column {quoted(cell)} is not used; if it is {meant}, name it so")
+            elif cell:
+                self._remarks.add(f"column {quoted(cell)} is not used")
+        if missing := [column for column in required if column in absent]:
+            unknown = ", ".join(quoted(header.cells[at], 30) for at in self._unused[:12] if header.cells[at])
+            beside = f"; not understood: {unknown}" if unknown else ""
+            errors.append(f"row {header.number}: the header lacks the column {', '.join(missing)}{beside}")
+        if errors:
+            raise FormatError("\n  ".join(errors))
+
+    def _rows(self) -> Iterator[Row]:
+        header, places, width = self._header, self._places.items(), self._width
+        nameless = [at for at in self._unused if not header.cells[at]]
+        needed = (
+            max(self._places.values()) + 1 if header.separator else 0
+        )  # a workbook leaves out empty cells
+        for number, cells in header.below:
+            if not any(cells) or cells == header.cells:
+                continue
+            if any(cells[width:]):
+                fault = f"row {number} has more cells than the header; a separator inside a cell needs quotes"
+                yield Row(number, self._defaults, [], fault)
+                continue
+            if len(cells) < needed:
+                self._remarks.add("fewer cells than the header has; the others count as empty", number)
+            cells += [""] * (width - len(cells))
+            for at in nameless:
+                if cells[at]:
+                    self._remarks.add(f"column {at + 1} has no name, and is not used")
+            known = self._defaults | {column: cells[at] for column, at in places}
+            yield Row(number, known, [cells[at] for at in self._unused])
