@@ -75,6 +75,7 @@ class Conversation:
         self._channels = channels
         self._ack_seconds = settings.ack_seconds
         self.patience = 2 * settings.ack_seconds + _TRAVEL  # with a control
+        self.room = self.patience  # that a control needs before the next, going by the last one
         self._memory = max(2 * self.patience, EQUIPMENT_SECONDS + _TRAVEL)
         self._last_control: Sent | None = None
         self._unanswered: dict[str, Sent] = {}
@@ -185,6 +186,7 @@ class Conversation:
         self.asked_since = None
         if self.control and relation == self.control.id:
             control, self.control = self.control, None
+            self.room = min(2 * (now - control.at) + _TRAVEL, self.patience)
             return self._refused(control, error, now) if error else self._accepted(control, now)
         late = self._unanswered.pop(relation or "", None)
         if late is None or (error and late is not self._last_control):

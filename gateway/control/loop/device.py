@@ -172,7 +172,7 @@ class Device:
             )
             if lacks_it and not is_nearly_over:
                 self._attempt(Wish(direction, it.limit), it.for_limit, moment)
-        is_in_a_limits_way = moment.next_switch - moment.now <= self.talk.patience
+        is_in_a_limits_way = moment.next_switch - moment.now <= self.talk.room
         for direction, it in wanted.items():
             if not self.has_failsafe(direction, it) and not is_in_a_limits_way:
                 self._attempt(Wish(direction, failsafe=it.failsafe), it.for_failsafe, moment)

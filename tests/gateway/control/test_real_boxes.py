@@ -191,6 +191,15 @@ def test_a_limit_that_no_daemon_carries_out_is_listed_as_a_difference(rig):
     )
 
 
+def test_a_failsafe_value_finds_room_between_the_limits_of_a_quick_box(rig):
+    for start in range(0, 60, 10):
+        rig.order(start, 1 + start / 10, until=start + 10)
+    rig.run_until(1)
+    rig.control("failsafe", LOCATION, "1")
+    rig.run_until(5)
+    assert list(rig.box.failsafes.values()) == [1000]
+
+
 def test_a_box_that_answers_no_read_is_told_again(rig):
     rig.order(0, 4.2)
     rig.run_until(1)
