@@ -22,7 +22,7 @@ groups:
         labels: {severity: warning}
         annotations: {summary: "{{ $value }} open: {{ $labels.kind }}"}
       - alert: MsbGatewayRefusesReadings
-        expr: sum by (instance) (increase(msb_readings_total{outcome!~"stored|duplicate|implausible|skipped"}[1h])) > 100
+        expr: sum by (instance) (increase(msb_readings_total{outcome!~"stored|duplicate|implausible|skipped|unused"}[1h])) > 100
         labels: {severity: warning}
         annotations: {summary: "Many readings were refused in the last hour."}
       - alert: MsbGatewayGetsNoReadings

@@ -22,7 +22,7 @@ def split(text: str) -> tuple[str, Measure | None]:
     """A number, and the unit that it ends with."""
     found = _UNIT.search(text, max(len(text) - 20, 0))
     measure = measures.find(found[1]) if found else None
-    return (text[: found.start()], measure) if found and measure else (text, None)
+    return (type(text)(text[: found.start()]), measure) if found and measure else (text, None)
 
 
 def _possible_marks(text: str) -> list[str]:

@@ -166,6 +166,8 @@ def split(text: str) -> Typed:
         raise _not_a_date(text)
     written = match["y"] or match["Y"]
     year = int(written) + (2000 if len(written) == 2 else 0)
+    if _is_span(match):
+        raise FormatError(f"{quoted(text)} looks like a span; give the one time at which the value held")
     zone = zones.parse(match["zone"]) if match["zone"] else None
     try:
         day = date(year, int(match["m"] or match["M"]), int(match["d"] or match["D"]))
@@ -177,6 +179,13 @@ def split(text: str) -> Typed:
     if year < 1970:
         raise FormatError(f"{quoted(text)} is before 1970")
     return typed
+
+
+def _is_span(match: re.Match[str]) -> bool:
+    """Whether it is 06:00-07:00. Only a machine writes a zone west of Greenwich, and that with seconds or a T."""
+    rest = match["zone"] or ""
+    is_by_machine = bool(match["second"]) or match[0][10:11] in ("T", "t")
+    return rest.startswith(("- ", "–", "bis")) or (rest.startswith("-") and not is_by_machine)
 
 
 def _hour(match: re.Match[str]) -> int:

@@ -2,6 +2,7 @@
 
 import re
 from datetime import datetime, timedelta
+from decimal import Decimal
 from typing import Any
 
 from protocols import gasday, ids, times
@@ -113,6 +114,9 @@ def due_date_value(document: dict[str, Any], present: Item, remarks: Remarks) ->
         value, time = register_value(field(document, "target_m3")), _due_time(typed)
     except FormatError as error:
         remarks.add(f"the due-date value of {present.meter} is not used: {error}")
+        return None
+    if not 0 < Decimal(value) <= Decimal(present.value):  # it would cast doubt on the present value
+        remarks.add(f"the due-date value of {present.meter} is not used: it is 0, or above the present one")
         return None
     if time > present.time:  # the date is that of the next one, or the gas day has not begun
         return None

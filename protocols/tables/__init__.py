@@ -5,6 +5,6 @@ and names all that is left out. `dates` reads the times in a table. `writing` is
 """
 
 from protocols.tables.cells import MAX_BYTES, Number
-from protocols.tables.reading import DoubleColumnError, Row, Table, read
+from protocols.tables.reading import DoubleColumnError, Row, Table, may_change_values, read
 
-__all__ = ["MAX_BYTES", "DoubleColumnError", "Number", "Row", "Table", "read"]
+__all__ = ["MAX_BYTES", "DoubleColumnError", "Number", "Row", "Table", "may_change_values", "read"]

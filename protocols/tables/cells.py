@@ -6,12 +6,12 @@ import io
 import re
 import warnings
 import zipfile
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from datetime import date, datetime, time, timedelta
 from decimal import Decimal
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from protocols import text
+from protocols import measures, text
 from protocols.errors import FormatError, TooLargeError, quoted
 
 MAX_BYTES = 256 * 2**20
@@ -24,6 +24,12 @@ MAX_CELL = 2000
 _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\ufeff"))
 # What an apostrophe keeps a spreadsheet from reading as a formula or a number.
 _NEEDS_APOSTROPHE = re.compile(r"'*(?:\s*[=+@-]|[0-9]+$)")
+# A program that writes a formula leaves its result to Excel, which marks one that is an empty text with t="str".
+_BARE_FORMULA = re.compile(
+    rb'<c (?![^>]{0,99}t="str")[^>]{0,99}><f[^>]{0,99}>[^<]{0,300}</f>(?:<v ?/>|<v></v>)?</c>'
+)
+NO_RESULT = "#FORMULA!"
+_FAILED = re.compile(r"#(?:N/?[AV]|(?:FORMULA|REF|BEZUG|VALUE|WERT|NUM|ZAHL|DIV/0|NULL)!|NAME\?)")
 _EXCELS_DAY_ONE = date(1900, 1, 1)
 
 Numbered = Iterator[tuple[int, list[str]]]
@@ -37,6 +43,13 @@ class Sheet(NamedTuple):
     name: str
     is_visible: bool
     rows: Numbered
+
+
+def refuse_failed_formula(cell: str) -> None:
+    if cell == NO_RESULT:
+        raise FormatError("it is a formula without a result; open the file in Excel, and save it")
+    if cell.startswith("#") and _FAILED.fullmatch(cell):
+        raise FormatError(f"it is a formula that has failed with {cell}")
 
 
 def protected(cell: str) -> str:
@@ -93,49 +106,84 @@ def _csv_rows(content: str, separator: str) -> Iterator[list[str]]:
         raise FormatError(f"up to line {reader.line_num}: {error}") from None
 
 
-def _check_unpacked_size(data: bytes, max_unpacked: int) -> None:
-    """Count what really comes out. An archive may declare any size, and openpyxl reads some parts whole."""
+class _Traits(NamedTuple):
+    """What a workbook has that takes a slower way of reading it."""
+
+    has_bare_formulas: bool
+    has_units_in_formats: bool
+
+
+def _survey(data: bytes, max_unpacked: int) -> _Traits:
+    """Also count what really comes out. An archive may declare any size, and openpyxl reads some parts whole."""
     left = limit = min(max_unpacked, max(MAX_INFLATION * len(data), 4 * 2**20))
     archive = zipfile.ZipFile(io.BytesIO(data))
+    has_formulas = has_units = False
     for entry in archive.infolist():
         if entry.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
             raise ValueError("unusual compression")
         entry.file_size = 2 * limit
         with archive.open(entry) as part:
+            tail = b""
             while chunk := part.read(2**16):
                 left -= len(chunk)
                 if left < 0:
                     raise TooLargeError(
                         f"the workbook unpacks to more than {limit >> 20} MiB; save it as CSV"
                     )
+                seen, tail = tail + chunk, chunk[-500:]
+                has_formulas |= b"</f>" in seen and _BARE_FORMULA.search(seen) is not None
+                has_units |= entry.filename.endswith("styles.xml") and b"&quot;" in seen
+    return _Traits(has_formulas, has_units)
 
 
 def sheets(data: bytes, max_unpacked: int) -> list[Sheet]:
     import openpyxl  # here to save start-up time: it is slow to import, and only workbooks need it
 
+    def load(*, data_only: bool) -> list[Any]:
+        book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=data_only, keep_links=False)
+        for sheet in book.worksheets:
+            sheet.reset_dimensions()  # a wrongly declared size would cut rows off
+        return list(book.worksheets)
+
     warnings.filterwarnings("ignore", module="openpyxl")  # about features that it would lose on saving
     try:
-        _check_unpacked_size(data, max_unpacked)
+        traits = _survey(data, max_unpacked)
         with contextlib.redirect_stdout(io.StringIO()):  # it prints when a style is missing
-            book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True, keep_links=False)
+            results = load(data_only=True)
+            formulas = load(data_only=False) if traits.has_bare_formulas else [None] * len(results)
     except TooLargeError:
         raise
     except Exception as error:  # openpyxl passes on whatever its zip and XML readers raise
         raise FormatError(f"this is not a readable .xlsx workbook ({quoted(error, 100)})") from None
-    found = []
-    for sheet in book.worksheets:
-        sheet.reset_dimensions()  # a wrongly declared size would cut rows off
-        rows = _numbered(_sheet_rows(sheet.iter_rows(values_only=True)))
-        found.append(Sheet(sheet.title, sheet.sheet_state == "visible", rows))
-    return found
+    return [
+        Sheet(sheet.title, sheet.sheet_state == "visible", _numbered(_sheet_rows(sheet, twin, traits)))
+        for sheet, twin in zip(results, formulas, strict=True)
+    ]
 
 
-def _sheet_rows(rows: Iterable[Iterable[object]]) -> Iterator[list[str]]:
+def _sheet_rows(sheet: Any, formulas: Any, traits: _Traits) -> Iterator[list[str]]:
     try:
-        for row in rows:
-            yield [_cell_text(cell) for cell in row]
+        if traits.has_units_in_formats:
+            rows = ([_with_unit(cell) for cell in row] for row in sheet.iter_rows())
+        else:
+            rows = ([_cell_text(cell) for cell in row] for row in sheet.iter_rows(values_only=True))
+        if formulas is None:
+            yield from rows
+            return
+        for row, written in zip(rows, formulas.iter_rows(values_only=True), strict=True):
+            yield [cell or (NO_RESULT if other else "") for cell, other in zip(row, written, strict=True)]
     except Exception as error:
         raise FormatError(f"the workbook is damaged ({quoted(error, 100)})") from None
+
+
+def _with_unit(cell: Any) -> str:
+    """A number with the unit that its format shows beside it."""
+    shown = _cell_text(cell.value)
+    if type(cell.value) in (int, float):
+        for literal in re.findall(r'"([^"]*)"', cell.number_format):
+            if (measure := measures.find(literal)) and measure.unit:
+                return Number(f"{shown} {literal.strip()}")
+    return shown
 
 
 def _cell_text(cell: object) -> str:

@@ -13,6 +13,7 @@ from protocols.times import Typed
 ZONE_COLUMN = "time_zone"
 ZONE_NAMES = ("Zeitzone", "tz", "UTC offset", "UTC-Versatz", "Zeitbasis")
 _SLASHED = re.compile(r"(\d\d?)[/-](\d\d?)[/-](\d{4}|\d\d)(?!\d)")
+_PATTERN = re.compile(r"(?i)(?:(?:dd|tt)[/.-]mm|mm[/-]dd)[/.-](?:yy|jj)+")
 
 
 def header_zone(table: Table, *columns: str) -> tzinfo | None:
@@ -25,7 +26,7 @@ def header_zone(table: Table, *columns: str) -> tzinfo | None:
             raise FormatError(f"the header of column {column}: {error}") from None
         if zone:
             found.append(zone)
-        else:
+        elif not _PATTERN.fullmatch(table.notes.get(column, "")):
             table.ignore_note(column)
     if len(set(found)) > 1:
         raise FormatError(f"the columns {' and '.join(columns)} name different time zones")
@@ -50,10 +51,12 @@ def remark_on(table: Table, row: int, column: str, typed: Typed, instant: int, n
             )
 
 
-def in_iso_order(cells: Sequence[str]) -> list[str]:
-    """Rewrite dates such as 25/12/2026, if some in the column show which number is the day."""
+def in_iso_order(cells: Sequence[str], note: str) -> list[str]:
+    """Rewrite dates such as 25/12/2026, if the header or some in the column show which number is the day."""
     found = [match for cell in cells if (match := _SLASHED.match(cell))]
     day_at = {place for match in found for place in (1, 2) if int(match[place]) > 12}
+    if pattern := _PATTERN.search(note):
+        day_at.add(2 if pattern[0][0] in "Mm" else 1)
     if len(day_at) != 1:
         return list(cells)
     written = r"\1.\2.\3" if day_at == {1} else r"\2.\1.\3"

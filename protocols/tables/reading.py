@@ -15,7 +15,7 @@ from protocols.tables.titles import Names, Title, Vocabulary
 
 HEADER_WITHIN = 30
 _UNIT_IN_A_LINE = re.compile(
-    r"(?i)\b([km]?wh|ct|cent|liter|litres?|tsd|1[.,]?000 ?m[3³]|ccf|ft[3³]|brutto)\b"
+    r"(?i)\b([km]?wh|ct|cent|liter|litres?|tsd|1[.,]?000 ?m[3³]|ccf|ft[3³]|brutto|faktor|factor)\b"
 )
 
 
@@ -44,6 +44,7 @@ class Table:
     titles: dict[str, str]
     notes: dict[str, str]
     unused_titles: list[str]
+    lines_above: list[tuple[int, str]]  # that are not used
     remarks: Remarks
 
     def error(self, row: int, column: str, cause: object) -> str:
@@ -52,9 +53,17 @@ class Table:
         own = "" if title.lower() == column else f" (column {quoted(title)} in the file)"
         return f"row {row}, column {column}: {cause}{own}"
 
+    def ignore_line(self, number: int, line: str) -> None:
+        self.remarks.add(f"row {number} is above the header, and is not used: {quoted(line, 100)}")
+
     def ignore_note(self, column: str) -> None:
         if column in self.notes:
             self.remarks.add(f"{quoted(self.notes[column])} in the header of column {column} is not used")
+
+
+def may_change_values(line: str) -> bool:
+    """Whether a text names a time zone, or another unit than the usual ones."""
+    return zones.is_mentioned(line) or _UNIT_IN_A_LINE.search(line) is not None
 
 
 def read(
@@ -66,11 +75,13 @@ def read(
     *,
     loose: Names | None = None,
     stated_above: Collection[str] = (),
+    dispensable: Collection[str] = (),
 ) -> Table:
     """Find the header among the first rows.
 
     `loose` names count only where no other cell means that column. A column in `stated_above` may instead be given
-    once for all rows, in a line above the header such as "Einheit: kWh".
+    once for all rows, in a line above the header such as "Einheit: kWh". A `dispensable` one is left out, and not
+    refused, if it has two loose names.
     """
     if len(data) > MAX_BYTES:
         raise TooLargeError(f"the file is larger than {MAX_BYTES >> 20} MiB; split it")
@@ -82,7 +93,7 @@ def read(
     )
     is_workbook = data.startswith(b"PK\x03\x04")
     header = finder.in_workbook(data, max_unpacked, remarks) if is_workbook else finder.in_csv(data)
-    return _Body(header, finder.vocabulary, remarks).table(required, stated_above)
+    return _Body(header, finder.vocabulary, remarks, dispensable).table(required, stated_above)
 
 
 @dataclass(frozen=True)
@@ -177,14 +188,24 @@ class _Finder:
         return _Header(*head[at], found, head[:at], chain(head[at + 1 :], rows), separator)
 
 
+def _statements(cells: list[str]) -> list[list[str]]:
+    """The parts of a line above the header. A name and its value are two cells, or one with a colon."""
+    if cells and all(re.search(r"\D: *\S", cell) for cell in cells):
+        return [[part.strip() for part in cell.split(":", 1)] for cell in cells]
+    return [cells] if cells else []
+
+
 class _Body:
-    def __init__(self, header: _Header, vocabulary: Vocabulary, remarks: Remarks) -> None:
+    def __init__(
+        self, header: _Header, vocabulary: Vocabulary, remarks: Remarks, dispensable: Collection[str]
+    ) -> None:
         self._header = header
         self._vocabulary = vocabulary
         self._remarks = remarks
         self._width = max(at for at, cell in enumerate(header.cells) if cell) + 1
-        self._places = self._chosen_cells()
+        self._places = self._chosen_cells(dispensable)
         self._unused = [at for at in range(self._width) if at not in self._places.values()]
+        self._lines_above: list[tuple[int, str]] = []
         self._defaults = dict.fromkeys(vocabulary.columns, "")
 
     def table(self, required: Collection[str], stated_above: Collection[str]) -> Table:
@@ -196,34 +217,34 @@ class _Body:
             column: header.found[at].note for column, at in self._places.items() if header.found[at].note
         }
         unused_titles = [header.cells[at] for at in self._unused]
-        return Table(self._rows(), header.separator, titles, notes, unused_titles, self._remarks)
+        return Table(
+            self._rows(), header.separator, titles, notes, unused_titles, self._lines_above, self._remarks
+        )
 
-    def _chosen_cells(self) -> dict[str, int]:
-        found, places = self._header.found, dict[str, int]()
+    def _chosen_cells(self, dispensable: Collection[str]) -> dict[str, int]:
+        found, places, unclear = self._header.found, dict[str, int](), set()
         for at, title in sorted(found.items(), key=lambda each: each[1].is_loose):
             first = places.setdefault(title.column, at)
-            if first != at and found[first].is_loose == title.is_loose:
+            if first == at or found[first].is_loose != title.is_loose:
+                continue
+            if not (title.is_loose and title.column in dispensable):
                 raise DoubleColumnError(
                     f"row {self._header.number}: column {title.column} appears twice, "
                     f"as {quoted(self._header.cells[first])} and {quoted(self._header.cells[at])}"
                 )
-        return places
+            unclear.add(title.column)
+        return {column: at for column, at in places.items() if column not in unclear}
 
     def _read_lines_above(self, stated_above: Collection[str]) -> dict[str, str]:
-        """Take what they state for all rows, and name a line that seems to say more about the values."""
+        """Take what they state for all rows, and keep the rest for the reader to name."""
         titles: dict[str, str] = {}
         for number, cells in self._header.above:
-            line = " ".join(filter(None, cells))
-            parts = [cell for cell in cells if cell]
-            name, *values = parts if len(parts) > 1 else map(str.strip, line.split(":", 1))
-            title = self._vocabulary.find(name)
-            is_wanted = (
-                title and title.column in stated_above and title.column not in {*self._places, *titles}
-            )
-            if title and is_wanted and len(values) == 1 and values[0]:
-                self._defaults[title.column], titles[title.column] = values[0], name
-            elif zones.is_mentioned(line) or _UNIT_IN_A_LINE.search(line):
-                self._remarks.add(f"row {number} is above the header, and is not used: {quoted(line, 100)}")
+            for statement in _statements([cell for cell in cells if cell]):
+                title = self._vocabulary.find(statement[0]) if len(statement) == 2 and statement[1] else None
+                if title and title.column in stated_above and title.column not in {*self._places, *titles}:
+                    titles[title.column], self._defaults[title.column] = statement
+                elif not statement[0].lower().startswith("sep="):
+                    self._lines_above.append((number, " ".join(statement)))
         return titles
 
     def _check_header(self, required: Collection[str], present: Collection[str]) -> None:
@@ -232,10 +253,10 @@ class _Body:
         absent = [column for column in self._vocabulary.columns if column not in present]
         for at in self._unused:
             cell = header.cells[at]
-            if at in header.found:
+            if at in header.found and header.found[at].column in self._places:
                 chosen = header.cells[self._places[header.found[at].column]]
                 self._remarks.add(f"column {quoted(cell)} is not used, since there is {quoted(chosen)}")
-            elif meant := self._vocabulary.misspelt(cell, absent):
+            elif at not in header.found and (meant := self._vocabulary.misspelt(cell, absent)):
                 errors.append(f"row {header.number}: unknown column {quoted(cell)}; is it {meant}?")
             elif meant := self._vocabulary.resembling(cell, absent):
                 self._remarks.add(f"column {quoted(cell)} is not used; if it is {meant}, name it so")

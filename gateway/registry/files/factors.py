@@ -26,7 +26,7 @@ _MELO_ID_LENGTH = 33
 
 def _number(low: Decimal | int, high: int, remedy: str, text: str, factor: Decimal = Decimal(1)) -> Decimal:
     """Read a number with either decimal mark. Only one meaning of 11,254 or 11.254 is in a factor's range."""
-    found = set()
+    found, text = set(), numbers.split(text)[0]  # a weight may be in any unit
     for mark in "." if isinstance(text, Number) else ",.":
         try:
             found.add(Decimal(measures.scaled(numbers.parse(text, mark), factor)))

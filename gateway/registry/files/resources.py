@@ -29,8 +29,8 @@ _OF_THE_DEVICE = ("valid_from", "valid_until", "box_id", "ship_id")
 _SHARED = [name for name in Resource.__struct_fields__ if name not in _OF_THE_DEVICE]
 
 _DIRECTIONS = {each.value: each.value for each in Direction} | {
-    "bezug": Direction.CONSUMPTION.value,
-    "einspeisung": Direction.PRODUCTION.value,
+    **dict.fromkeys(("bezug", "verbrauch"), Direction.CONSUMPTION.value),
+    **dict.fromkeys(("einspeisung", "erzeugung"), Direction.PRODUCTION.value),
 }
 _VOLTAGES = {
     **dict.fromkeys(("low", "ns", "niederspannung"), "low"),

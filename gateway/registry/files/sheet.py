@@ -82,7 +82,14 @@ def _table(data: bytes, columns: Columns) -> tables.Table:
     names = {name: tuple(each.names.split(", ")) for name, each in columns.items() if each.names}
     required = [name for name, each in columns.items() if each.is_required]
     optional = [name for name in (*columns, *helping) if name not in required]
-    return tables.read(data, required, optional, loose=names | helping, stated_above=helping)
+    dispensable = [name for name in optional if name in columns]
+    table = tables.read(
+        data, required, optional, loose=names | helping, stated_above=helping, dispensable=dispensable
+    )
+    for number, line in table.lines_above:
+        if tables.may_change_values(line):  # any other is a title
+            table.ignore_line(number, line)
+    return table
 
 
 _split_time = lru_cache(maxsize=1024)(times.split)
@@ -133,6 +140,7 @@ class _RowReader:
 
     def _value(self, row: tables.Row, name: str, column: Column) -> object:
         text = row.cells[name]
+        tables.cells.refuse_failed_formula(text)
         if column.day_start is not None:
             return column.parse(self._instant(row, name, column.day_start))
         if column.unit:

@@ -37,6 +37,10 @@ def inclusive_ends(
         tomorrow = local.date() + timedelta(days=1)
         if following - end <= _LONGEST_DAY and times.german(following).time() == day_start:
             yield _warning(name, end, following, day_start)
+        elif following < FOREVER and following - end > _LONGEST_DAY:
+            yield f"{name} belongs to nobody from {times.shown(end)} until {times.shown(following)}"
+        elif local.time() == times.MIDNIGHT != day_start:  # as after 24:00
+            yield _warning(name, end, times.from_german(local.date(), day_start), day_start)
         elif tomorrow.day == 1 and (local.time() == day_start or local.time() >= time(23, 59)):
             yield _warning(name, end, times.from_german(tomorrow, day_start), day_start)
 

@@ -10,9 +10,17 @@ from protocols.errors import FormatError, quoted
 from protocols.measures import Measure
 from protocols.readings import units
 from protocols.readings.model import register_value
+from protocols.readings.table import statuses
 from protocols.readings.table.columns import Cells
 from protocols.tables import Table
 
+# The cells that change nothing. Where a column has any other, an empty one may mean "as above".
+_NEUTRAL = {
+    "unit": ("", "m³", "m3", "kwh"),
+    "value_factor": ("", "1"),
+    "value_scaler": ("", "0"),
+    "value_scale": ("", "0", "1"),
+}
 _SHORT_CODE = re.compile(r"\d{1,2}\.\d{1,2}\.\d{1,2}", re.ASCII)
 
 
@@ -38,6 +46,11 @@ class Amounts:
         self._header_register = _register_if_any(table.notes.get("value", ""))
         if not self._header_register:
             self._read_header(table)
+        self._scaling = [
+            name
+            for name, same in _NEUTRAL.items()
+            if any(each.text[name].lower() not in same for each in rows)
+        ]
         # Portals number or name a meter's registers. That is harmless as long as the file has just one.
         names = {each.text["obis"] for each in rows} - {""}
         self._has_one_unnamed_register = len(names) == 1 and not _register_if_any(*names)
@@ -47,11 +60,13 @@ class Amounts:
             )
 
     def _read_header(self, table: Table) -> None:
+        if re.search(r"(?i)verbrauch|consumption|usage|differen", table.notes.get("value", "")):
+            raise FormatError("the header of column value names a consumption, and not the register's value")
         try:
             self._header_measure = measures.within(table.notes.get("value", ""))
         except FormatError as error:
             raise FormatError(f"the header of column value: {error}") from None
-        if not self._header_measure:
+        if not self._header_measure and not statuses.in_header(table):
             table.ignore_note("value")
 
     def register(self, cells: Cells) -> str:
@@ -66,6 +81,10 @@ class Amounts:
             numbers.split(cells.text["value"])[1],
         ]
         factor = cells.parsed("value_factor", self._factor) or Decimal(1)
+        for column in self._scaling:
+            if not cells.text[column]:
+                cells.fail(column, "the cell is empty, although other rows need it")
+        factor *= cells.parsed("value_scale", partial(self._scale, cells)) or 1
         factor = factor.scaleb(cells.parsed("value_scaler", units.power) or 0)
         return cells.parsed(
             "value", partial(self._value, cells, register, list(filter(None, stated)), factor)
@@ -81,6 +100,18 @@ class Amounts:
         for each in (*scales, *(each.factor for each in stated if not each.unit)):
             factor *= each
         return register_value(measures.scaled(number, factor), register)
+
+    def _scale(self, cells: Cells, text: str) -> Decimal:
+        """A scale may be a power of ten or its exponent."""
+        if text == "0" or text.startswith("-"):
+            return Decimal(1).scaleb(units.power(text))
+        if (factor := self._factor(text)).as_tuple().digits != (1,):
+            raise FormatError(
+                f"{quoted(text)} may be a factor or an exponent; call the column factor or scaler"
+            )
+        if factor == 1:
+            cells.remark("a scale of 1 is read as a factor, and not as an exponent")
+        return factor
 
     def _factor(self, text: str) -> Decimal:
         return units.factor(numbers.parse(text, self._factor_mark))

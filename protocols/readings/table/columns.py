@@ -50,15 +50,14 @@ LOOSE = {
     ),
     "value_medium": _names("medium, media, commodity, Sparte, Energieart"),
     "unit": _names(
-        "units, uom, unit of measure, unit of measurement, Maßeinheit, Mengeneinheit, Messeinheit, ME"
+        "units, uom, unit of measure, unit of measurement, Maßeinheit, Mengeneinheit, Messeinheit, Einh, ME"
     ),
     "value_factor": _names(
         "factor, multiplier, meter factor, meter multiplier, scale factor, scaling factor, Faktor, Multiplikator, "
         "Zählerfaktor, Zählwerksfaktor, Wandlerfaktor, Ablesefaktor, Skalierungsfaktor, Zählerkonstante"
     ),
-    "value_scaler": _names(
-        "scaler, exponent, power of ten, powerOfTenMultiplier, Skalierer, Skalierung, Zehnerpotenz"
-    ),
+    "value_scaler": _names("scaler, exponent, power of ten, powerOfTenMultiplier, Skalierer, Zehnerpotenz"),
+    "value_scale": _names("scale, scaling, Skalierung"),  # which may be either
     "status": _names(
         "value status, reading status, quality, data quality, Wertstatus, Messwertstatus, Ablesestatus, "
         "Zählerstandsstatus, Status Wert, Statuskennzeichen, Qualität, Wertqualität, Datenqualität, Messwertqualität"
@@ -74,7 +73,16 @@ LOOSE = {
     "method": _names("Bildungsregel, Ersatzwertbildungsverfahren"),
     "source": _names("read by, abgelesen von, abgelesen durch"),
 }
-_STATED_ABOVE = ("meter", "obis", "unit", "value_factor", ZONE_COLUMN)
+_STATED_ABOVE = (
+    "meter",
+    "obis",
+    "unit",
+    "value_factor",
+    "value_medium",
+    "status",
+    "reading_type",
+    ZONE_COLUMN,
+)
 
 
 def read(data: bytes, *, needs_meter: bool) -> Table:
@@ -112,6 +120,7 @@ class Cells:
     def parsed(self, column: str, parse: Callable[[str], T]) -> T | None:
         """The meaning of a cell, unless it is empty or faulty."""
         try:
+            tables.cells.refuse_failed_formula(self.text[column])
             return parse(self.text[column]) if self.text[column] else None
         except FormatError as error:
             self.fail(column, error)

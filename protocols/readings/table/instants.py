@@ -8,10 +8,12 @@ from typing import NamedTuple
 from protocols import gasday, times
 from protocols.errors import FormatError, quoted
 from protocols.readings.table.columns import Cells
-from protocols.tables import Table, dates
+from protocols.tables import Number, Table, dates
 from protocols.tables.dates import ZONE_COLUMN
+from protocols.tables.titles import key
 from protocols.times import DoubledHourError, Typed
 
+_CLOCK_WITHOUT_COLON = re.compile(r"^([0-2][0-9]|[0-9](?=\.))\.?([0-5][0-9])(?=$| ?Uhr)")
 _UNIX = re.compile(r"(1[0-9]{9})(?:[0-9]{3}|[.,][0-9]+)?")
 
 
@@ -36,7 +38,9 @@ class Instants:
         """None stands for a cell that is empty or faulty."""
         if column not in self._table.titles:
             return [None] * len(self._rows)
-        texts = dates.in_iso_order([each.text[column] for each in self._rows])
+        texts = dates.in_iso_order(
+            [each.text[column] for each in self._rows], self._table.notes.get(column, "")
+        )
         written = [self._typed(cells, column, text) for cells, text in zip(self._rows, texts, strict=True)]
         timed_days = self._days_with_times(written)
         found: list[When | None] = []
@@ -67,11 +71,19 @@ class Instants:
                 blamed = "clock"
                 if typed.clock is not None and not typed.may_be_a_date:
                     raise FormatError(f"{quoted(text)} has a time of day already; empty one of the two")
-                typed = times.split(f"{typed.day} {clock}")._replace(has_short_year=typed.has_short_year)
+                typed = self._at(typed, clock)
             return dates.with_zone(typed, cells.text[ZONE_COLUMN], self._zone)
         except FormatError as error:
             cells.fail(blamed, error)
             return None
+
+    def _at(self, day: Typed, clock: str) -> Typed:
+        written = _CLOCK_WITHOUT_COLON.sub(r"\1:\2", clock) if not isinstance(clock, Number) else clock
+        typed = times.split(f"{day.day} {written}")._replace(has_short_year=day.has_short_year)
+        is_in_the_night = typed.clock is not None and typed.clock < gasday.START and not typed.is_end_of_day
+        if is_in_the_night and key(self._table.titles["time"]).startswith("gastag") and typed.day.year < 9999:
+            return typed._replace(day=typed.day + timedelta(days=1))
+        return typed
 
     def _days_with_times(self, written: Sequence[Typed | None]) -> set[tuple[Hashable, date]]:
         """The days on which a register was read at a stated time, and the days after them."""

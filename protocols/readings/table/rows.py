@@ -3,8 +3,8 @@
 from itertools import islice
 from typing import NamedTuple
 
-from protocols import ids
-from protocols.errors import FormatError, TooLargeError
+from protocols import ids, tables
+from protocols.errors import FormatError, TooLargeError, quoted
 from protocols.readings import model
 from protocols.readings.model import DAY_ONLY, Foreign, Reading
 from protocols.readings.table import columns, statuses
@@ -18,6 +18,7 @@ MAX_ERRORS = 20
 _NO_VALUE = frozenset(
     {"", "-", "--", "–", "—", "n/a", "n.a.", "k.a.", "k. a.", "null", "none", "nan", "unknown", "unavailable"}
 )
+_SUMS = ("summe", "gesamt", "sum", "total")
 _OTHER_MEDIA = ("strom", "elektri", "electri", "power", "wasser", "water", "wärme", "heat")
 _TAKE_A_NOTE = ("time", "clock", "target_time", "value")
 
@@ -41,6 +42,8 @@ def readings(data: bytes, options: Options, max_readings: int, remarks: Remarks)
     for column in table.notes:
         if column not in _TAKE_A_NOTE:
             table.ignore_note(column)
+    for number, line in table.lines_above:
+        table.ignore_line(number, line)
     found = _Rows(table, [each for each in every if not each.errors and _is_gas(each)], options).items()
     if errors := list(islice((error for each in every for error in each.errors), MAX_ERRORS)):
         raise FormatError("\n  ".join(errors + (["there may be more"] if len(errors) == MAX_ERRORS else [])))
@@ -60,7 +63,22 @@ def _is_gas(cells: Cells) -> bool:
 
 
 def _has_value(cells: Cells) -> bool:
-    return cells.text["value"].lower() not in _NO_VALUE
+    is_sum = (
+        cells.text["time"].lower().rstrip(":") in _SUMS or cells.text["meter"].lower().rstrip(":") in _SUMS
+    )
+    return cells.text["value"].lower() not in _NO_VALUE and not is_sum
+
+
+def _leave_out(cells: Cells) -> None:
+    """A row without a value may be faulty in any way, unless it seems to say something about the others."""
+    line = " ".join(filter(None, (cells.text["meter"], cells.text["time"], *cells.unused)))
+    is_statement = cells.errors and tables.may_change_values(line)
+    cells.errors.clear()
+    if is_statement:
+        cells.errors.append(
+            f"row {cells.number} is no reading, and may change what the others mean: {quoted(line)}"
+        )
+    cells.remark("left out, for want of a value")
 
 
 class _Rows:
@@ -79,8 +97,7 @@ class _Rows:
             self._rows, names, instants.of("time"), instants.of("target_time"), strict=True
         ):
             if not _has_value(cells):
-                cells.errors.clear()
-                cells.remark("left out, for want of a value")
+                _leave_out(cells)
             elif item := self._item(cells, meter, register, when, target):
                 found.append(item)
         return found

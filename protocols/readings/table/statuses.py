@@ -1,5 +1,6 @@
 """What a row says about its value. Of several statements, the weakest counts."""
 
+import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -60,6 +61,8 @@ _WORDS = {
         "customer read, self read, self reading",
     ),
 }
+_ESTIMATED = re.compile(r"(?i)schätz|errechn|berechn|ersatzw|estimat")
+_NEGATED = re.compile(r"(?i)\b(nicht|kein|not?\b|un|ohne)")
 _YES = _words(_ERSATZ, "yes, y, ja, j, true, wahr, 1, x") | _words(_TRUE, "no, n, nein, false, falsch, 0")
 
 
@@ -72,6 +75,8 @@ class Statement(NamedTuple):
 def _word(text: str) -> _Word:
     if word := _WORDS.get(key(text)):
         return word
+    if _ESTIMATED.search(text) and not _NEGATED.search(text):
+        return _ERSATZ
     raise FormatError(
         f"{quoted(text)} is none of wahr, ersatz, vorlaeufig and fehlerhaft, nor a usual word for one"
     )
@@ -83,7 +88,13 @@ def _yes_or_no(text: str) -> _Word:
     raise FormatError(f"{quoted(text)} is not yes or no")
 
 
+def in_header(table: Table) -> _Word | None:
+    """What a header such as "Zählerstand (geschätzt)" says about all values."""
+    return _NOT_TRUE.get(key(table.notes["value"])) if "value" in table.notes else None
+
+
 def _said(table: Table, cells: Cells) -> Iterator[_Word | None]:
+    yield in_header(table)
     yield cells.parsed("status", _word)
     yield cells.parsed("reading_type", _word)
     yield cells.parsed("is_estimated", _yes_or_no)

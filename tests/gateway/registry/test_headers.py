@@ -73,6 +73,11 @@ def test_the_unit_of_a_price_is_understood_or_refused(site, header, cells, euros
     )
 
 
+def test_two_german_names_for_one_column_are_both_left_out(desk):
+    result = desk.load("partners", {"mp_id": NB, "role": "NB", "Ort": "a", "Stadt": "b"})
+    assert ("1 unchanged" in result.out, result.err.count("is not used")) == (True, 2)
+
+
 def test_other_units(site):
     site.load("locations", {"location_id": LOCATION, "rated_kw (W)": "4200"})
     site.load("factors", {"valid_from": "01.01.2026", "Höhe (m)": "253", "Druck [bar]": "0,022"})
@@ -111,6 +116,12 @@ def test_a_zone_in_master_data(desk, cells):
             "meters",
             csv(meter(valid_until="31.12.2026 23:59:59")),
             "the time until 01.01.2027 06:00:00 belongs",
+        ),
+        ("meters", csv(meter(valid_until="30.11.2026 24:00")), "the time until 01.12.2026 06:00:00 belongs"),
+        (
+            "meters",
+            csv(meter(valid_until="01.03.2026"), meter(valid_from="01.06.2026")),
+            "nobody from 01.03.2026",
         ),
         ("resources", csv(resource(valid_until="31.03.2027")), "the day of 31.03.2027 belongs to nobody"),
         (

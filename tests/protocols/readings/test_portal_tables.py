@@ -35,6 +35,7 @@ def one(content):
         ("value_m3", "5", "5"),
         ("Wert", "1500 l", "1.500"),
         ("Wert;Maßeinheit", "1500;dm³", "1.500"),
+        ("Wert;Skalierung", "1500;-3", "1.500"),
         ("Wert;Faktor", "123,4;10", "1234"),
         ("Wert;multiplier", "1234;0,1", "123.4"),
         ("value;scaler;unit", "100500;-3;13", "100.500"),
@@ -61,6 +62,13 @@ def test_a_unit_or_a_factor_changes_the_value(header, cells, value):
         ("Zeitpunkt (EST);Wert\n01.12.2026 06:00;1", "is not a time zone"),
         ("Datum;Wert;Zeitzone\n01.12.2026 06:00;1;Mond", "'Mond' in column time_zone"),
         ("Zählernummer;4711\nDatum;Wert\n01.12.2026;1", "which --meter names"),
+        ("Zeit;Wert\n01.12.2026 06:00 - 07:00;1", "looks like a span"),
+        ("Datum;Uhrzeit;Wert\n01.12.2026;00:00-01:00;1", "looks like a span"),
+        ("Datum;Wert (Verbrauch)\n01.12.2026;1", "names a consumption"),
+        ("Datum;Wert;Einheit\n01.12.2026;1000;l\n02.12.2026;2000;", "row 3, column unit: the cell is empty"),
+        ("Datum;Wert;Skalierung\n01.12.2026;1;3", "may be a factor or an exponent"),
+        ("Datum;Wert\n01.12.2026;1\nEinheit: kWh", "row 3 is no reading"),
+        ("Sparte: Strom\nDatum;Wert\n01.12.2026;1", "no row of the file has a value for gas"),
         ("Datum;Verbrauch\n01.12.2026;1", "its widest row has 'Datum', 'Verbrauch'"),
         ("Datum;Wert\n12/01/2026;1\n12/02/2026;2", "day and month are ambiguous"),
     ],
@@ -78,6 +86,7 @@ def test_what_cannot_be_understood_is_refused(content, cause):
         ("quality", "67", "ersatz", None),
         ("Ableseart", "Kundenablesung", "wahr", "Z83"),
         ("Read Type", "Estimated", "ersatz", None),
+        ("Ableseart", "maschinell errechnet", "ersatz", None),
         ("geschätzt", "ja", "ersatz", None),
         ("Status;Ableseart", "wahr;Schätzung", "ersatz", None),
         ("Status (PTB)", "4", "fehlerhaft", None),
@@ -108,6 +117,10 @@ def test_the_weakest_word_on_a_value_is_its_status(header, cells, status, hint):
         ("Zeitpunkt", "12/25/2026 12:30 AM", "2026-12-24T23:30Z"),
         ("Zeitpunkt", "25-12-2026 2:30 pm", "2026-12-25T13:30Z"),
         ("Zeitpunkt", "Di, 1. Dezember 2026 07:00", "2026-12-01T06:00Z"),
+        ("Gastag;Uhrzeit", "01.12.2026;03:00", "2026-12-02T02:00Z"),
+        ("Datum;Uhrzeit", "01.12.2026;07.30", "2026-12-01T06:30Z"),
+        ("Datum (MM/DD/YYYY)", "12/01/2026", "2026-12-01T05:00Z"),
+        ("Zeitpunkt", "2026-12-01T00:00-05:00", "2026-12-01T05:00Z"),
         ("Zeitpunkt", "202612010700", "2026-12-01T06:00Z"),
         ("Zeitpunkt", f"{T0}000", "2026-12-01T05:00Z"),
         ("Zeitstempel;Sollzeitstempel", "01.12.2026 05:58:50;01.12.2026 06:00:00", "2026-12-01T05:00Z"),
@@ -173,9 +186,10 @@ def test_a_doubled_hour_that_the_order_leaves_open_is_refused(rows):
         ("Datum;Wert;Messwert\n01.12.2026;1;2", "column 'Messwert' is not used, since there is 'Wert'"),
         (";Datum;Wert\n7;01.12.2026;1", "column 1 has no name"),
         ("Datum;Wert (Keller)\n01.12.2026;1", "'Keller' in the header of column value is not used"),
+        ("Geschätzte Stände\nDatum;Wert\n01.12.2026;1", "row 1 is above the header"),
         ("Alle Zeiten in UTC\nDatum;Wert\n01.12.2026;1", "row 1 is above the header"),
         (
-            "Datum;Wert\n01.12.2026;1\n02.12.2026;\nSumme;-",
+            "Datum;Wert\n01.12.2026;1\n02.12.2026;\nSumme;1",
             "2 rows (from row 3 on): left out, for want of a value",
         ),
         ("Datum;Wert;Sparte\n01.12.2026;1;Erdgas\n01.12.2026;9;Strom", "1 row (row 3): left out, as not gas"),
@@ -188,6 +202,28 @@ def test_what_is_left_out_is_named(content, warning):
     found = opened(content, now=T0)
     [said] = found.warnings
     assert ([item.value for item in found.items], warning in said) == (["1"], True), said
+
+
+def test_lines_above_the_header_and_the_header_itself_speak_for_all_rows():
+    item = one("Einheit: l;Zeitzone: UTC\nZeit;Wert (geschätzt)\n01.12.2026 05:00;1500")
+    assert (item.time, item.value, item.status) == (T0, "1.500", "ersatz")
+
+
+@pytest.mark.parametrize(
+    ("value", "number_format", "cause"),
+    [
+        ("=1+1", "General", "a formula without a result"),
+        (12.5, '0.0 "kWh"', "it is in 'kWh'"),
+        ("#N/A", "@", "failed"),
+    ],
+)
+def test_what_a_workbook_hides_in_a_cell(value, number_format, cause):
+    book = openpyxl.Workbook()
+    book.active.append(["Datum", "Wert"])
+    book.active.append(["01.12.2026", value])
+    book.active["B2"].number_format = number_format
+    book.save(file := io.BytesIO())
+    assert cause in one(file.getvalue()).detail
 
 
 def test_every_other_sheet_is_named():

@@ -126,6 +126,7 @@ def test_a_document_that_is_cut_off_is_one_refusal():
         ({"target_date_time": "2026-11-30 23:59"}, -361 / 60),
         ({"target_date": "2026-12-01"}, 0),
         ({"target_date": "2026-11-30"}, 0),
+        ({"target_date": "2026-12-01", "total_m3": 11}, None),
         ({"target_date": "1999-11-30"}, None),
         ({"target_date": "2000-00-00"}, None),
         ({"target_date": "2127-15-31"}, None),
