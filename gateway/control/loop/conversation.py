@@ -103,9 +103,9 @@ class Conversation:
         for control in self._unanswered.values():
             control.at += seconds
 
-    def allow_for_a_predecessor(self, stopped_at: float) -> None:
-        """The daemon before this one may have sent a control that the equipment is still busy with."""
-        self._busy_until = stopped_at + EQUIPMENT_SECONDS + _TRAVEL
+    def allow_for_a_predecessor(self, sent_at: float) -> None:
+        """The equipment may still be busy with a control from before this conversation, as of an earlier daemon."""
+        self._busy_until = sent_at + EQUIPMENT_SECONDS + _TRAVEL
 
     def _stop_waiting(self) -> None:
         if self.control:

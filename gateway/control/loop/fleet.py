@@ -65,7 +65,7 @@ class Fleet:
         self._boxes: dict[str, dict[Address, Device]] = {}
         self._serving: dict[str, set[Address]] = {}  # the devices at hand, by location
         self._offline: set[str] = set()
-        self._resumed_at = 0.0
+        self._told_unseen_at = 0.0  # when a device that is not at hand may last have been sent a control
         self._due = _Agenda()
         self._switches = _Agenda()
 
@@ -150,7 +150,7 @@ class Fleet:
 
     def resume(self, news: News, now: float) -> None:
         """Go on where an earlier daemon has stopped."""
-        self._resumed_at = now
+        self._told_unseen_at = now
         self.take(news, now)
         for device in self._all_devices():
             device.has_alarm = None
@@ -193,7 +193,7 @@ class Fleet:
             profile = profile._replace(known=profile.known | unsaved)
             device = Device(profile, partial(self._send, address), self._settings)
             device.is_offline = address.box in self._offline
-            device.talk.allow_for_a_predecessor(self._resumed_at)
+            device.talk.allow_for_a_predecessor(self._told_unseen_at)
             self._boxes.setdefault(address.box, {})[address] = device
         self._place(device, profile)
         self._due.set(address, now)
@@ -316,6 +316,7 @@ class Fleet:
         else:
             lifted = clseedi.per_direction({clseedi.Direction.CONSUMPTION: clseedi.LIFTED})
             self._say(address, clseedi.Control(lifted), read_id)
+            self._told_unseen_at = now
 
     def refuse(self, address: Address, message_id: str | None, error: clseedi.Error) -> None:
         self._say(address, clseedi.Ack(error), message_id)

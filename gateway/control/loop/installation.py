@@ -96,7 +96,9 @@ class Installation:
                 self._note_published(device, moment.now)
             device.report(now.wanted[device], moment, self._journal, is_linked=self._is_linked)
         for command in now.waiting:
-            self._progress(command).has_waited = True
+            progress = self._progress(command)
+            progress.has_waited = True
+            progress.longest_wait = max(progress.longest_wait, moment.now - now.due_at(command))
         self._close_finished(now)
 
     def _read_off(self, moment: Moment) -> Situation:

@@ -28,6 +28,7 @@ class Progress:
     was_probed: bool = False
     accepted_at: float = 0
     has_waited: bool = False  # for its boxes, within its period
+    longest_wait: float = 0  # which a clock that steps back does not shorten
     published_at: float | None = None
     refusal: Finding | None = None
     notes: int = 0
@@ -196,18 +197,16 @@ class Situation:
             return True
         return not is_over and self.is_in_step(device, command)
 
-    def _due_at(self, command: Command) -> float:
+    def due_at(self, command: Command) -> float:
         """When its boxes could first be told."""
         return max(command.start, command.received_at, self.progress[command.id].accepted_at)
 
     def _success(self, command: Command) -> Finding:
         if command.kind is not Kind.LIMIT:
             return Finding(Event.CARRIED_OUT)
-        progress, due_at = self.progress[command.id], self._due_at(command)
-        delay, allowed = (
-            self.moment.now - due_at,
-            min(self.settings.ack_seconds, self.settings.give_up_seconds),
-        )
+        progress, due_at = self.progress[command.id], self.due_at(command)
+        delay = max(self.moment.now - due_at, progress.longest_wait)
+        allowed = min(self.settings.ack_seconds, self.settings.give_up_seconds)
         # Equipment may take its time to accept, but the control must have left on time.
         has_left_on_time = (progress.published_at or due_at) <= due_at + allowed
         if not progress.has_waited or (has_left_on_time and delay <= 2 * allowed + _TRAVEL):
@@ -226,7 +225,7 @@ class Situation:
     def _delay(self, command: Command, device: Device) -> Finding | None:
         """Say that the outcome is open once it should be known. What cannot be set up in time is refused."""
         if command.state is State.CONFIRMED or command.answer_by is None:
-            is_overdue = self.moment.reached(self._due_at(command) + self.settings.ack_seconds)
+            is_overdue = self.moment.reached(self.due_at(command) + self.settings.ack_seconds)
             return Finding(Event.DELAYED) if is_overdue else None
         if not self.moment.reached(command.answer_by - _TRAVEL):
             return None

@@ -7,16 +7,36 @@ import pytest
 
 from tests.simulation.control.planted import FAULTS
 from tests.simulation.control.play import play
-from tests.simulation.control.world import make_site
+from tests.simulation.control.world import HISTORIES_PER_SITE, make_site
 
 pytestmark = pytest.mark.sqlite
 
 SEED = 1
 
 
+def _site_of(history):
+    number = history // HISTORIES_PER_SITE
+    return make_site(SEED, number, range(number * HISTORIES_PER_SITE, (number + 1) * HISTORIES_PER_SITE))
+
+
 @pytest.mark.parametrize("site", range(4))
 def test_boxes_answers_and_alarms_agree(site):
     assert [str(each) for each in play(make_site(SEED, site, range(site * 100, site * 100 + 100)))] == []
+
+
+@pytest.mark.parametrize(
+    "number",
+    [
+        pytest.param(8123, id="a replacement acts before its answer is stored"),
+        pytest.param(31243, id="a failsafe value waits behind many limits"),
+        pytest.param(42719, id="a limit follows the lifting at a box that was taken out"),
+        pytest.param(43310, id="a late limit is late after the clock has stepped back"),
+    ],
+)
+def test_rare_histories_agree(number):
+    site = _site_of(number)
+    site.histories = [site.histories[number % HISTORIES_PER_SITE]]
+    assert [str(each) for each in play(site)] == []
 
 
 @pytest.mark.parametrize("name", FAULTS)
