@@ -2,6 +2,7 @@
 
 import os
 import re
+from contextlib import suppress
 from pathlib import Path
 
 from cryptography import x509
@@ -31,6 +32,17 @@ def load_certificates(path: Path) -> list[x509.Certificate]:
         return x509.load_pem_x509_certificates(data)
     except ValueError:
         raise CertificateError(f"{path} holds no certificate in PEM format") from None
+
+
+def by_holder(directory: Path) -> dict[str, list[x509.Certificate]]:
+    """The first certificate of each file in a directory, by its CN. Other files are passed over."""
+    found: dict[str, list[x509.Certificate]] = {}
+    for path in sorted(directory.glob("*")):
+        if path.suffix.lower() in (".pem", ".crt", ".cer", ".der"):
+            with suppress(CertificateError, ValueError):
+                certificate = load_certificates(path)[0]
+                found.setdefault(common_name(certificate) or "", []).append(certificate)
+    return found
 
 
 def load_crls(path: Path) -> list[x509.CertificateRevocationList]:

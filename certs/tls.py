@@ -1,24 +1,31 @@
 """TLS contexts. Towards machines, each verifies its peer and presents a certificate; there is no switch for that."""
 
 import ssl
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from certs import files
+from cryptography import x509
+
+from certs import files, groups
 from certs.files import CertificateError
 from certs.revocation import Revocations
+from certs.trust import Trust
 
 
 @dataclass(frozen=True)
 class Identity:
-    """A certificate, followed by its intermediates if any, its key, and the CAs that its owner trusts."""
+    """A certificate, followed by its intermediates if any, its key, and the CAs that its owner trusts.
+
+    What a CA in `barred` has issued is refused even if it has a trusted root, unless that CA is trusted itself.
+    """
 
     certificate: Path
     key: Path
     trusted: Sequence[Path]
     revocations: Revocations | None = None
+    barred: Sequence[Path] = ()
 
     def client_context(self) -> ssl.SSLContext:
         return self._configure(ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT))
@@ -31,10 +38,12 @@ class Identity:
         context.verify_mode = ssl.CERT_REQUIRED
         context.minimum_version = ssl.TLSVersion.TLSv1_2
         curve = files.curve_name(files.load_certificates(self.certificate)[0])
-        if curve and curve.startswith("brainpool"):
-            # OpenSSL offers brainpool only when told to, and before 3.2 not in TLS 1.3 at all.
-            context.maximum_version = ssl.TLSVersion.TLSv1_2
+        is_brainpool = curve is not None and curve.startswith("brainpool")
+        if is_brainpool:
+            context.maximum_version = ssl.TLSVersion.TLSv1_2  # OpenSSL before 3.2 has no brainpool in TLS 1.3
+        if not groups.offer_all(context, prefers_brainpool=is_brainpool) and curve and is_brainpool:
             context.set_ecdh_curve(curve)
+        context.verify_flags |= ssl.VERIFY_X509_PARTIAL_CHAIN  # a trusted Sub-CA needs no root
         try:
             context.load_cert_chain(self.certificate, self.key)
             for path in self.trusted:
@@ -42,19 +51,34 @@ class Identity:
                 context.load_verify_locations(path)
         except ssl.SSLError as error:
             raise CertificateError(f"OpenSSL refuses {self.certificate} or its CAs: {error}") from None
-        if self.revocations:
-            context.sslobject_class = _refusing(ssl.SSLObject, self.revocations)
-            context.sslsocket_class = _refusing(ssl.SSLSocket, self.revocations)
+        if self.revocations or self.barred:
+            objection = self._objection()
+            context.sslobject_class = _refusing(ssl.SSLObject, objection)
+            context.sslsocket_class = _refusing(ssl.SSLSocket, objection)
         return context
 
+    def _objection(self) -> Callable[[bytes], str | None]:
+        barred, trusted = Trust(self.barred), Trust(self.trusted)
 
-def _refusing(base: Any, revocations: Revocations) -> Any:
-    """A kind of connection whose handshake fails if the peer's certificate is revoked."""
+        def objection(der: bytes) -> str | None:
+            if self.revocations and self.revocations.has_der(der):
+                return "the peer's certificate is revoked"
+            if self.barred:
+                certificate = x509.load_der_x509_certificate(der)
+                if barred.has_issued(certificate) and not trusted.has_issued(certificate):
+                    return "the peer's certificate is from a CA that does not count here"
+            return None
+
+        return objection
+
+
+def _refusing(base: Any, objection: Callable[[bytes], str | None]) -> Any:
+    """A kind of connection whose handshake fails if there is an objection to the peer's certificate."""
 
     def do_handshake(self: Any, *arguments: Any) -> None:
         base.do_handshake(self, *arguments)
-        if revocations.has_der(self.getpeercert(True)):
-            raise ssl.SSLError(ssl.SSL_ERROR_SSL, "the peer's certificate is revoked")
+        if cause := objection(self.getpeercert(True)):
+            raise ssl.SSLError(ssl.SSL_ERROR_SSL, cause)
 
     return type(base.__name__, (base,), {"do_handshake": do_handshake})
 

@@ -45,6 +45,9 @@ class Trust:
             if isinstance(usage, x509.KeyUsage) and not (usage.digital_signature or usage.content_commitment):
                 raise CertificateError("the signing certificate is not meant for signing")
 
+    def has_issued(self, certificate: x509.Certificate) -> bool:
+        return bool(self._issuers(certificate))
+
     def chain_fault(self, chain: Sequence[x509.Certificate], now: datetime) -> str | None:
         """Why a certificate, followed by its intermediates, would not be accepted."""
         for certificate, issuer in zip(chain, [*chain[1:], None], strict=True):

@@ -43,6 +43,8 @@ class Kind(StrEnum):
     DELIVERY_STUCK = "delivery-stuck"
     BOX_OFFLINE = "box-offline"
     BROKER_UNREACHABLE = "broker-unreachable"
+    BROKER_DEAF = "broker-deaf"
+    QUEUE_LOST = "queue-lost"
     CERTIFICATE_EXPIRING = "certificate-expiring"
     CERTIFICATE_UNUSABLE = "certificate-unusable"
     CLOCK_UNSYNCHRONISED = "clock-unsynchronised"
@@ -58,7 +60,14 @@ class Kind(StrEnum):
 
 # These tell of something that has happened, so nothing but a person's acknowledgement ends them.
 EVENTS = frozenset(
-    {Kind.COMMAND_FAILED, Kind.COMMAND_LATE, Kind.ANSWER_LATE, Kind.FILE_REFUSED, Kind.CASE_NOTICE}
+    {
+        Kind.COMMAND_FAILED,
+        Kind.COMMAND_LATE,
+        Kind.ANSWER_LATE,
+        Kind.FILE_REFUSED,
+        Kind.CASE_NOTICE,
+        Kind.QUEUE_LOST,
+    }
 )
 FOR_GOOD = " for good"  # ends the subject of an `answer-undelivered` that is such an event
 

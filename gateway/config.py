@@ -7,7 +7,7 @@ import os
 import tomllib
 from contextlib import ExitStack
 from pathlib import Path
-from typing import Annotated, Self
+from typing import Annotated, Literal, Self
 from urllib.parse import urlsplit
 
 import msgspec
@@ -21,6 +21,7 @@ from gateway.audit import Audit
 from gateway.runtime.errors import UserError
 from gateway.store import opening
 from gateway.store.database import Database
+from gateway.transport.ports import LOOPBACK, BrokerAddress
 from protocols import ids, text
 from protocols.control.signature import Signer
 from protocols.errors import FormatError
@@ -29,7 +30,6 @@ from protocols.readings import detect
 FILE_NAME = "gateway.toml"
 ENVIRONMENT = "MSB_GATEWAY_CONFIG"
 MAX_BYTES = 2**20
-LOOPBACK = ("localhost", "127.0.0.1", "::1")
 
 Port = Annotated[int, Meta(ge=1, le=65535)]
 Name = Annotated[str, Meta(pattern=r"^[!-~]{1,253}\Z")]
@@ -77,19 +77,25 @@ class Operator(Section, frozen=True):
 
 class Tls(Section, frozen=True):
     ca: Path = Path("pki/ca.pem")
-    """The CAs of the broker, the devices and the partners."""
+    """The CAs of the broker and the devices, and of the partners unless they have their own."""
     certificate: Path = Path("pki/msb.pem")
     """What the daemon presents, followed by its intermediates."""
     key: Path = Path("pki/msb.key")
     """That certificate's key."""
     partner_ca: Path | None = None
-    """Further CAs, trusted for partners only."""
+    """The partners' CAs, with that of your AS4 adapter. A Sub-CA needs no root."""
+    partner_ca_only: bool = False
+    """Whether `ca` counts for no partner once `partner_ca` is set. `init` switches it on."""
     crls: tuple[Path, ...] = ()
     """Revocation lists, in PEM or DER."""
 
     @property
     def authorities(self) -> list[Path]:
         return [self.ca, *filter(None, [self.partner_ca])]
+
+    @property
+    def of_partners(self) -> list[Path]:
+        return [self.partner_ca] if self.partner_ca and self.partner_ca_only else self.authorities
 
     def revocations(self) -> Revocations:
         return Revocations(self.crls, self.authorities)
@@ -98,14 +104,51 @@ class Tls(Section, frozen=True):
         return Identity(self.certificate, self.key, [self.ca], self.revocations())
 
     def towards_partners(self) -> Identity:
-        return Identity(self.certificate, self.key, self.authorities, self.revocations())
+        barred = [] if self.ca in self.of_partners else [self.ca]
+        return Identity(self.certificate, self.key, self.of_partners, self.revocations(), barred)
+
+    def own_name(self) -> str:
+        """The name under which the brokers know the daemon."""
+        return files.common_name(files.load_certificates(self.certificate)[0]) or ""
+
+    def holders(self) -> list[str]:
+        """The CNs of the certificates that lie beside `ca`."""
+        return list(files.by_holder(self.ca.parent))
+
+    def revoked_names(self) -> set[str]:
+        """Those of them that have none but revoked ones. The daemon never sees a device's TLS certificate."""
+        if not self.crls:
+            return set()
+        revocations, held = self.revocations(), files.by_holder(self.ca.parent)
+        return {name for name, certificates in held.items() if all(map(revocations.has, certificates))}
+
+
+def _node(entry: str, port: int, daemon_port: int | None) -> BrokerAddress:
+    try:
+        parts = urlsplit(f"//{entry}")
+        if parts.hostname and parts.netloc == entry and parts.port != 0 and "@" not in entry:
+            host = parts.hostname
+            return BrokerAddress(host, parts.port) if parts.port else BrokerAddress(host, port, daemon_port)
+    except ValueError:
+        pass
+    raise ValueError(f"{entry!r} in hosts is not HOST or HOST:PORT; write an IPv6 address in brackets")
 
 
 class Broker(Section, frozen=True):
+    kind: Literal["mosquitto", "rabbitmq"] = "mosquitto"
+    """`mosquitto` or `rabbitmq`. Any other broker is treated like Mosquitto."""
     host: Name = "localhost"
     """It must be a name in the broker's certificate."""
     port: Port = 8883
     """The broker's TLS port."""
+    hosts: Annotated[tuple[Name, ...], Meta(max_length=32)] = ()
+    """The nodes of a cluster, in place of `host`, each as `HOST` or `HOST:PORT`."""
+    daemon_port: Port | None = None
+    """A listener for the daemon alone. It needs one where the broker makes each client's ID its CN."""
+    head_ends: Annotated[tuple[Name, ...], Meta(max_length=100)] = ()
+    """The CNs that `broker rights` lets publish for any gateway."""
+    probe_seconds: Annotated[float, Meta(ge=0.1, le=600)] = 4.0
+    """The pause between two probes. After five in vain, the daemon takes itself for deaf."""
     client_id: Name = "msb-gateway"
     """Names this site's queue; `init` writes a random one. Never change it, and keep it secret:
     any admitted client that knows it can clear the queue."""
@@ -121,19 +164,50 @@ class Broker(Section, frozen=True):
     """The boxes' broker, if not `host`."""
     box_port: Port | None = None
     """Its port, if not `port`."""
+    box_daemon_port: Port | None = None
+    """Its listener for the daemon. It counts only with `box_port`."""
 
     def __post_init__(self) -> None:
-        if self.embedded and len(self.addresses) > 1:
+        if self.has_box_broker and self.embedded:  # this also refuses a faulty entry of `hosts`
             raise ValueError("the embedded broker serves the boxes too; remove box_host and box_port")
+        if self.embedded and (self.hosts or self.is_rabbitmq):
+            raise ValueError("the embedded broker goes with neither hosts nor kind")
+
+    @property
+    def is_rabbitmq(self) -> bool:
+        return self.kind == "rabbitmq"
+
+    @property
+    def of_readings(self) -> list[BrokerAddress]:
+        daemon_port = None if self.embedded else self.daemon_port
+        nodes = [_node(each, self.port, daemon_port) for each in self.hosts]
+        return nodes or [BrokerAddress(self.host, self.port, daemon_port)]
+
+    @property
+    def of_boxes(self) -> list[BrokerAddress]:
+        nodes = self.of_readings
+        if self.box_host:
+            nodes = [BrokerAddress(self.box_host, self.port, self.daemon_port)]
+        if self.box_port:
+            nodes = [
+                each
+                if each.port == self.box_port
+                else BrokerAddress(each.host, self.box_port, self.box_daemon_port)
+                for each in nodes
+            ]
+        return list(dict.fromkeys(nodes))
+
+    @property
+    def has_box_broker(self) -> bool:
+        return [each[:2] for each in self.of_boxes] != [each[:2] for each in self.of_readings]
+
+    @property
+    def for_gateways(self) -> tuple[str, int]:
+        return self.of_readings[0].host, self.of_readings[0].port
 
     @property
     def for_boxes(self) -> tuple[str, int]:
-        return self.box_host or self.host, self.box_port or self.port
-
-    @property
-    def addresses(self) -> list[tuple[str, int]]:
-        """That for readings, and that for boxes if it is another."""
-        return list(dict.fromkeys([(self.host, self.port), self.for_boxes]))
+        return self.of_boxes[0].host, self.of_boxes[0].port
 
 
 class Store(Section, frozen=True):

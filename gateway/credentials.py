@@ -34,9 +34,12 @@ class Credentials:
         signer = config.signer()
         decryption_keys = config.decryption_keys()
         trust = Trust(partners.trusted, revocations)
+        own_name, revoked_names = config.tls.own_name(), config.tls.revoked_names()
 
         # Nothing below can fail, so a faulty file leaves all as it was.
         self.config = config
+        self.name = own_name
+        self.revoked_names = revoked_names
         self.revocations = revocations
         self.signer = signer
         self.decryption_keys = decryption_keys

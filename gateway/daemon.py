@@ -18,6 +18,7 @@ from gateway.runtime.clock import Clock
 from gateway.runtime.errors import UserError
 from gateway.runtime.feature import Feature, in_order
 from gateway.runtime.logs import log
+from gateway.transport import listener
 from gateway.upkeep.feature import Upkeep
 from gateway.values.feature import Values
 from gateway.values.intake.payloads import PayloadDecoder
@@ -39,7 +40,7 @@ class _Daemon:
             from gateway.market.feature import Market  # what is switched off is not loaded
 
             background.append(Market(node).working_on_cases)
-        receiving = values.receiving()
+        receiving = node.duty("readings", values.receiving)
         if node.config.broker.embedded:
             from gateway.site.feature import embedded_broker  # what is switched off is not loaded
 
@@ -74,6 +75,7 @@ class _Daemon:
 async def run(config: configuration.Config, clock: Clock, config_path: Path) -> None:
     """Run until SIGTERM or SIGINT. SIGHUP renews the certificates."""
     memory.share_one_heap()
+    listener.allow_more_files()
     stop, loop = asyncio.Event(), asyncio.get_running_loop()
     for number in (signal.SIGTERM, signal.SIGINT):
         loop.add_signal_handler(number, stop.set)

@@ -56,12 +56,14 @@ class Restored(Struct):
 @in_steps(Role.OPERATOR, audit="restore")
 async def restore(context: Context, given: Restoration) -> Restored:
     """Put a backup's store back into this site, or make a whole site from it."""
+    from gateway.site import restoring
     from gateway.upkeep import backup
 
     path = context.host.config_path
     if given.new_site:
         path = given.new_site.absolute() / config.FILE_NAME
     old_store, open_commands = backup.restore(given.file, path, context.delegate_audit(), context.now)
+    restoring.prepare_broker(path, context.now)
     return Restored(path.parent, old_store, open_commands)
 
 

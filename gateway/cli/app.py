@@ -13,6 +13,7 @@ from gateway.cli import (
     alarms,
     billing,
     boxes,
+    brokers,
     cases,
     certs,
     control,
@@ -37,6 +38,7 @@ app = group("Carries gas readings to the market, and Steuerbefehle to control bo
 for commands in (trial.app, site.app, upkeep.app, inspection.app, master_data.app):
     app.add_typer(commands)
 app.add_typer(certs.app, name="certs")
+app.add_typer(brokers.app, name="broker")
 app.add_typer(imports.app, name="import")
 app.add_typer(meters.app, name="meters")
 app.add_typer(master_data.partners_app, name="partners")

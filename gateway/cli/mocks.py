@@ -70,9 +70,7 @@ def smgw(
                 f"a fault is a number, = and one of {', '.join(Fault.__members__).lower().replace('_', '-')}"
             )
         spoiled[int(number)] = Fault[kind]
-    mock = MockGateway(
-        gateway, _identity(site, "gateway", gateway), site.config.broker.host, site.config.broker.port
-    )
+    mock = MockGateway(gateway, _identity(site, "gateway", gateway), *site.config.broker.for_gateways)
 
     async def send(first: int, count: int) -> None:
         values = [step * (hour - _HOUR_OF_ZERO) for hour in range(first, first + count)]

@@ -11,7 +11,7 @@ from certs.testpki import Curve
 from gateway.cli import output
 from gateway.cli.common import Json, group, site_of
 from gateway.cli.serving import serve
-from gateway.site import create
+from gateway.site import create, mosquitto, rabbitmq
 from gateway.site.create import Plan
 
 app = group()
@@ -28,6 +28,9 @@ def init(
     test_pki: Annotated[bool, typer.Option("--test-pki", help="Make a test CA and certificates.")] = False,
     embedded_broker: Annotated[
         bool, typer.Option("--embedded-broker", help="For trials: needs no Mosquitto. Implies --test-pki.")
+    ] = False,
+    with_rabbitmq: Annotated[
+        bool, typer.Option("--rabbitmq", help="Write the files of RabbitMQ, which loses nothing in a crash.")
     ] = False,
     market: Annotated[bool, typer.Option("--market", help="Switch the market processes on.")] = False,
     curve: Annotated[Curve, typer.Option(help="The curve of the site's certificates.")] = Curve.P256,
@@ -52,6 +55,7 @@ def init(
         api_port,
         console_port,
         box_port,
+        with_rabbitmq,
     )
     create.create(directory, plan, site_of(context).clock.now())
     steps = [f"cd {directory}"]
@@ -66,10 +70,12 @@ def init(
         "msb-gateway import meters FILE",
         "msb-gateway users add NAME --role operator",
     ]
-    if not embedded_broker:
-        steps.append(create.mosquitto_command(directory.resolve()))
+    if with_rabbitmq:
+        steps += [rabbitmq.command(directory.resolve()), "msb-gateway broker rights"]
+    elif not embedded_broker:
+        steps.append(mosquitto.command(directory.resolve()))
     if box_port:
-        steps.append(create.mosquitto_command(directory.resolve(), create.BOX_BROKER))
+        steps.append(mosquitto.command(directory.resolve(), mosquitto.BOX_BROKER))
     print(
         "\n  ".join([f"Wrote a site to {directory}. Next:", *steps, "msb-gateway check", "msb-gateway run"])
     )
@@ -93,7 +99,8 @@ def run(
 @app.command()
 def check(context: typer.Context, as_json: Json = False) -> None:
     """Check config, certificates, store and broker, and say how to mend what is wrong."""
-    from gateway.site.check import Finding, Level, findings
+    from gateway.site.check import findings
+    from gateway.site.findings import Finding, Level
 
     async def collect() -> list[Finding]:
         return [finding async for finding in findings(site.config_path, site.clock.now())]

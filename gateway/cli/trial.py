@@ -11,6 +11,7 @@ import typer
 from certs.testpki import Authority
 from gateway.cli.common import group, read_file, site_of
 from gateway.runtime.errors import UserError
+from gateway.transport import ports
 from protocols import ids
 
 app = group()
@@ -52,15 +53,15 @@ def publish(
     if not identity.certificate.exists():
         raise UserError(f"there is no {identity.certificate}; run `certs issue gateway {gateway}`")
     payloads = [read_file(file, 8 * 2**20) for file in files]
-    broker = site.config.broker
+    host, port = site.config.broker.for_gateways
 
     async def send() -> None:
         # It may have been started just now.
-        what = f"a broker on port {broker.port}"
-        if broker.embedded:
+        what = f"a broker on port {port}"
+        if site.config.broker.embedded:
             what += "; is `msb-gateway run` running?"
-        await process.until(lambda: process.is_listening(broker.host, broker.port), what, 5)
-        await MockGateway(gateway, identity, broker.host, broker.port).publish(*payloads)
+        await process.until(lambda: ports.is_listening(host, port), what, 5)
+        await MockGateway(gateway, identity, host, port).publish(*payloads)
 
     asyncio.run(send())
     print("The broker has taken it. See `values list` and `rejects list`.")

@@ -53,6 +53,10 @@ def restore(
     if restored.old_store:
         sentence += f" The store that was there is in {restored.old_store}."
     print(sentence)
+    if directory:
+        print(
+            "Start its broker, and run `check` there. A new RabbitMQ refuses all devices until `broker rights`."
+        )
     if count := restored.open_commands:
         output.warn(f"{count} Steuerbefehle are open again, even if lifted since; see `control list --open`")
 

@@ -5,5 +5,5 @@ advisory lock in PostgreSQL. One that freezes loses its session (`membership.py`
 can do no harm: the store knows the new holder and refuses its writes; it begins no delivery, call or connection
 while it is unsure of its session; and the broker has given its connections to its successor, who uses the same
 client IDs. A daemon that cannot reach the broker while another can gives its duties up (`reach.py`).
-Readings are taken by all daemons at once, in shares (`shares.py`).
+The holder of a subscription proves that it hears (`hearing.py`).
 """

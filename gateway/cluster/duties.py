@@ -88,19 +88,17 @@ class Duty(Service):
         store: Committer,
         membership: Membership | None,
         work: Work,
-        is_wanted: Callable[[], bool] = lambda: True,
     ) -> None:
         super().__init__(clock)
         self.name = name
         self._store = store
         self._membership = membership
         self._work = work
-        self._is_ours = is_wanted
         if membership:
             membership.watchers.append(self)
 
     def _is_wanted(self) -> bool:
-        return self._is_ours() and not (self._membership and self._membership.is_aside)
+        return not (self._membership and self._membership.is_aside)
 
     async def run(self) -> None:
         membership = self._membership

@@ -29,9 +29,10 @@ _ASIDE_AFTER = 2.5  # a broker that goes or comes back is noticed by all within 
 class Sign(IntEnum):
     """What a daemon tells the others about itself."""
 
-    BEHIND = 0  # the broker may have readings waiting for it
+    CAUGHT_UP = 0  # it takes the readings, and the broker has none waiting
     CUT_OFF = 1  # from the broker
     ASIDE = 2  # it takes no duty
+    LISTENING = 3  # it is subscribed to the readings
 
 
 def _queue_of(config: Config) -> str:
@@ -47,7 +48,7 @@ def check_agreement(database: Database, config: Config) -> None:
     if database.serves_other_queue(_queue_of(config)):
         raise UserError(
             f"a daemon with another broker.client_id, or with an embedded broker, is running on {database.name}; "
-            "all daemons of a site need the same client_id at one Mosquitto"
+            "all daemons of a site need the same client_id at one broker"
         )
 
 
@@ -59,7 +60,7 @@ class Membership(Service):
 
     def __init__(self, clock: Clock, database: "Postgres", config: Config) -> None:
         super().__init__(clock)
-        self.is_behind: Callable[[], bool] = lambda: False
+        self.shows: dict[Sign, Callable[[], bool]] = {}  # the signs that features decide on
         self.is_cut_off = False
         self.session: Session | None = None
         self.company: Company | None = None
@@ -81,21 +82,18 @@ class Membership(Service):
             return []
         return [signs for place, signs in enumerate(self.company.signs) if place != self.company.place]
 
-    @property
-    def workers(self) -> list[int]:
-        """The places of the daemons that take duties."""
-        signs = self.company.signs if self.company else ()
-        return [place for place, each in enumerate(signs) if Sign.ASIDE not in each]
+    def another_shows(self, sign: Sign) -> bool:
+        return any(sign in signs for signs in self.others)
 
     @property
     def is_aside(self) -> bool:
-        return self.company is not None and self.company.place not in self.workers
+        return self.company is not None and Sign.ASIDE in self.company.signs[self.company.place]
 
     def _signs(self, now: float) -> frozenset[int]:
         is_outdone = self.is_cut_off and any(Sign.CUT_OFF not in each for each in self.others)
         self._outdone_since = min(self._outdone_since, now) if is_outdone else math.inf
         shown = {
-            Sign.BEHIND: self.is_behind(),
+            **{sign: is_shown() for sign, is_shown in self.shows.items()},
             Sign.CUT_OFF: self.is_cut_off,
             Sign.ASIDE: now - self._outdone_since >= _ASIDE_AFTER,
         }

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, cast
 from gateway.audit import Audit
 from gateway.cluster.duties import Duty, Work
 from gateway.cluster.membership import Membership, check_agreement
+from gateway.cluster.reach import Reach
 from gateway.config import Config
 from gateway.credentials import Credentials
 from gateway.runtime.clock import Clock
@@ -17,8 +18,8 @@ from gateway.runtime.signals import Signal
 from gateway.store import lock
 from gateway.store.committer import Committer
 from gateway.store.database import Database
+from gateway.transport.brokers import Broker
 from gateway.transport.https import HttpsClient
-from gateway.transport.mqtt import Endpoint
 
 if TYPE_CHECKING:
     from gateway.store.postgres import Postgres
@@ -40,19 +41,23 @@ class Node:
         self.credentials = Credentials(config)
         self.https = HttpsClient(clock, self.credentials.contexts["partners"])
         tls = self.credentials.contexts["broker"]
-        self.brokers = [Endpoint(host, port, tls) for host, port in config.broker.addresses]
-        self.readings_broker = self.brokers[0]
-        self.box_broker = self.brokers[-1]
+        self.readings_broker = Broker(config.broker.of_readings, tls)
+        self.box_broker = Broker(config.broker.of_boxes, tls)
         self.file_queued = Signal()
         self.command_stored = Signal()
         # Each feature that listens to a broker adds a function that tells whether it hears it.
         self.subscriptions: list[Callable[[], bool]] = []
+        # And one that tells why it does not work all the same, if it does not.
+        self.obstacles: list[Callable[[], str | None]] = []
         self.is_started = False
         self._stop = stop
 
     def joining(self) -> Feature:
         """Take part in a site of several daemons. Duties can be had only while this runs."""
-        return running(self.membership) if self.membership else running()
+        if self.membership is None:
+            return running()
+        brokers = [self.readings_broker, self.box_broker]
+        return running(self.membership, Reach(self.clock, self.membership, brokers, self.is_subscribed))
 
     def duty(self, name: str, *parts: Work) -> Feature:
         """Run these parts on one daemon of the site at a time. Each is built anew when the duty is taken."""
@@ -75,7 +80,9 @@ class Node:
             return "stopping"
         if self.membership and not self.membership.is_sure:
             return "not connected to the store"
-        if not self.is_subscribed():
+        if cause := next(filter(None, (each() for each in self.obstacles)), None):
+            return cause
+        if not self.is_subscribed() or (self.membership and self.membership.is_cut_off):
             return "not subscribed to the broker"
         return None if self.is_started else "starting"
 

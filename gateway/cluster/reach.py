@@ -8,12 +8,13 @@ from gateway.runtime.clock import Clock
 from gateway.runtime.logs import log
 from gateway.runtime.service import Service
 from gateway.transport import mqtt
+from gateway.transport.brokers import Broker
 
 
 class Reach(Service):
     """Finds out whether the brokers can be reached from here, while a subscription is missing here or elsewhere.
 
-    Only one daemon is connected to the boxes' broker. Unless the others try it too, they would seem to reach it.
+    Only one daemon is connected to each broker. Unless the others try it too, they would seem to reach it.
     """
 
     name = "reach"
@@ -23,7 +24,7 @@ class Reach(Service):
         self,
         clock: Clock,
         membership: Membership,
-        brokers: Sequence[mqtt.Endpoint],
+        brokers: Sequence[Broker],
         is_subscribed: Callable[[], bool],
     ) -> None:
         super().__init__(clock)
@@ -45,12 +46,12 @@ class Reach(Service):
                 self._membership.is_cut_off = False
 
     def _is_in_doubt(self) -> bool:
-        others = self._membership.others
-        if not others:
+        membership = self._membership
+        if not membership.others:
             return False
-        return not self._is_subscribed() or any(Sign.CUT_OFF in signs for signs in others)
+        return membership.is_cut_off or not self._is_subscribed() or membership.another_shows(Sign.CUT_OFF)
 
     async def _try_brokers(self) -> None:
         for broker in self._brokers:
-            async with mqtt.connect(broker, f"reach-{secrets.token_hex(6)}"):
+            async with broker.connect(f"reach-{secrets.token_hex(6)}"):
                 pass

@@ -12,6 +12,7 @@ from gateway.actions.action import Role, Who
 from gateway.actions.hosts import DaemonHost
 from gateway.actions.shapes import Input
 from gateway.runtime.service import OutageError
+from gateway.transport.listener import Listener
 
 if TYPE_CHECKING:
     from gateway.console.router import Router
@@ -34,6 +35,8 @@ class Console:
         self._host = host
         self._readings = readings
         self._expiries = expiries
+        self._ports = contextlib.AsyncExitStack()
+        self._listeners: dict[bool, Listener] = {}  # by whether it has TLS
         application = web.Application(client_max_size=MAX_REQUEST)
         application.router.add_get("/health/live", self._live)
         application.router.add_get("/health/ready", self._ready)
@@ -46,12 +49,15 @@ class Console:
     async def running(self) -> AsyncIterator[None]:
         await self._runner.setup()
         try:
-            yield
+            async with self._ports:
+                yield
         finally:
             await self._runner.cleanup()
 
     async def listen(self, address: str, port: int, tls: ssl.SSLContext | None = None) -> None:
-        await web.TCPSite(self._runner, address, port, ssl_context=tls).start()
+        assert self._runner.server
+        listener = self._listeners[tls is not None] = Listener(self._host.clock, tls)
+        await self._ports.enter_async_context(listener.listening(address, port, self._runner.server))
 
     @cached_property
     def _router(self) -> "Router":
@@ -60,7 +66,8 @@ class Console:
         return Router(self._host)
 
     async def _route(self, request: web.Request) -> web.StreamResponse:
-        return await self._router.route(request)
+        with self._listeners[request.secure].in_use(request):
+            return await self._router.route(request)
 
     async def _live(self, _: web.Request) -> web.Response:
         is_hung = self._host.store.is_hung()

@@ -1,12 +1,11 @@
-"""The three services around the fleet: its timer, its link to the boxes, and its link to the store.
+"""The fleet's timer, and its link to the store.
 
-They are apart so that a limit goes out on time whatever the store or a partner is doing.
+They and the link to the boxes are apart so that a limit goes out on time whatever the store or a partner does.
 """
 
 import asyncio
 from collections.abc import Callable
 from functools import partial
-from typing import NamedTuple
 
 from sqlalchemy import Connection
 
@@ -15,39 +14,33 @@ from gateway.control import news, records
 from gateway.control.journal import Journal
 from gateway.control.loop.fleet import Fleet
 from gateway.control.loop.steady import SteadyTime
-from gateway.control.news import News, Profile
+from gateway.control.news import News
 from gateway.runtime.clock import Clock
 from gateway.runtime.logs import log
-from gateway.runtime.rate import RateLimit
 from gateway.runtime.service import Service
 from gateway.store.committer import Committer
-from gateway.transport import topics
-from gateway.transport.mqtt import Endpoint, Incoming, Link
-from gateway.transport.subscriber import Subscriber
-from protocols.control import clseedi
 from protocols.control.clseedi import Address, Message
 
 POLL_SECONDS = 0.5  # how soon an operator's command, or a step of the clock, is noticed
-MESSAGE_EXPIRY = 2  # a duration counts from receipt, so the broker must not keep a control for an absent box
-BOX_MESSAGES_PER_SECOND, BOX_BURST = 20, 200
 _QUIET_BEFORE, _QUIET_AFTER = 0.3, 0.05
 _AT_ONCE = 50
 _RIGHT_OF_WAY = 1.0  # for so long, limits that are due go out before any answer is taken in
+
+Send = Callable[[Address, Message], None]
 
 
 class Scheduler(Service):
     name = "control"
 
     def __init__(
-        self, clock: Clock, endpoint: Endpoint, store: Committer, config: Config, on_calls: Callable[[], None]
+        self, clock: Clock, store: Committer, config: Config, send: Send, on_calls: Callable[[], None]
     ) -> None:
         super().__init__(clock)
         self._store = store
         self.time = SteadyTime(clock)
         self.journal = Journal(config.operator.control_id)
-        self.boxes = _BoxLink(self, endpoint, store, config)
         self.store_link = _StoreLink(self, store, on_calls)
-        self.fleet = Fleet(config.control, self.journal, self.boxes.send)
+        self.fleet = Fleet(config.control, self.journal, send)
         self.has_switched = asyncio.Event()  # clear while many limits are going out at once
         self.has_switched.set()
 
@@ -95,81 +88,6 @@ class Scheduler(Service):
         """Begin no batch of values just before a limit is due, since it would compete for the processor."""
         if (left := self.fleet.next_switch - self.time.now()) <= _QUIET_BEFORE:
             self._store.hold_bulk(max(left, 0) + _QUIET_AFTER)
-
-
-class _Heard(NamedTuple):
-    address: Address
-    message: Message
-    is_retained: bool
-
-
-class _BoxLink(Subscriber):
-    name = "boxes"
-    topics = (topics.FROM_BOX, topics.BOX_STATUS, topics.FROM_SUB_DEVICE)
-    persistent = False
-    keepalive = 5
-
-    def __init__(self, scheduler: Scheduler, endpoint: Endpoint, store: Committer, config: Config) -> None:
-        super().__init__(scheduler.clock, endpoint, f"{config.broker.client_id}c", store.check_tenure)
-        self.version_5 = config.control.mqtt5 and not config.broker.embedded
-        self._scheduler = scheduler
-        self._store = store
-        self._source = config.operator.control_id
-        self._rate = RateLimit(BOX_MESSAGES_PER_SECOND, BOX_BURST)
-
-    def send(self, address: Address, message: Message) -> None:
-        if self.link:
-            self.link.send(topics.to_device(address), clseedi.encode(message, self._source), MESSAGE_EXPIRY)
-
-    def subscription_changed(self) -> None:
-        if self.is_subscribed:  # a daemon that froze while connecting has just displaced its successor
-            self._store.check_tenure()
-        self._scheduler.fleet.restart(self._scheduler.time.now(), is_linked=self.is_subscribed)
-        self._scheduler.changed()
-
-    async def handle(self, link: Link, batch: list[Incoming]) -> None:
-        """Messages for which the store has to be asked come last, so that it delays no others."""
-        fleet, time = self._scheduler.fleet, self._scheduler.time
-        link.acknowledge(batch)  # the session is not kept, so there is nothing to wait for
-        await self._scheduler.has_switched.wait()
-        postponed: dict[str, list[_Heard]] = {}
-        for count, incoming in enumerate(batch, 1):
-            if heard := self._decode(incoming):
-                address, message, is_retained = heard
-                if address.box in postponed or fleet.needs_profiles(
-                    address, message, is_retained=is_retained
-                ):
-                    postponed.setdefault(address.box, []).append(heard)
-                else:
-                    fleet.hear(address, message, time.now(), is_retained=is_retained)
-            if count % _AT_ONCE == 0:
-                self._scheduler.changed()
-                await asyncio.sleep(0)
-        self._scheduler.changed()
-        if postponed:
-            await self._hear_with_profiles(postponed)
-
-    def _decode(self, incoming: Incoming) -> _Heard | None:
-        address = topics.device_of(incoming.topic)
-        if not address or not incoming.payload or not self._rate.allows(address.box, self.clock.monotonic()):
-            return None
-        try:
-            return _Heard(address, clseedi.decode(incoming.payload), incoming.retained)
-        except clseedi.MessageError as error:
-            log.warning("unreadable message", box=address.box, cause=str(error))
-            if error.answer and not incoming.retained:
-                self._scheduler.fleet.refuse(address, error.message_id, error.answer)
-            return None
-
-    async def _hear_with_profiles(self, by_box: dict[str, list[_Heard]]) -> None:
-        fleet, time = self._scheduler.fleet, self._scheduler.time
-        profiles: dict[str, list[Profile]] = {box: [] for box in by_box}
-        for profile in await self._store.read(lambda connection: news.profiles(connection, by_box)):
-            profiles[profile.address.box].append(profile)
-        for box, messages in by_box.items():
-            for address, message, is_retained in messages:
-                fleet.hear(address, message, time.now(), profiles[box], is_retained=is_retained)
-        self._scheduler.changed()
 
 
 class _StoreLink(Service):

@@ -153,7 +153,7 @@ class MockBox(Device):
         """Be online. A box of version 1.1 sends no status, and a persistent session has the broker queue for it."""
         status, gone = f"{self._topic}/deviceStatus", self._encoded(clseedi.DeviceStatus(False))
         will = aiomqtt.Will(status, gone, 1, True) if with_status else None
-        async with mqtt.connect(self._endpoint, f"box-{self.name}", persistent=persistent, will=will) as link:
+        async with mqtt.connect(self._endpoint, self.name, mqtt.Session(persistent, will=will)) as link:
             self._link = link
             serving = asyncio.create_task(self._serve(link))
             await link.listen(f"{topics.to_device(Address(self.name))}/#")

@@ -2,9 +2,7 @@
 
 import asyncio
 import contextlib
-import secrets
 import signal
-import socket
 import sys
 from collections.abc import AsyncIterator, Callable
 from pathlib import Path
@@ -16,22 +14,6 @@ from gateway import config
 from gateway.runtime.errors import UserError
 
 T = TypeVar("T")
-
-
-def free_ports(count: int) -> list[int]:
-    """Find free ports below the range from which the kernel serves outgoing connections, so that they stay free."""
-    ports: set[int] = set()
-    while len(ports) < count:
-        port = 10_000 + secrets.randbelow(22_000)
-        with contextlib.suppress(OSError), socket.create_server(("127.0.0.1", port)):
-            ports.add(port)
-    return list(ports)
-
-
-def is_listening(host: str, port: int) -> bool:
-    with contextlib.suppress(OSError), socket.create_connection((host, port), timeout=2):
-        return True
-    return False
 
 
 async def until(probe: Callable[[], T | None], what: str, seconds: float) -> T:

@@ -3,7 +3,7 @@
 import asyncio
 import secrets
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from decimal import Decimal
 from enum import Enum, auto
 
@@ -62,6 +62,8 @@ class MockGateway:
     identity: Identity
     host: str
     port: int
+    # A broker may allow each certificate one connection only.
+    _turn: asyncio.Lock = field(default_factory=asyncio.Lock, init=False, repr=False, compare=False)
 
     async def send(self, readings: Sequence[Reading]) -> None:
         """Publish readings of one register in one message."""
@@ -78,7 +80,7 @@ class MockGateway:
         """Publish in order, and return when the broker has acknowledged everything."""
         endpoint = mqtt.Endpoint(self.host, self.port, self.identity.client_context())
         topic = topics.readings(as_gateway or self.name)
-        async with mqtt.connect(endpoint, f"smgw-{secrets.token_hex(8)}") as link:
+        async with self._turn, mqtt.connect(endpoint, f"smgw-{secrets.token_hex(8)}") as link:
             for start in range(0, len(payloads), _WINDOW):
                 window = payloads[start : start + _WINDOW]
                 await asyncio.gather(*(link.publish(topic, payload, 1, retain) for payload in window))

@@ -1,21 +1,18 @@
 """`check`: is this site able to work? Each finding comes with its remedy."""
 
 import os
-import secrets
 import shutil
 import sqlite3
-from collections.abc import AsyncIterator, Iterator
-from contextlib import closing
-from dataclasses import dataclass
-from enum import StrEnum
+from collections.abc import AsyncIterator, Iterable, Iterator
+from contextlib import ExitStack, closing
 from pathlib import Path
-from typing import NamedTuple
 
 from sqlalchemy.exc import DBAPIError
 
-from certs import files
+from certs import files, groups
 from certs.files import CertificateError
 from certs.tls import Identity
+from certs.trust import Trust
 from gateway import config
 from gateway.audit import Audit
 from gateway.cluster.membership import check_agreement
@@ -24,28 +21,12 @@ from gateway.credentials import Credentials
 from gateway.monitoring import monitor
 from gateway.registry import partners
 from gateway.runtime.errors import UserError
-from gateway.site import broker_files
-from gateway.site.create import BOX_BROKER, BROKER, mosquitto_command
-from gateway.store import lock
-from gateway.transport import mqtt, topics
+from gateway.site import check_broker
+from gateway.site.findings import Finding, Level
 from gateway.transport.spool import Spool
 from protocols import times
 
 WARN_DAYS = 30
-
-
-class Level(StrEnum):
-    OK = "ok"
-    WARNING = "warning"
-    FAILED = "failed"
-
-
-@dataclass(frozen=True)
-class Finding:
-    subject: str
-    level: Level
-    detail: str
-    remedy: str | None = None
 
 
 async def findings(path: Path, now: float) -> AsyncIterator[Finding]:
@@ -57,18 +38,24 @@ async def findings(path: Path, now: float) -> AsyncIterator[Finding]:
         )
         return
     yield Finding("config", Level.OK, str(path))
-    certificates = list(_certificates(settings, now))
-    for finding in (*certificates, *_store(settings), _spool(settings), *_access(settings)):
+    certificates, store = list(_certificates(settings, now)), list(_store(settings))
+    for finding in (*certificates, *store, _spool(settings)):
         yield finding
     if settings.alarms.clock and monitor.is_clock_unsynchronised():
         yield Finding(
             "clock", Level.WARNING, "no time server steers it", "install chrony or systemd-timesyncd"
         )
-    if any(finding.level is Level.FAILED for finding in certificates):
+    if _has_failed(certificates):
         yield Finding("broker", Level.WARNING, "not tried", "mend the certificates first")
-    else:
-        for address in settings.broker.addresses:
-            yield await _broker(settings, path.parent, *address)
+        return
+    with ExitStack() as stack:
+        database = None if _has_failed(store) else stack.enter_context(closing(settings.store.open()))
+        async for finding in check_broker.findings(settings, path.parent, database, now):
+            yield finding
+
+
+def _has_failed(found: Iterable[Finding]) -> bool:
+    return any(each.level is Level.FAILED for each in found)
 
 
 def _certificates(settings: Config, now: float) -> Iterator[Finding]:
@@ -79,7 +66,7 @@ def _certificates(settings: Config, now: float) -> Iterator[Finding]:
         for identity in identities:
             identity.client_context()
         credentials = Credentials(settings)
-        trust = credentials.trust
+        trust = Trust(settings.tls.authorities, credentials.revocations)
     except CertificateError as error:
         remedy = (
             "put the PEM files where [tls] and [broker] say; for a trial, make a site with `init --test-pki`"
@@ -96,6 +83,7 @@ def _certificates(settings: Config, now: float) -> Iterator[Finding]:
         if identity.key.stat().st_mode & 0o007:
             yield Finding("certificates", Level.WARNING, f"anyone can read {identity.key}", "chmod 600 it")
     yield _validity(settings.tls.ca, now)
+    yield from _guards(settings.tls)
     for path, due in credentials.revocations.next_updates.items():
         if due.timestamp() < now:
             yield Finding(
@@ -104,6 +92,18 @@ def _certificates(settings: Config, now: float) -> Iterator[Finding]:
                 f"{path.name} is out of date",
                 "fetch it again, then send SIGHUP",
             )
+
+
+def _guards(tls: config.Tls) -> Iterator[Finding]:
+    if tls.partner_ca and not tls.partner_ca_only:
+        detail = "a certificate of the devices' CA counts as a partner's, if its OU is that partner's MP-ID"
+        remedy = (
+            "see that tls.partner_ca has the CA of your AS4 adapter too, then set tls.partner_ca_only = true"
+        )
+        yield Finding("certificates", Level.WARNING, detail, remedy)
+    if not groups.can_offer_all():
+        detail = "this build of Python cannot mix brainpool with other curves"
+        yield Finding("certificates", Level.WARNING, detail, "use your distribution's Python")
 
 
 def _validity(path: Path, now: float) -> Finding:
@@ -164,70 +164,3 @@ def _spool(settings: Config) -> Finding:
     if outgoing.is_dir() and os.access(outgoing, os.W_OK):
         return Finding("spool", Level.OK, str(outgoing))
     return Finding("spool", Level.FAILED, f"cannot write to {outgoing}", "create it and give it to this user")
-
-
-class _Need(NamedTuple):
-    """An access to a topic that the daemon needs, and what would be lost without it."""
-
-    access: str
-    topic: str
-    loss: str
-
-
-_NEEDS = (
-    _Need("read", topics.READINGS, "readings would be lost"),
-    _Need("read", topics.FROM_BOX, "no box would be heard"),
-    _Need("write", topics.TO_BOX, "no box would get a limit"),
-)
-_NEEDS_OF_SEVERAL_DAEMONS = (
-    _Need("read", topics.MARKER, "one daemon would do all the work"),
-    _Need("write", topics.MARKER, "one daemon would do all the work"),
-)
-
-
-def _access(settings: Config) -> Iterator[Finding]:
-    """Check that the broker's rules give the daemon its topics.
-
-    Mosquitto grants any subscription and then withholds the messages, so only its rules can tell.
-    """
-    path = settings.broker.acl
-    if not path.exists() and not settings.broker.embedded:
-        return
-    try:
-        user = files.common_name(files.load_certificates(settings.tls.certificate)[0]) or ""
-        acl = broker_files.load_acl(path)
-        needs = (*_NEEDS, *_NEEDS_OF_SEVERAL_DAEMONS) if settings.store.url else _NEEDS
-        for access, topic, loss in needs:
-            if not acl.allows(user, access, topic):
-                detail = f"{path.name} does not let {user!r} {access} {topic}, so {loss}"
-                yield Finding(
-                    "broker", Level.FAILED, detail, f"put `topic {access} {topic}` under `user {user}`"
-                )
-                break
-    except CertificateError:
-        pass  # reported with the certificates
-    except (UserError, OSError) as error:
-        yield Finding("broker", Level.FAILED, str(error), f"correct {path}")
-
-
-async def _broker(settings: Config, site: Path, host: str, port: int) -> Finding:
-    broker = settings.broker
-    if broker.embedded and not lock.is_held(settings.store.directory):
-        detail = "the embedded broker starts with `run`; it is for trials and keeps nothing on disk"
-        return Finding(
-            "broker", Level.WARNING, detail, "for production, start Mosquitto and set embedded = false"
-        )
-    endpoint = mqtt.Endpoint(host, port, settings.tls.towards_broker().client_context())
-    keys, file = ("broker.", BROKER) if (host, port) == broker.addresses[0] else ("broker.box_", BOX_BROKER)
-    try:
-        async with mqtt.connect(endpoint, f"check-{secrets.token_hex(6)}"):
-            return Finding("broker", Level.OK, f"{host}:{port} accepts our certificate")
-    except mqtt.BrokerError as error:
-        if "certificate" in str(error).lower() or "SSL" in str(error):
-            remedy = (
-                f"tls.ca must hold the broker's CA, {keys}host a name in its certificate, and its cafile our CA; "
-                "for brainpool it needs OPENSSL_CONF"
-            )
-        else:
-            remedy = f"check {keys}host and {keys}port, or start it: {mosquitto_command(site, file)}"
-        return Finding("broker", Level.FAILED, str(error), remedy)

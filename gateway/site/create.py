@@ -1,11 +1,9 @@
 """Writes a site, for `init`, and issues its test certificates, for `certs issue`."""
 
-import os
-import pwd
 import secrets
-import shlex
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 from certs import files
 from certs.testpki import Authority, Curve
@@ -13,14 +11,14 @@ from certs.tls import Identity
 from gateway import config
 from gateway.config import Config
 from gateway.runtime.errors import UserError
-from gateway.site.broker_files import first_session, render
+from gateway.site import mosquitto, rabbitmq, rights
+from gateway.site.templating import render
 from gateway.store.sqlite import Sqlite
-from gateway.transport import topics
+from gateway.transport import ports
 from gateway.transport.spool import Spool
 from protocols import ids, times
 
 DAEMON_CN = "msb-gateway"
-BROKER, BOX_BROKER = "mosquitto.conf", "mosquitto-boxes.conf"
 _USUAL_BOX_PORT = 8884
 _RESERVED = ("ca", "msb", "broker", DAEMON_CN)
 
@@ -39,12 +37,18 @@ class Plan:
     api_port: int = config.Api().port
     console_port: int = config.Console().port
     box_port: int | None = None
+    rabbitmq: bool = False
 
 
-def mosquitto_command(site: Path, name: str = BROKER) -> str:
-    groups = site / "openssl.cnf"
-    environment = f"OPENSSL_CONF={shlex.quote(str(groups))} " if groups.exists() else ""
-    return f"{environment}mosquitto -c {shlex.quote(str(site / name))}"
+class _InnerPorts(NamedTuple):
+    """Those on loopback: the daemon's own listeners at the two Mosquittos, and that between RabbitMQ's nodes."""
+
+    daemon: int
+    daemon_at_boxes: int
+    nodes: int
+
+
+_USUAL_INNER_PORTS = _InnerPorts(8885, 8886, 25672)
 
 
 def create(site: Path, plan: Plan, now: float) -> Config:
@@ -58,7 +62,7 @@ def create(site: Path, plan: Plan, now: float) -> Config:
         authority = Authority.create(site / "pki", times.utc(now), plan.curve)
         authority.issue("broker", times.utc(now), server=True)
         authority.issue(DAEMON_CN, times.utc(now), mp_id=operator.control_id, server=True, file_name="msb")
-    client_id = f"msb-{secrets.token_hex(9)}"
+    inner = _inner_ports(plan)
     path = site / config.FILE_NAME
     path.touch(mode=0o600)
     path.write_text(
@@ -66,7 +70,9 @@ def create(site: Path, plan: Plan, now: float) -> Config:
             config.FILE_NAME,
             gas_id=operator.gas_id,
             power_id=f'power_id = "{operator.power_id}"' if operator.power_id else '# power_id = "99…"',
-            client_id=client_id,
+            client_id=f"msb-{secrets.token_hex(9)}",
+            broker='kind = "rabbitmq"' if plan.rabbitmq else f"daemon_port = {inner.daemon}",
+            box_daemon_port=inner.daemon_at_boxes,
             embedded=str(plan.embedded_broker).lower(),
             market=str(plan.market).lower(),
             broker_port=plan.broker_port,
@@ -81,7 +87,7 @@ def create(site: Path, plan: Plan, now: float) -> Config:
     Sqlite.create(settings.store.database).close()
     files.save_secret(settings.store.audit_key, secrets.token_hex(32).encode())
     Spool(settings.forwarding.spool).create()
-    _write_broker_files(site, plan, client_id)
+    _write_broker_files(site, plan, settings, inner)
     return settings
 
 
@@ -92,7 +98,13 @@ def _refuse_unfit(site: Path, plan: Plan) -> None:
         raise UserError("the embedded broker serves the boxes too; leave --box-port out")
     if not str(site).isprintable():
         raise UserError("the site's path has a control character, which mosquitto.conf cannot hold")
-    names = [config.FILE_NAME, BROKER, BOX_BROKER, "mosquitto.acl", "openssl.cnf"]
+    if plan.rabbitmq and plan.embedded_broker:
+        raise UserError("choose either --rabbitmq or --embedded-broker")
+    if plan.rabbitmq and set(str(site)) & set(rabbitmq.UNFIT_IN_PATH):
+        raise UserError(f"RabbitMQ's files cannot hold a path with any of {rabbitmq.UNFIT_IN_PATH}")
+    names = [config.FILE_NAME, mosquitto.BROKER, mosquitto.BOX_BROKER, mosquitto.ACL, mosquitto.CURVES]
+    if plan.rabbitmq:
+        names += [rabbitmq.DIRECTORY, "data/rabbitmq"]
     names += ["data/gateway.db", "data/audit.key", "data/broker"]
     if plan.test_pki:
         names += ["pki/ca.pem", "pki/ca.key", "pki/msb.key", "pki/broker.key"]
@@ -101,33 +113,31 @@ def _refuse_unfit(site: Path, plan: Plan) -> None:
             raise UserError(f"{site} already holds {name}; choose another directory")
 
 
-def _write_broker_files(site: Path, plan: Plan, client_id: str) -> None:
-    if plan.curve is Curve.BRAINPOOL:
-        (site / "openssl.cnf").write_text(render("openssl.cnf"))
-    (site / "mosquitto.acl").write_text(render("mosquitto.acl", daemon=DAEMON_CN))
-    note = "Remove the address to let other machines in." if plan.test_pki else "On every address."
-    for name, port in ((BROKER, plan.broker_port), (BOX_BROKER, plan.box_port or _USUAL_BOX_PORT)):
-        text = render(
-            name,
-            site=site,
-            start=mosquitto_command(site, name),
-            user=_user_name(),
-            port=port,
-            bind=" 127.0.0.1" if plan.test_pki else "",
-            listen_note=note,
+def _inner_ports(plan: Plan) -> _InnerPorts:
+    """The usual ones go with the usual broker port. A site on another may well share its machine with others."""
+    taken = {plan.broker_port, plan.api_port, plan.console_port, plan.box_port or _USUAL_BOX_PORT}
+    if plan.broker_port == Plan.broker_port and taken.isdisjoint(_USUAL_INNER_PORTS):
+        return _USUAL_INNER_PORTS
+    free = [each for each in ports.free_ports(len(taken) + len(_USUAL_INNER_PORTS)) if each not in taken]
+    return _InnerPorts(*free[: len(_USUAL_INNER_PORTS)])
+
+
+def _write_broker_files(site: Path, plan: Plan, settings: Config, inner: _InnerPorts) -> None:
+    is_brainpool = plan.curve is Curve.BRAINPOOL
+    if is_brainpool:
+        (site / mosquitto.CURVES).write_text(render(mosquitto.CURVES))
+    (site / mosquitto.ACL).write_text(render(mosquitto.ACL, daemon=DAEMON_CN))
+    of_boxes = mosquitto.Listeners(plan.box_port or _USUAL_BOX_PORT, inner.daemon_at_boxes)
+    mosquitto.write_config(site, mosquitto.BOX_BROKER, of_boxes, is_local=plan.test_pki)
+    if plan.rabbitmq:
+        rabbitmq.write_config(
+            site, plan.broker_port, inner.nodes, is_local=plan.test_pki, is_brainpool=is_brainpool
         )
-        (site / name).write_text(text, encoding="utf-8")
-    (site / "data/broker").mkdir(mode=0o700)
-    session = first_session(client_id, DAEMON_CN, plan.broker_port, topics.READINGS)
-    (site / "data/broker/mosquitto.db").write_bytes(session)
-
-
-def _user_name() -> str:
-    """The user that Mosquitto becomes if it is started as root. It must be able to read the site's keys."""
-    try:
-        return pwd.getpwuid(os.geteuid()).pw_name
-    except KeyError:  # a container's user without a name
-        return "root"
+        rabbitmq.save(site / rabbitmq.DIRECTORY / rabbitmq.DEFINITIONS, rights.of_daemon(settings, DAEMON_CN))
+    else:
+        of_readings = mosquitto.Listeners(plan.broker_port, inner.daemon)
+        mosquitto.write_config(site, mosquitto.BROKER, of_readings, is_local=plan.test_pki)
+        mosquitto.write_first_state(site, settings, DAEMON_CN)
 
 
 def issue(settings: Config, kind: str, name: str, now: float, curve: Curve | None = None) -> Identity:

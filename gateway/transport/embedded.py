@@ -2,6 +2,7 @@
 
 amqtt admits clients without a certificate and does not apply its topic rules to wills and retained messages.
 The overrides here close that; tests/e2e/test_broker_access.py holds both brokers to the same behaviour.
+Each certificate has its own client IDs, so that no client can throw off another.
 """
 
 import asyncio
@@ -15,6 +16,7 @@ from amqtt.adapters import StreamReaderAdapter, StreamWriterAdapter
 from amqtt.broker import Broker, BrokerContext
 from amqtt.contexts import Action
 from amqtt.errors import AMQTTError
+from amqtt.mqtt.connect import ConnectPacket
 from amqtt.session import Session
 from cryptography import x509
 
@@ -23,7 +25,31 @@ from gateway.runtime.logs import log
 from gateway.transport.acl import Acl
 
 _CONNECT_TIMEOUT = 5
+_MQTT_3_1_1 = 4
 WARNING = "the embedded broker is for trials: it keeps nothing on disk and stops with the daemon"
+
+
+def _own_id(user: str, client_id: str) -> str:
+    return f"{len(user)} {user} {client_id}"
+
+
+class _Reader(StreamReaderAdapter):
+    """It can change the client ID before amqtt reads it."""
+
+    _ahead = b""
+
+    async def rename_client(self, user: str) -> None:
+        packet = await ConnectPacket.from_stream(self)
+        if packet.proto_level != _MQTT_3_1_1:
+            raise AMQTTError("another version of MQTT")
+        packet.client_id = _own_id(user, packet.client_id or "")
+        self._ahead = bytes(packet.to_bytes())
+
+    async def read(self, n: int = -1) -> bytes:
+        if not self._ahead:
+            return await super().read(n)
+        data, self._ahead = self._ahead[:n], self._ahead[n:]
+        return data
 
 
 class EmbeddedBroker(Broker):
@@ -37,6 +63,7 @@ class EmbeddedBroker(Broker):
 
     async def queue_for(self, client_id: str, user: str, topic: str) -> None:
         """Hold messages for a client that has yet to connect."""
+        client_id = _own_id(user, client_id)
         self._queued_for.add(client_id)
         context = BrokerContext(self)
         await context.add_subscription(client_id, None, None)
@@ -47,9 +74,9 @@ class EmbeddedBroker(Broker):
     async def listen(self, host: str, port: int, tls: ssl.SSLContext) -> None:
         self._listener = await asyncio.start_server(self._connected, host, port, ssl=tls)
 
-    async def drain(self, client_id: str, seconds: float) -> None:
+    async def drain(self, client_id: str, user: str, seconds: float) -> None:
         """Turn everyone else away, and give this client time to take what has been accepted for it."""
-        session, handler = self.sessions[client_id]
+        session, handler = self.sessions[_own_id(user, client_id)]
         if self._listener:
             self._listener.close()
         for writer in self._connections:
@@ -77,9 +104,7 @@ class EmbeddedBroker(Broker):
         self._connections.add(writer)
         try:
             with contextlib.suppress(OSError, asyncio.CancelledError):
-                await self.external_connected(
-                    StreamReaderAdapter(reader), StreamWriterAdapter(writer), "default"
-                )
+                await self.external_connected(_Reader(reader), StreamWriterAdapter(writer), "default")
         finally:
             self._connections.discard(writer)
             writer.close()
@@ -90,8 +115,9 @@ class EmbeddedBroker(Broker):
             raise AMQTTError("the certificate has no CN")
         try:
             async with asyncio.timeout(_CONNECT_TIMEOUT):
+                await reader.rename_client(user)
                 handler, session = await super()._initialize_client_session(reader, writer, *address)
-        except TimeoutError:  # amqtt misreads the CONNECT of MQTT 5, and waits for more
+        except (TimeoutError, EOFError, ValueError, AMQTTError):  # amqtt misreads the CONNECT of MQTT 5
             log.warning("the embedded broker got no valid CONNECT; it speaks MQTT 3.1.1 only", client=user)
             raise AMQTTError("no CONNECT") from None
         session.username = user

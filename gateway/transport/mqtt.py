@@ -27,9 +27,11 @@ from gateway.transport.packets import Incoming as Incoming
 MAX_BATCH = 1000
 MAX_BATCH_BYTES = 256 * 1024
 KEEPALIVE = 20
+FOR_EVER = 0xFFFFFFFF  # as the life of a session
 
 _READ_SIZE = 65_536
 _IN_FLIGHT = 1000
+_ANSWER_SECONDS = 10
 _PUBACK = struct.Struct("!BBH")
 _TYPE_AND_QOS_2 = 0xF4  # those bits of a packet's first byte
 
@@ -45,6 +47,29 @@ class BrokerError(OutageError):
     """The broker cannot be reached, has refused us, or has gone."""
 
 
+class ClosedPortError(BrokerError):
+    """Nothing listens there."""
+
+
+@dataclass(frozen=True)
+class Session:
+    """How to connect. One that `is_kept` outlasts its connection, and the broker queues for it."""
+
+    is_kept: bool = False
+    version_5: bool = False
+    keepalive: int = KEEPALIVE  # a half-open connection is noticed within twice this
+    will: aiomqtt.Will | None = None
+
+
+PASSING = Session()
+
+
+def _kept_for_ever() -> Properties:
+    properties = Properties(PacketTypes.CONNECT)  # type: ignore[no-untyped-call]
+    properties.SessionExpiryInterval = FOR_EVER
+    return properties
+
+
 @dataclass(frozen=True)
 class Endpoint:
     host: str
@@ -55,28 +80,26 @@ class Endpoint:
 class Link(aiomqtt.Client):
     """One connection. It is never reused, because a packet ID is valid on its own connection only."""
 
-    def __init__(
-        self,
-        endpoint: Endpoint,
-        client_id: str,
-        *,
-        persistent: bool,
-        will: aiomqtt.Will | None,
-        version_5: bool,
-        keepalive: int,
-    ) -> None:
+    def __init__(self, endpoint: Endpoint, client_id: str, session: Session) -> None:
+        version_5 = session.version_5
         super().__init__(
             endpoint.host,
             endpoint.port,
             identifier=client_id,
             protocol=aiomqtt.ProtocolVersion.V5 if version_5 else aiomqtt.ProtocolVersion.V311,
-            clean_session=None if version_5 else not persistent,
+            clean_session=None if version_5 else not session.is_kept,
+            clean_start=not session.is_kept if version_5 else paho.MQTT_CLEAN_START_FIRST_ONLY,
+            properties=_kept_for_ever() if version_5 and session.is_kept else None,
             tls_context=endpoint.tls,
-            keepalive=keepalive,
-            will=will,
+            keepalive=session.keepalive,
+            will=session.will,
             max_inflight_messages=_IN_FLIGHT,
             socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
         )
+        self.endpoint = endpoint
+        self.has_session = False  # whether the broker had kept one for this client ID
+        self.session_seconds = FOR_EVER  # how long it keeps one; only MQTT 5 can tell
+        self.was_full = False  # the last batch, which then was not all that the broker had
         self._version_5 = version_5
         self._client.manual_ack_set(True)
         self._client.disable_logger()
@@ -97,16 +120,44 @@ class Link(aiomqtt.Client):
             raise aiomqtt.MqttError("it closed the connection")
         return self
 
+    @property
+    def is_open(self) -> bool:
+        return not self._disconnected.done()
+
     async def listen(self, *topics: str) -> None:
         """Subscribe with QoS 1.
 
         A queued backlog arrives ahead of the broker's answer, so `receive` must run in the meantime.
         """
-        granted = await self.subscribe([(topic, 1) for topic in topics], timeout=float("inf"))
-        if any(code != 1 for code in granted):
+        asking = asyncio.ensure_future(self.subscribe([(each, 1) for each in topics], timeout=float("inf")))
+        try:
+            await self._until_done_or_closed(asking)
+            is_granted = asking.done() and all(code == 1 for code in asking.result())
+        finally:
+            asking.cancel()
+        if not is_granted:
             raise BrokerError(
                 f"the broker does not grant QoS 1 on {', '.join(topics)}; check its access rules"
             )
+
+    async def try_to_listen(self, topic: str) -> bool:
+        """Subscribe to a topic that we can do without. Tells whether it is granted."""
+        try:
+            await self.listen(topic)
+        except (BrokerError, aiomqtt.MqttError):
+            return False
+        return True
+
+    async def deliver(self, topic: str, payload: bytes) -> bool:
+        """Publish with QoS 1 and wait. Tells whether the broker has acknowledged it, and not hung up."""
+        publishing = asyncio.ensure_future(self.publish(topic, payload, 1, timeout=_ANSWER_SECONDS))
+        try:
+            await self._until_done_or_closed(publishing)
+            if publishing.done() and publishing.exception() and self.is_open:
+                raise BrokerError("the broker does not answer")
+            return publishing.done() and not publishing.exception()
+        finally:
+            publishing.cancel()
 
     async def receive(self) -> list[Incoming]:
         """Wait for messages and return those that have come. After `interrupt` there may be none."""
@@ -115,8 +166,16 @@ class Link(aiomqtt.Client):
         self._changed.clear()
         if self._disconnected.done():
             raise BrokerError("the connection to the broker was lost")
+        self.was_full = self._is_full()
         batch, self._batch, self._batch_bytes = self._batch, [], 0
         return batch
+
+    async def receive_within(self, seconds: float) -> list[Incoming]:
+        timer = self._loop.call_later(seconds, self.interrupt)
+        try:
+            return await self.receive()
+        finally:
+            timer.cancel()
 
     def interrupt(self) -> None:
         self._changed.set()
@@ -146,6 +205,21 @@ class Link(aiomqtt.Client):
         """Drop the socket, in whatever state aiomqtt has left it."""
         self._client._sock_close()
 
+    async def _until_done_or_closed(self, work: asyncio.Future[Any]) -> None:
+        await asyncio.wait([work, self._disconnected], return_when=asyncio.FIRST_COMPLETED)
+
+    def _is_full(self) -> bool:
+        return len(self._batch) >= MAX_BATCH or self._batch_bytes >= MAX_BATCH_BYTES
+
+    async def _misc_loop(self) -> None:
+        """Send the pings. While we do not read, their answers cannot come, and paho must not wait for them."""
+        while True:
+            if not self._is_reading:
+                self._client._ping_t = 0
+            if self._client.loop_misc() != paho.MQTT_ERR_SUCCESS:
+                return
+            await asyncio.sleep(1)
+
     def _on_end(self, ended: asyncio.Future[None]) -> None:
         self._changed.set()
         if not ended.cancelled():
@@ -172,7 +246,7 @@ class Link(aiomqtt.Client):
                     break
                 self._unread += data
                 is_first = self._cut_packets(is_first)
-                if len(self._batch) >= MAX_BATCH or self._batch_bytes >= MAX_BATCH_BYTES:
+                if self._is_full():
                     self.pause()
         except Exception as error:
             self.pause()
@@ -221,6 +295,8 @@ class Link(aiomqtt.Client):
     ) -> None:
         # paho ignores this limit, and a broker may disconnect a client that exceeds it (MQTT 5.0, 3.3.4).
         client._max_inflight_messages = min(_IN_FLIGHT, getattr(properties, "ReceiveMaximum", _IN_FLIGHT))
+        self.has_session = bool(flags.session_present)
+        self.session_seconds = getattr(properties, "SessionExpiryInterval", FOR_EVER)
         super()._on_connect(client, userdata, flags, reason_code, properties)
 
     def _on_socket_open(self, client: paho.Client, userdata: Any, sock: Any) -> None:
@@ -261,22 +337,13 @@ class Link(aiomqtt.Client):
 
 
 @contextlib.asynccontextmanager
-async def connect(
-    endpoint: Endpoint,
-    client_id: str,
-    *,
-    persistent: bool = False,
-    will: aiomqtt.Will | None = None,
-    version_5: bool = False,
-    keepalive: int = KEEPALIVE,
-) -> AsyncIterator[Link]:
-    link = Link(
-        endpoint, client_id, persistent=persistent, will=will, version_5=version_5, keepalive=keepalive
-    )
+async def connect(endpoint: Endpoint, client_id: str, session: Session = PASSING) -> AsyncIterator[Link]:
+    link = Link(endpoint, client_id, session)
     try:
         async with link:
             yield link
     except aiomqtt.MqttError as error:
-        raise BrokerError(f"broker {endpoint.host}:{endpoint.port}: {error}") from None
+        kind = ClosedPortError if isinstance(error.__context__, ConnectionRefusedError) else BrokerError
+        raise kind(f"broker {endpoint.host}:{endpoint.port}: {error}") from None
     finally:
         link.abort()

@@ -14,6 +14,7 @@ from gateway.runtime.clock import Clock
 from gateway.runtime.logs import log
 from gateway.runtime.rate import RateLimit
 from gateway.runtime.service import OutageError
+from gateway.transport.listener import Listener
 from protocols import times
 
 CALLS_PER_SECOND, BURST = 500, 5000
@@ -72,7 +73,7 @@ async def serving(
     handler: Handler,
 ) -> AsyncIterator[None]:
     """Answer 202 whenever the handler returns."""
-    rate = RateLimit(CALLS_PER_SECOND, BURST)
+    rate, listener = RateLimit(CALLS_PER_SECOND, BURST), Listener(clock, tls)
 
     async def serve(request: web.BaseRequest) -> web.Response:
         now, sender = clock.now(), None
@@ -80,7 +81,8 @@ async def serving(
             sender = sender_of(request, now)
             if not rate.allows(sender, clock.monotonic()):
                 return web.Response(status=429, headers={"Retry-After": "1"}, text="too many calls\n")
-            await handler(request, sender, now)
+            with listener.in_use(request):
+                await handler(request, sender, now)
         except Rebuff as rebuff:
             log.warning("call refused", sender=sender, status=rebuff.status, cause=str(rebuff))
             return web.Response(status=rebuff.status, headers=rebuff.headers, text=f"{rebuff}\n")
@@ -89,10 +91,11 @@ async def serving(
             return web.Response(status=500, text="the call could not be stored; try again\n")
         return web.Response(status=202)
 
-    runner = web.ServerRunner(web.Server(serve, access_log=None, auto_decompress=False), shutdown_timeout=1)
+    server = web.Server(serve, access_log=None, auto_decompress=False)
+    runner = web.ServerRunner(server, shutdown_timeout=1)
     await runner.setup()
     try:
-        await web.TCPSite(runner, host, port, ssl_context=tls).start()
-        yield
+        async with listener.listening(host, port, server):
+            yield
     finally:
         await runner.cleanup()

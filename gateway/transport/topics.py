@@ -6,7 +6,15 @@ from urllib.parse import unquote
 from protocols.control.clseedi import Address
 
 READINGS = "smgw/+/readings"
-MARKER = "msb-gateway/marker"
+DAEMON = "msb-gateway"  # stands where a device's name would, in a probe
+MARKER = f"{DAEMON}/marker"
+_SUFFIXES = ("SMGW", "smgw")  # of a real gateway's CN, after a dot
+
+
+def of_readings(*, splits_at_dots: bool) -> list[str]:
+    """What to subscribe to. RabbitMQ takes a dot for the end of a level, so `<id>.SMGW` makes two."""
+    further = [f"smgw/+/{each}/readings" for each in _SUFFIXES] if splits_at_dots else []
+    return [READINGS, *further]
 
 
 def readings(gateway: str) -> str:
@@ -17,6 +25,8 @@ def gateway_of(topic: str) -> str | None:
     match topic.split("/"):
         case ["smgw", gateway, "readings"]:
             return gateway
+        case ["smgw", gateway, suffix, "readings"] if suffix in _SUFFIXES:
+            return gateway
     return None
 
 
@@ -24,6 +34,7 @@ FROM_BOX = "clseedi/from-localdevice/+"
 BOX_STATUS = f"{FROM_BOX}/deviceStatus"
 FROM_SUB_DEVICE = f"{FROM_BOX}/ship/+"
 TO_BOX = "clseedi/to-localdevice/+"
+PROBE_TO_BOX = f"{TO_BOX}/probe"
 _ESCAPED = re.compile(r"[#$+/ %\x00-\x1f\x7f]")  # in a SHIP ID (CLS.EEDI 1.2.0)
 
 

@@ -23,8 +23,20 @@ from gateway.store.sqlite import Sqlite
 from gateway.transport.spool import Spool
 
 _STORE, _KEY, _ORIGIN, _SITE = "gateway.db", "audit.key", "origin.txt", "site"
-_BROKERS = ("mosquitto.conf", "mosquitto-boxes.conf")
-_SITE_FILES = (*_BROKERS, "mosquitto.acl", "openssl.cnf")
+_BROKERS = (  # the files that name the site's directory
+    "mosquitto.conf",
+    "mosquitto-boxes.conf",
+    "rabbitmq/rabbitmq.conf",
+    "rabbitmq/rabbitmq-env.conf",
+    "rabbitmq/advanced.config",
+)
+_SITE_FILES = (
+    *_BROKERS,
+    "mosquitto.acl",
+    "openssl.cnf",
+    "rabbitmq/enabled_plugins",
+    "rabbitmq/definitions.json",
+)
 
 
 def _snapshot(database: Database, path: Path) -> None:

@@ -5,16 +5,13 @@ from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 from functools import partial
 
-from gateway.cluster.duties import Work
+from gateway.cluster import hearing
 from gateway.cluster.membership import Sign
 from gateway.cluster.node import Node
-from gateway.cluster.reach import Reach
-from gateway.cluster.shares import Shares
-from gateway.runtime.feature import Feature, in_order, running
+from gateway.runtime.feature import Feature, running
 from gateway.runtime.service import Service
 from gateway.store.chores import Chore
 from gateway.store.committer import Committer
-from gateway.transport.mqtt import Link
 from gateway.values import catching_up
 from gateway.values.billing import biller
 from gateway.values.deadlines import watch
@@ -22,7 +19,8 @@ from gateway.values.forwarding import agenda
 from gateway.values.forwarding.forwarder import Forwarder
 from gateway.values.gaps.watcher import GapWatcher
 from gateway.values.intake.flood import FloodDrainer
-from gateway.values.intake.receiver import FallbackReceiver, Receiver
+from gateway.values.intake.former_shares import FormerShares
+from gateway.values.intake.receiver import Receiver
 from gateway.values.intake.recorder import PayloadRecorder
 
 
@@ -34,31 +32,35 @@ class Values:
             node.clock, node.store, node.config, turn, node.file_queued.send, self._has_backlog
         )
         self.recorder = PayloadRecorder(node.clock, node.store, node.config, turn, self._forwarder.notify)
-        # By the number of their share. None stands for the site's own session with the broker.
-        self._receivers: dict[int | None, Receiver] = {}
-        node.subscriptions.append(self._is_subscribed)
+        self._receiver: Receiver | None = None  # while this daemon has the duty
+        self._former_shares: FormerShares | None = None
+        node.subscriptions.append(self._is_anyone_listening)
         if node.membership:
-            node.membership.is_behind = self._is_behind
+            node.membership.shows |= {Sign.LISTENING: self._is_listening, Sign.CAUGHT_UP: self._is_caught_up}
 
     def forwarding(self) -> Feature:
         return running(self._forwarder)
 
-    def receiving(self) -> Feature:
-        node = self._node
-        own_session = node.duty("readings", self._session(None))
-        if node.membership is None or node.config.broker.embedded:
-            return own_session
-        shares = Shares(node.clock, node.store, node.membership, self._session)
-        reach = Reach(node.clock, node.membership, node.brokers, node.is_subscribed)
-        return in_order([own_session, running(shares, reach)])
+    @asynccontextmanager
+    async def receiving(self, store: Committer) -> AsyncIterator[None]:
+        node, broker = self._node, self._node.readings_broker
+        self._receiver = Receiver(node.clock, broker, store, node.config, self.recorder)
+        self._former_shares = FormerShares(
+            node.clock, broker, store, node.config.broker.client_id, self.recorder
+        )
+        drainer = FloodDrainer(node.clock, store, self.recorder, self._is_busy)
+        try:
+            async with hearing.proven(node, store, self._receiver), running(self._former_shares, drainer):
+                yield
+        finally:
+            self._receiver = self._former_shares = None
 
     def watching(self, store: Committer) -> Feature:
         """The work that time brings about, and not a reading."""
         clock, config = self._node.clock, self._node.config
         catch_up = partial(catching_up.step, config=config)
         services: list[Service] = [
-            GapWatcher(clock, store, config.gaps, self._are_all_settled, self._forwarder.notify),
-            FloodDrainer(clock, store, self.recorder, self._is_busy),
+            GapWatcher(clock, store, config.gaps, self._is_anyone_caught_up, self._forwarder.notify),
             Chore("deadlines", clock, store, watch.is_due, partial(watch.sweep, config=config), every=5),
             Chore(
                 "catching up",
@@ -80,49 +82,25 @@ class Values:
         self._forwarder.notify()
         self._node.file_queued.send()
 
-    def _session(self, share: int | None) -> Work:
-        @asynccontextmanager
-        async def work(store: Committer) -> AsyncIterator[None]:
-            self._receivers[share] = self._new_receiver(store, share)
-            try:
-                async with self._receivers[share].running():
-                    yield
-            finally:
-                del self._receivers[share]
-
-        return work
-
-    def _new_receiver(self, store: Committer, share: int | None) -> Receiver:
-        node, broker = self._node, self._node.readings_broker
-        if share is None and node.membership and not node.config.broker.embedded:
-            return FallbackReceiver(node.clock, broker, store, node.config, self.recorder, self._share_link)
-        return Receiver(node.clock, broker, store, node.config, self.recorder, share)
-
-    def _share_link(self) -> Link | None:
-        for share, receiver in self._receivers.items():
-            if share is not None and receiver.is_subscribed:
-                return receiver.link
-        return None
-
-    def _is_subscribed(self) -> bool:
-        return bool(self._receivers) and all(each.is_subscribed for each in self._receivers.values())
-
     def _has_backlog(self) -> bool:
-        return any(each.has_backlog for each in self._receivers.values())
-
-    def _caught_up_for(self) -> float:
-        """Seconds since the broker last had a backlog for us. It is negative while we are not subscribed."""
-        return min((each.caught_up_for() for each in self._receivers.values()), default=-1)
+        return self._receiver is not None and self._receiver.has_backlog
 
     def _is_busy(self) -> bool:
-        return 0 <= self._caught_up_for() < 0.5
+        return self._receiver is not None and 0 <= self._receiver.caught_up_for() < 0.5
 
-    def _is_settled(self) -> bool:
-        return self._caught_up_for() >= self._node.config.gaps.settle_seconds
+    def _is_listening(self) -> bool:
+        return self._receiver is not None and self._receiver.is_subscribed
 
-    def _is_behind(self) -> bool:
-        return bool(self._receivers) and not self._is_settled()
+    def _is_caught_up(self) -> bool:
+        if self._receiver is None or self._former_shares is None or not self._former_shares.is_done:
+            return False
+        return self._receiver.caught_up_for() >= self._node.config.gaps.settle_seconds
 
-    def _are_all_settled(self) -> bool:
-        others = self._node.membership.others if self._node.membership else ()
-        return self._is_settled() and not any(Sign.BEHIND in signs for signs in others)
+    def _another_shows(self, sign: Sign) -> bool:
+        return self._node.membership is not None and self._node.membership.another_shows(sign)
+
+    def _is_anyone_listening(self) -> bool:
+        return self._is_listening() if self._receiver else self._another_shows(Sign.LISTENING)
+
+    def _is_anyone_caught_up(self) -> bool:
+        return self._is_caught_up() if self._receiver else self._another_shows(Sign.CAUGHT_UP)

@@ -74,6 +74,7 @@ class RejectCode(StrEnum):
     UNREADABLE = "unreadable"
     TOO_LARGE = "too-large"
     BAD_SIGNATURE = "bad-signature"
+    REVOKED = "revoked"
     UNKNOWN_METER = "unknown-meter"
     WRONG_GATEWAY = "wrong-gateway"
     NOT_ASSIGNED = "not-assigned"

@@ -125,8 +125,6 @@ async def daemon(directory, payloads, total, nodes=1, url=None):
             await site.mosquitto.start()
             for _ in range(nodes - 1):
                 site.node()
-            if nodes > 1:
-                await form_shares(site)
             fill(site.path, payloads)
             empty = disk(site)
             await asyncio.gather(*(node.start() for node in site.nodes))
@@ -140,14 +138,6 @@ async def daemon(directory, payloads, total, nodes=1, url=None):
             return *rates, max(peak_mb(node.process.pid) for node in site.nodes), (disk(site) - empty) / total
     finally:
         await site.close()
-
-
-async def form_shares(site):
-    for node in site.nodes:
-        await node.start()
-        await node.ready()
-    await asyncio.sleep(2)
-    await asyncio.gather(*(node.stop() for node in site.nodes))
 
 
 async def main():

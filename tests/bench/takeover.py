@@ -26,8 +26,8 @@ async def measure(site, victim, how, hour):
     entry = data.entry(data.T0 + hour * data.HOUR, str(hour))
     await site.gateway.publish(*(data.payload(entry, meter=data.meter_id(n)) for n in range(METERS)))
     owed = "SELECT coalesce(sum(items), 0) FROM deliveries WHERE state = 'sent'"
-    # Its successor subscribes for a share, for the site's own session, and for the boxes.
-    await until(lambda: taken() >= before + 3 and site.scalar(owed) == hour * METERS)
+    # Its successor subscribes for the readings and for the boxes.
+    await until(lambda: taken() >= before + 2 and site.scalar(owed) == hour * METERS)
     return time.monotonic() - began
 
 

@@ -18,7 +18,9 @@ TOPIC = f"smgw/{GATEWAY}/readings"
 
 
 def connect(site, tls, **options):
-    return mqtt.connect(mqtt.Endpoint("localhost", site.config.broker.port, tls), "visitor", **options)
+    return mqtt.connect(
+        mqtt.Endpoint("localhost", site.config.broker.port, tls), "visitor", mqtt.Session(**options)
+    )
 
 
 async def only_the_rightful_reading_arrives(site):
@@ -107,7 +109,7 @@ async def test_we_keep_to_the_brokers_receive_maximum(site):
     settings.write_text(settings.read_text().replace("max_inflight_messages 2000", "max_inflight_messages 3"))
     await site.mosquitto.start()
     endpoint = mqtt.Endpoint("localhost", site.config.broker.port, site.gateway.identity.client_context())
-    async with mqtt.connect(endpoint, "eager", version_5=True) as link:
+    async with mqtt.connect(endpoint, "eager", mqtt.Session(version_5=True)) as link:
         for n in range(10):
             link.send(TOPIC, b"%d" % n)
         assert link._client._inflight_messages == 3

@@ -26,13 +26,12 @@ SETTINGS = "[forwarding]\nbundle_seconds = 0.1\n[gaps]\nfill = false\n"
 
 @pytest.fixture
 async def pair(new_site):
-    """The first daemon has every duty but one share of the readings."""
+    """The first daemon has every duty."""
     site = new_site(settings=SETTINGS, url=postgres.shared().new())
     site.load("meters", *(meter(n) for n in range(METERS)))
     await site.start()
     await (second := site.node()).start()
     await second.ready()
-    await until(lambda: site.daemon.log.read_text().count("service=readings") == 2)
     return site, second
 
 
@@ -45,9 +44,9 @@ async def taken_by(node):
         return sum(map(float, re.findall(r"(?m)^\w+readings_total\S* (\S+)", await response.text())))
 
 
-async def test_daemons_share_the_readings_and_still_keep_the_status_rules(pair):
+async def test_one_daemon_takes_the_readings_and_keeps_the_status_rules(pair):
     site, second = pair
-    for h in range(3):  # two true values for each hour, which the broker deals to different daemons
+    for h in range(3):  # two true values for each hour
         rivals = zip(hour(h, f"{h}.1"), hour(h, f"{h}.2"), strict=True)
         await site.gateway.publish(*(each for both in rivals for each in both))
     await until(lambda: len(site.rejects()) >= 3 * METERS)
@@ -55,10 +54,10 @@ async def test_daemons_share_the_readings_and_still_keep_the_status_rules(pair):
     assert Counter(each["code"] for each in site.rejects()) == {"reason-missing": 3 * METERS}
     assert (site.stored(), site.scalar("SELECT max(version) FROM readings")) == (3 * METERS, 1)
     assert b"".join(path.read_bytes() for path in site.spooled()).count(b"'QTY+") == 2 * METERS
-    assert min(await taken_by(site.daemon), await taken_by(second)) >= METERS
+    assert (await taken_by(site.daemon), await taken_by(second)) == (6 * METERS, 0)
 
 
-async def test_what_comes_while_a_restarted_broker_knows_no_shares_is_kept(pair):
+async def test_what_comes_while_all_daemons_are_down_is_kept(pair):
     site, second = pair
     await asyncio.gather(site.daemon.stop(), second.stop())
     await site.mosquitto.stop()
@@ -104,11 +103,10 @@ async def test_a_daemon_that_is_cut_off_from_the_broker_hands_on_its_duties_unti
     site = new_site(settings=SETTINGS, url=postgres.shared().new())
     site.load("meters", *(meter(n) for n in range(METERS)))
     await site.mosquitto.start()
-    async with Proxy(site.config.broker.port) as link:
-        await (first := site.node(port=link.port)).start()
+    async with Proxy(site.config.broker.daemon_port) as link:
+        await (first := site.node(daemon_port=link.port)).start()
         await first.ready()
         await site.start_daemon()
-        await until(lambda: first.log.read_text().count("service=readings") == 2)
         ports, link.ports = link.ports, ()
         link.cut()
         await site.gateway.publish(*hour(0))

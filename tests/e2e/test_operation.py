@@ -18,10 +18,10 @@ from aiohttp import web
 from certs import files
 from certs.testpki import Authority
 from gateway.alarms import Kind
-from gateway.mock import process
 from gateway.mock.partner import MockPartner
 from gateway.mock.process import DaemonProcess
 from gateway.transport.https import SendError
+from gateway.transport.ports import free_ports
 from protocols import times
 from tests.support.data import GATEWAY, HOUR, METER, MSB, NB, T0, hourly, meter, payload
 from tests.support.live import until
@@ -86,7 +86,7 @@ async def test_certificates_are_renewed_and_revoked_without_a_restart(new_site):
 
 
 async def test_watchdog_webhook_metrics_and_logs(new_site, tmp_path, monkeypatch):
-    told, (hook, tls_port) = [], process.free_ports(2)
+    told, (hook, tls_port) = [], free_ports(2)
 
     async def webhook(request):
         told.append(await request.json())

@@ -6,7 +6,7 @@ import subprocess
 import sys
 from pathlib import Path
 
-from gateway.mock.process import free_ports
+from gateway.transport.ports import free_ports
 
 ROOT = Path(__file__).parents[2]
 THE_HOUR_IN_MSCONS = r"7-0:99\.23\.15 .* 0\.533 +220"

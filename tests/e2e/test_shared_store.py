@@ -169,12 +169,12 @@ async def test_a_daemon_with_another_queue_is_refused(moved, changes):
             await Membership(Clock(), moved.database, moved.config).run()
 
 
-async def test_a_daemon_sees_that_another_is_behind(moved):
+async def test_a_daemon_sees_that_another_has_caught_up(moved):
     first, second = (Membership(Clock(), moved.database, moved.config) for _ in range(2))
-    second.is_behind = lambda: True
+    second.shows[Sign.CAUGHT_UP] = lambda: True
     async with first.running(), second.running():
-        await until(lambda: (first.others, second.others) == ([{Sign.BEHIND}], [set()]))
-        second.is_behind = lambda: False
+        await until(lambda: (first.others, second.others) == ([{Sign.CAUGHT_UP}], [set()]))
+        second.shows[Sign.CAUGHT_UP] = lambda: False
         await until(lambda: first.others == [set()])
 
 

@@ -113,8 +113,8 @@ class Campaign:
         self.boxes = [MockBox(each, site.identity("box", each), "localhost", port, Clock()) for each in names]
         self.boxes[fleets.SLOW].delay, self.boxes[fleets.SLOW].accept_seconds = fleets.SLOWNESS
 
-        self.links = [await enter(Proxy(port))]
-        changes = {"port": self.links[0].port}
+        self.links = [await enter(Proxy(site.config.broker.daemon_port))]
+        changes = {"daemon_port": self.links[0].port}
         if self.server:
             self.links.append(await enter(Proxy(self.server.port)))
             changes["url"] = site.config.store.url.replace(f":{self.server.port}/", f":{self.links[1].port}/")

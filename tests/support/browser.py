@@ -9,8 +9,8 @@ import aiohttp
 
 from gateway.actions.hosts import DaemonHost
 from gateway.console.server import Console
-from gateway.mock import process
 from gateway.store.committer import Committer
+from gateway.transport.ports import free_ports
 
 PASSWORD = "correct horse battery"
 
@@ -61,7 +61,7 @@ class Browser:
 
 @contextlib.asynccontextmanager
 async def browsing(desk):
-    store, [port] = Committer(desk.database), process.free_ports(1)
+    store, [port] = Committer(desk.database), free_ports(1)
     console = Console(
         DaemonHost(desk.clock, store, lambda: desk.config, lambda: None, lambda: None), {}, dict
     )

@@ -1,8 +1,9 @@
-"""A site with real processes: the daemon and Mosquitto."""
+"""A site with real processes: the daemon and its brokers."""
 
 import asyncio
 import json
 import os
+import signal
 import subprocess
 import time
 import tomllib
@@ -13,10 +14,12 @@ from gateway.mock import process
 from gateway.mock.process import DaemonProcess
 from gateway.mock.smgw import MockGateway
 from gateway.site import create
+from gateway.transport.ports import free_ports, is_listening
 from tests.support import data, postgres
 from tests.support.desk import Commands, cli
 from tests.support.market import Cases
 from tests.support.programs import program
+from tests.support.rabbitmq import RabbitMq
 
 
 async def until(probe, what="a condition", seconds=60):
@@ -39,11 +42,11 @@ class Mosquitto:
 
     def _listens(self):
         assert self.process.poll() is None, (self.site / "mosquitto.log").read_text()
-        return process.is_listening("127.0.0.1", self.port)
+        return is_listening("127.0.0.1", self.port)
 
-    async def stop(self):
+    async def stop(self, how=signal.SIGTERM):
         if self.process:
-            self.process.terminate()
+            self.process.send_signal(how)
             await asyncio.to_thread(self.process.wait)
 
 
@@ -55,10 +58,11 @@ class Live(Cases, Commands):
         curve=Curve.P256,
         settings="[forwarding]\nbundle_seconds = 0.1\n",
         url=None,
+        probe_seconds=None,
         box_broker=False,
     ):
         self.path = path
-        broker, api, console, boxes = process.free_ports(4)
+        broker, api, console, boxes = free_ports(4)
         ports = ("--broker-port", broker, "--api-port", api, "--console-port", console)
         ports += ("--box-port", boxes) * box_broker
         made = cli("init", path, "--gas-id", data.MSB, "--test-pki", "--curve", curve, *ports, *options)
@@ -67,11 +71,14 @@ class Live(Cases, Commands):
             file.write(
                 settings + "[alarms]\nclock = false\n" * ("[alarms]" not in settings) + postgres.section(url)
             )
+        if probe_seconds:
+            self.edit("gateway.toml", "[broker]\n", f"[broker]\nprobe_seconds = {probe_seconds}\n")
         self.config = config.load(path / "gateway.toml")
         self.database = self.config.store.open()
         self.daemon = DaemonProcess(path)
         self.daemon.config, self.nodes = self.config, [self.daemon]
         self.mosquitto = Mosquitto(path, broker)
+        self.rabbitmq = RabbitMq(path, broker) if self.config.broker.is_rabbitmq else None
         self.box_broker = Mosquitto(path, self.config.broker.box_port, "mosquitto-boxes.conf")
         self.gateway = self.new_gateway(data.GATEWAY)
         self.load("partners", {"mp_id": data.NB, "role": "NB"})
@@ -83,11 +90,34 @@ class Live(Cases, Commands):
         return MockGateway(name, self.identity("gateway", name), "localhost", self.config.broker.port)
 
     async def start(self):
-        if not self.config.broker.embedded:
+        if self.rabbitmq:
+            await self.rabbitmq.start()
+            await self.give_rights()
+        elif not self.config.broker.embedded:
             await self.mosquitto.start()
         if self.box_broker.port:
             await self.box_broker.start()
         await self.start_daemon()
+
+    async def give_rights(self):
+        with self.rabbitmq.on_path():
+            given = await asyncio.to_thread(self.cli, "broker", "rights")
+        assert given.code == 0, given.err
+        return given
+
+    async def check(self):
+        """What `check` objects to at the brokers: level, detail and remedy, in one line each."""
+        found = (await asyncio.to_thread(self.cli, "check", "--json")).records
+        return [
+            "{level}: {detail}; {remedy}".format(**each)
+            for each in found
+            if each["subject"] in ("broker", "certificates") and each["level"] != "ok"
+        ]
+
+    def edit(self, name, old, new):
+        path = self.path / name
+        assert old in path.read_text()
+        path.write_text(path.read_text().replace(old, new))
 
     async def start_daemon(self):
         await self.daemon.start()
@@ -100,7 +130,7 @@ class Live(Cases, Commands):
         for name in ("pki", "data", "spool"):
             (path / name).symlink_to(self.path / name)
         settings = tomllib.loads((self.path / "gateway.toml").read_text())
-        settings["api"]["port"], settings["console"]["port"] = process.free_ports(2)
+        settings["api"]["port"], settings["console"]["port"] = free_ports(2)
         for key, value in changes.items():
             settings["store" if key == "url" else "broker"][key] = value
         lines = (
@@ -117,6 +147,8 @@ class Live(Cases, Commands):
         await asyncio.gather(*(each.stop() for each in self.nodes))
         await self.mosquitto.stop()
         await self.box_broker.stop()
+        if self.rabbitmq:
+            await self.rabbitmq.stop()
         self.database.close()
 
     def scalar(self, statement):

@@ -14,9 +14,9 @@ from unittest import mock
 
 import psycopg
 
-from gateway.mock import process
 from gateway.store import opening
 from gateway.store.database import REVISION
+from gateway.transport.ports import free_ports
 from tests.support.programs import program
 
 IS_DEFAULT = os.environ.get("MSB_GATEWAY_TEST_STORE") == "postgresql"
@@ -28,7 +28,7 @@ class Server:
         self._bin = Path(program("initdb")).parent
         in_memory = not is_durable and _MEMORY.is_dir() and shutil.disk_usage(_MEMORY).free > 2**32
         self.directory = Path(tempfile.mkdtemp(prefix="msb-postgres-", dir=_MEMORY if in_memory else None))
-        [self.port] = process.free_ports(1)
+        [self.port] = free_ports(1)
         self._as = (
             {"user": "nobody", "cwd": self.directory} if os.geteuid() == 0 else {}
         )  # it refuses to run as root

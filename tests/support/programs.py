@@ -6,10 +6,11 @@ import pytest
 
 
 def program(name):
-    """A program from Debian. A test that needs it skips on a user's machine, and never in CI."""
+    """A program from Debian or conda-forge. A test that needs it skips on a user's machine, and never in CI."""
     places = [
         os.environ["PATH"],
         "/usr/sbin",
+        str(Path(__file__).parents[2] / ".venv/rabbitmq/bin"),  # where .ci/run puts it
         *map(str, sorted(Path("/usr/lib/postgresql").glob("*/bin"), reverse=True)),
     ]
     found = shutil.which(name, path=":".join(places))

@@ -83,6 +83,9 @@ class Fleet:
         """When a box next has to be told something on time."""
         return self._switches.first().instant
 
+    def has(self, address: Address) -> bool:
+        return self._device(address) is not None
+
     def _device(self, address: Address) -> Device | None:
         return self._boxes.get(address.box, {}).get(address)
 
@@ -221,7 +224,7 @@ class Fleet:
     def restart(self, now: float, *, is_linked: bool, clock_step: float = 0) -> None:
         """The link has come or gone, or the clock has stepped. Time that has passed is not held against a box."""
         if is_linked != self.is_linked:
-            self._offline.clear()  # the broker repeats each box's status on subscribing
+            self._offline.clear()  # each box's status is heard anew on subscribing
         self.is_linked = is_linked
         for device in self._all_devices():
             device.is_offline = device.address.box in self._offline

@@ -21,6 +21,7 @@ from gateway.runtime.clock import Clock
 from gateway.runtime.errors import UserError
 from gateway.site import create
 from gateway.store.database import Database
+from gateway.transport import ports
 
 T = TypeVar("T")
 
@@ -105,7 +106,7 @@ def _master_data(nb: MockPartner, lf: MockPartner) -> _MasterData:
 def _create_site(site: Path, clock: Clock) -> config.Config:
     if site.exists() and any(site.iterdir()):
         raise UserError(f"{site} is not empty; the demo needs a new or empty directory")
-    broker_port, api_port, console_port = process.free_ports(3)
+    broker_port, api_port, console_port = ports.free_ports(3)
     plan = create.Plan(
         MSB,
         test_pki=True,

@@ -42,14 +42,16 @@ class FloodDetector:
         self._counts: Counter[str] = Counter()
         self._for_registers: dict[str, int] = {}
 
-    def flooding(self, connection: Connection, batch: Sequence[Payload], monotonic: float) -> set[str]:
-        """The topics whose messages are to be parked. Those with some parked already are too, to keep their order."""
+    def count(self, batch: Sequence[Payload], monotonic: float) -> None:
         if monotonic - self._window_start > WINDOW:
             self._window_start, self._counts, self._for_registers = monotonic, Counter(), {}
         self._counts.update([each.topic for each in batch])
         for each in batch:
             if len(each.data) > _BYTES_PER_MESSAGE:
                 self._counts[each.topic] += len(each.data) // _BYTES_PER_MESSAGE
+
+    def flooding(self, connection: Connection, batch: Sequence[Payload]) -> set[str]:
+        """The topics whose messages are to be parked. Those with some parked already are too, to keep their order."""
         topics = {each.topic for each in batch}
         # Only a topic beyond the common allowance is worth a look at the master data.
         busy = [topic for topic in topics if self._counts[topic] > self._allowance]
@@ -74,13 +76,19 @@ def _has_parked(connection: Connection, topic: str) -> bool:
 
 def park(connection: Connection, payloads: Sequence[Payload], now: float) -> None:
     """Store payloads unread, and raise an alarm for each gateway that had none parked."""
+    for topic in sorted({each.topic[:_MAX_TOPIC] for each in payloads}):
+        if not _has_parked(connection, topic):
+            detail = "it sends too much; its messages are kept, and read when there is time"
+            alarms.raise_(connection, alarms.Kind.GATEWAY_FLOODING, decoding.gateway_of(topic), detail, now)
+    put_aside(connection, payloads)
+
+
+def put_aside(connection: Connection, payloads: Sequence[Payload]) -> None:
+    """Store payloads unread, for the daemon to read when it has time."""
     by_topic: dict[str, list[bytes]] = {}
     for each in payloads:
         by_topic.setdefault(each.topic[:_MAX_TOPIC], []).append(each.data)
     for topic, group in by_topic.items():
-        if not _has_parked(connection, topic):
-            detail = "it sends too much; its messages are kept, and read when there is time"
-            alarms.raise_(connection, alarms.Kind.GATEWAY_FLOODING, decoding.gateway_of(topic), detail, now)
         rows = []
         for start in range(0, len(group), _PAYLOADS_PER_ROW):
             packed = msgspec.msgpack.encode(group[start : start + _PAYLOADS_PER_ROW])

@@ -60,6 +60,14 @@ def gateway_of(topic: str) -> str:
     return ids.gateway_key(topics.gateway_of(topic[:200]) or "")
 
 
+def _revoked_gateways(config: Config) -> frozenset[str]:
+    """The gateways that have no certificate left, under any spelling of their name."""
+    if not (revoked := config.tls.revoked_names()):
+        return frozenset()
+    others = {ids.gateway_key(name) for name in config.tls.holders() if name not in revoked}
+    return frozenset(map(ids.gateway_key, revoked)) - others - {""}
+
+
 @dataclass(frozen=True)
 class PayloadDecoder:
     """Verifies, decrypts and decodes. It changes nothing, so it may run on any thread."""
@@ -67,6 +75,7 @@ class PayloadDecoder:
     private: Sequence[EllipticCurvePrivateKey]
     limits: detect.Limits
     revocations: Revocations
+    revoked_gateways: frozenset[str] = frozenset()
 
     @classmethod
     def of(cls, config: Config) -> "PayloadDecoder":
@@ -74,6 +83,7 @@ class PayloadDecoder:
             config.decryption_keys(),
             replace(detect.MESSAGE, payload_bytes=config.readings.max_payload_bytes),
             config.tls.revocations(),
+            _revoked_gateways(config),
         )
 
     def messages(
@@ -86,7 +96,10 @@ class PayloadDecoder:
         unregistered = Keyring(private=self.private)
         for payload in payloads:
             gateway = gateway_of(payload.topic)
-            if gateway:
+            if gateway in self.revoked_gateways:  # a broker does not end an open connection for that
+                detail = f"the certificate of gateway {gateway} is revoked"
+                decoded = detect.Opened([Refusal(RejectCode.REVOKED, detail)])
+            elif gateway:
                 keys = self._keys_of_gateway(known[gateway], now) if gateway in known else unregistered
                 decoded = detect.decode(payload.data, keys, self.limits)
             else:

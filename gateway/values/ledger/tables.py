@@ -208,6 +208,14 @@ parked = sa.Table(
     sa.Index(None, "topic", "id"),
 )
 
+# The broker's queue for this site. All that was published before `complete_at` has been taken from it.
+queues = sa.Table(
+    "queues",
+    metadata,
+    sa.Column("name", sa.Text, primary_key=True),
+    sa.Column("complete_at", Instant, nullable=False),
+)
+
 # Payloads of which something was refused, each once.
 refused_payloads = sa.Table(
     "refused_payloads",

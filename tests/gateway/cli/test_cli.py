@@ -7,8 +7,8 @@ from pathlib import Path
 import pytest
 
 from certs import files
-from gateway.mock.process import free_ports
 from gateway.site import create
+from gateway.transport.ports import free_ports
 from tests.support.data import GATEWAY, METER, MSB, NB, T0, entry, hourly, meter, payload
 from tests.support.desk import cli
 

@@ -1,0 +1,179 @@
+"""Admits the connections of an HTTP server, so that idle ones cannot use up the daemon's open files.
+
+A port holds a fixed number of connections. When it is full, a newcomer takes the place of the connection that has
+been idle longest, and first of one that has not finished its handshake. If all are in use, newcomers wait in the
+kernel's queue, which costs the daemon nothing.
+"""
+
+import asyncio
+import contextlib
+import errno
+import math
+import os
+import resource
+import socket
+import ssl
+from collections.abc import AsyncIterator, Coroutine, Iterator
+
+from aiohttp import web
+
+from gateway.runtime.clock import Clock
+from gateway.runtime.logs import log
+
+MAX_CONNECTIONS = 1000  # of one port
+HANDSHAKE_SECONDS = 10.0
+_SHARE_OF_FILES = 8  # with four ports, half of all open files are kept back
+_SAFE_SECONDS = 1.0  # before a connection can be displaced
+_BACKLOG = 4096
+_WANTED_FILES = 65_536
+_PAUSE = 0.05
+
+
+def allow_more_files() -> None:
+    """Raise the limit of open files as far as we may. systemd keeps it low only for programs that use select()."""
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    wanted = _WANTED_FILES if hard == resource.RLIM_INFINITY else min(hard, _WANTED_FILES)
+    if 0 <= soft < wanted:
+        with contextlib.suppress(ValueError, OSError):
+            resource.setrlimit(resource.RLIMIT_NOFILE, (wanted, hard))
+
+
+def _room() -> int:
+    files, _ = resource.getrlimit(resource.RLIMIT_NOFILE)
+    return MAX_CONNECTIONS if files < 0 else min(MAX_CONNECTIONS, files // _SHARE_OF_FILES)
+
+
+class Listener:
+    """One port. A connection is known by the number of its file."""
+
+    def __init__(self, clock: Clock, tls: ssl.SSLContext | None) -> None:
+        self._clock = clock
+        self._tls = tls
+        self._room = _room()
+        self._sockets: dict[int, socket.socket] = {}
+        self._strangers: dict[int, float] = {}  # before the end of their handshake, and since when
+        self._idle: dict[int, float] = {}  # between two requests, and since when
+        self._tasks: set[asyncio.Task[None]] = set()
+        self._warn_again_at = 0.0
+
+    @contextlib.asynccontextmanager
+    async def listening(self, host: str, port: int, server: web.Server) -> AsyncIterator[None]:
+        with contextlib.ExitStack() as stack:
+            for each in _open_ports(host, port, stack):
+                self._start(self._accept(each, port, server))
+            try:
+                yield
+            finally:
+                for task in self._tasks:
+                    task.cancel()
+                await asyncio.gather(*self._tasks, return_exceptions=True)
+
+    @contextlib.contextmanager
+    def in_use(self, request: web.BaseRequest) -> Iterator[None]:
+        """Keep a request's connection from being displaced."""
+        opened = request.get_extra_info("socket")
+        number = opened.fileno() if opened else -1
+        ours = self._sockets.get(number)
+        self._strangers.pop(number, None)
+        self._idle.pop(number, None)
+        try:
+            yield
+        finally:
+            if ours is not None and self._sockets.get(number) is ours:
+                self._idle[number] = self._clock.monotonic()
+
+    def _start(self, work: Coroutine[None, None, None]) -> None:
+        task = asyncio.create_task(work)
+        self._tasks.add(task)
+        task.add_done_callback(self._tasks.discard)
+
+    async def _accept(self, listening: socket.socket, port: int, server: web.Server) -> None:
+        while True:
+            await _readable(listening)
+            await self._make_room(port)
+            try:
+                connection, _ = listening.accept()
+            except BlockingIOError:
+                continue
+            except OSError:  # the caller has gone again, or there is no file left
+                await asyncio.sleep(_PAUSE)
+                continue
+            connection.setblocking(False)
+            number = connection.fileno()
+            self._forget(number)
+            self._sockets[number], self._strangers[number] = connection, self._clock.monotonic()
+            self._start(self._greet(connection, server))
+
+    async def _make_room(self, port: int) -> None:
+        if len(self._sockets) >= self._room:
+            self._forget_closed()
+        while len(self._sockets) >= self._room and not self._displace_one():
+            await asyncio.sleep(_PAUSE)
+            self._forget_closed()
+        if len(self._sockets) >= self._room - 1 and self._clock.monotonic() > self._warn_again_at:
+            log.warning("a port is full, so idle connections are closed", port=port, connections=self._room)
+            self._warn_again_at = self._clock.monotonic() + 60
+
+    def _displace_one(self) -> bool:
+        for candidates in (self._strangers, self._idle):
+            number, since = next(iter(candidates.items()), (-1, math.inf))
+            if since + _SAFE_SECONDS <= self._clock.monotonic():
+                with contextlib.suppress(OSError):
+                    self._sockets[number].shutdown(socket.SHUT_RDWR)  # its owner sees that, and closes it
+                self._forget(number)
+                return True
+        return False
+
+    def _forget_closed(self) -> None:
+        for number in [number for number, each in self._sockets.items() if each.fileno() < 0]:
+            self._forget(number)
+
+    def _forget(self, number: int) -> None:
+        for known in (self._sockets, self._strangers, self._idle):
+            known.pop(number, None)
+
+    async def _greet(self, connection: socket.socket, server: web.Server) -> None:
+        """TLS takes its buffers only once the caller has said something."""
+        number = connection.fileno()
+        try:
+            async with asyncio.timeout(HANDSHAKE_SECONDS):
+                await _readable(connection)
+        except (TimeoutError, asyncio.CancelledError):
+            connection.close()
+            return
+        with contextlib.suppress(OSError):  # the loop closes the socket
+            await asyncio.get_running_loop().connect_accepted_socket(
+                server,
+                connection,
+                ssl=self._tls,
+                ssl_handshake_timeout=HANDSHAKE_SECONDS if self._tls else None,
+            )
+            if self._sockets.get(number) is connection and self._strangers.pop(number, None) is not None:
+                self._idle[number] = self._clock.monotonic()
+
+
+async def _readable(opened: socket.socket) -> None:
+    loop, ready = asyncio.get_running_loop(), asyncio.Event()
+    loop.add_reader(opened.fileno(), ready.set)
+    try:
+        await ready.wait()
+    finally:
+        loop.remove_reader(opened.fileno())
+
+
+def _open_ports(host: str, port: int, stack: contextlib.ExitStack) -> list[socket.socket]:
+    """Listen on each address of a host, but for those of a kind that this machine lacks."""
+    found = socket.getaddrinfo(host, port, type=socket.SOCK_STREAM, flags=socket.AI_PASSIVE)
+    opened, lacking = [], OSError(errno.EADDRNOTAVAIL, "it has no address")
+    for family, address in dict.fromkeys((each[0], each[4]) for each in found):
+        try:
+            opened.append(stack.enter_context(socket.create_server(address, family=family, backlog=_BACKLOG)))
+        except OSError as error:
+            if error.errno not in (errno.EADDRNOTAVAIL, errno.EAFNOSUPPORT):
+                raise OSError(error.errno, os.strerror(error.errno or 0)) from None
+            lacking = error
+    if not opened:
+        raise lacking
+    for each in opened:
+        each.setblocking(False)
+    return opened
