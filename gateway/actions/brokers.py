@@ -1,5 +1,6 @@
 """Handing RabbitMQ its users and rights."""
 
+import asyncio
 from pathlib import Path
 
 from msgspec import Struct
@@ -44,17 +45,17 @@ async def give_rights(context: Context, given: Input) -> Rights:
         rabbitmq.save(of_devices, wanted)
         return Rights(len(changed), devices.unfit, [of_daemon, of_devices], None)
 
-    await rabbitmq.import_definitions(site, of_daemon)
+    rabbitmq.import_definitions(site, of_daemon)
+    loss = None
     try:
-        loss = (
-            None if host.database.is_in_use() else await queueing.ensure(settings, host.database, context.now)
-        )
+        if not host.database.is_in_use():  # the command line runs an action without an event loop
+            loss = asyncio.run(queueing.ensure(settings, host.database, context.now))
     except BrokerError as error:
         raise UserError(f"the daemon's queue cannot be made, so no device was let in: {error}") from None
     draft = of_devices.with_suffix(".new.json")
     rabbitmq.save(draft, wanted)
     try:
-        await rabbitmq.import_definitions(site, draft)
+        rabbitmq.import_definitions(site, draft)
         draft.replace(of_devices)
     finally:
         draft.unlink(missing_ok=True)

@@ -1,10 +1,10 @@
 """The files that a site holds for RabbitMQ, and the command that hands it users and rights."""
 
-import asyncio
 import json
 import os
 import shlex
 import shutil
+import subprocess
 from collections.abc import Mapping
 from pathlib import Path
 
@@ -59,20 +59,20 @@ def can_import() -> bool:
     return shutil.which("rabbitmqctl") is not None
 
 
-async def import_definitions(site: Path, path: Path) -> None:
+def import_definitions(site: Path, path: Path) -> None:
     environment = dict(os.environ)
     if (own := site / DIRECTORY / ENVIRONMENT).exists():
         environment["RABBITMQ_CONF_ENV_FILE"] = str(own)
-    process = await asyncio.create_subprocess_exec(
-        *("rabbitmqctl", "import_definitions", path, "--timeout", str(_IMPORT_SECONDS)),
-        stdin=asyncio.subprocess.DEVNULL,
-        stdout=asyncio.subprocess.PIPE,
-        stderr=asyncio.subprocess.STDOUT,
+    done = subprocess.run(
+        ["rabbitmqctl", "import_definitions", path, "--timeout", str(_IMPORT_SECONDS)],
+        stdin=subprocess.DEVNULL,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT,
         env=environment,
+        check=False,
     )
-    said, _ = await process.communicate()
-    if process.returncode:
-        lines = said.decode(errors="replace").splitlines()
+    if done.returncode:
+        lines = done.stdout.decode(errors="replace").splitlines()
         first = next((at for at, line in enumerate(lines) if line.startswith("Error")), 0)
         cause = " ".join(lines[first : first + 2]).strip()[:300]
         raise UserError(f"rabbitmqctl has failed, so the devices' rights are as before: {cause}")

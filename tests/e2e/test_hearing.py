@@ -105,7 +105,7 @@ async def test_being_behind_a_backlog_is_not_being_deaf(site):
         *(payload(*(entry(T0 + h * HOUR, "1") for h in range(24)), meter=meter_id(n)) for n in range(1, 900))
     )
     await site.start_daemon()
-    await until(lambda: site.scalar("SELECT count(*) FROM payloads") == 899)
+    await until(lambda: site.scalar("SELECT count(*) FROM refused_payloads") == 899)
     assert site.scalar("SELECT count(*) FROM alarms WHERE kind = 'broker-deaf' AND subject = 'readings'") == 0
 
 

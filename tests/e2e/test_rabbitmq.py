@@ -16,6 +16,7 @@ from tests.support.data import (
     BOX,
     GATEWAY,
     HOUR,
+    LF,
     LOCATION,
     OTHER_GATEWAY,
     T0,
@@ -41,7 +42,10 @@ def new_box(site):
 
 
 async def steer(site, box, kilowatts):
-    assert site.cli("control", "limit", LOCATION, kilowatts).code == 0
+    given = await asyncio.to_thread(
+        site.cli, "control", "limit", LOCATION, kilowatts
+    )  # a proxy needs the loop
+    assert given.code == 0
     await until(lambda: box.watts(time.time()) == kilowatts * 1000)
 
 
@@ -57,6 +61,7 @@ async def is_refused(gateway, **options):
 async def test_one_daemon_on_brainpool_loses_nothing_when_the_broker_is_killed(new_site):
     site = new_site("--rabbitmq", curve=Curve.BRAINPOOL, settings=SETTINGS, probe_seconds=0.5)
     site.load("meters", *(meter(n) for n in range(METERS)), meter(METERS, gateway_id=OTHER_GATEWAY))
+    site.load("partners", {"mp_id": LF, "role": "LF"})
     site.load("resources", resource())
     await site.rabbitmq.start()
     assert await is_refused(site.gateway)  # there is no queue yet
@@ -82,12 +87,14 @@ async def test_one_daemon_on_brainpool_loses_nothing_when_the_broker_is_killed(n
     assert (OTHER_GATEWAY in finding, "run `broker rights`" in finding) == (True, True)
     await site.give_rights()
     assert await is_refused(site.new_gateway(OTHER_GATEWAY))
+    assert site.audit()[-1]["action"] == "broker rights"
 
 
 async def test_two_daemons_take_over_and_keep_their_connection_while_the_store_is_away(new_site):
     server = postgres.shared()
     site = new_site("--rabbitmq", settings=SETTINGS, url=server.new())
     site.load("meters", *(meter(n) for n in range(METERS)))
+    site.load("partners", {"mp_id": LF, "role": "LF"})
     site.load("resources", resource())
     await site.start()
     async with Proxy(server.port) as to_store, (box := new_box(site)).connected():
@@ -116,6 +123,7 @@ async def test_two_daemons_take_over_and_keep_their_connection_while_the_store_i
 
 async def test_check_finds_the_traps(new_site):
     site = new_site("--rabbitmq")
+    site.load("partners", {"mp_id": LF, "role": "LF"})
     site.load("resources", resource(box_id="box.1"))
     for line in ("mqtt.max_session_expiry", "mqtt.prefetch"):
         site.edit("rabbitmq/rabbitmq.conf", line, f"#{line}")

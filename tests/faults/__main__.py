@@ -1,4 +1,5 @@
-"""The whole fault campaign: one daemon on SQLite, two on PostgreSQL, and a sabotaged one that must be caught."""
+"""The whole fault campaign: one daemon on SQLite, two on PostgreSQL, two more on three nodes of RabbitMQ,
+and a sabotaged one that must be caught."""
 
 import argparse
 import sys
@@ -8,7 +9,7 @@ from pathlib import Path
 
 import uvloop
 
-from tests.faults.campaign import FAULTS, POSTGRES_FAULTS, Campaign
+from tests.faults.campaign import FAULTS, POSTGRES_FAULTS, RABBITMQ_FAULTS, Campaign
 
 
 def play(name, faults, seed, **options):
@@ -39,13 +40,16 @@ def main():
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--kills", type=int, default=100, help="for each store")
     parser.add_argument("--rounds", type=int, default=2, help="of the other faults")
-    parser.add_argument("--only", choices=["sqlite", "postgresql"])
+    parser.add_argument("--only", choices=["sqlite", "postgresql", "rabbitmq"])
     options = parser.parse_args()
     faults, found = ["kill"] * options.kills + FAULTS * options.rounds, []
-    if options.only != "postgresql":
+    if options.only in (None, "sqlite"):
         found += play("SQLite", faults, options.seed)
-    if options.only != "sqlite":
+    if options.only in (None, "postgresql"):
         found += play("PostgreSQL", faults + POSTGRES_FAULTS * options.rounds, options.seed, on_postgres=True)
+    if options.only in (None, "rabbitmq"):
+        faults = ["kill"] * (options.kills // 10) + RABBITMQ_FAULTS * options.rounds
+        found += play("RabbitMQ", faults, options.seed, on_postgres=True, on_rabbitmq=True)
     caught = options.only or play("Sabotaged", ["kill"] * 10 + ["full_disk"], options.seed, sabotage=True)
     return bool(found) or not caught
 

@@ -50,14 +50,34 @@ FAULTS = [
     "flood",
 ]
 POSTGRES_FAULTS = ["postgres_restart", "freeze"]
+RABBITMQ_FAULTS = [
+    "kill_leader",
+    "kill_leader",
+    "kill_broker",
+    "kill_all_brokers",
+    "cut",
+    "postgres_restart",
+    "flood",
+]
 _WAITING = """SELECT (SELECT count(*) FROM due) + (SELECT count(*) FROM parked)
     + (SELECT count(*) FROM deliveries WHERE state = 'pending') + (SELECT count(*) FROM calls WHERE state = 'pending')
     + (SELECT count(*) FROM commands WHERE state IN ('received', 'accepted', 'confirmed'))"""
 
 
 class Campaign:
-    def __init__(self, path, seed, *, on_postgres=False, sabotage=False, flood_size=30_000, pause=0.4):
+    def __init__(
+        self,
+        path,
+        seed,
+        *,
+        on_postgres=False,
+        on_rabbitmq=False,
+        sabotage=False,
+        flood_size=30_000,
+        pause=0.4,
+    ):
         self.path, self.seed, self.on_postgres, self.sabotage = path, seed, on_postgres, sabotage
+        self.on_rabbitmq = on_rabbitmq
         self.flood_size, self.pause = flood_size, pause
         self.random = random.Random(seed)
         self.done, self.states = Counter(), Counter()
@@ -93,7 +113,8 @@ class Campaign:
         self.server = postgres.Server(is_durable=True) if self.on_postgres else None
         if self.server:
             stack.callback(self.server.close)
-        self.site = site = Live(self.path, settings=SETTINGS, url=self.server and self.server.new())
+        options = ["--rabbitmq"] if self.on_rabbitmq else []
+        self.site = site = Live(self.path, *options, settings=SETTINGS, url=self.server and self.server.new())
         stack.push_async_callback(site.close)
         self.nb, self.lf = [
             await enter(MockPartner(site.identity("partner", each)).running()) for each in (data.NB, data.LF)
@@ -108,27 +129,42 @@ class Campaign:
         )
         site.load("meters", *fleets.master_data())
         site.load("resources", *(data.resource(n) for n in range(fleets.BOXES)))
-        self.fleet, port = fleets.Fleet(site, self.seed), site.config.broker.port
+        port, changes = await self._start_broker(enter)
+        self.fleet = fleets.Fleet(site, self.seed, port)
         names = [f"box-{n + 1}" for n in range(fleets.BOXES)]
         self.boxes = [MockBox(each, site.identity("box", each), "localhost", port, Clock()) for each in names]
         self.boxes[fleets.SLOW].delay, self.boxes[fleets.SLOW].accept_seconds = fleets.SLOWNESS
 
-        self.links = [await enter(Proxy(site.config.broker.daemon_port))]
-        changes = {"daemon_port": self.links[0].port}
         if self.server:
             self.links.append(await enter(Proxy(self.server.port)))
-            changes["url"] = site.config.store.url.replace(f":{self.server.port}/", f":{self.links[1].port}/")
+            changes["url"] = site.config.store.url.replace(
+                f":{self.server.port}/", f":{self.links[-1].port}/"
+            )
         self.nodes = [site.node(**changes) for _ in range(1 + self.on_postgres)]
         self.api = await enter(Proxy(*(each.config.api.port for each in self.nodes)))
         self.nb.answer_to = f"https://localhost:{self.api.port}/edifact"
         (self.path / "data/clock").write_text("0")
         if self.sabotage:
             (self.path / "data/sabotage").touch()
-        await site.mosquitto.start()
         stack.enter_context(mock.patch.dict(os.environ, PYTHONPATH=str(Path(__file__).parents[2])))
         for node in self.nodes:
             node._module = "tests.faults.daemon"
             await node.start()
+
+    async def _start_broker(self, enter):
+        """Returns the port for the devices, and the settings that lead the daemons through `links`."""
+        site = self.site
+        if not site.rabbitmq:
+            await site.mosquitto.start()
+            self.links = [await enter(Proxy(site.config.broker.daemon_port))]
+            return site.config.broker.port, {"daemon_port": self.links[0].port}
+        site.rabbitmq.add_nodes(2)
+        await site.rabbitmq.start()
+        await site.give_rights()
+        ports = [each.port for each in site.rabbitmq.nodes]
+        self.links = [await enter(Proxy(each)) for each in ports]
+        balancer = await enter(Proxy(*ports))
+        return balancer.port, {"hosts": [f"localhost:{each.port}" for each in self.links]}
 
     async def _probe(self):
         """Publish a fresh reading, and return how long it took to be stored."""
@@ -156,6 +192,9 @@ class Campaign:
                 break
             await asyncio.sleep(1)
         self.states = Counter(e["state"] for e in self.site.cli("control", "list", "--json").records)
+        false_alarms = "SELECT count(*) FROM alarms WHERE kind = 'queue-lost'"
+        if self.site.scalar(false_alarms):
+            found.append("a daemon took the broker's queue for lost")
         for node in self.nodes:
             _, traceback, rest = node.log.read_text().partition("Traceback")
             if traceback:
@@ -187,6 +226,29 @@ class Campaign:
         await self.site.mosquitto.stop()
         await asyncio.sleep(self.random.random())
         await self.site.mosquitto.start()
+
+    async def _kill_broker(self, node):
+        """The other two must go on without it."""
+        await node.kill()
+        self.recoveries["one broker down"] = max(
+            self.recoveries.get("one broker down", 0), await self._probe()
+        )
+        await self.site.rabbitmq.start()
+
+    async def kill_leader(self):
+        await self._kill_broker(await self.site.rabbitmq.leader())
+
+    async def kill_broker(self):
+        await self._kill_broker(self.random.choice(self.site.rabbitmq.nodes))
+
+    async def kill_all_brokers(self):
+        """While no daemon takes anything, so that there is a queue to lose."""
+        await asyncio.gather(*(node.stop(signal.SIGKILL) for node in self.nodes))
+        await asyncio.sleep(2)
+        await self.site.rabbitmq.kill()
+        await self.site.rabbitmq.start()
+        for node in self.nodes:
+            await node.start()
 
     async def postgres_restart(self):
         await asyncio.to_thread(self.server.stop)

@@ -7,7 +7,7 @@ import math
 import random
 import time
 import uuid
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from gateway.mock.box import MockBox
 from gateway.transport import mqtt
@@ -39,14 +39,14 @@ class Ordered:
 
 
 class Fleet:
-    def __init__(self, site, seed):
+    def __init__(self, site, seed, port):
         self.accepted = []  # payloads that the broker has acknowledged
         self.orders = []
         self.is_ending = False
         self.start = (int(time.time()) // 86_400 - 1500) * 86_400
         self._random = random.Random(seed)
         self._hours = [itertools.count() for _ in range(METERS + 2)]
-        self._gateways = {name: site.new_gateway(name) for name in GATEWAYS}
+        self._gateways = {name: replace(site.new_gateway(name), port=port) for name in GATEWAYS}
 
     def reading(self, n):
         """A meter's next hour, as its time and value. That differs from both of its rounded forms in `_story`."""

@@ -107,7 +107,7 @@ class Live(Cases, Commands):
 
     async def check(self):
         """What `check` objects to at the brokers: level, detail and remedy, in one line each."""
-        found = (await asyncio.to_thread(self.cli, "check", "--json")).records
+        found = map(json.loads, (await asyncio.to_thread(self.cli, "check", "--json")).out.splitlines())
         return [
             "{level}: {detail}; {remedy}".format(**each)
             for each in found

@@ -52,6 +52,8 @@ class Device:
         self.has_alarm: bool | None = False  # None: unknown, after a restart
         self._settings = settings
         self._attempts: dict[tuple[Direction, bool], _Attempts] = {}
+        self._last_attempts: _Attempts | None = None
+        self._turned_away: _Attempts | None = None
         self._audit_at, self._alarmed_at = math.inf, 0.0
         self._refusal: int | None = None
         self.given_up: set[Direction] = set()
@@ -95,11 +97,20 @@ class Device:
             outcome = self.talk.reported(message.relation, data, self.directions(now), now)
         elif isinstance(data, clseedi.Ack):
             outcome = self.talk.acknowledged(message.relation, data.error_number, now)
+            self._note_busyness(data.error_number, outcome, now)
         if was_silent and self.talk.asked_since is None:
             self._attempts.clear()
         if outcome:
             self._refusal = outcome.error or None
         return outcome
+
+    def _note_busyness(self, error: int, outcome: Outcome | None, now: float) -> None:
+        """What it has turned away while it was busy is sent again once it is free, whatever the back-off."""
+        if error == Error.EXECUTION and outcome is None:
+            self._turned_away = self._last_attempts
+        elif not error and self._turned_away:
+            self._turned_away.next_at = min(self._turned_away.next_at, now)
+            self._turned_away = None
 
     def answer_read(self, read_id: str, wanted: Mapping[Direction, Wanted], now: float) -> None:
         """Tell a device that asks what it should have.
@@ -188,6 +199,7 @@ class Device:
             attempts = self._attempts[key] = _Attempts(wish)
         if not moment.reached(attempts.next_at):
             return
+        self._last_attempts = attempts
         attempts.count += 1
         attempts.next_at = moment.now + back_off(attempts.count, 1.0, _LONGEST_RETRY)
         moment.reached(attempts.next_at)

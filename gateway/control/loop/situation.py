@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from gateway.config import Control
 from gateway.control import limits, rules
 from gateway.control.commands import Command, Kind, State
-from gateway.control.loop.conversation import Report
+from gateway.control.loop.conversation import Report, Wish
 from gateway.control.loop.course import Event, Finding
 from gateway.control.loop.device import Device, Wanted
 from gateway.control.loop.moment import Moment
@@ -230,9 +230,14 @@ class Situation:
         if not self.moment.reached(command.answer_by - _TRAVEL):
             return None
         progress = self.progress[command.id]
-        if progress.published_at is not None:
+        if progress.published_at is not None or self._is_on_its_way(device, command):
             return Finding(Event.DELAYED)
         return self._out_of_reach(device) if progress.has_waited else _TOO_LATE
+
+    def _is_on_its_way(self, device: Device, command: Command) -> bool:
+        """Whether the control in flight would put a device in step, as a lower limit does that hides this one."""
+        control, wanted = device.talk.control, self.wanted[device].get(command.direction, Wanted())
+        return control is not None and control.wish == Wish(command.direction, wanted.limit)
 
     def _while_active(self, limit: Command) -> Finding | None:
         """A limit outlasts its successor's start until the boxes have followed, since it holds again if they refuse."""

@@ -73,6 +73,7 @@ WAYS = {
 }
 # These need more than a few commands. The last three leave their entries to `gateway.upkeep`, whose tests run them.
 WITHOUT_A_WAY = {
+    "brokers.give_rights",
     "cases.answer_case",
     "imports.import_upload",
     "review.settle",

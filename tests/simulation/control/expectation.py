@@ -71,7 +71,10 @@ class Expectation:
                     self.accepted[each] - 2 <= time and each.start <= since for each in replacements
                 )
                 is_certain = not is_replaced and self.accepted[limit] <= time and not self.is_undatable(limit)
-                (must if is_certain else may).append(limit.watts)
+                is_called_off = (
+                    limit.called_off is not None and limit.called_off <= time
+                )  # its sender hears later
+                (must if is_certain and not is_called_off else may).append(limit.watts)
         lowest = min(must, default=None)
         return {lowest, *(each for each in may if lowest is None or each < lowest)}
 

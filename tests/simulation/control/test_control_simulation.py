@@ -31,6 +31,9 @@ def test_boxes_answers_and_alarms_agree(site):
         pytest.param(31243, id="a failsafe value waits behind many limits"),
         pytest.param(42719, id="a limit follows the lifting at a box that was taken out"),
         pytest.param(43310, id="a late limit is late after the clock has stepped back"),
+        pytest.param(71154, id="a limit set up ahead is hidden behind one that is on its way"),
+        pytest.param(94330, id="a limit is called off just before the next begins"),
+        pytest.param(95283, id="a busy box turns a limit away after a long back-off"),
     ],
 )
 def test_rare_histories_agree(number):
