@@ -13,11 +13,11 @@ groups:
         labels: {severity: critical}
         annotations: {summary: "The daemon lacks its broker or its store."}
       - alert: MsbGatewayUrgentAlarm
-        expr: msb_alarms{kind=~"command-failed|command-late|box-out-of-step|answer-undelivered|clock-unsynchronised|certificate-unusable|disk-low"} > 0
+        expr: msb_alarms{kind=~"broker-deaf|queue-lost|command-failed|command-late|box-out-of-step|answer-undelivered|clock-unsynchronised|certificate-unusable|disk-low"} > 0
         labels: {severity: critical}
         annotations: {summary: "{{ $value }} open: {{ $labels.kind }}"}
       - alert: MsbGatewayAlarm
-        expr: msb_alarms{kind!~"command-failed|command-late|box-out-of-step|answer-undelivered|clock-unsynchronised|certificate-unusable|disk-low|broker-unreachable"} > 0
+        expr: msb_alarms{kind!~"broker-deaf|queue-lost|command-failed|command-late|box-out-of-step|answer-undelivered|clock-unsynchronised|certificate-unusable|disk-low|broker-unreachable"} > 0
         for: 15m
         labels: {severity: warning}
         annotations: {summary: "{{ $value }} open: {{ $labels.kind }}"}

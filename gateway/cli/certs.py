@@ -39,6 +39,7 @@ def revoke(context: typer.Context, name: str) -> None:
     """Put a certificate of the test CA on its revocation list, pki/crl.pem."""
     written = site_of(context).call(certificates.revoke, certificates.OfHolder(name))
     print(f"Wrote {written.file}. Name it in tls.crls, and send the daemon SIGHUP.")
+    print("A box that is connected stays so until its broker is restarted with that list.")
 
 
 @app.command("request")

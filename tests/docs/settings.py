@@ -19,7 +19,7 @@ has one, and its range. Paths are relative to that file, an unknown key is an er
 
 EXPLAINED_IN = {
     "tls": "site.md#certificates",
-    "broker": "site.md#mosquitto",
+    "broker": "../guides/brokers.md",
     "readings": "payloads.md",
     "gaps": "plausibility.md#gaps",
     "forwarding": "forwarding.md",
