@@ -4,7 +4,6 @@ import base64
 import contextlib
 import hashlib
 import re
-import zlib
 from collections.abc import Iterator, Mapping
 from typing import NamedTuple, TypeVar
 
@@ -14,7 +13,7 @@ from cryptography.hazmat.primitives import cmac, keywrap, padding
 from cryptography.hazmat.primitives.asymmetric import ec
 from cryptography.hazmat.primitives.ciphers import Cipher, algorithms, modes
 
-from protocols import ber
+from protocols import ber, inflating
 from protocols.ber import BIT_STRING, CONTEXT, OCTETS, OID, SEQUENCE, SET, Node
 from protocols.errors import FormatError, TooLargeError
 from protocols.readings import cms_algorithms as names
@@ -214,13 +213,4 @@ def _content_keys(recipients: Node, keys: Keyring) -> Iterator[bytes]:
 def _inflate(compressed: Node, max_bytes: int) -> tuple[str, bytes]:
     _algorithm(compressed.child(1), {names.ZLIB: None}, "the compression")
     kind, deflated = _encapsulated(compressed.child(2, SEQUENCE))
-    inflater = zlib.decompressobj()
-    try:
-        content = inflater.decompress(deflated, max_bytes + 1)
-    except zlib.error as error:
-        raise FormatError(f"the compressed content is damaged: {error}") from None
-    if len(content) > max_bytes:
-        raise TooLargeError(f"the content inflates to more than {max_bytes:,} bytes")
-    if not inflater.eof:
-        raise FormatError("the compressed content is cut off")
-    return kind, content
+    return kind, inflating.inflate(deflated, max_bytes)

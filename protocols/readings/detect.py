@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
+from protocols import inflating
 from protocols.errors import FormatError, TooLargeError, quoted
 from protocols.readings import channels, cms, cosem, json_formats, own_json, table, trudi, xml
 from protocols.readings.keys import Keyring, SignatureError, Signer
@@ -13,6 +14,7 @@ MAX_BYTES = 2**20
 _NO_KEYS = Keyring()
 _NOT_SIGNED = "it is not signed, but a certificate is known for the sender"
 _NO_OPTIONS = table.Options()
+_USUAL_ZLIB = (b"x\x01", b"x\x5e", b"x\x9c", b"x\xda")
 _BYTE_ORDER_MARKS_AND_BLANKS = b"\xef\xbb\xbf\xff\xfe\0 \t\r\n"
 
 
@@ -65,8 +67,10 @@ def _open(
     signer = None
     first = content[:1]
     if first != b"{":  # nearly all traffic is a JSON object, which needs none of this
+        content = _inflated(content, limits)
         if cms.looks_like(content):
             content, signer = cms.unwrap(content, keys, limits.inflated_bytes)
+            content = _inflated(content, limits)
         first = content[:1000].lstrip(_BYTE_ORDER_MARKS_AND_BLANKS)[:1]
     is_table = limits.with_tables and first not in (b"{", b"[", b"<") and not json_formats.has_lines(content)
     if options.meter and not is_table:
@@ -81,6 +85,14 @@ def _open(
         raise TooLargeError(f"the JSON inflates to more than {limits.payload_bytes:,} bytes")
     plain = own_json.decode_plain(content, limits.readings)
     return plain or json_formats.items(content, limits.readings, remarks), signer
+
+
+def _inflated(content: bytes, limits: Limits) -> bytes:
+    """Take off zlib or gzip. Text such as "HK" passes for a zlib header, so in a file only the usual ones count."""
+    is_packed = inflating.is_gzip(content) or (
+        inflating.is_zlib(content) and (not limits.with_tables or content[:2] in _USUAL_ZLIB)
+    )
+    return inflating.inflate(content, limits.inflated_bytes) if is_packed else content
 
 
 def _xml(

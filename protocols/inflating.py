@@ -1,0 +1,47 @@
+"""zlib and gzip, read under a limit on what they inflate to."""
+
+import struct
+import zlib
+
+from protocols.errors import FormatError, TooLargeError
+
+MAX_MEMBERS = 16  # gzip files may be joined end to end
+_GZIP = b"\x1f\x8b"
+_GZIP_HEADER = _GZIP + b"\x08\0\0\0\0\0\0\xff"  # deflate, with no name, time or system
+_WITH_GZIP_HEADER = 16
+
+
+def is_gzip(data: bytes) -> bool:
+    return data.startswith(_GZIP)
+
+
+def is_zlib(data: bytes) -> bool:
+    """Whether it begins as RFC 1950 says: deflate, a window of up to 32 KiB, no dictionary, and a checksum."""
+    return len(data) > 2 and data[0] & 0x8F == 8 and not data[1] & 0x20 and (data[0] << 8 | data[1]) % 31 == 0
+
+
+def inflate(data: bytes, max_bytes: int) -> bytes:
+    """The content of a zlib stream or a gzip file."""
+    content = b""
+    for _ in range(MAX_MEMBERS):
+        inflater = zlib.decompressobj(zlib.MAX_WBITS + (_WITH_GZIP_HEADER if is_gzip(data) else 0))
+        try:
+            content += inflater.decompress(data, max_bytes + 1 - len(content))
+        except zlib.error as error:
+            raise FormatError(f"the compressed content is damaged: {error}") from None
+        if len(content) > max_bytes:
+            raise TooLargeError(f"the content inflates to more than {max_bytes:,} bytes")
+        if not inflater.eof:
+            raise FormatError("the compressed content is cut off")
+        data = inflater.unused_data
+        if not data.strip(b" \t\r\n\0"):
+            return content
+        if not is_gzip(data):
+            raise FormatError("data follows the end of the compressed content")
+    raise TooLargeError(f"the compressed content has more than {MAX_MEMBERS} members")
+
+
+def gzip_from_zlib(stream: bytes) -> bytes:
+    """The same compressed data as a gzip file. Unlike compressing anew, every version of zlib gives the same bytes."""
+    content = zlib.decompress(stream)
+    return _GZIP_HEADER + stream[2:-4] + struct.pack("<II", zlib.crc32(content), len(content))
