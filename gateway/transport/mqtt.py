@@ -70,6 +70,11 @@ def _kept_for_ever() -> Properties:
     return properties
 
 
+def _hang_up(_client: paho.Client, _userdata: Any, sock: Any) -> None:
+    sock.close()
+    raise ConnectionAbortedError
+
+
 @dataclass(frozen=True)
 class Endpoint:
     host: str
@@ -202,8 +207,13 @@ class Link(aiomqtt.Client):
         )
 
     def abort(self) -> None:
-        """Drop the socket, in whatever state aiomqtt has left it."""
+        """Drop the socket, in whatever state aiomqtt has left it.
+
+        paho may still be connecting on its thread. That connection would take over the session with nobody to read it.
+        """
+        self._client.on_socket_open = _hang_up
         self._client._sock_close()
+        self._client.on_socket_close = None
 
     async def _until_done_or_closed(self, work: asyncio.Future[Any]) -> None:
         await asyncio.wait([work, self._disconnected], return_when=asyncio.FIRST_COMPLETED)

@@ -298,7 +298,7 @@ prepare() {
   install -D tests/deploy/try.sh "$work/clone/tests/deploy/try.sh"
   if [ ! -d "$DEBROOT" ]; then
     MIRROR=${MIRROR:-$(mirror)}
-    debootstrap --variant=minbase --include=systemd,dbus,python3-venv,mosquitto,mosquitto-clients,curl \
+    debootstrap --variant=minbase --include=systemd,dbus,python3-venv,mosquitto,mosquitto-clients,curl,procps \
       bookworm "$DEBROOT" "$MIRROR" >"$work/debootstrap.log" || { tail "$work/debootstrap.log"; return 1; }
   fi
   [ -d "$WHEELS" ] || python3 -m pip wheel -q -w "$WHEELS" -c constraints.txt "$work/clone" hatchling
@@ -310,9 +310,10 @@ has_booted() { [[ $(enter systemctl is-system-running) =~ running|degraded ]]; }
 try_units() {
   cp -a "$DEBROOT" "$work/machine"
   cp -a "$work/clone" "$work/machine/root/clone"
+  echo '127.0.0.1 localhost' >"$work/machine/etc/hosts"  # Debian's installer writes it, and debootstrap does not
   # --register and --keep-unit let it boot on a host that does not run systemd itself.
   systemd-nspawn --quiet --boot --directory "$work/machine" --private-network --register=no --keep-unit \
-    --link-journal=no --console=read-only --bind-ro "$WHEELS:/wheels" >"$work/boot.log" 2>&1 &
+    --system-call-filter='adjtimex clock_adjtime' --link-journal=no --console=read-only --bind-ro "$WHEELS:/wheels" >"$work/boot.log" 2>&1 &
   machine=$!
   within 90 has_booted || { cat "$work/boot.log"; return 1; }
   enter /root/clone/tests/deploy/try.sh in_machine || failures=$((failures + 1))

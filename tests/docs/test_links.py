@@ -42,7 +42,13 @@ def test_the_index_lists_every_page():
 
 
 def test_pages_that_the_source_names_exist():
-    patterns = ["gateway/**/*.py", "gateway/site/templates/**/*", "protocols/**/*.py", "certs/*.py", "deploy/*"]
+    patterns = [
+        "gateway/**/*.py",
+        "gateway/site/templates/**/*",
+        "protocols/**/*.py",
+        "certs/*.py",
+        "deploy/*",
+    ]
     files = [path for each in patterns for path in ROOT.glob(each) if path.is_file()]
     text = "".join(path.read_text(encoding="utf-8") for path in files)
     assert [name for name in re.findall(r"docs/[\w/-]+\.md", text) if not (ROOT / name).exists()] == []

@@ -199,13 +199,14 @@ async def test_a_silent_partner_delays_no_limit_and_its_answers_are_retried_in_o
 
 async def test_a_box_cannot_speak_for_or_listen_to_another(market):
     m = await market()
-    other = mqtt.Endpoint(
-        "localhost", m.site.config.broker.port, m.site.identity("box", "box-2").client_context()
+    other, third = (
+        mqtt.Endpoint("localhost", m.site.config.broker.port, m.site.identity("box", name).client_context())
+        for name in ("box-2", "box-3")
     )
     async with m.box.connected(), mqtt.connect(other, "listener") as listener:
         await listener.subscribe("clseedi/#", 1)
         with contextlib.suppress(mqtt.BrokerError):  # Debian's Mosquitto hangs up on the offender
-            async with mqtt.connect(other, "speaker") as speaker:
+            async with mqtt.connect(third, "speaker") as speaker:
                 gone = clseedi.encode(clseedi.Message("1", clseedi.DeviceStatus(False)), BOX)
                 await speaker.publish(f"clseedi/from-localdevice/{BOX}/deviceStatus", gone, 1, True)
         await m.confirmed(soon(), 4200)

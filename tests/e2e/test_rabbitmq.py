@@ -108,6 +108,7 @@ async def test_two_daemons_take_over_and_keep_their_connection_while_the_store_i
         await site.gateway.publish(*hour(1))
         await steer(site, box, 5)
         await until(lambda: site.stored() == 2 * METERS)
+        await second.ready()
 
         ports, to_store.ports = to_store.ports, ()
         to_store.cut()

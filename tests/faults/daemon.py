@@ -33,4 +33,5 @@ signal.signal(signal.SIGUSR1, set_clock)
 set_clock()
 if (DATA / "sabotage").exists():
     Receiver.handle = acknowledge_first
+    Receiver._until_stored = lambda self, link, attempt: attempt()  # it leaves a failed batch to the broker
 main(sys.argv[1:])

@@ -123,12 +123,12 @@ def test_check_names_each_fault_with_a_remedy(desk):
     desk.clock.time = time.time()
     assert list(failures(desk)) == ["broker"]
     assert "mosquitto -c" in failures(desk)["broker"]
+    (desk.path / "mosquitto.acl").write_text("")
+    assert "readings would be lost" in desk.cli("check").out
     desk.clock.advance(800 * 86_400)
     assert "expired" in failures(desk)["certificates"]
     shutil.copy(create.issue(desk.config, "gateway", GATEWAY, time.time()).key, desk.config.tls.key)
     assert "is not the key of" in failures(desk)["certificates"]
-    (desk.path / "mosquitto.acl").write_text("")
-    assert "readings would be lost" in failures(desk)["broker"]
     desk.close()
     desk.config.store.database.write_bytes(b"x" * 5000)
     config.write_text(

@@ -40,7 +40,7 @@ async def test_from_the_alarm_to_the_difference(desk, operator):
     desk.load("meters", meter(lf=LF))
     desk.send(*hourly(T0 + 23 * HOUR, 1, 2, 3))
     desk.forward()
-    desk.load("partners", {"mp_id": LF, "role": "LF"})
+    desk.load("partners", {"mp_id": LF, "role": "LF", "values_url": ""})
     desk.load("meters", meter(lf=LF2, valid_from=times.iso(T0 + 24 * HOUR)))
     differences = await follow(operator, await operator.get("/alarms"), "/differences")
     assert f"{LF} {MELO}" in differences.words

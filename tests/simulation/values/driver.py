@@ -76,7 +76,7 @@ class Driver:
             for reading in readings:
                 if reading.channel is Channel.CUSTOMER:
                     table = Payload(f"{payloads.FILE_TOPIC}:customer.csv", wire.customer_table(reading))
-                    opened.append(self._decoder.file(connection, table, OPERATOR))
+                    opened.append(self._decoder.file(connection, table, OPERATOR, self._now))
             payloads.record(connection, opened, self._now, self._config)
 
     def retry_rejects(self, meter_ids: set[str]) -> None:
