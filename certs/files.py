@@ -109,3 +109,22 @@ def common_name(certificate: x509.Certificate) -> str | None:
 def curve_name(certificate: x509.Certificate) -> str | None:
     key = certificate.public_key()
     return key.curve.name if isinstance(key, ec.EllipticCurvePublicKey) else None
+
+
+def is_ca(certificate: x509.Certificate) -> bool:
+    return any(
+        isinstance(each.value, x509.BasicConstraints) and each.value.ca for each in certificate.extensions
+    )
+
+
+def alternative_names(certificate: x509.Certificate, kind: type[x509.GeneralName]) -> list[str]:
+    listed = [
+        each.value for each in certificate.extensions if isinstance(each.value, x509.SubjectAlternativeName)
+    ]
+    return [str(name.value) for names in listed for name in names if isinstance(name, kind)]
+
+
+def key_usage(certificate: x509.Certificate) -> x509.KeyUsage | None:
+    return next(
+        (each.value for each in certificate.extensions if isinstance(each.value, x509.KeyUsage)), None
+    )

@@ -1,6 +1,6 @@
-"""The curves that a TLS context offers.
+"""What Python cannot set in a TLS context: the curves that it offers, and the size of its session cache.
 
-In TLS 1.2 they also decide which certificates are acceptable, and OpenSSL offers brainpool only when told to.
+In TLS 1.2 the curves also decide which certificates are acceptable, and OpenSSL offers brainpool only when told to.
 Before 3.15, Python can name only one curve. So the list is handed to OpenSSL directly, which takes a look into
 CPython's context object. tests/certs/test_curves.py fails if that stops working.
 """
@@ -13,6 +13,7 @@ from functools import cache
 _USUAL = "X25519:P-256:X448:P-521:P-384"
 _BRAINPOOL = "brainpoolP256r1:brainpoolP384r1:brainpoolP512r1"
 _SET_GROUPS_LIST = 92  # SSL_CTRL_SET_GROUPS_LIST in openssl/ssl.h
+_SET_CACHE_SIZE = 42  # SSL_CTRL_SET_SESS_CACHE_SIZE
 
 
 @cache
@@ -36,12 +37,24 @@ def _set(context: ssl.SSLContext, names: str) -> bool:
         except ssl.SSLError:
             return False
         return True
+    return _control(context, _SET_GROUPS_LIST, 0, names.encode()) == 1
+
+
+def _control(context: ssl.SSLContext, command: int, number: int, text: bytes | None) -> int | None:
     if (library := _openssl()) is None:
-        return False
+        return None
     pointer = ctypes.c_void_p.from_address(id(context) + object.__basicsize__)  # its first field
-    is_set = library.SSL_CTX_ctrl(pointer, _SET_GROUPS_LIST, 0, names.encode()) == 1
+    result = library.SSL_CTX_ctrl(pointer, command, number, text)
     library.ERR_clear_error()
-    return bool(is_set)
+    return int(result)
+
+
+def limit_sessions(context: ssl.SSLContext, count: int) -> None:
+    _control(context, _SET_CACHE_SIZE, count, None)
+
+
+def offer_for_as4(context: ssl.SSLContext) -> bool:
+    return _set(context, f"{_BRAINPOOL}:P-256:P-384")
 
 
 def offer_all(context: ssl.SSLContext, *, prefers_brainpool: bool) -> bool:

@@ -5,7 +5,7 @@ instead of stopping all traffic, so the check is made here.
 """
 
 from collections.abc import Iterable, Sequence
-from datetime import datetime
+from datetime import UTC, datetime
 from pathlib import Path
 
 from cryptography import x509
@@ -14,32 +14,62 @@ from certs import files
 from certs.files import CertificateError
 
 _MAX_CHAIN_DEPTH = 4
+_NEVER = datetime.max.replace(tzinfo=UTC)
+
+
+def _has_signed(signer: x509.Certificate, crl: x509.CertificateRevocationList) -> bool:
+    return signer.subject == crl.issuer and crl.is_signature_valid(signer.public_key())  # type: ignore[arg-type]
 
 
 class Revocations:
-    """The certificates that some revocation lists name. Each list must be signed by one of the trusted CAs."""
+    """The certificates that some revocation lists name.
 
-    def __init__(self, paths: Sequence[Path] = (), trusted: Iterable[Path] = ()) -> None:
+    A list must be signed by a certificate in the trusted files: that of its CA, or of a signer whom the CA has named.
+    """
+
+    def __init__(
+        self,
+        paths: Sequence[Path] = (),
+        trusted: Iterable[Path] = (),
+        setting: str = "tls.ca or tls.partner_ca",
+    ) -> None:
         self.next_updates: dict[Path, datetime] = {}
         self._serials: dict[bytes, set[int]] = {}
+        self._due: dict[bytes, datetime] = {}  # for each CA, when its newest list runs out
         self._revoked_authorities: set[bytes] = set()
         if not paths:
             return
         authorities = [each for path in trusted for each in files.load_certificates(path)]
         for path in paths:
             for crl in files.load_crls(path):
-                keys = [each.public_key() for each in authorities if each.subject == crl.issuer]
-                if not any(crl.is_signature_valid(key) for key in keys):  # type: ignore[arg-type]
-                    raise CertificateError(f"{path} is not signed by a CA in tls.ca or tls.partner_ca")
-                self._serials.setdefault(crl.issuer.public_bytes(), set()).update(
-                    each.serial_number for each in crl
-                )
+                signers = [each for each in authorities if _has_signed(each, crl)]
+                if not signers:
+                    raise CertificateError(
+                        f"{path} is not signed by a CA in {setting}; its issuer is {crl.issuer.rfc4514_string()}"
+                    )
+                self._add(crl, signers[0])
                 if due := crl.next_update_utc:
                     self.next_updates[path] = min(due, self.next_updates.get(path, due))
         for _ in range(_MAX_CHAIN_DEPTH):  # each round finds the CAs below those that the last one found
             self._revoked_authorities |= {
                 each.subject.public_bytes() for each in authorities if self.has(each)
             }
+
+    def _add(self, crl: x509.CertificateRevocationList, signer: x509.Certificate) -> None:
+        """In an indirect list, an entry may name the CA that it and those after it are about (RFC 5280, 5.3.3)."""
+        authority = (signer.subject if files.is_ca(signer) else signer.issuer).public_bytes()
+        due = crl.next_update_utc or _NEVER
+        self._due[authority] = max(due, self._due.get(authority, due))
+        for entry in crl:
+            for extension in entry.extensions:
+                if isinstance(extension.value, x509.CertificateIssuer):
+                    named = extension.value.get_values_for_type(x509.DirectoryName)
+                    authority = named[0].public_bytes() if named else authority
+            self._serials.setdefault(authority, set()).add(entry.serial_number)
+
+    def due(self, authority: x509.Certificate) -> datetime | None:
+        """When the list of a CA runs out, or None if it has none."""
+        return self._due.get(authority.subject.public_bytes())
 
     def has(self, certificate: x509.Certificate) -> bool:
         """Whether it, or a trusted CA above it, is revoked."""

@@ -19,6 +19,10 @@ from certs.tls import Identity
 
 CA_DAYS = 3650
 DAYS = 730
+LOOPBACK: list[x509.GeneralName] = [
+    x509.DNSName("localhost"),
+    *(x509.IPAddress(ipaddress.ip_address(address)) for address in ("127.0.0.1", "::1")),
+]
 
 
 class Curve(StrEnum):
@@ -39,9 +43,9 @@ class Authority:
     def create(cls, directory: Path, now: datetime, curve: Curve = Curve.P256) -> "Authority":
         directory.mkdir(parents=True, exist_ok=True)
         key = curve.generate()
-        name = _name(f"Test CA {secrets.token_hex(4)}")
+        name = name_of(f"Test CA {secrets.token_hex(4)}")
         certificate = (
-            _builder(name, key, now, CA_DAYS, is_ca=True).issuer_name(name).sign(key, hashes.SHA256())
+            builder_for(name, key, now, CA_DAYS, is_ca=True).issuer_name(name).sign(key, hashes.SHA256())
         )
         files.save_key(directory / "ca.key", key)
         files.save_certificate(directory / "ca.pem", certificate)
@@ -74,16 +78,13 @@ class Authority:
         if server:
             uses.append(ExtendedKeyUsageOID.SERVER_AUTH)
         builder = (
-            _builder(_name(name, mp_id), key, now, DAYS, is_ca=False)
+            builder_for(name_of(name, mp_id), key, now, DAYS, is_ca=False)
             .issuer_name(ca.subject)
             .add_extension(x509.AuthorityKeyIdentifier.from_issuer_public_key(ca_key.public_key()), False)
             .add_extension(x509.ExtendedKeyUsage(uses), False)
         )
         if server:
-            loopback = [x509.IPAddress(ipaddress.ip_address(address)) for address in ("127.0.0.1", "::1")]
-            builder = builder.add_extension(
-                x509.SubjectAlternativeName([x509.DNSName("localhost"), *loopback]), False
-            )
+            builder = builder.add_extension(x509.SubjectAlternativeName(LOOPBACK), False)
         identity = self.identity(file_name or name)
         files.save_key(identity.key, key)
         files.save_certificate(identity.certificate, builder.sign(ca_key, hashes.SHA256()))
@@ -104,7 +105,7 @@ class Authority:
         return path
 
 
-def _name(common_name: str, unit: str | None = None) -> x509.Name:
+def name_of(common_name: str, unit: str | None = None) -> x509.Name:
     parts = {
         NameOID.ORGANIZATION_NAME: "msb-gateway test PKI",
         NameOID.ORGANIZATIONAL_UNIT_NAME: unit,
@@ -113,15 +114,22 @@ def _name(common_name: str, unit: str | None = None) -> x509.Name:
     return x509.Name([x509.NameAttribute(oid, value) for oid, value in parts.items() if value])
 
 
-def _builder(
-    subject: x509.Name, key: ec.EllipticCurvePrivateKey, now: datetime, days: int, *, is_ca: bool
+def builder_for(
+    subject: x509.Name,
+    key: ec.EllipticCurvePrivateKey,
+    now: datetime,
+    days: int,
+    *,
+    is_ca: bool,
+    signs: bool = True,
+    agrees: bool = True,
 ) -> x509.CertificateBuilder:
     usage = x509.KeyUsage(
-        digital_signature=not is_ca,
+        digital_signature=signs and not is_ca,
         content_commitment=False,
-        key_encipherment=False,
+        key_encipherment=agrees and not signs,
         data_encipherment=False,
-        key_agreement=not is_ca,
+        key_agreement=agrees and not is_ca,
         key_cert_sign=is_ca,
         crl_sign=is_ca,
         encipher_only=False,

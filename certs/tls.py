@@ -13,6 +13,12 @@ from certs.files import CertificateError
 from certs.revocation import Revocations
 from certs.trust import Trust
 
+MAX_SESSIONS = 1000  # that a server remembers for resumption; each holds its caller's certificate
+_AS4_SUITES = ":".join(
+    f"ECDHE-ECDSA-{each}"
+    for each in ("AES128-GCM-SHA256", "AES256-GCM-SHA384", "AES128-SHA256", "AES256-SHA384")
+)
+
 
 @dataclass(frozen=True)
 class Identity:
@@ -26,12 +32,15 @@ class Identity:
     trusted: Sequence[Path]
     revocations: Revocations | None = None
     barred: Sequence[Path] = ()
+    is_for_as4: bool = False  # which may offer no more than BSI TR-03116-3 allows
 
     def client_context(self) -> ssl.SSLContext:
         return self._configure(ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT))
 
     def server_context(self) -> ssl.SSLContext:
-        return self._configure(ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER))
+        context = self._configure(ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER))
+        groups.limit_sessions(context, MAX_SESSIONS)
+        return context
 
     def _configure(self, context: ssl.SSLContext) -> ssl.SSLContext:
         files.check_pair(self.certificate, self.key)
@@ -41,7 +50,13 @@ class Identity:
         is_brainpool = curve is not None and curve.startswith("brainpool")
         if is_brainpool:
             context.maximum_version = ssl.TLSVersion.TLSv1_2  # OpenSSL before 3.2 has no brainpool in TLS 1.3
-        if not groups.offer_all(context, prefers_brainpool=is_brainpool) and curve and is_brainpool:
+        if self.is_for_as4:
+            context.set_ciphers(_AS4_SUITES)
+            context.options |= ssl.OP_NO_RENEGOTIATION
+            has_groups = groups.offer_for_as4(context)
+        else:
+            has_groups = groups.offer_all(context, prefers_brainpool=is_brainpool)
+        if not has_groups and curve and is_brainpool:
             context.set_ecdh_curve(curve)
         context.verify_flags |= ssl.VERIFY_X509_PARTIAL_CHAIN  # a trusted Sub-CA needs no root
         try:

@@ -30,7 +30,9 @@ class Trust:
 
     def __init__(self, paths: Iterable[Path], revocations: Revocations | None = None) -> None:
         self._revocations = revocations or Revocations()
-        self._authorities = [each for path in paths for each in files.load_certificates(path) if _is_ca(each)]
+        self._authorities = [
+            each for path in paths for each in files.load_certificates(path) if files.is_ca(each)
+        ]
         self._issuers = lru_cache(maxsize=256)(self._find_issuers)
 
     def check_signer(self, certificate: x509.Certificate, now: datetime) -> None:
@@ -60,25 +62,19 @@ class Trust:
                 if any(is_current(each, now) for each in issuers):
                     return None
                 return f"the CA of {name} has expired"
-            if issuer is None or not _is_ca(issuer) or not _has_issued(issuer, certificate):
+            if issuer is None or not files.is_ca(issuer) or not is_issued_by(certificate, issuer):
                 break
         return (
             f"the issuer of {name}, {certificate.issuer.rfc4514_string()}, neither follows it nor is trusted"
         )
 
     def _find_issuers(self, certificate: x509.Certificate) -> list[x509.Certificate]:
-        return [each for each in self._authorities if _has_issued(each, certificate)]
+        return [each for each in self._authorities if is_issued_by(certificate, each)]
 
 
-def _has_issued(authority: x509.Certificate, certificate: x509.Certificate) -> bool:
+def is_issued_by(certificate: x509.Certificate, authority: x509.Certificate) -> bool:
     try:
         certificate.verify_directly_issued_by(authority)
     except (ValueError, TypeError, InvalidSignature, UnsupportedAlgorithm):
         return False
     return True
-
-
-def _is_ca(certificate: x509.Certificate) -> bool:
-    return any(
-        isinstance(each.value, x509.BasicConstraints) and each.value.ca for each in certificate.extensions
-    )

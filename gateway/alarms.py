@@ -39,6 +39,7 @@ class Kind(StrEnum):
     DELIVERY_REJECTED = "delivery-rejected"
     ACKNOWLEDGEMENT_MISSING = "acknowledgement-missing"
     FILE_REFUSED = "file-refused"
+    CALL_REFUSED = "call-refused"
     DEADLINE_AT_RISK = "deadline-at-risk"
     DELIVERY_STUCK = "delivery-stuck"
     BOX_OFFLINE = "box-offline"
@@ -65,6 +66,7 @@ EVENTS = frozenset(
         Kind.COMMAND_LATE,
         Kind.ANSWER_LATE,
         Kind.FILE_REFUSED,
+        Kind.CALL_REFUSED,
         Kind.CASE_NOTICE,
         Kind.QUEUE_LOST,
     }

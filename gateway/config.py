@@ -86,16 +86,20 @@ class Tls(Section, frozen=True):
     """The partners' CAs, with that of your AS4 adapter. A Sub-CA needs no root."""
     partner_ca_only: bool = False
     """Whether `ca` counts for no partner once `partner_ca` is set. `init` switches it on."""
+    gateway_ca: Path | None = None
+    """The CAs of the gateways and head-ends that post over HTTPS, if not `ca`."""
     crls: tuple[Path, ...] = ()
     """Revocation lists, in PEM or DER."""
 
     @property
     def authorities(self) -> list[Path]:
-        return [self.ca, *filter(None, [self.partner_ca])]
+        return [self.ca, *filter(None, [self.partner_ca, self.gateway_ca])]
 
     @property
     def of_partners(self) -> list[Path]:
-        return [self.partner_ca] if self.partner_ca and self.partner_ca_only else self.authorities
+        if self.partner_ca is None:
+            return [self.ca]
+        return [self.partner_ca] if self.partner_ca_only else [self.ca, self.partner_ca]
 
     def revocations(self) -> Revocations:
         return Revocations(self.crls, self.authorities)
@@ -135,6 +139,8 @@ def _node(entry: str, port: int, daemon_port: int | None) -> BrokerAddress:
 
 
 class Broker(Section, frozen=True):
+    enabled: bool = True
+    """Turn it off if all gateways post over HTTPS and there are no control boxes."""
     kind: Literal["mosquitto", "rabbitmq"] = "mosquitto"
     """`mosquitto` or `rabbitmq`. Any other broker is treated like Mosquitto."""
     host: Name = "localhost"
@@ -168,6 +174,8 @@ class Broker(Section, frozen=True):
     """Its listener for the daemon. It counts only with `box_port`."""
 
     def __post_init__(self) -> None:
+        if self.embedded and not self.enabled:
+            raise ValueError("embedded needs enabled")
         if self.has_box_broker and self.embedded:  # this also refuses a faulty entry of `hosts`
             raise ValueError("the embedded broker serves the boxes too; remove box_host and box_port")
         if self.embedded and (self.hosts or self.is_rabbitmq):
@@ -252,6 +260,52 @@ class Readings(Section, frozen=True):
     flood_messages: Annotated[int, Meta(ge=1, le=10**9)] = 1000
     """A gateway may send this many in 10 s, plus 100 for each of its registers.
     4 KiB count as a message."""
+
+
+class Gateways(Section, frozen=True):
+    port: Port | None = None
+    """Where gateways post over HTTPS. It switches that on."""
+    host: Name = "localhost"
+    """Without a test PKI, `init` writes `0.0.0.0`."""
+    certificate: Path | None = None
+    """What the gateways have pinned, if not `tls.certificate`."""
+    key: Path | None = None
+    """That certificate's key."""
+    second_port: Port | None = None
+    """Serves another certificate, while gateways are moved from one to the other."""
+    second_certificate: Path | None = None
+    """That certificate."""
+    second_key: Path | None = None
+    """Its key."""
+    head_ends: Annotated[tuple[Name, ...], Meta(max_length=100)] = ()
+    """The CNs that may post for any gateway."""
+    catch_up_minutes: Annotated[float, Meta(ge=0, le=2880)] = 15.0
+    """How long gaps are left open after a start or an outage of the store, so that gateways can try again."""
+
+    def __post_init__(self) -> None:
+        if (self.certificate is None) != (self.key is None):
+            raise ValueError("certificate and key go together")
+        if len({each is None for each in (self.second_port, self.second_certificate, self.second_key)}) > 1:
+            raise ValueError("second_port, second_certificate and second_key go together")
+        if self.second_port and self.port in (None, self.second_port):
+            raise ValueError("second_port needs a port beside it, and must differ from that")
+
+
+class As4(Section, frozen=True):
+    port: Port | None = None
+    """Where partners post. It switches AS4 on."""
+    host: Name = "localhost"
+    """Without a test PKI, `init` writes `0.0.0.0`."""
+    directory: Path = Path("pki/as4")
+    """Holds `MP-ID-tls.pem`, `-sig.pem` and `-enc.pem` for each of your MP-IDs, each with its `.key`."""
+    ca: Path = Path("pki/as4/root.pem")
+    """The roots and Sub-CAs that you trust, and any separate signer of a revocation list."""
+    crls: tuple[Path, ...] = ()
+    """Revocation lists, in PEM or DER. Three days after one has run out, its CA is distrusted."""
+    require_crls: bool = False
+    """Whether a CA without a list is distrusted. Without a test PKI, `init` switches it on."""
+    partners_directory: Path = Path()
+    """Where a partner's `as4_certificate` is looked for."""
 
 
 class Imports(Section, frozen=True):
@@ -458,6 +512,8 @@ class Config(Section, frozen=True):
     broker: Broker = Broker()
     store: Store = Store()
     readings: Readings = Readings()
+    gateways: Gateways = Gateways()
+    as4: As4 = As4()
     imports: Imports = Imports()
     gaps: Gaps = Gaps()
     forwarding: Forwarding = Forwarding()
@@ -471,6 +527,10 @@ class Config(Section, frozen=True):
     control: Control = Control()
     market: Market = Market()
 
+    def __post_init__(self) -> None:
+        if not self.broker.enabled and self.gateways.port is None:
+            raise ValueError("without a broker, no reading can come in unless gateways.port is set")
+
     @property
     def gas_ids(self) -> set[str]:
         return {self.operator.gas_id, self.nb_role.id or self.operator.gas_id}
@@ -478,6 +538,19 @@ class Config(Section, frozen=True):
     @property
     def own_ids(self) -> set[str]:
         return self.gas_ids | {self.operator.control_id}
+
+    def towards_gateways(self) -> dict[int, Identity]:
+        """What is served on each of their ports."""
+        own, revocations = self.gateways, self.tls.revocations()
+        served = [
+            (own.port, own.certificate or self.tls.certificate, own.key or self.tls.key),
+            (own.second_port, own.second_certificate, own.second_key),
+        ]
+        return {
+            port: Identity(certificate, key, [self.tls.gateway_ca or self.tls.ca], revocations)
+            for port, certificate, key in served
+            if port and certificate and key
+        }
 
     def sends_to(self, nb: str) -> bool:
         """Whether an NB gets the MSB's MSCONS."""

@@ -1,15 +1,37 @@
 """Every certificate, key and revocation list that the daemon uses, renewed together or not at all."""
 
 import ssl
+from typing import TYPE_CHECKING
 
 from certs import tls
 from certs.tls import Identity, Renewable
 from certs.trust import Trust
 from gateway.config import Config
+from gateway.runtime.clock import Clock
+from protocols import times
+
+if TYPE_CHECKING:
+    from certs.as4 import Keys
+
+
+def as4_keys(config: Config, clock: Clock) -> "Keys":
+    from certs.as4 import Keys  # what is switched off is not loaded
+
+    settings, first = config.as4, config.operator.gas_id
+    return Keys(
+        settings.directory,
+        [first, *sorted(config.own_ids - {first})],
+        settings.ca,
+        settings.crls,
+        lambda: times.utc(clock.now()),
+        requires_lists=settings.require_crls,
+    )
 
 
 class Credentials:
-    def __init__(self, config: Config) -> None:
+    def __init__(self, config: Config, clock: Clock | None = None) -> None:
+        self._clock = clock or Clock()
+        self.as4: Keys | None = None
         self.contexts: dict[str, Renewable] = {}
         self.renew(config)
 
@@ -30,6 +52,11 @@ class Credentials:
             contexts["console"] = tls.without_client_certificates(
                 config.console.certificate, config.console.key
             )
+        for port, identity in config.towards_gateways().items():
+            contexts[f"gateways {port}"] = identity.server_context()
+        as4 = as4_keys(config, self._clock) if config.as4.port else None
+        if as4:
+            contexts["as4"] = as4.server_context
         revocations = config.tls.revocations()
         signer = config.signer()
         decryption_keys = config.decryption_keys()
@@ -44,5 +71,6 @@ class Credentials:
         self.signer = signer
         self.decryption_keys = decryption_keys
         self.trust = trust
+        self.as4 = as4 or self.as4  # only a restart switches it off
         for name, context in contexts.items():
             self.contexts.setdefault(name, Renewable.of(context)).current = context

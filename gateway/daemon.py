@@ -16,7 +16,7 @@ from gateway.outbox.feature import Outbox
 from gateway.runtime import memory
 from gateway.runtime.clock import Clock
 from gateway.runtime.errors import UserError
-from gateway.runtime.feature import Feature, in_order
+from gateway.runtime.feature import Feature, in_order, running
 from gateway.runtime.logs import log
 from gateway.transport import listener
 from gateway.upkeep.feature import Upkeep
@@ -35,7 +35,12 @@ class _Daemon:
     def features(self) -> list[Feature]:
         """In the order of their start. They stop in the reverse order, so each can hand on its work."""
         node, values, monitoring = self._node, self._values, self._monitoring
-        background: list[Work] = [Outbox(node).sending, values.watching]
+        as4 = None
+        if node.config.as4.port:
+            from gateway.as4.feature import As4  # what is switched off is not loaded
+
+            as4 = As4(node, node.config.as4.port, self._inbox.wake)
+        background: list[Work] = [Outbox(node, as4.courier if as4 else None).sending, values.watching]
         if node.config.market.enabled:
             from gateway.market.feature import Market  # what is switched off is not loaded
 
@@ -46,14 +51,16 @@ class _Daemon:
 
             receiving = embedded_broker(node, receiving)
         return [
-            console.serving(node, values.recorder.counts, monitoring.expiries),
+            console.serving(node, values.recorder.counts, monitoring.expiries, values.answers_to_gateways),
             node.joining(),
             node.duty("outbox", *background, monitoring.posting_alarms, Upkeep(node).pruning),
             values.forwarding(),
             self._inbox.reading(),
             receiving,
+            values.taking_posts(),
             node.duty("control", self._control.steering, monitoring.watching),
             self._inbox.listening(),
+            as4.listening() if as4 else running(),
             monitoring.notifying_systemd(),
         ]
 

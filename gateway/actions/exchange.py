@@ -26,7 +26,7 @@ from gateway.actions.shapes import (
 )
 from gateway.case_views import CaseSummary
 from gateway.inbox import files
-from gateway.outbox import deliveries, receipts
+from gateway.outbox import deliveries, proofs, receipts
 from gateway.registry import partners
 from gateway.runtime.errors import UserError
 from gateway.values import corrections
@@ -57,9 +57,12 @@ class Delivery(Struct):
     detail: str | None
     answered: CliOnly[datetime | None]
     file: CliOnly[str]
+    has_receipt: CliOnly[bool]
 
 
-def _delivery(stored: deliveries.Delivery, known: Mapping[str, partners.Partner]) -> Delivery:
+def _delivery(
+    connection: Connection, stored: deliveries.Delivery, known: Mapping[str, partners.Partner]
+) -> Delivery:
     return Delivery(
         reference=stored.reference,
         partner=stored.partner,
@@ -73,6 +76,7 @@ def _delivery(stored: deliveries.Delivery, known: Mapping[str, partners.Partner]
         detail=stored.detail,
         answered=moment(stored.answered_at),
         file=stored.file_name,
+        has_receipt=proofs.has_receipt(connection, stored.id),
     )
 
 
@@ -87,7 +91,13 @@ def list_deliveries(context: Context, connection: Connection, given: DeliveryFil
     column, known = deliveries.deliveries.c, partners.load(connection)
     conditions = equal((column.state, given.state), (column.partner, given.partner))
     query = sa.select(deliveries.deliveries).where(*conditions)
-    return page(connection, query, column.id, given, lambda row: _delivery(deliveries.Delivery(*row), known))
+    return page(
+        connection,
+        query,
+        column.id,
+        given,
+        lambda row: _delivery(connection, deliveries.Delivery(*row), known),
+    )
 
 
 class Line(Struct):
@@ -146,8 +156,28 @@ class PageOfDelivery(OfDelivery):
     cursor: Number | None = None
 
 
+class As4Proof(Struct):
+    """`signer` is the subject of the certificate that has signed the receipt, once there is one."""
+
+    message_id: str
+    received: datetime | None
+    signer: str | None
+    receipt: str | None
+
+
+def _proof(connection: Connection, delivery: deliveries.Delivery) -> As4Proof | None:
+    if (proof := proofs.find(connection, delivery.id)) is None:
+        return None
+    if (receipt := proof.receipt) is None:
+        return As4Proof(proof.message_id, None, None, None)
+    return As4Proof(
+        proof.message_id, moment(receipt.time), receipt.signer, receipt.envelope.decode(errors="replace")
+    )
+
+
 class DeliveryDetail(Struct):
     delivery: Delivery
+    as4: As4Proof | None
     can_resend: bool
     can_settle: bool
     content: Content
@@ -164,9 +194,10 @@ def show_delivery(context: Context, connection: Connection, given: PageOfDeliver
     except UserError as error:  # the file is past its retention period
         content = Content([], None, str(error))
     return DeliveryDetail(
-        delivery=_delivery(delivery, partners.load(connection)),
+        delivery=_delivery(connection, delivery, partners.load(connection)),
+        as4=_proof(connection, delivery),
         can_resend=bool(connection.scalar(sa.select(not_resent))),
-        can_settle=delivery.answer_due == deliveries.OVERDUE,
+        can_settle=delivery.answer_due == deliveries.OVERDUE or receipts.lacks_receipt(connection, delivery),
         content=content,
     )
 
@@ -175,6 +206,16 @@ def show_delivery(context: Context, connection: Connection, given: PageOfDeliver
 def delivery_content(context: Context, connection: Connection, given: OfDelivery) -> Bytes:
     """The file of a delivery."""
     return Bytes(deliveries.content(connection, given.delivery(connection).id))
+
+
+@reads(Role.VIEWER)
+def delivery_receipt(context: Context, connection: Connection, given: OfDelivery) -> Bytes:
+    """The signed AS4 receipt of a delivery, as it came."""
+    delivery = given.delivery(connection)
+    proof = proofs.find(connection, delivery.id)
+    if proof is None or proof.receipt is None:
+        raise NotFoundError(f"delivery {delivery.reference} has no AS4 receipt")
+    return Bytes(proof.receipt.envelope)
 
 
 @writes(Role.OPERATOR, audit="deliveries resend")

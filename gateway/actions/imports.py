@@ -76,7 +76,9 @@ def apply(connection: Connection, loaded: Loaded, now: float, config: Config) ->
     places: Collection[str] = ()
     match loaded.kind:
         case Kind.PARTNERS:
-            deliveries.retry_now(connection, partners.apply(run))  # an address may have been mended
+            deliveries.retry_now(
+                connection, partners.apply(run, config.as4)
+            )  # an address may have been mended
         case Kind.METERS:
             run.summary.retried = master_data.follow(
                 connection, meter_import.apply(run), now, config.nb_role.id

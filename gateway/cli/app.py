@@ -11,6 +11,7 @@ import typer
 from gateway.cli import (
     accounts,
     alarms,
+    as4,
     billing,
     boxes,
     brokers,
@@ -39,6 +40,7 @@ for commands in (trial.app, site.app, upkeep.app, inspection.app, master_data.ap
     app.add_typer(commands)
 app.add_typer(certs.app, name="certs")
 app.add_typer(brokers.app, name="broker")
+app.add_typer(as4.app, name="as4")
 app.add_typer(imports.app, name="import")
 app.add_typer(meters.app, name="meters")
 app.add_typer(master_data.partners_app, name="partners")

@@ -7,10 +7,11 @@ from typing import Annotated
 import typer
 
 from certs.testpki import Curve
-from gateway.actions import certificates
+from gateway.actions import as4, certificates
 from gateway.actions.shapes import Input
 from gateway.cli import output
 from gateway.cli.common import Json, group, site_of
+from gateway.runtime.errors import UserError
 from protocols import times
 
 app = group("Certificates.")
@@ -20,16 +21,26 @@ class Holder(StrEnum):
     GATEWAY = "gateway"
     BOX = "box"
     PARTNER = "partner"
+    AS4 = "as4"
 
 
 @app.command()
 def issue(
     context: typer.Context,
     holder: Holder,
-    name: Annotated[str, typer.Argument(help="The gateway's or box's ID, or the partner's MP-ID.")],
+    name: Annotated[str, typer.Argument(help="The gateway's or box's ID, or an MP-ID.")],
     curve: Annotated[Curve | None, typer.Option(help="Default: that of the CA.")] = None,
+    url: Annotated[str | None, typer.Option(help="For as4: the address that the certificates name.")] = None,
 ) -> None:
-    """Issue a certificate from the site's test CA."""
+    """Issue a certificate from the site's test CA, or for as4 a set of three."""
+    if holder is Holder.AS4:
+        if curve is Curve.P256:
+            raise UserError("AS4 allows brainpoolP256r1 only")
+        written = site_of(context).call(as4.issue_set, as4.TestSet(name, url)).certificates
+        print(f"Wrote {', '.join(map(str, written))}, each with its key")
+        return
+    if url:
+        raise UserError("--url is for as4 only")
     issued = site_of(context).call(certificates.issue, certificates.TestCertificate(holder, name, curve))
     print(f"Wrote {issued.certificate} and {issued.key}")
 

@@ -36,6 +36,7 @@ def list_deliveries(
             "attempts": delivery.attempts,
             "detail": delivery.detail,
             "file": delivery.file,
+            "receipt": delivery.has_receipt,
         }
         for delivery in site_of(context).all_pages(exchange.list_deliveries, given)
     )
@@ -47,6 +48,13 @@ def list_deliveries(
 def content(context: typer.Context, reference: str) -> None:
     """Write the file of a delivery to standard output."""
     file = site_of(context).call(exchange.delivery_content, exchange.OfDelivery(reference))
+    sys.stdout.buffer.write(file.content)
+
+
+@app.command()
+def receipt(context: typer.Context, reference: str) -> None:
+    """Write the partner's signed AS4 receipt to standard output. It is the proof of delivery."""
+    file = site_of(context).call(exchange.delivery_receipt, exchange.OfDelivery(reference))
     sys.stdout.buffer.write(file.content)
 
 
@@ -70,6 +78,6 @@ def settle(
     ],
     by: By = None,
 ) -> None:
-    """Close a delivery whose CONTRL never came, or whose rejection needs no resend."""
+    """Close a delivery whose CONTRL or AS4 receipt never came, or whose rejection needs no resend."""
     settled = site_of(context).call(exchange.settle, exchange.Settlement(reference, has_arrived), by)
     print(f"Delivery {settled.reference} is {settled.state}.")

@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import os
 import signal
 from collections.abc import Coroutine
 from decimal import Decimal
@@ -30,6 +31,18 @@ def _identity(site: Site, kind: str, name: str) -> Identity:
     )
 
 
+def gateways_address(site: Site, *, posts: bool) -> tuple[str, int]:
+    settings = site.config
+    if not posts:
+        if not settings.broker.enabled:
+            raise UserError("this site has no broker; see broker.enabled")
+        return settings.broker.for_gateways
+    if settings.gateways.port is None:
+        raise UserError("this site takes no posts; set gateways.port")
+    is_everywhere = settings.gateways.host in ("0.0.0.0", "::")
+    return "localhost" if is_everywhere else settings.gateways.host, settings.gateways.port
+
+
 def _until_interrupted(work: Coroutine[Any, Any, None]) -> None:
     async def run() -> None:
         task = asyncio.create_task(work)
@@ -55,8 +68,11 @@ def smgw(
     ] = None,
     sealed: Annotated[bool, typer.Option("--sealed", help="Sign and encrypt; see `certs register`.")] = False,
     follow: Annotated[bool, typer.Option("--follow", help="Go on with a reading each hour.")] = False,
+    https: Annotated[
+        bool | None, typer.Option("--https/--mqtt", help="Default: HTTPS if gateways.port is set.")
+    ] = None,
 ) -> None:
-    """Publish a meter's hourly readings as COSEM XML. The same hour always has the same value."""
+    """Send a meter's hourly readings as COSEM XML. The same hour always has the same value."""
     from gateway.mock import wire
     from gateway.mock.smgw import Fault, MockGateway, hourly
 
@@ -70,7 +86,10 @@ def smgw(
                 f"a fault is a number, = and one of {', '.join(Fault.__members__).lower().replace('_', '-')}"
             )
         spoiled[int(number)] = Fault[kind]
-    mock = MockGateway(gateway, _identity(site, "gateway", gateway), *site.config.broker.for_gateways)
+    posts = site.config.gateways.port is not None if https is None else https
+    mock = MockGateway(
+        gateway, _identity(site, "gateway", gateway), *gateways_address(site, posts=posts), posts
+    )
 
     async def send(first: int, count: int) -> None:
         values = [step * (hour - _HOUR_OF_ZERO) for hour in range(first, first + count)]
@@ -145,21 +164,38 @@ def partner(
     status: Annotated[
         int | None, typer.Option(min=400, max=599, help="Answer every request with this.")
     ] = None,
+    as4: Annotated[
+        bool | None,
+        typer.Option("--as4/--no-as4", help="Exchange files by AS4. Default: if the site has it on."),
+    ] = None,
 ) -> None:
     """Be an NB or LF until Ctrl-C: take files and calls, check them, and send CONTRL and APERAK."""
+    from gateway.mock.as4 import MockAs4Partner
     from gateway.mock.partner import Fault, MockPartner
 
     site, mp_id = site_of(context), ids.mp_id(mp_id)
-    mock = MockPartner(_identity(site, "partner", mp_id), directory)
-    mock.answer_to = f"https://localhost:{site.config.api.port}/edifact"
+    if as4 and site.config.as4.port is None:
+        raise UserError("AS4 is off; set as4.port in gateway.toml")
+    identity = _identity(site, "partner", mp_id)
+    mock: MockPartner
+    if site.config.as4.port and as4 is not False:
+        mock = MockAs4Partner(site.config, mp_id, identity, directory)
+        mock.as4_port, port = port, 0
+    else:
+        mock = MockPartner(identity, directory)
+        mock.answer_to = f"https://localhost:{site.config.api.port}/edifact"
     mock.standing_fault = Fault(status) if status else None
     mock.recipient.is_nb, mock.recipient.unknown = not is_lf, set(unknown or ())
 
     async def run() -> None:
         async with mock.running(port):
-            print("mp_id;role;edifact_url;values_url;control_url", flush=True)
             role, values_url = ("LF", f"{mock.url}/values") if is_lf else ("NB", "")
-            print(f"{mp_id};{role};{mock.url}/edifact;{values_url};{mock.url}\n", flush=True)
+            row = {"mp_id": mp_id, "role": role, "edifact_url": f"{mock.url}/edifact"}
+            row |= {"values_url": values_url, "control_url": mock.url}
+            if isinstance(mock, MockAs4Partner):
+                certificate = os.path.relpath(mock.certificate, site.config.as4.partners_directory)
+                row |= {"edifact_url": "", "as4_certificate": certificate, "as4_url": mock.as4_url}
+            print(";".join(row), ";".join(row.values()), "", sep="\n", flush=True)
             while True:
                 for received in mock.attempts:
                     print(f"file {received.reference}, {len(received.content)} bytes", flush=True)

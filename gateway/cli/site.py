@@ -2,7 +2,7 @@
 
 import asyncio
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import msgspec
 import typer
@@ -17,6 +17,10 @@ from gateway.site.create import Plan
 app = group()
 
 Port = Annotated[int, typer.Option(min=1, max=65535, metavar="N")]
+
+
+def _port(text: str) -> Any:
+    return typer.Option(min=1, max=65535, metavar="N", help=text)
 
 
 @app.command()
@@ -34,11 +38,13 @@ def init(
     ] = False,
     market: Annotated[bool, typer.Option("--market", help="Switch the market processes on.")] = False,
     curve: Annotated[Curve, typer.Option(help="The curve of the site's certificates.")] = Curve.P256,
-    broker_port: Port = Plan.broker_port,
-    box_port: Annotated[
+    broker_port: Annotated[int | None, _port(f"Default: {Plan.broker_port}.")] = None,
+    box_port: Annotated[int | None, _port("Give the control boxes a Mosquitto of their own.")] = None,
+    gateway_port: Annotated[
         int | None,
-        typer.Option(min=1, max=65535, metavar="N", help="Give the control boxes a Mosquitto of their own."),
+        _port("Let gateways post over HTTPS. The site then has a broker only if another option names one."),
     ] = None,
+    as4_port: Annotated[int | None, _port("Switch AS4 on.")] = None,
     api_port: Port = Plan.api_port,
     console_port: Port = Plan.console_port,
 ) -> None:
@@ -51,11 +57,14 @@ def init(
         embedded_broker,
         market,
         curve,
-        broker_port,
+        broker_port or Plan.broker_port,
         api_port,
         console_port,
         box_port,
         with_rabbitmq,
+        gateway_port,
+        as4_port,
+        has_broker=not gateway_port or any((broker_port, box_port, embedded_broker, with_rabbitmq)),
     )
     create.create(directory, plan, site_of(context).clock.now())
     steps = [f"cd {directory}"]
@@ -65,6 +74,10 @@ def init(
         steps.append(
             "msb-gateway certs request msb --host NAME, likewise for broker; put ca.pem and the answers into pki/"
         )
+    if as4_port and not test_pki:
+        steps.append(
+            "put root.pem and your three certificates for each MP-ID into pki/as4/, and set as4.crls"
+        )
     steps += [
         "msb-gateway import partners FILE",
         "msb-gateway import meters FILE",
@@ -72,7 +85,7 @@ def init(
     ]
     if with_rabbitmq:
         steps += [rabbitmq.command(directory.resolve()), "msb-gateway broker rights"]
-    elif not embedded_broker:
+    elif plan.has_broker and not embedded_broker:
         steps.append(mosquitto.command(directory.resolve()))
     if box_port:
         steps.append(mosquitto.command(directory.resolve(), mosquitto.BOX_BROKER))
@@ -83,6 +96,8 @@ def init(
         output.warn(
             "the embedded broker is for trials: it keeps nothing on disk. Use Mosquitto in production."
         )
+    if not plan.has_broker:
+        print("It has no broker. For control boxes or MQTT, set broker.enabled in gateway.toml.")
     if market and not power_id:
         output.warn("without --power-id only the gas processes run, and those of GPKE Teil 3 do not.")
 

@@ -10,6 +10,7 @@ import typer
 
 from certs.testpki import Authority
 from gateway.cli.common import group, read_file, site_of
+from gateway.cli.mocks import gateways_address
 from gateway.runtime.errors import UserError
 from gateway.transport import ports
 from protocols import ids
@@ -44,7 +45,7 @@ def publish(
     files: Annotated[list[Path], typer.Argument(metavar="FILE...")],
     gateway: Annotated[str, typer.Option(metavar="ID", help="Publish as this gateway, with pki/ID.pem.")],
 ) -> None:
-    """Publish files on a gateway's readings topic, as that gateway would."""
+    """Publish files on a gateway's readings topic, or post them if the site has no broker."""
     from gateway.mock import process
     from gateway.mock.smgw import MockGateway
 
@@ -53,15 +54,16 @@ def publish(
     if not identity.certificate.exists():
         raise UserError(f"there is no {identity.certificate}; run `certs issue gateway {gateway}`")
     payloads = [read_file(file, 8 * 2**20) for file in files]
-    host, port = site.config.broker.for_gateways
+    posts = not site.config.broker.enabled
+    host, port = gateways_address(site, posts=posts)
 
     async def send() -> None:
         # It may have been started just now.
-        what = f"a broker on port {port}"
-        if site.config.broker.embedded:
+        what = f"{'the daemon' if posts else 'a broker'} on port {port}"
+        if posts or site.config.broker.embedded:
             what += "; is `msb-gateway run` running?"
         await process.until(lambda: ports.is_listening(host, port), what, 5)
-        await MockGateway(gateway, identity, host, port).publish(*payloads)
+        await MockGateway(gateway, identity, host, port, posts).publish(*payloads)
 
     asyncio.run(send())
-    print("The broker has taken it. See `values list` and `rejects list`.")
+    print(f"The {'daemon' if posts else 'broker'} has taken it. See `values list` and `rejects list`.")

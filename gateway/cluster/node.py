@@ -38,7 +38,7 @@ class Node:
         self.clock = clock
         self.store = store
         self.membership = membership  # None on SQLite, where a daemon is always alone
-        self.credentials = Credentials(config)
+        self.credentials = Credentials(config, clock)
         self.https = HttpsClient(clock, self.credentials.contexts["partners"])
         tls = self.credentials.contexts["broker"]
         self.readings_broker = Broker(config.broker.of_readings, tls)
@@ -56,7 +56,7 @@ class Node:
         """Take part in a site of several daemons. Duties can be had only while this runs."""
         if self.membership is None:
             return running()
-        brokers = [self.readings_broker, self.box_broker]
+        brokers = [self.readings_broker, self.box_broker] if self.config.broker.enabled else []
         return running(self.membership, Reach(self.clock, self.membership, brokers, self.is_subscribed))
 
     def duty(self, name: str, *parts: Work) -> Feature:

@@ -14,16 +14,21 @@ from gateway.runtime.feature import opening_port
 
 @asynccontextmanager
 async def serving(
-    node: Node, reading_counts: Mapping[str, int], expiries: Callable[[], Mapping[str, float]]
+    node: Node,
+    reading_counts: Mapping[str, int],
+    expiries: Callable[[], Mapping[str, float]],
+    posts: Mapping[int, int],
 ) -> AsyncIterator[None]:
     def config() -> Config:
         """The config of the start, with the certificates and keys of the last renewal."""
         renewed = node.credentials.config
-        return msgspec.structs.replace(node.config, tls=renewed.tls, readings=renewed.readings)
+        return msgspec.structs.replace(
+            node.config, tls=renewed.tls, as4=renewed.as4, readings=renewed.readings
+        )
 
     settings = node.config.console
     host = DaemonHost(node.clock, node.store, config, node.obstacle, node.command_stored.send)
-    console = Console(host, reading_counts, expiries)
+    console = Console(host, reading_counts, expiries, posts)
     async with console.running():
         with opening_port("console.port", settings.port):
             await console.listen("127.0.0.1", settings.port)

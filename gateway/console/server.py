@@ -30,11 +30,16 @@ _HEADERS = {
 
 class Console:
     def __init__(
-        self, host: DaemonHost, readings: Mapping[str, int], expiries: Callable[[], Mapping[str, float]]
+        self,
+        host: DaemonHost,
+        readings: Mapping[str, int],
+        expiries: Callable[[], Mapping[str, float]],
+        posts: Mapping[int, int],
     ) -> None:
         self._host = host
         self._readings = readings
         self._expiries = expiries
+        self._posts = posts
         self._ports = contextlib.AsyncExitStack()
         self._listeners: dict[bool, Listener] = {}  # by whether it has TLS
         application = web.Application(client_max_size=MAX_REQUEST)
@@ -89,7 +94,9 @@ class Console:
             status = await overview.site_status(self._host, Who("metrics", Role.VIEWER), Input())
         if request.secure and status is None:
             return api.problem(503, "the store is unavailable")
-        snapshot = metrics.Snapshot(self._host.obstacle() is None, status, self._readings, self._expiries())
+        snapshot = metrics.Snapshot(
+            self._host.obstacle() is None, status, self._readings, self._expiries(), self._posts
+        )
         return web.Response(body=snapshot.text(), headers={"Content-Type": metrics.CONTENT_TYPE})
 
 

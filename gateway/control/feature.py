@@ -22,14 +22,16 @@ class Control:
         self.endpoint = ControlEndpoint(node.store, node.config, node.credentials, node.command_stored.send)
         self._scheduler: Scheduler | None = None  # while this daemon has the duty
         self._boxes: BoxLink | None = None
-        node.subscriptions.append(self._is_subscribed)
+        if node.config.broker.enabled:
+            node.subscriptions.append(self._is_subscribed)
 
     @asynccontextmanager
     async def steering(self, store: Committer) -> AsyncIterator[None]:
         node = self._node
         answers = AnswerSender(node.clock, store, node.https, node.credentials)
         self._scheduler = scheduler = Scheduler(node.clock, store, node.config, self._send, answers.wake)
-        self._boxes = boxes = BoxLink(scheduler, node.box_broker, store, node.credentials)
+        boxes = BoxLink(scheduler, node.box_broker, store, node.credentials)
+        self._boxes = boxes if node.config.broker.enabled else None  # without a broker, no box ever answers
         try:
             with (
                 node.command_stored.heard_by(scheduler.store_link.wake),
@@ -41,7 +43,7 @@ class Control:
                 )
                 async with (
                     running(answers, scheduler.store_link),
-                    hearing.proven(node, store, boxes),
+                    hearing.proven(node, store, boxes) if self._boxes else running(),
                     running(scheduler),
                 ):
                     yield

@@ -19,6 +19,10 @@ class Inbox:
         self._control_endpoint = control_endpoint
         self._partners: set[str] = set()  # a partner is never removed, so this cannot go stale
 
+    def wake(self) -> None:
+        """Note that a file has been stored."""
+        self._reader.wake()
+
     def reading(self) -> Feature:
         return running(self._reader)
 

@@ -148,14 +148,17 @@ class MockPartner:
         self.attempts.append(received)
         if (response := await self._misbehave()) is not None:
             return response
+        try:
+            self._accept(request.match_info["channel"], received)
+        except FormatError as error:
+            return web.Response(status=422, text=str(error))
+        return web.Response(status=202)
+
+    def _accept(self, channel: str, received: Received) -> None:
         if received.reference not in self.accepted:
-            try:
-                self._take(request.match_info["channel"], received.content)
-            except FormatError as error:
-                return web.Response(status=422, text=str(error))
+            self._take(channel, received.content)
             self.accepted[received.reference] = received
             self._save(received)
-        return web.Response(status=202)
 
     def _take(self, channel: str, content: bytes) -> None:
         if channel != "edifact":

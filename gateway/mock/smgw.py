@@ -12,11 +12,15 @@ from cryptography.hazmat.primitives.asymmetric import ec
 from certs import files
 from certs.tls import Identity
 from gateway.mock import wire
+from gateway.runtime.clock import Clock
+from gateway.runtime.errors import UserError
 from gateway.transport import mqtt, topics
+from gateway.transport.https import HttpsClient, SendError
 from protocols.readings import own_json
 from protocols.readings.model import Reading
 from protocols.times import HOUR
 
+_MEDIA_TYPE = "application/vnd.de-dke-k461-cosem+xml;encap=cms-tr03109"
 _WINDOW = 200  # messages that may be unacknowledged at a time
 
 
@@ -62,6 +66,7 @@ class MockGateway:
     identity: Identity
     host: str
     port: int
+    posts: bool = False  # over HTTPS as a certified gateway does, in place of MQTT
     # A broker may allow each certificate one connection only.
     _turn: asyncio.Lock = field(default_factory=asyncio.Lock, init=False, repr=False, compare=False)
 
@@ -78,9 +83,26 @@ class MockGateway:
 
     async def publish(self, *payloads: bytes, as_gateway: str | None = None, retain: bool = False) -> None:
         """Publish in order, and return when the broker has acknowledged everything."""
+        if self.posts:
+            return await self._post(payloads)
         endpoint = mqtt.Endpoint(self.host, self.port, self.identity.client_context())
         topic = topics.readings(as_gateway or self.name)
         async with self._turn, mqtt.connect(endpoint, f"smgw-{secrets.token_hex(8)}") as link:
             for start in range(0, len(payloads), _WINDOW):
                 window = payloads[start : start + _WINDOW]
                 await asyncio.gather(*(link.publish(topic, payload, 1, retain) for payload in window))
+        return None
+
+    async def _post(self, payloads: Sequence[bytes]) -> None:
+        tls, url = self.identity.client_context(), f"https://{self.host}:{self.port}/smgw"
+        https = HttpsClient(Clock(), tls)
+        try:
+            for payload in payloads:
+                answer = await https.ask(url, payload, _MEDIA_TYPE, tls, 20, 1000)
+                if answer.status != 200:
+                    said = answer.body.decode(errors="replace").strip()
+                    raise UserError(f"{url} has answered HTTP {answer.status}: {said}")
+        except SendError as error:
+            raise UserError(f"cannot post to {url}: {error}; is `msb-gateway run` running?") from None
+        finally:
+            await https.close()

@@ -33,12 +33,13 @@ class Snapshot:
     status: Status | None
     readings: Mapping[str, int]
     expiries: Mapping[str, float]
+    posts: Mapping[int, int]
 
     def collect(self) -> Iterator[Metric]:
-        yield GaugeMetricFamily("msb_ready", "1 if subscribed to the broker", self.is_ready)
+        yield GaugeMetricFamily("msb_ready", "1 if readings and limits can pass", self.is_ready)
         yield GaugeMetricFamily("msb_store_up", "1 if the store can be read", self.status is not None)
         readings = CounterMetricFamily(
-            "msb_readings", "Readings from the broker, by what became of them", labels=["outcome"]
+            "msb_readings", "Readings from gateways, by what became of them", labels=["outcome"]
         )
         for outcome in (*Taken, *RejectCode):
             readings.add_metric([outcome], self.readings.get(outcome, 0))
@@ -47,7 +48,12 @@ class Snapshot:
         )
         for name, end in self.expiries.items():
             ends.add_metric([name], end)
-        yield from (readings, ends)
+        posts = CounterMetricFamily(
+            "msb_gateway_posts", "Gateways' HTTPS calls, by our answer", labels=["status"]
+        )
+        for status, count in sorted(self.posts.items()):
+            posts.add_metric([str(status)], count)
+        yield from (readings, ends, posts)
         if self.status:
             alarms = GaugeMetricFamily("msb_alarms", "Open alarms", labels=["kind"])
             for kind in Kind:

@@ -16,7 +16,7 @@ from gateway.alarms import Kind
 from gateway.config import Config
 from gateway.credentials import Credentials
 from gateway.outbox.deliveries import State, deliveries
-from gateway.registry import resources
+from gateway.registry import partner_certificates, resources
 from gateway.registry.tables import gateway_certificates
 from gateway.runtime.clock import Clock
 from gateway.runtime.service import Service
@@ -45,8 +45,9 @@ def is_clock_unsynchronised() -> bool:
 def certificate_files(config: Config) -> list[Path]:
     """Our own certificates, and that of a broker on this machine."""
     ours = (config.tls.certificate, config.api.signing_certificate, config.console.certificate)
-    paths = [path for path in ours if path]
-    if config.broker.certificate.exists():
+    pinned = (config.gateways.certificate, config.gateways.second_certificate)
+    paths = [path for path in (*ours, *pinned) if path]
+    if config.broker.enabled and config.broker.certificate.exists():
         paths.append(config.broker.certificate)
     return paths
 
@@ -60,6 +61,9 @@ def expiries(credentials: Credentials) -> dict[str, float]:
     for path in config.tls.authorities:  # of a CA that was renewed, the later certificate counts
         for each in sorted(files.load_certificates(path), key=lambda each: each.not_valid_after_utc):
             found[f"{path.name} {files.common_name(each)}"] = each.not_valid_after_utc.timestamp()
+    if as4 := credentials.as4:
+        found |= as4.expiries()
+        found |= {f"AS4 {path.name}": due.timestamp() for path, due in as4.revocations.next_updates.items()}
     return found
 
 
@@ -172,11 +176,14 @@ class Monitor(Service):
         config = self._credentials.config
         unusable = self._unusable_certificates()
         soon, lists = now + config.alarms.certificate_days * DAY, {path.name for path in config.tls.crls}
+        lists |= {f"AS4 {path.name}" for path in config.as4.crls}
         ending = {
             name: _ending(end, now)
             for name, end in self.expiries.items()
             if end < (now if name in lists else soon)
         }
+        for mp_id, end in partner_certificates.ending_before(connection, soon).items():
+            ending[f"AS4 partner {mp_id}"] = f"{_ending(end, now)}; import its next encryption certificate"
         clock, disk = {}, {}
         if config.alarms.clock and is_clock_unsynchronised():
             clock["clock"] = "the kernel says that no time server steers it"
@@ -202,4 +209,6 @@ class Monitor(Service):
                 unusable["files"] = str(error)
         if self._credentials.revocations.has(self._credentials.signer.certificate):
             unusable["revoked"] = "our own certificate is revoked"
+        if self._credentials.as4:
+            unusable |= {f"AS4 {name}": fault for name, fault in self._credentials.as4.faults().items()}
         return unusable

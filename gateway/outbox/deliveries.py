@@ -50,6 +50,7 @@ contents = sa.Table(
 class Channel(StrEnum):
     EDIFACT = "edifact"
     VALUES = "values"
+    PATH_SWITCH = "path-switch"  # AS4's confirmSwitch; its content is the MP-ID that confirms
 
 
 class State(StrEnum):
@@ -136,10 +137,14 @@ def add(
 
 
 def content(connection: Connection, delivery_id: int) -> bytes:
+    return zlib.decompress(deflated_content(connection, delivery_id))
+
+
+def deflated_content(connection: Connection, delivery_id: int) -> bytes:
     query = sa.select(contents.c.deflated).where(contents.c.delivery_id == delivery_id)
     if (deflated := connection.scalar(query)) is None:
         raise UserError("the file was deleted when its retention period ended")
-    return zlib.decompress(deflated)
+    return bytes(deflated)
 
 
 def _select(connection: Connection, *conditions: sa.ColumnElement[bool]) -> Iterator[Delivery]:

@@ -8,7 +8,7 @@ import sqlalchemy as sa
 from sqlalchemy import Connection
 
 from gateway import alarms
-from gateway.outbox import deliveries
+from gateway.outbox import deliveries, proofs
 from gateway.outbox.deliveries import OVERDUE, Channel, Delivery, State
 from gateway.runtime.errors import UserError
 from gateway.store.schema import Id, Instant, metadata
@@ -214,9 +214,15 @@ def raise_overdue(connection: Connection, now: float) -> None:
         alarms.raise_(connection, alarms.Kind.ACKNOWLEDGEMENT_MISSING, partner, detail, now)
 
 
+def lacks_receipt(connection: Connection, delivery: Delivery) -> bool:
+    """Whether AS4 has been tried in vain. Such a file holds up those behind it, until it is settled."""
+    is_tried = delivery.state == State.PENDING and delivery.attempts > 0
+    return is_tried and proofs.find(connection, delivery.id) is not None
+
+
 def settle(connection: Connection, delivery: Delivery, *, has_arrived: bool, by: str, now: float) -> None:
     """Record what an operator has learnt from the partner by other means."""
-    if delivery.state == State.PENDING:
+    if delivery.state == State.PENDING and not lacks_receipt(connection, delivery):
         raise UserError(f"delivery {delivery.reference} has not been sent yet")
     if has_arrived:
         accept(connection, delivery, f"settled by {by}", now)

@@ -1,13 +1,14 @@
 """Sends what is in the outbox. Each lane has a task of its own, so a dead partner delays no other."""
 
 import asyncio
+from collections.abc import Awaitable, Callable
 from functools import partial
 from typing import NamedTuple
 
 from sqlalchemy import Connection
 
 from gateway.config import Config
-from gateway.outbox import deliveries, receipts
+from gateway.outbox import deliveries, proofs, receipts
 from gateway.outbox.deliveries import Channel, Delivery, Lane, State
 from gateway.registry import partners
 from gateway.runtime.clock import Clock
@@ -19,12 +20,15 @@ from gateway.transport.spool import Spool
 
 POLL_SECONDS = 1.0  # how soon the work of another process is noticed
 
+# Sends a delivery by AS4. It returns the verified receipt, or raises SendError.
+Courier = Callable[[Delivery, partners.Partner], Awaitable[proofs.Receipt]]
+
 
 class _Due(NamedTuple):
     """A delivery whose turn has come, with all that is needed to send it."""
 
     delivery: Delivery
-    url: str | None
+    partner: partners.Partner
     content: bytes
 
 
@@ -32,12 +36,19 @@ class OutboxSender(Service):
     name = "outbox"
 
     def __init__(
-        self, clock: Clock, store: Committer, https: HttpsClient, spool: Spool, config: Config
+        self,
+        clock: Clock,
+        store: Committer,
+        https: HttpsClient,
+        spool: Spool,
+        config: Config,
+        courier: Courier | None = None,
     ) -> None:
         super().__init__(clock)
         self._store = store
         self._https = https
         self._spool = spool
+        self._courier = courier
         self._settings = config.forwarding
         self._contrl_minutes = config.deadlines.contrl_minutes
 
@@ -76,9 +87,9 @@ class OutboxSender(Service):
         delivery = due.delivery
         about = {"partner": delivery.partner, "reference": delivery.reference, "kind": delivery.kind}
         outcome: dict[str, object]
-        refusal = None
+        refusal = receipt = None
         try:
-            await self._send(delivery, due.url, due.content)
+            receipt = await self._send(delivery, due.partner, due.content)
         except SendError as error:
             outcome = {"detail": str(error)}
             if error.is_final:
@@ -90,11 +101,16 @@ class OutboxSender(Service):
                 outcome["next_attempt_at"] = self.clock.now() + wait
                 log.warning("delivery failed", **about, cause=error.brief, retry_in=round(wait))
         else:
-            outcome = {"state": State.SENT, "sent_at": int(self.clock.now()), "detail": None}
-            outcome["answer_due"] = receipts.answer_due(delivery, self.clock.now(), self._contrl_minutes)
+            sent_at = self.clock.now()
+            if receipt and receipt.time and delivery.attempts:  # an earlier try may have arrived
+                sent_at = min(sent_at, max(receipt.time, delivery.created_at))
+            outcome = {"state": State.SENT, "sent_at": int(sent_at), "detail": None}
+            outcome["answer_due"] = receipts.answer_due(delivery, sent_at, self._contrl_minutes)
             log.info("sent", **about, items=delivery.items)
 
         def record(connection: Connection) -> None:
+            if receipt:  # also if the partner's CONTRL has been quicker
+                proofs.keep_receipt(connection, delivery.id, receipt)
             if deliveries.record_attempt(connection, delivery, **outcome) and refusal:
                 receipts.reject(connection, delivery, receipts.WHOLE_FILE, refusal, self.clock.now())
 
@@ -107,12 +123,17 @@ class OutboxSender(Service):
         if delivery is None or 0 < delivery.next_attempt_at - self.clock.now() <= MAX_RETRY_AFTER:
             return None
         partner = partners.find(connection, delivery.partner) or partners.Partner(delivery.partner, "")
-        url = partner.edifact_url if delivery.channel == Channel.EDIFACT else partner.values_url
-        return _Due(delivery, url, deliveries.content(connection, delivery.id))
+        return _Due(delivery, partner, deliveries.content(connection, delivery.id))
 
-    async def _send(self, delivery: Delivery, url: str | None, content: bytes) -> None:
+    async def _send(
+        self, delivery: Delivery, partner: partners.Partner, content: bytes
+    ) -> proofs.Receipt | None:
         is_edifact = delivery.channel == Channel.EDIFACT
-        if url:
+        if delivery.channel == Channel.PATH_SWITCH or (is_edifact and partner.as4_certificate):
+            if self._courier is None:
+                raise SendError("it is to go by AS4, which is off; set as4.port")
+            return await self._courier(delivery, partner)
+        if url := partner.edifact_url if is_edifact else partner.values_url:
             headers = {
                 "Content-Type": "application/edifact" if is_edifact else "application/json",
                 "Content-Disposition": f'attachment; filename="{delivery.file_name}"',
@@ -126,3 +147,4 @@ class OutboxSender(Service):
                 raise SendError(f"cannot write to the spool: {error}") from None
         else:
             raise SendError("the partner no longer has a values_url")
+        return None

@@ -30,6 +30,9 @@ class Partner(msgspec.Struct, frozen=True):
     house_number: str = ""
     postcode: str = ""
     city: str = ""
+    as4_certificate: str | None = None  # the name of the file
+    as4_url: str | None = None
+    as4_fingerprint: str | None = None  # of its content
 
 
 _ALL = sa.select(tables.partners).order_by(tables.partners.c.mp_id)

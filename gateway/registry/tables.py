@@ -16,6 +16,16 @@ partners = sa.Table(
     sa.Column("values_format", sa.Text, nullable=False),
     sa.Column("quantities", sa.Boolean, nullable=False),
     *(sa.Column(name, sa.Text, nullable=False) for name in ("street", "house_number", "postcode", "city")),
+    *(sa.Column(name, sa.Text) for name in ("as4_certificate", "as4_url", "as4_fingerprint")),
+)
+
+# What a partner's `as4_certificate` held when it was imported.
+partner_certificates = sa.Table(
+    "partner_certificates",
+    metadata,
+    sa.Column("mp_id", sa.Text, primary_key=True),
+    sa.Column("valid_until", Instant, nullable=False),
+    sa.Column("pem", sa.LargeBinary, nullable=False),
 )
 
 # One register of one meter. A side series has no assignments: it holds quantities that are stated rather than read,

@@ -4,9 +4,12 @@ import os
 import shutil
 import sqlite3
 from collections.abc import AsyncIterator, Iterable, Iterator
-from contextlib import ExitStack, closing
+from contextlib import ExitStack, closing, nullcontext
 from pathlib import Path
 
+import sqlalchemy as sa
+from cryptography.hazmat.primitives import hashes
+from sqlalchemy import Connection
 from sqlalchemy.exc import DBAPIError
 
 from certs import files, groups
@@ -17,9 +20,10 @@ from gateway import config
 from gateway.audit import Audit
 from gateway.cluster.membership import check_agreement
 from gateway.config import Config
-from gateway.credentials import Credentials
+from gateway.credentials import Credentials, as4_keys
 from gateway.monitoring import monitor
-from gateway.registry import partners
+from gateway.registry import partners, tables
+from gateway.runtime.clock import Clock
 from gateway.runtime.errors import UserError
 from gateway.site import check_broker
 from gateway.site.findings import Finding, Level
@@ -50,8 +54,42 @@ async def findings(path: Path, now: float) -> AsyncIterator[Finding]:
         return
     with ExitStack() as stack:
         database = None if _has_failed(store) else stack.enter_context(closing(settings.store.open()))
-        async for finding in check_broker.findings(settings, path.parent, database, now):
-            yield finding
+        with database.reading() if database else nullcontext() as connection:
+            found = [*_gateways(settings, connection), *_as4(settings, connection, now)]
+        if settings.broker.enabled:
+            found += [each async for each in check_broker.findings(settings, path.parent, database, now)]
+    for finding in found:
+        yield finding
+
+
+def _gateways(settings: Config, connection: Connection | None) -> Iterator[Finding]:
+    for port, identity in settings.towards_gateways().items():
+        certificate = files.load_certificates(identity.certificate)[0]
+        pinned = certificate.fingerprint(hashes.SHA256()).hex()
+        yield Finding(
+            "gateways", Level.OK, f"port {port} shows {identity.certificate.name}, SHA-256 {pinned}"
+        )
+    if not settings.broker.enabled and connection and connection.scalar(sa.select(tables.resources).limit(1)):
+        detail = "the master data name control boxes, but there is no broker to reach them"
+        yield Finding("broker", Level.FAILED, detail, "set broker.enabled, and start Mosquitto")
+
+
+def _as4(settings: Config, connection: Connection | None, now: float) -> Iterator[Finding]:
+    if settings.as4.port:
+        from gateway.site import check_as4  # what is switched off is not loaded
+
+        yield from check_as4.findings(settings, as4_keys(settings, _At(now)), connection, now)
+    elif connection and any(each.as4_certificate for each in partners.load(connection).values()):
+        detail = "files for partners with an as4_certificate wait, since AS4 is off"
+        yield Finding("as4", Level.FAILED, detail, "set as4.port")
+
+
+class _At(Clock):
+    def __init__(self, time: float) -> None:
+        self._time = time
+
+    def now(self) -> float:
+        return self._time
 
 
 def _has_failed(found: Iterable[Finding]) -> bool:
@@ -60,7 +98,7 @@ def _has_failed(found: Iterable[Finding]) -> bool:
 
 def _certificates(settings: Config, now: float) -> Iterator[Finding]:
     identities = [Identity(settings.tls.certificate, settings.tls.key, settings.tls.authorities)]
-    if settings.broker.embedded or settings.broker.certificate.exists():
+    if settings.broker.embedded or (settings.broker.enabled and settings.broker.certificate.exists()):
         identities.append(Identity(settings.broker.certificate, settings.broker.key, [settings.tls.ca]))
     try:
         for identity in identities:
@@ -68,9 +106,7 @@ def _certificates(settings: Config, now: float) -> Iterator[Finding]:
         credentials = Credentials(settings)
         trust = Trust(settings.tls.authorities, credentials.revocations)
     except CertificateError as error:
-        remedy = (
-            "put the PEM files where [tls] and [broker] say; for a trial, make a site with `init --test-pki`"
-        )
+        remedy = "put the PEM files where gateway.toml says; for a trial, make a site with `init --test-pki`"
         yield Finding("certificates", Level.FAILED, str(error), remedy)
         return
     for identity in identities:
@@ -82,7 +118,10 @@ def _certificates(settings: Config, now: float) -> Iterator[Finding]:
             yield Finding("certificates", Level.FAILED, f"{identity.certificate.name}: {fault}", remedy)
         if identity.key.stat().st_mode & 0o007:
             yield Finding("certificates", Level.WARNING, f"anyone can read {identity.key}", "chmod 600 it")
-    yield _validity(settings.tls.ca, now)
+    for path in filter(
+        None, (settings.tls.ca, settings.gateways.certificate, settings.gateways.second_certificate)
+    ):
+        yield _validity(path, now)
     yield from _guards(settings.tls)
     for path, due in credentials.revocations.next_updates.items():
         if due.timestamp() < now:

@@ -10,6 +10,7 @@ from certs.testpki import Authority, Curve
 from certs.tls import Identity
 from gateway import config
 from gateway.config import Config
+from gateway.registry.files import parsers
 from gateway.runtime.errors import UserError
 from gateway.site import mosquitto, rabbitmq, rights
 from gateway.site.templating import render
@@ -38,6 +39,14 @@ class Plan:
     console_port: int = config.Console().port
     box_port: int | None = None
     rabbitmq: bool = False
+    gateway_port: int | None = None
+    as4_port: int | None = None
+    has_broker: bool = True
+
+    @property
+    def ports(self) -> list[int]:
+        chosen = (self.api_port, self.console_port, self.box_port, self.gateway_port, self.as4_port)
+        return [each for each in (self.broker_port if self.has_broker else None, *chosen) if each]
 
 
 class _InnerPorts(NamedTuple):
@@ -77,6 +86,10 @@ def create(site: Path, plan: Plan, now: float) -> Config:
             market=str(plan.market).lower(),
             broker_port=plan.broker_port,
             box_port=f"box_port = {plan.box_port}" if plan.box_port else f"# box_port = {_USUAL_BOX_PORT}",
+            has_broker=str(plan.has_broker).lower(),
+            gateway_port=f"port = {plan.gateway_port}" if plan.gateway_port else "# port = 8445",
+            as4_port=f"port = {plan.as4_port}" if plan.as4_port else "# port = 8446",
+            require_crls=str(not plan.test_pki).lower(),
             api_host="localhost" if plan.test_pki else "0.0.0.0",
             api_port=plan.api_port,
             console_port=plan.console_port,
@@ -88,12 +101,16 @@ def create(site: Path, plan: Plan, now: float) -> Config:
     files.save_secret(settings.store.audit_key, secrets.token_hex(32).encode())
     Spool(settings.forwarding.spool).create()
     _write_broker_files(site, plan, settings, inner)
+    if plan.as4_port:
+        settings.as4.directory.mkdir(exist_ok=True)
+        for mp_id in sorted(settings.own_ids) if plan.test_pki else ():
+            issue_as4(settings, mp_id, now)
     return settings
 
 
 def _refuse_unfit(site: Path, plan: Plan) -> None:
-    if len({plan.broker_port, plan.api_port, plan.console_port, plan.box_port}) < 4:
-        raise UserError("the broker, box, API and console ports must differ")
+    if len(set(plan.ports)) < len(plan.ports):
+        raise UserError("the broker, box, gateway, AS4, API and console ports must differ")
     if plan.embedded_broker and plan.box_port:
         raise UserError("the embedded broker serves the boxes too; leave --box-port out")
     if not str(site).isprintable():
@@ -108,6 +125,8 @@ def _refuse_unfit(site: Path, plan: Plan) -> None:
     names += ["data/gateway.db", "data/audit.key", "data/broker"]
     if plan.test_pki:
         names += ["pki/ca.pem", "pki/ca.key", "pki/msb.key", "pki/broker.key"]
+    if plan.test_pki and plan.as4_port:
+        names += ["pki/as4/root.pem", "pki/as4/root.key"]
     for name in names:
         if (site / name).exists():
             raise UserError(f"{site} already holds {name}; choose another directory")
@@ -115,7 +134,7 @@ def _refuse_unfit(site: Path, plan: Plan) -> None:
 
 def _inner_ports(plan: Plan) -> _InnerPorts:
     """The usual ones go with the usual broker port. A site on another may well share its machine with others."""
-    taken = {plan.broker_port, plan.api_port, plan.console_port, plan.box_port or _USUAL_BOX_PORT}
+    taken = {*plan.ports, plan.broker_port, plan.box_port or _USUAL_BOX_PORT}
     if plan.broker_port == Plan.broker_port and taken.isdisjoint(_USUAL_INNER_PORTS):
         return _USUAL_INNER_PORTS
     free = [each for each in ports.free_ports(len(taken) + len(_USUAL_INNER_PORTS)) if each not in taken]
@@ -149,3 +168,19 @@ def issue(settings: Config, kind: str, name: str, now: float, curve: Curve | Non
     return Authority(settings.tls.ca.parent).issue(
         name, times.utc(now), mp_id=name if is_partner else None, server=is_partner, curve=curve
     )
+
+
+def issue_as4(settings: Config, mp_id: str, now: float, url: str | None = None) -> list[Path]:
+    """Issue a test set for AS4. One for the site itself names the site's port, unless `url` says otherwise."""
+    from certs import testpki_as4  # what is switched off is not loaded
+
+    mp_id, directory = ids.mp_id(mp_id), settings.as4.directory
+    if not (directory / testpki_as4.ROOT_KEY).exists():
+        if (directory / testpki_as4.ROOT).exists() or not (settings.tls.ca.parent / "ca.key").exists():
+            raise UserError(
+                f"{directory} holds no test root; `init --test-pki --as4-port N` makes a site with one"
+            )
+        testpki_as4.create_root(directory, times.utc(now))
+    if url is None and mp_id in settings.own_ids and settings.as4.port:
+        url = f"https://localhost:{settings.as4.port}"
+    return testpki_as4.issue(directory, mp_id, times.utc(now), parsers.https_url(url) if url else None)

@@ -25,6 +25,6 @@ def prepare_broker(config_path: Path, now: float) -> None:
         user = settings.tls.own_name()
     mosquitto.write_first_state(site, settings, user)
     broker = settings.broker
-    if not (broker.embedded or broker.is_rabbitmq) and broker.for_gateways[0] in LOOPBACK:
+    if broker.enabled and not (broker.embedded or broker.is_rabbitmq) and broker.for_gateways[0] in LOOPBACK:
         with closing(settings.store.open()) as database, database.writing() as connection:
             continuity.note_session(connection, now, was_kept=False)

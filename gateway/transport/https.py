@@ -1,9 +1,12 @@
 """Calls to partners, over mutual TLS."""
 
+import io
+import re
 import ssl
 from collections.abc import Mapping
 from datetime import UTC
 from email.utils import parsedate_to_datetime
+from typing import NamedTuple
 
 import aiohttp
 from yarl import URL
@@ -12,6 +15,8 @@ from gateway.runtime.clock import Clock
 from protocols.errors import quoted
 
 MAX_RETRY_AFTER = 86_400.0
+_STREAMED_FROM = 2**20  # aiohttp warns of larger bodies that come as bytes
+_ADDRESS = re.compile(r" ssl:<[^>]*>")  # of our context, which aiohttp puts into its errors
 
 # These say that the content itself is refused, so that sending it again cannot help. Any other answer may be
 # a passing fault or a fault of the set-up.
@@ -50,6 +55,13 @@ def signed_address(url: str) -> str:
     return f"{scheme.lower()}//{host.lower().removesuffix(':443')}/{rest}"
 
 
+class Answer(NamedTuple):
+    status: int
+    content_type: str
+    body: bytes
+    retry_after: float
+
+
 class HttpsClient:
     def __init__(self, clock: Clock, tls: ssl.SSLContext) -> None:
         self._clock = clock
@@ -86,3 +98,26 @@ class HttpsClient:
             raise SendError(f"no answer within {timeout:g} s") from None
         except (aiohttp.ClientError, OSError, ValueError) as error:
             raise SendError(f"{type(error).__name__}: {quoted(error, 300)}") from None
+
+    async def ask(
+        self, url: str, body: bytes, content_type: str, tls: ssl.SSLContext, timeout: float, max_bytes: int
+    ) -> Answer:
+        """Post on a connection of its own, and return the answer whatever its status. A longer one is cut."""
+        try:
+            async with self._session.post(
+                URL(url, encoded=True),
+                data=body if len(body) < _STREAMED_FROM else io.BytesIO(body),
+                headers={"Content-Type": content_type, "Connection": "close"},
+                ssl=tls,
+                allow_redirects=False,
+                timeout=aiohttp.ClientTimeout(total=timeout),
+            ) as response:
+                data = bytearray()
+                while chunk := await response.content.read(max_bytes - len(data)):
+                    data += chunk
+                wait = retry_after(response.headers.get("Retry-After", ""), self._clock.now())
+                return Answer(response.status, response.headers.get("Content-Type", ""), bytes(data), wait)
+        except TimeoutError:
+            raise SendError(f"no answer within {timeout:g} s") from None
+        except (aiohttp.ClientError, OSError, ValueError) as error:
+            raise SendError(f"{type(error).__name__}: {quoted(_ADDRESS.sub('', str(error)), 300)}") from None

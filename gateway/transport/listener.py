@@ -19,6 +19,7 @@ from aiohttp import web
 
 from gateway.runtime.clock import Clock
 from gateway.runtime.logs import log
+from gateway.runtime.rate import RateLimit
 
 MAX_CONNECTIONS = 1000  # of one port
 HANDSHAKE_SECONDS = 10.0
@@ -55,6 +56,7 @@ class Listener:
         self._idle: dict[int, float] = {}  # between two requests, and since when
         self._tasks: set[asyncio.Task[None]] = set()
         self._warn_again_at = 0.0
+        self._handshake_log = RateLimit(0.2, 10)
 
     @contextlib.asynccontextmanager
     async def listening(self, host: str, port: int, server: web.Server) -> AsyncIterator[None]:
@@ -92,7 +94,7 @@ class Listener:
             await _readable(listening)
             await self._make_room(port)
             try:
-                connection, _ = listening.accept()
+                connection, (address, *_) = listening.accept()
             except BlockingIOError:
                 continue
             except OSError:  # the caller has gone again, or there is no file left
@@ -102,7 +104,7 @@ class Listener:
             number = connection.fileno()
             self._forget(number)
             self._sockets[number], self._strangers[number] = connection, self._clock.monotonic()
-            self._start(self._greet(connection, server))
+            self._start(self._greet(connection, server, port, address))
 
     async def _make_room(self, port: int) -> None:
         if len(self._sockets) >= self._room:
@@ -132,7 +134,7 @@ class Listener:
         for known in (self._sockets, self._strangers, self._idle):
             known.pop(number, None)
 
-    async def _greet(self, connection: socket.socket, server: web.Server) -> None:
+    async def _greet(self, connection: socket.socket, server: web.Server, port: int, address: str) -> None:
         """TLS takes its buffers only once the caller has said something."""
         number = connection.fileno()
         try:
@@ -141,13 +143,19 @@ class Listener:
         except (TimeoutError, asyncio.CancelledError):
             connection.close()
             return
-        with contextlib.suppress(OSError):  # the loop closes the socket
+        try:  # the loop closes the socket
             await asyncio.get_running_loop().connect_accepted_socket(
                 server,
                 connection,
                 ssl=self._tls,
                 ssl_handshake_timeout=HANDSHAKE_SECONDS if self._tls else None,
             )
+        except ssl.SSLError as error:  # such as from a gateway that has pinned another certificate
+            if self._handshake_log.allows("", self._clock.monotonic()):
+                log.warning("a TLS handshake failed", port=port, address=address, cause=error.strerror)
+        except OSError:
+            pass
+        else:
             if self._sockets.get(number) is connection and self._strangers.pop(number, None) is not None:
                 self._idle[number] = self._clock.monotonic()
 

@@ -1,4 +1,4 @@
-"""The HTTPS server that partners call. The sender is the MP-ID in the client's certificate."""
+"""HTTPS servers whose callers are known by their certificates. A partner is the MP-ID in its own."""
 
 import asyncio
 import contextlib
@@ -20,6 +20,7 @@ from protocols import times
 CALLS_PER_SECOND, BURST = 500, 5000
 BODY_TIMEOUT = 60.0
 
+Answerer = Callable[[web.BaseRequest], Awaitable[web.Response]]
 Handler = Callable[[web.BaseRequest, str, float], Awaitable[None]]  # request, sender, time of arrival
 
 
@@ -30,6 +31,9 @@ class Rebuff(Exception):
         super().__init__(cause)
         self.status = status
         self.headers = headers
+
+    def response(self) -> web.Response:
+        return web.Response(status=self.status, headers=self.headers, text=f"{self}\n")
 
 
 async def read_body(request: web.BaseRequest, limit: int) -> bytes:
@@ -55,8 +59,12 @@ def certificate_of(request: web.BaseRequest) -> bytes:
     return bytes(tls.getpeercert(True))
 
 
+def caller_of(request: web.BaseRequest) -> x509.Certificate:
+    return _certificate(certificate_of(request))
+
+
 def sender_of(request: web.BaseRequest, now: float) -> str:
-    certificate = _certificate(certificate_of(request))
+    certificate = caller_of(request)
     if not trust.is_current(certificate, times.utc(now)):  # a connection can outlast its certificate
         raise Rebuff(401, "the TLS certificate has expired")
     if (sender := trust.mp_id(certificate)) is None:
@@ -65,31 +73,15 @@ def sender_of(request: web.BaseRequest, now: float) -> str:
 
 
 @contextlib.asynccontextmanager
-async def serving(
-    host: str,
-    port: int,
-    tls: ssl.SSLContext,
-    clock: Clock,
-    handler: Handler,
+async def answering(
+    host: str, port: int, tls: ssl.SSLContext, clock: Clock, answer: Answerer
 ) -> AsyncIterator[None]:
-    """Answer 202 whenever the handler returns."""
-    rate, listener = RateLimit(CALLS_PER_SECOND, BURST), Listener(clock, tls)
+    """Listen on a port. Bodies are handed over as they came, whatever their Content-Encoding says."""
+    listener = Listener(clock, tls)
 
     async def serve(request: web.BaseRequest) -> web.Response:
-        now, sender = clock.now(), None
-        try:
-            sender = sender_of(request, now)
-            if not rate.allows(sender, clock.monotonic()):
-                return web.Response(status=429, headers={"Retry-After": "1"}, text="too many calls\n")
-            with listener.in_use(request):
-                await handler(request, sender, now)
-        except Rebuff as rebuff:
-            log.warning("call refused", sender=sender, status=rebuff.status, cause=str(rebuff))
-            return web.Response(status=rebuff.status, headers=rebuff.headers, text=f"{rebuff}\n")
-        except OutageError as error:
-            log.error("call not stored", sender=sender, cause=str(error))
-            return web.Response(status=500, text="the call could not be stored; try again\n")
-        return web.Response(status=202)
+        with listener.in_use(request):
+            return await answer(request)
 
     server = web.Server(serve, access_log=None, auto_decompress=False)
     runner = web.ServerRunner(server, shutdown_timeout=1)
@@ -99,3 +91,27 @@ async def serving(
             yield
     finally:
         await runner.cleanup()
+
+
+def serving(
+    host: str, port: int, tls: ssl.SSLContext, clock: Clock, handler: Handler
+) -> contextlib.AbstractAsyncContextManager[None]:
+    """The partners' API. It answers 202 whenever the handler returns."""
+    rate = RateLimit(CALLS_PER_SECOND, BURST)
+
+    async def answer(request: web.BaseRequest) -> web.Response:
+        now, sender = clock.now(), None
+        try:
+            sender = sender_of(request, now)
+            if not rate.allows(sender, clock.monotonic()):
+                return web.Response(status=429, headers={"Retry-After": "1"}, text="too many calls\n")
+            await handler(request, sender, now)
+        except Rebuff as rebuff:
+            log.warning("call refused", sender=sender, status=rebuff.status, cause=str(rebuff))
+            return rebuff.response()
+        except OutageError as error:
+            log.error("call not stored", sender=sender, cause=str(error))
+            return web.Response(status=500, text="the call could not be stored; try again\n")
+        return web.Response(status=202)
+
+    return answering(host, port, tls, clock, answer)

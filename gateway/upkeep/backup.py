@@ -64,7 +64,7 @@ def write(target: Path, database: Database, settings: Config, config_path: Path)
             archive.addfile(origin, io.BytesIO(site_path))
             archive.add(copy, _STORE)
             archive.add(config_path, f"{_SITE}/{config.FILE_NAME}")
-            for path in (*(site / each for each in _SITE_FILES), *sorted(site.glob("pki/*"))):
+            for path in (*(site / each for each in _SITE_FILES), *sorted(site.glob("pki/**/*"))):
                 if path.is_file() and os.access(path, os.R_OK):
                     archive.add(path, f"{_SITE}/{path.relative_to(site)}")
             if settings.store.audit_key.exists():

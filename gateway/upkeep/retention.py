@@ -13,8 +13,8 @@ from gateway.audit import Audit
 from gateway.config import Config
 from gateway.control import tables as control
 from gateway.control.commands import Kind
-from gateway.inbox import files
-from gateway.outbox import deliveries
+from gateway.inbox import files, message_ids
+from gateway.outbox import deliveries, proofs
 from gateway.registry import meters
 from gateway.registry.meters import SLP, Series
 from gateway.runtime.clock import Clock
@@ -87,6 +87,7 @@ class Pruning:
                 (inbox.received_at < cutoff) & (inbox.state != files.State.WAITING),
                 files.contents.c.file_id,
             )
+            yield self._deleting(message_ids.as4_received, message_ids.as4_received.c.received_at < cutoff)
         if cutoff := self._cutoff(periods.rejects_days):
             rejects, payloads = values.rejects.c, values.refused_payloads
             yield self._deleting(values.rejects, rejects.resolved_at < cutoff)
@@ -133,6 +134,7 @@ class Pruning:
         )
         numbers = list(connection.scalars(query.where(old).limit(CHUNK)))
         connection.execute(contents.delete().where(bulk.among(contents.c.delivery_id, numbers)))
+        connection.execute(proofs.as4_sent.delete().where(bulk.among(proofs.as4_sent.c.delivery_id, numbers)))
         self.counts[contents.name] += len(numbers)
         return len(numbers) == CHUNK
 

@@ -1,17 +1,20 @@
-"""The values in the daemon: taking readings from the broker, forwarding them, and watching for what is missing."""
+"""The values in the daemon: taking readings in, forwarding them, and watching for what is missing."""
 
 import asyncio
+from collections import Counter
 from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager
+from contextlib import AsyncExitStack, asynccontextmanager
 from functools import partial
+from typing import TYPE_CHECKING
 
 from gateway.cluster import hearing
 from gateway.cluster.membership import Sign
 from gateway.cluster.node import Node
-from gateway.runtime.feature import Feature, running
+from gateway.runtime.feature import Feature, opening_port, running
 from gateway.runtime.service import Service
 from gateway.store.chores import Chore
 from gateway.store.committer import Committer
+from gateway.transport import server
 from gateway.values import catching_up
 from gateway.values.billing import biller
 from gateway.values.deadlines import watch
@@ -22,6 +25,9 @@ from gateway.values.intake.flood import FloodDrainer
 from gateway.values.intake.former_shares import FormerShares
 from gateway.values.intake.receiver import Receiver
 from gateway.values.intake.recorder import PayloadRecorder
+
+if TYPE_CHECKING:
+    from gateway.values.intake.posts import Posts
 
 
 class Values:
@@ -34,7 +40,10 @@ class Values:
         self.recorder = PayloadRecorder(node.clock, node.store, node.config, turn, self._forwarder.notify)
         self._receiver: Receiver | None = None  # while this daemon has the duty
         self._former_shares: FormerShares | None = None
-        node.subscriptions.append(self._is_anyone_listening)
+        self._posts: Posts | None = None  # while gateways can post
+        self.answers_to_gateways: Counter[int] = Counter()
+        if node.config.broker.enabled:
+            node.subscriptions.append(self._is_anyone_listening)
         if node.membership:
             node.membership.shows |= {Sign.LISTENING: self._is_listening, Sign.CAUGHT_UP: self._is_caught_up}
 
@@ -42,13 +51,40 @@ class Values:
         return running(self._forwarder)
 
     @asynccontextmanager
-    async def receiving(self, store: Committer) -> AsyncIterator[None]:
+    async def taking_posts(self) -> AsyncIterator[None]:
+        """On every daemon of a site, so that a load balancer may pick any."""
+        node, settings = self._node, self._node.config.gateways
+        async with AsyncExitStack() as stack:
+            if settings.port:
+                from gateway.values.intake.endpoint import (
+                    GatewayEndpoint,
+                )  # what is switched off is not loaded
+                from gateway.values.intake.posts import Posts
+
+                self._posts = posts = Posts(node.clock, node.store, node.config, self.recorder)
+                node.obstacles.append(posts.obstacle)
+                await stack.enter_async_context(posts.running())
+                answer = GatewayEndpoint(node, posts, self.answers_to_gateways).answer
+                for key, port in (("port", settings.port), ("second_port", settings.second_port)):
+                    if port:
+                        tls = node.credentials.contexts[f"gateways {port}"]
+                        with opening_port(f"gateways.{key}", port):
+                            await stack.enter_async_context(
+                                server.answering(settings.host, port, tls, node.clock, answer)
+                            )
+            yield
+
+    def receiving(self, store: Committer) -> Feature:
+        drainer = FloodDrainer(self._node.clock, store, self.recorder, self._is_busy)
+        return self._subscribing(store, drainer) if self._node.config.broker.enabled else running(drainer)
+
+    @asynccontextmanager
+    async def _subscribing(self, store: Committer, drainer: FloodDrainer) -> AsyncIterator[None]:
         node, broker = self._node, self._node.readings_broker
         self._receiver = Receiver(node.clock, broker, store, node.config, self.recorder)
         self._former_shares = FormerShares(
             node.clock, broker, store, node.config.broker.client_id, self.recorder
         )
-        drainer = FloodDrainer(node.clock, store, self.recorder, self._is_busy)
         try:
             async with hearing.proven(node, store, self._receiver), running(self._former_shares, drainer):
                 yield
@@ -103,4 +139,8 @@ class Values:
         return self._is_listening() if self._receiver else self._another_shows(Sign.LISTENING)
 
     def _is_anyone_caught_up(self) -> bool:
+        if self._node.config.gateways.port and not (self._posts and self._posts.is_caught_up):
+            return False
+        if not self._node.config.broker.enabled:
+            return True
         return self._is_caught_up() if self._receiver else self._another_shows(Sign.CAUGHT_UP)

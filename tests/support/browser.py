@@ -63,7 +63,7 @@ class Browser:
 async def browsing(desk):
     store, [port] = Committer(desk.database), free_ports(1)
     console = Console(
-        DaemonHost(desk.clock, store, lambda: desk.config, lambda: None, lambda: None), {}, dict
+        DaemonHost(desk.clock, store, lambda: desk.config, lambda: None, lambda: None), {}, dict, {}
     )
     options = {"cookie_jar": aiohttp.CookieJar(unsafe=True), "headers": {"Accept-Language": "en-GB"}}
     async with console.running(), aiohttp.ClientSession(f"http://127.0.0.1:{port}", **options) as session:

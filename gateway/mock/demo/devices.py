@@ -1,10 +1,12 @@
-"""The demo's story about a real gateway's format, and about readings that cannot be trusted."""
+"""The demo's story about the real way, from a gateway's POST to the NB's receipt, and about readings that cannot be trusted."""
 
 from decimal import Decimal
 
 from gateway.mock import smgw
-from gateway.mock.demo.stage import BAKERY, BAKERY_MELO, REGISTER, Scene
+from gateway.mock.demo.stage import BAKERY, BAKERY_MELO, NB, REGISTER, Scene
 from gateway.mock.smgw import Fault
+from gateway.outbox import deliveries, proofs
+from gateway.outbox.deliveries import Delivery
 from gateway.values.ledger import readings
 from protocols import codes, times
 from protocols.codes import Status
@@ -21,10 +23,11 @@ _FAULTS = {
 
 
 async def play(scene: Scene, start: int) -> None:
-    scene.step(f"Meter {BAKERY} reports as real gateways do: COSEM XML, encrypted and signed, with faults")
-    values = [Decimal("2300.1") + Decimal("1.25") * n for n in range(14)]
+    scene.step(f"Meter {BAKERY} reports as certified gateways do: a day over HTTPS, encrypted and signed")
+    values = [Decimal("2300.1") + Decimal("1.25") * n for n in range(25)]
     own_key = scene.settings.decryption_keys()[0].public_key()
     await scene.bakery.report(BAKERY, REGISTER, smgw.hourly(start, values, _FAULTS), own_key)
+    scene.say("   It has its 200, so the readings are on disk. Some of them are faulty:")
 
     def mended() -> list[Decimal] | None:
         hours = [hour for hour in scene.nb.holdings.hours.values() if hour.location == BAKERY_MELO]
@@ -46,3 +49,15 @@ async def play(scene: Scene, start: int) -> None:
         elif version.method:
             scene.say(f"{at} {version.status:10} {version.value} by {codes.METHODS[version.method]}")
     scene.say(f"   The NB has all {len(amounts)} hours, {sum(amounts)} m³: exactly the register's advance.")
+
+    delivery, receipt = await scene.expect(lambda: _last_receipt(scene), "the NB's signed receipt")
+    scene.say(
+        f"   The MSCONS went by AS4. The receipt for {delivery.reference} is signed by {receipt.signer}."
+    )
+
+
+def _last_receipt(scene: Scene) -> tuple[Delivery, proofs.Receipt] | None:
+    with scene.database.reading() as connection:
+        *_, last = (each for each in deliveries.listing(connection, NB) if each.kind == "MSCONS")
+        proof = proofs.find(connection, last.id)
+    return (last, proof.receipt) if proof and proof.receipt else None

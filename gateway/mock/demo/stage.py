@@ -9,9 +9,11 @@ from typing import NamedTuple, TypeVar
 from rich.console import Console
 
 from certs import files
+from certs.tls import Identity
 from gateway import config
 from gateway.actions import imports
 from gateway.mock import process
+from gateway.mock.as4 import MockAs4Partner
 from gateway.mock.box import MockBox
 from gateway.mock.partner import MockPartner
 from gateway.mock.process import DaemonProcess
@@ -88,12 +90,12 @@ class _MasterData(NamedTuple):
     resources: str
 
 
-def _master_data(nb: MockPartner, lf: MockPartner) -> _MasterData:
+def _master_data(nb: MockAs4Partner, lf: MockPartner) -> _MasterData:
     return _MasterData(
-        partners="mp_id;role;name;edifact_url;values_url;control_url\n"
-        f"{NB};NB;Demo Netz;{nb.url}/edifact;;{nb.url}\n"
-        f"{SPOOL_NB};NB;Demo Netz Land;;;\n"
-        f"{LF};LF;Demo Gasvertrieb;;{lf.url}/values;{lf.url}\n",
+        partners="mp_id;role;name;as4_certificate;as4_url;values_url;control_url\n"
+        f"{NB};NB;Demo Netz;pki/as4/{nb.certificate.name};{nb.as4_url};;{nb.url}\n"
+        f"{SPOOL_NB};NB;Demo Netz Land;;;;\n"
+        f"{LF};LF;Demo Gasvertrieb;;;{lf.url}/values;{lf.url}\n",
         meters="melo_id;meter_id;gateway_id;obis;metering;nb;lf;malo_id;valid_from\n"
         f"{FACTORY_MELO};{FACTORY};{FACTORY_GATEWAY};{REGISTER};RLM;{NB};{LF};50999000017;01.01.2026\n"
         f"{BAKERY_MELO};{BAKERY};{BAKERY_GATEWAY};{REGISTER};RLM;{NB};;;01.01.2026\n"
@@ -106,7 +108,7 @@ def _master_data(nb: MockPartner, lf: MockPartner) -> _MasterData:
 def _create_site(site: Path, clock: Clock) -> config.Config:
     if site.exists() and any(site.iterdir()):
         raise UserError(f"{site} is not empty; the demo needs a new or empty directory")
-    broker_port, api_port, console_port = ports.free_ports(3)
+    broker_port, api_port, console_port, gateway_port, as4_port = ports.free_ports(5)
     plan = create.Plan(
         MSB,
         test_pki=True,
@@ -114,11 +116,14 @@ def _create_site(site: Path, clock: Clock) -> config.Config:
         broker_port=broker_port,
         api_port=api_port,
         console_port=console_port,
+        gateway_port=gateway_port,
+        as4_port=as4_port,
     )
     create.create(site, plan, clock.now())
-    with (site / config.FILE_NAME).open("a") as file:
-        file.write(_SETTINGS)
-    return config.load(site / config.FILE_NAME)
+    path = site / config.FILE_NAME
+    written = path.read_text(encoding="utf-8").replace("[gateways]\n", "[gateways]\ncatch_up_minutes = 0\n")
+    path.write_text(written + _SETTINGS, encoding="utf-8")
+    return config.load(path)
 
 
 def _import(site: Path, database: Database, data: _MasterData, signing: MockGateway, clock: Clock) -> None:
@@ -140,19 +145,21 @@ async def build(site: Path, clock: Clock) -> AsyncIterator[Scene]:
     settings = _create_site(site, clock)
     broker_port = settings.broker.port
 
-    def partner(mp_id: str, folder: str) -> MockPartner:
-        return MockPartner(create.issue(settings, "partner", mp_id, clock.now()), site / "received" / folder)
+    def partner(mp_id: str) -> Identity:
+        return create.issue(settings, "partner", mp_id, clock.now())
 
-    def gateway(name: str) -> MockGateway:
-        return MockGateway(
-            name, create.issue(settings, "gateway", name, clock.now()), "localhost", broker_port
-        )
+    def gateway(name: str, https_port: int | None = None) -> MockGateway:
+        identity = create.issue(settings, "gateway", name, clock.now())
+        return MockGateway(name, identity, "localhost", https_port or broker_port, posts=bool(https_port))
 
     async with contextlib.AsyncExitStack() as stack:
-        nb = await stack.enter_async_context(partner(NB, "nb").running())
-        lf = await stack.enter_async_context(partner(LF, "lf").running())
-        nb.answer_to = f"https://localhost:{settings.api.port}/edifact"
-        factory, house, bakery = gateway(FACTORY_GATEWAY), gateway(HOUSE_GATEWAY), gateway(BAKERY_GATEWAY)
+        received = site / "received"
+        nb = await stack.enter_async_context(
+            MockAs4Partner(settings, NB, partner(NB), received / "nb").running()
+        )
+        lf = await stack.enter_async_context(MockPartner(partner(LF), received / "lf").running())
+        factory, house = gateway(FACTORY_GATEWAY), gateway(HOUSE_GATEWAY)
+        bakery = gateway(BAKERY_GATEWAY, settings.gateways.port)
         database = stack.enter_context(contextlib.closing(settings.store.open()))
         box = MockBox(BOX, create.issue(settings, "box", BOX, clock.now()), "localhost", broker_port, clock)
         _import(site, database, _master_data(nb, lf), bakery, clock)

@@ -6,7 +6,9 @@ import msgspec
 import sqlalchemy as sa
 from sqlalchemy import Connection
 
-from gateway.registry import partners, tables
+from certs.files import CertificateError
+from gateway.config import As4
+from gateway.registry import partner_certificates, partners, tables
 from gateway.registry.files import parsers
 from gateway.registry.files.columns import Cells, Column, cells_of
 from gateway.registry.files.run import Run
@@ -29,6 +31,12 @@ def _base_url(text: str) -> str:
     return parsers.https_url(text)
 
 
+def _file_name(text: str) -> str:
+    if len(text) > 500 or not text.isprintable():
+        raise FormatError("a file's name may have up to 500 printable characters")
+    return text.replace("\\", "/")
+
+
 COLUMNS = {
     "mp_id": Column(ids.mp_id, "Partner, Marktpartner, Marktpartner-ID, Codenummer", is_required=True),
     "role": Column(parsers.choice(_ROLES, "NB, LF or MSB"), "Rolle, Marktrolle", is_required=True),
@@ -39,6 +47,8 @@ COLUMNS = {
     "values_format": Column(parsers.choice({JSON: JSON, BO4E: BO4E}, "json or bo4e"), "Werteformat"),
     "quantities": Column(parsers.yes_or_no, "Energiemengen, Energiemenge"),
     **parsers.ADDRESS_COLUMNS,
+    "as4_certificate": Column(_file_name, "AS4-Zertifikat", fields=("as4_certificate", "as4_fingerprint")),
+    "as4_url": Column(parsers.https_url, "AS4-Adresse"),
 }
 
 
@@ -46,7 +56,7 @@ def convert(values: Values) -> Partner:
     return Partner(**values)
 
 
-def apply(run: Run[Partner]) -> list[str]:
+def apply(run: Run[Partner], as4: As4) -> list[str]:
     """Returns the MP-IDs of the partners that are new or changed."""
     known, lacking = partners.load(run.connection), run.lacking()
     listed: dict[str, tuple[int, Partner]] = {}
@@ -54,10 +64,13 @@ def apply(run: Run[Partner]) -> list[str]:
         first, same = listed.setdefault(partner.mp_id, (number, partner))
         if same != partner:
             run.fail(number, "mp_id", f"row {first} says otherwise about this partner")
-    changed = []
+    changed, certificates = [], {}
     for mp_id, (number, row) in listed.items():
         old = known.get(mp_id)
-        partner = lacking.completed(mp_id, row, old)
+        certificates[mp_id] = found = _certificate(run, number, row, as4)
+        read = msgspec.structs.replace(row, as4_fingerprint=found.fingerprint if found else None)
+        partner = lacking.completed(mp_id, read, old)
+        _check_as4(run, number, partner, found, as4)
         if run.summary.count(mp_id, old, partner, lambda each: [cells_of(each)]):
             changed.append(partner)
         if old and old.role != partner.role and _is_named(run.connection, mp_id):
@@ -65,7 +78,37 @@ def apply(run: Run[Partner]) -> list[str]:
     run.refuse_if_faulty()
     rows = [msgspec.structs.astuple(partner) for partner in changed]
     bulk.insert(run.connection, tables.partners, rows, on_conflict="replace")
+    for partner in changed:
+        if certificates[partner.mp_id] or (partner.mp_id in known and not partner.as4_certificate):
+            partner_certificates.save(run.connection, partner.mp_id, certificates[partner.mp_id])
     return [partner.mp_id for partner in changed]
+
+
+def _certificate(run: Run[Partner], number: int, row: Partner, as4: As4) -> partner_certificates.Read | None:
+    if row.as4_certificate is None:
+        return None
+    try:
+        return partner_certificates.read(as4.partners_directory / row.as4_certificate, row.mp_id)
+    except CertificateError as error:
+        run.fail(number, "as4_certificate", str(error))
+        return None
+
+
+def _check_as4(
+    run: Run[Partner], number: int, partner: Partner, found: partner_certificates.Read | None, as4: As4
+) -> None:
+    if partner.as4_url and not partner.as4_certificate:
+        run.fail(number, "as4_url", "an AS4 address needs an as4_certificate to encrypt for")
+    if found is None:
+        return
+    if as4.port is None:
+        run.warn(f"{partner.mp_id}: its files will wait, since AS4 is off; set as4.port")
+    if not found.has_address and not partner.as4_url:
+        run.warn(f"{partner.mp_id}: its files will wait, since its certificate names no address; set as4_url")
+    if found.valid_until < run.now:
+        run.warn(f"{partner.mp_id}: its files will wait, since its certificate has expired")
+    if partner.edifact_url:
+        run.warn(f"{partner.mp_id}: its files go by AS4, so its edifact_url is not used")
 
 
 def _is_named(connection: Connection, mp_id: str) -> bool:

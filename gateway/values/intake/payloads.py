@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import lru_cache, partial
 from itertools import islice
 
 import msgspec
@@ -18,6 +18,7 @@ from gateway.registry.meters import Series
 from gateway.transport import topics
 from gateway.values.checks import admission
 from gateway.values.checks.admission import Outcome, Source, Taken
+from gateway.values.intake import head_ends
 from gateway.values.ledger import rejects
 from gateway.values.ledger.originals import Original
 from gateway.values.ledger.readings import Origin, Version
@@ -97,8 +98,7 @@ class PayloadDecoder:
         for payload in payloads:
             gateway = gateway_of(payload.topic)
             if gateway in self.revoked_gateways:  # a broker does not end an open connection for that
-                detail = f"the certificate of gateway {gateway} is revoked"
-                decoded = detect.Opened([Refusal(RejectCode.REVOKED, detail)])
+                decoded = _revoked(gateway)
             elif gateway:
                 keys = self._keys_of_gateway(known[gateway], now) if gateway in known else unregistered
                 decoded = detect.decode(payload.data, keys, self.limits)
@@ -106,6 +106,19 @@ class PayloadDecoder:
                 detail = f"topic {quoted(payload.topic)} names no gateway"
                 decoded = detect.Opened([Refusal(RejectCode.WRONG_GATEWAY, detail)])
             yield _opened(payload, decoded, f"gateway {gateway}", gateway)
+
+    def of_head_end(self, payload: Payload, read: head_ends.Read, now: float) -> Opened:
+        """Open what a head-end has posted. It speaks for any gateway, but cannot sign for one."""
+        keys = Keyring(head_ends.SignerFinder(read, self.revocations, now), self.private)
+        decoded = detect.decode(payload.data, keys, self.limits)
+        name = f"head-end {payload.topic.removeprefix(head_ends.TOPIC)}"
+        if decoded.signer is None:
+            judge = partial(head_ends.without_unproven, decoded=decoded, revoked=self.revoked_gateways)
+            return _opened(payload, read(judge), name, None)
+        gateway = decoded.signer.gateway
+        if gateway in self.revoked_gateways:
+            decoded = _revoked(gateway)
+        return _opened(payload, decoded, f"gateway {gateway}", gateway, f"through {name}")
 
     def _keys_of_gateway(self, registered: Sequence[Registered], now: float) -> Keyring:
         signers = [
@@ -139,6 +152,10 @@ class PayloadDecoder:
         decoded = detect.decode(payload.data, keys, detect.FILE, options)
         gateway = decoded.signer.gateway if decoded.signer else None
         return _opened(payload, decoded, f"operator {by}", gateway, f"from {name}")
+
+
+def _revoked(gateway: str) -> detect.Opened:
+    return detect.Opened([Refusal(RejectCode.REVOKED, f"the certificate of gateway {gateway} is revoked")])
 
 
 def _opened(
@@ -298,6 +315,8 @@ def retry(
         return Counter(each.code for each in chosen)
     if payload.topic.startswith(FILE_TOPIC):
         whole = decoder.file(connection, payload, by, now)
+    elif payload.topic.startswith(head_ends.TOPIC):
+        whole = decoder.of_head_end(payload, lambda job: job(connection), received_at)
     else:
         [whole] = decoder.messages([payload], certificates_for(connection, [payload]), received_at)
     positions = [each.position for each in chosen]

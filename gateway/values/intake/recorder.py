@@ -1,4 +1,4 @@
-"""Opens and records payloads from the broker, for all of a daemon's connections to it."""
+"""Opens and records payloads, from the broker and from HTTPS alike."""
 
 import asyncio
 from collections import Counter
@@ -6,14 +6,16 @@ from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from itertools import takewhile
 
+from sqlalchemy import Connection
+
 from gateway.config import Config
 from gateway.registry.certificates import Registered
 from gateway.runtime.clock import Clock
 from gateway.runtime.logs import log
 from gateway.runtime.service import OutageError
-from gateway.store.committer import Committer
+from gateway.store.committer import Committer, StoreUnavailableError
 from gateway.values.checks.admission import Source, Taken
-from gateway.values.intake import payloads
+from gateway.values.intake import head_ends, payloads
 from gateway.values.intake.payloads import Opened, PayloadDecoder
 from gateway.values.ledger.rejects import Payload
 from protocols.readings.model import Refusal, RejectCode
@@ -24,6 +26,7 @@ MAX_READINGS = 2000
 THREADS = 2  # the cryptography runs outside the GIL
 _SEALED_PER_THREAD = 40
 _MAX_WARNINGS = 1000
+_READ_SECONDS = 30.0  # that a thread waits for the store
 
 
 def _is_plain(payload: Payload) -> bool:
@@ -94,13 +97,16 @@ class PayloadRecorder:
         The threads may stop at different places. Returns those up to the first that is not open; the others stay in
         `opened` for the next part.
         """
-        now = self.clock.now()
+        now, loop = self.clock.now(), asyncio.get_running_loop()
         threads = 1 if _is_plain(waiting[start]) else THREADS
+
+        def read(job: Callable[[Connection], object]) -> object:
+            return asyncio.run_coroutine_threadsafe(self._store.read(job), loop).result(_READ_SECONDS)
 
         def open_share(indexes: range) -> None:
             readings = sealed = 0
             for index in indexes:
-                each = opened[index] or self._open_one(waiting[index], known, now)
+                each = opened[index] or self._open_one(waiting[index], known, read, now)
                 opened[index] = each
                 readings += len(each.items)
                 if not _is_plain(each.payload):
@@ -108,14 +114,19 @@ class PayloadRecorder:
                 if readings * threads >= MAX_READINGS or sealed >= _SEALED_PER_THREAD:
                     return
 
-        loop = asyncio.get_running_loop()
         shares = (range(start + offset, len(waiting), threads) for offset in range(threads))
         await asyncio.gather(*(loop.run_in_executor(self._threads, open_share, share) for share in shares))
         return [each for each in takewhile(bool, opened[start:]) if each]
 
-    def _open_one(self, payload: Payload, known: Mapping[str, Sequence[Registered]], now: float) -> Opened:
+    def _open_one(
+        self, payload: Payload, known: Mapping[str, Sequence[Registered]], read: head_ends.Read, now: float
+    ) -> Opened:
         try:
+            if payload.topic.startswith(head_ends.TOPIC):
+                return self.decoder.of_head_end(payload, read, now)
             [opened] = self.decoder.messages([payload], known, now)
+        except (OutageError, TimeoutError) as error:
+            raise StoreUnavailableError(str(error) or "the store does not answer") from None
         except Exception as error:
             return _failed(payload, error)
         return opened
