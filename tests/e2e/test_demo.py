@@ -40,6 +40,8 @@ def test_the_demo_tells_its_story_and_its_files_are_valid(played):
         "ersatz",
         "wahr",
         "transition-forbidden",
+        "a day over HTTPS",
+        "is signed by CN=Test-9800999000025.EMT.MAK",
         "Shortened windows",
         "got 4200 W",
         "Everything arrived",
@@ -56,8 +58,11 @@ def test_a_recipients_own_check_finds_no_fault(played, samples):
 
 
 async def test_the_demo_fails_if_something_does_not_arrive(tmp_path, monkeypatch):
-    running = MockPartner.running
-    monkeypatch.setattr(MockPartner, "running", lambda self: self.faults.append(Fault(422)) or running(self))
+    def refusing(self, port=0, running=MockPartner.running):
+        self.standing_fault = Fault(422)
+        return running(self, port)
+
+    monkeypatch.setattr(MockPartner, "running", refusing)
     monkeypatch.setattr(Scene, "expect", lambda _, probe, what: process.until(probe, what, 2))
     with pytest.raises(UserError, match="in vain for the gas day at the NB"):
         await demo.run(tmp_path, Clock(), keep_running=False)

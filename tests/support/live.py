@@ -60,12 +60,14 @@ class Live(Cases, Commands):
         url=None,
         probe_seconds=None,
         box_broker=False,
+        has_broker=True,
+        gas_id=data.MSB,
     ):
         self.path = path
         broker, api, console, boxes = free_ports(4)
-        ports = ("--broker-port", broker, "--api-port", api, "--console-port", console)
+        ports = ("--api-port", api, "--console-port", console) + ("--broker-port", broker) * has_broker
         ports += ("--box-port", boxes) * box_broker
-        made = cli("init", path, "--gas-id", data.MSB, "--test-pki", "--curve", curve, *ports, *options)
+        made = cli("init", path, "--gas-id", gas_id, "--test-pki", "--curve", curve, *ports, *options)
         assert made.code == 0, made.err
         with (path / "gateway.toml").open("a") as file:
             file.write(

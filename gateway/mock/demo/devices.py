@@ -1,4 +1,4 @@
-"""The demo's story about the real way, from a gateway's POST to the NB's receipt, and about readings that cannot be trusted."""
+"""The demo's story about the real way, from a gateway's POST to the NB's receipt, and about faulty readings."""
 
 from decimal import Decimal
 
@@ -58,6 +58,6 @@ async def play(scene: Scene, start: int) -> None:
 
 def _last_receipt(scene: Scene) -> tuple[Delivery, proofs.Receipt] | None:
     with scene.database.reading() as connection:
-        *_, last = (each for each in deliveries.listing(connection, NB) if each.kind == "MSCONS")
+        *_, last = deliveries.listing(connection, NB)
         proof = proofs.find(connection, last.id)
     return (last, proof.receipt) if proof and proof.receipt else None
