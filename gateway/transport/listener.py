@@ -3,6 +3,8 @@
 A port holds a fixed number of connections. When it is full, a newcomer takes the place of the connection that has
 been idle longest, and first of one that has not finished its handshake. If all are in use, newcomers wait in the
 kernel's queue, which costs the daemon nothing.
+
+Handshakes run on the loop that also sends limits, so a crowd is let in one by one.
 """
 
 import asyncio
@@ -13,7 +15,8 @@ import os
 import resource
 import socket
 import ssl
-from collections.abc import AsyncIterator, Coroutine, Iterator
+from collections.abc import AsyncIterator, Callable, Coroutine, Iterator
+from dataclasses import dataclass
 
 from aiohttp import web
 
@@ -24,7 +27,9 @@ from gateway.runtime.rate import RateLimit
 MAX_CONNECTIONS = 1000  # of one port
 HANDSHAKE_SECONDS = 10.0
 _SHARE_OF_FILES = 8  # with four ports, half of all open files are kept back
-_SAFE_SECONDS = 1.0  # before a connection can be displaced
+_SILENT_SECONDS = 1.0  # before a connection that has said nothing can be displaced
+_SLOW_SECONDS = 3.0  # and before any other can; a handshake on a mobile link may take that long
+_PACE = 0.002  # between the starts of two handshakes
 _BACKLOG = 4096
 _WANTED_FILES = 65_536
 _PAUSE = 0.05
@@ -44,16 +49,28 @@ def _room() -> int:
     return MAX_CONNECTIONS if files < 0 else min(MAX_CONNECTIONS, files // _SHARE_OF_FILES)
 
 
+@dataclass(frozen=True)
+class Crowd:
+    """For a port that thousands call. Each TLS connection takes about 70 kB."""
+
+    max_idle: int = MAX_CONNECTIONS
+    is_behind: Callable[[], bool] = lambda: False  # while it is, no handshake begins
+
+
 class Listener:
     """One port. A connection is known by the number of its file."""
 
-    def __init__(self, clock: Clock, tls: ssl.SSLContext | None) -> None:
+    def __init__(self, clock: Clock, tls: ssl.SSLContext | None, crowd: Crowd | None = None) -> None:
         self._clock = clock
         self._tls = tls
         self._room = _room()
         self._sockets: dict[int, socket.socket] = {}
-        self._strangers: dict[int, float] = {}  # before the end of their handshake, and since when
-        self._idle: dict[int, float] = {}  # between two requests, and since when
+        self._crowd = crowd or Crowd()
+        self._turn = asyncio.Lock()
+        # For each connection that can be displaced, the time from which it can.
+        self._silent: dict[int, float] = {}
+        self._strangers: dict[int, float] = {}  # in their handshake
+        self._idle: dict[int, float] = {}  # between two requests
         self._tasks: set[asyncio.Task[None]] = set()
         self._warn_again_at = 0.0
         self._handshake_log = RateLimit(0.2, 10)
@@ -82,7 +99,7 @@ class Listener:
             yield
         finally:
             if ours is not None and self._sockets.get(number) is ours:
-                self._idle[number] = self._clock.monotonic()
+                self._idle[number] = self._clock.monotonic() + _SLOW_SECONDS
 
     def _start(self, work: Coroutine[None, None, None]) -> None:
         task = asyncio.create_task(work)
@@ -103,23 +120,30 @@ class Listener:
             connection.setblocking(False)
             number = connection.fileno()
             self._forget(number)
-            self._sockets[number], self._strangers[number] = connection, self._clock.monotonic()
+            self._sockets[number], self._silent[number] = (
+                connection,
+                self._clock.monotonic() + _SILENT_SECONDS,
+            )
             self._start(self._greet(connection, server, port, address))
 
     async def _make_room(self, port: int) -> None:
-        if len(self._sockets) >= self._room:
+        if len(self._sockets) >= self._room or len(self._idle) > self._crowd.max_idle:
             self._forget_closed()
-        while len(self._sockets) >= self._room and not self._displace_one():
+        while len(self._idle) > self._crowd.max_idle and self._displace_one(self._idle):
+            pass
+        while len(self._sockets) >= self._room and not self._displace_one(
+            self._silent, self._strangers, self._idle
+        ):
             await asyncio.sleep(_PAUSE)
             self._forget_closed()
         if len(self._sockets) >= self._room - 1 and self._clock.monotonic() > self._warn_again_at:
             log.warning("a port is full, so idle connections are closed", port=port, connections=self._room)
             self._warn_again_at = self._clock.monotonic() + 60
 
-    def _displace_one(self) -> bool:
-        for candidates in (self._strangers, self._idle):
-            number, since = next(iter(candidates.items()), (-1, math.inf))
-            if since + _SAFE_SECONDS <= self._clock.monotonic():
+    def _displace_one(self, *kinds: dict[int, float]) -> bool:
+        for candidates in kinds:
+            number, safe_until = next(iter(candidates.items()), (-1, math.inf))
+            if safe_until <= self._clock.monotonic():
                 with contextlib.suppress(OSError):
                     self._sockets[number].shutdown(socket.SHUT_RDWR)  # its owner sees that, and closes it
                 self._forget(number)
@@ -131,7 +155,7 @@ class Listener:
             self._forget(number)
 
     def _forget(self, number: int) -> None:
-        for known in (self._sockets, self._strangers, self._idle):
+        for known in (self._sockets, self._silent, self._strangers, self._idle):
             known.pop(number, None)
 
     async def _greet(self, connection: socket.socket, server: web.Server, port: int, address: str) -> None:
@@ -140,9 +164,14 @@ class Listener:
         try:
             async with asyncio.timeout(HANDSHAKE_SECONDS):
                 await _readable(connection)
+            self._silent.pop(number, None)
+            if self._tls:
+                await self._wait_for_turn()
         except (TimeoutError, asyncio.CancelledError):
             connection.close()
             return
+        if self._sockets.get(number) is connection:
+            self._strangers[number] = self._clock.monotonic() + _SLOW_SECONDS
         try:  # the loop closes the socket
             await asyncio.get_running_loop().connect_accepted_socket(
                 server,
@@ -157,7 +186,13 @@ class Listener:
             pass
         else:
             if self._sockets.get(number) is connection and self._strangers.pop(number, None) is not None:
-                self._idle[number] = self._clock.monotonic()
+                self._idle[number] = self._clock.monotonic() + _SLOW_SECONDS
+
+    async def _wait_for_turn(self) -> None:
+        async with self._turn:
+            while self._crowd.is_behind():
+                await asyncio.sleep(_PAUSE)
+            await asyncio.sleep(_PACE)
 
 
 async def _readable(opened: socket.socket) -> None:

@@ -14,7 +14,7 @@ from gateway.runtime.clock import Clock
 from gateway.runtime.logs import log
 from gateway.runtime.rate import RateLimit
 from gateway.runtime.service import OutageError
-from gateway.transport.listener import Listener
+from gateway.transport.listener import Crowd, Listener
 from protocols import times
 
 CALLS_PER_SECOND, BURST = 500, 5000
@@ -74,10 +74,10 @@ def sender_of(request: web.BaseRequest, now: float) -> str:
 
 @contextlib.asynccontextmanager
 async def answering(
-    host: str, port: int, tls: ssl.SSLContext, clock: Clock, answer: Answerer
+    host: str, port: int, tls: ssl.SSLContext, clock: Clock, answer: Answerer, crowd: Crowd | None = None
 ) -> AsyncIterator[None]:
     """Listen on a port. Bodies are handed over as they came, whatever their Content-Encoding says."""
-    listener = Listener(clock, tls)
+    listener = Listener(clock, tls, crowd)
 
     async def serve(request: web.BaseRequest) -> web.Response:
         with listener.in_use(request):

@@ -15,6 +15,7 @@ from gateway.runtime.service import Service
 from gateway.store.chores import Chore
 from gateway.store.committer import Committer
 from gateway.transport import server
+from gateway.transport.listener import Crowd
 from gateway.values import catching_up
 from gateway.values.billing import biller
 from gateway.values.deadlines import watch
@@ -28,6 +29,8 @@ from gateway.values.intake.recorder import PayloadRecorder
 
 if TYPE_CHECKING:
     from gateway.values.intake.posts import Posts
+
+_MAX_IDLE_GATEWAYS = 100  # connections that stay open between two posts
 
 
 class Values:
@@ -65,12 +68,13 @@ class Values:
                 node.obstacles.append(posts.obstacle)
                 await stack.enter_async_context(posts.running())
                 answer = GatewayEndpoint(node, posts, self.answers_to_gateways).answer
+                crowd = Crowd(_MAX_IDLE_GATEWAYS, posts.is_behind)
                 for key, port in (("port", settings.port), ("second_port", settings.second_port)):
                     if port:
                         tls = node.credentials.contexts[f"gateways {port}"]
                         with opening_port(f"gateways.{key}", port):
                             await stack.enter_async_context(
-                                server.answering(settings.host, port, tls, node.clock, answer)
+                                server.answering(settings.host, port, tls, node.clock, answer, crowd)
                             )
             yield
 

@@ -17,6 +17,7 @@ from protocols.times import MINUTE
 
 PATIENCE = 15.0  # a gateway waits 20 s for its answer
 _MAX_GROUP = 500
+_BEHIND_AT = 60  # posts that wait for the next group
 _UNREADY_SECONDS = 10.0  # after the store has refused a group
 
 
@@ -52,6 +53,9 @@ class Posts(Service):
     def is_caught_up(self) -> bool:
         """Whether the gateways have had time to post again what we could not take. No broker has queued it."""
         return self.clock.monotonic() - max(self._started_at, self._failed_at) >= self._catch_up_seconds
+
+    def is_behind(self) -> bool:
+        return len(self._waiting) >= _BEHIND_AT
 
     def obstacle(self) -> str | None:
         is_failing = self.clock.monotonic() - self._failed_at < _UNREADY_SECONDS
