@@ -127,10 +127,8 @@ class Listener:
             self._start(self._greet(connection, server, port, address))
 
     async def _make_room(self, port: int) -> None:
-        if len(self._sockets) >= self._room or len(self._idle) > self._crowd.max_idle:
+        if len(self._sockets) >= self._room:
             self._forget_closed()
-        while len(self._idle) > self._crowd.max_idle and self._displace_one(self._idle):
-            pass
         while len(self._sockets) >= self._room and not self._displace_one(
             self._silent, self._strangers, self._idle
         ):
@@ -193,6 +191,10 @@ class Listener:
             while self._crowd.is_behind():
                 await asyncio.sleep(_PAUSE)
             await asyncio.sleep(_PACE)
+        if len(self._idle) > self._crowd.max_idle:
+            self._forget_closed()
+        while len(self._idle) > self._crowd.max_idle and self._displace_one(self._idle):
+            pass
 
 
 async def _readable(opened: socket.socket) -> None:
