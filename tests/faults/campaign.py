@@ -315,8 +315,6 @@ class Campaign:
         meter = data.meter_id(fleets.FLOOD_METER)
         readings = [self.fleet.reading(fleets.FLOOD_METER) for _ in range(1000)]
         payloads = [data.payload(data.entry(*each), meter=meter) for each in readings]
-        flooding = asyncio.create_task(
-            self.fleet.publish(fleets.FLOODER, payloads * (self.flood_size // 1000))
-        )
+        flooding = asyncio.create_task(self.fleet.flood(payloads * (self.flood_size // 1000)))
         while not flooding.done():
             await self._recovered("flood")

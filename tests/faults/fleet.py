@@ -4,7 +4,10 @@ import asyncio
 import contextlib
 import itertools
 import math
+import pickle
 import random
+import subprocess
+import sys
 import time
 import uuid
 from dataclasses import dataclass, replace
@@ -38,6 +41,15 @@ class Ordered:
     is_taken: bool = False
 
 
+_PUBLISH = """
+import asyncio, pickle, sys
+from gateway.mock.smgw import MockGateway
+
+gateway, payloads = pickle.load(sys.stdin.buffer)
+asyncio.run(MockGateway(*gateway).publish(*payloads))
+"""
+
+
 class Fleet:
     def __init__(self, site, seed, port):
         self.accepted = []  # payloads that the broker has acknowledged
@@ -61,6 +73,19 @@ class Fleet:
                 self.accepted += payloads
                 return
             await asyncio.sleep(0.2)
+
+    async def flood(self, payloads):
+        """From another process. Here it would hold up the proxies, and so each of the daemon's queries."""
+        flooder = self._gateways[FLOODER]
+        given = pickle.dumps(((flooder.name, flooder.identity, flooder.host, flooder.port), payloads))
+        while True:
+            process = await asyncio.create_subprocess_exec(
+                sys.executable, "-c", _PUBLISH, stdin=subprocess.PIPE
+            )
+            await process.communicate(given)
+            if process.returncode == 0:
+                self.accepted += payloads
+                return
 
     def _story(self, n):
         """What a meter says about its next hour."""
