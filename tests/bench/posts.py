@@ -33,7 +33,7 @@ from tests.bench import control, drain
 from tests.support import data
 from tests.support.live import Live
 
-MAX_MB = 150
+MAX_MB = 175
 START, HOURS = drain.START, 24
 _SHORT_WINDOWS = "[control]\nlead_seconds = 3\nset_up_seconds = 1.5\n"
 

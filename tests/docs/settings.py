@@ -21,6 +21,8 @@ EXPLAINED_IN = {
     "tls": "site.md#certificates",
     "broker": "../guides/brokers.md",
     "readings": "payloads.md",
+    "gateways": "gateways.md",
+    "as4": "as4.md",
     "gaps": "plausibility.md#gaps",
     "forwarding": "forwarding.md",
     "inbox": "acknowledgements.md#reading",
