@@ -26,7 +26,7 @@ async def main(site):
 
     client = aiomqtt.Client(
         "localhost",
-        broker["port"],
+        broker["daemon_port"],
         identifier=broker["client_id"],
         clean_session=False,
         tls_context=tls,

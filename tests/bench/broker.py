@@ -31,7 +31,9 @@ async def main():
             for n in range(CONNECTIONS):
                 tls = site.identity("gateway", f"EABC00{n:08}").client_context()
                 await stack.enter_async_context(
-                    mqtt.connect(mqtt.Endpoint("localhost", site.config.broker.port, tls), f"gateway {n}")
+                    mqtt.connect(
+                        mqtt.Endpoint("localhost", site.config.broker.daemon_port, tls), f"gateway {n}"
+                    )
                 )
             print(f"{CONNECTIONS:,} connections: {(memory() - before) / CONNECTIONS / 1000:.0f} kB each")
 
