@@ -40,6 +40,8 @@ class Kind(StrEnum):
     ACKNOWLEDGEMENT_MISSING = "acknowledgement-missing"
     FILE_REFUSED = "file-refused"
     CALL_REFUSED = "call-refused"
+    MESSAGE_KEPT = "message-kept"
+    FORMATS_ENDING = "formats-ending"
     DEADLINE_AT_RISK = "deadline-at-risk"
     DELIVERY_STUCK = "delivery-stuck"
     BOX_OFFLINE = "box-offline"
@@ -67,6 +69,7 @@ EVENTS = frozenset(
         Kind.ANSWER_LATE,
         Kind.FILE_REFUSED,
         Kind.CALL_REFUSED,
+        Kind.MESSAGE_KEPT,
         Kind.CASE_NOTICE,
         Kind.QUEUE_LOST,
     }

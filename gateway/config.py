@@ -348,6 +348,18 @@ class Inbox(Section, frozen=True):
     """The largest incoming EDIFACT file."""
     abandoned_minutes: Annotated[int, Meta(ge=1, le=1440)] = 10
     """How long an incomplete spool file may stay unchanged before it is refused."""
+    other_spool: Path | None = None
+    """Messages that an MSB receives, and that are not processed here, are written to its `out/`."""
+    other_url: Url = None
+    """Or they are posted there, over mutual TLS."""
+
+    def __post_init__(self) -> None:
+        if self.other_url and (self.other_spool or urlsplit(self.other_url).scheme != "https"):
+            raise ValueError("other_url must be https://, and does not go with other_spool")
+
+    @property
+    def passes_on(self) -> bool:
+        return bool(self.other_spool or self.other_url)
 
 
 class Deadlines(Section, frozen=True):
@@ -415,6 +427,8 @@ class Retention(Section, frozen=True):
     """Deletes closed rejects with their payloads."""
     commands_days: Days = None
     """Deletes finished Steuerbefehle."""
+    cases_days: Days = None
+    """Deletes closed cases of the market processes, with their messages."""
     audit_days: Days = None
     """Deletes cleared alarms, and the subject and detail of audit entries."""
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from datetime import datetime
+from functools import partial
 from itertools import islice
 from typing import Any
 
@@ -220,9 +221,14 @@ def delivery_receipt(context: Context, connection: Connection, given: OfDelivery
 
 @writes(Role.OPERATOR, audit="deliveries resend")
 def resend(context: Context, connection: Connection, given: OfDelivery) -> Count:
-    """Send the rejected values again, as they are now, under a new reference."""
+    """Send the rejected values or messages again, as they are now, under a new reference."""
     reference = given.delivery(connection).reference
-    count = corrections.resend(connection, reference, context.now)
+    rebuild = None
+    if context.config.market.enabled:
+        from gateway.market import office  # what is switched off is not loaded
+
+        rebuild = partial(office.resend, connection, now=context.now, config=context.config)
+    count = corrections.resend(connection, reference, context.now, rebuild)
     context.audit(connection, reference, "" if context.is_command_line else f"{count} values")
     return Count(count)
 

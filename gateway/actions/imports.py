@@ -31,6 +31,7 @@ from gateway.registry.files.kinds import LAYOUTS
 from gateway.registry.files.kinds import Kind as Kind
 from gateway.registry.files.run import Run
 from gateway.registry.files.summary import Difference, Summary
+from gateway.registry.meters import Change
 from gateway.runtime import table_files
 from gateway.runtime.errors import UserError
 from gateway.runtime.table_files import Progress
@@ -74,16 +75,15 @@ def apply(connection: Connection, loaded: Loaded, now: float, config: Config) ->
     """Store a file that has been read, and bring all that rests on it into line."""
     run = Run(connection, loaded.sheet, now, keeps_missing=config.imports.keep_missing_columns)
     places: Collection[str] = ()
+    changes: list[Change] = []
     match loaded.kind:
         case Kind.PARTNERS:
             deliveries.retry_now(
                 connection, partners.apply(run, config.as4)
             )  # an address may have been mended
         case Kind.METERS:
-            run.summary.retried = master_data.follow(
-                connection, meter_import.apply(run), now, config.nb_role.id
-            )
-            catching_up.step(connection, now, config)  # a small import is then done, with or without a daemon
+            changes = meter_import.apply(run)
+            run.summary.retried = master_data.follow(connection, changes, now, config.nb_role.id)
         case Kind.RESOURCES:
             places = resources.apply(run)
             run.summary.warnings[:0] = _follow_resources(connection, places, now, config)
@@ -98,7 +98,9 @@ def apply(connection: Connection, loaded: Loaded, now: float, config: Config) ->
     if config.market.enabled:
         from gateway.market import office
 
-        office.follow_import(connection, places, now, config)
+        office.follow_import(connection, places, changes, now, config)
+    if loaded.kind is Kind.METERS:  # only now, so that new meters are announced ahead of their values
+        catching_up.step(connection, now, config)  # a small import is then done, with or without a daemon
     run.summary.warnings = list(dict.fromkeys(run.summary.warnings))
     return run.summary
 

@@ -1,62 +1,58 @@
 """Hands the business cases of a file to the market processes. It is imported only where they are switched on."""
 
-from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from functools import cache
 
 from sqlalchemy import Connection
 
 from gateway.config import Config
-from gateway.market import engine, office
-from protocols.edifact.aperak import Answer, Error
+from gateway.market import engine, office, other_messages
+from gateway.market.case import Market, Run
+from gateway.market.catalogue import USE_CASES
+from gateway.market.steps import Theirs, each_of
+from protocols.edifact.aperak import Error
 from protocols.edifact.codes import AperakError
 from protocols.edifact.interchange import Message
 from protocols.edifact.market import reading
 from protocols.edifact.market.document import Document
-from protocols.edifact.syntax import SyntaxFault
+from protocols.edifact.syntax import Segment, SyntaxFault
 from protocols.errors import TooLargeError
 
 
-class BusinessCase(NamedTuple):
-    """A message, or one Vorgang of it, as it was read or with the reason why it could not be."""
-
-    message: Message
-    transaction: str | None
-    content: Document | Error
+@cache
+def _pids(market: Market) -> frozenset[str]:
+    steps = (step for each in USE_CASES.values() if each.market is market for step in each.steps)
+    return frozenset(pid for step in steps if isinstance(step, Theirs) for pid in each_of(step.pids))
 
 
-def split(messages: Sequence[Message]) -> list[BusinessCase]:
-    found = []
-    for message in messages:
-        for transaction, segments in reading.split(message):
-            content: Document | Error
-            try:
-                content = reading.read(message, segments)
-            except TooLargeError as error:
-                content = Error(AperakError.REPEATED_TOO_OFTEN, segment=message.type, text=str(error))
-            except SyntaxFault as fault:
-                content = Error(AperakError.BROKEN_FORMAT, segment=fault.tag, text=str(fault))
-            if isinstance(content, Document) and content.pid and content.type != message.type:
-                content = Error(AperakError.USE_CASE_NOT_PROCESSED, content.pid)
-            found.append(BusinessCase(message, transaction, content))
-    return found
+def is_processed(pid: str, recipient: str, config: Config) -> bool:
+    ours = {Market.GAS: config.operator.gas_id, Market.POWER: config.operator.power_id}
+    return any(mp_id == recipient and pid in _pids(market) for market, mp_id in ours.items())
 
 
-def handle(
-    connection: Connection,
-    cases: Sequence[BusinessCase],
-    received_at: int,
-    now: float,
-    config: Config,
-    acknowledge: Callable[[list[Answer]], int],
-) -> int:
-    """Hand each business case to the engine, and return what `acknowledge` makes of the answers.
+def read(message: Message, segments: Sequence[Segment]) -> list[Document] | Error:
+    try:
+        return reading.documents(message, segments)
+    except TooLargeError as error:
+        return Error(AperakError.REPEATED_TOO_OFTEN, segment=message.type, text=str(error))
+    except SyntaxFault as fault:
+        return Error(AperakError.BROKEN_FORMAT, segment=fault.tag, text=str(fault))
 
-    It is called before the run ends, so that the APERAK is queued ahead of any message that a case sends.
-    """
+
+class Desk:
+    def __init__(self, run: Run) -> None:
+        self._run = run
+
+    def receive(self, message: Message, documents: Sequence[Document]) -> list[Error]:
+        return engine.receive(self._run, documents, message.header.reference)
+
+    def show(self, message: Message, pid: str, segments: Sequence[Segment], file_id: int) -> None:
+        other_messages.open_task(self._run, message, pid, segments, file_id)
+
+
+@contextmanager
+def desk(connection: Connection, received_at: int, now: float, config: Config) -> Iterator[Desk]:
+    """What the cases send is queued when the block ends, and so behind an APERAK that is queued within it."""
     with office.running(connection, now, config, since=received_at) as run:
-        answers = []
-        for message, transaction, content in cases:
-            file = message.header.reference
-            errors = [content] if isinstance(content, Error) else engine.receive(run, content, file)
-            answers.append(Answer(message, errors, transaction))
-        return acknowledge(answers)
+        yield Desk(run)

@@ -6,6 +6,7 @@ CONTRL, and every business case an APERAK. The ID that the file was sent to deci
 
 import re
 from collections.abc import Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -13,8 +14,9 @@ from sqlalchemy import Connection
 
 from gateway import alarms
 from gateway.config import Config
-from gateway.inbox import files
+from gateway.inbox import files, passing_on, sorting
 from gateway.inbox.files import File, State
+from gateway.inbox.sorting import BusinessCase, Way
 from gateway.outbox import deliveries, receipts
 from gateway.outbox.deliveries import Channel
 from gateway.outbox.receipts import APERAK, CONTRL
@@ -24,20 +26,19 @@ from gateway.runtime.errors import UserError
 from gateway.values.intake.partner_values import Incoming
 from protocols.edifact import aperak, contrl, interchange, mscons
 from protocols.edifact.aperak import Answer, Error
-from protocols.edifact.codes import AperakError, ContrlError
+from protocols.edifact.codes import ContrlError
 from protocols.edifact.interchange import Envelope, Header, Message
 from protocols.edifact.syntax import SyntaxFault
 from protocols.errors import FormatError, quoted
 from protocols.readings.model import RejectCode
 
 if TYPE_CHECKING:
-    from gateway.inbox.business import BusinessCase
+    from gateway.inbox.business import Desk
 
 STEP_CHARACTERS = 200_000  # of messages in one transaction
 STEP_CASES = 20
 _MESSAGE_OVERHEAD = 1000  # characters that each message counts for besides its own
 _MAX_DETAIL = 2000
-_TRANSACTIONS = {"UTILMD": "IDE", "UTILTS": "IDE", "INSRPT": "DOC"}  # the segment that begins a Vorgang
 
 
 @dataclass
@@ -47,7 +48,7 @@ class Parsed:
     kind: str = ""
     messages: list[Message] = field(default_factory=list)
     fault: SyntaxFault | None = None
-    cases: "list[BusinessCase]" = field(default_factory=list)  # if it is for the market processes
+    cases: list[BusinessCase] = field(default_factory=list)  # unless it holds receipts
 
 
 class Refusal(NamedTuple):
@@ -55,18 +56,15 @@ class Refusal(NamedTuple):
     fault: SyntaxFault
 
 
-def parse(content: bytes, *, with_market: bool = False) -> Parsed:
+def parse(content: bytes, config: Config) -> Parsed:
     """Read a file as far as its first fault of syntax. It touches nothing else, so it may run on any thread."""
     parsed = Parsed(content)
     try:
         parsed.header, parsed.kind = interchange.peek(content)
         parsed.messages = interchange.read(content)
         _check_syntax(parsed.messages, parsed.kind)
-        if with_market and parsed.kind not in (CONTRL, APERAK, "MSCONS"):
-            # Imported here to save start-up time where the market processes are off.
-            from gateway.inbox import business
-
-            parsed.cases = business.split(parsed.messages)
+        if parsed.kind not in (CONTRL, APERAK):
+            parsed.cases = sorting.sort(parsed.messages, config)
     except SyntaxFault as fault:
         parsed.fault = fault
     except FormatError as error:
@@ -105,15 +103,24 @@ class FileProcessor:
         if self._file.done == 0 and not self._admit(partner):
             return
         assert header and partner
-        start = self._file.done
-        if parsed.cases:
-            done = min(start + STEP_CASES, len(parsed.cases))
-            faulty = self._handle_cases(parsed.cases[start:done])
+        messages = [each.message for each in parsed.cases] or parsed.messages
+        start = (
+            self._file.done if self._file.done < len(messages) else 0
+        )  # a release counted a REMADV's invoices
+        if parsed.cases and parsed.kind != "MSCONS":
+            done = min(start + STEP_CASES, len(messages))
         else:
-            done = _end_of_step(parsed.messages, start)
-            faulty = self._handle_messages(partner, parsed.messages[start:done])
+            done = _end_of_step(messages, start)
+        if start == 0 and self._config.inbox.passes_on:
+            passing_on.queue(self._connection, parsed.content, parsed.cases, self._now)
+        if parsed.cases:
+            faulty = self._handle_cases(partner, parsed.cases[start:done])
+        else:
+            problems = self._take_receipts(partner, messages[start:done])
+            self._notes += problems[:10]
+            faulty = len(problems)
         detail = "; ".join(self._notes)[:_MAX_DETAIL] or None
-        state = State.PROCESSED if done >= len(parsed.cases or parsed.messages) else State.WAITING
+        state = State.PROCESSED if done >= len(messages) else State.WAITING
         files.update(
             self._connection,
             self._file.id,
@@ -216,39 +223,51 @@ class FileProcessor:
             awaits=receipts.awaited(kind, is_gas=self._is_gas),
         )
 
-    def _handle_cases(self, cases: "Sequence[BusinessCase]") -> int:
-        """Hand business cases to the market processes. Returns how many were faulty."""
-        # Imported here to save start-up time where the market processes are off.
-        from gateway.inbox import business
+    def _handle_cases(self, partner: Partner, cases: Sequence[BusinessCase]) -> int:
+        """Take each business case its way, and answer them. Returns how many were faulty."""
+        connection, config = self._connection, self._config
+        incoming = Incoming(connection, partner, self._parsed.content, self._now, config)
+        needs_desk = config.market.enabled and any(each.way in (Way.MARKET, Way.OTHER) for each in cases)
+        if needs_desk:
+            from gateway.inbox import business  # what is switched off is not loaded
 
-        received_at = self._file.received_at
-        return business.handle(
-            self._connection, cases, received_at, self._now, self._config, self._send_aperak
-        )
-
-    def _handle_messages(self, partner: Partner, messages: Sequence[Message]) -> int:
-        """Take receipts and gas values, and refuse any other message. Returns how many were faulty."""
-        if self._parsed.kind in (CONTRL, APERAK):
-            problems = self._take_receipts(partner, messages)
-            self._notes += problems[:10]
-            return len(problems)
-        if self._parsed.kind == "MSCONS" and self._is_gas:
-            incoming = Incoming(self._connection, partner, self._parsed.content, self._now, self._config)
-            answers = [Answer(message, incoming.take(message)) for message in messages]
-            refused = sum(count for code, count in incoming.counts.items() if isinstance(code, RejectCode))
-            if refused:
-                self._notes.append(f"the status rules refused {refused} of its values; see `rejects list`")
-        else:
+        with (
+            business.desk(connection, self._file.received_at, self._now, config)
+            if needs_desk
+            else nullcontext() as desk
+        ):
             answers = [
-                Answer(
-                    message,
-                    [Error(AperakError.USE_CASE_NOT_PROCESSED, message.pid or message.type)],
-                    transaction,
-                )
-                for message in messages
-                for transaction in _transactions(message)
+                Answer(each.message, self._handle(each, incoming, desk), each.transaction) for each in cases
             ]
-        return self._send_aperak(answers)
+            if refused := sum(
+                count for code, count in incoming.counts.items() if isinstance(code, RejectCode)
+            ):
+                self._notes.append(f"the status rules refused {refused} of its values; see `rejects list`")
+            return self._send_aperak(answers)
+
+    def _handle(self, case: BusinessCase, incoming: Incoming, desk: "Desk | None") -> Sequence[Error]:
+        if case.way is Way.VALUES:
+            return incoming.take(case.message)
+        if case.way is Way.MARKET and desk:
+            return desk.receive(case.message, case.documents)
+        if case.way is Way.OTHER:
+            self._keep(case, desk)
+        return case.errors
+
+    def _keep(self, case: BusinessCase, desk: "Desk | None") -> None:
+        """See to it that somebody looks at a message that is not processed here."""
+        name = f"{case.message.type} {case.pid}"
+        if self._config.inbox.passes_on:
+            note = f"{name} is handed on"
+        elif desk:
+            note = f"{name} has become a task"
+            desk.show(case.message, case.pid, case.segments, self._file.id)
+        else:
+            note = f"{name} is kept for you to read"
+            subject, detail = f"file {self._file.id}", f"{name} from {case.message.header.sender}"
+            alarms.raise_(self._connection, alarms.Kind.MESSAGE_KEPT, subject, detail, self._now)
+        if not any(note in each for each in self._notes):
+            self._notes.append(note)
 
     def _send_aperak(self, answers: list[Answer]) -> int:
         """Queue the APERAK, if one is owed. Returns how many of the answers have errors."""
@@ -292,9 +311,3 @@ def _end_of_step(messages: Sequence[Message], start: int) -> int:
         size += len(messages[end].text) + _MESSAGE_OVERHEAD
         end += 1
     return end
-
-
-def _transactions(message: Message) -> Sequence[str | None]:
-    """Return the numbers of a message's Vorgänge, each of which is a business case, or just None if it has none."""
-    tag = _TRANSACTIONS.get(message.type)
-    return [each.get(1) for each in message.segments if each.tag == tag] or [None]

@@ -120,9 +120,7 @@ class InboxReader(Service):
                 if file.id != parsed_id:
                     content = await self._store.read(partial(files.content, file_id=file.id))
                     parsed_id, parsed = file.id, Parsed(content)  # in case parsing raises
-                    parsed = await asyncio.to_thread(
-                        processing.parse, parsed.content, with_market=self._config.market.enabled
-                    )
+                    parsed = await asyncio.to_thread(processing.parse, parsed.content, self._config)
                 await self._store.write(partial(self._step, file=file, parsed=parsed), bulk=True)
             except OutageError:
                 raise

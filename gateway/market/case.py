@@ -110,6 +110,7 @@ class Run:
     since: int = 0
     loaded: dict[int, "Case"] = field(default_factory=dict)
     sent: list[Outgoing] = field(default_factory=list)
+    has_held: bool = False  # a step
 
     def __post_init__(self) -> None:
         self.since = self.since or self.now
@@ -300,6 +301,7 @@ class Case:
     def wait(self, name: str, kind: Wait, due: int | None, detail: str = "", is_untold: bool = False) -> None:
         row = WaitRow(self.id, name, kind, due, missed=None, detail=detail[:2000], is_untold=is_untold)
         bulk.insert(self.connection, waits, [row], on_conflict="replace")
+        self.run.has_held |= kind is Wait.HELD
         self.refresh()
 
     def waits(self) -> dict[str, sa.Row[Any]]:

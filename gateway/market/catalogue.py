@@ -1,5 +1,6 @@
 """Every use case. Where two could take a message, the first that finds its case does."""
 
+from gateway.market import other_messages
 from gateway.market.gas import (
     beginning,
     data_requests,
@@ -8,6 +9,7 @@ from gateway.market.gas import (
     faults,
     kuendigung,
     master_data,
+    nb_change,
     service_invoices,
     stornierung,
     succession,
@@ -47,8 +49,9 @@ _GAS = (
     faults,
     value_requests,
     master_data,
+    nb_change,
     data_requests,
     service_invoices,
     stornierung,
 )
-USE_CASES = {each.name: each for module in (*_GAS, *_POWER) for each in module.USE_CASES}
+USE_CASES = {each.name: each for module in (*_GAS, *_POWER, other_messages) for each in module.USE_CASES}

@@ -5,7 +5,7 @@ again after every import.
 """
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -71,9 +71,23 @@ def _undone_on_error(run: Run) -> Iterator[None]:
         raise
 
 
-def receive(run: Run, document: Document, file: str) -> list[Error]:
-    """Hand a message to its case. Returns the errors for the APERAK; with any, it has had no effect."""
+class _RefusedWholeError(Exception):
+    pass
+
+
+def receive(run: Run, documents: Sequence[Document], file: str) -> list[Error]:
+    """Hand a business case to its cases. Returns the errors for the APERAK; with any, none of it has had an effect."""
+    errors: list[Error] = []
     run.loaded.clear()
+    with suppress(_RefusedWholeError), _undone_on_error(run):
+        for document in documents:
+            errors += _errors_of(run, document, file)
+        if errors:
+            raise _RefusedWholeError
+    return errors
+
+
+def _errors_of(run: Run, document: Document, file: str) -> list[Error]:
     try:
         with _undone_on_error(run):
             _receive(run, document, file)
@@ -148,6 +162,13 @@ def _do_or_hold(case: Case, step: Theirs | Timer, due: int | None = None) -> Non
         )
         case.wait(step.name, Wait.HELD, due or next(following, None) or within(1).of(case), str(error))
         case.remember(held_since=case.run.since)
+
+
+def do_now(case: Case, name: str) -> None:
+    """Do a timer's step at once. If it fails, it is held."""
+    step = case.use_case[name]
+    assert isinstance(step, Timer)
+    _hold_on_fault(case, name, lambda: _do_or_hold(case, step))
 
 
 def _hold_on_fault(case: Case, name: str, work: Callable[[], None]) -> None:

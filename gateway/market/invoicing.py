@@ -53,28 +53,34 @@ def place_of(case: Case, time: int) -> Address:
     return Address("", "", place.street, place.house_number, place.postcode, place.city)
 
 
-def issue(case: Case, pid: str, kind: str, order: str, items: list[Item], dates: dict[str, int]) -> None:
-    """Send an invoice, and make its Zahlungsziel the case's date."""
-    payer, percent = partners.find(case.connection, case.partner), str(case.settings.vat_percent)
+def addresses(case: Case, time: int) -> dict[str, Address]:
+    payer = partners.find(case.connection, case.partner)
     if not (payer and payer.name and payer.postcode and payer.city):
         raise UserError(f"the name and address of {case.partner} are needed; run `import partners`")
     if not case.settings.tax_id:
         raise UserError("set market.tax_id in gateway.toml")
+    return {
+        Party.SENDER: own_address(case),
+        Party.RECIPIENT: Address(
+            payer.name, "", payer.street, payer.house_number, payer.postcode, payer.city
+        ),
+        Party.DELIVERY_ADDRESS: place_of(case, time),
+    }
+
+
+def issue(case: Case, pid: str, kind: str, order: str, items: list[Item], dates: dict[str, int]) -> None:
+    """Send an invoice, and make its Zahlungsziel the case's date."""
+    parties, percent = addresses(case, min(dates.values())), str(case.settings.vat_percent)
     for item in items:
         item.amount, item.vat_percent = str(net_of(item)), percent
     case.set(date=end_of(case.now, case.settings.payment_werktage - 1) + 1)
-    theirs = Address(payer.name, "", payer.street, payer.house_number, payer.postcode, payer.city)
     invoice = Document(
         pid=pid,
         location=case.location,
         features=[kind],
         refs={Ref.RELATED_DOCUMENT: order},
         dates=dates | {Date.PAYMENT_DUE: case.date},
-        addresses={
-            Party.SENDER: own_address(case),
-            Party.RECIPIENT: theirs,
-            Party.DELIVERY_ADDRESS: place_of(case, min(dates.values())),
-        },
+        addresses=parties,
         tax_ids={Party.SENDER: case.settings.tax_id},
         items=items,
         amounts=totals(items, percent),

@@ -118,3 +118,11 @@ configurations = sa.Table(
     sa.Column("valid_until", Instant, nullable=False),
     sa.Column("items", sa.Text, nullable=False),
 )
+
+# The devices and OBIS codes that the NB has been told of, as JSON.
+announced = sa.Table(
+    "announced",
+    metadata,
+    sa.Column("location", sa.Text, primary_key=True),
+    sa.Column("timeline", sa.Text, nullable=False),
+)

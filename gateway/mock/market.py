@@ -28,6 +28,7 @@ from protocols.edifact.codes import (
     ValueCode,
     ValueDetail,
 )
+from protocols.edifact.handbook import judging
 from protocols.edifact.interchange import Envelope
 from protocols.edifact.market import reading
 from protocols.edifact.market.document import TYPES, WITH_CONTACT, Address, Device, Document
@@ -45,7 +46,8 @@ def compose(document: Document, sender: str, recipient: str, now: float) -> byte
 def documents(content: bytes) -> list[Document]:
     """Return the business cases of a file. A CONTRL, an APERAK or an MSCONS has none."""
     messages = (each for each in interchange.read(content) if each.type in TYPES.values())
-    return [reading.read(each, segments) for each in messages for _, segments in reading.split(each)]
+    cases = [(each, segments) for each in messages for _, segments in judging.split(each)]
+    return [document for each in cases for document in reading.documents(*each)]
 
 
 @dataclass

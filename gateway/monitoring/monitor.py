@@ -22,6 +22,7 @@ from gateway.runtime.clock import Clock
 from gateway.runtime.service import Service
 from gateway.store.committer import Committer
 from protocols import times
+from protocols.edifact import versions
 from protocols.times import DAY, MINUTE
 
 POLL_SECONDS = 2.0
@@ -195,6 +196,7 @@ class Monitor(Service):
             Kind.DELIVERY_STUCK: _stuck_deliveries(connection, now - config.alarms.stuck_minutes * MINUTE),
             Kind.CLOCK_UNSYNCHRONISED: clock,
             Kind.DISK_LOW: disk,
+            Kind.FORMATS_ENDING: {"formats": warning} if (warning := versions.warning(now)) else {},
         }
 
     def _unusable_certificates(self) -> dict[str, str]:

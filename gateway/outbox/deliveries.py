@@ -50,6 +50,7 @@ contents = sa.Table(
 class Channel(StrEnum):
     EDIFACT = "edifact"
     VALUES = "values"
+    OTHER_SYSTEMS = "other-systems"  # of the MSB itself
     PATH_SWITCH = "path-switch"  # AS4's confirmSwitch; its content is the MP-ID that confirms
 
 

@@ -13,7 +13,7 @@ from gateway.outbox.deliveries import OVERDUE, Channel, Delivery, State
 from gateway.runtime.errors import UserError
 from gateway.store.schema import Id, Instant, metadata
 from protocols import times, werktage
-from protocols.edifact import aperak, contrl, interchange
+from protocols.edifact import aperak, contrl, interchange, versions
 from protocols.edifact.interchange import Envelope
 from protocols.errors import FormatError, quoted
 
@@ -258,6 +258,8 @@ def reissue(connection: Connection, delivery: Delivery, numbers: Mapping[int, st
     messages = [each for each in everything if WHOLE_FILE in numbers or int(each.number) in numbers]
     first, reference = everything[0], deliveries.new_reference(now)
     application, message_identifier = first.header.unb.get(6), first.unh.elements[1]
+    if delivery.channel == Channel.EDIFACT:
+        message_identifier = versions.identifier(first.type, now)
     envelope = Envelope(first.header.sender, first.header.recipient, reference, int(now), application)
     bodies = [_body_under(each, delivery.reference, reference) for each in messages]
     deliveries.add(

@@ -2,6 +2,7 @@
 
 import asyncio
 from collections.abc import Awaitable, Callable
+from contextlib import suppress
 from functools import partial
 from typing import NamedTuple
 
@@ -17,6 +18,7 @@ from gateway.runtime.service import OutageError, Service, back_off
 from gateway.store.committer import Committer
 from gateway.transport.https import MAX_RETRY_AFTER, HttpsClient, SendError
 from gateway.transport.spool import Spool
+from protocols.edifact import versions
 
 POLL_SECONDS = 1.0  # how soon the work of another process is noticed
 
@@ -48,6 +50,7 @@ class OutboxSender(Service):
         self._store = store
         self._https = https
         self._spool = spool
+        self._others = config.inbox
         self._courier = courier
         self._settings = config.forwarding
         self._contrl_minutes = config.deadlines.contrl_minutes
@@ -128,23 +131,50 @@ class OutboxSender(Service):
     async def _send(
         self, delivery: Delivery, partner: partners.Partner, content: bytes
     ) -> proofs.Receipt | None:
-        is_edifact = delivery.channel == Channel.EDIFACT
-        if delivery.channel == Channel.PATH_SWITCH or (is_edifact and partner.as4_certificate):
+        if delivery.channel == Channel.EDIFACT:
+            self._check_version(delivery)
+        if delivery.channel == Channel.PATH_SWITCH or (
+            delivery.channel == Channel.EDIFACT and partner.as4_certificate
+        ):
             if self._courier is None:
                 raise SendError("it is to go by AS4, which is off; set as4.port")
             return await self._courier(delivery, partner)
-        if url := partner.edifact_url if is_edifact else partner.values_url:
-            headers = {
-                "Content-Type": "application/edifact" if is_edifact else "application/json",
-                "Content-Disposition": f'attachment; filename="{delivery.file_name}"',
-                "Idempotency-Key": delivery.reference,
-            }
-            await self._https.post(url, content, headers, self._settings.timeout_seconds)
-        elif is_edifact:
+        target = self._target(delivery, partner)
+        if isinstance(target, Spool):
             try:
-                await asyncio.to_thread(self._spool.put, delivery.file_name, content)
+                await asyncio.to_thread(target.put, delivery.file_name, content)
             except OSError as error:
                 raise SendError(f"cannot write to the spool: {error}") from None
-        else:
-            raise SendError("the partner no longer has a values_url")
+            return None
+        headers = {
+            "Content-Type": "application/json"
+            if delivery.channel == Channel.VALUES
+            else "application/edifact",
+            "Content-Disposition": f'attachment; filename="{delivery.file_name}"',
+            "Idempotency-Key": delivery.reference,
+        }
+        await self._https.post(target, content, headers, self._settings.timeout_seconds)
         return None
+
+    def _check_version(self, delivery: Delivery) -> None:
+        if versions.has_changed(delivery.file_name.partition("_")[0], delivery.created_at, self.clock.now()):
+            raise SendError(
+                "its format version has ended while it waited; `deliveries resend` writes it anew",
+                is_final=True,
+            )
+
+    def _target(self, delivery: Delivery, partner: partners.Partner) -> str | Spool:
+        if delivery.channel == Channel.EDIFACT:
+            return partner.edifact_url or self._spool
+        if delivery.channel == Channel.VALUES:
+            if not partner.values_url:
+                raise SendError("the partner no longer has a values_url")
+            return partner.values_url
+        if self._others.other_url:
+            return self._others.other_url
+        if not self._others.other_spool:
+            raise SendError("neither inbox.other_spool nor inbox.other_url is set any more")
+        spool = Spool(self._others.other_spool)
+        with suppress(OSError):  # writing to it tells why
+            spool.create()
+        return spool

@@ -19,6 +19,9 @@ class Kind(StrEnum):
     PERMISSION = "steuererlaubnis"  # the value is the party
     LF = "lf"  # of a Marktlokation. An imported period that starts later overrides it
     TURNUS = "turnus"  # MMDD
+    NB = "nb"  # the former NB and the new one
+    ORDER = "order"  # an NB and the number of its ORDERS, which has asked for the reading at the start
+    UNANNOUNCED = "unannounced"  # the NB does not know the devices yet, so their values wait
     NOT_OURS = "not-ours"  # another MSB operates the Messlokation, or none
     HANDOVER = "handover"  # another may have begun to, so no values are estimated
     FAULT = "fault"  # the value is the reason of the substitutes
@@ -33,6 +36,9 @@ class Settlement(Period, frozen=True):
     kind: str
     case_id: int
     value: str = ""
+
+
+_ANY = sa.select(table.c.id).limit(1)
 
 
 def of(connection: Connection, locations: Collection[str], *kinds: Kind) -> list[Settlement]:
@@ -57,6 +63,18 @@ def end(connection: Connection, case_id: int, kind: Kind, at: int = 0) -> None:
     connection.execute(table.delete().where(own, table.c.valid_until <= table.c.valid_from))
 
 
+def clear(connection: Connection, kind: Kind) -> None:
+    connection.execute(table.delete().where(table.c.kind == kind))
+
+
+def of_kind(connection: Connection, locations: Collection[str], kind: Kind) -> dict[str, list[Settlement]]:
+    found: dict[str, list[Settlement]] = {}
+    if connection.scalar(_ANY) is not None:  # a site without the market processes has none
+        for each in of(connection, locations, kind):
+            found.setdefault(each.location, []).append(each)
+    return found
+
+
 def listing(connection: Connection, case_id: int | None = None) -> Iterator[Settlement]:
     query = sa.select(table).where(sa.true() if case_id is None else table.c.case_id == case_id)
     for _, location, kind, start, until, value, case in connection.execute(query.order_by(table.c.id)):
@@ -72,9 +90,19 @@ def enforce(assignments: Iterable[Assignment], settled: Sequence[Settlement]) ->
         for each in here:
             if each.kind == Kind.NOT_OURS and old.overlaps(each):
                 parts = [rest for part in parts for rest in periods.uncovered(part, [each])]
+            elif each.kind == Kind.NB:
+                parts = [piece for part in parts for piece in _with_nb(part, each)]
         turnus = [each for each in here if each.kind == Kind.TURNUS]
         found += (piece for part in parts for piece in _with_turnus(part, turnus))
     return found
+
+
+def _with_nb(whole: Assignment, settled: Settlement) -> list[Assignment]:
+    former, new = settled.value.split()
+    if whole.nb != former or not whole.overlaps(settled):
+        return [whole]
+    parts = periods.cut(whole, [settled.valid_from])
+    return [msgspec.structs.replace(each, nb=new) if each.overlaps(settled) else each for each in parts]
 
 
 def _with_turnus(whole: Assignment, settled: Sequence[Settlement]) -> list[Assignment]:
@@ -95,8 +123,8 @@ def _with_turnus(whole: Assignment, settled: Sequence[Settlement]) -> list[Assig
 def cut_off(
     stored: Sequence[Assignment], rows: Iterable[Assignment], settled: Sequence[Settlement]
 ) -> list[Assignment]:
-    """The later pieces that a Turnus has made of a period, where a row ends that period before them."""
-    edges = {each.valid_from for each in settled if each.kind == Kind.TURNUS}
+    """The later pieces that a Turnus or a new NB has made of a period, where a row ends that period before them."""
+    edges = {each.valid_from for each in settled if each.kind in (Kind.TURNUS, Kind.NB)}
     if not edges:
         return []
     found = []
@@ -119,6 +147,7 @@ def _continues(earlier: Assignment, later: Assignment) -> bool:
         valid_until=later.valid_until,
         turnus_month=later.turnus_month,
         turnus_day=later.turnus_day,
+        nb=later.nb,
     )
     return moved == later
 

@@ -29,6 +29,7 @@ from gateway.site import check_broker
 from gateway.site.findings import Finding, Level
 from gateway.transport.spool import Spool
 from protocols import times
+from protocols.edifact import versions
 
 WARN_DAYS = 30
 
@@ -49,6 +50,8 @@ async def findings(path: Path, now: float) -> AsyncIterator[Finding]:
         yield Finding(
             "clock", Level.WARNING, "no time server steers it", "install chrony or systemd-timesyncd"
         )
+    if warning := versions.warning(now):
+        yield Finding("formats", Level.WARNING, warning, "install a release that knows the next version")
     if _has_failed(certificates):
         yield Finding("broker", Level.WARNING, "not tried", "mend the certificates first")
         return

@@ -338,6 +338,9 @@ class Erasure:
             connection.execute(table.delete().where(bulk.among(table.c.case_id, numbers)))
         for table in (registry.settlements, registry.locations):
             connection.execute(table.delete().where(bulk.among(table.c.location_id, self.names)))
+        connection.execute(
+            market.announced.delete().where(bulk.among(market.announced.c.location, self.names))
+        )
         self.counts["cases"] = connection.execute(
             market.cases.delete().where(bulk.among(market.cases.c.id, numbers))
         ).rowcount

@@ -71,6 +71,7 @@ class Pruning:
         self.counts: Counter[str] = Counter()
         self._config = config
         self._now = int(now)
+        self._last_case_id = 0
         self._last_series_id = self._last_shelf_id = 0
 
     def steps(self) -> Iterator[Step]:
@@ -107,6 +108,8 @@ class Pruning:
                 & (commands.kind != Kind.FAILSAFE)
             )
             yield self._deleting(control.commands, old, *OF_COMMANDS)
+        if cutoff := self._cutoff(periods.cases_days):
+            yield partial(self._delete_cases, cutoff=cutoff)
         if cutoff := self._cutoff(periods.audit_days):
             yield self._deleting(alarms, alarms.c.cleared_at < cutoff)
             yield partial(self._redact_audit_log, cutoff=cutoff)
@@ -136,6 +139,14 @@ class Pruning:
         connection.execute(contents.delete().where(bulk.among(contents.c.delivery_id, numbers)))
         connection.execute(proofs.as4_sent.delete().where(bulk.among(proofs.as4_sent.c.delivery_id, numbers)))
         self.counts[contents.name] += len(numbers)
+        return len(numbers) == CHUNK
+
+    def _delete_cases(self, connection: Connection, cutoff: int) -> bool:
+        from gateway.upkeep import old_cases  # here to save start-up time where the market processes are off
+
+        numbers, count = old_cases.delete(connection, cutoff, self._last_case_id, CHUNK)
+        self.counts["cases"] += count
+        self._last_case_id = max(numbers, default=0)
         return len(numbers) == CHUNK
 
     def _delete_readings(self, connection: Connection, cutoff: int) -> bool:

@@ -1,5 +1,6 @@
 """What operators do to readings."""
 
+from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 import msgspec
@@ -7,6 +8,7 @@ from sqlalchemy import Connection
 
 from gateway.config import Config
 from gateway.outbox import deliveries, receipts
+from gateway.outbox.deliveries import Delivery
 from gateway.registry import meters
 from gateway.registry.meters import Series
 from gateway.runtime.errors import UserError
@@ -162,14 +164,24 @@ def declare_fault(connection: Connection, series: Series, reason: str, now: floa
     return count
 
 
-def resend(connection: Connection, reference: str, now: float) -> int:
-    """Send the rejected messages of a delivery once more. Returns the number of values, or else of messages."""
+def resend(
+    connection: Connection,
+    reference: str,
+    now: float,
+    rebuild: Callable[[Delivery, Mapping[int, str]], int] | None = None,
+) -> int:
+    """Send the rejected messages of a delivery once more. Returns the number of values, or else of messages.
+
+    `rebuild` writes messages without values anew, if it can, and returns how many.
+    """
     delivery = deliveries.named(connection, reference)
     messages = receipts.claim_for_resend(connection, delivery, now)
     if not messages:
         return 0
-    if delivery.first_time is None:  # it holds no values, so it cannot be out of date
-        return receipts.reissue(connection, delivery, messages, now)
+    if delivery.first_time is None:
+        return (rebuild(delivery, messages) if rebuild else 0) or receipts.reissue(
+            connection, delivery, messages, now
+        )
     return given.void(connection, delivery, messages)
 
 

@@ -3,12 +3,11 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from protocols.edifact import interchange
+from protocols.edifact import interchange, versions
 from protocols.edifact.codes import AperakError, Date, Party, Purpose, Ref, Text
 from protocols.edifact.interchange import Envelope, Message, moment
 from protocols.edifact.syntax import escape
 
-IDENTIFIER = "APERAK:D:07B:UN:2.2"
 MAX_ERRORS = 20  # written or shown for one business case
 
 CODES: dict[str, str] = {
@@ -73,7 +72,7 @@ class Answer:
 
 def write(envelope: Envelope, answers: Sequence[Answer]) -> bytes:
     messages = [_segments(envelope, number, answer) for number, answer in enumerate(answers, 1)]
-    return interchange.write(envelope, IDENTIFIER, messages)
+    return interchange.write(envelope, versions.identifier("APERAK", envelope.created), messages)
 
 
 def _segments(envelope: Envelope, number: int, answer: Answer) -> list[str]:

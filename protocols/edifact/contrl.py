@@ -2,13 +2,12 @@
 
 from dataclasses import dataclass
 
-from protocols.edifact import interchange
+from protocols.edifact import interchange, versions
 from protocols.edifact.codes import ContrlAction, ContrlError
 from protocols.edifact.interchange import Envelope, Header, Message
 from protocols.edifact.syntax import SyntaxFault, escape
 from protocols.errors import quoted
 
-IDENTIFIER = "CONTRL:D:3:UN:2.0b"
 WRONG_RECIPIENT, UNKNOWN_SENDER, TEST_FLAG, DUPLICATE, EMPTY = (
     ContrlError.WRONG_RECIPIENT,
     ContrlError.UNKNOWN_SENDER,
@@ -49,7 +48,7 @@ def write(envelope: Envelope, original: Header, fault: SyntaxFault | None) -> by
     parties = f"{interchange.address(original.sender)}+{interchange.address(original.recipient)}"
     uci = f"UCI+{escape(original.reference[:14])}+{parties}"
     segments = _rejection(uci, fault) if fault else [f"{uci}+{ContrlAction.ACCEPTED}"]
-    return interchange.write(envelope, IDENTIFIER, [segments])
+    return interchange.write(envelope, versions.identifier("CONTRL", envelope.created), [segments])
 
 
 def _rejection(uci: str, fault: SyntaxFault) -> list[str]:

@@ -8,7 +8,7 @@ from functools import lru_cache
 import msgspec
 
 from protocols import gasday, times
-from protocols.edifact import interchange
+from protocols.edifact import interchange, versions
 from protocols.edifact.codes import (
     Application,
     ContrlError,
@@ -29,8 +29,6 @@ from protocols.edifact.codes import (
 from protocols.edifact.interchange import Envelope, Message, instant, moment
 from protocols.edifact.syntax import Segment, SyntaxFault, escape
 from protocols.errors import quoted
-
-IDENTIFIER = "MSCONS:D:04B:UN:2.5"
 
 # What every message repeats is put together once, since this lies on every reading's way.
 _CREATED = f"DTM+{Date.CREATED}:"
@@ -75,6 +73,7 @@ class Zaehlerstand(msgspec.Struct, frozen=True, tag=Pid.ZAEHLERSTAND.value):
     is_device_change: bool = False
     is_day_only: bool = False
     factors: Sequence[Line] = ()  # an NB's Brennwert and Zustandszahl
+    order: str = ""  # the number of the ORDERS that has asked for it
 
 
 class Lastgang(msgspec.Struct, frozen=True, tag=Pid.LASTGANG.value):
@@ -134,7 +133,7 @@ def write(envelope: Envelope, bodies: Sequence[Body]) -> bytes:
         [*_head(body, document_number(envelope.reference, number)), *parties, *_DETAIL, *_location(body)]
         for number, body in enumerate(bodies, 1)
     ]
-    return interchange.write(envelope, IDENTIFIER, messages)
+    return interchange.write(envelope, versions.identifier("MSCONS", envelope.created), messages)
 
 
 def _head(body: Body, number: str) -> list[str]:
@@ -145,6 +144,8 @@ def _head(body: Body, number: str) -> list[str]:
         segments.append(f"RFF+{Ref.PREVIOUS_MESSAGE}:{escape(body.document)}")
     elif isinstance(body, Energiemenge) and body.reading_document:
         segments.append(f"RFF+{Ref.APPLICATION}:{escape(body.reading_document)}")
+    elif isinstance(body, Zaehlerstand) and body.order:
+        segments.append(f"RFF+{Ref.APPLICATION}:{escape(body.order)}")
     segments.append(_PID + pid(body))
     return segments
 

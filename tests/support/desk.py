@@ -239,7 +239,7 @@ class Desk(Commands):
                     processing.FileProcessor(
                         connection,
                         file,
-                        processing.parse(content, with_market=self.config.market.enabled),
+                        processing.parse(content, self.config),
                         self.clock.now(),
                         self.config,
                     ).step()

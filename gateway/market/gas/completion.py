@@ -3,7 +3,7 @@
 from gateway.market import fields
 from gateway.market.case import Case, State
 from gateway.market.gas import master_data
-from gateway.market.gas.common import dates, places, tenure
+from gateway.market.gas.common import announced, dates, places, tenure
 from gateway.market.steps import Field, Given
 from gateway.registry import locations, settlements
 from gateway.registry.files import parsers
@@ -147,9 +147,8 @@ def report(case: Case) -> None:
     if case.data["meter"]:
         case.open(master_data.METER_CHANGE, date=time).remind("send it", case.now)
     else:
-        case.notify(
-            f"{case.location} is ours without a meter; once it has one, import it and start `meter-change`"
-        )
+        announced.record(case.connection, case.location, time)
+        case.notify(f"{case.location} is ours without a meter; once it has one, import it")
     if case.use_case.name == "beginn":
         case.expect("Zuordnung")
     else:

@@ -194,7 +194,7 @@ AS_OLD = UseCase(
     "Kündigung, als MSBA",
     Market.GAS,
     [
-        Theirs("Kündigung", "MSB", Pid.KUENDIGUNG, NONE, places.FROM_ANYONE, _on_notice),
+        Theirs("Kündigung", "MSB", Pid.KUENDIGUNG, NONE, places.FIRST_MESSAGE, _on_notice),
         Ours("answer", "MSB", (Pid.KUENDIGUNG_CONFIRMED, Pid.KUENDIGUNG_REFUSED), within(3)),
     ],
     _undo,

@@ -1,13 +1,20 @@
 """Stammdatenänderung, in both directions (WiM Gas 2.0, 4.5)."""
 
-from gateway.market import fields
-from gateway.market.case import Case
+from collections.abc import Sequence
+
+import sqlalchemy as sa
+
+from gateway.market import engine, fields
+from gateway.market.case import Case, Run, Wait
 from gateway.market.due import ASSUMED, NOT_FOUND, within
 from gateway.market.finders import answers
 from gateway.market.gas import succession
-from gateway.market.gas.common import dates, places, tenure
+from gateway.market.gas.common import announced, dates, places, tenure
 from gateway.market.steps import Field, Given, Market, Ours, Start, Theirs, Timer, UseCase
+from gateway.market.tables import cases, waits
+from gateway.registry import settlements
 from gateway.registry.files import parsers
+from gateway.registry.meters import Change
 from protocols.edifact.codes import (
     AnswerCode,
     CodeList,
@@ -23,6 +30,7 @@ from protocols.edifact.market.document import Document
 from protocols.times import DAY
 
 _ANSWER = within(10).unconfirmed
+_COMPARE = "an import has changed the meters"
 
 
 def _change(case: Case, pid: Pid, reason: TransactionReason) -> Document:
@@ -46,10 +54,51 @@ def _ask(case: Case, document: Document) -> None:
     case.expect("answer")
 
 
-def _send_meter(case: Case, _: Given | None = None) -> None:
+def _announce(case: Case) -> None:
     document = _change(case, Pid.METER_CHANGE, TransactionReason.CHANGE_WITH_DEPENDENCIES)
     document.devices = places.devices(case, case.date)
     _ask(case, document)
+    announced.record(case.connection, case.location, case.date)
+
+
+def _send_meter(case: Case, _: Given | None = None) -> None:
+    """Announce the meters at the case's date, and then each other change that the NB lacks."""
+    _announce(case)
+    while (time := announced.first_difference(case.connection, case.location)) is not None:
+        _announce(case.open(METER_CHANGE, date=time))
+
+
+def _send_difference(case: Case) -> None:
+    if (time := announced.first_difference(case.connection, case.location)) is None:
+        case.close("no longer needed")
+    else:
+        case.set(date=time)
+        _send_meter(case)
+
+
+def _held(run: Run, *conditions: sa.ColumnElement[bool]) -> list[Case]:
+    is_held = cases.c.id.in_(sa.select(waits.c.case_id).where(waits.c.kind == Wait.HELD))
+    return list(run.find(is_held, *conditions, use_case=METER_CHANGE.name))
+
+
+def follow_meters(run: Run, changes: Sequence[Change]) -> None:
+    """Tell the NBs of the devices and registers that an import has brought, or make that a task."""
+    for melo_id in announced.changed_by(run.connection, changes):
+        time = announced.first_difference(run.connection, melo_id)
+        if time is not None and not _held(run, cases.c.location == melo_id):
+            nb = places.holders(run.connection, melo_id, time)[0].nb
+            engine.do_now(run.open(METER_CHANGE, nb, melo_id, time), _COMPARE)
+        run.loaded.clear()
+
+
+def hold_values(run: Run) -> None:
+    """Keep back the values that the NB would refuse, for as long as their announcement is a task."""
+    settlements.clear(run.connection, settlements.Kind.UNANNOUNCED)
+    for case in _held(run):
+        since = min(case.date, announced.first_difference(run.connection, case.location) or case.date)
+        settlements.add(
+            run.connection, settlements.from_on(case.location, settlements.Kind.UNANNOUNCED, case.id, since)
+        )
 
 
 def _send_customer(case: Case, _: Given) -> None:
@@ -149,6 +198,7 @@ METER_CHANGE = UseCase(
     [
         Start("start", _WHEN, _send_meter),
         Timer("send it", _send_meter),
+        Timer(_COMPARE, _send_difference),
         Ours("Änderung", "NB", Pid.METER_CHANGE, NOT_FOUND),
         Theirs("answer", "NB", Pid.METER_CHANGE_ANSWER, _ANSWER, answers(Ref.TRANSACTION), _on_answer),
     ],

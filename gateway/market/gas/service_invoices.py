@@ -15,7 +15,6 @@ from gateway.market.steps import (
     Given,
     Market,
     Ours,
-    RefusedError,
     Start,
     Task,
     Theirs,
@@ -27,7 +26,6 @@ from gateway.runtime.errors import UserError
 from protocols import gasday
 from protocols.edifact.codes import (
     Amount,
-    AperakError,
     CodeList,
     Date,
     DocumentKind,
@@ -197,17 +195,20 @@ def _judged(case: Case, given: Given) -> None:
     case.close(f"refused with {code}" if code else invoicing.PAID_OUTCOME)
 
 
-def _cancelled_invoice(run: Run, storno: Document, _: UseCase) -> Case:
+def _cancelled_invoice(run: Run, storno: Document, use_case: UseCase) -> Case:
     """The case of the first invoice with the cited number, since any later one was refused as a duplicate."""
     number = storno.ref(Ref.ORIGINAL_INVOICE)
     is_invoice, is_theirs = events.c.pid == Pid.WIM_INVOICE, events.c.kind == Event.RECEIVED
     if found := list(run.cited(storno.sender, number, is_invoice, is_theirs)):
         return found[-1]
-    raise RefusedError(AperakError.CASE_NOT_FOUND, number)
+    return run.open(use_case, storno.sender, storno.location)  # Z33 is not for invoices (APERAK AHB 1.1, 4.3)
 
 
 def _on_storno(case: Case, storno: Document) -> None:
-    if case.outcome == invoicing.CANCELLED:
+    if case.last(Pid.WIM_INVOICE) is None:
+        _advise(case, storno, InvoiceAnswerCode.OTHER, "Die Ursprungsrechnung ist nicht bekannt.")
+        case.close("refused")
+    elif case.outcome == invoicing.CANCELLED:
         _advise(case, storno, InvoiceAnswerCode.OTHER, "Die Rechnung ist bereits storniert.")
     elif Decimal(storno.amount(Amount.DUE)) != -Decimal(case.message(Pid.WIM_INVOICE).amount(Amount.DUE)):
         _advise(case, storno, InvoiceAnswerCode.OTHER, "Der Betrag ist nicht der der Ursprungsrechnung.")

@@ -295,7 +295,7 @@ AS_OLD = UseCase(
     "Geräteübernahme, als MSBA",
     Market.GAS,
     [
-        Theirs("request", "MSB", Pid.TAKEOVER_REQUEST, NONE, places.FROM_ANYONE, _on_request),
+        Theirs("request", "MSB", Pid.TAKEOVER_REQUEST, NONE, places.FIRST_MESSAGE, _on_request),
         Task(
             "name a price",
             "Do we sell the meter, rent it out by the day, or keep it?",

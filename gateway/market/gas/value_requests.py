@@ -7,6 +7,8 @@ from gateway.market.case import Case
 from gateway.market.due import ASSUMED, NOT_FOUND, Due
 from gateway.market.gas.common import places, tenure
 from gateway.market.steps import Given, Market, Ours, RefusedError, Start, Task, Theirs, Timer, UseCase
+from gateway.registry import settlements
+from gateway.registry.settlements import Kind, Settlement
 from gateway.runtime.errors import UserError
 from gateway.values.forwarding import entitlements, given, shelves
 from gateway.values.forwarding.entitlements import Form
@@ -59,6 +61,11 @@ def _owe(case: Case) -> bool:
     else:
         case.remember(is_extra=True)
         tenure.owe_reading(case, case.date, case.data["trigger"])
+    cited = f"{case.partner} {case.message(Pid.VALUES_REQUEST).number}"
+    settlements.end(case.connection, case.id, Kind.ORDER)
+    settlements.add(
+        case.connection, Settlement(case.date, case.date + 1, case.location, Kind.ORDER, case.id, cited)
+    )
     return bool(owed)
 
 
@@ -90,6 +97,7 @@ def _refuse(case: Case, given: Given) -> None:
             code_list=CodeList.VALUES_REQUEST_REFUSED,
         )
     )
+    settlements.end(case.connection, case.id, Kind.ORDER)
     found = tenure.ending(case)
     if case.data.get("is_extra") and not (found and found.at == case.date):
         tenure.owe_reading(case, case.date, None)

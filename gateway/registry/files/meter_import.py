@@ -218,7 +218,7 @@ class _MeterImport:
         """Change the rows so that they agree with what market processes have settled, and return the settlements."""
         melo_ids = {each.melo_id for each in self._assignments()}
         settled: _Settled = {}
-        for each in settlements.of(self._run.connection, melo_ids, Kind.NOT_OURS, Kind.TURNUS):
+        for each in settlements.of(self._run.connection, melo_ids, Kind.NOT_OURS, Kind.TURNUS, Kind.NB):
             settled.setdefault(each.location, []).append(each)
         if not settled:
             return settled

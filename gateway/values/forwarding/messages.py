@@ -7,7 +7,9 @@ from operator import attrgetter
 import msgspec
 from sqlalchemy import Connection
 
+from gateway.registry import settlements
 from gateway.registry.meters import SLP, Assignment, Series
+from gateway.registry.settlements import Kind, Settlement
 from gateway.values.forwarding import entitlements, files, given, shelves
 from gateway.values.forwarding.entitlements import Form, Owed
 from gateway.values.forwarding.files import Message, MsconsFiles
@@ -20,6 +22,8 @@ from protocols.edifact.codes import Application, Reason
 from protocols.readings.model import DAY_ONLY, Reading
 from protocols.times import HOUR
 
+_LOOK_AGAIN = 60  # seconds
+
 
 class MessageBuilder:
     """One round of packing. `held` collects what has to wait, and until when."""
@@ -27,11 +31,12 @@ class MessageBuilder:
     def __init__(self, filer: MsconsFiles, wants_bo4e: Container[str]) -> None:
         self.held: dict[Key, int] = {}
         self._filer = filer
+        self._orders: dict[str, list[Settlement]] = {}  # by Messlokation
         self._wants_bo4e = wants_bo4e
 
     def pack(self, items: Iterable[Item]) -> None:
         lanes: dict[tuple[str, Form], list[Item]] = defaultdict(list)
-        for item in items:
+        for item in self._announced(list(items)):
             lanes[item.owed.partner, item.owed.form].append(item)
         for (partner, form), group in sorted(lanes.items()):
             group.sort(key=attrgetter("slot"))
@@ -40,9 +45,35 @@ class MessageBuilder:
                 self._filer.file_json(partner, lines, is_bo4e=partner in self._wants_bo4e)
             elif form in (Form.ZAEHLERSTAND, Form.QUANTITY):
                 build = self._zaehlerstand if form is Form.ZAEHLERSTAND else self._energiemenge
+                places = {each.owed.shelf.location for each in group}
+                self._orders = settlements.of_kind(self._filer.connection, places, Kind.ORDER)
                 self._filer.file(partner, [each for item in self._ready(group) for each in build(item)])
             else:
                 self._filer.file(partner, self._series(form, self._ready(group)))
+
+    def _announced(self, items: list[Item]) -> Iterator[Item]:
+        """Hold back what the NB would refuse, since it has not been told of the device or the code yet."""
+        places = {each.owed.shelf.location for each in items}
+        lacking = settlements.of_kind(self._filer.connection, places, Kind.UNANNOUNCED)
+        for item in items:
+            owed = item.owed
+            waits = lacking and any(
+                each.valid_from <= owed.time for each in lacking.get(owed.shelf.location, ())
+            )
+            if waits and owed.partner == owed.assignment.nb:
+                self.held[owed.cause] = self._filer.minute + _LOOK_AGAIN
+            else:
+                yield item
+
+    def _order_of(self, item: Item) -> str:
+        """The number of the partner's last ORDERS that has asked for this reading, if any has."""
+        asked = (
+            each
+            for each in reversed(self._orders.get(item.owed.shelf.location, ()))
+            if each.valid_from == item.owed.time
+        )
+        cited = (each.value.partition(" ") for each in asked)
+        return next((number for partner, _, number in cited if partner == item.owed.partner), "")
 
     def _earliest_date(self, item: Item) -> int:
         owed = item.owed
@@ -84,7 +115,14 @@ class MessageBuilder:
             quantity = msgspec.structs.replace(quantity, hint=codes.ROLLOVER)
         is_day_only = owed.versions[0].captured == DAY_ONLY
         place = (owed.assignment.melo_id, series.meter, series.obis)
-        body = mscons.Zaehlerstand(self._filer.minute, *place, quantity, owed.is_device_change, is_day_only)
+        body = mscons.Zaehlerstand(
+            self._filer.minute,
+            *place,
+            quantity,
+            owed.is_device_change,
+            is_day_only,
+            order=self._order_of(item),
+        )
         return [*self._filer.storno(item.before, Application.ZAEHLERSTAND), (body, [item])]
 
     def _energiemenge(self, item: Item) -> list[Message]:

@@ -37,6 +37,7 @@ _PIDS: dict[str, tuple[str, ...]] = {
     Role.LF: (Pid.ZAEHLERSTAND, Pid.VALUES_STORNO),
     Role.MSB: (Pid.ZAEHLERSTAND, Pid.VALUES_STORNO),  # our successor's, of the meter that it has removed
 }
+PIDS = _PIDS[Role.NB]
 _FACTOR = re.compile(r"7-\d+:5[24]\.")  # Zustandszahl and Brennwert, which an MSB has no use for
 _WITHDRAWN = Reason.DATA_PROCESSING_ERROR  # the reason of the version that follows a Storno
 

@@ -38,6 +38,7 @@ class CharacteristicClass(StrEnum):
 class Characteristic(StrEnum):
     """CCI, data element 7037."""
 
+    REGISTER_LABEL = "Z63"  # Bezeichnung des Zählwerks auf dem Gerät
     READING_METHOD = "E12"
     METER_TYPE = "E13"
     GAS_QUALITY = "Y02"

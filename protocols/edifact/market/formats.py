@@ -1,44 +1,39 @@
-"""Which version of a message is written on which day. The next Formatversion is one more entry."""
+"""Writes documents in the format version of their day."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from datetime import date
-from typing import NamedTuple
 
 from protocols import times
-from protocols.edifact import interchange
+from protocols.edifact import interchange, versions
 from protocols.edifact.codes import Date
 from protocols.edifact.interchange import Envelope
 from protocols.edifact.market import billing, orders, reports, utilmd, utilts
 from protocols.edifact.market.document import Document
 
+Writer = Callable[[Document], Iterator[str]]
 
-class Format(NamedTuple):
-    identifier: str  # what UNH says after the type
-    write: Callable[[Document], Iterator[str]]
-
-
-# By the day from which they hold. A type that an entry leaves out stays as it was.
-FORMATS: dict[date, Mapping[str, Format]] = {
-    date(2026, 10, 1): {
-        "COMDIS": Format("D:17A:UN:1.0g", billing.write_comdis),
-        "IFTSTA": Format("D:18A:UN:2.1", reports.write_iftsta),
-        "INSRPT": Format("D:10A:UN:1.1a", reports.write_insrpt),
-        "INVOIC": Format("D:06A:UN:2.8e", billing.write_invoic),
-        "ORDERS": Format("D:09B:UN:1.4c", orders.write),
-        "ORDRSP": Format("D:10A:UN:1.4c", orders.write),
-        "PRICAT": Format("D:20B:UN:2.1", billing.write_pricat),
-        "QUOTES": Format("D:10A:UN:1.3c", orders.write),
-        "REMADV": Format("D:05A:UN:2.9e", billing.write_remadv),
-        "REQOTE": Format("D:10A:UN:1.3c", orders.write),
-        "UTILMD": Format("D:11A:UN:G1.2", utilmd.write),
-        "UTILTS": Format("D:18A:UN:1.1e", utilts.write),
+# By the start of a format version. A later one names only the types whose segments change.
+WRITERS: dict[date, Mapping[str, Writer]] = {
+    versions.VERSIONS[0].start: {
+        "COMDIS": billing.write_comdis,
+        "IFTSTA": reports.write_iftsta,
+        "INSRPT": reports.write_insrpt,
+        "INVOIC": billing.write_invoic,
+        "ORDERS": orders.write,
+        "ORDRSP": orders.write,
+        "PRICAT": billing.write_pricat,
+        "QUOTES": orders.write,
+        "REMADV": billing.write_remadv,
+        "REQOTE": orders.write,
+        "UTILMD": utilmd.write,
+        "UTILTS": utilts.write,
     },
 }
 
 
-def format_on(day: date, kind: str) -> Format:
-    known = sorted(start for start, formats in FORMATS.items() if kind in formats)
-    return FORMATS[max((start for start in known if start <= day), default=known[0])][kind]
+def _writer(kind: str, time: int) -> Writer:
+    start = versions.in_force(kind, time).start
+    return WRITERS[max(day for day, writers in WRITERS.items() if day <= start and kind in writers)][kind]
 
 
 def complete(document: Document, sender: str, recipient: str, number: str, now: int) -> Document:
@@ -53,7 +48,7 @@ def complete(document: Document, sender: str, recipient: str, number: str, now: 
 def write(envelope: Envelope, documents: Sequence[Document]) -> bytes:
     """One file with a message for each document. They must all be of one type."""
     kind = documents[0].type
-    identifier, writer = format_on(times.german(envelope.created).date(), kind)
+    writer = _writer(kind, envelope.created)
     # What is passed on from a partner's UTF-8 file may lie outside ISO 8859-1.
     bodies = [[s.encode("latin-1", "replace").decode("latin-1") for s in writer(each)] for each in documents]
-    return interchange.write(envelope, f"{kind}:{identifier}", bodies)
+    return interchange.write(envelope, versions.identifier(kind, envelope.created), bodies)

@@ -1,7 +1,7 @@
 """Reads the segments that mean the same in every type of message. What is not needed is ignored."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from datetime import date
 
 from protocols import times
@@ -20,6 +20,7 @@ from protocols.edifact.codes import (
     Ref,
     StatusCategory,
 )
+from protocols.edifact.handbook.judging import MAX_HEAD
 from protocols.edifact.interchange import Message
 from protocols.edifact.market import utilmd, utilts
 from protocols.edifact.market.document import Address, Assigned, Device, Document, Item
@@ -28,17 +29,7 @@ from protocols.errors import TooLargeError, quoted
 
 MAX_SEGMENTS = 120_000  # of one business case: a year of quarter hours fits
 MAX_ITEMS = 1000
-MAX_HEAD = 100  # segments that all business cases of a message share
 
-# The segment with which each business case begins, in the types of message that can have several.
-_STARTS = {
-    "UTILMD": "IDE",
-    "UTILTS": "IDE",
-    "INSRPT": "DOC",
-    "REMADV": "DOC",
-    "COMDIS": "DOC",
-    "IFTSTA": "CNI",
-}
 _DEFINITIONS = (
     CharacteristicClass.ZAEHLZEIT,
     CharacteristicClass.SCHALTZEIT,
@@ -48,23 +39,20 @@ _ASSIGNED = (Party.LF, Party.UENB, Party.MSB)  # in an ORDERS, where the MSB is 
 _COMPLAINTS = frozenset(Complaint)
 
 
-def split(message: Message) -> Iterator[tuple[str | None, list[Segment]]]:
-    """Each business case with the message's head, and the number by which an APERAK names it."""
-    groups: list[list[Segment]] = [[]]
-    for each in message.segments:
-        if each.tag == _STARTS.get(message.type):
-            groups.append([])
-        groups[-1].append(each)
-    if len(groups) == 1:
-        yield None, groups[0]
-    for group in groups[1:]:
-        is_named = message.type in ("UTILMD", "UTILTS", "INSRPT")
-        yield (group[0].get(1) if is_named else None), groups[0][:MAX_HEAD] + group
-
-
-def read(message: Message, segments: Sequence[Segment]) -> Document:
+def documents(message: Message, segments: Sequence[Segment]) -> list[Document]:
+    """Those of a business case. It is one, but for a REMADV or COMDIS, which has one for each invoice that it names."""
     if len(segments) > MAX_SEGMENTS:
         raise TooLargeError(f"a business case may have {MAX_SEGMENTS:,} segments")
+    groups: list[list[Segment]] = [[]]
+    for each in segments:
+        if each.tag == "DOC" and message.type in ("REMADV", "COMDIS"):
+            groups.append([])
+        groups[-1].append(each)
+    head, *invoices = groups
+    return [_read(message, [*head[:MAX_HEAD], *each]) for each in invoices] or [_read(message, head)]
+
+
+def _read(message: Message, segments: Sequence[Segment]) -> Document:
     document = Document(pid="", sender=message.header.sender, recipient=message.header.recipient)
     reader = _Reader(document, message.type)
     for each in segments:

@@ -32,6 +32,12 @@ _DATES = (Date.PLANNED_START, Date.CONTRACT_START, Date.CONTRACT_END, Date.VALID
 _ADDRESSES = (Party.CUSTOMER, Party.CUSTOMER_POSTAL_ADDRESS, Party.MELO_ADDRESS, Party.READING_CARD_ADDRESS)
 _NB_CUSTOMER = (segment("NAD", Party.NB_CUSTOMER), segment("NAD", Party.NB_CUSTOMER_POSTAL_ADDRESS))
 _DECIMALS = "3"  # of a register, after the decimal mark
+# The registers of condition 274 in UTILMD AHB Gas 1.2.
+_COUNTING = {
+    *(f"{first}.0.0" for first in range(1, 7)),
+    *(f"{first}.2.0" for first in range(11, 17)),
+    *(f"{first}.{kind}.0" for first in (3, 6) for kind in (1, 2)),
+}
 
 
 def describe(device: Device, characteristic: str, cav: Segment) -> None:
@@ -109,11 +115,13 @@ def characteristics(device: Device, *, with_number: bool = True) -> Iterator[str
 
 def _register(device: Device, obis: str) -> Iterator[str]:
     yield segment("PIA", ProductFunction.IDENTIFICATION, (obis, NumberKind.OBIS))
-    is_zaehlerstand = obis.partition(":")[2].startswith(("3.", "6."))
-    if is_zaehlerstand:
+    quantity = obis.partition(":")[2]
+    if quantity in _COUNTING:
         yield from _characteristic(Characteristic.GRANULARITY, device.granularity)
         yield segment("CCI", CharacteristicClass.PRODUCT, "", Characteristic.DIGITS)
         yield segment("CAV", ("", "", "", device.digits, _DECIMALS))
+        if len(device.registers) > 1:  # condition 123. A gas meter's display names a register by its code
+            yield segment("CCI", "", "", (Characteristic.REGISTER_LABEL, "", "", quantity))
 
 
 def _devices(document: Document) -> Iterator[str]:

@@ -7,6 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from pydifact.parser import Parser
 
+from gateway.config import Config, Operator
 from gateway.inbox import processing
 from protocols.edifact import aperak, contrl, interchange, mscons, syntax
 from protocols.edifact.interchange import Envelope
@@ -99,7 +100,7 @@ def test_a_damaged_file_is_read_or_refused(path, edits):
     content = path.read_bytes()
     for start, length, new in edits:
         content = content[:start] + new + content[start + length :]
-    parsed = processing.parse(content)
+    parsed = processing.parse(content, Config(Operator("9800999000017")))
     assert parsed.messages or str(parsed.fault).startswith("segment ")
 
 

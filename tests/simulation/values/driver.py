@@ -122,7 +122,7 @@ class Driver:
             for content in answers:
                 self._answers += 1
                 files.add(connection, content, OPERATOR, f"answer-{self._answers}", self._now)
-                parsed = processing.parse(content, with_market=False)
+                parsed = processing.parse(content, self._config)
                 while file := files.next_waiting(connection):
                     processing.FileProcessor(connection, file, parsed, self._now, self._config).step()
 

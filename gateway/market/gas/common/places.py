@@ -1,6 +1,7 @@
 """Finds a Messlokation (WiM Gas 2.0, 2.4), and says what a message needs about it."""
 
 import re
+from collections.abc import Collection, Sequence
 from contextlib import suppress
 from typing import NamedTuple
 
@@ -11,6 +12,7 @@ from sqlalchemy import Connection
 from gateway.market import fields
 from gateway.market.case import Case, Run
 from gateway.market.finders import AT_LOCATION, opens
+from gateway.market.gas.common import dates
 from gateway.market.steps import Field, Given, RefusedError
 from gateway.registry import locations, meters, settlements, tables
 from gateway.registry.files import parsers
@@ -46,6 +48,8 @@ _WITH_GMSB = (
     Pid.QUERY_TO_NB_ANSWER,
     Pid.VERPFLICHTUNG,
 )
+_ENDS = (Date.CONTRACT_END, Date.PLANNED_START, Date.EXECUTION)
+
 CUSTOMER = [
     Field(
         name,
@@ -170,15 +174,54 @@ def identify(run: Run, document: Document) -> str:
     )
 
 
+def _of_first_message(run: Run, document: Document) -> str:
+    """Z10 is only for a message that follows another (APERAK AHB 1.1, 4.3)."""
+    try:
+        return identify(run, document)
+    except RefusedError as refusal:
+        if refusal.error.code != AperakError.UNKNOWN_ID:
+            raise
+        raise RefusedError(AperakError.OBJECT_NOT_FOUND, document.location) from None
+
+
+def holders(connection: Connection, melo_id: str, time: int) -> list[Assignment]:
+    """The periods that cover a time. Outside our time there, it is the nearest one."""
+    known = assignments(connection, melo_id)
+    covering = [each for each in known if each.valid_from <= time < each.valid_until]
+    return covering or [each for each in known if each.valid_from <= time][-1:] or known[:1]
+
+
+def _days_of(run: Run, document: Document) -> list[int]:
+    """The times at one of which the sender must hold its role. What ends or is read at a time is also the former's."""
+    if Date.VALID_FROM in document.dates:
+        return [dates.day(document, Date.VALID_FROM)]
+    named = [dates.day(document, each) for each in _ENDS if each in document.dates]
+    named += (each.dates[Date.VALID_AT] for each in document.items if Date.VALID_AT in each.dates)
+    return [named[0] - 1, named[0]] if named else [run.since]
+
+
+def _would_end_us(document: Document) -> bool:
+    names_another = document.parties.get(ValueCode.MSB, document.recipient) != document.recipient
+    return document.pid in (Pid.STILLLEGUNG, Pid.MSB_CHANGE_PLANNED) or (
+        document.pid == Pid.CHANGE_BY_NB and names_another
+    )
+
+
 def _of_its_partners(run: Run, document: Document) -> str:
-    location = identify(run, document)
-    if not any(document.sender in (each.nb, each.lf) for each in assignments(run.connection, location)):
+    """An end reaches into all later time, so it can only come from whoever still holds the role."""
+    location, days = identify(run, document), _days_of(run, document)
+
+    def holds(time: int) -> bool:
+        return any(document.sender in (each.nb, each.lf) for each in holders(run.connection, location, time))
+
+    if not any(map(holds, days)) or (_would_end_us(document) and not holds(max(days[-1], run.since))):
         raise RefusedError(AperakError.SENDER_NOT_ASSIGNED, location)
     return location
 
 
 BY_ID = AT_LOCATION.text  # how a table of steps says that a message is found by its location
 _HOW = f"{BY_ID}, or meter and address"
+FIRST_MESSAGE = opens(_HOW, _of_first_message)
 FROM_ANYONE, FROM_ITS_PARTNER = opens(_HOW, identify), opens(_HOW, _of_its_partners)
 
 
@@ -243,15 +286,41 @@ def _device(meter: str, assignment: Assignment, facts: Location | None) -> Devic
     )
 
 
+def codes_in_use(here: Sequence[Register], with_quantities: Collection[str]) -> dict[str, list[str]]:
+    """The OBIS codes under which the values of some registers go to the NB, by meter.
+
+    Hourly values name no device, so those of a device without a Zählerstand are listed with the first meter.
+    """
+    found: dict[str, list[str]] = {
+        series.meter: [] for series, _ in here if obis.is_market_reading(series.obis)
+    }
+    for series, each in here:
+        codes = found.setdefault(
+            series.meter if series.meter in found else next(iter(found), series.meter), []
+        )
+        if obis.is_market_reading(series.obis):
+            codes += [series.obis, *[obis.difference(series.obis)] * (each.nb in with_quantities)]
+        if each.metering == meters.RLM or obis.mean_over(series.obis):
+            codes.append(obis.hourly(series.obis))
+    return {meter: list(dict.fromkeys(codes)) for meter, codes in found.items()}
+
+
+def getting_quantities(connection: Connection) -> set[str]:
+    column = tables.partners.c
+    return set(connection.scalars(sa.select(column.mp_id).where(column.quantities)))
+
+
 def devices(case: Case, time: int) -> list[Device]:
     """The meters that are there, as far as master data messages describe them."""
-    facts, found = locations.at(case.connection, case.location, time), dict[str, Device]()
-    for series, each in at(case.connection, case.location, time):
-        if obis.is_market_reading(series.obis):
-            found.setdefault(series.meter, _device(series.meter, each, facts)).registers.append(series.obis)
-    if not found:
-        raise UserError(f"we have no meter with a Zählerstand at {case.location} at that time")
-    return list(found.values())
+    facts, here = locations.at(case.connection, case.location, time), at(case.connection, case.location, time)
+    if not here:
+        raise UserError(f"we have no meter at {case.location} at that time")
+    found = []
+    for meter, codes in codes_in_use(here, getting_quantities(case.connection)).items():
+        own = [each for each in here if each.series.meter == meter]
+        main = next((each for each in own if obis.is_market_reading(each.series.obis)), own[0])
+        found.append(msgspec.structs.replace(_device(meter, main.assignment, facts), registers=codes))
+    return found
 
 
 def turnus(document: Document) -> str | None:

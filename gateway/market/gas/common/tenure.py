@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from typing import NamedTuple
 
 import msgspec
@@ -318,3 +319,21 @@ def set_turnus(case: Case, since: int, anchor: str) -> None:
     settlements.add(case.connection, settlements.from_on(case.location, Kind.TURNUS, case.id, since, anchor))
     settled = settlements.of(case.connection, [case.location], Kind.TURNUS)
     _change(case, lambda _, each: settlements.enforce([each], settled))
+
+
+def set_nb(case: Case, former: str) -> None:
+    """Let the case's partner follow an NB from the case's date on, also in what is imported later."""
+    settled = settlements.from_on(case.location, Kind.NB, case.id, case.date, f"{former} {case.partner}")
+    settlements.add(case.connection, settled)
+    _change(case, partial(_under, settled))
+
+
+def undo_nb(case: Case) -> None:
+    for settled in list(settlements.listing(case.connection, case.id)):
+        settlements.end(case.connection, case.id, Kind.NB)
+        back = replace(settled, value=" ".join(reversed(settled.value.split())))
+        _change(case, partial(_under, back))
+
+
+def _under(settled: settlements.Settlement, _: Series, assignment: Assignment) -> list[Assignment]:
+    return settlements.enforce([assignment], [settled])

@@ -1,0 +1,102 @@
+"""Which devices and OBIS codes the NB has been told of at a Messlokation, beside those that are in use.
+
+A Messlokation without a row counts as known to the NB as the master data have it. So does each at its first import.
+"""
+
+from collections.abc import Collection, Iterable, Mapping, Sequence
+
+import msgspec
+import sqlalchemy as sa
+from sqlalchemy import Connection
+
+from gateway.market.gas.common import places
+from gateway.market.gas.common.places import Register
+from gateway.market.tables import announced
+from gateway.registry import meters
+from gateway.registry.meters import Change, Series
+from gateway.store import bulk
+
+Codes = dict[str, list[str]]  # by meter
+Timeline = list[tuple[int, Codes]]  # each entry holds from its time until the next
+
+
+def _in_use(registers: Sequence[Register], with_quantities: Collection[str]) -> Timeline:
+    """A time without a meter has no entry, since no value comes for it."""
+    edges = {time for _, each in registers for time in (each.valid_from, each.valid_until)}
+    timeline: Timeline = []
+    for time in sorted(edges):
+        here = [
+            each for each in registers if each.assignment.valid_from <= time < each.assignment.valid_until
+        ]
+        codes = {meter: sorted(each) for meter, each in places.codes_in_use(here, with_quantities).items()}
+        if codes and (not timeline or timeline[-1][1] != codes):
+            timeline.append((time, codes))
+    return timeline
+
+
+def _present(connection: Connection, melo_id: str) -> Timeline:
+    return _in_use(places.registers(connection, melo_id), places.getting_quantities(connection))
+
+
+def _at(timeline: Timeline, time: int) -> Codes:
+    return next((codes for start, codes in reversed(timeline) if start <= time), timeline[0][1])
+
+
+def _load(connection: Connection, melo_id: str) -> Timeline | None:
+    stored = connection.scalar(sa.select(announced.c.timeline).where(announced.c.location == melo_id))
+    return msgspec.json.decode(stored, type=Timeline) if stored else None
+
+
+def _save(connection: Connection, melo_id: str, timeline: Timeline) -> None:
+    bulk.insert(
+        connection, announced, [(melo_id, msgspec.json.encode(timeline).decode())], on_conflict="replace"
+    )
+
+
+def first_difference(connection: Connection, melo_id: str) -> int | None:
+    """The first time at which the NB has other devices or codes than those in use."""
+    if (told := _load(connection, melo_id)) is None or not (used := _present(connection, melo_id)):
+        return None
+    starts = {each.valid_from for each in places.assignments(connection, melo_id)}
+    for time in sorted(starts | {time for time, _ in (*told, *used)}):
+        if _at(told, time) != _at(used, time) and places.at(connection, melo_id, time):
+            return time
+    return None
+
+
+def record(connection: Connection, melo_id: str, time: int) -> None:
+    """Note that the NB has been sent what is in use at a time. For it, that replaces all that was to come later."""
+    used = _present(connection, melo_id)
+    earlier = [each for each in _load(connection, melo_id) or used if each[0] < time]
+    _save(
+        connection,
+        melo_id,
+        [*earlier, (time, _at(used, time) if places.at(connection, melo_id, time) else {})],
+    )
+
+
+def _by_location(series: Iterable[Series]) -> dict[str, list[Register]]:
+    found: dict[str, list[Register]] = {}
+    for each in series:
+        for assignment in each.assignments:
+            found.setdefault(assignment.melo_id, []).append(Register(each, assignment))
+    return found
+
+
+def changed_by(connection: Connection, changes: Sequence[Change]) -> list[str]:
+    """The Messlokationen at which an import may have left the NB behind. What they were before it is kept."""
+    touched = _by_location(each for change in changes for each in change if each)
+    replaced: Mapping[int, Series | None] = {change.after.id: change.before for change in changes}
+    present = list(meters.by_melo(connection, touched))
+    known = {each.id: each for each in present} | dict(replaced)
+    before, after = _by_location(filter(None, (known[key] for key in sorted(known)))), _by_location(present)
+    kept = set(
+        connection.scalars(sa.select(announced.c.location).where(bulk.among(announced.c.location, touched)))
+    )
+    with_quantities = places.getting_quantities(connection)
+    for melo_id in (touched.keys() & before.keys()) - kept:
+        former = _in_use(before[melo_id], with_quantities)
+        if former and former != _in_use(after.get(melo_id, []), with_quantities):
+            _save(connection, melo_id, former)
+            kept.add(melo_id)
+    return sorted(kept)

@@ -1,0 +1,51 @@
+"""Netzbetreiberwechsel: the new NB says from when a Messlokation is in its network, and so gets the values."""
+
+from gateway.market.case import Case
+from gateway.market.due import NONE
+from gateway.market.gas.common import dates, places, tenure
+from gateway.market.steps import Market, Theirs, UseCase
+from protocols import times
+from protocols.edifact.codes import Date, Party, Pid
+from protocols.edifact.market.document import Document
+
+_APPLIED = "applied"
+
+
+def _on_change(case: Case, change: Document) -> None:
+    case.set(date=dates.day(change, Date.VALID_FROM))
+    for earlier in case.run.find(use_case=NB_CHANGE.name, location=case.location, partner=case.partner):
+        has_moved = change.pid == Pid.NB_CHANGE_UPDATE and earlier.date != case.date
+        if earlier.outcome == _APPLIED and has_moved:
+            tenure.undo_nb(earlier)
+            earlier.close(f"overtaken by case {case.id}")
+    present, named = (
+        places.holders(case.connection, case.location, case.date)[0].nb,
+        change.parties.get(Party.OTHER),
+    )
+    if present == case.partner:
+        case.close("known already")
+    elif named and named != present:
+        case.notify(
+            f"{case.partner} says that it follows {named} as the NB, but ours is {present}; nothing was changed"
+        )
+        case.close("not applied")
+    else:
+        tenure.set_nb(case, present)
+        case.notify(
+            f"from {times.shown(case.date)}, the values of {case.location} go to {case.partner} in place of {present}"
+        )
+        case.close(_APPLIED)
+
+
+NB_CHANGE = UseCase(
+    "nb-change",
+    "",
+    "Netzbetreiberwechsel",
+    Market.GAS,
+    [
+        Theirs(
+            "Stammdaten", "NB", (Pid.NB_CHANGE, Pid.NB_CHANGE_UPDATE), NONE, places.FIRST_MESSAGE, _on_change
+        )
+    ],
+)
+USE_CASES = (NB_CHANGE,)

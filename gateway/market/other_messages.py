@@ -1,0 +1,45 @@
+"""A message that an MSB rightly receives, and that no use case here processes. A person has to read it."""
+
+from collections.abc import Sequence
+
+from gateway.market.case import Case, Market, Run, UseCase
+from gateway.market.due import ASSUMED
+from gateway.market.steps import Given, Task
+from protocols.edifact import glossary
+from protocols.edifact.codes import Location
+from protocols.edifact.interchange import Message
+from protocols.edifact.syntax import Segment
+
+_MAX_LINES = 60
+_READ_IT = "read it"
+
+
+def open_task(run: Run, message: Message, pid: str, segments: Sequence[Segment], file_id: int) -> None:
+    places = (each.get(1) for each in segments if each.tag == "LOC" and each.get(0) == Location.MELDEPUNKT)
+    case = run.open(OTHER_MESSAGE, message.header.sender, next(places, "").strip().upper()[:35])
+    for meaning, value in map(glossary.explain, segments[:_MAX_LINES]):
+        if meaning:
+            case.note(f"{meaning}: {value}" if value else meaning)
+    case.expect(_READ_IT, f"{message.type} {pid}; file {file_id} of the inbox has all of it")
+
+
+def _done(case: Case, _: Given) -> None:
+    case.close("read")
+
+
+OTHER_MESSAGE = UseCase(
+    "other-message",
+    "",
+    "Nachricht für ein anderes System",
+    Market.GAS,
+    [
+        Task(
+            _READ_IT,
+            "This message is not processed here. Pass it to whoever is in charge",
+            ASSUMED,
+            {"done": ()},
+            _done,
+        )
+    ],
+)
+USE_CASES = (OTHER_MESSAGE,)
