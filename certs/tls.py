@@ -14,6 +14,7 @@ from certs.revocation import Revocations
 from certs.trust import Trust
 
 MAX_SESSIONS = 1000  # that a server remembers for resumption; each holds its caller's certificate
+_NO_CHECK_TIME = 0x200000  # X509_V_FLAG_NO_CHECK_TIME
 _AS4_SUITES = ":".join(
     f"ECDHE-ECDSA-{each}"
     for each in ("AES128-GCM-SHA256", "AES256-GCM-SHA384", "AES128-SHA256", "AES256-SHA384")
@@ -32,6 +33,7 @@ class Identity:
     trusted: Sequence[Path]
     revocations: Revocations | None = None
     barred: Sequence[Path] = ()
+    checks_dates: bool = True  # of the peer; else its owner does that for each request
     is_for_as4: bool = False  # which may offer no more than BSI TR-03116-3 allows
 
     def client_context(self) -> ssl.SSLContext:
@@ -59,6 +61,8 @@ class Identity:
         if not has_groups and curve and is_brainpool:
             context.set_ecdh_curve(curve)
         context.verify_flags |= ssl.VERIFY_X509_PARTIAL_CHAIN  # a trusted Sub-CA needs no root
+        if not self.checks_dates:
+            context.verify_flags |= _NO_CHECK_TIME
         try:
             context.load_cert_chain(self.certificate, self.key)
             for path in self.trusted:
@@ -77,7 +81,8 @@ class Identity:
 
         def objection(der: bytes) -> str | None:
             if self.revocations and self.revocations.has_der(der):
-                return "the peer's certificate is revoked"
+                name = files.common_name(x509.load_der_x509_certificate(der))
+                return f"the peer's certificate is revoked: {name!r}"
             if self.barred:
                 certificate = x509.load_der_x509_certificate(der)
                 if barred.has_issued(certificate) and not trusted.has_issued(certificate):

@@ -174,6 +174,9 @@ class Broker(Section, frozen=True):
     """Its listener for the daemon. It counts only with `box_port`."""
 
     def __post_init__(self) -> None:
+        has_second_here = self.box_port not in (None, self.port) and not self.box_host
+        if has_second_here and self.daemon_port and self.daemon_port == self.box_daemon_port:
+            raise ValueError("daemon_port and box_daemon_port must differ")
         if self.embedded and not self.enabled:
             raise ValueError("embedded needs enabled")
         if self.has_box_broker and self.embedded:  # this also refuses a faulty entry of `hosts`
@@ -542,6 +545,9 @@ class Config(Section, frozen=True):
     market: Market = Market()
 
     def __post_init__(self) -> None:
+        own = [each for each in (self.gateways.port, self.gateways.second_port, self.as4.port) if each]
+        if len(set(own)) < len(own) or {self.api.port, self.console.port} & set(own):
+            raise ValueError("the ports of gateways, as4, api and console must differ")
         if not self.broker.enabled and self.gateways.port is None:
             raise ValueError("without a broker, no reading can come in unless gateways.port is set")
 
@@ -554,14 +560,14 @@ class Config(Section, frozen=True):
         return self.gas_ids | {self.operator.control_id}
 
     def towards_gateways(self) -> dict[int, Identity]:
-        """What is served on each of their ports."""
-        own, revocations = self.gateways, self.tls.revocations()
+        """What is served on each of their ports. Who is expired or revoked gets past TLS, so as to be named and told."""
+        own = self.gateways
         served = [
             (own.port, own.certificate or self.tls.certificate, own.key or self.tls.key),
             (own.second_port, own.second_certificate, own.second_key),
         ]
         return {
-            port: Identity(certificate, key, [self.tls.gateway_ca or self.tls.ca], revocations)
+            port: Identity(certificate, key, [self.tls.gateway_ca or self.tls.ca], checks_dates=False)
             for port, certificate, key in served
             if port and certificate and key
         }

@@ -59,4 +59,9 @@ async def give_rights(context: Context, given: Input) -> Rights:
         draft.replace(of_devices)
     finally:
         draft.unlink(missing_ok=True)
+    if rabbitmq.is_queue_classic(site, settings.broker.client_id):
+        loss = (
+            "the daemon's queue is a classic one, which a crash may empty. Set mqtt.durable_queue_type = quorum, let "
+            "the daemon empty the queue, stop it and the devices, delete the queue with rabbitmqctl, and run this again"
+        )
     return Rights(len(changed), devices.unfit, [], loss)

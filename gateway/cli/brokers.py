@@ -23,7 +23,7 @@ def rights(context: typer.Context) -> None:
         output.warn("rabbitmqctl is not on this machine's PATH, so the broker has not been told")
         print("\n  ".join(["Wrote the rights. Next, in this order:", first, "msb-gateway check", second]))
     else:
-        print(f"The broker has the rights. Those of {given.changed} users have changed.")
+        print(f"The broker has the rights. Those of {given.changed} users have changed since the last run.")
     if given.loss:
         output.warn(given.loss)
     if given.unfit:

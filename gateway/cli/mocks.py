@@ -142,6 +142,8 @@ def box(
     from gateway.mock.box import Device, MockBox
 
     site, name = site_of(context), ids.device_name(name)
+    if not site.config.broker.enabled:
+        raise UserError("this site has no broker; see broker.enabled")
     mock = MockBox(name, _identity(site, "box", name), *site.config.broker.for_boxes, site.clock)
     mock.delay, mock.sub_devices = delay, {each: Device() for each in ship_ids or ()}
     for device in (mock, *mock.sub_devices.values()):

@@ -42,6 +42,7 @@ class _Watch(Service):
         self._node = node
         self._store = store
         self._subscriber = subscriber
+        self._name = node.credentials.name  # under which it is connected
         self._told: dict[str, bool] = {}  # for each way, whether its alarm is known to stand
 
     def obstacle(self) -> str | None:
@@ -53,6 +54,9 @@ class _Watch(Service):
     async def run(self) -> None:
         while not self.stopping:
             await self.poll_again(self._node.config.broker.probe_seconds)
+            if self._name != self._node.credentials.name:  # or the rules of the old name would go on counting
+                self._name = self._node.credentials.name
+                self._subscriber.reconnect()
             self._count()
             with suppress(OutageError):
                 for proof in self._subscriber.proofs.values():

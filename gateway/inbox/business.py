@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from functools import cache
 
 from sqlalchemy import Connection
 
@@ -20,7 +19,6 @@ from protocols.edifact.syntax import Segment, SyntaxFault
 from protocols.errors import TooLargeError
 
 
-@cache
 def _pids(market: Market) -> frozenset[str]:
     steps = (step for each in USE_CASES.values() if each.market is market for step in each.steps)
     return frozenset(pid for step in steps if isinstance(step, Theirs) for pid in each_of(step.pids))

@@ -37,7 +37,7 @@ OTHER_MESSAGE = UseCase(
             _READ_IT,
             "This message is not processed here. Pass it to whoever is in charge",
             ASSUMED,
-            {"done": ()},
+            {"passed-on": ()},
             _done,
         )
     ],

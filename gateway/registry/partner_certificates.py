@@ -23,6 +23,7 @@ class Read:
     """A file with one or more of a partner's certificates, and perhaps their CAs."""
 
     pem: bytes
+    valid_from: int
     valid_until: int
     has_address: bool
 
@@ -31,16 +32,21 @@ class Read:
         return hashlib.sha256(self.pem).hexdigest()[:16]
 
 
+def is_there(path: Path) -> bool:
+    try:
+        return path.is_file()
+    except OSError:
+        return False
+
+
 def read(path: Path, mp_id: str) -> Read:
     """The partner's other two certificates are passed over, since they often come in one file."""
     from certs import as4  # what is switched off is not loaded
 
-    try:
-        is_fit = path.is_file() and path.stat().st_size <= MAX_BYTES
-    except (OSError, ValueError):
-        is_fit = False
-    if not is_fit:
-        raise CertificateError(f"{path} is not a file of up to {MAX_BYTES >> 10} KiB")
+    if not is_there(path):
+        raise CertificateError(f"there is no file {path}")
+    if path.stat().st_size > MAX_BYTES:
+        raise CertificateError(f"{path} is larger than {MAX_BYTES >> 10} KiB")
     certificates = files.load_certificates(path)
     try:
         causes = {each: as4.unfit(each, as4.Use.ENCRYPTION, mp_id) for each in certificates}
@@ -52,15 +58,21 @@ def read(path: Path, mp_id: str) -> Read:
         raise CertificateError(f"the certificate in {path} {causes[first]}")
     return Read(
         b"".join(each.public_bytes(Encoding.PEM) for each in (*own, *authorities)),
+        int(min(each.not_valid_before_utc for each in own).timestamp()),
         int(max(each.not_valid_after_utc for each in own).timestamp()),
         all(map(as4.address, own)),
     )
 
 
-def save(connection: Connection, mp_id: str, found: Read | None) -> None:
+def save(connection: Connection, mp_id: str, found: Read | None, now: float) -> None:
+    """A successor that is not valid yet goes beside what is stored."""
+    former = load(connection, mp_id) if found and found.valid_from > now else []
+    kept = b"".join(
+        each.public_bytes(Encoding.PEM) for each in former if each.not_valid_after_utc.timestamp() > now
+    )
     connection.execute(table.delete().where(table.c.mp_id == mp_id))
     if found:
-        bulk.insert(connection, table, [(mp_id, found.valid_until, found.pem)])
+        bulk.insert(connection, table, [(mp_id, found.valid_until, found.pem + kept)])
 
 
 def load(connection: Connection, mp_id: str) -> list[x509.Certificate]:

@@ -53,7 +53,8 @@ async def findings(path: Path, now: float) -> AsyncIterator[Finding]:
     if warning := versions.warning(now):
         yield Finding("formats", Level.WARNING, warning, "install a release that knows the next version")
     if _has_failed(certificates):
-        yield Finding("broker", Level.WARNING, "not tried", "mend the certificates first")
+        if settings.broker.enabled:
+            yield Finding("broker", Level.WARNING, "not tried", "mend the certificates first")
         return
     with ExitStack() as stack:
         database = None if _has_failed(store) else stack.enter_context(closing(settings.store.open()))
@@ -110,6 +111,8 @@ def _certificates(settings: Config, now: float) -> Iterator[Finding]:
         trust = Trust(settings.tls.authorities, credentials.revocations)
     except CertificateError as error:
         remedy = "put the PEM files where gateway.toml says; for a trial, make a site with `init --test-pki`"
+        if "is not signed by" in str(error):
+            remedy = "append the certificate of the list's issuer to that file"
         yield Finding("certificates", Level.FAILED, str(error), remedy)
         return
     for identity in identities:

@@ -27,6 +27,11 @@ def findings(
     if connection is not None:
         reached = [each for each in partners.load(connection).values() if each.as4_certificate]
         found = [finding for each in reached if (finding := _of_partner(settings, keys, connection, each))]
+        soon = now + settings.alarms.certificate_days * times.DAY
+        for mp_id, end in partner_certificates.ending_before(connection, soon).items():
+            if end > now:
+                detail = f"the certificate of {mp_id} runs out on {times.utc(end):%Y-%m-%d}"
+                found.append(_finding(Level.WARNING, detail, "import its next one"))
         yield from found[:_NAMED]
         if len(found) > _NAMED:
             yield _finding(
@@ -38,6 +43,11 @@ def _of_own(settings: Config, keys: as4.Keys, now: float) -> Iterator[Finding]:
     faults = keys.faults()
     for name, fault in faults.items():
         yield _finding(Level.FAILED, f"{name}: {fault}", "renew it, or complete as4.ca and as4.crls")
+    for key in sorted(settings.as4.directory.glob("*.key")):
+        if key.name[:13] in settings.own_ids and not key.with_suffix(".pem").exists():
+            yield _finding(
+                Level.WARNING, f"{key.name} is not used", f"save its certificate as {key.stem}.pem"
+            )
     for mp_id in sorted(settings.own_ids):
         if mp_id not in keys.sets:
             detail = f"our MP-ID {mp_id} has no certificates, so it can neither send nor receive"

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from gateway.config import Config
 from gateway.runtime.errors import UserError
-from gateway.site import mosquitto, queueing, rabbitmq, rights
+from gateway.site import check_acl, mosquitto, queueing, rabbitmq, rights
 from gateway.site.findings import Finding, Level
 from gateway.site.trials import BATCH, Trials
 from gateway.store import lock
@@ -15,7 +15,7 @@ from gateway.store.database import Database
 from gateway.transport import mqtt, probes, topics
 from gateway.transport.brokers import Broker
 from gateway.transport.mqtt import BrokerError
-from gateway.transport.ports import LOOPBACK, BrokerAddress
+from gateway.transport.ports import LOOPBACK, BrokerAddress, is_listening
 from gateway.transport.probes import Way
 
 _NAMED = 5
@@ -68,6 +68,8 @@ def _of_files(settings: Config, site: Path, user: str, database: Database | None
     try:
         if broker.embedded or (broker.acl.exists() and (broker.has_box_broker or not broker.is_rabbitmq)):
             yield from _of_acl(broker.acl, user)
+            if database:
+                yield from check_acl.of_devices(settings, user, database)
         if broker.is_rabbitmq and database:
             yield from _of_rights(settings, site, database)
     except (UserError, OSError) as error:
@@ -131,7 +133,7 @@ class _BrokerCheck:
         broker, reached = self._settings.broker, []
         for address in broker.of_readings if self._is_for_readings else broker.of_boxes:
             finding = await self._reach(address)
-            if finding.level is Level.OK:
+            if finding.level is not Level.FAILED:
                 reached.append(address)
             yield finding
         if not reached:
@@ -143,7 +145,13 @@ class _BrokerCheck:
                     found.append(finding)
         except (BrokerError, TimeoutError) as error:
             cause = str(error) or "it does not answer"
-            found.append(_warning(f"not all could be tried: {cause}", self._give("readwrite", topics.MARKER)))
+            self.is_usable = False
+            if self._is_rabbitmq:
+                found.append(_failed(f"it lacks the rights that we wrote: {cause}", "run `broker rights`"))
+            else:
+                found.append(
+                    _warning(f"not all could be tried: {cause}", self._give("readwrite", topics.MARKER))
+                )
         for finding in found:
             yield finding
 
@@ -157,6 +165,14 @@ class _BrokerCheck:
                 f"{address.host}:{address.port} allows us one connection only, and the daemon needs several"
             )
             return _failed(detail, self._own_listener())
+        is_open_to_us = address.host in LOOPBACK  # elsewhere, a firewall may keep it for the devices
+        if (
+            address.daemon_port
+            and is_open_to_us
+            and not await asyncio.to_thread(is_listening, address.host, address.port)
+        ):
+            detail = f"the daemon's listener {address.daemon_port} answers, but nothing listens on port {address.port}"
+            return _warning(detail, f"make {self._keys}port the port of the devices' listener")
         return Finding("broker", Level.OK, f"{address.host}:{address.port} accepts our certificate")
 
     def _own_listener(self) -> str:
@@ -195,6 +211,10 @@ class _BrokerCheck:
             ways += [probes.FROM_BOXES, probes.TO_BOXES]
         for way in ways:
             if not await trials.carries(way):
+                if (
+                    way is probes.READINGS
+                ):  # Mosquitto empties a queue that is resumed without the right to read it
+                    self.is_usable = False
                 yield self._without_probe(way)
         if broker.embedded:
             return
@@ -262,6 +282,7 @@ class _BrokerCheck:
             return
         with suppress(BrokerError):  # rights that we have not written do not allow it
             if not await trials.drops_when_redelivered(under_policy=False):
+                self.is_usable = False  # a queue that is made now would keep its type
                 yield _warning(
                     "its queues do not behave like quorum queues, so a crash may lose readings",
                     "set mqtt.durable_queue_type = quorum, before the daemon's queue is made",

@@ -59,20 +59,32 @@ def can_import() -> bool:
     return shutil.which("rabbitmqctl") is not None
 
 
-def import_definitions(site: Path, path: Path) -> None:
+def _control(site: Path, *arguments: str | Path) -> "subprocess.CompletedProcess[bytes]":
     environment = dict(os.environ)
     if (own := site / DIRECTORY / ENVIRONMENT).exists():
         environment["RABBITMQ_CONF_ENV_FILE"] = str(own)
-    done = subprocess.run(
-        ["rabbitmqctl", "import_definitions", path, "--timeout", str(_IMPORT_SECONDS)],
+    return subprocess.run(
+        ["rabbitmqctl", *arguments, "--timeout", str(_IMPORT_SECONDS)],
         stdin=subprocess.DEVNULL,
         stdout=subprocess.PIPE,
         stderr=subprocess.STDOUT,
         env=environment,
         check=False,
     )
+
+
+def import_definitions(site: Path, path: Path) -> None:
+    done = _control(site, "import_definitions", path)
     if done.returncode:
         lines = done.stdout.decode(errors="replace").splitlines()
         first = next((at for at, line in enumerate(lines) if line.startswith("Error")), 0)
         cause = " ".join(lines[first : first + 2]).strip()[:300]
         raise UserError(f"rabbitmqctl has failed, so the devices' rights are as before: {cause}")
+
+
+def is_queue_classic(site: Path, client_id: str) -> bool:
+    """Whether the daemon's queue was made while the broker was not set to quorum queues. It keeps that type."""
+    done = _control(site, "list_queues", "--silent", "name", "type")
+    return f"mqtt-subscription-{client_id}qos1 classic" in " ".join(
+        done.stdout.decode(errors="replace").split()
+    )

@@ -49,6 +49,7 @@ class Acl:
                     self._rules.append(_Rule(owner, access[0] if access else "readwrite", topic))
                 case _:
                     raise FormatError(f"line {number}: {quoted(line)} is not a user, topic or pattern rule")
+        self.users = list(dict.fromkeys(rule.user for rule in self._rules if rule.user))
 
     def allows(self, user: str, access: str, topic: str) -> bool:
         """Whether a user may read or write a topic. A rule that denies it beats all others."""

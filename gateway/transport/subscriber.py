@@ -110,7 +110,7 @@ class Subscriber(Service):
             await self.attend(link)
             self.is_busy = link.was_full
             if self._is_to_reconnect:
-                raise BrokerError("no probe comes back, so it connects anew")
+                raise BrokerError("no probe comes back, or our name has changed, so it connects anew")
 
     async def _take(self, link: Link, batch: list[Incoming]) -> None:
         """Acknowledgements must keep the order of their messages, so a batch is cut at each probe."""

@@ -19,9 +19,9 @@ def _is_over(table: sa.FromClause, cutoff: int) -> sa.ColumnElement[bool]:
 def delete(connection: Connection, cutoff: int, after: int, limit: int) -> tuple[list[int], int]:
     """Delete some cases with numbers above `after`, and return the numbers that it has looked at and how many went.
 
-    A case stays whole while its parent or a child is not over, or what it has ordered or defined holds. So does the last
-    of each kind with a partner that is about no location, since it says what the partner has been sent. Of one that has
-    settled something in the master data, the bare record stays.
+    A case stays whole while its parent or a child is not over, or what it has ordered or defined holds. So does the
+    last of each kind with a partner that is about no location, since it says what the partner has been sent. Of one
+    that has settled something in the master data, the bare record stays.
     """
     other = cases.alias()
     is_kin = (other.c.id == cases.c.parent_id) | (other.c.parent_id == cases.c.id)

@@ -86,5 +86,4 @@ def warning(now: float) -> str | None:
     left = (KNOWN_UNTIL - times.german(now).date()).days
     if left > WARNING_DAYS:
         return None
-    verb = "knows" if left >= 0 else "knew"
-    return f"this release {verb} the market's formats until {KNOWN_UNTIL:%d.%m.%Y}; after that, partners may refuse its files"
+    return f"this release knows the market's formats until {KNOWN_UNTIL:%d.%m.%Y}; later, its files may be refused"

@@ -276,7 +276,10 @@ async def test_an_old_and_a_new_certificate_are_served_and_a_revoked_gateway_is_
         await until(lambda: "certificates renewed" in site.daemon.log.read_text())
         async with session.post(f"https://localhost:{first}/", data=profile(2)) as response:
             assert response.status == 403
-    assert await status(site, profile(2)) == 0
+    expired = Authority(site.path / "pki").issue(OTHER_GATEWAY, times.utc(time.time() - 800 * 86_400))
+    assert await status(site, profile(2)) == await status(site, profile(2, 1), by=expired) == 403
+    refused = {each["subject"]: each["detail"] for each in site.cli("alarms", "list", "--json").records}
+    assert ("is revoked" in refused[GATEWAY], "has expired" in refused[OTHER_GATEWAY]) == (True, True)
 
 
 async def test_gaps_are_left_open_for_a_while_after_a_start(make):

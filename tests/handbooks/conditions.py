@@ -1,4 +1,4 @@
-"""Turns the status of a handbook's row into a condition of our tables. What cannot be evaluated never demands anything."""
+"""Turns the status of a handbook's row into a condition of our tables. What cannot be evaluated demands nothing."""
 
 import re
 from functools import partial
@@ -26,7 +26,7 @@ def _atom(name, texts, is_element):
         return "no " * bool(found["negation"]) + found["pattern"].replace(" ", "")
     if found := _SECTOR.fullmatch(text):
         return "NAD+MR+98*" if found[1] == "Gas" else "NAD+MR+99*"
-    is_about_the_value = is_element and name.isdigit() and text and "wenn" not in text.lower()
+    is_about_the_value = (is_element or " müssen alle " in text) and text and "wenn" not in text.lower()
     return HINT if is_about_the_value else UNKNOWN
 
 

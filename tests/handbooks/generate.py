@@ -104,7 +104,7 @@ def _syntax_rules(variants):
             words.append(f"{kind}..{max(int(each[2]) for each in formats)}")
         codes = set().union(*(each.get(place, {"-"}) for each in choices))
         if place == "0.0" and len(variants) > 1 and "*" not in codes and codes != {"-"}:
-            words.append("=" + ",".join(sorted(codes - {"-"})))
+            words += ["!"] * ("-" not in codes and "!" not in words) + ["=" + ",".join(sorted(codes - {"-"}))]
         if words:
             yield " ".join([place, *words])
 

@@ -2,8 +2,8 @@
 
 import re
 
-# The transcription cuts off or leaves out these recipients. They are model-labelled from the Anwendungsübersicht of 2021
-# and the names of the use cases. In doubt one is listed, since handing a message on does less harm than refusing it.
+# The transcription cuts off or leaves out these recipients. They are model-labelled from the Anwendungsübersicht of
+# 2021 and the use cases' names. In doubt one is listed, since handing a message on does less harm than refusing it.
 _ALSO = """
 13016 13017 13018 13019 13025 13028 17011 17102 17113 19007 19114 19118 19119 21029 21030 21031 23003 23004 23008 23011
 23012 29001 29002 35005 37000 37001 37002 37005 37006 37008 37009 37010 37012 37013 37014 39001 39002 44109

@@ -1,6 +1,7 @@
 """A site with the market processes switched on, and mock partners around it."""
 
 import json
+import re
 from functools import partial
 
 from gateway.market import office
@@ -20,7 +21,8 @@ POWER, POWER_NB, POWER_LF, POWER_LF2, POWER_MSB = (mp_id(f"9900999000{n:02}") fo
 OTHER_MSB, THIRD_MSB = mp_id("980099900007"), mp_id("980099900008")
 ADDRESS = {"street": "Am Gaswerk", "house_number": "7a", "postcode": "04109", "city": "Leipzig"}
 CUSTOMER = Address("Müller+O'Neill", "Erika", *ADDRESS.values())
-DEVICE = Device(data.METER, "BGZ", "G25", "Z32", "AMR", [data.OBIS], "ZB7", "6")
+HOURLY = "7-0:99.23.15"
+DEVICE = Device(data.METER, "BGZ", "G25", "Z32", "AMR", [data.OBIS, HOURLY], "ZB7", "6")
 COMPANY = """name = "Messwerk GmbH"
 street = "Hafenstraße"
 house_number = "3"
@@ -109,14 +111,17 @@ class Office(Cases, Desk):
         ]
         return [each for content in files for each in mock.documents(content)]
 
-    def hear(self, sender, pid, *, is_valid=True, **fields):
-        """A partner sends a message. Returns our answers; `heard` is the message."""
+    def hear(self, sender, pid, *, is_valid=True, is_old=False, **fields):
+        """A partner sends a message. Returns our answers; `heard` is the message.
+
+        An old one names a version from before our tables, so its faults reach the use case.
+        """
         self.sent()
         self.heard = fields.pop("document", None) or Document(pid=pid, **fields)
         recipient = fields.get("recipient") or (POWER if sender.startswith("99") else data.MSB)
         content = mock.compose(self.heard, sender, recipient, self.clock.now())
         assert not is_valid or not (found := validator.faults(content)), (pid, found)
-        self.receive(content)
+        self.receive(re.sub(rb"(?<=:UN:)(G?)[^+']+", rb"\g<1>1.0", content) if is_old else content)
         assert self.inbox()[-1]["state"] == "processed"
         return self.sent()
 

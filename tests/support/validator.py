@@ -16,6 +16,7 @@ _MISREADINGS = re.compile(
     "|AHB-15001-SG28-000(38|40|42|49)-MISSING"
     "|AHB-44167-SG12-00145-NOT-PERMITTED"  # the Ablesekarte's address is a must with ZG2, and a vendor's example has it
     "|21011-00019-STS|MIG-00019-STS-9013-CODE"  # it lacks the gas code for a failed change of MSB
+    r"|AHB-44\d+-(SG10-)?0011[246]-"  # it misreads conditions 274 and 123; test_announcing.py checks those groups
 )
 
 

@@ -67,9 +67,17 @@ def apply(run: Run[Partner], as4: As4) -> list[str]:
     changed, certificates = [], {}
     for mp_id, (number, row) in listed.items():
         old = known.get(mp_id)
-        certificates[mp_id] = found = _certificate(run, number, row, as4)
-        read = msgspec.structs.replace(row, as4_fingerprint=found.fingerprint if found else None)
+        if old and _is_only_in_store(row, old, as4):
+            run.warn(f"{mp_id}: there is no file {row.as4_certificate}, so the stored certificate stays")
+            found, fingerprint = None, old.as4_fingerprint
+        else:
+            found = _certificate(run, number, row, as4)
+            fingerprint = found.fingerprint if found else None
+        certificates[mp_id], read = found, msgspec.structs.replace(row, as4_fingerprint=fingerprint)
         partner = lacking.completed(mp_id, read, old)
+        if old and old.as4_certificate and not partner.as4_certificate:
+            way = "its edifact_url" if partner.edifact_url else "the spool"
+            run.warn(f"{mp_id}: its files no longer go by AS4 but to {way}, and so do those that are waiting")
         _check_as4(run, number, partner, found, as4)
         if run.summary.count(mp_id, old, partner, lambda each: [cells_of(each)]):
             changed.append(partner)
@@ -80,8 +88,17 @@ def apply(run: Run[Partner], as4: As4) -> list[str]:
     bulk.insert(run.connection, tables.partners, rows, on_conflict="replace")
     for partner in changed:
         if certificates[partner.mp_id] or (partner.mp_id in known and not partner.as4_certificate):
-            partner_certificates.save(run.connection, partner.mp_id, certificates[partner.mp_id])
+            partner_certificates.save(run.connection, partner.mp_id, certificates[partner.mp_id], run.now)
     return [partner.mp_id for partner in changed]
+
+
+def _is_only_in_store(row: Partner, stored: Partner, as4: As4) -> bool:
+    name = row.as4_certificate
+    return bool(
+        name
+        and name == stored.as4_certificate
+        and not partner_certificates.is_there(as4.partners_directory / name)
+    )
 
 
 def _certificate(run: Run[Partner], number: int, row: Partner, as4: As4) -> partner_certificates.Read | None:
@@ -107,6 +124,10 @@ def _check_as4(
         run.warn(f"{partner.mp_id}: its files will wait, since its certificate names no address; set as4_url")
     if found.valid_until < run.now:
         run.warn(f"{partner.mp_id}: its files will wait, since its certificate has expired")
+    if found.valid_from > run.now:
+        run.warn(
+            f"{partner.mp_id}: its certificate is not valid yet; until it is, any former one stays in use"
+        )
     if partner.edifact_url:
         run.warn(f"{partner.mp_id}: its files go by AS4, so its edifact_url is not used")
 

@@ -87,9 +87,8 @@ class GatewayEndpoint:
 
     async def _topic_of(self, certificate: x509.Certificate, name: str) -> str:
         """Where the caller would publish over MQTT. A gateway that the master data lack gets its rejects as there."""
-        # The handshake has checked these two, but a connection or a session can outlast that.
         if not trust.is_current(certificate, times.utc(self._node.clock.now())):
-            raise Rebuff(403, "the TLS certificate has expired")
+            raise Rebuff(403, "the TLS certificate has expired, or is not valid yet")
         if self._node.credentials.revocations.has(certificate):
             raise Rebuff(403, "the TLS certificate is revoked")
         if name.upper() in self._head_ends:

@@ -99,6 +99,11 @@ class PayloadDecoder:
             gateway = gateway_of(payload.topic)
             if gateway in self.revoked_gateways:  # a broker does not end an open connection for that
                 decoded = _revoked(gateway)
+            elif self._has_lost_its_signer(known.get(gateway, ()), now):
+                detail = (
+                    f"the signing certificate of gateway {gateway} is revoked; `certs register` its new one"
+                )
+                decoded = detect.Opened([Refusal(RejectCode.BAD_SIGNATURE, detail)])
             elif gateway:
                 keys = self._keys_of_gateway(known[gateway], now) if gateway in known else unregistered
                 decoded = detect.decode(payload.data, keys, self.limits)
@@ -119,6 +124,10 @@ class PayloadDecoder:
         if gateway in self.revoked_gateways:
             decoded = _revoked(gateway)
         return _opened(payload, decoded, f"gateway {gateway}", gateway, f"through {name}")
+
+    def _has_lost_its_signer(self, registered: Sequence[Registered], now: float) -> bool:
+        valid = [each for each in registered if each.is_valid(now)] if registered else ()
+        return bool(valid) and all(self.revocations.has_der(each.der) for each in valid)
 
     def _keys_of_gateway(self, registered: Sequence[Registered], now: float) -> Keyring:
         signers = [

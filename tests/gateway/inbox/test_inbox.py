@@ -159,15 +159,15 @@ def test_the_nbs_correction_energy_and_its_storno(slp):
         (METER.encode(), b"O?'Brien?+1", "Z19"),
         (b"3.0.0", b"3.1.0", "Z20"),
         (b"67:12350", b"67:1235000", "Z27"),
-        (b"STS+Z32++Z95", b"FTX+AAA", "Z29"),
-        (b"DTM+7:", b"DTM+8:", "Z29"),
+        (b"STS+Z32++Z95", b"STS+Z32", "Z29"),
+        (b"DTM+7:", b"DTM+9:", "Z29"),
         (b"Z13:13002", b"Z13:13017", "Z31"),
         (b"67:12350", b"67:-1", "Z35"),
         (b"DTM+7:202612", b"DTM+7:202613", "Z35"),
         (b"Z95", b"Z88", "Z39"),
         (NB.encode(), LF.encode(), "Z39"),
         (b"DTM+7:2026", b"DTM+7:2027", "Z41"),
-        (b"MSCONS:D:04B:UN:2.5", b"PRICAT:D:20B:UN:2.1", "Z31"),
+        (b"MSCONS:D:04B:UN:2.5", b"ALOCAT:D:07A:UN:5.11", "Z31"),
     ],
 )
 def test_a_faulty_message_gets_an_aperak_and_has_no_effect(slp, old, new, answer):

@@ -66,7 +66,7 @@ async def test_a_file_that_is_too_large_is_set_aside(slp, reader):
 async def test_a_file_that_breaks_the_code_blocks_no_other(slp, reader, monkeypatch):
     parse = processing.parse
     monkeypatch.setattr(
-        processing, "parse", lambda content, **_: 1 / 0 if b"666" in content else parse(content)
+        processing, "parse", lambda content, config: 1 / 0 if b"666" in content else parse(content, config)
     )
     (slp.path / "spool/in/a.txt").write_bytes(ERSATZ.replace(b"12350", b"666"))
     (slp.path / "spool/in/b.txt").write_bytes(ERSATZ)

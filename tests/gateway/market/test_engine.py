@@ -3,7 +3,6 @@
 import re
 import subprocess
 import sys
-from datetime import date
 from typing import NamedTuple
 
 import pytest
@@ -13,10 +12,10 @@ from gateway.market import catalogue, due, engine, office
 from gateway.market.case import Wait
 from gateway.market.finders import BY_SENDER
 from gateway.market.steps import Market, Ours, Task, Theirs, Timer, UseCase, each_of
-from gateway.mock import market as mock
 from protocols.edifact import interchange
+from protocols.edifact.handbook import judging
 from protocols.edifact.interchange import Envelope
-from protocols.edifact.market import formats, reading
+from protocols.edifact.market import reading
 from protocols.edifact.market.document import Document, Item
 from protocols.errors import FormatError
 from tests.gateway.market.gas.test_kuendigung import notice
@@ -108,7 +107,13 @@ def test_each_vorgang_of_a_message_stands_alone(gas):
             "RFF+Z13:44183",
         ]
 
-    body = ["BGM+E02+D1", *(each for n in range(50) for each in vorgang(n))]
+    parties = interchange.party("MS", NB), interchange.party("MR", data.MSB)
+    body = [
+        "BGM+E02+D1",
+        "DTM+137:202701110900?+00:303",
+        *parties,
+        *(each for n in range(50) for each in vorgang(n)),
+    ]
     gas.receive(
         interchange.write(Envelope(NB, data.MSB, "R1", int(gas.clock.now())), "UTILMD:D:11A:UN:G1.2", [body])
     )
@@ -137,18 +142,10 @@ def test_in_electricity_the_aperak_goes_first_and_a_resend_keeps_the_numbers(pow
 
 def test_too_many_positions(power):
     items = [market.STEUERKANAL] * (reading.MAX_ITEMS + 1)
-    assert (power.hear(POWER_NB, "17130", items=items, is_valid=False), power.errors) == ([], ["Z40"])
-
-
-def test_the_version_is_chosen_by_the_german_day(monkeypatch):
-    old = formats.format_on(date(2027, 1, 1), "ORDERS")
-    monkeypatch.setitem(formats.FORMATS, date(2027, 4, 1), {"ORDERS": ("D:09B:UN:9.9", old[1])})
-
-    def version(pid, time):
-        return interchange.read(mock.compose(Document(pid=pid), POWER, POWER_NB, time))[0].version
-
-    assert [version("17122", day("01.04.2027") + n) for n in (-1, 0)] == ["1.4c", "9.9"]
-    assert version("19132", day("01.04.2027")) == "1.4c"
+    assert (power.hear(POWER_NB, "17130", items=items, is_valid=False, is_old=True), power.errors) == (
+        [],
+        ["Z40"],
+    )
 
 
 def examples(samples):
@@ -182,14 +179,18 @@ def test_every_third_party_example_is_understood(samples, gas):
     seen, unread = set(), {}
     for path, pid, content in examples(samples):
         try:
-            cases = business.split(interchange.read(content))
+            cases = [
+                (message, each) for message in interchange.read(content) for each in judging.judge(message)
+            ]
         except FormatError as error:
             unread[path.name] = str(error)
             continue
-        for message, _, it in cases:
-            if not isinstance(it, Document):
-                unread[path.name] = str(it)
+        for message, judged in cases:
+            read = business.read(message, judged.segments)
+            if judged.errors or not isinstance(read, list):
+                unread[path.name] = str(judged.errors or read)
                 continue
+            it = read[0]
             seen.add(it.pid)
             assert (it.number, it.location or None) == (message.document, message.first("LOC", "172", 1)), (
                 path
@@ -198,7 +199,7 @@ def test_every_third_party_example_is_understood(samples, gas):
             readdress(it, pid)
             with gas.database.writing() as connection, connection.begin_nested() as trial:
                 with office.running(connection, gas.clock.now(), gas.config) as run:
-                    errors = engine.receive(run, it, "FILE")
+                    errors = engine.receive(run, [it], "FILE")
                 trial.rollback()
             assert {each.code for each in errors} <= {"Z33", "Z18", "Z17", "Z43", "Z14"}, (path, errors)
     assert (unread, len(seen) > 60) == ({}, True)

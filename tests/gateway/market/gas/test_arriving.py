@@ -119,7 +119,7 @@ def test_with_a_geraetewechsel_our_hours_begin_when_the_meter_measures(newcomer)
         ("21010", NB, DATE),
         ("44116", NB, None),
     ]
-    assert sent[3].devices == [Device(NEW, "DKZ", "G25", "Z32", "AMR", [OBIS], "ZB7", "6")]
+    assert sent[3].devices == [Device(NEW, "DKZ", "G25", "Z32", "AMR", [OBIS, "7-0:99.23.15"], "ZB7", "6")]
     assert (desk.hours(), [each["code"] for each in desk.rejects()]) == (
         [("2", "220"), ("3", "220")],
         ["not-assigned"],
@@ -201,6 +201,7 @@ def offer(desk, use_case="beginn", price="84.03", feature="Z07", device=None):
         features=[feature],
         refs={"AAV": request.number},
         is_valid=not device,
+        is_old=bool(device),
         items=items,
     )
 
@@ -570,7 +571,7 @@ def test_the_gmsb_confirms_the_last_day_of_the_corridor_without_a_device(gmsb):
     assert periods(gmsb) == [("2027-03-15T05:00:00Z", None)]
     gmsb.cli("meters", "remove", NEW)
     gmsb.load("meters", data.meter(meter_id=NEW, valid_from="2027-03-20", size="G25", digits=6))
-    [change] = gmsb.open("meter-change", location=MELO, date="20.03.2027")
+    [change] = gmsb.sent()
     assert (change.dates["92"], change.dates["157"]) == (gas_day("15.03.2027"), gas_day("20.03.2027"))
     assert periods(gmsb) == [("2027-03-20T05:00:00Z", None)]
 

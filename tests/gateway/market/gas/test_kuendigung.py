@@ -65,7 +65,7 @@ def test_by_meter_number_and_address(gas):
     assert (by(street="Am Wasserwerk"), by("123"), by(location=data.melo_id(9), devices=[])) == (
         ["Z14"],
         ["Z14"],
-        ["Z10"],
+        ["Z14"],
     )
 
 
@@ -173,7 +173,9 @@ def test_a_contract_that_has_run_out_cannot_be_terminated(gas):
 
 def test_by_address_and_customer(gas):
     def by(name):
-        sent = notice(gas, "01.02.2027", location="", addresses={"Z07": name, "Z03": PLACE}, is_valid=False)
+        sent = notice(
+            gas, "01.02.2027", location="", addresses={"Z07": name, "Z03": PLACE}, is_valid=False, is_old=True
+        )
         return [each.location for each in sent] or gas.errors
 
     assert (by(NAME), by(Address("Nachbar"))) == ([MELO], ["Z14"])

@@ -565,6 +565,7 @@ def test_the_nb_keeps_one_removal_reading_when_the_hour_moves(gas, hour):
 def test_a_reading_and_its_quantity_after_an_end_that_we_learn_late_are_cancelled(gas):
     gas.load("partners", {"mp_id": NB, "role": "NB", "quantities": "yes"})
     gas.load("meters", data.meter(metering="SLP"))
+    gas.answer("meter-change", "close", reason="agreed by telephone")
     gas.until("02.03.2027")
     gas.send(data.entry(first := gas_day("01.02.2027"), "1"), data.entry(DATE, "9"))
     assert (held(gas), len(gas.holdings(NB).quantities)) == ([(first, "1"), (DATE, "9")], 1)

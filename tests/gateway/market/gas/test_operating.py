@@ -214,7 +214,7 @@ def test_the_nb_asks_for_our_master_data(gas, pid, reason):
         [],
     )
     theirs = (
-        {"devices": [Device("123")]}
+        {"devices": [Device("123", "BGZ", "G4", "Z31", "MMR")]}
         if reason == "ZF5"
         else {"addresses": {"Z05": Address("Andere", "", *ADDRESS.values())}}
     )
@@ -309,7 +309,7 @@ def test_a_request_about_the_turnus_is_late_and_refused(gas):
     gas.until("26.01.2027")
     assert gas.overdue() == [("turnus-request", "answer")]
     said = {"codes": ["ZG0"], "code_list": "G_0069", "refs": {"TN": it.transaction}, "is_valid": False}
-    gas.hear(NB, "44142", purpose="E03", location=MELO, reason="ZF4", **said)
+    gas.hear(NB, "44142", purpose="E03", location=MELO, reason="ZF4", dates=it.dates, is_old=True, **said)
     assert (len(turnus(gas)), gas.alarms()) == (1, ["case-notice"])
 
 

@@ -100,7 +100,10 @@ def test_an_order_that_finds_no_object_gets_its_aperak(power):
     assert (order(power, Item("Z67", BACKEND), location=THEIR_MELO), power.errors) == ([], ["Z18"])
     assert (messprodukte(power, sender=POWER_LF, is_valid=False), power.errors) == ([], ["Z37"])
     assert (power.hear(POWER_NB, "17131", refs={"AAG": "NONE"}), power.errors) == ([], ["Z33"])
-    assert (power.hear(POWER_NB, "17130", location=LOCATION, is_valid=False), power.errors) == ([], ["Z29"])
+    assert (power.hear(POWER_NB, "17130", location=LOCATION, is_valid=False), power.errors) == (
+        [],
+        ["Z29"] * 3,
+    )
     assert (power.cases("configuration"), power.alarms()) == ([], ["file-refused"] * 3)
 
 
@@ -329,6 +332,6 @@ def test_a99_ends_on_1_april_2027(priced, now, codes):
 
 def test_a_generating_marktlokation_gets_no_zaehlzeit(power):
     define(power, "25005", "Z1", (0, "NT"), (6 * HOUR, "HT"))
-    more = {"pid": "17121", "location": POWER_MALO, "features": ["Z06"], "is_valid": False}
+    more = {"pid": "17121", "location": POWER_MALO, "features": ["Z06"], "is_valid": False, "is_old": True}
     [refusal] = order(power, Item("Z54", PROFILE, "Z1"), **more)
     assert (refusal.code, "verbrauchende" in refusal.remark) == ("A99", True)

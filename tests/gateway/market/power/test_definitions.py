@@ -60,7 +60,7 @@ def test_an_implausible_definition_is_complained_about(power, pid, changes, word
         pid={"25005": "25004", "25008": "25006", "25009": "25007"}[pid],
         is_valid=pid != "25005",
     )
-    [it] = definition(power, *changes, pid=pid, is_valid=False)
+    [it] = definition(power, *changes, pid=pid, is_valid=False, is_old=True)
     assert (complaint([it]), it.refs["TN"]) == (("17122", "Z10", "S1"), power.heard.transaction)
     assert words in it.items[0].text
 
