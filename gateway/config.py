@@ -560,7 +560,7 @@ class Config(Section, frozen=True):
         return self.gas_ids | {self.operator.control_id}
 
     def towards_gateways(self) -> dict[int, Identity]:
-        """What is served on each of their ports. Who is expired or revoked gets past TLS, so as to be named and told."""
+        """What is served on each of their ports. Who is expired or revoked gets past TLS, and is then named."""
         own = self.gateways
         served = [
             (own.port, own.certificate or self.tls.certificate, own.key or self.tls.key),

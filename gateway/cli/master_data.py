@@ -50,8 +50,13 @@ def _list(context: typer.Context, kind: str, columns: Sequence[str], as_json: bo
 
 @partners_app.command("list")
 def list_partners(context: typer.Context, as_json: Json = False) -> None:
-    """List the partners. Without an edifact_url, files go to the spool."""
-    _list(context, "partners", ("mp_id", "role", "name", "edifact_url", "values_url", "control_url"), as_json)
+    """List the partners. Without an as4_certificate or an edifact_url, files go to the spool."""
+    _list(
+        context,
+        "partners",
+        ("mp_id", "role", "name", "as4_certificate", "edifact_url", "values_url", "control_url"),
+        as_json,
+    )
 
 
 @resources_app.command("list")

@@ -37,9 +37,10 @@ class _LibraryHandler(logging.Handler):
 
     def emit(self, record: logging.LogRecord) -> None:
         error = record.exc_info[1] if record.exc_info else None
-        fields = (
-            {"exc_info": error} if error and not type(error).__module__.startswith("aiohttp.http") else {}
-        )
+        if error and type(error).__module__.startswith("aiohttp.http"):
+            log.warning("a request was not valid HTTP, and got 400", cause=type(error).__name__)
+            return
+        fields = {"exc_info": error} if error else {}
         log.warning(str(record.msg).partition("\n")[0][:200], library=record.name, **fields)
 
 

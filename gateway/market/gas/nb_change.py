@@ -5,7 +5,7 @@ from gateway.market.due import NONE
 from gateway.market.gas.common import dates, places, tenure
 from gateway.market.steps import Market, Theirs, UseCase
 from protocols import times
-from protocols.edifact.codes import Date, Party, Pid
+from protocols.edifact.codes import Date, Party, Pid, TransactionReason
 from protocols.edifact.market.document import Document
 
 _APPLIED = "applied"
@@ -13,16 +13,20 @@ _APPLIED = "applied"
 
 def _on_change(case: Case, change: Document) -> None:
     case.set(date=dates.day(change, Date.VALID_FROM))
+    is_dropped = change.reason == TransactionReason.LOCATION_DROPPED
     for earlier in case.run.find(use_case=NB_CHANGE.name, location=case.location, partner=case.partner):
         has_moved = change.pid == Pid.NB_CHANGE_UPDATE and earlier.date != case.date
-        if earlier.outcome == _APPLIED and has_moved:
+        if earlier.outcome == _APPLIED and (has_moved or is_dropped):
             tenure.undo_nb(earlier)
             earlier.close(f"overtaken by case {case.id}")
     present, named = (
         places.holders(case.connection, case.location, case.date)[0].nb,
         change.parties.get(Party.OTHER),
     )
-    if present == case.partner:
+    if is_dropped:
+        case.notify(f"{case.location} is no longer part of the change to {case.partner}; its NB is {present}")
+        case.close("dropped")
+    elif present == case.partner:
         case.close("known already")
     elif named and named != present:
         case.notify(

@@ -43,6 +43,7 @@ class StatusCode(StrEnum):
 class TransactionReason(StrEnum):
     """STS+7, data element 9013: the Transaktionsgrund of a UTILMD."""
 
+    LOCATION_DROPPED = "ZE4"  # from a Netzbetreiberwechsel
     MOVE = "E01"
     NEW_BUILDING = "E02"
     CHANGE = "E03"

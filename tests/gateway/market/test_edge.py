@@ -194,13 +194,17 @@ def test_a_new_nb_gets_the_values_and_an_import_does_not_undo_that(gas):
     assert periods() == [(new, since)]
     gas.until("28.01.2027")
     gas.send(*data.hourly(since - data.HOUR, 1, 2, 4))
+    gas.forward()
     assert [len(gas.holdings(each).hours) for each in (NB, new)] == [1, 1]
 
     later = (
         given("valid-44101")
         .replace(b"44101", b"44102")
+        .replace(b"ZE5", b"ZE3")
         .replace(b"20270127", b"20270201")
         .replace(b"N2", b"M2")
     )
     gas.receive(later)
     assert [each for each in periods() if each[0] == new] == [(new, gas_day("01.02.2027"))]
+    gas.receive(later.replace(b"ZE3", b"ZE4").replace(b"M2", b"L2"))
+    assert {each.nb for each in gas.assignments()} == {NB}

@@ -146,7 +146,7 @@ def test_a_reading_cites_the_order_that_asked_for_it(gas):
         purpose="7",
         location=data.melo_id(2),
         features=["Z13"],
-        items=[Item(feature="Z48", dates={"7": AT})],
+        items=[Item(details=["IMD++Z48"], dates={"7": AT})],
     )
     assert gas.errors == []
     gas.send(data.entry(gas_day("01.01.2027"), 1), data.entry(AT, 5), meter=data.meter_id(2))
