@@ -27,6 +27,7 @@ SEED ?= 1
 simulate: .venv/dev-ready
 	$(BIN)/python -m tests.simulation.control --histories 100000 --seed $(SEED) --jobs $(shell getconf _NPROCESSORS_ONLN)
 	$(BIN)/python -m tests.simulation.values --histories 100000 --seed $(SEED) --jobs $(shell getconf _NPROCESSORS_ONLN)
+	$(BIN)/python -m tests.simulation.market --seed $(SEED)
 
 lint: .venv/dev-ready
 	$(BIN)/ruff check .
