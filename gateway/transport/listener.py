@@ -27,7 +27,7 @@ from gateway.runtime.rate import RateLimit
 MAX_CONNECTIONS = 1000  # of one port
 HANDSHAKE_SECONDS = 10.0
 _SHARE_OF_FILES = 8  # with four ports, half of all open files are kept back
-_SILENT_SECONDS = 1.0  # before a connection that has said nothing can be displaced
+_SILENT_SECONDS = 1.0  # before a connection that has not said hello can be displaced
 _SLOW_SECONDS = 3.0  # and before any other can; a handshake on a mobile link may take that long
 _PACE = 0.002  # between the starts of two handshakes
 _BACKLOG = 4096
@@ -93,8 +93,8 @@ class Listener:
         opened = request.get_extra_info("socket")
         number = opened.fileno() if opened else -1
         ours = self._sockets.get(number)
-        self._strangers.pop(number, None)
-        self._idle.pop(number, None)
+        for waiting in (self._silent, self._strangers, self._idle):
+            waiting.pop(number, None)
         try:
             yield
         finally:
@@ -162,13 +162,13 @@ class Listener:
         try:
             async with asyncio.timeout(HANDSHAKE_SECONDS):
                 await _readable(connection)
-            self._silent.pop(number, None)
-            if self._tls:
+            if self._tls is None or _has_whole_record(connection):  # else it may just be holding a place
+                self._silent.pop(number, None)
                 await self._wait_for_turn()
         except (TimeoutError, asyncio.CancelledError):
             connection.close()
             return
-        if self._sockets.get(number) is connection:
+        if self._sockets.get(number) is connection and number not in self._silent:
             self._strangers[number] = self._clock.monotonic() + _SLOW_SECONDS
         try:  # the loop closes the socket
             await asyncio.get_running_loop().connect_accepted_socket(
@@ -183,10 +183,14 @@ class Listener:
         except OSError:
             pass
         else:
-            if self._sockets.get(number) is connection and self._strangers.pop(number, None) is not None:
+            if self._sockets.get(number) is connection and (number in self._silent or number in self._strangers):
+                self._silent.pop(number, None)
+                self._strangers.pop(number, None)
                 self._idle[number] = self._clock.monotonic() + _SLOW_SECONDS
 
     async def _wait_for_turn(self) -> None:
+        if self._tls is None:
+            return
         async with self._turn:
             while self._crowd.is_behind():
                 await asyncio.sleep(_PAUSE)
@@ -195,6 +199,15 @@ class Listener:
             self._forget_closed()
         while len(self._idle) > self._crowd.max_idle and self._displace_one(self._idle):
             pass
+
+
+def _has_whole_record(connection: socket.socket) -> bool:
+    """Whether the first TLS record has come to its end. Its length stands in its fourth and fifth bytes."""
+    try:
+        data = connection.recv(2**14 + 5, socket.MSG_PEEK)
+    except OSError:
+        return False
+    return len(data) >= 5 + int.from_bytes(data[3:5]) > 5
 
 
 async def _readable(opened: socket.socket) -> None:

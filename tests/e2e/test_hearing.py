@@ -178,7 +178,8 @@ async def test_a_restored_site_queues_before_its_first_start_and_says_what_is_go
 async def test_check_says_what_the_probes_lack(site):
     (site.path / "mosquitto.acl").write_text(RELEASED_RULES.replace("pattern write smgw/%u/readings\n", ""))
     await site.mosquitto.start()
-    [finding] = await site.check()
+    discards, finding = await site.check()
+    assert "discards the readings" in discards
     assert "`topic write smgw/msb-gateway/readings` under `user msb-gateway`" in finding
 
 

@@ -41,6 +41,7 @@ WAYS = {
     "accounts.create_token": ["tokens create erp"],
     "accounts.revoke_token": ["tokens create erp", "tokens revoke erp"],
     "cases.start_case": [f"cases start ende location={MELO} date=01.06.2027 reason=contract"],
+    "as4.issue_set": ["certs issue as4 9800999000025"],
     "certificates.issue": ["certs issue box box-2"],
     "certificates.revoke": ["certs issue box box-2", "certs revoke box-2"],
     "certificates.request_certificate": ["certs request other"],

@@ -74,7 +74,7 @@ def test_a_change_of_lf_holds_although_it_cannot_be_passed_on(power):
     order(power, sender=POWER_LF)
     power.load("products", {"product": PROFILE, "melo_product": ""})
     power.until("24.02.2027")
-    assert brief(assign(power, "01.03.2027", melo_ids=(), is_valid=False)) == ["21044"]
+    assert brief(assign(power, "01.03.2027", melo_ids=(), is_valid=False, is_old=True)) == ["21044"]
     assert [may_command(power, day("01.03.2027") + n, POWER_LF) for n in (-1, 0)] == [True, False]
     assert (power.case("lf-assignment")["next"], power.case("lf-assignment")["due"]) == (
         "pass it on",
