@@ -7,6 +7,7 @@ from gateway.market.due import ASSUMED
 from gateway.market.steps import Given, Task
 from protocols.edifact import glossary
 from protocols.edifact.codes import Location
+from protocols.edifact.handbook import books
 from protocols.edifact.interchange import Message
 from protocols.edifact.syntax import Segment
 
@@ -20,7 +21,8 @@ def open_task(run: Run, message: Message, pid: str, segments: Sequence[Segment],
     for meaning, value in map(glossary.explain, segments[:_MAX_LINES]):
         if meaning:
             case.note(f"{meaning}: {value}" if value else meaning)
-    case.expect(_READ_IT, f"{message.type} {pid}; file {file_id} of the inbox has all of it")
+    name = use.name if (use := books.use_of(pid)) else ""
+    case.expect(_READ_IT, f"({name}, {message.type} {pid}); file {file_id} of the inbox has all of it")
 
 
 def _done(case: Case, _: Given) -> None:

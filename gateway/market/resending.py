@@ -11,6 +11,7 @@ import sqlalchemy as sa
 
 from gateway.market import invoicing, outgoing
 from gateway.market.case import Case, Event, Market, Run
+from gateway.market.gas import master_data
 from gateway.market.gas.common import announced, places
 from gateway.market.tables import events
 from gateway.outbox import deliveries
@@ -41,6 +42,8 @@ def resend(run: Run, delivery: Delivery, numbers: Mapping[int, str]) -> int:
         case.record(
             Event.SENT, f"{row.text.partition(':')[0]}, again", document.recipient, document, reference
         )
+        if document.pid == Pid.METER_CHANGE:  # it replaces, for the NB, what was announced for later
+            master_data.compare(run, case.location)
     return len(chosen)
 
 
@@ -59,9 +62,12 @@ def _mend(case: Case, document: Document) -> None:
     with suppress(UserError):
         mended = places.customer(case, time)
         document.addresses = {role: mended.get(role, each) for role, each in document.addresses.items()}
+    if document.pid in (Pid.METER_CHANGE, Pid.CUSTOMER_CHANGE):
+        document.recipient = places.nb_of(case, time)
+        case.set(partner=document.recipient)
     if document.pid == Pid.METER_CHANGE:
         document.devices = places.devices(case, time)
-        announced.record(case.connection, case.location, time)
+        announced.record(case.connection, case.location, time, case.partner)
         return
     with suppress(UserError):
         if any(each.registers for each in document.devices):

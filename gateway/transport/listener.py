@@ -183,7 +183,9 @@ class Listener:
         except OSError:
             pass
         else:
-            if self._sockets.get(number) is connection and (number in self._silent or number in self._strangers):
+            if self._sockets.get(number) is connection and (
+                number in self._silent or number in self._strangers
+            ):
                 self._silent.pop(number, None)
                 self._strangers.pop(number, None)
                 self._idle[number] = self._clock.monotonic() + _SLOW_SECONDS

@@ -193,7 +193,7 @@ def tables(folder):
         )
         kind = ahb["message_type"]
         cases = {str(each["pid"]): each for each in ahb["anwendungsfaelle"] if each.get("pid")}
-        uses |= {pid: (kind, each.get("communication") or "") for pid, each in cases.items()}
+        uses |= {pid: (kind, each.get("communication") or "", each["name"]) for pid, each in cases.items()}
         if chosen := sorted(wanted & cases.keys()):
             lines = [f"# {kind} {ahb['release']}, AHB {ahb['ahb_version']}", "structure"]
             lines += (line for each in by_position(mig["structure"]) for line in structure(each, 1))
@@ -210,4 +210,4 @@ if __name__ == "__main__":
     target = TABLES / (sys.argv[2] if sys.argv[2:] else versions.VERSIONS[-1].name)
     target.mkdir(exist_ok=True)
     for file_name, text in tables(Path(sys.argv[1])).items():
-        (target / file_name).write_text(text, encoding="ascii")
+        (target / file_name).write_text(text, encoding="utf-8")

@@ -10,14 +10,17 @@ _ALSO = """
 44145 44146 44162 44163 44164 55022 55023 55024 55039 55040 55041 55173 55177 55553 55555 55659 55660 55661 55662
 55663 55664 55665 55666 55667 55669 55692
 """
+_NAMES = {"PARTIN": "Kommunikationsdaten", "ORDCHG": "Stornierung einer Bestellung"}
 
 
 def lines(overview, uses, processed):
-    """Those of pids.txt. `uses` has the type of each Prüfidentifikator, and the handbook's "NB an MSB"."""
-    listed = {pid: (name.split()[0], "") for name, pids in overview["ahbs"].items() for pid in pids} | uses
-    for pid, (kind, parties) in sorted(listed.items()):
+    """Those of pids.txt. `uses` has the type of each Prüfidentifikator, its "NB an MSB" and its name."""
+    listed = {
+        pid: (name.split()[0], "", "") for name, pids in overview["ahbs"].items() for pid in pids
+    } | uses
+    for pid, (kind, parties, name) in sorted(listed.items()):
         sectors = overview["sparten"].get(pid) or {"gas": pid[:2] != "55", "strom": pid[:2] != "44"}
         words = [word for word, name in (("gas", "gas"), ("power", "strom")) if sectors[name]]
         if pid in processed or pid in _ALSO.split() or re.search(r" an (?!.* an ).*MSB", parties):
-            words.append("msb")
+            words += ["msb", "#", *(name or _NAMES.get(kind, "")).split()]
         yield " ".join([pid, kind, *words]) + "\n"

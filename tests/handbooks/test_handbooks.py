@@ -8,7 +8,7 @@ from tests.support import validator
 
 def test_the_tables_are_what_the_transcription_says(samples):
     folder = TABLES / versions.VERSIONS[0].name
-    kept = {path.name: path.read_text(encoding="ascii") for path in folder.iterdir()}
+    kept = {path.name: path.read_text(encoding="utf-8") for path in folder.iterdir()}
     assert generate.tables(samples / "market/ahb-mig-fv2610") == kept
 
 

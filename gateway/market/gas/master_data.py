@@ -58,7 +58,7 @@ def _announce(case: Case) -> None:
     document = _change(case, Pid.METER_CHANGE, TransactionReason.CHANGE_WITH_DEPENDENCIES)
     document.devices = places.devices(case, case.date)
     _ask(case, document)
-    announced.record(case.connection, case.location, case.date)
+    announced.record(case.connection, case.location, case.date, case.partner)
 
 
 def _send_meter(case: Case, _: Given | None = None) -> None:
@@ -84,11 +84,15 @@ def _held(run: Run, *conditions: sa.ColumnElement[bool]) -> list[Case]:
 def follow_meters(run: Run, changes: Sequence[Change]) -> None:
     """Tell the NBs of the devices and registers that an import has brought, or make that a task."""
     for melo_id in announced.changed_by(run.connection, changes):
-        time = announced.first_difference(run.connection, melo_id)
-        if time is not None and not _held(run, cases.c.location == melo_id):
-            nb = places.holders(run.connection, melo_id, time)[0].nb
-            engine.do_now(run.open(METER_CHANGE, nb, melo_id, time), _COMPARE)
+        compare(run, melo_id)
         run.loaded.clear()
+
+
+def compare(run: Run, melo_id: str) -> None:
+    time = announced.first_difference(run.connection, melo_id)
+    if time is not None and not _held(run, cases.c.location == melo_id):
+        nb = places.holders(run.connection, melo_id, time)[0].nb
+        engine.do_now(run.open(METER_CHANGE, nb, melo_id, time), _COMPARE)
 
 
 def hold_values(run: Run) -> None:
@@ -110,7 +114,8 @@ def _send_customer(case: Case, _: Given) -> None:
 def _on_answer(case: Case, answer: Document) -> None:
     case.close("confirmed" if answer.code == AnswerCode.AGREED else f"answered with {answer.code}")
     if answer.code != AnswerCode.AGREED:
-        case.notify(f"the NB has answered our change with {answer.code_list} {answer.code}")
+        advice = f"it may refuse values, so settle that with it and start `{case.use_case.name}` again"
+        case.notify(f"the NB has answered our change with {answer.code_list} {answer.code}; {advice}")
 
 
 def _apply(case: Case, said: Document) -> None:

@@ -2,6 +2,7 @@
 
 from gateway.market.case import Case
 from gateway.market.due import NONE
+from gateway.market.gas import master_data
 from gateway.market.gas.common import dates, places, tenure
 from gateway.market.steps import Market, Theirs, UseCase
 from protocols import times
@@ -24,7 +25,10 @@ def _on_change(case: Case, change: Document) -> None:
         change.parties.get(Party.OTHER),
     )
     if is_dropped:
-        case.notify(f"{case.location} is no longer part of the change to {case.partner}; its NB is {present}")
+        advice = "; it came by import, so import the right one" if present == case.partner else ""
+        case.notify(
+            f"{case.location} is no longer part of the change to {case.partner}; our NB there is {present}{advice}"
+        )
         case.close("dropped")
     elif present == case.partner:
         case.close("known already")
@@ -39,6 +43,7 @@ def _on_change(case: Case, change: Document) -> None:
             f"from {times.shown(case.date)}, the values of {case.location} go to {case.partner} in place of {present}"
         )
         case.close(_APPLIED)
+    master_data.compare(case.run, case.location)  # what was announced for its time went to the former NB
 
 
 NB_CHANGE = UseCase(

@@ -75,6 +75,10 @@ def apply(run: Run[Partner], as4: As4) -> list[str]:
             fingerprint = found.fingerprint if found else None
         certificates[mp_id], read = found, msgspec.structs.replace(row, as4_fingerprint=fingerprint)
         partner = lacking.completed(mp_id, read, old)
+        if old and partner.quantities and not old.quantities:
+            run.warn(
+                f"{mp_id}: quantities have OBIS codes of their own; agree them with it, or start `meter-change`"
+            )
         if old and old.as4_certificate and not partner.as4_certificate:
             way = "its edifact_url" if partner.edifact_url else "the spool"
             run.warn(f"{mp_id}: its files no longer go by AS4 but to {way}, and so do those that are waiting")

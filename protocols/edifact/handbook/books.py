@@ -100,7 +100,7 @@ def _entry(line: str) -> Entry:
 
 
 def _lines(path: Path) -> Iterator[str]:
-    return (line for line in path.read_text(encoding="ascii").splitlines() if line and line[0] != "#")
+    return (line for line in path.read_text(encoding="utf-8").splitlines() if line and line[0] != "#")
 
 
 @cache
@@ -127,12 +127,17 @@ class Use(NamedTuple):
     is_gas: bool
     is_power: bool
     is_for_msb: bool
+    name: str
 
 
 @cache
 def _uses(paths: tuple[Path, ...]) -> dict[str, Use]:
-    rows = (line.split() for path in paths if path.exists() for line in _lines(path))
-    return {pid: Use(kind, "gas" in words, "power" in words, "msb" in words) for pid, kind, *words in rows}
+    found = {}
+    for line in (line for path in paths if path.exists() for line in _lines(path)):
+        facts, _, name = line.partition(" # ")
+        pid, kind, *words = facts.split()
+        found[pid] = Use(kind, "gas" in words, "power" in words, "msb" in words, name)
+    return found
 
 
 def use_of(pid: str) -> Use | None:

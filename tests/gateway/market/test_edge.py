@@ -148,6 +148,7 @@ def test_what_is_for_another_system_becomes_a_task(gas, name):
     assert said(gas.receive(given(name))) == ["CONTRL 7"]
     shown = gas.cli("cases", "show", gas.case("other-message")["id"]).out
     assert (name[-5:] in shown, NB in shown, gas.alarms()) == (True, True, ["case-task"])
+    assert ("Sperrung" if "17116" in name else "Kommunikationsdaten") in shown
     gas.answer("other-message", "passed-on")
     assert gas.alarms() == []
 
@@ -208,3 +209,12 @@ def test_a_new_nb_gets_the_values_and_an_import_does_not_undo_that(gas):
     assert [each for each in periods() if each[0] == new] == [(new, gas_day("01.02.2027"))]
     gas.receive(later.replace(b"ZE3", b"ZE4").replace(b"M2", b"L2"))
     assert {each.nb for each in gas.assignments()} == {NB}
+
+
+def test_a_new_nb_is_told_of_an_exchange_in_its_time(gas):
+    gas.load("partners", market.partner(market.THIRD_MSB, "NB"))
+    new = data.meter(meter_id=data.meter_id(1), valid_from="2027-02-15", size="G25", digits=6)
+    gas.load("meters", data.meter(valid_until="2027-02-15", size="G25", digits=6), new)
+    assert [each.recipient for each in gas.sent()] == [NB]
+    gas.receive(given("valid-44101"))
+    assert [(each.pid, each.recipient) for each in gas.sent()] == [("44116", market.THIRD_MSB)]

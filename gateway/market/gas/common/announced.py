@@ -4,6 +4,7 @@ A Messlokation without a row counts as known to the NB as the master data have i
 """
 
 from collections.abc import Collection, Iterable, Mapping, Sequence
+from typing import NamedTuple
 
 import msgspec
 import sqlalchemy as sa
@@ -17,7 +18,17 @@ from gateway.registry.meters import Change, Series
 from gateway.store import bulk
 
 Codes = dict[str, list[str]]  # by meter
-Timeline = list[tuple[int, Codes]]  # each entry holds from its time until the next
+
+
+class Entry(NamedTuple):
+    """It holds from its time until the next. `told` is the NB that we have sent it to, if we have."""
+
+    time: int
+    codes: Codes
+    told: str = ""
+
+
+Timeline = list[Entry]
 
 
 def _in_use(registers: Sequence[Register], with_quantities: Collection[str]) -> Timeline:
@@ -29,8 +40,8 @@ def _in_use(registers: Sequence[Register], with_quantities: Collection[str]) -> 
             each for each in registers if each.assignment.valid_from <= time < each.assignment.valid_until
         ]
         codes = {meter: sorted(each) for meter, each in places.codes_in_use(here, with_quantities).items()}
-        if codes and (not timeline or timeline[-1][1] != codes):
-            timeline.append((time, codes))
+        if codes and (not timeline or timeline[-1].codes != codes):
+            timeline.append(Entry(time, codes))
     return timeline
 
 
@@ -39,7 +50,7 @@ def _present(connection: Connection, melo_id: str) -> Timeline:
 
 
 def _at(timeline: Timeline, time: int) -> Codes:
-    return next((codes for start, codes in reversed(timeline) if start <= time), timeline[0][1])
+    return next((each.codes for each in reversed(timeline) if each.time <= time), timeline[0].codes)
 
 
 def _load(connection: Connection, melo_id: str) -> Timeline | None:
@@ -54,25 +65,27 @@ def _save(connection: Connection, melo_id: str, timeline: Timeline) -> None:
 
 
 def first_difference(connection: Connection, melo_id: str) -> int | None:
-    """The first time at which the NB has other devices or codes than those in use."""
+    """The first time at which the NB has other devices or codes than those in use, or another NB was told."""
     if (told := _load(connection, melo_id)) is None or not (used := _present(connection, melo_id)):
         return None
+    sent_to = {each.time: each.told for each in told if each.told}
     starts = {each.valid_from for each in places.assignments(connection, melo_id)}
-    for time in sorted(starts | {time for time, _ in (*told, *used)}):
-        if _at(told, time) != _at(used, time) and places.at(connection, melo_id, time):
+    for time in sorted(starts | {each.time for each in (*told, *used)}):
+        here = places.at(connection, melo_id, time)
+        if here and (
+            _at(told, time) != _at(used, time)
+            or sent_to.get(time, here[0].assignment.nb) != here[0].assignment.nb
+        ):
             return time
     return None
 
 
-def record(connection: Connection, melo_id: str, time: int) -> None:
+def record(connection: Connection, melo_id: str, time: int, nb: str = "") -> None:
     """Note that the NB has been sent what is in use at a time. For it, that replaces all that was to come later."""
     used = _present(connection, melo_id)
-    earlier = [each for each in _load(connection, melo_id) or used if each[0] < time]
-    _save(
-        connection,
-        melo_id,
-        [*earlier, (time, _at(used, time) if places.at(connection, melo_id, time) else {})],
-    )
+    earlier = [each for each in _load(connection, melo_id) or used if each.time < time]
+    codes = _at(used, time) if places.at(connection, melo_id, time) else {}
+    _save(connection, melo_id, [*earlier, Entry(time, codes, nb)])
 
 
 def _by_location(series: Iterable[Series]) -> dict[str, list[Register]]:

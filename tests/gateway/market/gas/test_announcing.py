@@ -154,3 +154,24 @@ def test_a_reading_cites_the_order_that_asked_for_it(gas):
     readings = [each for _, file in gas.files(NB) for each in interchange.read(file) if each.pid == "13002"]
     assert [each.first("RFF", "AGI", 0, 1) for each in readings] == [None, gas.heard.number]
     assert validator.faults(gas.files(NB)[-1][1]) == []
+
+
+def test_a_resend_repeats_what_was_announced_for_later(gas):
+    exchange(gas)
+    reference = refuse(gas)
+    gas.load("meters", data.meter(meter_id=NEW, obis="7-0:99.42.16", valid_from="2027-02-01"))
+    gas.sent()
+    gas.cli("deliveries", "resend", reference)
+    assert [(time, len(codes[NEW])) for time, codes in announced(gas)] == [
+        (AT, 2),
+        (gas_day("01.02.2027"), 3),
+    ]
+
+
+def test_an_announcement_follows_the_nb(gas):
+    gas.load("partners", market.partner(data.NB2, "NB"))
+    exchange(gas)
+    reference = refuse(gas)
+    exchange(gas, nb=data.NB2)
+    gas.cli("deliveries", "resend", reference)
+    assert [each.recipient for each in gas.sent()] == [data.NB2] * 2
