@@ -42,10 +42,9 @@ class Trust:
             raise CertificateError("the signing certificate is revoked")
         if not is_current(certificate, now):
             raise CertificateError("the signing certificate has expired or is not valid yet")
-        for extension in certificate.extensions:
-            usage = extension.value
-            if isinstance(usage, x509.KeyUsage) and not (usage.digital_signature or usage.content_commitment):
-                raise CertificateError("the signing certificate is not meant for signing")
+        usage = files.key_usage(certificate)
+        if usage and not (usage.digital_signature or usage.content_commitment):
+            raise CertificateError("the signing certificate is not meant for signing")
 
     def has_issued(self, certificate: x509.Certificate) -> bool:
         return bool(self._issuers(certificate))

@@ -1,6 +1,7 @@
 """Every certificate, key and revocation list that the daemon uses, renewed together or not at all."""
 
 import ssl
+from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 from certs import tls
@@ -14,7 +15,7 @@ if TYPE_CHECKING:
     from certs.as4 import Keys
 
 
-def as4_keys(config: Config, clock: Clock) -> "Keys":
+def as4_keys(config: Config, now: Callable[[], float]) -> "Keys":
     from certs.as4 import Keys  # what is switched off is not loaded
 
     settings, first = config.as4, config.operator.gas_id
@@ -23,7 +24,7 @@ def as4_keys(config: Config, clock: Clock) -> "Keys":
         [first, *sorted(config.own_ids - {first})],
         settings.ca,
         settings.crls,
-        lambda: times.utc(clock.now()),
+        lambda: times.utc(now()),
         requires_lists=settings.require_crls,
     )
 
@@ -54,7 +55,7 @@ class Credentials:
             )
         for port, identity in config.towards_gateways().items():
             contexts[f"gateways {port}"] = identity.server_context()
-        as4 = as4_keys(config, self._clock) if config.as4.port else None
+        as4 = as4_keys(config, self._clock.now) if config.as4.port else None
         if as4:
             contexts["as4"] = as4.server_context
         revocations = config.tls.revocations()

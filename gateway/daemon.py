@@ -57,7 +57,7 @@ class _Daemon:
             values.forwarding(),
             self._inbox.reading(),
             receiving,
-            values.taking_posts(),
+            values.taking_posts() if node.config.gateways.port else running(),
             node.duty("control", self._control.steering, monitoring.watching),
             self._inbox.listening(),
             as4.listening() if as4 else running(),

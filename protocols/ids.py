@@ -149,6 +149,11 @@ def gateway_key(name: str) -> str:
     return name.upper().removesuffix(".SMGW")
 
 
+def gateway_names(key: str) -> list[str]:
+    """The usual spellings of a gateway's CN."""
+    return [name + suffix for name in (key, key.lower()) for suffix in ("", ".SMGW")]
+
+
 def gateway_id(text: str) -> str:
     """A Smart Meter Gateway's ID. Like a meter's, it is often printed in groups."""
     return gateway_key(device_name(_compact(text)))

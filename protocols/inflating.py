@@ -41,7 +41,6 @@ def inflate(data: bytes, max_bytes: int) -> bytes:
     raise TooLargeError(f"the compressed content has more than {MAX_MEMBERS} members")
 
 
-def gzip_from_zlib(stream: bytes) -> bytes:
-    """The same compressed data as a gzip file. Unlike compressing anew, every version of zlib gives the same bytes."""
-    content = zlib.decompress(stream)
+def gzip_from_zlib(stream: bytes, content: bytes) -> bytes:
+    """The zlib stream of some content as a gzip file. Compressing anew may differ between versions of zlib."""
     return _GZIP_HEADER + stream[2:-4] + struct.pack("<II", zlib.crc32(content), len(content))

@@ -62,7 +62,7 @@ class Delivery(Struct):
 
 
 def _delivery(
-    connection: Connection, stored: deliveries.Delivery, known: Mapping[str, partners.Partner]
+    stored: deliveries.Delivery, has_receipt: bool, known: Mapping[str, partners.Partner]
 ) -> Delivery:
     return Delivery(
         reference=stored.reference,
@@ -77,7 +77,7 @@ def _delivery(
         detail=stored.detail,
         answered=moment(stored.answered_at),
         file=stored.file_name,
-        has_receipt=proofs.has_receipt(connection, stored.id),
+        has_receipt=has_receipt,
     )
 
 
@@ -91,13 +91,13 @@ def list_deliveries(context: Context, connection: Connection, given: DeliveryFil
     """Files for partners, the newest first."""
     column, known = deliveries.deliveries.c, partners.load(connection)
     conditions = equal((column.state, given.state), (column.partner, given.partner))
-    query = sa.select(deliveries.deliveries).where(*conditions)
+    query = sa.select(deliveries.deliveries, proofs.has_receipt(column.id)).where(*conditions)
     return page(
         connection,
         query,
         column.id,
         given,
-        lambda row: _delivery(connection, deliveries.Delivery(*row), known),
+        lambda row: _delivery(deliveries.Delivery(*row[:-1]), bool(row[-1]), known),
     )
 
 
@@ -194,9 +194,10 @@ def show_delivery(context: Context, connection: Connection, given: PageOfDeliver
         content = _content(deliveries.content(connection, delivery.id), given.cursor, causes)
     except UserError as error:  # the file is past its retention period
         content = Content([], None, str(error))
+    proof = _proof(connection, delivery)
     return DeliveryDetail(
-        delivery=_delivery(connection, delivery, partners.load(connection)),
-        as4=_proof(connection, delivery),
+        delivery=_delivery(delivery, bool(proof and proof.receipt), partners.load(connection)),
+        as4=proof,
         can_resend=bool(connection.scalar(sa.select(not_resent))),
         can_settle=delivery.answer_due == deliveries.OVERDUE or receipts.lacks_receipt(connection, delivery),
         content=content,

@@ -1,6 +1,5 @@
 """Sends the outbox's deliveries by AS4, so that every try of one has the same MessageId and the same digests."""
 
-import zlib
 from dataclasses import replace
 from functools import partial
 
@@ -20,15 +19,14 @@ from protocols.as4.header import Header, Purpose
 from protocols.edifact import interchange
 
 
-def _draft(connection: Connection, delivery: Delivery) -> tuple[str, client.Message]:
+def _draft(connection: Connection, delivery: Delivery, content: bytes) -> tuple[str, client.Message]:
     """The MessageId and the message. Both follow from the delivery alone, so a restored backup makes the same."""
-    deflated = deliveries.deflated_content(connection, delivery.id)
-    content = zlib.decompress(deflated)
     if delivery.channel == Channel.PATH_SWITCH:
         sender, purpose, properties, packed = content.decode(), Purpose.CONFIRM_SWITCH, {}, None
     else:
         sender, purpose = interchange.peek(content)[0].sender, Purpose.FILE
-        properties, packed = messages.properties_of(content), inflating.gzip_from_zlib(deflated)
+        deflated = deliveries.deflated_content(connection, delivery.id)
+        properties, packed = messages.properties_of(content), inflating.gzip_from_zlib(deflated, content)
     message_id = signals.message_id(sender, delivery.reference)
     head = Header(message_id, sender, delivery.partner, purpose, f"file-{message_id}" if packed else None)
     written = header.write(head, delivery.created_at, properties)
@@ -40,7 +38,7 @@ class Courier:
         self._node = node
         self._store = store
 
-    async def __call__(self, delivery: Delivery, partner: Partner) -> proofs.Receipt:
+    async def __call__(self, delivery: Delivery, partner: Partner, content: bytes) -> proofs.Receipt:
         node, keys = self._node, self._node.credentials.as4
         assert keys is not None
 
@@ -49,7 +47,9 @@ class Courier:
 
         certificates, kept = await self._store.read(gather)
         route = client.route_to(partner, certificates, keys)
-        message_id, message = await self._store.read(partial(_draft, delivery=delivery), aside=True)
+        message_id, message = await self._store.read(
+            partial(_draft, delivery=delivery, content=content), aside=True
+        )
         # The header is kept before the first try, since a later release might write it differently.
         keep = partial(
             proofs.keep_header, delivery_id=delivery.id, message_id=message_id, header=message.header

@@ -56,7 +56,7 @@ class Outcome(NamedTuple):
 async def send_test(
     config: Config, clock: Clock, sender: str, partner: Partner, certificates: Collection[x509.Certificate]
 ) -> Outcome:
-    keys, message_id, url = as4_keys(config, clock), signals.message_id(), None
+    keys, message_id, url = as4_keys(config, clock.now), signals.message_id(), None
     head = Header(message_id, sender, partner.mp_id, Purpose.TEST, f"test-{message_id}")
     message = client.Message(
         sender, header.write(head, clock.now(), {}), gzip.compress(b"This is a test.", mtime=0)

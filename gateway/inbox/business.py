@@ -7,9 +7,9 @@ from sqlalchemy import Connection
 
 from gateway.config import Config
 from gateway.market import engine, office, other_messages
-from gateway.market.case import Market, Run
+from gateway.market.case import Run
 from gateway.market.catalogue import USE_CASES
-from gateway.market.steps import Theirs, each_of
+from gateway.market.steps import each_of
 from protocols.edifact.aperak import Error
 from protocols.edifact.codes import AperakError
 from protocols.edifact.interchange import Message
@@ -19,14 +19,8 @@ from protocols.edifact.syntax import Segment, SyntaxFault
 from protocols.errors import TooLargeError
 
 
-def _pids(market: Market) -> frozenset[str]:
-    steps = (step for each in USE_CASES.values() if each.market is market for step in each.steps)
-    return frozenset(pid for step in steps if isinstance(step, Theirs) for pid in each_of(step.pids))
-
-
 def is_processed(pid: str, recipient: str, config: Config) -> bool:
-    ours = {Market.GAS: config.operator.gas_id, Market.POWER: config.operator.power_id}
-    return any(mp_id == recipient and pid in _pids(market) for market, mp_id in ours.items())
+    return any(pid in each_of(each.step.pids) for each in engine.routes_to(recipient, USE_CASES, config))
 
 
 def read(message: Message, segments: Sequence[Segment]) -> list[Document] | Error:

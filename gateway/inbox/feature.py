@@ -1,14 +1,11 @@
 """The inbox in the daemon: reading partners' files, and the one HTTPS port for their files and their Steuerbefehle."""
 
-from collections.abc import AsyncIterator
-from contextlib import AsyncExitStack, asynccontextmanager
-
 from aiohttp import web
 
 from gateway.cluster.node import Node
 from gateway.inbox.reader import PATH, InboxReader
 from gateway.registry import partners
-from gateway.runtime.feature import Feature, opening_port, running
+from gateway.runtime.feature import Feature, on_port, running
 from gateway.transport import server
 
 
@@ -26,16 +23,14 @@ class Inbox:
     def reading(self) -> Feature:
         return running(self._reader)
 
-    @asynccontextmanager
-    async def listening(self) -> AsyncIterator[None]:
+    def listening(self) -> Feature:
         node, settings = self._node, self._node.config.api
         tls = node.credentials.contexts["api"]
-        async with AsyncExitStack() as stack:
-            with opening_port("api.port", settings.port):
-                await stack.enter_async_context(
-                    server.serving(settings.host, settings.port, tls, node.clock, self._route)
-                )
-            yield
+        return on_port(
+            "api.port",
+            settings.port,
+            server.serving(settings.host, settings.port, tls, node.clock, self._route),
+        )
 
     async def _route(self, request: web.BaseRequest, sender: str, now: float) -> None:
         # The handshake has checked this, but the certificate may have been revoked since.

@@ -34,9 +34,8 @@ def _file_of(cases: Sequence[BusinessCase]) -> bytes:
     lines = [str(header.unb)]
     for _, group in groupby(cases, lambda each: each.message.unh.position):
         of_message = list(group)
-        segments = {
-            each.position: str(each) for case in of_message for each in case.segments
-        }  # they share a head
+        # By position, since they share a head.
+        segments = {each.position: str(each) for case in of_message for each in case.segments}
         lines += [*segments.values(), f"UNT+{len(segments) + 1}+{escape(of_message[0].message.number)}"]
         count += 1
     lines.append(f"UNZ+{count}+{escape(header.reference)}'")

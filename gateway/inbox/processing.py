@@ -6,7 +6,7 @@ CONTRL, and every business case an APERAK. The ID that the file was sent to deci
 
 import re
 from collections.abc import Sequence
-from contextlib import nullcontext
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -104,9 +104,8 @@ class FileProcessor:
             return
         assert header and partner
         messages = [each.message for each in parsed.cases] or parsed.messages
-        start = (
-            self._file.done if self._file.done < len(messages) else 0
-        )  # a release counted a REMADV's invoices
+        # A file that a release has left half done may count further, since that counted a REMADV's invoices.
+        start = self._file.done if self._file.done < len(messages) else 0
         if parsed.cases and parsed.kind != "MSCONS":
             done = min(start + STEP_CASES, len(messages))
         else:
@@ -225,25 +224,22 @@ class FileProcessor:
 
     def _handle_cases(self, partner: Partner, cases: Sequence[BusinessCase]) -> int:
         """Take each business case its way, and answer them. Returns how many were faulty."""
-        connection, config = self._connection, self._config
-        incoming = Incoming(connection, partner, self._parsed.content, self._now, config)
-        needs_desk = config.market.enabled and any(each.way in (Way.MARKET, Way.OTHER) for each in cases)
-        if needs_desk:
-            from gateway.inbox import business  # what is switched off is not loaded
-
-        with (
-            business.desk(connection, self._file.received_at, self._now, config)
-            if needs_desk
-            else nullcontext() as desk
-        ):
+        incoming = Incoming(self._connection, partner, self._parsed.content, self._now, self._config)
+        with self._desk_for(cases) as desk:
             answers = [
                 Answer(each.message, self._handle(each, incoming, desk), each.transaction) for each in cases
             ]
-            if refused := sum(
-                count for code, count in incoming.counts.items() if isinstance(code, RejectCode)
-            ):
+            refused = sum(count for code, count in incoming.counts.items() if isinstance(code, RejectCode))
+            if refused:
                 self._notes.append(f"the status rules refused {refused} of its values; see `rejects list`")
             return self._send_aperak(answers)
+
+    def _desk_for(self, cases: Sequence[BusinessCase]) -> "AbstractContextManager[Desk | None]":
+        if not (self._config.market.enabled and any(each.way in (Way.MARKET, Way.OTHER) for each in cases)):
+            return nullcontext()
+        from gateway.inbox import business  # what is switched off is not loaded
+
+        return business.desk(self._connection, self._file.received_at, self._now, self._config)
 
     def _handle(self, case: BusinessCase, incoming: Incoming, desk: "Desk | None") -> Sequence[Error]:
         if case.way is Way.VALUES:

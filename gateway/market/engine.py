@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 import sqlalchemy as sa
 from sqlalchemy.exc import DBAPIError
 
+from gateway.config import Config
 from gateway.market.case import Case, Event, Run, Wait
 from gateway.market.due import within
 from gateway.market.steps import (
@@ -100,16 +101,20 @@ def _errors_of(run: Run, document: Document, file: str) -> list[Error]:
     return []
 
 
+def routes_to(recipient: str, use_cases: Mapping[str, UseCase], config: Config) -> Iterator[Route]:
+    """Every step that takes a message which is sent to this one of our IDs."""
+    ours = {Market.GAS: config.operator.gas_id, Market.POWER: config.operator.power_id}
+    for use_case in use_cases.values():
+        if ours[use_case.market] == recipient:
+            yield from (Route(use_case, step) for step in use_case.steps if isinstance(step, Theirs))
+
+
 def _routes(run: Run, document: Document) -> list[Route]:
     """Return the steps that take such a message, in its market and from its sender's role."""
     if not document.pid or not document.number:
         raise IncompleteError("BGM" if document.pid else f"RFF+{Ref.PID}")
-    ours = {Market.GAS: run.config.operator.gas_id, Market.POWER: run.config.operator.power_id}
-    routes: list[Route] = []
-    for use_case in run.use_cases.values():
-        if ours[use_case.market] == document.recipient:
-            steps = (each for each in use_case.steps if isinstance(each, Theirs))
-            routes += [Route(use_case, step) for step in steps if step.takes(document)]
+    offered = routes_to(document.recipient, run.use_cases, run.config)
+    routes = [each for each in offered if each.step.takes(document)]
     role = run.role_of(document.sender)
     if fitting := [each for each in routes if role in each.step.roles.split()]:
         return fitting

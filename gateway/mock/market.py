@@ -46,7 +46,7 @@ def compose(document: Document, sender: str, recipient: str, now: float) -> byte
 def documents(content: bytes) -> list[Document]:
     """Return the business cases of a file. A CONTRL, an APERAK or an MSCONS has none."""
     messages = (each for each in interchange.read(content) if each.type in TYPES.values())
-    cases = [(each, segments) for each in messages for _, segments in judging.split(each)]
+    cases = [(each, segments) for each in messages for _, segments in judging.split(each, each.segments)]
     return [document for each in cases for document in reading.documents(*each)]
 
 

@@ -40,13 +40,9 @@ def find(connection: Connection, delivery_id: int) -> Proof | None:
     return Proof(row.message_id, zlib.decompress(row.header), receipt)
 
 
-_HAS_RECEIPT = sa.select(as4_sent.c.delivery_id).where(
-    as4_sent.c.delivery_id == sa.bindparam("of"), as4_sent.c.receipt.is_not(None)
-)
-
-
-def has_receipt(connection: Connection, delivery_id: int) -> bool:
-    return connection.scalar(_HAS_RECEIPT, {"of": delivery_id}) is not None
+def has_receipt(delivery_id: sa.ColumnElement[int]) -> sa.ColumnElement[bool]:
+    """A column for a query of deliveries."""
+    return sa.exists().where(as4_sent.c.delivery_id == delivery_id, as4_sent.c.receipt.is_not(None))
 
 
 def keep_header(connection: Connection, delivery_id: int, message_id: str, header: bytes) -> bytes:

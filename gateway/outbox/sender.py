@@ -22,8 +22,8 @@ from protocols.edifact import versions
 
 POLL_SECONDS = 1.0  # how soon the work of another process is noticed
 
-# Sends a delivery by AS4. It returns the verified receipt, or raises SendError.
-Courier = Callable[[Delivery, partners.Partner], Awaitable[proofs.Receipt]]
+# Sends a delivery with its content by AS4. It returns the verified receipt, or raises SendError.
+Courier = Callable[[Delivery, partners.Partner, bytes], Awaitable[proofs.Receipt]]
 
 
 class _Due(NamedTuple):
@@ -138,7 +138,7 @@ class OutboxSender(Service):
         ):
             if self._courier is None:
                 raise SendError("it is to go by AS4, which is off; set as4.port")
-            return await self._courier(delivery, partner)
+            return await self._courier(delivery, partner, content)
         target = self._target(delivery, partner)
         if isinstance(target, Spool):
             try:

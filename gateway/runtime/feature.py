@@ -30,3 +30,12 @@ def opening_port(key: str, port: int) -> Iterator[None]:
         yield
     except OSError as error:
         raise UserError(f"cannot listen on port {port} ({error.strerror}); free it or change {key}") from None
+
+
+@asynccontextmanager
+async def on_port(key: str, port: int, listening: Feature) -> AsyncIterator[None]:
+    """Run a feature that opens a port. Only a failure to start it is blamed on the setting."""
+    async with AsyncExitStack() as stack:
+        with opening_port(key, port):
+            await stack.enter_async_context(listening)
+        yield

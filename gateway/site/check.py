@@ -23,7 +23,6 @@ from gateway.config import Config
 from gateway.credentials import Credentials, as4_keys
 from gateway.monitoring import monitor
 from gateway.registry import partners, tables
-from gateway.runtime.clock import Clock
 from gateway.runtime.errors import UserError
 from gateway.site import check_broker
 from gateway.site.findings import Finding, Level
@@ -82,18 +81,10 @@ def _as4(settings: Config, connection: Connection | None, now: float) -> Iterato
     if settings.as4.port:
         from gateway.site import check_as4  # what is switched off is not loaded
 
-        yield from check_as4.findings(settings, as4_keys(settings, _At(now)), connection, now)
+        yield from check_as4.findings(settings, as4_keys(settings, lambda: now), connection, now)
     elif connection and any(each.as4_certificate for each in partners.load(connection).values()):
         detail = "files for partners with an as4_certificate wait, since AS4 is off"
         yield Finding("as4", Level.FAILED, detail, "set as4.port")
-
-
-class _At(Clock):
-    def __init__(self, time: float) -> None:
-        self._time = time
-
-    def now(self) -> float:
-        return self._time
 
 
 def _has_failed(found: Iterable[Finding]) -> bool:

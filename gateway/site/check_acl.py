@@ -11,6 +11,7 @@ from gateway.site.findings import Finding, Level
 from gateway.store.database import Database
 from gateway.transport import topics
 from gateway.transport.acl import Acl
+from protocols import ids
 from protocols.control.clseedi import Address
 
 _TRIED = 500  # of each kind. A fault in a pattern shows on the first
@@ -49,7 +50,7 @@ def _anyone(acl: Acl, own: str, daemon: str, access: str, topic: str) -> bool:
 
 
 def _carries_gateway(acl: Acl, gateway: str, daemon: str) -> bool:
-    names = [name + suffix for name in (gateway, gateway.lower()) for suffix in ("", ".SMGW")]
+    names = ids.gateway_names(gateway)
     written = [
         topics.readings(each) for each in names if _anyone(acl, each, daemon, "write", topics.readings(each))
     ]

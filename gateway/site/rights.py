@@ -78,7 +78,7 @@ def of_devices(connection: Connection, settings: Config) -> Devices:
 
     spellings = _spellings(settings.tls.holders())
     for gateway in sorted(each for each in gateways if each and "." not in each):
-        usual = {name + suffix for name in (gateway, gateway.lower()) for suffix in ("", ".SMGW")}
+        usual = set(ids.gateway_names(gateway))
         for user in sorted(usual | spellings.get(gateway, set())):
             give(user, Grant(write=(_readings_of(f"(?i:{re.escape(gateway)})"),)))
     for user in settings.broker.head_ends:

@@ -3,7 +3,8 @@
 import io
 import re
 import ssl
-from collections.abc import Mapping
+from collections.abc import AsyncIterator, Mapping
+from contextlib import asynccontextmanager
 from datetime import UTC
 from email.utils import parsedate_to_datetime
 from typing import NamedTuple
@@ -78,46 +79,53 @@ class HttpsClient:
         await self._session.close()
 
     async def post(self, url: str, body: bytes, headers: Mapping[str, str], timeout: float) -> None:
-        """Return if the answer is 2xx, else raise SendError. Redirects are not followed."""
-        try:
-            async with self._session.post(
-                URL(url, encoded=True),
-                data=body,
-                headers=headers,
-                allow_redirects=False,
-                timeout=aiohttp.ClientTimeout(total=timeout),
-            ) as response:
-                if not 200 <= response.status < 300:
-                    said = (await response.content.read(300)).decode(errors="replace").strip()
-                    raise SendError(
-                        f"HTTP {response.status} {quoted(said, 200) if said else ''}".strip(),
-                        is_final=response.status in _FINAL,
-                        retry_after=retry_after(response.headers.get("Retry-After", ""), self._clock.now()),
-                    )
-        except TimeoutError:
-            raise SendError(f"no answer within {timeout:g} s") from None
-        except (aiohttp.ClientError, OSError, ValueError) as error:
-            raise SendError(f"{type(error).__name__}: {quoted(error, 300)}") from None
+        """Return if the answer is 2xx, else raise SendError."""
+        async with self._posting(url, body, headers, timeout) as response:
+            if not 200 <= response.status < 300:
+                said = (await response.content.read(300)).decode(errors="replace").strip()
+                raise SendError(
+                    f"HTTP {response.status} {quoted(said, 200) if said else ''}".strip(),
+                    is_final=response.status in _FINAL,
+                    retry_after=self._retry_after(response),
+                )
 
     async def ask(
         self, url: str, body: bytes, content_type: str, tls: ssl.SSLContext, timeout: float, max_bytes: int
     ) -> Answer:
         """Post on a connection of its own, and return the answer whatever its status. A longer one is cut."""
+        headers = {"Content-Type": content_type, "Connection": "close"}
+        sent = body if len(body) < _STREAMED_FROM else io.BytesIO(body)
+        async with self._posting(url, sent, headers, timeout, tls) as response:
+            data = bytearray()
+            while chunk := await response.content.read(max_bytes - len(data)):
+                data += chunk
+            kind = response.headers.get("Content-Type", "")
+            return Answer(response.status, kind, bytes(data), self._retry_after(response))
+
+    @asynccontextmanager
+    async def _posting(
+        self,
+        url: str,
+        body: bytes | io.BytesIO,
+        headers: Mapping[str, str],
+        timeout: float,
+        tls: ssl.SSLContext | None = None,
+    ) -> AsyncIterator[aiohttp.ClientResponse]:
+        """A failure on the way, also while the answer is read, raises SendError. Redirects are not followed."""
         try:
             async with self._session.post(
                 URL(url, encoded=True),
-                data=body if len(body) < _STREAMED_FROM else io.BytesIO(body),
-                headers={"Content-Type": content_type, "Connection": "close"},
-                ssl=tls,
+                data=body,
+                headers=headers,
+                ssl=tls or True,  # True stands for the client's own context
                 allow_redirects=False,
                 timeout=aiohttp.ClientTimeout(total=timeout),
             ) as response:
-                data = bytearray()
-                while chunk := await response.content.read(max_bytes - len(data)):
-                    data += chunk
-                wait = retry_after(response.headers.get("Retry-After", ""), self._clock.now())
-                return Answer(response.status, response.headers.get("Content-Type", ""), bytes(data), wait)
+                yield response
         except TimeoutError:
             raise SendError(f"no answer within {timeout:g} s") from None
         except (aiohttp.ClientError, OSError, ValueError) as error:
             raise SendError(f"{type(error).__name__}: {quoted(_ADDRESS.sub('', str(error)), 300)}") from None
+
+    def _retry_after(self, response: aiohttp.ClientResponse) -> float:
+        return retry_after(response.headers.get("Retry-After", ""), self._clock.now())

@@ -93,8 +93,7 @@ class Listener:
         opened = request.get_extra_info("socket")
         number = opened.fileno() if opened else -1
         ours = self._sockets.get(number)
-        for waiting in (self._silent, self._strangers, self._idle):
-            waiting.pop(number, None)
+        self._protect(number)
         try:
             yield
         finally:
@@ -120,10 +119,8 @@ class Listener:
             connection.setblocking(False)
             number = connection.fileno()
             self._forget(number)
-            self._sockets[number], self._silent[number] = (
-                connection,
-                self._clock.monotonic() + _SILENT_SECONDS,
-            )
+            self._sockets[number] = connection
+            self._silent[number] = self._clock.monotonic() + _SILENT_SECONDS
             self._start(self._greet(connection, server, port, address))
 
     async def _make_room(self, port: int) -> None:
@@ -153,8 +150,13 @@ class Listener:
             self._forget(number)
 
     def _forget(self, number: int) -> None:
-        for known in (self._sockets, self._silent, self._strangers, self._idle):
-            known.pop(number, None)
+        self._sockets.pop(number, None)
+        self._protect(number)
+
+    def _protect(self, number: int) -> None:
+        """Keep a connection from being displaced."""
+        for waiting in (self._silent, self._strangers, self._idle):
+            waiting.pop(number, None)
 
     async def _greet(self, connection: socket.socket, server: web.Server, port: int, address: str) -> None:
         """TLS takes its buffers only once the caller has said something."""
@@ -183,11 +185,9 @@ class Listener:
         except OSError:
             pass
         else:
-            if self._sockets.get(number) is connection and (
-                number in self._silent or number in self._strangers
-            ):
-                self._silent.pop(number, None)
-                self._strangers.pop(number, None)
+            has_had_no_request = number in self._silent or number in self._strangers
+            if self._sockets.get(number) is connection and has_had_no_request:
+                self._protect(number)
                 self._idle[number] = self._clock.monotonic() + _SLOW_SECONDS
 
     async def _wait_for_turn(self) -> None:

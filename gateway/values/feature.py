@@ -3,14 +3,14 @@
 import asyncio
 from collections import Counter
 from collections.abc import AsyncIterator
-from contextlib import AsyncExitStack, asynccontextmanager
+from contextlib import asynccontextmanager
 from functools import partial
 from typing import TYPE_CHECKING
 
 from gateway.cluster import hearing
 from gateway.cluster.membership import Sign
 from gateway.cluster.node import Node
-from gateway.runtime.feature import Feature, opening_port, running
+from gateway.runtime.feature import Feature, in_order, on_port, running
 from gateway.runtime.service import Service
 from gateway.store.chores import Chore
 from gateway.store.committer import Committer
@@ -56,26 +56,22 @@ class Values:
     @asynccontextmanager
     async def taking_posts(self) -> AsyncIterator[None]:
         """On every daemon of a site, so that a load balancer may pick any."""
-        node, settings = self._node, self._node.config.gateways
-        async with AsyncExitStack() as stack:
-            if settings.port:
-                from gateway.values.intake.endpoint import (
-                    GatewayEndpoint,
-                )  # what is switched off is not loaded
-                from gateway.values.intake.posts import Posts
+        # Imported here, since what is switched off is not loaded.
+        from gateway.values.intake.endpoint import GatewayEndpoint
+        from gateway.values.intake.posts import Posts
 
-                self._posts = posts = Posts(node.clock, node.store, node.config, self.recorder)
-                node.obstacles.append(posts.obstacle)
-                await stack.enter_async_context(posts.running())
-                answer = GatewayEndpoint(node, posts, self.answers_to_gateways).answer
-                crowd = Crowd(_MAX_IDLE_GATEWAYS, posts.is_behind)
-                for key, port in (("port", settings.port), ("second_port", settings.second_port)):
-                    if port:
-                        tls = node.credentials.contexts[f"gateways {port}"]
-                        with opening_port(f"gateways.{key}", port):
-                            await stack.enter_async_context(
-                                server.answering(settings.host, port, tls, node.clock, answer, crowd)
-                            )
+        node, settings = self._node, self._node.config.gateways
+        self._posts = posts = Posts(node.clock, node.store, node.config, self.recorder)
+        node.obstacles.append(posts.obstacle)
+        answer = GatewayEndpoint(node, posts, self.answers_to_gateways).answer
+        crowd = Crowd(_MAX_IDLE_GATEWAYS, posts.is_behind)
+
+        def listening(key: str, port: int) -> Feature:
+            tls = node.credentials.contexts[f"gateways {port}"]
+            return on_port(key, port, server.answering(settings.host, port, tls, node.clock, answer, crowd))
+
+        ports = {"gateways.port": settings.port, "gateways.second_port": settings.second_port}
+        async with posts.running(), in_order(listening(key, port) for key, port in ports.items() if port):
             yield
 
     def receiving(self, store: Committer) -> Feature:

@@ -99,14 +99,10 @@ class PayloadDecoder:
             gateway = gateway_of(payload.topic)
             if gateway in self.revoked_gateways:  # a broker does not end an open connection for that
                 decoded = _revoked(gateway)
-            elif self._has_lost_its_signer(known.get(gateway, ()), now):
-                detail = (
-                    f"the signing certificate of gateway {gateway} is revoked; `certs register` its new one"
-                )
-                decoded = detect.Opened([Refusal(RejectCode.BAD_SIGNATURE, detail)])
+            elif gateway in known:
+                decoded = self._of_registered(payload, gateway, known[gateway], now)
             elif gateway:
-                keys = self._keys_of_gateway(known[gateway], now) if gateway in known else unregistered
-                decoded = detect.decode(payload.data, keys, self.limits)
+                decoded = detect.decode(payload.data, unregistered, self.limits)
             else:
                 detail = f"topic {quoted(payload.topic)} names no gateway"
                 decoded = detect.Opened([Refusal(RejectCode.WRONG_GATEWAY, detail)])
@@ -125,17 +121,16 @@ class PayloadDecoder:
             decoded = _revoked(gateway)
         return _opened(payload, decoded, f"gateway {gateway}", gateway, f"through {name}")
 
-    def _has_lost_its_signer(self, registered: Sequence[Registered], now: float) -> bool:
-        valid = [each for each in registered if each.is_valid(now)] if registered else ()
-        return bool(valid) and all(self.revocations.has_der(each.der) for each in valid)
-
-    def _keys_of_gateway(self, registered: Sequence[Registered], now: float) -> Keyring:
-        signers = [
-            each.signer
-            for each in registered
-            if each.is_valid(now) and not self.revocations.has_der(each.der)
-        ]
-        return Keyring(lambda _: signers, self.private, demands_signature=True)
+    def _of_registered(
+        self, payload: Payload, gateway: str, registered: Sequence[Registered], now: float
+    ) -> detect.Opened:
+        valid = [each for each in registered if each.is_valid(now)]
+        signers = [each.signer for each in valid if not self.revocations.has_der(each.der)]
+        if valid and not signers:
+            detail = f"the signing certificate of gateway {gateway} is revoked; `certs register` its new one"
+            return detect.Opened([Refusal(RejectCode.BAD_SIGNATURE, detail)])
+        keys = Keyring(lambda _: signers, self.private, demands_signature=True)
+        return detect.decode(payload.data, keys, self.limits)
 
     def file(
         self, connection: Connection, payload: Payload, by: str, now: float, trusted: Signer | None = None

@@ -1,6 +1,6 @@
 """What the books say about a message, before anything is done with it."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 from protocols.edifact import versions
@@ -34,11 +34,14 @@ def judge(message: Message) -> list[Judged]:
     A message in a version from before our tables, or with a Prüfidentifikator that we do not process, is only checked
     for its parties.
     """
-    cases = [Judged(number, _pid(each), each, _parties(message, each)) for number, each in split(message)]
+    segments = list(message.segments)
+    cases = [
+        Judged(number, _pid(each), each, _parties(message, each)) for number, each in split(message, segments)
+    ]
     book = _book(message, [each.pid for each in cases])
     if book is None or (message.type == "MSCONS" and len(cases[0].segments) > _MAX_MSCONS):
         return cases
-    nodes = _cases(structure.parse(message, book.structure), len(cases))
+    nodes = _cases(structure.parse(message, segments, book.structure), len(cases))
     judged = []
     for case, node in zip(cases, nodes, strict=True):
         use_case = book.use_cases.get(case.pid)
@@ -47,11 +50,11 @@ def judge(message: Message) -> list[Judged]:
     return judged
 
 
-def split(message: Message) -> Iterator[tuple[str | None, list[Segment]]]:
+def split(message: Message, segments: Iterable[Segment]) -> Iterator[tuple[str | None, list[Segment]]]:
     """The segments of each business case, with the number of its Vorgang."""
     tag, element = _VORGANG.get(message.type, ("", 0))
     groups: list[list[Segment]] = [[]]
-    for each in message.segments:
+    for each in segments:
         if each.tag == tag:
             groups.append([])
         groups[-1].append(each)

@@ -1,7 +1,7 @@
 """Puts a message's segments into their groups. What does not fit the Nachrichtenbeschreibung is a fault of syntax."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 from protocols.edifact.codes import ContrlError
@@ -27,9 +27,9 @@ class Node(NamedTuple):
             yield from child.segments()
 
 
-def parse(message: Message, structure: Entry) -> Node:
+def parse(message: Message, segments: Iterable[Segment], structure: Entry) -> Node:
     """Raises SyntaxFault."""
-    parser = _Parser(message)
+    parser = _Parser(message, segments)
     root = parser.group(structure)
     if left := parser.next:
         raise message.blame(left.fault("it is not allowed at this position", ContrlError.MISPLACED), left)
@@ -37,9 +37,9 @@ def parse(message: Message, structure: Entry) -> Node:
 
 
 class _Parser:
-    def __init__(self, message: Message) -> None:
+    def __init__(self, message: Message, segments: Iterable[Segment]) -> None:
         self._message = message
-        self._segments = message.segments
+        self._segments = iter(segments)
         self.next = next(self._segments, None)
 
     def group(self, entry: Entry) -> Node:

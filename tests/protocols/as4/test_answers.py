@@ -67,7 +67,7 @@ def test_an_error_says_whether_it_is_signed_and_its_text_stays_text(pair):
 
 
 def test_a_retry_has_the_same_digests_under_new_keys(pair):
-    packed = inflating.gzip_from_zlib(zlib.compress(as4.contrl(), 3))
+    packed = inflating.gzip_from_zlib(zlib.compress(as4.contrl(), 3), as4.contrl())
     first, second = (pair.seal(packed=packed, message_id="1@a") for _ in range(2))
     assert (first.digests, first.body.data != second.body.data) == (second.digests, True)
     assert gzip.decompress(packed) == as4.contrl()

@@ -36,17 +36,11 @@ def _in_use(registers: Sequence[Register], with_quantities: Collection[str]) -> 
     edges = {time for _, each in registers for time in (each.valid_from, each.valid_until)}
     timeline: Timeline = []
     for time in sorted(edges):
-        here = [
-            each for each in registers if each.assignment.valid_from <= time < each.assignment.valid_until
-        ]
+        here = places.those_at(registers, time)
         codes = {meter: sorted(each) for meter, each in places.codes_in_use(here, with_quantities).items()}
         if codes and (not timeline or timeline[-1].codes != codes):
             timeline.append(Entry(time, codes))
     return timeline
-
-
-def _present(connection: Connection, melo_id: str) -> Timeline:
-    return _in_use(places.registers(connection, melo_id), places.getting_quantities(connection))
 
 
 def _at(timeline: Timeline, time: int) -> Codes:
@@ -66,25 +60,26 @@ def _save(connection: Connection, melo_id: str, timeline: Timeline) -> None:
 
 def first_difference(connection: Connection, melo_id: str) -> int | None:
     """The first time at which the NB has other devices or codes than those in use, or another NB was told."""
-    if (told := _load(connection, melo_id)) is None or not (used := _present(connection, melo_id)):
+    if (told := _load(connection, melo_id)) is None:
         return None
+    registers = places.registers(connection, melo_id)
+    used = _in_use(registers, places.getting_quantities(connection))
     sent_to = {each.time: each.told for each in told if each.told}
-    starts = {each.valid_from for each in places.assignments(connection, melo_id)}
+    starts = {each.assignment.valid_from for each in registers}
     for time in sorted(starts | {each.time for each in (*told, *used)}):
-        here = places.at(connection, melo_id, time)
-        if here and (
-            _at(told, time) != _at(used, time)
-            or sent_to.get(time, here[0].assignment.nb) != here[0].assignment.nb
-        ):
-            return time
+        if here := places.those_at(registers, time):
+            nb = here[0].assignment.nb
+            if _at(told, time) != _at(used, time) or sent_to.get(time, nb) != nb:
+                return time
     return None
 
 
 def record(connection: Connection, melo_id: str, time: int, nb: str = "") -> None:
     """Note that the NB has been sent what is in use at a time. For it, that replaces all that was to come later."""
-    used = _present(connection, melo_id)
+    registers = places.registers(connection, melo_id)
+    used = _in_use(registers, places.getting_quantities(connection))
     earlier = [each for each in _load(connection, melo_id) or used if each.time < time]
-    codes = _at(used, time) if places.at(connection, melo_id, time) else {}
+    codes = _at(used, time) if places.those_at(registers, time) else {}
     _save(connection, melo_id, [*earlier, Entry(time, codes, nb)])
 
 

@@ -79,7 +79,10 @@ def assignments(connection: Connection, melo_id: str) -> list[Assignment]:
 
 
 def at(connection: Connection, melo_id: str, time: int) -> list[Register]:
-    found = registers(connection, melo_id)
+    return those_at(registers(connection, melo_id), time)
+
+
+def those_at(found: Sequence[Register], time: int) -> list[Register]:
     return [each for each in found if each.assignment.valid_from <= time < each.assignment.valid_until]
 
 
