@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from gateway.actions import exchange, master_data
+from gateway.actions import deadlines, exchange, master_data
 from gateway.actions.shapes import Input
 from gateway.cli import output
 from gateway.cli.common import Json, Meter, Number, Since, group, instant, meter_id, site_of
@@ -61,10 +61,10 @@ def list_deadlines(
     as_json: Json = False,
 ) -> None:
     """List what is due, at risk and missed. Without --from, over the last 62 days."""
-    given = exchange.ObligationFilter(meter_id(meter), state, instant(since), with_met=everything)
+    given = deadlines.ObligationFilter(meter_id(meter), state, instant(since), with_met=everything)
     records = (
         _values_record(each) if isinstance(each, Obligation) else _task_record(each)
-        for each in site_of(context).stream(exchange.list_obligations, given)
+        for each in site_of(context).stream(deadlines.list_obligations, given)
     )
     columns = ("state", "due", "duty", "partner", "meter", "from", "until", "sent", "detail")
     output.listing(records, columns, as_json=as_json, empty="Nothing is owed.")
@@ -88,7 +88,7 @@ def _values_record(owed: Obligation) -> output.Record:
     }
 
 
-def _task_record(task: exchange.DueTask) -> output.Record:
+def _task_record(task: deadlines.DueTask) -> output.Record:
     case = task.case
     return {
         "state": task.state,
