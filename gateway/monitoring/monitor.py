@@ -127,6 +127,7 @@ class Monitor(Service):
         self._is_subscribed = is_subscribed
         self._offline_boxes = offline_boxes
         self._renewal_fault: str | None = None
+        self._renewals: list[bool] = []  # since the last look began: whether each has succeeded
         self._offline: Collection[str] | None = None
         self._subscribed_at = clock.monotonic()
         self._slow_at = 0.0
@@ -134,10 +135,17 @@ class Monitor(Service):
 
     def renewed(self, fault: str | None) -> None:
         """Note that the certificates have been loaded again, or why that has failed."""
-        self._renewal_fault, self._slow_at = fault, 0
-        if not fault:
-            self.expiries = {}
+        self._renewal_fault = fault
+        self._renewals.append(not fault)
         self.wake()
+
+    def _heed_renewals(self) -> None:
+        """Only between two looks, since one that is under way would write over this."""
+        if self._renewals:
+            self._slow_at = 0
+        if any(self._renewals):
+            self.expiries = {}
+        self._renewals.clear()
 
     async def run(self) -> None:
         while not self.stopping:
@@ -145,6 +153,7 @@ class Monitor(Service):
             await self.poll_again(POLL_SECONDS)
 
     async def look(self) -> None:
+        self._heed_renewals()
         monotonic, now = self.clock.monotonic(), self.clock.now()
         found: Findings = {}
         if self._is_subscribed():
