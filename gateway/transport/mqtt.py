@@ -325,6 +325,7 @@ class Link(aiomqtt.Client):
             self._connected.set_exception(
                 aiomqtt.MqttError("it closed the connection; is our certificate valid?")
             )
+            self._connected.exception()  # nobody waits for one that was given up, and asyncio would log that
 
     def _on_socket_register_write(self, client: paho.Client, userdata: Any, sock: Any) -> None:
         def write() -> None:

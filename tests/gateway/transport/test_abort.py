@@ -1,6 +1,7 @@
 """paho connects on a thread, which goes on when the task that waits for it is cancelled."""
 
 import asyncio
+import gc
 import socket
 import threading
 
@@ -44,3 +45,29 @@ async def test_a_connection_that_was_given_up_does_not_take_over_the_session():
         await asyncio.wait([connecting])
         tls.may_end.set()
         assert await heard.get() == b""  # closed, without a CONNECT
+
+
+async def test_a_connection_that_is_given_up_with_its_socket_open_logs_no_traceback(monkeypatch):
+    loop, tls, logged = asyncio.get_running_loop(), SlowTls(), []
+    tls.may_end.set()
+    connect_on_thread = mqtt.Link._client_connect
+
+    def connect_and_be_cancelled(link):
+        connect_on_thread(link)
+        loop.call_soon_threadsafe(connecting.cancel)
+
+    async def connect(port):
+        async with mqtt.connect(mqtt.Endpoint("127.0.0.1", port, tls), "site"):
+            pass
+
+    gc.collect()  # what other tests have left
+    monkeypatch.setattr(loop, "call_exception_handler", lambda context: logged.append(context["message"]))
+    monkeypatch.setattr(mqtt.Link, "_client_connect", connect_and_be_cancelled)
+    with socket.create_server(("127.0.0.1", 0)) as broker:
+        connecting = asyncio.create_task(connect(broker.getsockname()[1]))
+        await asyncio.wait([connecting])
+    assert connecting.cancelled()
+    connecting = None
+    await asyncio.sleep(0.05)  # for the link's own task to end
+    gc.collect()
+    assert logged == []
