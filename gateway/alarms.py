@@ -8,7 +8,7 @@ import sqlalchemy as sa
 from sqlalchemy import Connection
 
 from gateway.runtime.logs import log
-from gateway.store.schema import Id, Instant, metadata
+from gateway.store.schema import Id, Instant, Words, metadata
 
 alarms = sa.Table(
     "alarms",
@@ -16,7 +16,7 @@ alarms = sa.Table(
     sa.Column("id", Id, primary_key=True),
     sa.Column("kind", sa.Text, nullable=False),
     sa.Column("subject", sa.Text, nullable=False),
-    sa.Column("detail", sa.Text, nullable=False),
+    sa.Column("detail", Words, nullable=False),
     sa.Column("raised_at", Instant, nullable=False),
     sa.Column("cleared_at", Instant),
     sa.Column("acknowledged_by", sa.Text),

@@ -20,6 +20,7 @@ from certs import files
 from gateway.runtime.errors import UserError
 from gateway.store import bulk
 from gateway.store.schema import Id, Instant, metadata
+from protocols import phrases
 
 entries = sa.Table(
     "audit",
@@ -29,7 +30,7 @@ entries = sa.Table(
     sa.Column("actor", sa.Text, nullable=False),
     sa.Column("action", sa.Text, nullable=False),
     sa.Column("subject", sa.Text, index=True),
-    sa.Column("detail", sa.Text),
+    sa.Column("detail", sa.Text),  # a phrase is sealed in its stored form
     sa.Column("salt", sa.Text),
     sa.Column("digest", sa.Text, nullable=False),
     sa.Column("seal", sa.Text, nullable=False),
@@ -66,8 +67,12 @@ def _digest(salt: str | None, subject: str | None, detail: str | None) -> str:
     return hashlib.sha256(msgspec.json.encode([salt, subject, detail])).hexdigest()
 
 
+def _clean(text: str) -> str:
+    return text.encode(errors="replace").decode().replace("\0", "")
+
+
 def _text(text: str) -> str:
-    return text[:MAX_TEXT].encode(errors="replace").decode().replace("\0", "")
+    return _clean(text[:MAX_TEXT])
 
 
 class Audit:
@@ -117,7 +122,7 @@ class Audit:
             highest = max(highest, last.last_id)
         salt, subject = secrets.token_hex(16), _text(subject[:MAX_SUBJECT])
         if action != REDACTION:
-            detail = _text(detail)
+            detail = _clean(phrases.to_stored(phrases.clipped(detail, MAX_TEXT)))
         digest = _digest(salt, subject, detail)
         entry = Entry(highest + 1, int(now), _text(actor), action, subject, detail, salt, digest, seal="")
         entry = msgspec.structs.replace(entry, seal=self._seal(previous, entry))

@@ -7,9 +7,10 @@ import sqlalchemy as sa
 from hypothesis import HealthCheck, settings
 
 from gateway.store.sqlite import Sqlite
+from protocols import phrases
 from protocols.edifact import aperak, contrl, mscons
 from protocols.edifact.market import formats
-from tests.support import postgres, validator
+from tests.support import postgres, validator, wording
 from tests.support.desk import Desk
 
 settings.register_profile(
@@ -86,6 +87,28 @@ def every_file_is_validated(monkeypatch):
         # makotest refuses every CONTRL that names a faulty MSCONS message.
         found = [] if b"'UCM+" in content else validator.faults(content)
         assert not found, (found, content)
+
+
+@pytest.fixture(autouse=True)
+def causes_are_phrases(monkeypatch):
+    """Whatever cause a test has stored in this process can be shown in German.
+
+    With MSB_GATEWAY_ENGLISH set to a file, what cannot is added to that file, and the test does not fail for it.
+    """
+    stored, to_stored = set(), phrases.to_stored
+
+    def recording(text):
+        stored.update(wording.untranslated(text))
+        return to_stored(text)
+
+    monkeypatch.setattr(phrases, "to_stored", recording)
+    yield
+    english = sorted(each for each in stored if not wording.is_from_a_test(each))
+    if path := os.environ.get("MSB_GATEWAY_ENGLISH"):
+        with Path(path).open("a") as file:
+            file.writelines(f"{each!r}\n" for each in english)
+    else:
+        assert english == [], "these would stay English on a German page; see protocols/phrases.py"
 
 
 @pytest.fixture

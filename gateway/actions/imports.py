@@ -65,7 +65,7 @@ def read(kind: Kind, data: bytes, config: Config, now: float, progress: Progress
     """Read a file, which needs no store. Its errors are raised by `apply`, with those that only the store shows."""
     if kind is Kind.FACTORS and not config.nb_role.id:
         raise UserError("only an NB bills with factors; set nb_role.id in gateway.toml")
-    if kind in (Kind.LOCATIONS, Kind.PRODUCTS, Kind.PRICES):
+    if kind in (Kind.PRODUCTS, Kind.PRICES):
         config.market.require()
     layout = LAYOUTS[kind]
     return Loaded(kind, sheet.read(data, layout.columns, layout.convert, now, progress))

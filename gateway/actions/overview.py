@@ -26,7 +26,7 @@ from gateway.actions.shapes import (
 from gateway.monitoring import status
 from gateway.monitoring.status import Status
 from gateway.runtime.errors import UserError
-from protocols import times
+from protocols import phrases, times
 
 _SHOWN_OF_A_KIND = 3
 _alarms = alarms.alarms.c
@@ -157,9 +157,9 @@ def list_audit(context: Context, connection: Connection, given: AuditFilter) -> 
     query = sa.select(audit.entries).where(*equal((column.subject, given.subject)))
 
     def entry(row: sa.Row[Any]) -> AuditEntry:
-        detail = row.detail
+        detail = row.detail and phrases.from_stored(row.detail)
         if detail and not given.whole_details:
-            detail = detail[: audit.MAX_TEXT]
+            detail = phrases.clipped(detail, audit.MAX_TEXT)
         return AuditEntry(row.id, times.utc(row.at), row.actor, row.action, row.subject, detail, row.seal)
 
     return page(connection, query, column.id, given, entry)

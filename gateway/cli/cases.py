@@ -14,6 +14,7 @@ from gateway.cli.common import By, Json, Number, group, site_of
 from gateway.runtime.errors import UserError
 from protocols import times
 from protocols.errors import quoted
+from protocols.phrases import as_english
 
 app = group("Market processes: their cases, and the tasks that need a person.")
 
@@ -116,7 +117,7 @@ def show(context: typer.Context, number: Number, as_json: Json = False) -> None:
     """Show what has happened in a case and why, and how it can be answered."""
     detail = site_of(context).call(cases.show_case, cases.OfCase(number))
     if as_json:
-        print(msgspec.json.encode(detail).decode())
+        print(msgspec.json.encode(detail, enc_hook=as_english).decode())
     else:
         _print(detail, with_events=True)
 

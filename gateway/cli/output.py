@@ -13,6 +13,7 @@ import msgspec
 
 from gateway.registry.periods import FOREVER
 from protocols import times
+from protocols.phrases import as_english
 
 Record = Mapping[str, object]
 
@@ -75,7 +76,11 @@ def printable(text: str) -> str:
 
 
 def json_line(record: Record) -> None:
-    print(msgspec.json.encode({key: _plain(value) for key, value in record.items()}).decode())
+    print(
+        msgspec.json.encode(
+            {key: _plain(value) for key, value in record.items()}, enc_hook=as_english
+        ).decode()
+    )
 
 
 def listing(records: Iterable[Record], columns: Sequence[str], *, as_json: bool, empty: str) -> None:

@@ -13,6 +13,7 @@ from gateway.cli.common import Json, group, site_of
 from gateway.cli.serving import serve
 from gateway.site import create, mosquitto, rabbitmq
 from gateway.site.create import Plan
+from protocols.phrases import as_english
 
 app = group()
 
@@ -123,7 +124,7 @@ def check(context: typer.Context, as_json: Json = False) -> None:
     site = site_of(context)
     found = asyncio.run(collect())
     if as_json:
-        output.listing(map(msgspec.to_builtins, found), (), as_json=True, empty="")
+        output.listing(msgspec.to_builtins(found, enc_hook=as_english), (), as_json=True, empty="")
     else:
         for finding in found:
             print(f"{finding.level:8} {finding.subject:13} {output.printable(finding.detail)}")

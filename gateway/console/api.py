@@ -14,6 +14,7 @@ from gateway.runtime.errors import UserError
 from gateway.runtime.rate import RateLimit
 from gateway.runtime.service import OutageError
 from protocols.errors import FormatError
+from protocols.phrases import as_english
 
 PREFIX = "/api/v1"
 REQUESTS_PER_SECOND, BURST = 100, 1000
@@ -117,4 +118,6 @@ class Api:
         else:
             given = await _input_from_body(request, match)
         answer = await route.answer(self._host, who, given)
-        return web.Response(body=msgspec.json.encode(_published(answer)), content_type="application/json")
+        return web.Response(
+            body=msgspec.json.encode(_published(answer), enc_hook=as_english), content_type="application/json"
+        )

@@ -12,7 +12,7 @@ from yarl import URL
 from gateway.actions import accounts
 from gateway.actions.action import Role, Who
 from gateway.actions.hosts import DaemonHost
-from gateway.console import api, rendering, routes
+from gateway.console import api, rendering, routes, wording
 from gateway.console.login import Login, ThrottledError
 from gateway.console.route import Done
 from gateway.runtime.service import OutageError
@@ -35,7 +35,7 @@ def _for_a_form(refusal: Exception) -> str:
 
 def _flash(done: Done, language: str) -> str:
     """A message that ends in a colon is followed by the count."""
-    message = rendering.translator(language)(done.message)
+    message = wording.text(language, done.message)
     if message.endswith(":") and done.count is not None:
         return f"{message} {done.count}"
     return message

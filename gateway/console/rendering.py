@@ -1,16 +1,14 @@
 """Templates, and how times, numbers and words look in each language."""
 
-import tomllib
 from collections.abc import Callable, Mapping
 from datetime import date, datetime, timedelta
-from functools import cache
-from importlib import resources
+from functools import cache, partial
 from urllib.parse import quote
 
 import jinja2
 
 from gateway.alarms import Kind
-from gateway.console import chart
+from gateway.console import chart, wording
 from protocols import codes, times
 from protocols.readings.model import RejectCode
 
@@ -20,24 +18,6 @@ _TIME_STYLES = {
     "clock": "%H:%M",
     "exact": "%H:%M:%S.%f",
 }
-
-
-@cache
-def texts() -> dict[str, dict[str, str]]:
-    """Under `de`, the German for each English text. Under `en`, the words for a code."""
-    return tomllib.loads((resources.files("gateway.console") / "texts.toml").read_text(encoding="utf-8"))
-
-
-@cache
-def translator(language: str) -> Callable[..., str]:
-    english, german = texts()["en"], texts()["de"]
-
-    def translate(text: str | None, **parts: object) -> str:
-        key = str(text or "")
-        found = (german.get(key) if language == "de" else None) or english.get(key, key)
-        return found.format(**parts) if parts else found
-
-    return translate
 
 
 def _when(moment: datetime | None, style: str = "minute") -> str:
@@ -74,7 +54,7 @@ def _code(code: str | None, translate: Callable[..., str]) -> str:
 
 @cache
 def _environment(language: str) -> jinja2.Environment:
-    loader, translate = jinja2.PackageLoader("gateway.console"), translator(language)
+    loader, translate = jinja2.PackageLoader("gateway.console"), partial(wording.text, language)
     environment = jinja2.Environment(
         loader=loader, autoescape=True, trim_blocks=True, lstrip_blocks=True, auto_reload=False
     )
@@ -87,6 +67,7 @@ def _environment(language: str) -> jinja2.Environment:
         "confirmations": list(codes.CONFIRMATIONS),
     }
     environment.filters |= {
+        "said": partial(wording.said, language),
         "when": _when,
         "instant": times.utc,
         "iso": lambda moment: times.iso(int(moment.timestamp())),

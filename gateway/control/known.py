@@ -10,6 +10,7 @@ from gateway.control.tables import commands, known
 from gateway.registry import tables as registry
 from gateway.registry.periods import FOREVER
 from gateway.store import bulk
+from protocols import phrases
 from protocols.control.clseedi import Address, Direction
 
 
@@ -38,8 +39,9 @@ def save(connection: Connection, states: Mapping[tuple[Address, Direction], Know
 
 def of(connection: Connection, boxes: Collection[str]) -> dict[Address, dict[Direction, Known]]:
     found: dict[Address, dict[Direction, Known]] = {}
-    for box, ship_id, direction, *fields in bulk.select(connection, _ALL, known.c.box, boxes):
-        found.setdefault(Address(box, ship_id), {})[Direction(direction)] = Known(*fields)
+    for box, ship_id, direction, *fields, trouble in bulk.select(connection, _ALL, known.c.box, boxes):
+        state = msgspec.structs.replace(Known(*fields), trouble=trouble and phrases.from_stored(trouble))
+        found.setdefault(Address(box, ship_id), {})[Direction(direction)] = state
     return found
 
 

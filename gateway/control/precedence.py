@@ -89,6 +89,7 @@ def date_retry(connection: Connection, retry: Command) -> None:
 
 def _has_ended_any(connection: Connection, release: Command) -> bool:
     """Whether there is a limit that a release has ended, or will."""
-    is_ended_by_it = _column.cause == release.as_cause
+    as_plain_text = str.__str__(release.as_cause)  # as earlier formats have it
+    is_ended_by_it = _column.cause.in_([release.as_cause, as_plain_text])
     candidates = _OWN.where(_column.kind == Kind.LIMIT, (_column.is_open == sa.true()) | is_ended_by_it)
     return any(limits.can_end(release, each) for each in _own(connection, candidates, release, 0))

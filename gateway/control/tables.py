@@ -2,7 +2,7 @@
 
 import sqlalchemy as sa
 
-from gateway.store.schema import Id, Instant, metadata
+from gateway.store.schema import Id, Instant, Words, metadata
 
 # The columns are the fields of Command.
 commands = sa.Table(
@@ -31,7 +31,7 @@ commands = sa.Table(
     sa.Column("answer_by", sa.Double),
     sa.Column("state", sa.Text, nullable=False),
     sa.Column("reason", sa.Text),
-    sa.Column("cause", sa.Text),
+    sa.Column("cause", Words),
     sa.Column("is_in_doubt", sa.Boolean, nullable=False),
     sa.Column("is_open", sa.Boolean, nullable=False),
     sa.Column("ordered_at", sa.Double),
@@ -49,7 +49,7 @@ steps = sa.Table(
     sa.Column("command_id", Id, nullable=False, index=True),
     sa.Column("at", sa.Double, nullable=False),
     sa.Column("step", sa.Text, nullable=False),
-    sa.Column("detail", sa.Text),
+    sa.Column("detail", Words),
 )
 
 # Commands that the scheduler has yet to look at: new ones, and those that have changed. Command 0 says that
@@ -90,7 +90,7 @@ calls = sa.Table(
     sa.Column("attempts", sa.Integer, nullable=False),
     sa.Column("next_attempt_at", sa.Double, nullable=False),
     sa.Column("sent_at", sa.Double),
-    sa.Column("detail", sa.Text),
+    sa.Column("detail", Words),
     sa.Column("due_at", sa.Double),
 )
 
@@ -107,6 +107,6 @@ known = sa.Table(
     sa.Column("heard_at", sa.Double),
     sa.Column("may_hold_until", sa.Double, nullable=False),
     sa.Column("differs_since", sa.Double, index=True),
-    sa.Column("trouble", sa.Text),
+    sa.Column("trouble", Words),
     sqlite_with_rowid=False,
 )

@@ -10,7 +10,7 @@ import sqlalchemy as sa
 from sqlalchemy import Connection
 
 from gateway.runtime.errors import UserError
-from gateway.store.schema import Id, Instant, metadata
+from gateway.store.schema import Id, Instant, Words, metadata
 
 inbox = sa.Table(
     "inbox",
@@ -25,7 +25,7 @@ inbox = sa.Table(
     sa.Column("kind", sa.Text),
     sa.Column("done", sa.Integer, nullable=False),
     sa.Column("faulty", sa.Integer, nullable=False),
-    sa.Column("detail", sa.Text),
+    sa.Column("detail", Words),
     sa.Index(None, "reference", "sender"),
 )
 

@@ -23,6 +23,7 @@ from gateway.store import bulk
 from protocols.edifact.interchange import Envelope
 from protocols.edifact.market import formats
 from protocols.edifact.market.document import WITH_CONTACT, Document
+from protocols.phrases import as_english
 
 
 class Market(StrEnum):
@@ -223,11 +224,11 @@ class Case:
     def set(self, **columns: Any) -> None:
         vars(self).update(columns)
         if "data" in columns:
-            columns["data"] = msgspec.json.encode(self.data).decode()
+            columns["data"] = msgspec.json.encode(self.data, enc_hook=as_english).decode()
         self.connection.execute(cases.update().where(cases.c.id == self.id).values(columns))
 
     def remember(self, **data: Any) -> None:
-        self.set(data=self.data | msgspec.to_builtins(data))
+        self.set(data=self.data | msgspec.to_builtins(data, enc_hook=as_english))
 
     # What has happened.
 
@@ -252,7 +253,7 @@ class Case:
             pid=document.pid,
             key=document.key,
             file=file,
-            document=msgspec.json.encode(document).decode(),
+            document=msgspec.json.encode(document, enc_hook=as_english).decode(),
         )
         bulk.insert(self.connection, events, [row])
 

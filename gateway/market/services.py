@@ -20,6 +20,7 @@ from gateway.store.committer import Committer
 from protocols import times
 from protocols.edifact.market.document import Change
 from protocols.edifact.market.utilts import ZAEHLZEIT
+from protocols.phrases import as_english
 
 
 def services(clock: Clock, store: Committer, config: Config, on_step: Callable[[], None]) -> list[Service]:
@@ -71,4 +72,8 @@ def _untold(connection: Connection) -> Notice | None:
     told = (
         waits.update().where(waits.c.case_id == row.case_id, waits.c.step == row.step).values(is_untold=False)
     )
-    return Notice(msgspec.json.encode(body), {"Idempotency-Key": f"case {row.case_id} {row.step}"}, told)
+    return Notice(
+        msgspec.json.encode(body, enc_hook=as_english),
+        {"Idempotency-Key": f"case {row.case_id} {row.step}"},
+        told,
+    )

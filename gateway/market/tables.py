@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import sqlalchemy as sa
 
-from gateway.store.schema import Id, Instant, metadata
+from gateway.store.schema import Id, Instant, Words, metadata
 
 # `date` is what its deadlines count from, `parent_id` the case that it serves or is about, and `data` JSON.
 cases = sa.Table(
@@ -16,7 +16,7 @@ cases = sa.Table(
     sa.Column("partner", sa.Text, nullable=False),
     sa.Column("location", sa.Text, nullable=False, index=True),
     sa.Column("date", Instant, nullable=False),
-    sa.Column("outcome", sa.Text, nullable=False),
+    sa.Column("outcome", Words, nullable=False),
     sa.Column("opened_at", Instant, nullable=False),
     sa.Column("parent_id", Id, index=True),
     sa.Column("alarm_id", Id, index=True),
@@ -35,7 +35,7 @@ waits = sa.Table(
     sa.Column("kind", sa.Text, nullable=False),
     sa.Column("due", Instant, index=True),
     sa.Column("missed", Instant),
-    sa.Column("detail", sa.Text, nullable=False),
+    sa.Column("detail", Words, nullable=False),
     sa.Column("is_untold", sa.Boolean, nullable=False, index=True),
 )
 
@@ -58,7 +58,7 @@ events = sa.Table(
     sa.Column("case_id", Id, nullable=False, index=True),
     sa.Column("at", Instant, nullable=False),
     sa.Column("kind", sa.Text, nullable=False),
-    sa.Column("text", sa.Text, nullable=False),
+    sa.Column("text", Words, nullable=False),
     sa.Column("partner", sa.Text),
     sa.Column("pid", sa.Text),
     sa.Column("key", sa.Text, index=True),

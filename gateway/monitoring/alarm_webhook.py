@@ -13,6 +13,7 @@ from gateway.runtime.clock import Clock
 from gateway.store import bulk
 from gateway.store.committer import Committer
 from protocols import times
+from protocols.phrases import as_english
 
 BATCH = 100
 
@@ -39,7 +40,7 @@ def _body(found: list[Alarm], operator: str) -> bytes:
         for each in found
     ]
     text = "\n".join(f"{each['state']}: {each['kind']} {each['subject']}" for each in events)
-    return msgspec.json.encode({"operator": operator, "text": text, "alarms": events})
+    return msgspec.json.encode({"operator": operator, "text": text, "alarms": events}, enc_hook=as_english)
 
 
 def _next_notice(connection: Connection, operator: str) -> Notice | None:

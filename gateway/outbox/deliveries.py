@@ -11,7 +11,7 @@ import sqlalchemy as sa
 from sqlalchemy import Connection
 
 from gateway.runtime.errors import UserError
-from gateway.store.schema import Id, Instant, metadata
+from gateway.store.schema import Id, Instant, Words, metadata
 
 deliveries = sa.Table(
     "deliveries",
@@ -28,7 +28,7 @@ deliveries = sa.Table(
     sa.Column("attempts", sa.Integer, nullable=False),
     sa.Column("next_attempt_at", sa.Double, nullable=False),
     sa.Column("sent_at", Instant),
-    sa.Column("detail", sa.Text),
+    sa.Column("detail", Words),
     sa.Column("awaits", sa.Text),
     sa.Column("answer_due", Instant, index=True),
     sa.Column("answered_at", Instant),

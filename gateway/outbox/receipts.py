@@ -11,7 +11,7 @@ from gateway import alarms
 from gateway.outbox import deliveries, proofs
 from gateway.outbox.deliveries import OVERDUE, Channel, Delivery, State
 from gateway.runtime.errors import UserError
-from gateway.store.schema import Id, Instant, metadata
+from gateway.store.schema import Id, Instant, Words, metadata
 from protocols import times, werktage
 from protocols.edifact import aperak, contrl, interchange, versions
 from protocols.edifact.interchange import Envelope
@@ -25,7 +25,7 @@ rejections = sa.Table(
     metadata,
     sa.Column("delivery_id", Id, primary_key=True),
     sa.Column("message", sa.Integer, primary_key=True),
-    sa.Column("detail", sa.Text, nullable=False),
+    sa.Column("detail", Words, nullable=False),
     sa.Column("resent_at", Instant),
 )
 _files = deliveries.deliveries.c

@@ -1,4 +1,4 @@
-"""What only the market processes need to know about a location."""
+"""A location's customer and address, and what the market processes need to know about it."""
 
 from collections.abc import Collection, Iterator
 from typing import Any
@@ -7,7 +7,7 @@ import msgspec
 import sqlalchemy as sa
 from sqlalchemy import Connection
 
-from gateway.registry import periods, settlements
+from gateway.registry import periods, search_words, settlements
 from gateway.registry.periods import FOREVER, Period
 from gateway.registry.settlements import Kind, Settlement
 from gateway.registry.tables import locations as table
@@ -45,6 +45,12 @@ class Location(Period, frozen=True, omit_defaults=True):
     mounting: str = ""
     built: int = 0
     calibrated_until: int = 0
+
+    @property
+    def words(self) -> str:
+        """What a search looks through."""
+        parts = (self.customer, self.first_name, self.street, self.house_number, self.postcode, self.city)
+        return search_words.of(" ".join(parts))
 
 
 def any_id(text: str) -> str:
@@ -106,7 +112,7 @@ def messlokationen(connection: Connection, malo_id: str, time: int) -> dict[str,
 def save(connection: Connection, changed: dict[str, list[Location]]) -> None:
     connection.execute(table.delete().where(bulk.among(table.c.location_id, changed)))
     rows = [
-        (name, each.valid_from, each.malo_id or None, msgspec.json.encode(each).decode())
+        (name, each.valid_from, each.malo_id or None, msgspec.json.encode(each).decode(), each.words)
         for name, group in changed.items()
         for each in group
     ]

@@ -127,7 +127,7 @@ settlements = sa.Table(
     sa.Column("case_id", Id, nullable=False, index=True),
 )
 
-# What only market processes need to know about a location. `facts` is JSON, with the fields of Location.
+# A location's customer and address, and what market processes need. `facts` is JSON, with the fields of Location.
 locations = sa.Table(
     "locations",
     metadata,
@@ -135,6 +135,7 @@ locations = sa.Table(
     sa.Column("valid_from", Instant, primary_key=True),
     sa.Column("malo_id", sa.Text, index=True),
     sa.Column("facts", sa.Text, nullable=False),
+    sa.Column("words", sa.Text, nullable=False, server_default="", index=True),  # see search_words.py
     sqlite_with_rowid=False,
 )
 

@@ -1,6 +1,7 @@
 """Statements over many rows at once, as plain tuples. The hot paths use these; the rest uses SQLAlchemy Core.
 
 Keys travel as one JSON parameter, so that each statement is prepared once and no limit on parameters applies.
+Rows are read as they are stored, so a column of `Words` needs `phrases.from_stored`.
 This is the only module whose SQL differs between the two kinds of store.
 """
 
@@ -20,6 +21,9 @@ from sqlalchemy.ext.compiler import compiles
 from sqlalchemy.sql.compiler import SQLCompiler
 from sqlalchemy.sql.functions import FunctionElement
 
+from gateway.store.schema import Words
+from protocols import phrases
+
 Row = tuple[Any, ...]
 
 _STATEMENT_ROWS = (200, 20, 1)  # few sizes, so that few statements are prepared
@@ -28,6 +32,7 @@ _POSTGRES_TYPES = {
     sa.Integer: "bigint",
     sa.Double: "double precision",
     sa.String: "text",
+    Words: "text",
 }
 
 
@@ -41,7 +46,7 @@ def _names(names: Iterable[str], prefix: str = "") -> str:
 
 def _json(values: Iterable[Any]) -> str:
     """Encode values as a JSON array. Any NUL is replaced, since PostgreSQL refuses it."""
-    text = msgspec.json.encode(list(values)).decode()
+    text = msgspec.json.encode(list(values), enc_hook=phrases.as_english).decode()
     if "\\u0000" not in text:
         return text
     # An escaped backslash is matched too and kept, so that a literal "u0000" after it stays as it is.
@@ -91,7 +96,7 @@ def insert_columns(
     """
     count = len(columns[0])
     used = tuple(n for n, column in enumerate(columns) if column[0] is not None or column.count(None) < count)
-    rows: Iterable[Row] = zip(*(columns[n] for n in used), strict=True)
+    rows: Iterable[Row] = zip(*(_as_stored(table, n, columns[n]) for n in used), strict=True)
     if not _is_sqlite(connection):
         if on_conflict == "replace":  # one statement may not change a row twice
             key = itemgetter(*(used.index(n) for n, column in enumerate(table.columns) if column.primary_key))
@@ -107,6 +112,17 @@ def insert_columns(
                 flat[start * len(used) : (start + size) * len(used)],
             )
             start += size
+
+
+def _as_stored(table: Table, number: int, values: Sequence[Any]) -> Sequence[Any]:
+    if number in _columns_of_words(table):
+        return [each and phrases.to_stored(each) for each in values]
+    return values
+
+
+@lru_cache(maxsize=128)
+def _columns_of_words(table: Table) -> frozenset[int]:
+    return frozenset(number for number, each in enumerate(table.columns) if isinstance(each.type, Words))
 
 
 @lru_cache(maxsize=128)

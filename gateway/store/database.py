@@ -9,7 +9,7 @@ from sqlalchemy import Connection
 from gateway.runtime.errors import UserError
 from gateway.store import schema  # noqa: F401  (it shapes the columns that a migration makes)
 
-REVISION = "0006"
+REVISION = "0007"
 LOCK_TIMEOUT = 60
 
 

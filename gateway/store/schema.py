@@ -2,8 +2,10 @@
 
 from typing import Any
 
-from sqlalchemy import BigInteger, Column, Integer, MetaData, Text
+from sqlalchemy import BigInteger, Column, Dialect, Integer, MetaData, Text, TypeDecorator
 from sqlalchemy.ext.compiler import compiles
+
+from protocols import phrases
 
 metadata = MetaData(
     naming_convention={
@@ -18,6 +20,19 @@ Id = BigInteger().with_variant(Integer(), "sqlite")
 
 # Unix seconds.
 Instant = BigInteger()
+
+
+class Words(TypeDecorator[str]):
+    """A text that people read. A phrase is stored as its code and its values, and comes back as that phrase."""
+
+    impl = Text
+    cache_ok = True
+
+    def process_bind_param(self, value: str | None, dialect: Dialect) -> str | None:
+        return None if value is None else phrases.to_stored(value)
+
+    def process_result_value(self, value: str | None, dialect: Dialect) -> str | None:
+        return None if value is None else phrases.from_stored(value)
 
 
 @compiles(Text, "postgresql")

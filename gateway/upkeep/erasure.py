@@ -12,9 +12,11 @@ from sqlalchemy import Connection, Table
 from gateway import audit
 from gateway.alarms import alarms
 from gateway.audit import Audit
+from gateway.claims import claims
 from gateway.config import Config
 from gateway.control import records
 from gateway.control import tables as control
+from gateway.control.groups import members
 from gateway.inbox import files
 from gateway.outbox import deliveries, receipts
 from gateway.registry import locations, meters, resources
@@ -158,8 +160,8 @@ class Erasure:
                     done[table] = last
             self._erase_values(connection, now)
             self._erase_refused_payloads(connection)
-            self._erase_mentions(connection)
             self._erase_cases(connection)
+            self._erase_mentions(connection)
             log = Audit(config.store.audit_key)
             self.counts["audit"] = log.redact(connection, now, by, self._is_about(audit.entries))
             log.record(connection, now, by, "erase", detail=self.sentence)
@@ -247,7 +249,7 @@ class Erasure:
             doubts.forget(
                 connection, (doubted.series_id == series_id) & doubted.time.between(first, last), now
             )
-            for table in (values.readings, values.gaps, values.due):
+            for table in (values.readings, values.suspects, values.gaps, values.due):
                 gone = table.delete().where(table.c.series_id == series_id, table.c.time.between(first, last))
                 self.counts[table.name] += connection.execute(gone).rowcount
             progress = values.progress.update().where(
@@ -303,6 +305,11 @@ class Erasure:
             connection, control.commands, control.commands.c.location == self._location, *OF_COMMANDS
         )
         self.counts["alarms"] = delete(connection, alarms, self._is_about(alarms))
+        connection.execute(members.delete().where(members.c.location == self._location))
+        # A note names the customer rather than an ID, so it also goes with its alarm.
+        standing = sa.select("alarm-" + sa.cast(alarms.c.id, sa.Text))
+        has_lost_its_alarm = claims.c.key.startswith("alarm-") & claims.c.key.not_in(standing)
+        connection.execute(claims.delete().where(self._is_about(claims) | has_lost_its_alarm))
         for column in (deliveries.deliveries.c.detail, receipts.rejections.c.detail, files.inbox.c.detail):
             connection.execute(column.table.update().where(self._mentions(column)).values(detail=ERASED))
         for column in (

@@ -10,9 +10,11 @@ from sqlalchemy import Connection, Table
 from gateway import audit
 from gateway.alarms import alarms
 from gateway.audit import Audit
+from gateway.claims import claims
 from gateway.config import Config
 from gateway.control import tables as control
 from gateway.control.commands import Kind
+from gateway.control.groups import groups, members
 from gateway.inbox import files, message_ids
 from gateway.outbox import deliveries, proofs
 from gateway.registry import meters
@@ -37,6 +39,7 @@ OF_COMMANDS = (
     control.calls.c.command_id,
     control.received_calls.c.command_id,
     control.inbox.c.command_id,
+    members.c.command_id,
 )
 
 
@@ -108,6 +111,10 @@ class Pruning:
                 & (commands.kind != Kind.FAILSAFE)
             )
             yield self._deleting(control.commands, old, *OF_COMMANDS)
+            is_spent = ~sa.exists().where(
+                members.c.group_id == groups.c.id, members.c.command_id.is_not(None)
+            )
+            yield self._deleting(groups, (groups.c.created_at < cutoff) & is_spent, members.c.group_id)
         if cutoff := self._cutoff(periods.cases_days):
             yield partial(self._delete_cases, cutoff=cutoff)
         if cutoff := self._cutoff(periods.audit_days):
@@ -182,7 +189,7 @@ class Pruning:
         # What has been deleted is not missing.
         early = values.progress.update().where(are_chosen, progress.watched_from < cutoff)
         connection.execute(early.values(watched_from=cutoff))
-        for table in (values.readings, values.gaps):
+        for table in (values.readings, values.suspects, values.gaps):
             column = table.c.last if table is values.gaps else table.c.time
             gone = table.delete().where(bulk.among(table.c.series_id, series_ids), column < cutoff)
             self.counts[table.name] += connection.execute(gone).rowcount
@@ -207,6 +214,7 @@ class Pruning:
         return True
 
     def _redact_audit_log(self, connection: Connection, cutoff: int) -> bool:
+        connection.execute(claims.delete().where(claims.c.taken_at < cutoff))
         log = Audit(self._config.store.audit_key)
         self.counts["audit"] += log.redact(connection, self._now, ACTOR, audit.entries.c.at < cutoff)
         return False

@@ -11,6 +11,7 @@ from gateway.outbox import deliveries, receipts
 from gateway.outbox.deliveries import Delivery
 from gateway.registry import meters
 from gateway.registry.meters import Series
+from gateway.registry.periods import FOREVER
 from gateway.runtime.errors import UserError
 from gateway.values.checks import admission
 from gateway.values.checks.admission import Outcome, Source, Taken
@@ -159,7 +160,7 @@ def declare_fault(connection: Connection, series: Series, reason: str, now: floa
     if reason not in codes.REASONS:
         raise UserError(f"{reason} is not a reason code for gas; {Reason.METER_FAULTY} means a faulty meter")
     state = progress.load(connection, [series.id], now)[series.id]
-    count = finding.declare_fault(connection, series, state, reason, now)
+    count = finding.declare_fault(connection, Span(series.id, 0, FOREVER), state, reason, now)
     progress.save(connection, [state])
     return count
 

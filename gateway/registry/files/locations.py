@@ -1,4 +1,4 @@
-"""The file of locations, with what only the market processes need to know about them."""
+"""The file of locations, with their customers and addresses, and what the market processes need to know."""
 
 from collections.abc import Callable, Collection, Iterator
 from decimal import Decimal

@@ -1,6 +1,6 @@
 """One import of a file that has been read: its errors, and the summary of what it does."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Generic, TypeVar
 
 from sqlalchemy import Connection
@@ -15,6 +15,14 @@ from gateway.registry.resources import NO_LF
 from gateway.runtime.errors import UserError
 
 T = TypeVar("T")
+
+
+class ImportRefusedError(UserError):
+    """`faults` are for a form, which has fields in place of rows and columns."""
+
+    def __init__(self, message: str, faults: Sequence[Fault]) -> None:
+        super().__init__(message)
+        self.faults = faults
 
 
 class Run(Generic[T]):
@@ -67,4 +75,4 @@ class Run(Generic[T]):
             for row, column, cause in faults[:MAX_ERRORS]
         ]
         more = ["there may be more"] if len(faults) > MAX_ERRORS else []
-        raise UserError("\n  ".join(["nothing was imported", *listed, *more]))
+        raise ImportRefusedError("\n  ".join(["nothing was imported", *listed, *more]), faults[:MAX_ERRORS])

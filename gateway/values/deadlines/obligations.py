@@ -18,6 +18,7 @@ from gateway.outbox.deliveries import State as Sending
 from gateway.outbox.receipts import Fates
 from gateway.registry.factors import Factors, Kind
 from gateway.registry.meters import RLM, Assignment, Series
+from gateway.registry.periods import FOREVER
 from gateway.values.billing import conversion, lastgang, locations, periods
 from gateway.values.billing.locations import Supply
 from gateway.values.forwarding import due_dates, entitlements, given, shelves
@@ -105,7 +106,7 @@ def trigger(series: Series, time: int, owner: Assignment, *, is_exchange: bool) 
 
 
 class Survey:
-    """Works out the obligations of some series, each from its own time in `since` until now."""
+    """Works out the obligations of some series, each from its own time in `since` until now, or `until`."""
 
     def __init__(
         self,
@@ -114,13 +115,15 @@ class Survey:
         since: Mapping[int, int],
         now: float,
         config: Config,
+        until: int = FOREVER,
     ) -> None:
         self._connection = connection
         self._since = since
         self._now = int(now)
+        self._until = min(until, self._now)
         self._config = config
         self._fates = Fates(connection)
-        exchanges = Exchanges(connection, [(each, (since[each.id], self._now)) for each in series])
+        exchanges = Exchanges(connection, [(each, (since[each.id], self._until)) for each in series])
         self._exchanges = exchanges.readings
         self._broken_hours = set()
         for hour, shares in exchanges.broken_hours():  # the last meter that has counted in it answers for it
@@ -139,7 +142,7 @@ class Survey:
         """The obligations of one of the series: its hours, then its readings, then its energy."""
         duties = [*self._hour_duties(series), *self._reading_duties(series), *self._energy_duties(series)]
         start = self._since[series.id] - HOUR
-        spans = {(self._shelf_ids.get(duty.shelf, 0), min(duty.time, start), self._now) for duty in duties}
+        spans = {(self._shelf_ids.get(duty.shelf, 0), min(duty.time, start), self._until) for duty in duties}
         book = given.Book(self._connection, spans)
         run: Obligation | None = None
         for duty in duties:
@@ -184,7 +187,7 @@ class Survey:
     def _ended_hours(self, series: Series, assignment: Assignment) -> list[int]:
         """The starts of an assignment's whole hours that have ended, and of those that an exchange has broken."""
         first = locations.first_full_hour(max(assignment.valid_from, self._since[series.id]))
-        whole = range(first, min(assignment.valid_until, self._now) - HOUR + 1, HOUR)
+        whole = range(first, min(assignment.valid_until, self._until) - HOUR + 1, HOUR)
         return [
             *self._broken_hour_at(series, assignment.valid_from),
             *whole,
@@ -195,11 +198,11 @@ class Survey:
         """The start of the hour inside which a meter was exchanged at this time, if that hour is owed."""
         hour = time // HOUR * HOUR
         is_broken = hour != time and (series.id, hour) in self._broken_hours
-        return [hour] if is_broken and self._since[series.id] <= hour <= self._now - HOUR else []
+        return [hour] if is_broken and self._since[series.id] <= hour <= self._until - HOUR else []
 
     def _reading_duties(self, series: Series) -> Iterator[_Duty]:
         """The readings that NBs are owed, and those that LFs are owed where we are the NB."""
-        for time in periods.reading_times(series, self._since[series.id], self._now):
+        for time in periods.reading_times(series, self._since[series.id], self._until):
             is_exchange = (series.id, time) in self._exchanges
             owners = entitlements.owners(series, time, is_exchange=is_exchange)
             # An NB that has the periods on both sides is owed the reading once, for the later.
@@ -244,13 +247,13 @@ class Survey:
     def _months(self, series: Series, supply: Supply) -> Iterator[tuple[range, int]]:
         """The months of a supply, from the start of the survey's first: a supply that has ended is owed its month."""
         month_start, _ = Period.MONTH.around(self._since[series.id] - HOUR)
-        return supply.months(month_start, self._now)
+        return supply.months(month_start, self._until)
 
     def _hourly_energy(self, series: Series, malo_id: str, supply: Supply) -> Iterator[_Duty]:
         needs = _Needs(Kind.BALANCING, series, supply.assignments[-1])
         for hours, _ in self._months(series, supply):
             for hour in hours:
-                if self._since[series.id] <= hour <= self._now - HOUR:
+                if self._since[series.id] <= hour <= self._until - HOUR:
                     yield _Duty(
                         name="hourly energy",
                         form=Form.BALANCING_HOUR,
@@ -266,7 +269,7 @@ class Survey:
 
     def _monthly_energy(self, series: Series, malo_id: str, supply: Supply) -> Iterator[_Duty]:
         for hours, month_end in self._months(series, supply):
-            if month_end > self._now:
+            if month_end > self._until:
                 continue
             for kind, forms in lastgang.FORMS.items():
                 yield _Duty(

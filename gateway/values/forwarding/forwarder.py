@@ -1,7 +1,7 @@
 """Turns changed readings into deliveries: what is owed, less what was given, goes into the outbox."""
 
 import asyncio
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from functools import partial
 from typing import NamedTuple
 
@@ -73,6 +73,22 @@ def forward(connection: Connection, after: Key, now: float, config: Config) -> K
     if is_full and runs[0].series_id != runs[-1].series_id:
         # Keep a series in one piece, so that its gas days are too.
         runs = [run for run in runs if run.series_id != runs[-1].series_id]
+    _forward_runs(connection, runs, now, config)
+    return (runs[-1].series_id, runs[-1].time) if is_full else None
+
+
+def forward_series(connection: Connection, series_ids: Collection[int], now: float, config: Config) -> bool:
+    """Forward one chunk of what is due of some series, and leave the others. Tells whether there was any."""
+    query = sa.select(due.c.series_id, due.c.time, due.c.hours).where(
+        bulk.among(due.c.series_id, series_ids), due.c.not_before <= int(now)
+    )
+    rows = connection.execute(query.order_by(*due.primary_key.columns).limit(CHUNK // readings.LONGEST_RUN))
+    if runs := list(map(_Run._make, rows)):
+        _forward_runs(connection, runs, now, config)
+    return bool(runs)
+
+
+def _forward_runs(connection: Connection, runs: Sequence[_Run], now: float, config: Config) -> None:
     bulk.delete(connection, due, runs)
     measured, stated = _changed(connection, runs)
     known = partners.load(connection).values()
@@ -89,7 +105,6 @@ def forward(connection: Connection, after: Key, now: float, config: Config) -> K
     _look_for_surplus(connection, measured, stated, wanted.current)
     if config.nb_role.id:
         agenda.bill_readings(connection, config.nb_role.id, measured, stated)
-    return (runs[-1].series_id, runs[-1].time) if is_full else None
 
 
 def _changed(connection: Connection, runs: Sequence[_Run]) -> tuple[Changed, Changed]:

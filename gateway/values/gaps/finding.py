@@ -77,10 +77,12 @@ def listing(connection: Connection, meter: str | None = None) -> Iterator[Listed
         yield ListedGap(meter_id, register, is_silent, Gap(*fields))
 
 
-def declare_fault(connection: Connection, series: Series, state: Progress, reason: str, now: float) -> int:
-    """Have the open gaps of a series substituted now. Returns how many there are."""
-    state.check_at = int(now)
-    rows = tables.gaps.update().where(tables.gaps.c.series_id == series.id)
+def declare_fault(connection: Connection, span: Span, state: Progress, reason: str, now: float) -> int:
+    """Have the open gaps that reach into a span substituted now. Returns how many there are."""
+    state.check_at, gap = int(now), tables.gaps.c
+    rows = tables.gaps.update().where(
+        gap.series_id == span.series_id, gap.time <= span.last, gap.last >= span.first
+    )
     return connection.execute(rows.values(fault=reason, review_at=int(now))).rowcount
 
 

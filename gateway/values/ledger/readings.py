@@ -3,7 +3,7 @@
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from enum import IntEnum
 from itertools import groupby
-from operator import itemgetter
+from operator import attrgetter, itemgetter
 from typing import Any, NamedTuple
 
 import msgspec
@@ -12,7 +12,8 @@ from sqlalchemy import Connection
 
 from gateway.registry import tables as registry
 from gateway.store import bulk
-from gateway.values.ledger import tables
+from gateway.values.ledger import suspects, tables
+from protocols import phrases
 from protocols.codes import Status
 from protocols.times import HOUR
 
@@ -74,6 +75,9 @@ _SERIES_AT = Version.__struct_fields__.index("series_id")
 _TIME_AT = Version.__struct_fields__.index("time")
 _STATUS_AT = Version.__struct_fields__.index("status")
 _ORIGIN_AT = Version.__struct_fields__.index("origin")
+_NOTE_AT = Version.__struct_fields__.index("note")
+_CAUSE_AT = Version.__struct_fields__.index("cause")
+_VERSION_AT = Version.__struct_fields__.index("version")
 _MOVED = int(Origin.MOVED)
 _key_of = itemgetter(_SERIES_AT, _TIME_AT)
 _time_of = itemgetter(_TIME_AT)
@@ -91,6 +95,10 @@ def _version(row: Sequence[Any]) -> Version:
     fields = list(row)
     fields[_STATUS_AT] = _STATUS[row[_STATUS_AT]]
     fields[_ORIGIN_AT] = _ORIGINS[row[_ORIGIN_AT]]
+    if note := row[_NOTE_AT]:
+        fields[_NOTE_AT] = phrases.from_stored(note)
+    if cause := row[_CAUSE_AT]:
+        fields[_CAUSE_AT] = phrases.from_stored(cause)
     return Version(*fields)
 
 
@@ -149,6 +157,15 @@ def append(connection: Connection, versions: Sequence[Version]) -> None:
         columns[_ORIGIN_AT] = [_NUMBER[each] for each in columns[_ORIGIN_AT]]
         bulk.insert_columns(connection, tables.readings, columns)
         _mark_sorted_due(connection, zip(columns[_SERIES_AT], columns[_TIME_AT], strict=True))
+        if Origin.SUSPECT in columns[_ORIGIN_AT] or max(columns[_VERSION_AT]) > 1:
+            _note_suspects(connection, versions)
+
+
+def _note_suspects(connection: Connection, versions: Sequence[Version]) -> None:
+    newest = {(each.series_id, each.time): each for each in sorted(versions, key=attrgetter("version"))}
+    replaced = [key for key, each in newest.items() if each.version > 1 and each.origin is not Origin.SUSPECT]
+    new = [(*key, each.recorded_at) for key, each in newest.items() if each.origin is Origin.SUSPECT]
+    suspects.note(connection, replaced, new)
 
 
 def mark_due(connection: Connection, keys: Iterable[Key], not_before: int = 0) -> None:

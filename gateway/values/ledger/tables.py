@@ -2,7 +2,7 @@
 
 import sqlalchemy as sa
 
-from gateway.store.schema import Id, Instant, metadata
+from gateway.store.schema import Id, Instant, Words, metadata
 
 # Who supplied a reading: a gateway or an operator.
 actors = sa.Table(
@@ -25,10 +25,10 @@ readings = sa.Table(
     sa.Column("method", sa.Text),
     sa.Column("recorded_at", Instant, nullable=False),
     sa.Column("actor_id", Id, nullable=False),
-    sa.Column("note", sa.Text),
+    sa.Column("note", Words),
     sa.Column("origin", sa.Integer, nullable=False),
     sa.Column("captured", Instant),
-    sa.Column("cause", sa.Text),
+    sa.Column("cause", Words),
     sa.Column("hint", sa.Text),
     sa.Column("original_id", Id),
     sa.Column("sender", sa.Text),
@@ -75,8 +75,18 @@ doubts = sa.Table(
     metadata,
     sa.Column("series_id", Id, primary_key=True),
     sa.Column("time", Instant, primary_key=True),
-    sa.Column("cause", sa.Text, nullable=False),
+    sa.Column("cause", Words, nullable=False),
     sa.Column("is_last", sa.Boolean, nullable=False),
+    sqlite_with_rowid=False,
+)
+
+# Readings whose current version is implausible. See suspects.py.
+suspects = sa.Table(
+    "suspects",
+    metadata,
+    sa.Column("series_id", Id, primary_key=True),
+    sa.Column("time", Instant, primary_key=True),
+    sa.Column("recorded_at", Instant, nullable=False),
     sqlite_with_rowid=False,
 )
 
@@ -235,7 +245,7 @@ rejects = sa.Table(
     sa.Column("position", sa.Integer, nullable=False),
     sa.Column("received_at", Instant, nullable=False),
     sa.Column("code", sa.Text, nullable=False),
-    sa.Column("detail", sa.Text, nullable=False),
+    sa.Column("detail", Words, nullable=False),
     sa.Column("meter", sa.Text, index=True),
     sa.Column("time", Instant),
     sa.Column("resolved_at", Instant, index=True),

@@ -11,7 +11,7 @@ import pytest
 import gateway.console
 from gateway.actions import accounts
 from gateway.alarms import Kind
-from gateway.console import rendering
+from gateway.console import wording
 from gateway.control.commands import State, Step
 from gateway.mock.recipient import Recipient
 from gateway.values.catching_up import retrying
@@ -343,7 +343,7 @@ def test_every_text_has_its_german():
         *(each.meaning for each in (*glossary.BY_QUALIFIER.values(), *glossary.BY_TAG.values())),
     }
     assert len(texts) > 200
-    assert texts - rendering.texts()["de"].keys() == set()
+    assert texts - wording.catalogue("de").keys() == set()
 
 
 async def test_the_api_does_what_the_pages_do(stranger, desk):
