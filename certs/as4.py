@@ -5,6 +5,7 @@ from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from enum import StrEnum
+from functools import reduce
 from pathlib import Path
 
 from cryptography import x509
@@ -15,6 +16,7 @@ from certs.files import CertificateError
 from certs.revocation import Revocations
 from certs.tls import Identity
 from protocols.as4 import keys
+from protocols.phrases import joined, phrase
 
 MARKET_PARTNER = "EMT.MAK"  # is in the CN of each certificate for market communication
 
@@ -29,18 +31,20 @@ def unfit(certificate: x509.Certificate, use: Use, mp_id: str | None = None) -> 
     """Why a certificate cannot serve, whoever has issued it. The answer goes on from "the certificate"."""
     usage = files.key_usage(certificate)
     if files.is_ca(certificate):
-        return "is that of a CA"
+        return phrase("is that of a CA")
     if mp_id and trust.mp_id(certificate) != mp_id:
-        return f"has the OU {trust.mp_id(certificate)!r}, and not {mp_id}"
+        return phrase(
+            "has the OU {found}, and not {mp_id}", found=repr(trust.mp_id(certificate)), mp_id=mp_id
+        )
     if MARKET_PARTNER not in (files.common_name(certificate) or ""):
-        return f"is not for market communication: its CN lacks {MARKET_PARTNER}"
+        return phrase("is not for market communication: its CN lacks {marker}", marker=MARKET_PARTNER)
     if keys.on_brainpool(certificate.public_key()) is None:
-        return "is not on brainpoolP256r1"
+        return phrase("is not on brainpoolP256r1")
     if use is not Use.ENCRYPTION:
-        return "is not meant for signing" if usage and not usage.digital_signature else None
+        return phrase("is not meant for signing") if usage and not usage.digital_signature else None
     if usage and not usage.key_agreement:
-        return "is not meant for encryption"
-    return None if keys.key_identifier(certificate) else "has no subject key identifier"
+        return phrase("is not meant for encryption")
+    return None if keys.key_identifier(certificate) else phrase("has no subject key identifier")
 
 
 def address(certificate: x509.Certificate) -> str | None:
@@ -66,7 +70,7 @@ def _load_pairs(directory: Path, mp_id: str, use: Use) -> list[Pair]:
         chain, key = files.load_certificates(path), path.with_suffix(".key")
         files.check_pair(path, key)
         if cause := unfit(chain[0], use, mp_id):
-            raise CertificateError(f"the certificate in {path} {cause}")
+            raise CertificateError(phrase("the certificate in {path} {cause}", path=path, cause=cause))
         pairs.append(Pair(path, chain, keys.SoftwareKey(files.load_ec_key(key))))
     return sorted(pairs, key=lambda each: each.certificate.not_valid_before_utc, reverse=True)
 
@@ -94,9 +98,18 @@ class Keys:
             if not lacking:
                 self.sets[mp_id] = found
             elif len(lacking) < len(Use):
-                raise CertificateError(f"{directory} lacks {' and '.join(lacking)}")
+                names = reduce(
+                    lambda first, second: phrase("{first} and {second}", first=first, second=second), lacking
+                )
+                raise CertificateError(phrase("{directory} lacks {names}", directory=directory, names=names))
         if not self.sets:
-            raise CertificateError(f"{directory} lacks {own_ids[0]}-tls.pem, -sig.pem and -enc.pem")
+            raise CertificateError(
+                phrase(
+                    "{directory} lacks {mp_id}-tls.pem, -sig.pem and -enc.pem",
+                    directory=directory,
+                    mp_id=own_ids[0],
+                )
+            )
         identities = {
             pair.path: Identity(
                 pair.path, pair.path.with_suffix(".key"), [ca], self.revocations, is_for_as4=True
@@ -111,7 +124,7 @@ class Keys:
 
     def current(self, mp_id: str, use: Use) -> Pair:
         if mp_id not in self.sets:
-            raise CertificateError(f"there are no AS4 certificates for our MP-ID {mp_id}")
+            raise CertificateError(phrase("there are no AS4 certificates for our MP-ID {mp_id}", mp_id=mp_id))
         pairs, now = self.sets[mp_id][use], self._now()
         usable = (
             each
@@ -154,7 +167,7 @@ class Keys:
     def distrust(self, certificate: x509.Certificate, others: Sequence[x509.Certificate]) -> str | None:
         """Why a signer is not to be trusted, if it is not."""
         if cause := unfit(certificate, Use.SIGNING):
-            return f"the signing certificate {cause}"
+            return phrase("the signing certificate {cause}", cause=cause)
         try:
             self.anchors.chain(certificate, others, self._now())
         except CertificateError as error:
@@ -172,7 +185,10 @@ class Keys:
             except CertificateError as error:
                 faults.append(str(error))
         raise CertificateError(
-            f"the partner's encryption certificate cannot be used: {'; '.join(faults[:2])}"
+            phrase(
+                "the partner's encryption certificate cannot be used: {causes}",
+                causes=joined("; ", faults[:2]),
+            )
         )
 
     def expiries(self) -> dict[str, float]:

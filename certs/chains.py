@@ -11,6 +11,7 @@ from cryptography.x509.oid import ExtensionOID
 from certs import files, trust
 from certs.files import CertificateError
 from certs.revocation import Revocations
+from protocols.phrases import phrase
 
 STALE_AFTER = timedelta(days=3)  # a CA whose list has been out of date for so long is distrusted
 _MAX_LENGTH = 5
@@ -37,7 +38,7 @@ class Anchors:
     def __init__(self, path: Path, revocations: Revocations, *, requires_lists: bool) -> None:
         self.authorities = [each for each in files.load_certificates(path) if files.is_ca(each)]
         if not self.authorities:
-            raise CertificateError(f"{path} holds no certificate of a CA")
+            raise CertificateError(phrase("{path} holds no certificate of a CA", path=path))
         self._file_name = path.name
         self._revocations = revocations
         self._requires_lists = requires_lists
@@ -52,8 +53,11 @@ class Anchors:
                 return chain
             faults.append(fault)
         issuer = certificate.issuer.rfc4514_string()[:200]
-        unknown = (
-            f"{_name(certificate)} is from {issuer!r}, and no path leads from there to {self._file_name}"
+        unknown = phrase(
+            "{name} is from {issuer}, and no path leads from there to {file_name}",
+            name=_name(certificate),
+            issuer=repr(issuer),
+            file_name=self._file_name,
         )
         raise CertificateError(faults[0] if faults else unknown)
 
@@ -78,11 +82,16 @@ class Anchors:
         for depth, each in enumerate(chain):
             if not trust.is_current(each, now):
                 start, end = each.not_valid_before_utc, each.not_valid_after_utc
-                return f"{_name(each)} is valid from {start:%Y-%m-%d} to {end:%Y-%m-%d} only"
+                return phrase(
+                    "{name} is valid from {start:%Y-%m-%d} to {end:%Y-%m-%d} only",
+                    name=_name(each),
+                    start=start,
+                    end=end,
+                )
             if self._revocations.has(each):
-                return f"{_name(each)} is revoked"
+                return phrase("{name} is revoked", name=_name(each))
             if any(extension.critical and extension.oid not in _UNDERSTOOD for extension in each.extensions):
-                return f"{_name(each)} has a critical extension that is not understood"
+                return phrase("{name} has a critical extension that is not understood", name=_name(each))
             if depth and (fault := _fault_as_issuer(each, chain[1:depth]) or self._fault_of_list(each, now)):
                 return fault
         return None
@@ -90,9 +99,17 @@ class Anchors:
     def _fault_of_list(self, authority: x509.Certificate, now: datetime) -> str | None:
         due = self._revocations.due(authority)
         if due is None:
-            return f"there is no revocation list of {_name(authority)}" if self._requires_lists else None
+            return (
+                phrase("there is no revocation list of {name}", name=_name(authority))
+                if self._requires_lists
+                else None
+            )
         if now - due > STALE_AFTER:
-            return f"the revocation list of {_name(authority)} ran out on {due:%Y-%m-%d}, so that CA is distrusted"
+            return phrase(
+                "the revocation list of {name} ran out on {due:%Y-%m-%d}, so that CA is distrusted",
+                name=_name(authority),
+                due=due,
+            )
         return None
 
 
@@ -100,8 +117,8 @@ def _fault_as_issuer(authority: x509.Certificate, below: Chain) -> str | None:
     """`below` are the CAs between it and the end certificate. A link to a renewed CA does not count among them."""
     usage = files.key_usage(authority)
     if not files.is_ca(authority) or (usage and not usage.key_cert_sign):
-        return f"{_name(authority)} is no CA"
+        return phrase("{name} is no CA", name=_name(authority))
     longest = authority.extensions.get_extension_for_class(x509.BasicConstraints).value.path_length
     if longest is not None and sum(each.subject != each.issuer for each in below) > longest:
-        return f"{_name(authority)} may not have so many CAs below it"
+        return phrase("{name} may not have so many CAs below it", name=_name(authority))
     return None

@@ -11,6 +11,8 @@ from cryptography.hazmat.primitives import serialization
 from cryptography.hazmat.primitives.asymmetric import ec
 from cryptography.hazmat.primitives.asymmetric.types import PrivateKeyTypes
 
+from protocols.phrases import phrase
+
 
 class CertificateError(Exception):
     """A certificate or key cannot be used. The message says which and why."""
@@ -20,7 +22,9 @@ def _read(path: Path) -> bytes:
     try:
         return path.read_bytes()
     except OSError as error:
-        raise CertificateError(f"cannot read {path}: {error.strerror}") from None
+        raise CertificateError(
+            phrase("cannot read {path}: {theirs}", path=path, theirs=error.strerror)
+        ) from None
 
 
 def load_certificates(path: Path) -> list[x509.Certificate]:
@@ -31,7 +35,7 @@ def load_certificates(path: Path) -> list[x509.Certificate]:
             return [x509.load_der_x509_certificate(data)]
         return x509.load_pem_x509_certificates(data)
     except ValueError:
-        raise CertificateError(f"{path} holds no certificate in PEM format") from None
+        raise CertificateError(phrase("{path} holds no certificate in PEM format", path=path)) from None
 
 
 def by_holder(directory: Path) -> dict[str, list[x509.Certificate]]:
@@ -51,28 +55,34 @@ def load_crls(path: Path) -> list[x509.CertificateRevocationList]:
     try:
         return [x509.load_pem_x509_crl(each) for each in blocks] or [x509.load_der_x509_crl(data)]
     except ValueError:
-        raise CertificateError(f"{path} holds no revocation list in PEM or DER format") from None
+        raise CertificateError(
+            phrase("{path} holds no revocation list in PEM or DER format", path=path)
+        ) from None
 
 
 def load_key(path: Path) -> PrivateKeyTypes:
     try:
         return serialization.load_pem_private_key(_read(path), None)
     except TypeError:
-        raise CertificateError(f"{path} is protected by a passphrase, which a daemon cannot type") from None
+        raise CertificateError(
+            phrase("{path} is protected by a passphrase, which a daemon cannot type", path=path)
+        ) from None
     except (ValueError, UnsupportedAlgorithm):
-        raise CertificateError(f"{path} holds no private key in PEM format") from None
+        raise CertificateError(phrase("{path} holds no private key in PEM format", path=path)) from None
 
 
 def load_ec_key(path: Path) -> ec.EllipticCurvePrivateKey:
     key = load_key(path)
     if not isinstance(key, ec.EllipticCurvePrivateKey):
-        raise CertificateError(f"{path} is not an elliptic-curve key")
+        raise CertificateError(phrase("{path} is not an elliptic-curve key", path=path))
     return key
 
 
 def check_pair(certificate: Path, key: Path) -> None:
     if load_key(key).public_key() != load_certificates(certificate)[0].public_key():
-        raise CertificateError(f"{key} is not the key of {certificate}")
+        raise CertificateError(
+            phrase("{key} is not the key of {certificate}", key=key, certificate=certificate)
+        )
 
 
 def save_key(path: Path, key: ec.EllipticCurvePrivateKey) -> None:

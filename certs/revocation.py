@@ -12,8 +12,10 @@ from cryptography import x509
 
 from certs import files
 from certs.files import CertificateError
+from protocols.phrases import phrase
 
 _MAX_CHAIN_DEPTH = 4
+_TLS_SETTINGS = phrase("tls.ca or tls.partner_ca")
 _NEVER = datetime.max.replace(tzinfo=UTC)
 
 
@@ -31,7 +33,7 @@ class Revocations:
         self,
         paths: Sequence[Path] = (),
         trusted: Iterable[Path] = (),
-        setting: str = "tls.ca or tls.partner_ca",
+        setting: str = _TLS_SETTINGS,
     ) -> None:
         self.next_updates: dict[Path, datetime] = {}
         self._serials: dict[bytes, set[int]] = {}
@@ -45,7 +47,12 @@ class Revocations:
                 signers = [each for each in authorities if _has_signed(each, crl)]
                 if not signers:
                     raise CertificateError(
-                        f"{path} is not signed by a CA in {setting}; its issuer is {crl.issuer.rfc4514_string()}"
+                        phrase(
+                            "{path} is not signed by a CA in {setting}; its issuer is {issuer}",
+                            path=path,
+                            setting=setting,
+                            issuer=crl.issuer.rfc4514_string(),
+                        )
                     )
                 self._add(crl, signers[0])
                 if due := crl.next_update_utc:

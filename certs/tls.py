@@ -12,6 +12,7 @@ from certs import files, groups
 from certs.files import CertificateError
 from certs.revocation import Revocations
 from certs.trust import Trust
+from protocols.phrases import phrase
 
 MAX_SESSIONS = 1000  # that a server remembers for resumption; each holds its caller's certificate
 _NO_CHECK_TIME = 0x200000  # X509_V_FLAG_NO_CHECK_TIME
@@ -69,7 +70,13 @@ class Identity:
                 files.load_certificates(path)
                 context.load_verify_locations(path)
         except ssl.SSLError as error:
-            raise CertificateError(f"OpenSSL refuses {self.certificate} or its CAs: {error}") from None
+            raise CertificateError(
+                phrase(
+                    "OpenSSL refuses {certificate} or its CAs: {theirs}",
+                    certificate=self.certificate,
+                    theirs=error,
+                )
+            ) from None
         if self.revocations or self.barred:
             objection = self._objection()
             context.sslobject_class = _refusing(ssl.SSLObject, objection)
@@ -82,11 +89,11 @@ class Identity:
         def objection(der: bytes) -> str | None:
             if self.revocations and self.revocations.has_der(der):
                 name = files.common_name(x509.load_der_x509_certificate(der))
-                return f"the peer's certificate is revoked: {name!r}"
+                return phrase("the peer's certificate is revoked: {name}", name=repr(name))
             if self.barred:
                 certificate = x509.load_der_x509_certificate(der)
                 if barred.has_issued(certificate) and not trusted.has_issued(certificate):
-                    return "the peer's certificate is from a CA that does not count here"
+                    return phrase("the peer's certificate is from a CA that does not count here")
             return None
 
         return objection
@@ -110,7 +117,9 @@ def without_client_certificates(certificate: Path, key: Path) -> ssl.SSLContext:
     try:
         context.load_cert_chain(certificate, key)
     except ssl.SSLError as error:
-        raise CertificateError(f"OpenSSL refuses {certificate}: {error}") from None
+        raise CertificateError(
+            phrase("OpenSSL refuses {certificate}: {theirs}", certificate=certificate, theirs=error)
+        ) from None
     return context
 
 

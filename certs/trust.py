@@ -14,6 +14,7 @@ from cryptography.exceptions import InvalidSignature, UnsupportedAlgorithm
 from certs import files
 from certs.files import CertificateError
 from certs.revocation import Revocations
+from protocols.phrases import phrase
 
 
 def mp_id(certificate: x509.Certificate) -> str | None:
@@ -37,14 +38,14 @@ class Trust:
 
     def check_signer(self, certificate: x509.Certificate, now: datetime) -> None:
         if not any(is_current(issuer, now) for issuer in self._issuers(certificate)):
-            raise CertificateError("the signing certificate is not from a trusted CA")
+            raise CertificateError(phrase("the signing certificate is not from a trusted CA"))
         if self._revocations.has(certificate):
-            raise CertificateError("the signing certificate is revoked")
+            raise CertificateError(phrase("the signing certificate is revoked"))
         if not is_current(certificate, now):
-            raise CertificateError("the signing certificate has expired or is not valid yet")
+            raise CertificateError(phrase("the signing certificate has expired or is not valid yet"))
         usage = files.key_usage(certificate)
         if usage and not (usage.digital_signature or usage.content_commitment):
-            raise CertificateError("the signing certificate is not meant for signing")
+            raise CertificateError(phrase("the signing certificate is not meant for signing"))
 
     def has_issued(self, certificate: x509.Certificate) -> bool:
         return bool(self._issuers(certificate))
@@ -54,17 +55,19 @@ class Trust:
         for certificate, issuer in zip(chain, [*chain[1:], None], strict=True):
             name = certificate.subject.rfc4514_string()
             if self._revocations.has(certificate):
-                return f"{name} is revoked"
+                return phrase("{name} is revoked", name=name)
             if not is_current(certificate, now):
-                return f"{name} is not valid at present"
+                return phrase("{name} is not valid at present", name=name)
             if issuers := self._issuers(certificate):
                 if any(is_current(each, now) for each in issuers):
                     return None
-                return f"the CA of {name} has expired"
+                return phrase("the CA of {name} has expired", name=name)
             if issuer is None or not files.is_ca(issuer) or not is_issued_by(certificate, issuer):
                 break
-        return (
-            f"the issuer of {name}, {certificate.issuer.rfc4514_string()}, neither follows it nor is trusted"
+        return phrase(
+            "the issuer of {name}, {issuer}, neither follows it nor is trusted",
+            name=name,
+            issuer=certificate.issuer.rfc4514_string(),
         )
 
     def _find_issuers(self, certificate: x509.Certificate) -> list[x509.Certificate]:

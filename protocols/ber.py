@@ -8,6 +8,7 @@ from functools import lru_cache
 import msgspec
 
 from protocols.errors import FormatError, TooLargeError
+from protocols.phrases import phrase
 
 MAX_DEPTH = 24
 MAX_ELEMENTS = 20_000
@@ -25,14 +26,14 @@ class Node(msgspec.Struct, gc=False):
     children: list["Node"]
 
     def fault(self, cause: str) -> FormatError:
-        return FormatError(f"CMS, byte {self.offset}: {cause}")
+        return FormatError(phrase("CMS, byte {offset}: {cause}", offset=self.offset, cause=cause))
 
     def child(self, index: int, tag: int | None = None) -> "Node":
         if not -len(self.children) <= index < len(self.children):
-            raise self.fault("an element is missing")
+            raise self.fault(phrase("an element is missing"))
         found = self.children[index]
         if tag is not None and found.tag | _CONSTRUCTED != tag | _CONSTRUCTED:
-            raise found.fault(f"expected tag {tag:#04x}, found {found.tag:#04x}")
+            raise found.fault(phrase("expected tag {tag:#04x}, found {found:#04x}", tag=tag, found=found.tag))
         return found
 
     def find(self, tag: int) -> "Node | None":
@@ -46,7 +47,7 @@ class Node(msgspec.Struct, gc=False):
 
     def oid(self) -> str:
         if self.tag != OID or not 0 < len(self.content) <= 40 or self.content[-1] & 0x80:
-            raise self.fault("expected an object identifier")
+            raise self.fault(phrase("expected an object identifier"))
         return _dotted(bytes(self.content))
 
 
@@ -68,7 +69,7 @@ def parse(data: bytes) -> Node:
     reader = _Reader(memoryview(data))
     node = reader.element(0, len(data), 0)
     if data[len(node.raw) :].strip(b" \t\r\n\0"):
-        raise FormatError(f"CMS, byte {len(node.raw)}: data follows the end")
+        raise FormatError(phrase("CMS, byte {offset}: data follows the end", offset=len(node.raw)))
     return node
 
 
@@ -81,20 +82,26 @@ class _Reader:
         data = self._data
         self._left -= 1
         if depth > MAX_DEPTH or self._left < 0:
-            raise TooLargeError(f"the CMS has more than {MAX_DEPTH} levels or {MAX_ELEMENTS:,} elements")
+            raise TooLargeError(
+                phrase(
+                    "the CMS has more than {levels} levels or {elements:,} elements",
+                    levels=MAX_DEPTH,
+                    elements=MAX_ELEMENTS,
+                )
+            )
         if start + 2 > limit:
-            raise FormatError(f"CMS, byte {start}: it is cut off")
+            raise FormatError(phrase("CMS, byte {offset}: it is cut off", offset=start))
         tag, length, position = data[start], data[start + 1], start + 2
         is_open = length == 0x80  # no length is given, and two zero bytes end the content
         is_too_long = tag & 0x1F == 0x1F or length > 0x84  # a tag of several bytes, or a length of over four
         if is_too_long or (is_open and not tag & _CONSTRUCTED):
-            raise FormatError(f"CMS, byte {start}: not a valid tag and length")
+            raise FormatError(phrase("CMS, byte {offset}: not a valid tag and length", offset=start))
         if length > 0x80:
             position += length & 0x7F
             length = int.from_bytes(data[start + 2 : position])
         end = limit if is_open else position + length
         if end > limit:
-            raise FormatError(f"CMS, byte {start}: it is cut off")
+            raise FormatError(phrase("CMS, byte {offset}: it is cut off", offset=start))
         children, at = [], position
         while tag & _CONSTRUCTED:
             is_at_end = bytes(data[at : min(at + 2, end)]) == b"\0\0" if is_open else at >= end

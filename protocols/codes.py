@@ -5,6 +5,7 @@ from enum import StrEnum
 from protocols.edifact import meanings
 from protocols.edifact.codes import Hint, Quality, Reason
 from protocols.errors import FormatError, quoted
+from protocols.phrases import phrase
 
 
 class Status(StrEnum):
@@ -31,7 +32,9 @@ _SPELLINGS = {status.value: status for status in Status} | {
 def parse_status(text: str) -> Status:
     status = _SPELLINGS.get(text.strip().lower())
     if status is None:
-        raise FormatError(f"status {quoted(text)} is none of wahr, ersatz, vorlaeufig and fehlerhaft")
+        raise FormatError(
+            phrase("status {text} is none of wahr, ersatz, vorlaeufig and fehlerhaft", text=quoted(text))
+        )
     return status
 
 

@@ -3,6 +3,7 @@
 import re
 
 from protocols.errors import FormatError, quoted
+from protocols.phrases import phrase
 
 GAS_PREFIX, POWER_PREFIX = "98", "99"  # of an MP-ID from DVGW, and of one from BDEW
 
@@ -18,8 +19,11 @@ def _compact(text: str) -> str:
     compact = "".join(text.split()).upper()
     if "E" in compact and _EXCEL_NUMBER.fullmatch(compact):
         raise FormatError(
-            f"{quoted(text)} is an ID that Excel turned into a rounded number, so its digits are lost; "
-            "format the column as text and enter the IDs again"
+            phrase(
+                "{text} is an ID that Excel turned into a rounded number, so its digits are lost; "
+                "format the column as text and enter the IDs again",
+                text=quoted(text),
+            )
         )
     if compact.endswith((".0", ",0")) and compact[:-2].isdigit():  # it has been through a float
         return compact[:-2]
@@ -34,7 +38,9 @@ def check_digit(body: str, weight: int = 2) -> str:
 
 def _verified(kind: str, value: str, weight: int = 2) -> str:
     if value[-1] != check_digit(value[:-1], weight):
-        raise FormatError(f"{kind} {value} has a wrong check digit; look for a typing error")
+        raise FormatError(
+            phrase("{kind} {value} has a wrong check digit; look for a typing error", kind=kind, value=value)
+        )
     return value
 
 
@@ -47,7 +53,7 @@ def mp_id(text: str) -> str:
     """A market partner's ID."""
     value = _compact(text)
     if not re.fullmatch(r"[0-9]{13}", value):
-        raise FormatError(f"{quoted(text)} is not an MP-ID, which has 13 digits")
+        raise FormatError(phrase("{text} is not an MP-ID, which has 13 digits", text=quoted(text)))
     return _verified("MP-ID", value, 3 if is_gln(value) else 2)
 
 
@@ -55,7 +61,9 @@ def gas_mp_id(text: str) -> str:
     """An MP-ID that may appear in a gas message."""
     value = mp_id(text)
     if value.startswith(POWER_PREFIX):
-        raise FormatError(f"MP-ID {value} is for electricity; a gas MP-ID starts with 98 or is a GLN")
+        raise FormatError(
+            phrase("MP-ID {value} is for electricity; a gas MP-ID starts with 98 or is a GLN", value=value)
+        )
     return value
 
 
@@ -63,7 +71,11 @@ def malo_id(text: str) -> str:
     """The ID of a Marktlokation."""
     value = _compact(text)
     if not re.fullmatch(r"[1-9][0-9]{10}", value):
-        raise FormatError(f"{quoted(text)} is not a MaLo-ID, which has 11 digits and does not start with 0")
+        raise FormatError(
+            phrase(
+                "{text} is not a MaLo-ID, which has 11 digits and does not start with 0", text=quoted(text)
+            )
+        )
     return _verified("MaLo-ID", value)
 
 
@@ -72,7 +84,10 @@ def location_id(text: str) -> str:
     value = _compact(text)
     if not LOCATION.fullmatch(value):
         raise FormatError(
-            f"{quoted(text)} is not an SR-ID or NeLo-ID: C or E, 9 letters or digits, a check digit"
+            phrase(
+                "{text} is not an SR-ID or NeLo-ID: C or E, 9 letters or digits, a check digit",
+                text=quoted(text),
+            )
         )
     return _verified("SR-ID" if value[0] == "C" else "NeLo-ID", value)
 
@@ -82,8 +97,12 @@ def melo_id(text: str) -> str:
     value = _compact(text)
     if not re.fullmatch(r"[A-Z]{2}[0-9]{11}[A-Z0-9]{20}", value):
         raise FormatError(
-            f"{quoted(text)} ({len(value)} characters) is not a MeLo-ID, which has 33: "
-            "a country code such as DE, 11 digits, then 20 letters or digits"
+            phrase(
+                "{text} ({count} characters) is not a MeLo-ID, which has 33: a country code such as DE, "
+                "11 digits, then 20 letters or digits",
+                text=quoted(text),
+                count=len(value),
+            )
         )
     return value
 
@@ -98,7 +117,7 @@ def meter_id(text: str) -> str:
         if _DIN_METER.fullmatch(spelling):
             return spelling
     if not _DEVICE_NUMBER.fullmatch(value):
-        raise FormatError(f"{quoted(text)} is not a meter ID such as 7ABC0012345678")
+        raise FormatError(phrase("{text} is not a meter ID such as 7ABC0012345678", text=quoted(text)))
     return value
 
 
@@ -125,7 +144,7 @@ def _from_radio_address(text: str) -> str:
 def radio_id(text: str) -> str:
     """The 8 characters by which wireless M-Bus names a meter. Excel drops their leading zeros."""
     if not re.fullmatch(r"[0-9A-F]{1,8}", value := _compact(text)):
-        raise FormatError(f"{quoted(text)} is not a radio ID, which has 8 digits")
+        raise FormatError(phrase("{text} is not a radio ID, which has 8 digits", text=quoted(text)))
     return value.zfill(8)
 
 
@@ -138,8 +157,11 @@ def device_name(text: str) -> str:
     _compact(text)  # only to refuse what Excel has rounded
     if not _DEVICE_NAME.fullmatch(text):
         raise FormatError(
-            f"{quoted(text)} is not a usable ID: up to 64 letters, digits, '.', '_' and '-', "
-            "starting with a letter or digit"
+            phrase(
+                "{text} is not a usable ID: up to 64 letters, digits, '.', '_' and '-', "
+                "starting with a letter or digit",
+                text=quoted(text),
+            )
         )
     return text
 

@@ -4,6 +4,7 @@ import struct
 import zlib
 
 from protocols.errors import FormatError, TooLargeError
+from protocols.phrases import phrase
 
 MAX_MEMBERS = 16  # gzip files may be joined end to end
 _GZIP = b"\x1f\x8b"
@@ -28,17 +29,17 @@ def inflate(data: bytes, max_bytes: int) -> bytes:
         try:
             content += inflater.decompress(data, max_bytes + 1 - len(content))
         except zlib.error as error:
-            raise FormatError(f"the compressed content is damaged: {error}") from None
+            raise FormatError(phrase("the compressed content is damaged: {theirs}", theirs=error)) from None
         if len(content) > max_bytes:
-            raise TooLargeError(f"the content inflates to more than {max_bytes:,} bytes")
+            raise TooLargeError(phrase("the content inflates to more than {limit:,} bytes", limit=max_bytes))
         if not inflater.eof:
-            raise FormatError("the compressed content is cut off")
+            raise FormatError(phrase("the compressed content is cut off"))
         data = inflater.unused_data
         if not data.strip(b" \t\r\n\0"):
             return content
         if not is_gzip(data):
-            raise FormatError("data follows the end of the compressed content")
-    raise TooLargeError(f"the compressed content has more than {MAX_MEMBERS} members")
+            raise FormatError(phrase("data follows the end of the compressed content"))
+    raise TooLargeError(phrase("the compressed content has more than {limit} members", limit=MAX_MEMBERS))
 
 
 def gzip_from_zlib(stream: bytes, content: bytes) -> bytes:

@@ -6,6 +6,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from protocols.errors import FormatError, quoted
+from protocols.phrases import phrase
 
 CUBIC_METRES, KWH, EUROS, KW, BAR = "m³", "kWh", "€", "kW", "bar"
 BRENNWERT, METRES, MONTHS = "kWh/m³", "m", "months"
@@ -95,7 +96,7 @@ def find(text: str) -> Measure | None:
 def parse(text: str) -> Measure:
     if measure := find(text):
         return measure
-    raise FormatError(f"{quoted(text)} is not a unit that is known here")
+    raise FormatError(phrase("{text} is not a unit that is known here", text=quoted(text)))
 
 
 def within(text: str) -> Measure | None:

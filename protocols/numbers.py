@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from protocols import measures
 from protocols.errors import FormatError, quoted
 from protocols.measures import Measure
+from protocols.phrases import phrase
 from protocols.tables import Number
 
 _UNIT = re.compile(r"(?<=[0-9])\s*((?:[^\W\d]|[€°/])+(?:\^?3)?)$")
@@ -47,12 +48,20 @@ def parse(text: str, mark: str | None) -> str:
         return str(text)
     marks = _possible_marks(text)
     if not marks or (mark and mark not in marks):
-        raise FormatError(f"{quoted(text)} is not a number such as 1234{mark or ','}567")
+        raise FormatError(
+            phrase("{text} is not a number such as 1234{mark}567", text=quoted(text), mark=mark or ",")
+        )
     if mark:
         marks = [mark]
     readings = {re.sub(rf"[^0-9{each}-]", "", text).replace(",", ".") for each in marks}
     if len(readings) > 1:
+        first, second = sorted(readings)
         raise FormatError(
-            f"{quoted(text)} may be {' or '.join(sorted(readings))}; say which with --decimal comma or point"
+            phrase(
+                "{text} may be {first} or {second}; say which with --decimal comma or point",
+                text=quoted(text),
+                first=first,
+                second=second,
+            )
         )
     return readings.pop()

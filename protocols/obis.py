@@ -5,6 +5,7 @@ from functools import lru_cache
 
 from protocols.errors import FormatError, quoted
 from protocols.gasday import Period
+from protocols.phrases import phrase
 
 _WRITTEN = re.compile(
     r"(\d{1,3})[-.](\d{1,3})(?:\??:|\.)(\d{1,3})\.(\d{1,3})\.(\d{1,3})(?:[*.&]255)?", re.ASCII
@@ -55,7 +56,7 @@ def parse(text: str) -> str:
     """Return the canonical spelling, such as 7-0:3.0.0."""
     code = _canonical(text) if len(text) <= 40 else None
     if code is None:
-        raise FormatError(f"{quoted(text)} is not an OBIS code such as 7-0:3.0.0")
+        raise FormatError(phrase("{text} is not an OBIS code such as 7-0:3.0.0", text=quoted(text)))
     return code
 
 
@@ -86,7 +87,11 @@ def gas_register(text: str) -> str:
     """Parse the code of a gas register that counts up, or of a mean."""
     code = parse(text)
     if not (unit(code) or mean_over(code)) or _channel(code) > 64:
-        raise FormatError(f"{code} is not a gas register; usual ones are 7-0:3.0.0, 7-0:3.1.0 and 7-0:13.2.0")
+        raise FormatError(
+            phrase(
+                "{code} is not a gas register; usual ones are 7-0:3.0.0, 7-0:3.1.0 and 7-0:13.2.0", code=code
+            )
+        )
     return code
 
 

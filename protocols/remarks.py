@@ -1,5 +1,7 @@
 """What a reader has left out of a file, or has had to assume."""
 
+from protocols.phrases import phrase
+
 MAX_REMARKS = 1000
 
 
@@ -12,7 +14,7 @@ class Remarks:
 
     def add(self, text: str, row: int | None = None) -> None:
         if text not in self._counts and len(self._counts) >= MAX_REMARKS:
-            text, row = f"there are more than {MAX_REMARKS:,} warnings", None
+            text, row = phrase("there are more than {limit:,} warnings", limit=MAX_REMARKS), None
         self._counts[text] = self._counts.get(text, 0) + 1
         if row is not None:
             self._first_rows.setdefault(text, row)
@@ -24,4 +26,8 @@ class Remarks:
         if text not in self._first_rows:
             return text
         first = self._first_rows[text]
-        return f"1 row (row {first}): {text}" if count == 1 else f"{count} rows (from row {first} on): {text}"
+        return (
+            phrase("1 row (row {first}): {text}", first=first, text=text)
+            if count == 1
+            else phrase("{count} rows (from row {first} on): {text}", count=count, first=first, text=text)
+        )

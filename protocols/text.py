@@ -5,6 +5,7 @@ import re
 import unicodedata
 
 from protocols.errors import FormatError
+from protocols.phrases import phrase
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -43,7 +44,7 @@ def decode(data: bytes) -> str:
         try:
             text = data.decode(encoding)
         except UnicodeDecodeError as error:
-            problem = f"byte {error.start} is not valid {encoding}"
+            problem = phrase("byte {offset} is not valid {encoding}", offset=error.start, encoding=encoding)
         else:
             return composed(text.lstrip("\ufeff").rstrip("\x1a"))
-    raise FormatError(f"this is not a text file in one encoding: {problem}")
+    raise FormatError(phrase("this is not a text file in one encoding: {problem}", problem=problem))

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from protocols import zones
 from protocols.errors import FormatError, quoted
+from protocols.phrases import phrase
 
 GERMANY = zones.GERMANY
 MINUTE = 60
@@ -39,10 +40,24 @@ _MONTHS = (
     "dez dezember dec december",
 )
 _MONTH_NUMBERS = {name: number for number, names in enumerate(_MONTHS, 1) for name in names.split()}
+# As `datetime` says it.
+_OUT_OF_RANGE = (
+    phrase("year 0 is out of range"),
+    phrase("month must be in 1..12"),
+    phrase("day is out of range for month"),
+    phrase("hour must be in 0..23"),
+    phrase("minute must be in 0..59"),
+    phrase("second must be in 0..59"),
+)
 _WEEKDAY = re.compile(r"(?i)(?:mo|di|mi|do|fr|sa|so|tu|we|th|su)[a-z]*\.?,? ")
 _DAY_AND_MONTH = re.compile(r"(?P<day>\d\d?)\.?[ -]?(?P<month>[^\W\d]+)\.?[ -](?=\d\d)")
 _MONTH_AND_DAY = re.compile(r"(?P<month>[^\W\d]+)\.? (?P<day>\d\d?),? (?=\d{4})")
 _COMPACT = re.compile(r"(20\d\d)([01]\d)([0-3]\d)(?:[T ]?(\d\d)(\d\d)(\d\d)?(Z?))?", re.ASCII)
+
+
+def _why(error: Exception) -> str:
+    """Why a time does not exist, as a phrase if it is in words that we know."""
+    return next((each for each in _OUT_OF_RANGE if each == str(error)), str(error))
 
 
 def utc(instant: float) -> datetime:
@@ -66,7 +81,7 @@ def iso_milliseconds(instant: float) -> str:
 def parse_iso(text: str) -> int:
     """Read an ISO 8601 time with an offset. A fraction of a second is dropped."""
     if len(text) > 40:
-        raise FormatError(f"{quoted(text)} is too long for a time")
+        raise FormatError(phrase("{text} is too long for a time", text=quoted(text)))
     return _parse_iso(text)
 
 
@@ -74,15 +89,19 @@ def parse_iso(text: str) -> int:
 def _parse_iso(text: str) -> int:
     match = _ISO.fullmatch(text.strip().upper())
     if not match:
-        raise FormatError(f"{quoted(text)} is not a time such as 2026-12-01T05:00:00Z")
+        raise FormatError(phrase("{text} is not a time such as 2026-12-01T05:00:00Z", text=quoted(text)))
     if not match["offset"]:
-        raise FormatError(f"time {quoted(text)} has no offset; add Z for UTC, or one such as +01:00")
+        raise FormatError(
+            phrase("time {text} has no offset; add Z for UTC, or one such as +01:00", text=quoted(text))
+        )
     try:
         moment = datetime.fromisoformat(match[0])
         if moment.year == 1 or (moment.year, moment.month) == (9999, 12):  # another zone could overflow
-            raise ValueError("the year is out of range")
+            raise ValueError(phrase("the year is out of range"))
     except ValueError as error:
-        raise FormatError(f"time {quoted(text)} does not exist: {error}") from None
+        raise FormatError(
+            phrase("time {text} does not exist: {theirs}", text=quoted(text), theirs=_why(error))
+        ) from None
     return (moment - _EPOCH) // timedelta(seconds=1)
 
 
@@ -92,15 +111,20 @@ class DoubledHourError(FormatError):
     def __init__(self, first: datetime) -> None:
         second = first.replace(fold=1)
         super().__init__(
-            f"{first:%d.%m.%Y %H:%M} is ambiguous in {_name(first.tzinfo)}: the clocks go back; write "
-            f"{first.isoformat(timespec='minutes')} for the first or {second.isoformat(timespec='minutes')} "
-            "for the second"
+            phrase(
+                "{time:%d.%m.%Y %H:%M} is ambiguous in {zone}: the clocks go back; "
+                "write {first} for the first or {second} for the second",
+                time=first,
+                zone=_name(first.tzinfo),
+                first=first.isoformat(timespec="minutes"),
+                second=second.isoformat(timespec="minutes"),
+            )
         )
         self.instants = int(first.timestamp()), int(second.timestamp())
 
 
 def _name(zone: tzinfo | None) -> str:
-    return "German time" if zone is GERMANY else str(zone)
+    return phrase("German time") if zone is GERMANY else str(zone)
 
 
 def from_german(day: date, clock: time, zone: tzinfo = GERMANY) -> int:
@@ -108,7 +132,13 @@ def from_german(day: date, clock: time, zone: tzinfo = GERMANY) -> int:
     first = datetime.combine(day, clock.replace(fold=0), zone)
     early, late = first.timestamp(), first.replace(fold=1).timestamp()
     if early > late:
-        raise FormatError(f"{first:%d.%m.%Y %H:%M} does not exist in {_name(zone)}: the clocks go forward")
+        raise FormatError(
+            phrase(
+                "{time:%d.%m.%Y %H:%M} does not exist in {zone}: the clocks go forward",
+                time=first,
+                zone=_name(zone),
+            )
+        )
     if early < late:
         raise DoubledHourError(first)
     return int(early)
@@ -131,7 +161,7 @@ class Typed(NamedTuple):
     def instant(self, day_start: time) -> int:
         """A bare date means `day_start`, in German time."""
         if self.day.year == 9999:
-            raise FormatError(f"{self.day:%d.%m.%Y} is too far away")
+            raise FormatError(phrase("{day:%d.%m.%Y} is too far away", day=self.day))
         if self.clock is None:
             return from_german(self.day, day_start)
         return from_german(self.day, self.clock, self.zone or GERMANY)
@@ -152,10 +182,14 @@ def _in_digits(text: str) -> str:
 
 def _not_a_date(text: str) -> FormatError:
     if re.match(r"\d\d?[/-]\d\d?[/-]\d\d", text):
-        return FormatError(f"in {quoted(text)} day and month are ambiguous; write 01.10.2026 or 2026-10-01")
+        return FormatError(
+            phrase("in {text} day and month are ambiguous; write 01.10.2026 or 2026-10-01", text=quoted(text))
+        )
     if re.fullmatch(r"\d{5}([.,]\d+)?", text):
-        return FormatError(f"{quoted(text)} looks like Excel's day number; format the column as a date")
-    return FormatError(f"{quoted(text)} is not a date such as 01.10.2026 or 2026-10-01")
+        return FormatError(
+            phrase("{text} looks like Excel's day number; format the column as a date", text=quoted(text))
+        )
+    return FormatError(phrase("{text} is not a date such as 01.10.2026 or 2026-10-01", text=quoted(text)))
 
 
 def split(text: str) -> Typed:
@@ -167,7 +201,9 @@ def split(text: str) -> Typed:
     written = match["y"] or match["Y"]
     year = int(written) + (2000 if len(written) == 2 else 0)
     if _is_span(match):
-        raise FormatError(f"{quoted(text)} looks like a span; give the one time at which the value held")
+        raise FormatError(
+            phrase("{text} looks like a span; give the one time at which the value held", text=quoted(text))
+        )
     zone = zones.parse(match["zone"]) if match["zone"] else None
     try:
         day = date(year, int(match["m"] or match["M"]), int(match["d"] or match["D"]))
@@ -175,9 +211,11 @@ def split(text: str) -> Typed:
         if match["hour"]:
             typed = _at(typed, _hour(match), int(match["minute"]), int(match["second"] or 0))
     except (ValueError, OverflowError) as error:
-        raise FormatError(f"{quoted(text)} does not exist: {error}") from None
+        raise FormatError(
+            phrase("{text} does not exist: {theirs}", text=quoted(text), theirs=_why(error))
+        ) from None
     if year < 1970:
-        raise FormatError(f"{quoted(text)} is before 1970")
+        raise FormatError(phrase("{text} is before 1970", text=quoted(text)))
     return typed
 
 
@@ -193,7 +231,7 @@ def _hour(match: re.Match[str]) -> int:
     if not match["half"]:
         return hour
     if not 1 <= hour <= 12:
-        raise ValueError("with AM or PM, the hour must be in 1..12")
+        raise ValueError(phrase("with AM or PM, the hour must be in 1..12"))
     return hour % 12 + (12 if match["half"].upper() == "P" else 0)
 
 
@@ -224,7 +262,7 @@ def parse_relative(text: str, now: float, after: int | None = None) -> int:
         return int(now)
     if text.startswith("+"):
         if not re.fullmatch(r"\+( ?[0-9]{1,5} ?(s|min|m|h|d)){1,4}", text.lower()):
-            raise FormatError(f"{quoted(text)} is not a span such as +90s, +5m or +1h30m")
+            raise FormatError(phrase("{text} is not a span such as +90s, +5m or +1h30m", text=quoted(text)))
         units = {"s": 1, "m": MINUTE, "h": HOUR, "d": 24 * HOUR}
         return math.ceil(now) + sum(
             int(n) * units[unit] for n, unit in re.findall(r"(\d+) ?([smhd])", text.lower())
@@ -237,7 +275,9 @@ def parse_relative(text: str, now: float, after: int | None = None) -> int:
             typed = typed._replace(day=typed.day + timedelta(days=1))
         return typed.instant(MIDNIGHT)
     if not re.match(r"\d+[-./]", text):
-        raise FormatError(f"{quoted(text)} is not a time such as 14:30, +5m or 2026-12-01T14:30")
+        raise FormatError(
+            phrase("{text} is not a time such as 14:30, +5m or 2026-12-01T14:30", text=quoted(text))
+        )
     return parse_typed(text, time(0))
 
 

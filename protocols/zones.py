@@ -6,6 +6,7 @@ from functools import lru_cache
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from protocols.errors import FormatError, quoted
+from protocols.phrases import phrase
 
 GERMANY = ZoneInfo("Europe/Berlin")
 WINTER = timezone(timedelta(hours=1), "MEZ")
@@ -47,7 +48,9 @@ def find(text: str) -> tzinfo | None:
 def parse(text: str) -> tzinfo:
     if zone := find(text):
         return zone
-    raise FormatError(f"{quoted(text)} is not a time zone such as UTC, UTC+1, MEZ or Europe/Berlin")
+    raise FormatError(
+        phrase("{text} is not a time zone such as UTC, UTC+1, MEZ or Europe/Berlin", text=quoted(text))
+    )
 
 
 def within(text: str) -> tzinfo | None:

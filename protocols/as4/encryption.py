@@ -14,6 +14,7 @@ from protocols.as4.faults import Code, Fault
 from protocols.as4.mime import Attachment
 from protocols.as4.soap import Element, Envelope, Reader, new
 from protocols.errors import FormatError
+from protocols.phrases import phrase
 
 _KEY_BYTES, _IV_BYTES = 16, 12
 _KDF_ATTRIBUTES = ("AlgorithmID", "PartyUInfo", "PartyVInfo", "SuppPubInfo", "SuppPrivInfo")
@@ -27,7 +28,9 @@ def encrypt(attachment: Attachment, recipient: x509.Certificate) -> tuple[Attach
     """The ciphertext, and the elements of the security header that say how to open it."""
     public, identifier = keys.on_brainpool(recipient.public_key()), keys.key_identifier(recipient)
     if public is None or identifier is None:
-        raise FormatError("an encryption certificate must be on brainpoolP256r1, and have a key identifier")
+        raise FormatError(
+            phrase("an encryption certificate must be on brainpoolP256r1, and have a key identifier")
+        )
     key, iv = secrets.token_bytes(_KEY_BYTES), secrets.token_bytes(_IV_BYTES)
     ephemeral = ec.generate_private_key(public.curve)
     wrapped = keywrap.aes_key_wrap(_wrapping_key(ephemeral.exchange(ec.ECDH(), public), b""), key)
@@ -94,7 +97,7 @@ def is_encrypted(envelope: Envelope) -> bool:
 
 def decrypt(envelope: Envelope, attachment: Attachment, own: keys.DecryptionKeys) -> Attachment:
     if not envelope.security or not is_encrypted(envelope):
-        raise Fault(Code.POLICY, "the attachment is not encrypted")
+        raise Fault(Code.POLICY, phrase("the attachment is not encrypted"))
     security = Reader(envelope.security.element, Code.DECRYPTION)
     data = security.expect("xenc:EncryptedData", names.ATTACHMENT_CONTENT, "Type")
     data.expect("xenc:EncryptionMethod", names.AES_GCM)
@@ -104,13 +107,13 @@ def decrypt(envelope: Envelope, attachment: Attachment, own: keys.DecryptionKeys
         reference.get("URI")[:4] != "cid:"
         or signature.content_id(reference.get("URI")) != attachment.content_id
     ):
-        raise _fault("the CipherReference does not name the attachment")
+        raise _fault(phrase("the CipherReference does not name the attachment"))
     key = _content_key(security.one(".//xenc:EncryptedKey"), own)
     iv, ciphertext = attachment.data[:_IV_BYTES], attachment.data[_IV_BYTES:]
     try:
         return Attachment(attachment.content_id, AESGCM(key).decrypt(iv, ciphertext, None))
     except (InvalidTag, ValueError):
-        raise _fault("the attachment is damaged") from None
+        raise _fault(phrase("the attachment is damaged")) from None
 
 
 def _content_key(encrypted: Reader, own: keys.DecryptionKeys) -> bytes:
@@ -126,7 +129,10 @@ def _content_key(encrypted: Reader, own: keys.DecryptionKeys) -> bytes:
     )
     if (private := own.get(named.octets)) is None:
         raise _fault(
-            f"it is encrypted for the key {named.octets[:32].hex()}, which the recipient does not have"
+            phrase(
+                "it is encrypted for the key {key}, which the recipient does not have",
+                key=named.octets[:32].hex(),
+            )
         )
     shared_secret = private.exchange(_ephemeral_key(agreement.one("xenc:OriginatorKeyInfo")))
     wrapped = encrypted.one("xenc:CipherData/xenc:CipherValue").octets
@@ -135,9 +141,9 @@ def _content_key(encrypted: Reader, own: keys.DecryptionKeys) -> bytes:
         info = b"".join(bytes.fromhex(parameters.get(each))[1:] for each in _KDF_ATTRIBUTES)
         key = keywrap.aes_key_unwrap(_wrapping_key(shared_secret, info), wrapped)
     except (ValueError, keywrap.InvalidUnwrap):
-        raise _fault("the content key cannot be unwrapped") from None
+        raise _fault(phrase("the content key cannot be unwrapped")) from None
     if len(key) != _KEY_BYTES:
-        raise _fault("the content key is not one for AES-128")
+        raise _fault(phrase("the content key is not one for AES-128"))
     return key
 
 
@@ -153,4 +159,4 @@ def _ephemeral_key(originator: Reader) -> ec.EllipticCurvePublicKey:
             return key
     except (ValueError, UnsupportedAlgorithm):
         pass
-    raise _fault("the ephemeral key is no point on brainpoolP256r1")
+    raise _fault(phrase("the ephemeral key is no point on brainpoolP256r1"))

@@ -3,6 +3,7 @@
 from enum import Enum
 
 from protocols.errors import FormatError
+from protocols.phrases import phrase
 
 
 class Code(Enum):
@@ -31,6 +32,8 @@ class Fault(FormatError):
     """A message or an answer is refused."""
 
     def __init__(self, code: Code, cause: str) -> None:
-        super().__init__(f"{code.number} {code.short}: {cause}")
+        super().__init__(
+            phrase("{number} {short}: {cause}", number=code.number, short=code.short, cause=cause)
+        )
         self.code = code
         self.cause = cause

@@ -10,6 +10,7 @@ from protocols.as4 import names, signature, soap
 from protocols.as4.faults import Code, Fault
 from protocols.as4.soap import Element, Reader, new
 from protocols.errors import quoted
+from protocols.phrases import phrase
 
 MAX_ID_LENGTH = 255
 _AGREEMENT = names.BDEW + "agreement"
@@ -86,7 +87,10 @@ def _party(side: str, mp_id: str, role: str) -> Element:
 def message_id(messaging: Reader) -> str:
     found = messaging.one("eb:UserMessage/eb:MessageInfo/eb:MessageId").text
     if not 0 < len(found) <= MAX_ID_LENGTH or not found.isprintable():
-        raise Fault(Code.HEADER, f"the MessageId must have 1 to {MAX_ID_LENGTH} printable characters")
+        raise Fault(
+            Code.HEADER,
+            phrase("the MessageId must have 1 to {limit} printable characters", limit=MAX_ID_LENGTH),
+        )
     return found
 
 
@@ -94,7 +98,9 @@ def party(messaging: Reader, side: str) -> str:
     """Its type is not looked at, since the profile contradicts itself on that."""
     found = messaging.one(f"eb:UserMessage/eb:PartyInfo/eb:{side}/eb:PartyId").text
     if not _MP_ID.fullmatch(found):
-        raise Fault(Code.HEADER, f"{side} is {quoted(found)}, which is no MP-ID")
+        raise Fault(
+            Code.HEADER, phrase("{side} is {found}, which is no MP-ID", side=side, found=quoted(found))
+        )
     return found
 
 
@@ -102,7 +108,7 @@ def read(messaging: Reader) -> Header:
     message = messaging.one("eb:UserMessage")
     part = message.optional("eb:PayloadInfo/eb:PartInfo")
     if part and not part.get("href").startswith("cid:"):
-        raise Fault(Code.HEADER, "PartInfo does not name an attachment")
+        raise Fault(Code.HEADER, phrase("PartInfo does not name an attachment"))
     return Header(
         message_id(messaging),
         party(messaging, "From"),
@@ -115,7 +121,7 @@ def read(messaging: Reader) -> Header:
 def _purpose(collaboration: Reader) -> Purpose:
     agreement = collaboration.optional("eb:AgreementRef")
     if agreement is None or agreement.text != _AGREEMENT:
-        raise Fault(Code.MISMATCH, f"the agreement is not {_AGREEMENT}")
+        raise Fault(Code.MISMATCH, phrase("the agreement is not {agreement}", agreement=_AGREEMENT))
     service, action = collaboration.one("eb:Service").text, collaboration.one("eb:Action").text
     if service == names.EB + "test":  # as some of BDEW's tables have it
         return Purpose.TEST
@@ -124,5 +130,9 @@ def _purpose(collaboration: Reader) -> Purpose:
     except ValueError:
         raise Fault(
             Code.MISMATCH,
-            f"the service {quoted(service, 100)} with the action {quoted(action, 100)} is not offered",
+            phrase(
+                "the service {service} with the action {action} is not offered",
+                service=quoted(service, 100),
+                action=quoted(action, 100),
+            ),
         ) from None

@@ -14,6 +14,7 @@ from protocols.as4.mime import Attachment, Body
 from protocols.as4.soap import Element, Envelope, Reader
 from protocols.edifact import interchange
 from protocols.errors import FormatError, quoted
+from protocols.phrases import phrase
 
 _KNOWN_HEADERS = (soap.tag("eb:Messaging"), soap.tag("wsse:Security"))
 
@@ -93,29 +94,33 @@ class Arrival:
         head = header.read(self._messaging)
         self._check_envelope()
         if (own := keys_of(head.recipient)) is None:
-            raise Fault(Code.MISMATCH, f"{head.recipient} is not served here")
+            raise Fault(Code.MISMATCH, phrase("{recipient} is not served here", recipient=head.recipient))
         verified = signature.verify(self._envelope, distrust)
         verified.check_signer(head.sender)
         packed = self._packed(head, verified, own)
         if head.purpose is not Purpose.FILE:
             return Opened(head, b"", verified.references)
         if packed is None:
-            raise Fault(Code.INCONSISTENT, "the message holds no file")
+            raise Fault(Code.INCONSISTENT, phrase("the message holds no file"))
         return Opened(head, _file(head, packed, max_file_bytes), verified.references)
 
     def _check_envelope(self) -> None:
         if len(self._envelope.body.element) or self._envelope.body.text:
-            raise Fault(Code.HEADER, "the SOAP body is not empty")
+            raise Fault(Code.HEADER, phrase("the SOAP body is not empty"))
         for each in self._envelope.root.each("s:Header/*"):
             if each.element.tag not in _KNOWN_HEADERS and each.get("s:mustUnderstand") in ("true", "1"):
-                raise Fault(Code.HEADER, f"the header {quoted(each.name)} is not understood")
+                raise Fault(
+                    Code.HEADER, phrase("the header {name} is not understood", name=quoted(each.name))
+                )
 
     def _packed(self, head: Header, verified: signature.Verified, own: keys.DecryptionKeys) -> bytes | None:
         attachment = self._attachment
         if head.content_id != (attachment.content_id if attachment else None):
-            raise Fault(Code.MIME, "PartInfo and the Content-ID of the attachment do not agree")
+            raise Fault(Code.MIME, phrase("PartInfo and the Content-ID of the attachment do not agree"))
         if list(verified.attachments) != ([attachment.content_id] if attachment else []):
-            raise Fault(Code.AUTHENTICATION, "the signature does not cover just the attachment that came")
+            raise Fault(
+                Code.AUTHENTICATION, phrase("the signature does not cover just the attachment that came")
+            )
         if attachment is None:
             return None
         is_ignored = head.purpose in (Purpose.REQUEST_SWITCH, Purpose.CONFIRM_SWITCH)
@@ -127,7 +132,7 @@ class Arrival:
 
 def _file(head: Header, packed: bytes, max_bytes: int) -> bytes:
     if not inflating.is_gzip(packed):
-        raise Fault(Code.DECOMPRESSION, "the attachment is not compressed with gzip")
+        raise Fault(Code.DECOMPRESSION, phrase("the attachment is not compressed with gzip"))
     try:
         content = inflating.inflate(packed, max_bytes)
     except FormatError as error:
@@ -135,11 +140,19 @@ def _file(head: Header, packed: bytes, max_bytes: int) -> bytes:
     try:
         unb, _ = interchange.peek(content)
     except FormatError as error:
-        raise Fault(Code.INCONSISTENT, f"the attachment is no EDIFACT file: {error}") from None
+        raise Fault(
+            Code.INCONSISTENT, phrase("the attachment is no EDIFACT file: {cause}", cause=error)
+        ) from None
     if (unb.sender, unb.recipient) != (head.sender, head.recipient):
         raise Fault(
             Code.INCONSISTENT,
-            f"the message goes from {head.sender} to {head.recipient}, "
-            f"but its file from {quoted(unb.sender)} to {quoted(unb.recipient)}",
+            phrase(
+                "the message goes from {sender} to {recipient}, "
+                "but its file from {file_sender} to {file_recipient}",
+                sender=head.sender,
+                recipient=head.recipient,
+                file_sender=quoted(unb.sender),
+                file_recipient=quoted(unb.recipient),
+            ),
         )
     return content

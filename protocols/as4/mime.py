@@ -11,6 +11,7 @@ from email.parser import BytesHeaderParser
 
 from protocols.as4.faults import Code, Fault
 from protocols.errors import quoted
+from protocols.phrases import phrase
 
 MAX_HEADER_BYTES = 4096  # of a part, and of the Content-Type
 SOAP_TYPE = "application/soap+xml; charset=UTF-8"
@@ -52,13 +53,15 @@ def _lines(lines: list[str]) -> bytes:
 def split(body: Body) -> tuple[bytes, Attachment | None]:
     """The envelope and the attachment."""
     if len(body.content_type) > MAX_HEADER_BYTES:
-        raise Fault(Code.MIME, f"the Content-Type is longer than {MAX_HEADER_BYTES} bytes")
+        raise Fault(
+            Code.MIME, phrase("the Content-Type is longer than {limit} bytes", limit=MAX_HEADER_BYTES)
+        )
     header = _headers(b"Content-Type: " + body.content_type.encode(errors="replace"))
     if header.get_content_maintype() != "multipart":
         return body.data, None
     boundary, start = (_parameter(header, name) for name in ("boundary", "start"))
     if not boundary:
-        raise Fault(Code.MIME, "the Content-Type names no boundary")
+        raise Fault(Code.MIME, phrase("the Content-Type names no boundary"))
     parts = [_part(each) for each in _cut(body.data, boundary.encode(errors="replace"))]
     if start:
         parts.sort(key=lambda each: each.content_id != start.strip("<>"))
@@ -81,27 +84,32 @@ def _cut(data: bytes, boundary: bytes) -> list[bytes]:
     """What stands between the boundaries. The line end before a boundary belongs to that."""
     _preamble, *pieces = (b"\r\n" + data).split(b"\r\n--" + boundary, _MAX_PARTS + 1)
     if not pieces:
-        raise Fault(Code.MIME, "the boundary does not occur in the body")
+        raise Fault(Code.MIME, phrase("the boundary does not occur in the body"))
     if not pieces[-1].startswith(b"--"):
         if len(pieces) > _MAX_PARTS:
-            raise Fault(Code.MIME, "there is more than one attachment")
-        raise Fault(Code.MIME, "the closing boundary is missing")
+            raise Fault(Code.MIME, phrase("there is more than one attachment"))
+        raise Fault(Code.MIME, phrase("the closing boundary is missing"))
     if len(pieces) == 1:
-        raise Fault(Code.MIME, "there is no part")
+        raise Fault(Code.MIME, phrase("there is no part"))
     return pieces[:-1]
 
 
 def _part(piece: bytes) -> Attachment:
     end = piece.find(b"\r\n\r\n", 0, MAX_HEADER_BYTES)
     if end < 0:
-        raise Fault(Code.MIME, f"the headers of a part do not end within {MAX_HEADER_BYTES} bytes")
+        raise Fault(
+            Code.MIME, phrase("the headers of a part do not end within {limit} bytes", limit=MAX_HEADER_BYTES)
+        )
     headers, data = _headers(piece[:end].lstrip()), piece[end + 4 :]
     encoding = str(headers.get("Content-Transfer-Encoding", "binary")).strip().lower()
     if encoding == "base64":
         try:
             data = binascii.a2b_base64(data)
         except binascii.Error:
-            raise Fault(Code.MIME, "a part is not the Base64 that it claims to be") from None
+            raise Fault(Code.MIME, phrase("a part is not the Base64 that it claims to be")) from None
     elif encoding not in ("binary", "8bit", "7bit"):
-        raise Fault(Code.MIME, f"a part has the Content-Transfer-Encoding {quoted(encoding)}")
+        raise Fault(
+            Code.MIME,
+            phrase("a part has the Content-Transfer-Encoding {encoding}", encoding=quoted(encoding)),
+        )
     return Attachment(str(headers.get("Content-ID", "")).strip().strip("<>"), data)

@@ -13,6 +13,7 @@ from protocols.as4.messages import Opened, Sealed
 from protocols.as4.mime import Body
 from protocols.as4.soap import Element, Envelope, Reader, new
 from protocols.errors import FormatError, quoted
+from protocols.phrases import phrase
 
 DOMAIN = "msb-gateway.invalid"  # of our MessageIds; the UUID before it makes them unique
 DUPLICATE = "EBMS:4001"  # phase4's answer to a message that it already has
@@ -68,19 +69,23 @@ class Refusal(FormatError):
     """The recipient has answered with an error. One that is not signed proves nothing."""
 
     def __init__(self, number: str, said: str, *, is_signed: bool) -> None:
-        super().__init__(f"{number} {quoted(said, 300)}{'' if is_signed else ' (not verifiably signed)'}")
+        answer = phrase("{number} {theirs}", number=number, theirs=quoted(said, 300))
+        super().__init__(answer if is_signed else phrase("{answer} (not verifiably signed)", answer=answer))
         self.number = number
 
 
 def read_answer(body: Body, sent: Sealed, distrust: keys.Distrust) -> Receipt:
     """The verified receipt for a message. Raises Refusal for an error, and Fault for anything else."""
     if not body.data.strip():
-        raise Fault(Code.MISSING_RECEIPT, "the answer is empty")
+        raise Fault(Code.MISSING_RECEIPT, phrase("the answer is empty"))
     try:
         envelope = Envelope(mime.split(body)[0])
     except Fault as fault:
         beginning = quoted(body.data[:100].decode(errors="replace"), 100)
-        raise Fault(Code.MISSING_RECEIPT, f"{fault.cause}; the answer begins with {beginning}") from None
+        raise Fault(
+            Code.MISSING_RECEIPT,
+            phrase("{cause}; the answer begins with {theirs}", cause=fault.cause, theirs=beginning),
+        ) from None
     signals = envelope.messaging.each("eb:SignalMessage") if envelope.messaging else []
     receipts = [each for each in signals if each.each("eb:Receipt")]
     errors = [each for signal in signals for each in signal.each("eb:Error")]
@@ -89,9 +94,9 @@ def read_answer(body: Body, sent: Sealed, distrust: keys.Distrust) -> Receipt:
     if not receipts:
         said = envelope.body.each("s:Fault/s:Reason")
         cause = (
-            f"the answer is the SOAP fault {quoted(said[0].text, 300)}"
+            phrase("the answer is the SOAP fault {theirs}", theirs=quoted(said[0].text, 300))
             if said
-            else "the answer has no receipt"
+            else phrase("the answer has no receipt")
         )
         raise Fault(Code.MISSING_RECEIPT, cause)
     try:
@@ -119,14 +124,18 @@ def _verified(signal: Reader, envelope: Envelope, sent: Sealed, distrust: keys.D
     verified.check_signer(sent.header.recipient)
     answered = signal.one("eb:MessageInfo/eb:RefToMessageId").text
     if answered != sent.header.message_id:
-        raise Fault(Code.INVALID_RECEIPT, f"the receipt is for another message, {quoted(answered)}")
+        raise Fault(
+            Code.INVALID_RECEIPT,
+            phrase("the receipt is for another message, {answered}", answered=quoted(answered)),
+        )
     repeated = {
         (unquote(each.get("URI")), each.one("ds:DigestValue").octets)
         for each in signal.one("eb:Receipt").each(_REFERENCES)
     }
     if differing := repeated ^ set(sent.digests.items()):
         raise Fault(
-            Code.INVALID_RECEIPT, f"the receipt does not repeat the digest of {quoted(min(differing)[0])}"
+            Code.INVALID_RECEIPT,
+            phrase("the receipt does not repeat the digest of {uri}", uri=quoted(min(differing)[0])),
         )
     try:
         time = times.parse_iso(signal.one("eb:MessageInfo/eb:Timestamp").text)

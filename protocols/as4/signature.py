@@ -19,6 +19,7 @@ from protocols.as4.faults import Code, Fault
 from protocols.as4.mime import Attachment
 from protocols.as4.soap import Element, Envelope, Reader, new
 from protocols.errors import quoted
+from protocols.phrases import phrase
 
 MAX_REFERENCES = 8
 MAX_CERTIFICATES = 6
@@ -107,11 +108,17 @@ class Verified:
         units = self.certificate.subject.get_attributes_for_oid(x509.NameOID.ORGANIZATIONAL_UNIT_NAME)
         if [each.value for each in units] != [mp_id]:
             found = quoted(", ".join(str(each.value) for each in units))
-            raise _fault(f"the signing certificate has the OU {found}, and not {quoted(mp_id)}")
+            raise _fault(
+                phrase(
+                    "the signing certificate has the OU {found}, and not {mp_id}",
+                    found=found,
+                    mp_id=quoted(mp_id),
+                )
+            )
 
     def check_attachment(self, attachment: Attachment) -> None:
         if self.attachments.get(attachment.content_id) != hashlib.sha256(attachment.data).digest():
-            raise _fault("the attachment is not the one that was signed")
+            raise _fault(phrase("the attachment is not the one that was signed"))
 
 
 def _fault(cause: str) -> Fault:
@@ -122,7 +129,7 @@ def verify(envelope: Envelope, distrust: keys.Distrust) -> Verified:
     """Check the signer, the signature, and that it covers the envelope's eb:Messaging."""
     found = envelope.security and envelope.security.optional("ds:Signature")
     if not found:
-        raise Fault(Code.POLICY, "the message is not signed")
+        raise Fault(Code.POLICY, phrase("the message is not signed"))
     signature = Reader(found.element, Code.AUTHENTICATION)
     info = signature.one("ds:SignedInfo")
     method = info.expect("ds:CanonicalizationMethod", names.EXCLUSIVE_C14N)
@@ -134,7 +141,7 @@ def verify(envelope: Envelope, distrust: keys.Distrust) -> Verified:
 
     references = info.each("ds:Reference")
     if len(references) > MAX_REFERENCES:
-        raise _fault(f"the signature has more than {MAX_REFERENCES} references")
+        raise _fault(phrase("the signature has more than {limit} references", limit=MAX_REFERENCES))
     covered, attachments = [], {}
     for reference in references:
         uri, digest = reference.get("URI"), reference.one("ds:DigestValue").octets
@@ -142,15 +149,15 @@ def verify(envelope: Envelope, distrust: keys.Distrust) -> Verified:
         reference.expect("ds:DigestMethod", names.SHA256)
         if uri.startswith("cid:"):
             if content_id(uri) in attachments:
-                raise _fault(f"{quoted(uri)} is signed twice")
+                raise _fault(phrase("{uri} is signed twice", uri=quoted(uri)))
             attachments[content_id(uri)] = digest
             continue
         target = envelope.named_by(uri, Code.AUTHENTICATION)
         if hashlib.sha256(_canonical(target, transform)).digest() != digest:
-            raise _fault(f"{target.name} was changed after it was signed")
+            raise _fault(phrase("{name} was changed after it was signed", name=target.name))
         covered.append(target.element)
     if envelope.messaging is None or envelope.messaging.element not in covered:
-        raise _fault("the signature does not cover eb:Messaging")
+        raise _fault(phrase("the signature does not cover eb:Messaging"))
     return Verified(certificate, [each.element for each in references], attachments)
 
 
@@ -162,20 +169,26 @@ def _canonical(target: Reader, method: Reader) -> bytes:
     inclusive = method.optional("ec:InclusiveNamespaces")
     prefixes = inclusive.get("PrefixList").split() if inclusive else []
     if len(prefixes) > soap.MAX_ATTRIBUTES:
-        raise _fault(f"a PrefixList has more than {soap.MAX_ATTRIBUTES} entries")
+        raise _fault(phrase("a PrefixList has more than {limit} entries", limit=soap.MAX_ATTRIBUTES))
     return soap.canonical(target.element, prefixes)
 
 
 def _check_value(certificate: x509.Certificate, value: bytes, signed: bytes) -> None:
     if (key := keys.on_brainpool(certificate.public_key())) is None:
-        raise _fault("the signing certificate is not on brainpoolP256r1")
+        raise _fault(phrase("the signing certificate is not on brainpoolP256r1"))
     if len(value) != 2 * _HALF:
-        raise _fault(f"the SignatureValue has {len(value)} bytes, and not r and s with {_HALF} each")
+        raise _fault(
+            phrase(
+                "the SignatureValue has {count} bytes, and not r and s with {half} each",
+                count=len(value),
+                half=_HALF,
+            )
+        )
     der = utils.encode_dss_signature(int.from_bytes(value[:_HALF]), int.from_bytes(value[_HALF:]))
     try:
         key.verify(der, signed, ec.ECDSA(hashes.SHA256()))
     except InvalidSignature:
-        raise _fault("the signature does not match") from None
+        raise _fault(phrase("the signature does not match")) from None
 
 
 def _certificates(envelope: Envelope, signature: Reader) -> tuple[x509.Certificate, list[x509.Certificate]]:
@@ -184,16 +197,16 @@ def _certificates(envelope: Envelope, signature: Reader) -> tuple[x509.Certifica
     token = envelope.named_by(pointer.get("URI"), Code.AUTHENTICATION)
     kind, data = token.get("ValueType"), token.octets
     if kind not in (names.CERTIFICATE, names.CERTIFICATE_PATH):
-        raise _fault(f"the token is {quoted(kind, 120)}, and no certificate path")
+        raise _fault(phrase("the token is {kind}, and no certificate path", kind=quoted(kind, 120)))
     try:
         encoded = (
             [data] if kind == names.CERTIFICATE else [bytes(each.raw) for each in ber.parse(data).children]
         )
         path = [_load(each) for each in encoded[: MAX_CERTIFICATES + 1]]
     except _UNREADABLE:
-        raise _fault("the token holds no readable certificates") from None
+        raise _fault(phrase("the token holds no readable certificates")) from None
     if not 0 < len(path) <= MAX_CERTIFICATES:
-        raise _fault(f"the token must hold 1 to {MAX_CERTIFICATES} certificates")
+        raise _fault(phrase("the token must hold 1 to {limit} certificates", limit=MAX_CERTIFICATES))
     if any(each.issuer == path[-1].subject for each in path[:-1]):
         path.reverse()
     return path[-1], path[:-1]

@@ -9,6 +9,7 @@ from lxml import etree
 from protocols.as4 import names
 from protocols.as4.faults import Code, Fault
 from protocols.errors import quoted
+from protocols.phrases import phrase
 
 MAX_BYTES = 128 * 1024  # a real one has about 9 KiB
 MAX_ELEMENTS = 1000
@@ -56,15 +57,15 @@ def canonical(element: Element, inclusive_prefixes: Sequence[str] = ()) -> bytes
         )
     except etree.C14NError:
         raise Fault(
-            Code.HEADER, "the envelope has no canonical form; is a namespace a relative URI?"
+            Code.HEADER, phrase("the envelope has no canonical form; is a namespace a relative URI?")
         ) from None
 
 
 def parse(data: bytes) -> Element:
     if len(data) > MAX_BYTES:
-        raise Fault(Code.HEADER, f"the envelope is larger than {MAX_BYTES >> 10} KiB")
+        raise Fault(Code.HEADER, phrase("the envelope is larger than {limit} KiB", limit=MAX_BYTES >> 10))
     if b"<!DOCTYPE" in data:  # the parser is held to UTF-8, so no other encoding can hide one
-        raise Fault(Code.HEADER, "the envelope has a DOCTYPE")
+        raise Fault(Code.HEADER, phrase("the envelope has a DOCTYPE"))
     parser = etree.XMLParser(
         encoding="utf-8", resolve_entities=False, no_network=True, remove_comments=True, collect_ids=False
     )
@@ -73,7 +74,9 @@ def parse(data: bytes) -> Element:
     try:
         root = etree.fromstring(data.removeprefix(b"\xef\xbb\xbf"), parser)
     except etree.XMLSyntaxError as error:
-        raise Fault(Code.HEADER, f"the envelope is not XML: {quoted(error.msg, 200)}") from None
+        raise Fault(
+            Code.HEADER, phrase("the envelope is not XML: {theirs}", theirs=quoted(error.msg, 200))
+        ) from None
     _check_size(root)
     return root
 
@@ -81,13 +84,18 @@ def parse(data: bytes) -> Element:
 def _check_size(root: Element) -> None:
     for count, element in enumerate(root.iter(), 1):
         if not isinstance(element.tag, str):
-            raise Fault(Code.HEADER, "the envelope has a processing instruction")
+            raise Fault(Code.HEADER, phrase("the envelope has a processing instruction"))
         if count > MAX_ELEMENTS:
-            raise Fault(Code.HEADER, f"the envelope has more than {MAX_ELEMENTS} elements")
+            raise Fault(
+                Code.HEADER, phrase("the envelope has more than {limit} elements", limit=MAX_ELEMENTS)
+            )
         if sum(1 for _ in element.iterancestors()) >= MAX_DEPTH:
-            raise Fault(Code.HEADER, f"the envelope is nested deeper than {MAX_DEPTH}")
+            raise Fault(Code.HEADER, phrase("the envelope is nested deeper than {limit}", limit=MAX_DEPTH))
         if max(len(element.attrib), len(element.nsmap)) > MAX_ATTRIBUTES:
-            raise Fault(Code.HEADER, f"an element has more than {MAX_ATTRIBUTES} attributes or namespaces")
+            raise Fault(
+                Code.HEADER,
+                phrase("an element has more than {limit} attributes or namespaces", limit=MAX_ATTRIBUTES),
+            )
 
 
 @dataclass(frozen=True)
@@ -103,12 +111,12 @@ class Reader:
     def optional(self, path: str) -> "Reader | None":
         found = self.each(path)
         if len(found) > 1:
-            raise Fault(self.code, f"there is more than one {path.removeprefix('.//')}")
+            raise Fault(self.code, phrase("there is more than one {path}", path=path.removeprefix(".//")))
         return found[0] if found else None
 
     def one(self, path: str) -> "Reader":
         if (found := self.optional(path)) is None:
-            raise Fault(self.code, f"{path} is missing")
+            raise Fault(self.code, phrase("{name} is missing", name=path))
         return found
 
     @property
@@ -124,7 +132,7 @@ class Reader:
         try:
             return binascii.a2b_base64("".join(self.text.split()), strict_mode=True)
         except ValueError:
-            raise Fault(self.code, f"{self.name} is not Base64") from None
+            raise Fault(self.code, phrase("{name} is not Base64", name=self.name)) from None
 
     def get(self, attribute: str) -> str:
         return self.element.get(tag(attribute), "")
@@ -132,7 +140,15 @@ class Reader:
     def expect(self, path: str, value: str, attribute: str = "Algorithm") -> "Reader":
         found = self.one(path)
         if found.get(attribute) != value:
-            raise Fault(self.code, f"{path} is {quoted(found.get(attribute), 100)}, and not {value}")
+            raise Fault(
+                self.code,
+                phrase(
+                    "{path} is {found}, and not {value}",
+                    path=path,
+                    found=quoted(found.get(attribute), 100),
+                    value=value,
+                ),
+            )
         return found
 
 
@@ -143,7 +159,7 @@ class Envelope:
         self.data = data
         root = Reader(parse(data), Code.HEADER)
         if root.element.tag != tag("s:Envelope"):
-            raise Fault(Code.HEADER, "this is no envelope of SOAP 1.2")
+            raise Fault(Code.HEADER, phrase("this is no envelope of SOAP 1.2"))
         for name in ("eb:Messaging", "wsse:Security", "ds:Signature"):
             root.optional(f".//{name}")
         self.root = root
@@ -154,9 +170,9 @@ class Envelope:
         for element in root.element.iter():
             for given in {element.get(each) for each in (tag("wsu:Id"), "Id", "ID", "id")}:
                 if given is not None and self._by_id.setdefault(given, element) is not element:
-                    raise Fault(Code.HEADER, f"the Id {quoted(given)} occurs twice")
+                    raise Fault(Code.HEADER, phrase("the Id {given} occurs twice", given=quoted(given)))
 
     def named_by(self, uri: str, code: Code) -> Reader:
         if not uri.startswith("#") or uri[1:] not in self._by_id:
-            raise Fault(code, f"{quoted(uri)} names no element of the envelope")
+            raise Fault(code, phrase("{uri} names no element of the envelope", uri=quoted(uri)))
         return Reader(self._by_id[uri[1:]], code)

@@ -12,6 +12,7 @@ import msgspec
 
 from protocols import ids, strict_json, times
 from protocols.errors import FormatError, quoted
+from protocols.phrases import phrase
 
 _PATH = re.compile(r"(?:/\[Post\])?/steuerbefehl/(\w+)/?", re.IGNORECASE)
 _UUID = re.compile(r"[0-9a-fA-F]{8}(-[0-9a-fA-F]{4}){3}-[0-9a-fA-F]{12}")
@@ -107,7 +108,10 @@ class Transaction:
 def watts(kilowatts: str) -> int:
     if not _KW.fullmatch(kilowatts):
         raise FormatError(
-            f"{quoted(kilowatts)} is not a power in kW such as 4.2: up to 6 digits and 3 decimals"
+            phrase(
+                "{kilowatts} is not a power in kW such as 4.2: up to 6 digits and 3 decimals",
+                kilowatts=quoted(kilowatts),
+            )
         )
     return int(Decimal(kilowatts) * 1000)
 
@@ -154,22 +158,30 @@ def read(operation: Operation, raw_query: str) -> Call:
     query = _Fields(parse_qsl(raw_query, keep_blank_values=True))
     location = query.text("locationId")
     if not ids.LOCATION.fullmatch(location):
-        raise FormatError(f"locationId {quoted(location)} is not exactly one SR-ID or NeLo-ID")
+        raise FormatError(
+            phrase("locationId {location} is not exactly one SR-ID or NeLo-ID", location=quoted(location))
+        )
     if operation in _ANSWERS:
         parameter, name, value = _ANSWERS[operation]
         result = query.object(parameter)
         if result.text(name) != value:
-            raise FormatError(f"{name} must be {value}")
+            raise FormatError(phrase("{name} must be {value}", name=name, value=value))
         reason = result.text("reasonNegative") if value == "failed" else None
         if reason is not None and reason not in list(Reason):
-            raise FormatError(f"reasonNegative {quoted(reason)} is none of {', '.join(Reason)}")
+            raise FormatError(
+                phrase(
+                    "reasonNegative {reason} is none of {known}",
+                    reason=quoted(reason),
+                    known=", ".join(Reason),
+                )
+            )
         reference = _uuid("referenceId", query.text("referenceId"))
         return Call(operation, location, reference=reference, reason=Reason(reason) if reason else None)
     if operation is not Operation.INFORMATION:
         return Call(operation, location, _order(query, is_limit=operation is Operation.LIMIT))
     partner = query.text("partnerId")
     if not re.fullmatch(r"[0-9]{13}", partner):
-        raise FormatError(f"partnerId {quoted(partner)} is not an MP-ID")
+        raise FormatError(phrase("partnerId {partner} is not an MP-ID", partner=quoted(partner)))
     is_limit = query.has("commandControl")
     order = _order(query, is_limit=is_limit) if is_limit or query.has("commandRegular") else None
     return Call(operation, location, order, partner)
@@ -182,7 +194,7 @@ class _Fields:
         self._values: dict[str, Any] = {}
         for name, value in pairs:
             if self._values.setdefault(name.lower().replace("postive", "positive"), value) != value:
-                raise FormatError(f"{quoted(name)} is given more than once")
+                raise FormatError(phrase("{name} is given more than once", name=quoted(name)))
 
     def has(self, name: str) -> bool:
         return self._values.get(name.lower()) is not None
@@ -190,7 +202,11 @@ class _Fields:
     def text(self, name: str) -> str:
         value = self._values.get(name.lower())
         if type(value) not in (str, int):
-            raise FormatError(f"{name} is missing" if value is None else f"{name} must be a string")
+            raise FormatError(
+                phrase("{name} is missing", name=name)
+                if value is None
+                else phrase("{name} must be a string", name=name)
+            )
         return str(value)
 
     def object(self, name: str) -> "_Fields":
@@ -198,9 +214,9 @@ class _Fields:
         try:
             value = strict_json.parse(written)
         except FormatError as error:
-            raise FormatError(f"{name}: {error}") from None
+            raise FormatError(phrase("{name}: {cause}", name=name, cause=error)) from None
         if not isinstance(value, dict):
-            raise FormatError(f"{name} must be a JSON object")
+            raise FormatError(phrase("{name} must be a JSON object", name=name))
         return _Fields(list(value.items()))
 
 
@@ -210,7 +226,7 @@ def _order(query: _Fields, *, is_limit: bool) -> Order:
     def second(name: str) -> int:
         instant = _time(name, command.text(name))
         if instant % 1:
-            raise FormatError(f"{name} must be a whole second")
+            raise FormatError(phrase("{name} must be a whole second", name=name))
         return int(instant)
 
     if not is_limit:
@@ -221,7 +237,11 @@ def _order(query: _Fields, *, is_limit: bool) -> Order:
 
 def _uuid(name: str, value: str | None) -> str:
     if value is None or not _UUID.fullmatch(value):
-        raise FormatError(f"{name} is missing" if value is None else f"{name} {quoted(value)} is not a UUID")
+        raise FormatError(
+            phrase("{name} is missing", name=name)
+            if value is None
+            else phrase("{name} {value} is not a UUID", name=name, value=quoted(value))
+        )
     return value
 
 
@@ -229,7 +249,11 @@ def _time(name: str, value: str | None) -> float:
     match = _TIME.fullmatch(value or "")
     if not match:
         raise FormatError(
-            f"{name} must be a UTC time such as 2026-12-01T12:00:00Z, not {quoted(value or '')}"
+            phrase(
+                "{name} must be a UTC time such as 2026-12-01T12:00:00Z, not {value}",
+                name=name,
+                value=quoted(value or ""),
+            )
         )
     return times.parse_iso(f"{match[1]}Z") + float(match[2] or 0)
 

@@ -8,6 +8,7 @@ from msgspec import Meta
 
 from protocols import strict_json
 from protocols.errors import FormatError, quoted
+from protocols.phrases import phrase
 
 PROTOCOL = "1.2.0"
 MAX_BYTES = 64 * 1024
@@ -46,17 +47,19 @@ class Error(IntEnum):
 
 
 _MEANINGS: dict[int, str] = {
-    Error.NONE: "success",
-    Error.SCHEMA: "it could not parse the message",
-    Error.PROTOCOL: "protocol error or version mismatch",
-    Error.EXECUTION: "execution failed, or the equipment refused",
-    Error.UNSUPPORTED: "not supported, or no controllable equipment attached",
-    Error.UNAVAILABLE: "the equipment is unavailable or unknown",
+    Error.NONE: phrase("success"),
+    Error.SCHEMA: phrase("it could not parse the message"),
+    Error.PROTOCOL: phrase("protocol error or version mismatch"),
+    Error.EXECUTION: phrase("execution failed, or the equipment refused"),
+    Error.UNSUPPORTED: phrase("not supported, or no controllable equipment attached"),
+    Error.UNAVAILABLE: phrase("the equipment is unavailable or unknown"),
 }
 
 
 def explain(number: int) -> str:
-    return f"error {number} ({_MEANINGS.get(number, 'unknown to us')})"
+    return phrase(
+        "error {number} ({meaning})", number=number, meaning=_MEANINGS.get(number, phrase("unknown to us"))
+    )
 
 
 class _Data(msgspec.Struct, frozen=True, omit_defaults=True, rename="camel"):
@@ -173,29 +176,33 @@ def encode(message: Message, source: str) -> bytes:
     )
 
 
+def _cause(error: Exception) -> str:
+    return str(error) if isinstance(error, FormatError) else phrase("{theirs}", theirs=error)
+
+
 def decode(payload: bytes) -> Message:
     if len(payload) > MAX_BYTES:
-        raise MessageError(f"the message has more than {MAX_BYTES} bytes", None)
+        raise MessageError(phrase("the message has more than {limit} bytes", limit=MAX_BYTES), None)
     try:
         envelope = msgspec.convert(strict_json.parse(payload.decode("utf-8-sig")), _Envelope)
     except (ValueError, msgspec.ValidationError) as error:
-        raise MessageError(str(error), None if b"clseedi.ack" in payload else Error.SCHEMA) from None
+        raise MessageError(_cause(error), None if b"clseedi.ack" in payload else Error.SCHEMA) from None
     kind = _KINDS.get(envelope.type)
 
     def fault(cause: str, answer: Error) -> MessageError:
         return MessageError(cause, None if kind in (Ack, DeviceStatus) else answer, envelope.id)
 
     if kind is None:
-        raise fault(f"unknown type {quoted(envelope.type)}", Error.PROTOCOL)
+        raise fault(phrase("unknown type {type}", type=quoted(envelope.type)), Error.PROTOCOL)
     try:
         data = msgspec.convert(envelope.data, kind)
     except msgspec.ValidationError as error:
-        raise fault(str(error), Error.SCHEMA) from None
+        raise fault(_cause(error), Error.SCHEMA) from None
     version = envelope.data.get("protocol")
     if not isinstance(version, str):
-        raise fault("data.protocol is missing", Error.SCHEMA)
+        raise fault(phrase("data.protocol is missing"), Error.SCHEMA)
     # A box of another version can still say that it is there, or that it does not understand us.
     is_plain = isinstance(data, DeviceStatus) or (isinstance(data, Ack) and data.error_number)
     if not is_plain and version.partition(".")[0] != PROTOCOL.partition(".")[0]:
-        raise fault(f"protocol version {quoted(version)} is not 1.x", Error.PROTOCOL)
+        raise fault(phrase("protocol version {version} is not 1.x", version=quoted(version)), Error.PROTOCOL)
     return Message(envelope.id, data, envelope.relation)

@@ -12,6 +12,7 @@ from cryptography.hazmat.primitives import hashes, serialization
 from cryptography.hazmat.primitives.asymmetric import ec, utils
 
 from protocols.errors import FormatError
+from protocols.phrases import phrase
 
 _ALGORITHM = ec.ECDSA(utils.Prehashed(hashes.SHA256()))
 
@@ -61,7 +62,9 @@ def verify(uri: str, body: bytes, headers: Mapping[str, str]) -> x509.Certificat
         digest(spelling, content, headers) for content in _bodies(body) for spelling in _spellings(uri)
     )
     if claimed not in possible:
-        raise SignatureError(f"X-BDEW-DIGEST does not match the call to {uri.partition('?')[0]!r}")
+        raise SignatureError(
+            phrase("X-BDEW-DIGEST does not match the call to {uri}", uri=repr(uri.partition("?")[0]))
+        )
     certificate, key = _certificate(der)
     half = (key.curve.key_size + 7) // 8
     try:
@@ -74,18 +77,18 @@ def verify(uri: str, body: bytes, headers: Mapping[str, str]) -> x509.Certificat
         )
     except InvalidSignature:
         raise SignatureError(
-            "X-BDEW-SIGNATURE is not the plain r and s of a signature by X-BDEW-CERT"
+            phrase("X-BDEW-SIGNATURE is not the plain r and s of a signature by X-BDEW-CERT")
         ) from None
     return certificate
 
 
 def _decoded(headers: Mapping[str, str], name: str) -> bytes:
     if name not in headers:
-        raise SignatureError(f"{name} is missing")
+        raise SignatureError(phrase("{name} is missing", name=name))
     try:
         return base64.b64decode(headers[name].strip(": "), validate=True)
     except ValueError:
-        raise SignatureError(f"{name} is not Base64") from None
+        raise SignatureError(phrase("{name} is not Base64", name=name)) from None
 
 
 @lru_cache(maxsize=256)
@@ -94,9 +97,9 @@ def _certificate(der: bytes) -> tuple[x509.Certificate, ec.EllipticCurvePublicKe
         certificate = x509.load_der_x509_certificate(der)
         key = certificate.public_key()
     except (ValueError, UnsupportedAlgorithm, x509.InvalidVersion):
-        raise SignatureError("X-BDEW-CERT is not a certificate") from None
+        raise SignatureError(phrase("X-BDEW-CERT is not a certificate")) from None
     if not isinstance(key, ec.EllipticCurvePublicKey):
-        raise SignatureError("X-BDEW-CERT has no elliptic-curve key")
+        raise SignatureError(phrase("X-BDEW-CERT has no elliptic-curve key"))
     return certificate, key
 
 

@@ -7,37 +7,40 @@ from protocols.edifact import interchange, versions
 from protocols.edifact.codes import AperakError, Date, Party, Purpose, Ref, Text
 from protocols.edifact.interchange import Envelope, Message, moment
 from protocols.edifact.syntax import escape
+from protocols.phrases import clipped, joined, phrase
 
 MAX_ERRORS = 20  # written or shown for one business case
 
 CODES: dict[str, str] = {
-    AperakError.UNKNOWN_ID: "the ID is unknown",
-    AperakError.OBJECT_NOT_FOUND: "the object was not found",
-    AperakError.OBJECT_AMBIGUOUS: "the object is ambiguous",
-    AperakError.LEFT_THE_NETWORK: "the location has left this network",
-    AperakError.SENDER_NOT_ASSIGNED: "the sender is not assigned to the location for that time",
-    AperakError.RECIPIENT_NOT_ASSIGNED: "the recipient is not assigned to the location for that time",
-    AperakError.UNKNOWN_DEVICE: "the device number is unknown for that time",
-    AperakError.UNKNOWN_OBIS: "the OBIS code is unknown for that time",
-    AperakError.WRONG_INTERNAL_REFERENCE: "a reference within the message is wrong",
-    AperakError.UNKNOWN_TUPLE: "the identifying tuple is unknown",
-    AperakError.SENDER_NOT_ASSIGNED_TO_TUPLE: "the sender is not assigned to the identifying tuple",
-    AperakError.RECIPIENT_NOT_ASSIGNED_TO_TUPLE: "the recipient is not assigned to the identifying tuple",
-    AperakError.TOO_MANY_DIGITS: "a value has too many digits before the decimal mark",
-    AperakError.MISSING: "a required item is missing",
-    AperakError.SERIES_INCOMPLETE: "the time series is incomplete",
-    AperakError.USE_CASE_NOT_PROCESSED: "the recipient does not process this use case",
-    AperakError.CASE_NOT_FOUND: "the business case that it refers to was not found",
-    AperakError.EMPTY_INTERVAL: "an interval is empty or negative",
-    AperakError.BROKEN_FORMAT: "a format is broken",
-    AperakError.SENDER_NOT_ALLOWED: "the sender's role may not send this to the recipient's",
-    AperakError.TOO_MANY_CODES: "there are more codes than allowed",
-    AperakError.CODE_NOT_ALLOWED: "a code is not allowed here",
-    AperakError.REPEATED_TOO_OFTEN: "a segment or group is repeated too often",
-    AperakError.IMPLAUSIBLE_TIME: "a time is implausible",
-    AperakError.UNKNOWN_CONFIGURATION: "the configuration ID is unknown",
-    AperakError.PROPERTY_MISSING: "the object lacks a required property",
-    AperakError.PROPERTY_DIFFERS: "the object differs in a required property",
+    AperakError.UNKNOWN_ID: phrase("the ID is unknown"),
+    AperakError.OBJECT_NOT_FOUND: phrase("the object was not found"),
+    AperakError.OBJECT_AMBIGUOUS: phrase("the object is ambiguous"),
+    AperakError.LEFT_THE_NETWORK: phrase("the location has left this network"),
+    AperakError.SENDER_NOT_ASSIGNED: phrase("the sender is not assigned to the location for that time"),
+    AperakError.RECIPIENT_NOT_ASSIGNED: phrase("the recipient is not assigned to the location for that time"),
+    AperakError.UNKNOWN_DEVICE: phrase("the device number is unknown for that time"),
+    AperakError.UNKNOWN_OBIS: phrase("the OBIS code is unknown for that time"),
+    AperakError.WRONG_INTERNAL_REFERENCE: phrase("a reference within the message is wrong"),
+    AperakError.UNKNOWN_TUPLE: phrase("the identifying tuple is unknown"),
+    AperakError.SENDER_NOT_ASSIGNED_TO_TUPLE: phrase("the sender is not assigned to the identifying tuple"),
+    AperakError.RECIPIENT_NOT_ASSIGNED_TO_TUPLE: phrase(
+        "the recipient is not assigned to the identifying tuple"
+    ),
+    AperakError.TOO_MANY_DIGITS: phrase("a value has too many digits before the decimal mark"),
+    AperakError.MISSING: phrase("a required item is missing"),
+    AperakError.SERIES_INCOMPLETE: phrase("the time series is incomplete"),
+    AperakError.USE_CASE_NOT_PROCESSED: phrase("the recipient does not process this use case"),
+    AperakError.CASE_NOT_FOUND: phrase("the business case that it refers to was not found"),
+    AperakError.EMPTY_INTERVAL: phrase("an interval is empty or negative"),
+    AperakError.BROKEN_FORMAT: phrase("a format is broken"),
+    AperakError.SENDER_NOT_ALLOWED: phrase("the sender's role may not send this to the recipient's"),
+    AperakError.TOO_MANY_CODES: phrase("there are more codes than allowed"),
+    AperakError.CODE_NOT_ALLOWED: phrase("a code is not allowed here"),
+    AperakError.REPEATED_TOO_OFTEN: phrase("a segment or group is repeated too often"),
+    AperakError.IMPLAUSIBLE_TIME: phrase("a time is implausible"),
+    AperakError.UNKNOWN_CONFIGURATION: phrase("the configuration ID is unknown"),
+    AperakError.PROPERTY_MISSING: phrase("the object lacks a required property"),
+    AperakError.PROPERTY_DIFFERS: phrase("the object differs in a required property"),
 }
 
 
@@ -55,10 +58,14 @@ class Error:
     successor: str = ""
 
     def __str__(self) -> str:
-        successor = f"now with {self.successor}" if self.successor else ""
-        details = ", ".join(each[:200] for each in (self.segment, self.content, self.text, successor) if each)
-        meaning = f"{self.code[:8]}, {CODES.get(self.code, 'a code that we do not know')}"
-        return f"{meaning} ({details})" if details else meaning
+        successor = phrase("now with {successor}", successor=self.successor) if self.successor else ""
+        details = [clipped(each, 200) for each in (self.segment, self.content, self.text, successor) if each]
+        meaning = joined(", ", (self.code[:8], CODES.get(self.code, phrase("a code that we do not know"))))
+        return (
+            phrase("{meaning} ({details})", meaning=meaning, details=joined(", ", details))
+            if details
+            else meaning
+        )
 
 
 @dataclass(frozen=True)
@@ -132,7 +139,7 @@ class _Group:
             self.code,
             content=self.texts.get(Text.DISCREPANCY, ""),
             segment=self.texts.get(Text.FAULTY_SEGMENT, ""),
-            text=self.texts.get(Text.ERROR_DESCRIPTION, ""),
+            text=phrase("{theirs}", theirs=self.texts.get(Text.ERROR_DESCRIPTION, "")),
             successor=self.refs.get(Ref.SUCCESSOR_NB, ""),
         )
 

@@ -7,6 +7,7 @@ from protocols.edifact.codes import ContrlAction, ContrlError
 from protocols.edifact.interchange import Envelope, Header, Message
 from protocols.edifact.syntax import SyntaxFault, escape
 from protocols.errors import quoted
+from protocols.phrases import clipped, joined, phrase
 
 WRONG_RECIPIENT, UNKNOWN_SENDER, TEST_FLAG, DUPLICATE, EMPTY = (
     ContrlError.WRONG_RECIPIENT,
@@ -17,28 +18,28 @@ WRONG_RECIPIENT, UNKNOWN_SENDER, TEST_FLAG, DUPLICATE, EMPTY = (
 )
 
 CODES: dict[str, str] = {
-    ContrlError.SYNTAX_NOT_SUPPORTED: "the syntax version is not supported",
-    ContrlError.WRONG_RECIPIENT: "wrong recipient",
-    ContrlError.INVALID_VALUE: "invalid value",
-    ContrlError.MISSING: "a mandatory part is missing",
-    ContrlError.MISPLACED: "not allowed at this position",
-    ContrlError.TOO_MANY_PARTS: "too many parts",
-    ContrlError.BAD_DECIMAL_NOTATION: "bad decimal notation",
-    ContrlError.UNUSABLE_SEPARATOR: "a character is unusable as a separator",
-    ContrlError.INVALID_CHARACTER: "invalid character",
-    ContrlError.INVALID_SEPARATOR: "invalid separator",
-    ContrlError.UNKNOWN_SENDER: "unknown sender",
-    ContrlError.TEST_NOT_SUPPORTED: "the test flag is not supported",
-    ContrlError.DUPLICATE: "duplicate",
-    ContrlError.REFERENCES_DIFFER: "the references of header and trailer differ",
-    ContrlError.WRONG_COUNT: "a count is wrong",
-    ContrlError.EMPTY: "there are no messages inside",
-    ContrlError.SEGMENT_REPEATED_TOO_OFTEN: "a segment is repeated too often",
-    ContrlError.GROUP_REPEATED_TOO_OFTEN: "a group is repeated too often",
-    ContrlError.WRONG_KIND_OF_CHARACTER: "wrong kind of character",
-    ContrlError.NO_LEADING_DIGIT: "no digit before the decimal mark",
-    ContrlError.TOO_LONG: "an element is too long",
-    ContrlError.TOO_SHORT: "an element is too short",
+    ContrlError.SYNTAX_NOT_SUPPORTED: phrase("the syntax version is not supported"),
+    ContrlError.WRONG_RECIPIENT: phrase("wrong recipient"),
+    ContrlError.INVALID_VALUE: phrase("invalid value"),
+    ContrlError.MISSING: phrase("a mandatory part is missing"),
+    ContrlError.MISPLACED: phrase("not allowed at this position"),
+    ContrlError.TOO_MANY_PARTS: phrase("too many parts"),
+    ContrlError.BAD_DECIMAL_NOTATION: phrase("bad decimal notation"),
+    ContrlError.UNUSABLE_SEPARATOR: phrase("a character is unusable as a separator"),
+    ContrlError.INVALID_CHARACTER: phrase("invalid character"),
+    ContrlError.INVALID_SEPARATOR: phrase("invalid separator"),
+    ContrlError.UNKNOWN_SENDER: phrase("unknown sender"),
+    ContrlError.TEST_NOT_SUPPORTED: phrase("the test flag is not supported"),
+    ContrlError.DUPLICATE: phrase("duplicate"),
+    ContrlError.REFERENCES_DIFFER: phrase("the references of header and trailer differ"),
+    ContrlError.WRONG_COUNT: phrase("a count is wrong"),
+    ContrlError.EMPTY: phrase("there are no messages inside"),
+    ContrlError.SEGMENT_REPEATED_TOO_OFTEN: phrase("a segment is repeated too often"),
+    ContrlError.GROUP_REPEATED_TOO_OFTEN: phrase("a group is repeated too often"),
+    ContrlError.WRONG_KIND_OF_CHARACTER: phrase("wrong kind of character"),
+    ContrlError.NO_LEADING_DIGIT: phrase("no digit before the decimal mark"),
+    ContrlError.TOO_LONG: phrase("an element is too long"),
+    ContrlError.TOO_SHORT: phrase("an element is too short"),
 }
 _MAX_FINDINGS = 10
 
@@ -76,29 +77,36 @@ class Receipt:
     explanation: str
 
 
+def _finding(code: str, place: str) -> str:
+    meaning = joined(", ", (code[:3], CODES.get(code, phrase("a code that we do not know"))))
+    return phrase("{meaning} ({details})", meaning=meaning, details=clipped(place, 80)) if place else meaning
+
+
 def read(message: Message) -> Receipt:
     uci = message.find("UCI")
     if uci is None:
-        raise message.unh.fault("the CONTRL has no UCI", ContrlError.MISSING)
+        raise message.unh.fault(phrase("the CONTRL has no UCI"), ContrlError.MISSING)
     if uci.get(3) not in (ContrlAction.REJECTED, ContrlAction.ACCEPTED):
-        raise uci.fault(f"action {quoted(uci.get(3))} is neither 7 (accepted) nor 4 (rejected)")
+        raise uci.fault(
+            phrase("action {value} is neither 7 (accepted) nor 4 (rejected)", value=quoted(uci.get(3)))
+        )
     findings, in_message, in_segment = list[str](), "", ""
     for segment in message.segments:
         match segment.tag:
             case "UCI":
-                code, place = segment.get(4), segment.get(5)
+                code, place = segment.get(4), segment.get(5).strip()
             case "UCM":
-                in_message = f"message {segment.get(0)}"
-                code, place = segment.get(3), f"{in_message} {segment.get(4)}"
+                in_message = phrase("message {number}", number=segment.get(0))
+                code, place = segment.get(3), joined(" ", filter(None, (in_message, segment.get(4))))
             case "UCS":
-                in_segment = f"{in_message}, segment {segment.get(0)}"
+                in_segment = phrase("{place}, segment {number}", place=in_message, number=segment.get(0))
                 code, place = segment.get(1), in_segment
             case "UCD":
-                code, place = segment.get(0), f"{in_segment}, element {':'.join(segment.components(1))}"
+                code, element = segment.get(0), ":".join(segment.components(1))
+                place = phrase("{place}, element {number}", place=in_segment, number=element)
             case _:
                 continue
         if code and len(findings) < _MAX_FINDINGS:
-            where = f" ({place.strip()[:80]})" if place else ""
-            findings.append(f"{code[:3]}, {CODES.get(code, 'a code that we do not know')}{where}")
+            findings.append(_finding(code, place))
     is_accepted = uci.get(3) == ContrlAction.ACCEPTED
-    return Receipt(uci.get(0), is_accepted, uci.get(4), "; ".join(findings) or "no cause is given")
+    return Receipt(uci.get(0), is_accepted, uci.get(4), joined("; ", findings) or phrase("no cause is given"))

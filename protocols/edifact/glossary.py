@@ -7,6 +7,7 @@ from protocols.edifact import aperak, contrl, interchange, meanings
 from protocols.edifact.codes import ContrlAction, Date, Party, Quality, Ref, StatusCategory
 from protocols.edifact.syntax import Segment
 from protocols.errors import FormatError
+from protocols.phrases import joined, phrase
 
 
 class Entry(NamedTuple):
@@ -65,15 +66,17 @@ def _in_words(segment: Segment, value: str) -> str:
         case "DTM":
             return _german_time(segment) or value
         case "UCI" if segment.get(3) == ContrlAction.ACCEPTED:
-            return f"{value} accepted"
+            return phrase("{reference} accepted", reference=value)
         case "UCI":
-            return f"{value} rejected {contrl.CODES.get(segment.get(4), '')}"
+            return phrase(
+                "{reference} rejected {cause}", reference=value, cause=contrl.CODES.get(segment.get(4), "")
+            )
         case "ERC" if value in aperak.CODES:
-            return f"{value} {aperak.CODES[value]}"
+            return joined(" ", (value, aperak.CODES[value]))
         case "STS" if value in meanings.METHODS:
-            return f"{value} {meanings.METHODS[value]}"
+            return joined(" ", (value, phrase("{word}", word=meanings.METHODS[value])))
         case "STS" if value in meanings.REASONS:
-            return f"{value} {meanings.REASONS[value].meaning}"
+            return joined(" ", (value, phrase("{word}", word=meanings.REASONS[value].meaning)))
     return value
 
 

@@ -12,6 +12,7 @@ from protocols.edifact import syntax
 from protocols.edifact.codes import AddressAgency, Agency, ContrlError, DateFormat, Ref, TestFlag
 from protocols.edifact.syntax import Segment, SyntaxFault
 from protocols.errors import TooLargeError, quoted
+from protocols.phrases import phrase
 
 MAX_BYTES = 32 * 2**20
 MAX_MESSAGES = 100_000
@@ -175,7 +176,14 @@ def instant(segment: Segment) -> int | None:
         return None
     if found := _instant(segment.get(0, 1)[:20], digits):
         return found
-    raise segment.fault(f"{quoted(segment.get(0, 1))} is not a time in format {segment.get(0, 2)}", element=0)
+    raise segment.fault(
+        phrase(
+            "{value} is not a time in format {format}",
+            value=quoted(segment.get(0, 1)),
+            format=segment.get(0, 2),
+        ),
+        element=0,
+    )
 
 
 @lru_cache(maxsize=1024)
@@ -207,7 +215,7 @@ def peek(data: bytes) -> tuple[Header, str]:
 def read(data: bytes) -> list[Message]:
     """Split an interchange into its messages, checking the counts and references of the envelope."""
     if len(data) > MAX_BYTES:
-        raise TooLargeError(f"the file is larger than {MAX_BYTES >> 20} MiB")
+        raise TooLargeError(phrase("the file is larger than {limit} MiB", limit=MAX_BYTES >> 20))
     content = syntax.normalised(data)
     spans = enumerate(syntax.spans(content), 1)
     position, (text, start) = next(spans)
@@ -230,16 +238,19 @@ def read(data: bytes) -> list[Message]:
             elif segment.tag == "UNZ":
                 _check_trailer(segment, len(messages), header.reference)
                 if next(spans, None):
-                    raise segment.fault("nothing may follow it", ContrlError.TOO_MANY_PARTS)
+                    raise segment.fault(phrase("nothing may follow it"), ContrlError.TOO_MANY_PARTS)
                 return messages
             elif len(messages) == MAX_MESSAGES:
-                raise TooLargeError(f"the file has more than {MAX_MESSAGES:,} messages")
+                raise TooLargeError(phrase("the file has more than {limit:,} messages", limit=MAX_MESSAGES))
             else:
                 unh, end = segment, after
         except SyntaxFault as fault:
             raise _within(fault, unh, segment) from None
     raise SyntaxFault(
-        f"segment {position}: the interchange ends here without UNZ; the file is incomplete",
+        phrase(
+            "segment {position}: the interchange ends here without UNZ; the file is incomplete",
+            position=position,
+        ),
         ContrlError.MISSING,
         "UNZ",
     )
@@ -248,20 +259,25 @@ def read(data: bytes) -> list[Message]:
 def _check_form(segment: Segment, text: str, *, is_short: bool) -> None:
     if len(text) > MAX_SEGMENT or not _TAG.match(text):
         raise segment.fault(
-            f"it has no tag of three letters, or over {MAX_SEGMENT:,} characters", ContrlError.MISPLACED
+            phrase("it has no tag of three letters, or over {limit:,} characters", limit=MAX_SEGMENT),
+            ContrlError.MISPLACED,
         )
     if not is_short:
         raise segment.fault(
-            f"a value has over {MAX_COMPONENT} characters", ContrlError.TOO_LONG, _overlong(text)
+            phrase("a value has over {limit} characters", limit=MAX_COMPONENT),
+            ContrlError.TOO_LONG,
+            _overlong(text),
         )
 
 
 def _check_place(segment: Segment, *, is_in_message: bool) -> None:
     """Only UNT may end a message, and only UNH or UNZ may come between messages."""
     if is_in_message and segment.tag != "UNT":
-        raise SyntaxFault(str(segment.fault("the message before it has no UNT")), ContrlError.MISSING, "UNT")
+        raise SyntaxFault(
+            str(segment.fault(phrase("the message before it has no UNT"))), ContrlError.MISSING, "UNT"
+        )
     if not is_in_message and segment.tag not in ("UNH", "UNZ"):
-        raise SyntaxFault(str(segment.fault("it is outside any message")), ContrlError.MISSING, "UNZ")
+        raise SyntaxFault(str(segment.fault(phrase("it is outside any message"))), ContrlError.MISSING, "UNZ")
 
 
 def _overlong(text: str) -> int | None:
@@ -273,11 +289,17 @@ def _overlong(text: str) -> int | None:
 def _check_trailer(trailer: Segment, count: int, reference: str) -> None:
     if trailer.get(0).lstrip("0") != str(count).lstrip("0"):
         raise trailer.fault(
-            f"it counts {quoted(trailer.get(0))}, but there are {count}", ContrlError.WRONG_COUNT, 0
+            phrase("it counts {value}, but there are {count}", value=quoted(trailer.get(0)), count=count),
+            ContrlError.WRONG_COUNT,
+            0,
         )
     if trailer.get(1).rstrip() != reference.rstrip():
         raise trailer.fault(
-            f"its reference {quoted(trailer.get(1))} is not the header's {quoted(reference)}",
+            phrase(
+                "its reference {value} is not the header's {reference}",
+                value=quoted(trailer.get(1)),
+                reference=quoted(reference),
+            ),
             ContrlError.REFERENCES_DIFFER,
             1,
         )

@@ -29,6 +29,7 @@ from protocols.edifact.codes import (
 from protocols.edifact.interchange import Envelope, Message, instant, moment
 from protocols.edifact.syntax import Segment, SyntaxFault, escape
 from protocols.errors import quoted
+from protocols.phrases import phrase
 
 # What every message repeats is put together once, since this lies on every reading's way.
 _CREATED = f"DTM+{Date.CREATED}:"
@@ -296,14 +297,16 @@ def _amount(qty: Segment) -> str:
     """The number of a QTY. There are no thousands separators, so either mark is decimal, whatever the UNA says."""
     if not re.fullmatch(r"-?[0-9]{1,35}([.,][0-9]{1,35})?", amount := qty.get(0, 1)):
         code = ContrlError.WRONG_KIND_OF_CHARACTER if amount else ContrlError.MISSING
-        raise qty.fault(f"{quoted(amount)} is not a number", code, 0)
+        raise qty.fault(phrase("{value} is not a number", value=quoted(amount)), code, 0)
     return amount.replace(",", ".")
 
 
 def _check_pid(rff: Segment) -> None:
     if not re.fullmatch(r"13\d{3}", written := rff.get(0, 1)):
         raise rff.fault(
-            f"{quoted(written)} is not a Prüfidentifikator of MSCONS", ContrlError.INVALID_VALUE, 0
+            phrase("{written} is not a Prüfidentifikator of MSCONS", written=quoted(written)),
+            ContrlError.INVALID_VALUE,
+            0,
         )
 
 
@@ -320,5 +323,5 @@ def check_syntax(message: Message) -> None:
     if message.pid is None:
         before = message.find("DTM") or message.unh
         raise message.blame(
-            before.fault("no Prüfidentifikator (RFF+Z13) follows", ContrlError.MISSING), before
+            before.fault(phrase("no Prüfidentifikator (RFF+Z13) follows"), ContrlError.MISSING), before
         )

@@ -13,6 +13,7 @@ import msgspec
 
 from protocols.edifact.codes import ContrlError
 from protocols.errors import FormatError, quoted
+from protocols.phrases import phrase
 
 MAX_PREAMBLE = 4096
 
@@ -64,7 +65,12 @@ class Segment(msgspec.Struct, frozen=True, gc=False):
     def fault(
         self, cause: str, code: ContrlError = ContrlError.INVALID_VALUE, element: int | None = None
     ) -> SyntaxFault:
-        text = f"segment {self.position} ({quoted(self.tag, 10)[1:-1]}): {cause}"
+        text = phrase(
+            "segment {position} ({tag}): {cause}",
+            position=self.position,
+            tag=quoted(self.tag, 10)[1:-1],
+            cause=cause,
+        )
         return SyntaxFault(text, code, self.tag, element)
 
 
@@ -101,7 +107,7 @@ def normalised(data: bytes) -> str:
     start = _START.search(content, 0, MAX_PREAMBLE)
     if start is None:
         raise SyntaxFault(
-            "segment 1: the interchange does not start with UNA or UNB", ContrlError.MISSING, "UNB"
+            phrase("segment 1: the interchange does not start with UNA or UNB"), ContrlError.MISSING, "UNB"
         )
     component, element, decimal, release, _, terminator = list(start["marks"] or ":+.? '")
     marks = [component, element, terminator]
@@ -109,7 +115,7 @@ def normalised(data: bytes) -> str:
         marks.append(release)
     if not _are_usable(marks, decimal):
         raise SyntaxFault(
-            f"segment UNA: {quoted(start['marks'])} are not usable as separators",
+            phrase("segment UNA: {marks} are not usable as separators", marks=quoted(start["marks"])),
             ContrlError.UNUSABLE_SEPARATOR,
             "UNA",
         )

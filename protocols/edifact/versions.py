@@ -9,6 +9,7 @@ from datetime import date
 from typing import NamedTuple
 
 from protocols import times
+from protocols.phrases import phrase
 
 
 class FormatVersion(NamedTuple):
@@ -86,4 +87,7 @@ def warning(now: float) -> str | None:
     left = (KNOWN_UNTIL - times.german(now).date()).days
     if left > WARNING_DAYS:
         return None
-    return f"this release knows the market's formats until {KNOWN_UNTIL:%d.%m.%Y}; later, its files may be refused"
+    return phrase(
+        "this release knows the market's formats until {day:%d.%m.%Y}; later, its files may be refused",
+        day=KNOWN_UNTIL,
+    )

@@ -16,12 +16,20 @@ from cryptography.hazmat.primitives.ciphers import Cipher, algorithms, modes
 from protocols import ber, inflating
 from protocols.ber import BIT_STRING, CONTEXT, OCTETS, OID, SEQUENCE, SET, Node
 from protocols.errors import FormatError, TooLargeError
+from protocols.phrases import phrase
 from protocols.readings import cms_algorithms as names
 from protocols.readings.keys import Keyring, SignatureError, Signer, point_id
 
 MAX_RECIPIENTS = 8
 _LAYERS = (names.SIGNED, names.AUTH_ENVELOPED, names.COMPRESSED)
 _PEM = re.compile(rb"\s*-----BEGIN (CMS|PKCS7)-----([A-Za-z0-9+/=\s]*+)-----END")
+
+_DIGEST, _SIGNATURE, _CIPHER = phrase("the digest"), phrase("the signature algorithm"), phrase("the cipher")
+_AGREEMENT, _WRAP, _COMPRESSION = (
+    phrase("the key agreement"),
+    phrase("the key wrap"),
+    phrase("the compression"),
+)
 
 T = TypeVar("T")
 
@@ -44,14 +52,14 @@ def unwrap(data: bytes, keys: Keyring, max_bytes: int) -> tuple[bytes, Signer | 
         try:
             data = base64.b64decode(pem[2])
         except ValueError:
-            raise FormatError("the PEM text is not Base64") from None
+            raise FormatError(phrase("the PEM text is not Base64")) from None
     kind, signer, seen = names.DATA, None, set()
     while kind in _LAYERS or looks_like(data):
         node = ber.parse(data)
         if node.child(0).tag == OID:  # a ContentInfo, which inner layers may or may not have
             kind, node = node.child(0).oid(), node.child(1, CONTEXT).child(0)
         if kind not in _LAYERS or kind in seen:
-            raise node.fault(f"content of type {kind} is not expected here")
+            raise node.fault(phrase("content of type {kind} is not expected here", kind=kind))
         seen.add(kind)
         if kind == names.SIGNED:
             kind, data, signer = _verify(node, keys)
@@ -65,7 +73,7 @@ def unwrap(data: bytes, keys: Keyring, max_bytes: int) -> tuple[bytes, Signer | 
 def _algorithm(identifier: Node, known: Mapping[str, T], what: str) -> T:
     oid = identifier.child(0).oid()
     if oid not in known:
-        raise identifier.fault(f"{what} {oid} is not supported")
+        raise identifier.fault(phrase("{what} {oid} is not supported", what=what, oid=oid))
     return known[oid]
 
 
@@ -81,7 +89,7 @@ def _as_set(attributes: Node) -> bytes:
 def _attribute(attributes: Node, oid: str) -> Node:
     found = [each.child(1, SET) for each in attributes.children if each.child(0).oid() == oid]
     if len(found) != 1 or len(found[0].children) != 1:
-        raise attributes.fault(f"attribute {oid} must occur once")
+        raise attributes.fault(phrase("attribute {oid} must occur once", oid=oid))
     return found[0].child(0)
 
 
@@ -90,23 +98,25 @@ def _verify(signed: Node, keys: Keyring) -> _Verified:
     kind, content = _encapsulated(signed.child(2, SEQUENCE))
     infos = signed.child(-1, SET)
     if len(infos.children) != 1:
-        raise SignatureError(f"the envelope has {len(infos.children)} signers instead of one")
+        raise SignatureError(
+            phrase("the envelope has {count} signers instead of one", count=len(infos.children))
+        )
     info = infos.child(0, SEQUENCE)
-    digest = _algorithm(info.child(2), names.DIGESTS, "the digest")
+    digest = _algorithm(info.child(2), names.DIGESTS, _DIGEST)
     if info.child(3).tag == CONTEXT:  # there are signed attributes, and the signature covers those
         attributes, algorithm_at = info.child(3), 4
         if (
             _attribute(attributes, names.MESSAGE_DIGEST).octets()
             != hashlib.new(digest.name, content).digest()
         ):
-            raise SignatureError("the content was changed after it was signed")
+            raise SignatureError(phrase("the content was changed after it was signed"))
         covered, signed_kind = _as_set(attributes), _attribute(attributes, names.CONTENT_TYPE).oid()
     else:
         covered, signed_kind, algorithm_at = content, names.DATA, 3
     if kind != signed_kind:
-        raise SignatureError("the content's type is not the one that was signed")
+        raise SignatureError(phrase("the content's type is not the one that was signed"))
     known = names.SIGNATURES | {names.EC_PUBLIC_KEY: digest}
-    algorithm = ec.ECDSA(_algorithm(info.child(algorithm_at), known, "the signature algorithm"))
+    algorithm = ec.ECDSA(_algorithm(info.child(algorithm_at), known, _SIGNATURE))
     signature = info.child(algorithm_at + 1, OCTETS).octets()
 
     signer_id = info.child(1)
@@ -118,10 +128,15 @@ def _verify(signed: Node, keys: Keyring) -> _Verified:
             return _Verified(kind, content, signer)
     if candidates:
         raise SignatureError(
-            f"the signature by key {key_id[:20].hex()} matches no certificate known for the sender"
+            phrase(
+                "the signature by key {key} matches no certificate known for the sender",
+                key=key_id[:20].hex(),
+            )
         )
     if not keys.reads_unverified:
-        raise SignatureError("no valid certificate is registered for the sender; see `certs register`")
+        raise SignatureError(
+            phrase("no valid certificate is registered for the sender; see `certs register`")
+        )
     return _Verified(kind, content)
 
 
@@ -149,22 +164,22 @@ def _decrypt(enveloped: Node, keys: Keyring) -> tuple[str, bytes]:
     tag_at = recipients_at + (2 if attributes is None else 3)
     tag = enveloped.child(tag_at, OCTETS).octets()
     associated = _as_set(attributes) if attributes else b""
-    size = _algorithm(cipher, names.GCM | names.CBC_CMAC, "the cipher")
+    size = _algorithm(cipher, names.GCM | names.CBC_CMAC, _CIPHER)
     is_gcm = cipher.child(0).oid() in names.GCM
     if not keys.private:
-        raise FormatError("the content is encrypted, and there is no key to decrypt it")
+        raise FormatError(phrase("the content is encrypted, and there is no key to decrypt it"))
     key = next(_content_keys(enveloped.child(recipients_at, SET), keys), None)
     if key is None:
-        raise FormatError("the content is encrypted for a key that we do not have")
+        raise FormatError(phrase("the content is encrypted for a key that we do not have"))
     if len(key) != (size if is_gcm else 2 * size):
-        raise cipher.fault("the key does not fit the cipher")
+        raise cipher.fault(phrase("the key does not fit the cipher"))
     try:
         if is_gcm:
             nonce = cipher.child(1).child(0, OCTETS).octets()
             return kind, _decrypt_gcm(key, nonce, secret, associated, tag)
         return kind, _decrypt_cbc_cmac(key[:size], key[size:], secret, associated, tag)
     except (InvalidTag, InvalidSignature, ValueError):
-        raise SignatureError("the encrypted content fails its integrity check") from None
+        raise SignatureError(phrase("the encrypted content fails its integrity check")) from None
 
 
 def _decrypt_gcm(key: bytes, nonce: bytes, secret: bytes, associated: bytes, tag: bytes) -> bytes:
@@ -186,12 +201,12 @@ def _content_keys(recipients: Node, keys: Keyring) -> Iterator[bytes]:
     """Try each of our keys on each recipient. The key wrap itself tells which is right."""
     agreements = [each for each in recipients.children if each.tag == CONTEXT + 1]
     if sum(max(len(each.child(-1).children), 1) for each in agreements) > MAX_RECIPIENTS:
-        raise TooLargeError(f"the envelope has more than {MAX_RECIPIENTS} recipients")
+        raise TooLargeError(phrase("the envelope has more than {limit} recipients", limit=MAX_RECIPIENTS))
     for agreement in agreements:
         point = agreement.child(1, CONTEXT).child(0, CONTEXT + 1).child(1, BIT_STRING).octets()[1:]
         method, ukm = agreement.child(-2, SEQUENCE), agreement.find(CONTEXT + 1)
-        _algorithm(method, names.AGREEMENTS, "the key agreement")
-        _algorithm(method.child(1), names.WRAPS, "the key wrap")
+        _algorithm(method, names.AGREEMENTS, _AGREEMENT)
+        _algorithm(method.child(1), names.WRAPS, _WRAP)
         oids = (method.child(0).oid(), method.child(1).child(0).oid())
         for private in keys.private:
             try:
@@ -211,6 +226,6 @@ def _content_keys(recipients: Node, keys: Keyring) -> Iterator[bytes]:
 
 
 def _inflate(compressed: Node, max_bytes: int) -> tuple[str, bytes]:
-    _algorithm(compressed.child(1), {names.ZLIB: None}, "the compression")
+    _algorithm(compressed.child(1), {names.ZLIB: None}, _COMPRESSION)
     kind, deflated = _encapsulated(compressed.child(2, SEQUENCE))
     return kind, inflating.inflate(deflated, max_bytes)

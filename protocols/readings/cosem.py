@@ -11,6 +11,7 @@ from cryptography.hazmat.primitives.asymmetric import ec, utils
 
 from protocols import ids, obis, times
 from protocols.errors import FormatError, TooLargeError, quoted
+from protocols.phrases import phrase
 from protocols.readings import status_words, units, xml
 from protocols.readings.keys import Keyring, SignatureError, Signer, point_id
 from protocols.readings.model import Item, Refusal, RejectCode, measured
@@ -58,20 +59,25 @@ class Profile:
         columns = self._root.findall(f"{attributes}buffer/{PROFILE}simple_data/{PROFILE}column")
         count = sum(map(len, columns))
         if max(count, len(columns)) > max_readings:
-            raise TooLargeError(f"the profile holds more than {max_readings:,} readings")
+            raise TooLargeError(phrase("the profile holds more than {limit:,} readings", limit=max_readings))
         if not count:
-            raise FormatError("the profile holds no readings; it may be a log")
+            raise FormatError(phrase("the profile holds no readings; it may be a log"))
         objects = self._root.findall(f"{attributes}capture_objects/*")
         if len(objects) > max_readings:
-            raise TooLargeError(f"the profile has more than {max_readings:,} registers")
+            raise TooLargeError(phrase("the profile has more than {limit:,} registers", limit=max_readings))
         registers: dict[str | None, _Register | str] = {}  # a string says what is wrong with it
         for each in objects:
             is_second = each.get("id") in registers
-            registers[each.get("id")] = "it has several capture_objects" if is_second else _register(each)
+            registers[each.get("id")] = (
+                phrase("it has several capture_objects") if is_second else _register(each)
+            )
         for column in columns:
-            register = registers.get(column.get("id"), "it has no capture_object")
+            register = registers.get(column.get("id")) or phrase("it has no capture_object")
             if isinstance(register, str):
-                yield Refusal(RejectCode.UNREADABLE, f"column {quoted(column.get('id'))}: {register}")
+                yield Refusal(
+                    RejectCode.UNREADABLE,
+                    phrase("column {column}: {cause}", column=quoted(column.get("id")), cause=register),
+                )
                 continue
             for number, entry in enumerate(column, 1):
                 yield self._entry(entry, number, register)
@@ -93,7 +99,7 @@ class Profile:
             return measured(meter, code, time, amount, market_unit, verdict)
         except FormatError as error:
             kind = RejectCode.BAD_SIGNATURE if isinstance(error, SignatureError) else RejectCode.UNREADABLE
-            return Refusal(kind, f"entry {number}: {error}", meter, time)
+            return Refusal(kind, phrase("entry {number}: {cause}", number=number, cause=error), meter, time)
 
     def _verify(self, written: str, covered: str) -> None:
         """Check an entry's own signature over the text that it covers, and note who has made it."""
@@ -105,16 +111,16 @@ class Profile:
             )
         if signer is None and self._entries_must_be_signed:
             raise SignatureError(
-                "it is signed by a key that is not known for the sender"
+                phrase("it is signed by a key that is not known for the sender")
                 if key
-                else "it is not signed, but a certificate is known for the sender"
+                else phrase("it is not signed, but a certificate is known for the sender")
             )
         if key:
             signature = utils.encode_dss_signature(int(written[:64], 16), int(written[64:128], 16))
             try:
                 key.verify(signature, covered.encode(), ec.ECDSA(hashes.SHA256()))
             except InvalidSignature:
-                raise SignatureError("its signature does not match its content") from None
+                raise SignatureError(phrase("its signature does not match its content")) from None
         self._signers[key_id] = signer
 
 

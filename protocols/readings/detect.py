@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 from protocols import inflating
 from protocols.errors import FormatError, TooLargeError, quoted
+from protocols.phrases import phrase
 from protocols.readings import channels, cms, cosem, json_formats, own_json, table, trudi, xml
 from protocols.readings.keys import Keyring, SignatureError, Signer
 from protocols.readings.model import Item, Reading, Refusal, RejectCode, on_slot
@@ -12,7 +13,7 @@ from protocols.remarks import Remarks
 
 MAX_BYTES = 2**20
 _NO_KEYS = Keyring()
-_NOT_SIGNED = "it is not signed, but a certificate is known for the sender"
+_NOT_SIGNED = phrase("it is not signed, but a certificate is known for the sender")
 _NO_OPTIONS = table.Options()
 _USUAL_ZLIB = (b"x\x01", b"x\x5e", b"x\x9c", b"x\xda")
 _BYTE_ORDER_MARKS_AND_BLANKS = b"\xef\xbb\xbf\xff\xfe\0 \t\r\n"
@@ -63,7 +64,13 @@ def _open(
 ) -> tuple[list[Item], Signer | None]:
     """Take off any envelope, and pick the format by the first character of what is inside."""
     if len(content) > limits.payload_bytes:
-        raise TooLargeError(f"the payload has {len(content):,} bytes; the limit is {limits.payload_bytes:,}")
+        raise TooLargeError(
+            phrase(
+                "the payload has {size:,} bytes; the limit is {limit:,}",
+                size=len(content),
+                limit=limits.payload_bytes,
+            )
+        )
     signer = None
     first = content[:1]
     if first != b"{":  # nearly all traffic is a JSON object, which needs none of this
@@ -74,7 +81,7 @@ def _open(
         first = content[:1000].lstrip(_BYTE_ORDER_MARKS_AND_BLANKS)[:1]
     is_table = limits.with_tables and first not in (b"{", b"[", b"<") and not json_formats.has_lines(content)
     if options.meter and not is_table:
-        remarks.add("--meter is not used, since this is no table")
+        remarks.add(phrase("--meter is not used, since this is no table"))
     if first == b"<":
         return _xml(content, keys, signer, limits.readings)
     if keys.demands_signature and signer is None:
@@ -82,7 +89,9 @@ def _open(
     if is_table:
         return list(table.readings(content, options, limits.readings, remarks)), signer
     if len(content) > limits.payload_bytes:  # JSON takes many times its size in memory
-        raise TooLargeError(f"the JSON inflates to more than {limits.payload_bytes:,} bytes")
+        raise TooLargeError(
+            phrase("the JSON inflates to more than {limit:,} bytes", limit=limits.payload_bytes)
+        )
     plain = own_json.decode_plain(content, limits.readings)
     return plain or json_formats.items(content, limits.readings, remarks), signer
 
@@ -107,4 +116,6 @@ def _xml(
         raise SignatureError(_NOT_SIGNED)
     if root.tag.startswith(trudi.VDE):
         return list(trudi.items(root, max_readings)), signer
-    raise FormatError(f"the XML's root {quoted(root.tag)} is neither a COSEM profile nor a TRuDI export")
+    raise FormatError(
+        phrase("the XML's root {tag} is neither a COSEM profile nor a TRuDI export", tag=quoted(root.tag))
+    )

@@ -4,6 +4,7 @@ from typing import Any
 
 from protocols import ids, obis, times
 from protocols.errors import FormatError
+from protocols.phrases import phrase
 from protocols.readings import status_words, units
 from protocols.readings.model import Item, Refusal, RejectCode, field, measured, remark_on_unused
 from protocols.remarks import Remarks
@@ -38,4 +39,6 @@ def _item(document: dict[str, Any], entry: Any, number: int, remarks: Remarks) -
             meter, register, time, value, unit, status_words.of_word(field(document, "status")[:40])
         )
     except FormatError as error:
-        return Refusal(RejectCode.UNREADABLE, f"value {number}: {error}", meter, time)
+        return Refusal(
+            RejectCode.UNREADABLE, phrase("value {number}: {cause}", number=number, cause=error), meter, time
+        )

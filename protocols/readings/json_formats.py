@@ -5,6 +5,7 @@ from typing import Any
 
 from protocols import strict_json, text
 from protocols.errors import FormatError, TooLargeError
+from protocols.phrases import phrase
 from protocols.readings import emh, own_json, wmbusmeters
 from protocols.readings.model import Item, Reading, Refusal, RejectCode
 from protocols.remarks import Remarks
@@ -28,9 +29,15 @@ def items(content: bytes, max_readings: int, remarks: Remarks) -> list[Item]:
         documents += top if isinstance(top, list) else [top]
     count = sum(len(own_json.entries(each) or emh.entries(each)) or 1 for each in documents)
     if count > max_readings:
-        raise TooLargeError(f"the payload holds {count:,} readings; the limit is {max_readings:,}")
+        raise TooLargeError(
+            phrase(
+                "the payload holds {count:,} readings; the limit is {limit:,}",
+                count=count,
+                limit=max_readings,
+            )
+        )
     if not documents:
-        raise FormatError("the payload is an empty array")
+        raise FormatError(phrase("the payload is an empty array"))
     found: list[Item] = []
     due: dict[Reading, None] = {}  # each once, as every telegram repeats it
     for number, document in enumerate(documents, 1):
@@ -64,7 +71,9 @@ def _documents(data: bytes, limit: int) -> list[Any]:
     except FormatError as error:  # a line may have been cut off inside a character
         content, fault = data.decode("utf-8-sig", "replace"), error
     if sum(map(content.count, ",[{")) > limit * _PARTS_PER_READING:
-        raise TooLargeError(f"the JSON has more than {limit * _PARTS_PER_READING:,} values")
+        raise TooLargeError(
+            phrase("the JSON has more than {limit:,} values", limit=limit * _PARTS_PER_READING)
+        )
     if fault is None:
         try:
             return [_parse(content)]
@@ -82,15 +91,15 @@ def _documents(data: bytes, limit: int) -> list[Any]:
 def _lines(content: str, limit: int) -> list[Any]:
     lines = re.split(r"\r\r?\n|[\r\n]", content, maxsplit=2 * limit)
     if len(lines) > 2 * limit:
-        raise TooLargeError(f"the payload has more than {2 * limit:,} lines")
+        raise TooLargeError(phrase("the payload has more than {limit:,} lines", limit=2 * limit))
     documents = []
     for number, line in enumerate(lines, 1):
         try:
             if _DAMAGE in line:
-                raise FormatError("it is not valid text")
+                raise FormatError(phrase("it is not valid text"))
             if line.strip():
                 documents.append(_parse(line.lstrip("\ufeff")))
         except FormatError as error:
             code = RejectCode.TOO_LARGE if isinstance(error, TooLargeError) else RejectCode.UNREADABLE
-            documents.append(Refusal(code, f"line {number}: {error}"))
+            documents.append(Refusal(code, phrase("line {number}: {cause}", number=number, cause=error)))
     return documents

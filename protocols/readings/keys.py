@@ -10,6 +10,7 @@ from cryptography.hazmat.primitives.asymmetric import ec
 from cryptography.hazmat.primitives.serialization import Encoding, PublicFormat
 
 from protocols.errors import FormatError
+from protocols.phrases import phrase
 
 
 class SignatureError(FormatError):
@@ -35,9 +36,9 @@ class Signer:
         try:
             key, extensions = certificate.public_key(), certificate.extensions
         except (ValueError, UnsupportedAlgorithm, x509.DuplicateExtension) as error:
-            raise FormatError(f"the certificate is not usable: {error}") from None
+            raise FormatError(phrase("the certificate is not usable: {theirs}", theirs=error)) from None
         if not isinstance(key, ec.EllipticCurvePublicKey):
-            raise FormatError("the certificate has no elliptic-curve key")
+            raise FormatError(phrase("the certificate has no elliptic-curve key"))
         named = [
             each.value.digest for each in extensions if isinstance(each.value, x509.SubjectKeyIdentifier)
         ]

@@ -2,6 +2,7 @@
 
 import re
 from enum import StrEnum
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import msgspec
@@ -9,12 +10,13 @@ import msgspec
 from protocols import obis
 from protocols.codes import Status
 from protocols.errors import FormatError, quoted
+from protocols.phrases import joined, phrase
 from protocols.remarks import Remarks
 from protocols.times import HOUR
 
 MAX_DIGITS = 15
 MAX_DECIMALS = 20
-NOT_FOR_BILLING = "marked as not for billing"
+NOT_FOR_BILLING = phrase("marked as not for billing")
 DAY_ONLY = 0  # in place of a capture time: only the day of the reading is known
 
 _FARTHEST_CAPTURE = HOUR // 4  # from the time that a gateway says it stands for
@@ -113,10 +115,17 @@ def register_value(text: str, register: str = "") -> str:
         if text[:1] == "-" and _NUMBER.fullmatch(text[1:]):
             if obis.is_signed(register):
                 return f"-{register_value(text[1:])}"
-            raise FormatError(f"value {quoted(text)} is negative, which no register can show")
+            raise FormatError(
+                phrase("value {text} is negative, which no register can show", text=quoted(text))
+            )
         raise FormatError(
-            f"value {quoted(text)} is not a number such as 1234.567, with a decimal point, "
-            f"up to {MAX_DIGITS} digits before it and {MAX_DECIMALS} after"
+            phrase(
+                "value {text} is not a number such as 1234.567, with a decimal point, "
+                "up to {digits} digits before it and {decimals} after",
+                text=quoted(text),
+                digits=MAX_DIGITS,
+                decimals=MAX_DECIMALS,
+            )
         )
     if text[0] != "0":
         return text
@@ -150,25 +159,41 @@ def on_target(reading: Reading, target: int) -> Reading:
     """Move a reading to the time that its gateway has captured it for, unless a true one is too far from that."""
     distance = abs(reading.time - target)
     if distance > _FARTHEST_CAPTURE and reading.status is Status.WAHR:
-        cause = "; ".join(filter(None, [reading.cause, f"captured {distance} s from its target time"]))
+        cause = joined(
+            "; ",
+            filter(
+                None, [reading.cause, phrase("captured {distance} s from its target time", distance=distance)]
+            ),
+        )
         return msgspec.structs.replace(reading, cause=cause)
     return msgspec.structs.replace(reading, time=target, captured=reading.time) if distance else reading
 
 
+@lru_cache(maxsize=256)  # every telegram of a meter has the same fields
+def _unused(name: str) -> str:
+    return phrase("field {name} is not used", name=name)
+
+
 def remark_on_unused(source: dict[str, Any], used: frozenset[str], remarks: Remarks) -> None:
     for name in sorted(source.keys() - used):
-        remarks.add(f"field {quoted(name)} is not used")
+        remarks.add(_unused(quoted(name)))
 
 
 def field(source: Any, name: str) -> str:
     """A string or number in a JSON object."""
     if not isinstance(source, dict):
-        raise FormatError(f"a JSON object with '{name}' is expected")
+        raise FormatError(phrase("a JSON object with '{name}' is expected", name=name))
     value = source.get(name)
     if type(value) is str and value:
         return value
     if type(value) is int:
         return str(value)
     if name not in source:
-        raise FormatError(f"'{name}' is missing")
-    raise FormatError(f"'{name}' is {quoted(msgspec.json.encode(value).decode())}, which is not usable")
+        raise FormatError(phrase("'{name}' is missing", name=name))
+    raise FormatError(
+        phrase(
+            "'{name}' is {value}, which is not usable",
+            name=name,
+            value=quoted(msgspec.json.encode(value).decode()),
+        )
+    )

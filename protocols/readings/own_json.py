@@ -9,6 +9,7 @@ import msgspec
 from protocols import ids, measures, obis, times
 from protocols.codes import Status, parse_status
 from protocols.errors import FormatError, quoted
+from protocols.phrases import phrase
 from protocols.readings import units
 from protocols.readings.model import (
     Item,
@@ -68,7 +69,7 @@ def decode(message: Any, remarks: Remarks) -> list[Item]:
         meter = ids.meter_id(field(message, "meter"))
         register = obis.parse(field(message, "obis"))
         if not entries(message):
-            raise FormatError("'readings' must be an array of at least one reading")
+            raise FormatError(phrase("'readings' must be an array of at least one reading"))
     except FormatError as error:
         return [Refusal(RejectCode.UNREADABLE, str(error), meter)]
     remark_on_unused(message, _FIELDS, remarks)
@@ -89,7 +90,11 @@ def _value(entry: dict[str, Any], register: str) -> str:
         measure = units.measure(unit)
         if obis.unit(register) not in (None, measure.unit):
             raise FormatError(
-                f"it is in {quoted(entry['unit'])}, but the register counts {obis.unit(register)}"
+                phrase(
+                    "it is in {unit}, but the register counts {expected}",
+                    unit=quoted(entry["unit"]),
+                    expected=obis.unit(register),
+                )
             )
         factor = measure.factor
     if stated := _code(entry, "factor"):
@@ -112,7 +117,12 @@ def _reading(meter: str, register: str, entry: Any, number: int) -> Item:
         status = parse_status(field(entry, "status"))
         return Reading(meter, register, time, value, status, _code(entry, "reason"), _code(entry, "method"))
     except FormatError as error:
-        return Refusal(RejectCode.UNREADABLE, f"reading {number}: {error}", meter, time)
+        return Refusal(
+            RejectCode.UNREADABLE,
+            phrase("reading {number}: {cause}", number=number, cause=error),
+            meter,
+            time,
+        )
 
 
 def message(readings: Sequence[Reading], **extra: str | None) -> dict[str, Any]:

@@ -6,6 +6,7 @@ from xml.etree.ElementTree import Element
 
 from protocols import ids, obis, times
 from protocols.errors import FormatError, TooLargeError
+from protocols.phrases import phrase
 from protocols.readings import status_words, units, xml
 from protocols.readings.model import Foreign, Item, Reading, Refusal, RejectCode, Verdict, measured, on_target
 
@@ -29,14 +30,17 @@ def items(root: Element, max_readings: int) -> Iterator[Item]:
     entries = [each.findall(f"{VDE}IntervalBlock/{VDE}IntervalReading") for each in lists]
     count = sum(map(len, entries))
     if max(count, len(lists)) > max_readings:
-        raise TooLargeError(f"the export holds more than {max_readings:,} readings")
+        raise TooLargeError(phrase("the export holds more than {limit:,} readings", limit=max_readings))
     if not count:
-        raise FormatError("the export holds no readings")
+        raise FormatError(phrase("the export holds no readings"))
     for position, (values, found) in enumerate(zip(lists, entries, strict=True), 1):
         try:
             register = _register(values)
         except FormatError as error:
-            yield Refusal(RejectCode.UNREADABLE, f"MeterReading {position}: {error}")
+            yield Refusal(
+                RejectCode.UNREADABLE,
+                phrase("MeterReading {position}: {cause}", position=position, cause=error),
+            )
             continue
         for number, entry in enumerate(found, 1):
             yield _item(entry, number, register)
@@ -65,7 +69,12 @@ def _item(entry: Element, number: int, register: _Register) -> Item:
         target = (entry.findtext(f"{VDE}targetTime") or "").strip()
         return on_target(item, times.parse_iso(target)) if target and isinstance(item, Reading) else item
     except FormatError as error:
-        return Refusal(RejectCode.UNREADABLE, f"IntervalReading {number}: {error}", register.meter, time)
+        return Refusal(
+            RejectCode.UNREADABLE,
+            phrase("IntervalReading {number}: {cause}", number=number, cause=error),
+            register.meter,
+            time,
+        )
 
 
 def _is_derived(values: Element, meter: str) -> bool:
@@ -85,7 +94,7 @@ def _is_derived(values: Element, meter: str) -> bool:
 def _verdict(entry: Element) -> Verdict:
     verdict = status_words.of_both(_status_text(entry, "statusFNN"), _status_text(entry, "statusPTB"))
     if verdict is None:
-        raise FormatError("it has neither statusFNN nor statusPTB")
+        raise FormatError(phrase("it has neither statusFNN nor statusPTB"))
     return verdict
 
 

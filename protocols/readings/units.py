@@ -7,6 +7,7 @@ from functools import lru_cache
 from protocols import measures, obis
 from protocols.errors import FormatError, quoted
 from protocols.measures import Measure
+from protocols.phrases import phrase
 from protocols.readings.model import register_value
 
 # A unit code's market unit, and the power of ten that leads there.
@@ -31,7 +32,7 @@ _POWER = re.compile(r"\+?[0-9]|-[0-9]{1,2}")
 @lru_cache(maxsize=32)
 def power(text: str) -> int:
     if not _POWER.fullmatch(text):
-        raise FormatError(f"scaler {quoted(text)} is not a whole number from -99 to 9")
+        raise FormatError(phrase("scaler {text} is not a whole number from -99 to 9", text=quoted(text)))
     return int(text)
 
 
@@ -49,7 +50,10 @@ def factor(number: str) -> Decimal:
     is_whole = value == value.to_integral_value()
     if not value or not (is_whole or value.as_tuple().digits == (1,)):
         raise FormatError(
-            f"{number} is not a register's factor such as 10 or 0.1; if it converts to kWh, leave it out"
+            phrase(
+                "{number} is not a register's factor such as 10 or 0.1; if it converts to kWh, leave it out",
+                number=number,
+            )
         )
     return value
 
@@ -59,11 +63,18 @@ def scaled(
 ) -> tuple[str, str]:
     """Returns the exact value and its unit. A gas register must come in a unit that fits it."""
     if not _INTEGER.fullmatch(integer):
-        raise FormatError(f"value {quoted(integer)} is not an integer")
+        raise FormatError(phrase("value {integer} is not an integer", integer=quoted(integer)))
     unit, shift = table.get(code) or (f"unit {code[:5]}", 0)
     expected = obis.unit(register)
     if expected and expected != unit:
-        raise FormatError(f"register {register} counts {expected}, which unit code {quoted(code)} is not")
+        raise FormatError(
+            phrase(
+                "register {register} counts {expected}, which unit code {code} is not",
+                register=register,
+                expected=expected,
+                code=quoted(code),
+            )
+        )
     number, places = int(integer), -(scaler + shift)
     if places <= 0:
         return str(number * 10**-places), unit

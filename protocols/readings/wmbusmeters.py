@@ -9,6 +9,7 @@ from protocols import gasday, ids, times
 from protocols.codes import Status
 from protocols.edifact.codes import Reason
 from protocols.errors import FormatError, quoted
+from protocols.phrases import clipped, phrase
 from protocols.readings import status_words
 from protocols.readings.model import (
     DAY_ONLY,
@@ -58,7 +59,9 @@ def item(document: dict[str, Any], number: int, remarks: Remarks) -> Item:
     if medium.lower() == "gas":
         remark_on_unused(document, _FIELDS, remarks)
         return _reading(document, number, [])
-    found = _reading(document, number, [Finding(f"the telegram names the medium {quoted(medium)}")])
+    found = _reading(
+        document, number, [Finding(phrase("the telegram names the medium {medium}", medium=quoted(medium)))]
+    )
     if found.meter is None or found.time is None:
         return found
     total = document.get("total_m3")
@@ -87,11 +90,16 @@ def _reading(document: dict[str, Any], number: int, findings: list[Finding]) -> 
             value,
             verdict.status,
             verdict.reason,
-            cause=verdict.cause[:200] if verdict.cause else None,
+            cause=clipped(verdict.cause, 200) if verdict.cause else None,
             telegram=Telegram((clock or "")[:40]),
         )
     except FormatError as error:
-        return Refusal(RejectCode.UNREADABLE, f"telegram {number}: {error}", radio_id, time)
+        return Refusal(
+            RejectCode.UNREADABLE,
+            phrase("telegram {number}: {cause}", number=number, cause=error),
+            radio_id,
+            time,
+        )
 
 
 def due_date_value(document: dict[str, Any], present: Item, remarks: Remarks) -> Reading | None:
@@ -113,10 +121,17 @@ def due_date_value(document: dict[str, Any], present: Item, remarks: Remarks) ->
         _check_clock(document, present.time)
         value, time = register_value(field(document, "target_m3")), _due_time(typed)
     except FormatError as error:
-        remarks.add(f"the due-date value of {present.meter} is not used: {error}")
+        remarks.add(
+            phrase("the due-date value of {meter} is not used: {cause}", meter=present.meter, cause=error)
+        )
         return None
     if not 0 < Decimal(value) <= Decimal(present.value):  # it would cast doubt on the present value
-        remarks.add(f"the due-date value of {present.meter} is not used: it is 0, or above the present one")
+        remarks.add(
+            phrase(
+                "the due-date value of {meter} is not used: it is 0, or above the present one",
+                meter=present.meter,
+            )
+        )
         return None
     if time > present.time:  # the date is that of the next one, or the gas day has not begun
         return None
@@ -137,14 +152,14 @@ def _check_clock(document: dict[str, Any], heard_at: int) -> None:
         typed = times.split(clock)
         shown = datetime.combine(typed.day, typed.clock or times.MIDNIGHT, typed.zone or times.GERMANY)
         if abs(shown.timestamp() - heard_at) > _CLOCK_ERROR:
-            raise FormatError("the meter's clock is wrong")
+            raise FormatError(phrase("the meter's clock is wrong"))
 
 
 def _total(written: str) -> str:
     try:
         return register_value(written)
     except FormatError as error:
-        raise FormatError(f"total_m3: {error}") from None
+        raise FormatError(phrase("{name}: {cause}", name="total_m3", cause=error)) from None
 
 
 def _time(document: dict[str, Any], clock: str | None) -> int:
@@ -156,7 +171,7 @@ def _time(document: dict[str, Any], clock: str | None) -> int:
         return received
     age = field(document, "actuality_duration_s")
     if not re.fullmatch(r"[0-9]{1,9}(\.[0-9]+)?", age):
-        raise FormatError(f"actuality_duration_s {quoted(age)} is not a number of seconds")
+        raise FormatError(phrase("actuality_duration_s {age} is not a number of seconds", age=quoted(age)))
     return max(received - round(float(age)), times.FIRST)
 
 

@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 
 from protocols import measures, text
 from protocols.errors import FormatError, TooLargeError, quoted
+from protocols.phrases import phrase
 
 MAX_BYTES = 256 * 2**20
 MAX_UNPACKED_BYTES = 2**30
@@ -47,9 +48,9 @@ class Sheet(NamedTuple):
 
 def refuse_failed_formula(cell: str) -> None:
     if cell == NO_RESULT:
-        raise FormatError("it is a formula without a result; open the file in Excel, and save it")
+        raise FormatError(phrase("it is a formula without a result; open the file in Excel, and save it"))
     if cell.startswith("#") and _FAILED.fullmatch(cell):
-        raise FormatError(f"it is a formula that has failed with {cell}")
+        raise FormatError(phrase("it is a formula that has failed with {error}", error=cell))
 
 
 def protected(cell: str) -> str:
@@ -60,10 +61,15 @@ def protected(cell: str) -> str:
 def _numbered(rows: Iterator[list[str]]) -> Numbered:
     for number, cells in enumerate(rows, 1):
         if number > MAX_ROWS:
-            raise TooLargeError(f"the file has more than {MAX_ROWS:,} rows; split it")
+            raise TooLargeError(phrase("the file has more than {limit:,} rows; split it", limit=MAX_ROWS))
         if any(cells[MAX_COLUMNS:]) or any(len(cell) > MAX_CELL for cell in cells):
             raise TooLargeError(
-                f"row {number} has more than {MAX_COLUMNS} columns or a cell of over {MAX_CELL} characters"
+                phrase(
+                    "row {number} has more than {columns} columns or a cell of over {characters} characters",
+                    number=number,
+                    columns=MAX_COLUMNS,
+                    characters=MAX_CELL,
+                )
             )
         yield number, [_clean(cell) for cell in cells[:MAX_COLUMNS]]
 
@@ -90,7 +96,11 @@ def _csv_rows(content: str, separator: str) -> Iterator[list[str]]:
             length += match.end() - match.start()
             if length > MAX_COLUMNS * MAX_CELL:  # before it becomes a list of cells
                 raise TooLargeError(
-                    f"line {reader.line_num + 1}: a row has over {MAX_COLUMNS * MAX_CELL:,} characters"
+                    phrase(
+                        "line {number}: a row has over {limit:,} characters",
+                        number=reader.line_num + 1,
+                        limit=MAX_COLUMNS * MAX_CELL,
+                    )
                 )
             yield match[0]
 
@@ -100,10 +110,12 @@ def _csv_rows(content: str, separator: str) -> Iterator[list[str]]:
             length = 0
             # An unclosed quote swallows the rows below it without any complaint from the csv module.
             if any(cell.count(separator) > 1 and separator in cell.partition("\n")[2] for cell in cells):
-                raise csv.Error("a quote is not closed")
+                raise csv.Error(phrase("a quote is not closed"))
             yield cells
     except csv.Error as error:
-        raise FormatError(f"up to line {reader.line_num}: {error}") from None
+        raise FormatError(
+            phrase("up to line {number}: {theirs}", number=reader.line_num, theirs=error)
+        ) from None
 
 
 class _Traits(NamedTuple):
@@ -120,7 +132,7 @@ def _survey(data: bytes, max_unpacked: int) -> _Traits:
     has_formulas = has_units = False
     for entry in archive.infolist():
         if entry.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
-            raise ValueError("unusual compression")
+            raise FormatError(phrase("this is not a readable .xlsx workbook ('unusual compression')"))
         entry.file_size = 2 * limit
         with archive.open(entry) as part:
             tail = b""
@@ -128,7 +140,9 @@ def _survey(data: bytes, max_unpacked: int) -> _Traits:
                 left -= len(chunk)
                 if left < 0:
                     raise TooLargeError(
-                        f"the workbook unpacks to more than {limit >> 20} MiB; save it as CSV"
+                        phrase(
+                            "the workbook unpacks to more than {limit} MiB; save it as CSV", limit=limit >> 20
+                        )
                     )
                 seen, tail = tail + chunk, chunk[-500:]
                 has_formulas |= b"</f>" in seen and _BARE_FORMULA.search(seen) is not None
@@ -151,10 +165,12 @@ def sheets(data: bytes, max_unpacked: int) -> list[Sheet]:
         with contextlib.redirect_stdout(io.StringIO()):  # it prints when a style is missing
             results = load(data_only=True)
             formulas = load(data_only=False) if traits.has_bare_formulas else [None] * len(results)
-    except TooLargeError:
+    except FormatError:
         raise
     except Exception as error:  # openpyxl passes on whatever its zip and XML readers raise
-        raise FormatError(f"this is not a readable .xlsx workbook ({quoted(error, 100)})") from None
+        raise FormatError(
+            phrase("this is not a readable .xlsx workbook ({theirs})", theirs=quoted(error, 100))
+        ) from None
     return [
         Sheet(sheet.title, sheet.sheet_state == "visible", _numbered(_sheet_rows(sheet, twin, traits)))
         for sheet, twin in zip(results, formulas, strict=True)
@@ -173,7 +189,7 @@ def _sheet_rows(sheet: Any, formulas: Any, traits: _Traits) -> Iterator[list[str
         for row, written in zip(rows, formulas.iter_rows(values_only=True), strict=True):
             yield [cell or (NO_RESULT if other else "") for cell, other in zip(row, written, strict=True)]
     except Exception as error:
-        raise FormatError(f"the workbook is damaged ({quoted(error, 100)})") from None
+        raise FormatError(phrase("the workbook is damaged ({theirs})", theirs=quoted(error, 100))) from None
 
 
 def _with_unit(cell: Any) -> str:

@@ -3,10 +3,12 @@
 import re
 from collections.abc import Iterable, Sequence
 from datetime import tzinfo
+from functools import reduce
 from itertools import pairwise
 
 from protocols import times, zones
 from protocols.errors import FormatError, quoted
+from protocols.phrases import phrase
 from protocols.tables.reading import Table
 from protocols.times import Typed
 
@@ -23,13 +25,18 @@ def header_zone(table: Table, *columns: str) -> tzinfo | None:
         try:
             zone = zones.within(table.notes.get(column, ""))
         except FormatError as error:
-            raise FormatError(f"the header of column {column}: {error}") from None
+            raise FormatError(
+                phrase("the header of column {column}: {cause}", column=column, cause=error)
+            ) from None
         if zone:
             found.append(zone)
         elif not _PATTERN.fullmatch(table.notes.get(column, "")):
             table.ignore_note(column)
     if len(set(found)) > 1:
-        raise FormatError(f"the columns {' and '.join(columns)} name different time zones")
+        names = reduce(
+            lambda first, second: phrase("{first} and {second}", first=first, second=second), columns
+        )
+        raise FormatError(phrase("the columns {columns} name different time zones", columns=names))
     return found[0] if found else None
 
 
@@ -37,7 +44,11 @@ def remark_on(table: Table, row: int, column: str, typed: Typed, instant: int, n
     """Warn of a time that may not be what its writer has meant."""
     if typed.has_short_year and now is not None and instant > now:
         table.remarks.add(
-            f"the two-digit year in column {column} is read as {typed.day.year}, which puts it in the future",
+            phrase(
+                "the two-digit year in column {column} is read as {year}, which puts it in the future",
+                column=column,
+                year=typed.day.year,
+            ),
             row,
         )
     is_seasonal = typed.zone is zones.WINTER or typed.zone is zones.SUMMER
@@ -45,8 +56,12 @@ def remark_on(table: Table, row: int, column: str, typed: Typed, instant: int, n
         offset = typed.zone.utcoffset(None)
         if offset and offset != times.german(instant).utcoffset():
             table.remarks.add(
-                f"{typed.zone} is read as UTC+{offset.seconds // times.HOUR}, although German clocks differ from it "
-                f"on these dates; for German time, write Europe/Berlin",
+                phrase(
+                    "{zone} is read as UTC+{hours}, although German clocks differ from it on these dates; "
+                    "for German time, write Europe/Berlin",
+                    zone=typed.zone,
+                    hours=offset.seconds // times.HOUR,
+                ),
                 row,
             )
 
@@ -104,5 +119,9 @@ def with_zone(typed: Typed, cell: str, header: tzinfo | None) -> Typed:
         return typed._replace(zone=zones.parse(cell) if cell else header)
     except FormatError:
         raise FormatError(
-            f"{quoted(cell)} in column {ZONE_COLUMN} is not a zone such as UTC or MEZ"
+            phrase(
+                "{cell} in column {zone_column} is not a zone such as UTC or MEZ",
+                cell=quoted(cell),
+                zone_column=ZONE_COLUMN,
+            )
         ) from None

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from protocols import text, zones
 from protocols.errors import FormatError, TooLargeError, quoted
+from protocols.phrases import joined, phrase
 from protocols.remarks import Remarks
 from protocols.tables import cells as files
 from protocols.tables.cells import MAX_BYTES, MAX_UNPACKED_BYTES, Numbered
@@ -50,15 +51,34 @@ class Table:
     def error(self, row: int, column: str, cause: object) -> str:
         """A fault of a cell, with the file's own name for the column if that is another."""
         title = self.titles.get(column, column)
-        own = "" if title.lower() == column else f" (column {quoted(title)} in the file)"
-        return f"row {row}, column {column}: {cause}{own}"
+        if title.lower() == column:
+            return phrase("row {row}, column {column}: {cause}", row=row, column=column, cause=cause)
+        return phrase(
+            "row {row}, column {column}: {cause} (column {title} in the file)",
+            row=row,
+            column=column,
+            cause=cause,
+            title=quoted(title),
+        )
 
     def ignore_line(self, number: int, line: str) -> None:
-        self.remarks.add(f"row {number} is above the header, and is not used: {quoted(line, 100)}")
+        self.remarks.add(
+            phrase(
+                "row {number} is above the header, and is not used: {line}",
+                number=number,
+                line=quoted(line, 100),
+            )
+        )
 
     def ignore_note(self, column: str) -> None:
         if column in self.notes:
-            self.remarks.add(f"{quoted(self.notes[column])} in the header of column {column} is not used")
+            self.remarks.add(
+                phrase(
+                    "{note} in the header of column {column} is not used",
+                    note=quoted(self.notes[column]),
+                    column=column,
+                )
+            )
 
 
 def may_change_values(line: str) -> bool:
@@ -84,9 +104,11 @@ def read(
     refused, if it has two loose names.
     """
     if len(data) > MAX_BYTES:
-        raise TooLargeError(f"the file is larger than {MAX_BYTES >> 20} MiB; split it")
+        raise TooLargeError(phrase("the file is larger than {limit} MiB; split it", limit=MAX_BYTES >> 20))
     if data.startswith(b"\xd0\xcf\x11\xe0"):
-        raise FormatError("this is an old .xls file or has a password; save it as plain .xlsx or as CSV")
+        raise FormatError(
+            phrase("this is an old .xls file or has a password; save it as plain .xlsx or as CSV")
+        )
     finder, remarks = (
         _Finder(Vocabulary((*required, *optional), aliases or {}, loose or {}), required),
         Remarks(),
@@ -114,7 +136,9 @@ class _Finder:
     def __init__(self, vocabulary: Vocabulary, required: Collection[str]) -> None:
         self.vocabulary = vocabulary
         self._required = set(required)
-        self._missing = f"no header row found; it must name the columns {', '.join(required)}"
+        self._missing = phrase(
+            "no header row found; it must name the columns {columns}", columns=", ".join(required)
+        )
         self._nearest: list[str] = []  # the first of the widest rows that are no header
 
     def _rank(self, header: _Header) -> tuple[bool, int]:
@@ -123,7 +147,11 @@ class _Finder:
     def _best(self, found: list[_Header]) -> _Header:
         if not found:
             seen = ", ".join(quoted(cell, 30) for cell in self._nearest[:12])
-            raise FormatError(f"{self._missing}; its widest row has {seen}" if seen else self._missing)
+            raise FormatError(
+                phrase("{missing}; its widest row has {seen}", missing=self._missing, seen=seen)
+                if seen
+                else self._missing
+            )
         return max(found, key=self._rank)
 
     def in_workbook(self, data: bytes, max_unpacked: int, remarks: Remarks) -> _Header:
@@ -137,20 +165,24 @@ class _Finder:
         complete = [name for name, header in headers.items() if self._required <= header.columns]
         if len(complete) > 1:
             raise FormatError(
-                f"several sheets have these columns ({', '.join(map(quoted, complete))}); "
-                "keep one, or save each as a file of its own"
+                phrase(
+                    "several sheets have these columns ({sheets}); keep one, or save each as a file of its own",
+                    sheets=", ".join(map(quoted, complete)),
+                )
             )
         best = self._best(list(headers.values()))
         for sheet in filled:
-            if headers.get(sheet.name) is not best:
-                remarks.add(f"{'' if sheet.is_visible else 'hidden '}sheet {quoted(sheet.name)} is not used")
+            if not sheet.is_visible:
+                remarks.add(phrase("hidden sheet {name} is not used", name=quoted(sheet.name)))
+            elif headers.get(sheet.name) is not best:
+                remarks.add(phrase("sheet {name} is not used", name=quoted(sheet.name)))
         return best
 
     def in_csv(self, data: bytes) -> _Header:
         """Try each separator that occurs in the first lines."""
         content = text.decode(data)
         if not content.strip():
-            raise FormatError("the file is empty")
+            raise FormatError(phrase("the file is empty"))
         head = content[:65536]
         found, errors = [], []
         for separator in [each for each in ";,\t|" if each in head] or [";"]:  # or a single column
@@ -229,8 +261,13 @@ class _Body:
                 continue
             if not (title.is_loose and title.column in dispensable):
                 raise DoubleColumnError(
-                    f"row {self._header.number}: column {title.column} appears twice, "
-                    f"as {quoted(self._header.cells[first])} and {quoted(self._header.cells[at])}"
+                    phrase(
+                        "row {number}: column {column} appears twice, as {first} and {second}",
+                        number=self._header.number,
+                        column=title.column,
+                        first=quoted(self._header.cells[first]),
+                        second=quoted(self._header.cells[at]),
+                    )
                 )
             unclear.add(title.column)
         return {column: at for column, at in places.items() if column not in unclear}
@@ -255,19 +292,44 @@ class _Body:
             cell = header.cells[at]
             if at in header.found and header.found[at].column in self._places:
                 chosen = header.cells[self._places[header.found[at].column]]
-                self._remarks.add(f"column {quoted(cell)} is not used, since there is {quoted(chosen)}")
+                self._remarks.add(
+                    phrase(
+                        "column {cell} is not used, since there is {chosen}",
+                        cell=quoted(cell),
+                        chosen=quoted(chosen),
+                    )
+                )
             elif at not in header.found and (meant := self._vocabulary.misspelt(cell, absent)):
-                errors.append(f"row {header.number}: unknown column {quoted(cell)}; is it {meant}?")
+                errors.append(
+                    phrase(
+                        "row {number}: unknown column {cell}; is it {meant}?",
+                        number=header.number,
+                        cell=quoted(cell),
+                        meant=meant,
+                    )
+                )
             elif meant := self._vocabulary.resembling(cell, absent):
-                self._remarks.add(f"column {quoted(cell)} is not used; if it is {meant}, name it so")
+                self._remarks.add(
+                    phrase(
+                        "column {cell} is not used; if it is {meant}, name it so",
+                        cell=quoted(cell),
+                        meant=meant,
+                    )
+                )
             elif cell:
-                self._remarks.add(f"column {quoted(cell)} is not used")
+                self._remarks.add(phrase("column {cell} is not used", cell=quoted(cell)))
         if missing := [column for column in required if column in absent]:
             unknown = ", ".join(quoted(header.cells[at], 30) for at in self._unused[:12] if header.cells[at])
-            beside = f"; not understood: {unknown}" if unknown else ""
-            errors.append(f"row {header.number}: the header lacks the column {', '.join(missing)}{beside}")
+            lack = phrase(
+                "row {number}: the header lacks the column {columns}",
+                number=header.number,
+                columns=", ".join(missing),
+            )
+            errors.append(
+                phrase("{lack}; not understood: {unknown}", lack=lack, unknown=unknown) if unknown else lack
+            )
         if errors:
-            raise FormatError("\n  ".join(errors))
+            raise FormatError(joined("\n  ", errors))
 
     def _rows(self) -> Iterator[Row]:
         header, places, width = self._header, self._places.items(), self._width
@@ -279,14 +341,19 @@ class _Body:
             if not any(cells) or cells == header.cells:
                 continue
             if any(cells[width:]):
-                fault = f"row {number} has more cells than the header; a separator inside a cell needs quotes"
+                fault = phrase(
+                    "row {number} has more cells than the header; a separator inside a cell needs quotes",
+                    number=number,
+                )
                 yield Row(number, self._defaults, [], fault)
                 continue
             if len(cells) < needed:
-                self._remarks.add("fewer cells than the header has; the others count as empty", number)
+                self._remarks.add(
+                    phrase("fewer cells than the header has; the others count as empty"), number
+                )
             cells += [""] * (width - len(cells))
             for at in nameless:
                 if cells[at]:
-                    self._remarks.add(f"column {at + 1} has no name, and is not used")
+                    self._remarks.add(phrase("column {number} has no name, and is not used", number=at + 1))
             known = self._defaults | {column: cells[at] for column, at in places}
             yield Row(number, known, [cells[at] for at in self._unused])

@@ -12,10 +12,11 @@ from protocols.edifact import aperak
 from protocols.edifact.aperak import Error
 from protocols.edifact.codes import AperakError, DateFormat
 from protocols.edifact.handbook import structure
-from protocols.edifact.handbook.books import Entry, Sign
+from protocols.edifact.handbook.books import Entry, Rule, Sign
 from protocols.edifact.handbook.structure import Node
 from protocols.edifact.interchange import Message
 from protocols.edifact.syntax import Segment
+from protocols.phrases import phrase
 
 _WITH_OFFSET = (DateFormat.MINUTE, DateFormat.SECOND)
 
@@ -42,6 +43,10 @@ def _place(entry: Entry, segment: Segment | None = None) -> str:
         if len(rule.codes) == 1 and "" not in rule.codes and not (segment and rule not in entry.key):
             return first.name + "+" * (rule.element + 1) + ":" * rule.component + min(rule.codes)
     return first.name
+
+
+def _where(rule: Rule) -> str:
+    return phrase("element {element}:{component}", element=rule.element + 2, component=rule.component + 1)
 
 
 class _Check:
@@ -78,13 +83,13 @@ class _Check:
             yield from self.group([*path, node], entry)
         segment = node.segment
         for rule in entry.rules:
-            value, where = rule.of(segment), f"element {rule.element + 2}:{rule.component + 1}"
+            value = rule.of(segment)
             if not value and rule.is_required:
-                yield Error(AperakError.MISSING, segment=_place(entry), text=where)
+                yield Error(AperakError.MISSING, segment=_place(entry), text=_where(rule))
             elif value and rule.codes and value not in rule.codes:
-                yield Error(AperakError.CODE_NOT_ALLOWED, value, _place(entry, segment), where)
+                yield Error(AperakError.CODE_NOT_ALLOWED, value, _place(entry, segment), _where(rule))
             elif value and rule.is_utc and segment.get(0, 2) in _WITH_OFFSET and not value.endswith("+00"):
-                yield Error(AperakError.BROKEN_FORMAT, value, _place(entry), "the offset must be +00")
+                yield Error(AperakError.BROKEN_FORMAT, value, _place(entry), phrase("the offset must be +00"))
 
     def _if_too_often(self, node: Node, entry: Entry, count: int) -> Iterator[Error]:
         if count > entry.most:

@@ -11,6 +11,7 @@ from protocols.edifact.handbook.structure import Node
 from protocols.edifact.interchange import Message
 from protocols.edifact.syntax import Segment, SyntaxFault
 from protocols.errors import quoted
+from protocols.phrases import phrase
 
 MAX_HEAD = 100  # segments that all business cases of a message share
 _MAX_MSCONS = 120_000  # segments; a longer one is left to the checks of its values, for the sake of memory
@@ -61,7 +62,8 @@ def split(message: Message, segments: Iterable[Segment]) -> Iterator[tuple[str |
     head, *others = groups
     if others and len(head) > MAX_HEAD:
         fault = head[MAX_HEAD].fault(
-            f"more than {MAX_HEAD} segments precede the first Vorgang", ContrlError.TOO_MANY_PARTS
+            phrase("more than {limit} segments precede the first Vorgang", limit=MAX_HEAD),
+            ContrlError.TOO_MANY_PARTS,
         )
         raise message.blame(fault, head[MAX_HEAD])
     if not others:
@@ -89,7 +91,14 @@ def _parties(message: Message, segments: Sequence[Segment]) -> list[Error]:
     for role, mp_id in ((Party.SENDER, message.header.sender), (Party.RECIPIENT, message.header.recipient)):
         named = next((each.get(1) for each in segments if each.tag == "NAD" and each.get(0) == role), "")
         if named and named != mp_id:
-            found.append(Error(AperakError.CODE_NOT_ALLOWED, named, f"NAD+{role}", f"UNB names {mp_id}"))
+            found.append(
+                Error(
+                    AperakError.CODE_NOT_ALLOWED,
+                    named,
+                    f"NAD+{role}",
+                    phrase("UNB names {mp_id}", mp_id=mp_id),
+                )
+            )
     return found
 
 
@@ -104,7 +113,7 @@ def _book(message: Message, pids: Sequence[str]) -> books.Book | None:
         book = books.of(kind, version)
         return book if book and any(pid in book.use_cases for pid in pids) else None
     if first and any(pid in first.use_cases for pid in pids) and not versions.is_older(kind, message.version):
-        cause = f"{quoted(':'.join(unh.components(1)))} is no version that we know"
+        cause = phrase("{version} is no version that we know", version=quoted(":".join(unh.components(1))))
         raise message.blame(unh.fault(cause, ContrlError.INVALID_VALUE, 1), unh)
     return None
 
@@ -114,7 +123,7 @@ def _fault_of_pid(message: Message, pid: str) -> SyntaxFault:
         each for each in message.segments if each.tag == "RFF" and each.components(0)[:2] == [Ref.PID, pid]
     )
     if pid and (segment := next(named, None)):
-        cause = f"{quoted(pid)} is no Prüfidentifikator of {message.type}"
+        cause = phrase("{pid} is no Prüfidentifikator of {type}", pid=quoted(pid), type=message.type)
         return message.blame(segment.fault(cause, ContrlError.INVALID_VALUE, 0), segment)
     *_, last = message.segments
-    return message.blame(last.fault("the Prüfidentifikator is missing", ContrlError.MISSING), last)
+    return message.blame(last.fault(phrase("the Prüfidentifikator is missing"), ContrlError.MISSING), last)

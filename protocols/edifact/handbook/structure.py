@@ -9,6 +9,7 @@ from protocols.edifact.handbook.books import Entry
 from protocols.edifact.interchange import Message
 from protocols.edifact.syntax import Segment, SyntaxFault
 from protocols.errors import quoted
+from protocols.phrases import phrase
 
 _NUMBER = re.compile(r"-?[0-9]+([.,][0-9]+)?")
 
@@ -32,7 +33,9 @@ def parse(message: Message, segments: Iterable[Segment], structure: Entry) -> No
     parser = _Parser(message, segments)
     root = parser.group(structure)
     if left := parser.next:
-        raise message.blame(left.fault("it is not allowed at this position", ContrlError.MISPLACED), left)
+        raise message.blame(
+            left.fault(phrase("it is not allowed at this position"), ContrlError.MISPLACED), left
+        )
     return root
 
 
@@ -59,13 +62,26 @@ class _Parser:
         for rule in entry.rules:
             value = rule.of(segment)
             if not value:
-                fault = (ContrlError.MISSING, "a mandatory element is empty") if rule.is_required else None
+                fault = (
+                    (ContrlError.MISSING, phrase("a mandatory element is empty"))
+                    if rule.is_required
+                    else None
+                )
             elif rule.is_number and not _NUMBER.fullmatch(value):
-                fault = ContrlError.WRONG_KIND_OF_CHARACTER, f"{quoted(value)} is not a number"
+                fault = (
+                    ContrlError.WRONG_KIND_OF_CHARACTER,
+                    phrase("{value} is not a number", value=quoted(value)),
+                )
             elif len(re.sub("[-.,]", "", value) if rule.is_number else value) > rule.longest > 0:
-                fault = ContrlError.TOO_LONG, f"{quoted(value)} is longer than {rule.longest}"
+                fault = (
+                    ContrlError.TOO_LONG,
+                    phrase("{value} is longer than {limit}", value=quoted(value), limit=rule.longest),
+                )
             elif rule.codes and value not in rule.codes:
-                fault = ContrlError.INVALID_VALUE, f"the qualifier {quoted(value)} does not exist here"
+                fault = (
+                    ContrlError.INVALID_VALUE,
+                    phrase("the qualifier {value} does not exist here", value=quoted(value)),
+                )
             else:
                 fault = None
             if fault:
@@ -75,4 +91,4 @@ class _Parser:
 
 def too_often(segment: Segment, entry: Entry) -> SyntaxFault:
     code = ContrlError.GROUP_REPEATED_TOO_OFTEN if entry.children else ContrlError.SEGMENT_REPEATED_TOO_OFTEN
-    return segment.fault(f"it may come {entry.most} times at most", code)
+    return segment.fault(phrase("it may come {limit} times at most", limit=entry.most), code)

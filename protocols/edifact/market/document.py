@@ -4,6 +4,7 @@ import msgspec
 
 from protocols.edifact.codes import Pid, Ref
 from protocols.errors import FormatError
+from protocols.phrases import phrase
 
 # By the first two digits of the Prüfidentifikator.
 TYPES = {
@@ -38,7 +39,7 @@ WITH_CONTACT = (
 
 class IncompleteError(FormatError):
     def __init__(self, segment: str) -> None:
-        super().__init__(f"{segment} is missing")
+        super().__init__(phrase("{name} is missing", name=segment))
         self.segment = segment
 
 

@@ -26,6 +26,7 @@ from protocols.edifact.market import utilmd, utilts
 from protocols.edifact.market.document import Address, Assigned, Device, Document, Item
 from protocols.edifact.syntax import Segment
 from protocols.errors import TooLargeError, quoted
+from protocols.phrases import phrase
 
 MAX_SEGMENTS = 120_000  # of one business case: a year of quarter hours fits
 MAX_ITEMS = 1000
@@ -42,7 +43,7 @@ _COMPLAINTS = frozenset(Complaint)
 def documents(message: Message, segments: Sequence[Segment]) -> list[Document]:
     """Those of a business case. It is one, but for a REMADV or COMDIS, which has one for each invoice that it names."""
     if len(segments) > MAX_SEGMENTS:
-        raise TooLargeError(f"a business case may have {MAX_SEGMENTS:,} segments")
+        raise TooLargeError(phrase("a business case may have {limit:,} segments", limit=MAX_SEGMENTS))
     groups: list[list[Segment]] = [[]]
     for each in segments:
         if each.tag == "DOC" and message.type in ("REMADV", "COMDIS"):
@@ -68,7 +69,7 @@ def _read(message: Message, segments: Sequence[Segment]) -> Document:
 def number(segment: Segment, element: int = 0, component: int = 1) -> str:
     text = segment.get(element, component).replace(",", ".")
     if not re.fullmatch(r"-?[0-9]{1,12}(\.[0-9]{1,8})?", text):
-        raise segment.fault(f"{quoted(text)} is not a number")
+        raise segment.fault(phrase("{value} is not a number", value=quoted(text)))
     return text
 
 
@@ -79,7 +80,7 @@ def _instant(segment: Segment) -> int | None:
         day = date.fromisoformat(segment.get(0, 1))
         return times.from_german(day.replace(year=min(max(day.year, 1971), 2999)), times.MIDNIGHT)
     except ValueError:
-        raise segment.fault(f"{quoted(segment.get(0, 1))} is not a date") from None
+        raise segment.fault(phrase("{value} is not a date", value=quoted(segment.get(0, 1)))) from None
 
 
 def _address(nad: Segment) -> Address:
@@ -208,7 +209,7 @@ class _Reader:
 
     def on_lin(self, segment: Segment) -> None:
         if len(self._document.items) == MAX_ITEMS:
-            raise TooLargeError(f"a business case may have {MAX_ITEMS:,} positions")
+            raise TooLargeError(phrase("a business case may have {limit:,} positions", limit=MAX_ITEMS))
         article = segment.get(2)[:35]
         self._item = Item(segment.get(1), articles=[article] if article else [])
         self._document.items.append(self._item)

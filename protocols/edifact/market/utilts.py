@@ -29,6 +29,7 @@ from protocols.edifact.market.document import Change, Document, Listed
 from protocols.edifact.market.segments import segment
 from protocols.edifact.syntax import Segment
 from protocols.errors import quoted
+from protocols.phrases import phrase
 from protocols.times import HOUR, MINUTE
 
 ON, OFF = Characteristic.POWER_ON, Characteristic.POWER_OFF
@@ -89,12 +90,12 @@ BY_PID: dict[str, Kind] = {pid: each for each in KINDS.values() for pid in (each
 def _change(document: Document, dtm: Segment) -> Change:
     instant, written = interchange.instant(dtm), dtm.get(0, 1)
     if document.changes and document.is_daily != (instant is None):
-        raise dtm.fault("times of day and instants are mixed")
+        raise dtm.fault(phrase("times of day and instants are mixed"))
     document.is_daily = instant is None
     if instant is not None:
         return Change(instant)
     if not re.fullmatch(r"([01][0-9]|2[0-3])[0-5][0-9]", written):
-        raise dtm.fault(f"{quoted(written)} is not a time of day")
+        raise dtm.fault(phrase("{written} is not a time of day", written=quoted(written)))
     return Change(int(written[:2]) * HOUR + int(written[2:]) * MINUTE)
 
 

@@ -8,6 +8,7 @@ from functools import partial
 from protocols import measures, numbers, obis
 from protocols.errors import FormatError, quoted
 from protocols.measures import Measure
+from protocols.phrases import phrase
 from protocols.readings import units
 from protocols.readings.model import register_value
 from protocols.readings.table import statuses
@@ -56,16 +57,21 @@ class Amounts:
         self._has_one_unnamed_register = len(names) == 1 and not _register_if_any(*names)
         if self._has_one_unnamed_register:
             table.remarks.add(
-                f"{quoted(names.pop())} in column obis is no OBIS code, so the meter's only volume register is taken"
+                phrase(
+                    "{name} in column obis is no OBIS code, so the meter's only volume register is taken",
+                    name=quoted(names.pop()),
+                )
             )
 
     def _read_header(self, table: Table) -> None:
         if re.search(r"(?i)verbrauch|consumption|usage|differen", table.notes.get("value", "")):
-            raise FormatError("the header of column value names a consumption, and not the register's value")
+            raise FormatError(
+                phrase("the header of column value names a consumption, and not the register's value")
+            )
         try:
             self._header_measure = measures.within(table.notes.get("value", ""))
         except FormatError as error:
-            raise FormatError(f"the header of column value: {error}") from None
+            raise FormatError(phrase("the header of column value: {cause}", cause=error)) from None
         if not self._header_measure and not statuses.in_header(table):
             table.ignore_note("value")
 
@@ -83,7 +89,7 @@ class Amounts:
         factor = cells.parsed("value_factor", self._factor) or Decimal(1)
         for column in self._scaling:
             if not cells.text[column]:
-                cells.fail(column, "the cell is empty, although other rows need it")
+                cells.fail(column, phrase("the cell is empty, although other rows need it"))
         factor *= cells.parsed("value_scale", partial(self._scale, cells)) or 1
         factor = factor.scaleb(cells.parsed("value_scaler", units.power) or 0)
         return cells.parsed(
@@ -96,7 +102,7 @@ class Amounts:
             _check_unit(cells, measure, register)
         scales = {each.factor for each in stated if each.unit}
         if len(scales) > 1:
-            raise FormatError("the header, the column unit and the cell disagree about its unit")
+            raise FormatError(phrase("the header, the column unit and the cell disagree about its unit"))
         for each in (*scales, *(each.factor for each in stated if not each.unit)):
             factor *= each
         return register_value(measures.scaled(number, factor), register)
@@ -107,10 +113,13 @@ class Amounts:
             return Decimal(1).scaleb(units.power(text))
         if (factor := self._factor(text)).as_tuple().digits != (1,):
             raise FormatError(
-                f"{quoted(text)} may be a factor or an exponent; call the column factor or scaler"
+                phrase(
+                    "{text} may be a factor or an exponent; call the column factor or scaler",
+                    text=quoted(text),
+                )
             )
         if factor == 1:
-            cells.remark("a scale of 1 is read as a factor, and not as an exponent")
+            cells.remark(phrase("a scale of 1 is read as a factor, and not as an exponent"))
         return factor
 
     def _factor(self, text: str) -> Decimal:
@@ -121,10 +130,18 @@ def _check_unit(cells: Cells, measure: Measure, register: str) -> None:
     expected = obis.unit(register) if register else measures.CUBIC_METRES
     if expected and measure.unit not in (None, expected):
         raise FormatError(
-            f"it is in {quoted(measure.unit)}, but the register counts {expected}; "
-            "convert it, or name the register in a column obis"
+            phrase(
+                "it is in {unit}, but the register counts {expected}; convert it, "
+                "or name the register in a column obis",
+                unit=quoted(measure.unit),
+                expected=expected,
+            )
         )
     if measure.is_standard_volume and not register:
-        cells.remark("the value is a standard volume; make sure that the meter's register counts that")
+        cells.remark(
+            phrase("the value is a standard volume; make sure that the meter's register counts that")
+        )
     elif measure.is_standard_volume and obis.is_operating_volume(register):
-        raise FormatError(f"it is a standard volume, which register {register} does not count")
+        raise FormatError(
+            phrase("it is a standard volume, which register {register} does not count", register=register)
+        )

@@ -5,6 +5,7 @@ from typing import TypeVar
 
 from protocols import tables
 from protocols.errors import FormatError
+from protocols.phrases import phrase
 from protocols.tables import Table
 from protocols.tables.dates import ZONE_COLUMN, ZONE_NAMES
 
@@ -104,7 +105,7 @@ def read(data: bytes, *, needs_meter: bool) -> Table:
             raise error from None
     if needs_meter and "meter" not in table.titles:
         raise FormatError(
-            "the header lacks the column meter; if the file is of one meter, name that with --meter"
+            phrase("the header lacks the column meter; if the file is of one meter, name that with --meter")
         )
     return table
 

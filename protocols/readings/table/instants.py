@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from protocols import gasday, times
 from protocols.errors import FormatError, quoted
+from protocols.phrases import phrase
 from protocols.readings.table.columns import Cells
 from protocols.tables import Number, Table, dates
 from protocols.tables.dates import ZONE_COLUMN
@@ -70,7 +71,9 @@ class Instants:
             if clock:
                 blamed = "clock"
                 if typed.clock is not None and not typed.may_be_a_date:
-                    raise FormatError(f"{quoted(text)} has a time of day already; empty one of the two")
+                    raise FormatError(
+                        phrase("{text} has a time of day already; empty one of the two", text=quoted(text))
+                    )
                 typed = self._at(typed, clock)
             return dates.with_zone(typed, cells.text[ZONE_COLUMN], self._zone)
         except FormatError as error:

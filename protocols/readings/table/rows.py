@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from protocols import ids, tables
 from protocols.errors import FormatError, TooLargeError, quoted
+from protocols.phrases import joined, phrase
 from protocols.readings import model
 from protocols.readings.model import DAY_ONLY, Foreign, Reading
 from protocols.readings.table import columns, statuses
@@ -36,9 +37,9 @@ def readings(data: bytes, options: Options, max_readings: int, remarks: Remarks)
     table = columns.read(data, needs_meter=not options.meter)
     every = [Cells(table, row) for row in islice(table.rows, max_readings + 1)]
     if len(every) > max_readings:
-        raise TooLargeError(f"the file has more than {max_readings:,} readings; split it")
+        raise TooLargeError(phrase("the file has more than {limit:,} readings; split it", limit=max_readings))
     if not every:
-        raise FormatError("the file has no rows below its header")
+        raise FormatError(phrase("the file has no rows below its header"))
     for column in table.notes:
         if column not in _TAKE_A_NOTE:
             table.ignore_note(column)
@@ -46,9 +47,11 @@ def readings(data: bytes, options: Options, max_readings: int, remarks: Remarks)
         table.ignore_line(number, line)
     found = _Rows(table, [each for each in every if not each.errors and _is_gas(each)], options).items()
     if errors := list(islice((error for each in every for error in each.errors), MAX_ERRORS)):
-        raise FormatError("\n  ".join(errors + (["there may be more"] if len(errors) == MAX_ERRORS else [])))
+        raise FormatError(
+            joined("\n  ", errors + ([phrase("there may be more")] if len(errors) == MAX_ERRORS else []))
+        )
     if not found:
-        raise FormatError("no row of the file has a value for gas")
+        raise FormatError(phrase("no row of the file has a value for gas"))
     for sentence in table.remarks.sentences():
         remarks.add(sentence)
     return found
@@ -57,7 +60,7 @@ def readings(data: bytes, options: Options, max_readings: int, remarks: Remarks)
 def _is_gas(cells: Cells) -> bool:
     medium = cells.text["value_medium"].lower()
     if "gas" not in medium and any(word in medium for word in _OTHER_MEDIA):
-        cells.remark("left out, as not gas")
+        cells.remark(phrase("left out, as not gas"))
         return False
     return True
 
@@ -76,9 +79,13 @@ def _leave_out(cells: Cells) -> None:
     cells.errors.clear()
     if is_statement:
         cells.errors.append(
-            f"row {cells.number} is no reading, and may change what the others mean: {quoted(line)}"
+            phrase(
+                "row {number} is no reading, and may change what the others mean: {line}",
+                number=cells.number,
+                line=quoted(line),
+            )
         )
-    cells.remark("left out, for want of a value")
+    cells.remark(phrase("left out, for want of a value"))
 
 
 class _Rows:
@@ -105,16 +112,18 @@ class _Rows:
     def _meter(self, cells: Cells) -> str | None:
         named, given = cells.parsed("meter", ids.meter_id), self._options.meter
         if named and given and named != given:
-            cells.fail("meter", f"{named} is not {given}, which --meter names")
+            cells.fail(
+                "meter", phrase("{named} is not {given}, which --meter names", named=named, given=given)
+            )
         if not cells.text["meter"] and not given:
-            cells.fail("meter", "the cell is empty")
+            cells.fail("meter", phrase("the cell is empty"))
         return named or given
 
     def _item(
         self, cells: Cells, meter: str | None, register: str, when: When | None, target: When | None
     ) -> Reading | Foreign | None:
         if not cells.text["time"]:
-            cells.fail("time", "the cell is empty")
+            cells.fail("time", phrase("the cell is empty"))
         value = self._amounts.value(cells, register)
         verdict, method, hint = statuses.statement(self._table, cells)
         if not (meter and when and value) or cells.errors:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 from protocols import codes
 from protocols.codes import STRENGTH, Status
 from protocols.errors import FormatError, quoted
+from protocols.phrases import phrase
 from protocols.readings import status_words
 from protocols.readings.model import Verdict
 from protocols.readings.table.columns import Cells
@@ -78,14 +79,17 @@ def _word(text: str) -> _Word:
     if _ESTIMATED.search(text) and not _NEGATED.search(text):
         return _ERSATZ
     raise FormatError(
-        f"{quoted(text)} is none of wahr, ersatz, vorlaeufig and fehlerhaft, nor a usual word for one"
+        phrase(
+            "{text} is none of wahr, ersatz, vorlaeufig and fehlerhaft, nor a usual word for one",
+            text=quoted(text),
+        )
     )
 
 
 def _yes_or_no(text: str) -> _Word:
     if word := _YES.get(key(text)):
         return word
-    raise FormatError(f"{quoted(text)} is not yes or no")
+    raise FormatError(phrase("{text} is not yes or no", text=quoted(text)))
 
 
 def in_header(table: Table) -> _Word | None:
@@ -102,11 +106,20 @@ def _said(table: Table, cells: Cells) -> Iterator[_Word | None]:
         yield _WORDS.get(key(source))
         if key(source) not in _WORDS:  # such as a person's name
             cells.remark(
-                "column source has a word that is not known, so it does not count as the customer's reading"
+                phrase(
+                    "column source has a word that is not known, so it does not count as the customer's reading"
+                )
             )
     for title, cell in zip(table.unused_titles, cells.unused, strict=True):
         if 5 < len(cell) < 30 and (word := _NOT_TRUE.get(key(cell))):
-            cells.remark(f"column {quoted(title)} says {quoted(cell)}, so the value counts as {word.status}")
+            cells.remark(
+                phrase(
+                    "column {title} says {cell}, so the value counts as {status}",
+                    title=quoted(title),
+                    cell=quoted(cell),
+                    status=word.status,
+                )
+            )
             yield word
 
 
