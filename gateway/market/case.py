@@ -3,9 +3,10 @@
 A case knows the rows of its table only as `Step`. The kinds of step build on this module, in `steps`.
 """
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import StrEnum
+from functools import reduce
 from typing import Any
 
 import msgspec
@@ -23,7 +24,7 @@ from gateway.store import bulk
 from protocols.edifact.interchange import Envelope
 from protocols.edifact.market import formats
 from protocols.edifact.market.document import WITH_CONTACT, Document
-from protocols.phrases import as_english
+from protocols.phrases import as_english, clipped, joined, phrase
 
 
 class Market(StrEnum):
@@ -60,6 +61,20 @@ _STATES = {
     Wait.PARTNER: State.WAITING,
     Wait.TIMER: State.RUNNING,
 }
+
+
+def word(code: str) -> str:
+    """A code, such as a choice or the name of a field, as a phrase that the console looks up."""
+    return phrase("{word}", word=code)
+
+
+def either(options: Iterable[str]) -> str:
+    return reduce(lambda one, other: phrase("{one} or {other}", one=one, other=other), options)
+
+
+def step_words(name: str) -> str:
+    """The name of a step as a phrase. "set up" is also an outcome, which reads differently in German."""
+    return phrase("set up{as_step}", as_step="") if name == "set up" else word(name)
 
 
 @dataclass(frozen=True)
@@ -119,12 +134,14 @@ class Run:
     def own_id(self, market: Market) -> str:
         operator = self.config.operator
         if market is Market.POWER and not operator.power_id:
-            raise UserError("GPKE processes need operator.power_id in gateway.toml")
+            raise UserError(phrase("GPKE processes need operator.power_id in gateway.toml"))
         return operator.gas_id if market is Market.GAS else operator.control_id
 
     def role_of(self, mp_id: str) -> str:
         if (partner := partners.find(self.connection, mp_id)) is None:
-            raise UserError(f"{mp_id} is not a known partner; run `import partners` first")
+            raise UserError(
+                phrase("{partner} is not a known partner; run `import partners` first", partner=mp_id)
+            )
         return partner.role
 
     def open(
@@ -145,7 +162,7 @@ class Run:
 
     def case(self, case_id: int) -> "Case":
         if (found := self.loaded.get(case_id) or next(self.find(cases.c.id == case_id), None)) is None:
-            raise UserError(f"there is no case {case_id}")
+            raise UserError(phrase("there is no case {case}", case=case_id))
         return found
 
     def find(self, *conditions: sa.ColumnElement[bool], **equal: object) -> Iterator["Case"]:
@@ -233,22 +250,22 @@ class Case:
     # What has happened.
 
     def note(self, text: str, kind: Event = Event.NOTE) -> None:
-        bulk.insert(self.connection, events, [EventRow(None, self.id, self.now, kind, text[:4000])])
+        bulk.insert(self.connection, events, [EventRow(None, self.id, self.now, kind, clipped(text, 4000))])
 
     def notify(self, text: str) -> None:
         """Make a note, and raise an alarm so that the operator sees it."""
         self.note(text)
-        alarms.raise_(self.connection, alarms.Kind.CASE_NOTICE, self.subject, text[:500], self.now)
+        alarms.raise_(self.connection, alarms.Kind.CASE_NOTICE, self.subject, clipped(text, 500), self.now)
 
     def record(self, kind: Event, step: str, partner: str, document: Document, file: str) -> None:
-        """Keep a message that was received or sent."""
+        """Keep a message that was received or sent. `step` is shown, so it comes from `step_words`."""
         said = " ".join(filter(None, (*document.codes, document.remark[:500])))
         row = EventRow(
             id=None,
             case_id=self.id,
             at=self.run.since if kind is Event.RECEIVED else self.now,
             kind=kind,
-            text=f"{step}: {said}" if said else step,
+            text=phrase("{step}: {theirs}", step=step, theirs=said) if said else step,
             partner=partner,
             pid=document.pid,
             key=document.key,
@@ -268,7 +285,7 @@ class Case:
         """Like `last`, for a message that must be there."""
         pids = tuple(" ".join(pids).split())
         if (found := self.last(*pids)) is None:
-            raise UserError(f"case {self.id} has no message {' or '.join(pids)}")
+            raise UserError(phrase("case {case} has no message {pids}", case=self.id, pids=either(pids)))
         return found
 
     def send(self, document: Document, to: str = "") -> Document:
@@ -278,14 +295,16 @@ class Case:
         self.run.role_of(to)  # raises for an unknown partner
         if document.pid in WITH_CONTACT:
             if not (self.settings.name and self.settings.email):
-                raise UserError("a contact is needed: set name and email under [market] in gateway.toml")
+                raise UserError(
+                    phrase("a contact is needed: set name and email under [market] in gateway.toml")
+                )
             document.contact = self.settings.name, self.settings.email
         envelope = Envelope(self.run.own_id(market), to, deliveries.new_reference(self.now), self.now)
         fresh = outgoing.File(envelope, is_gas=market is Market.GAS)
         file = outgoing.file_for(document, fresh, self.run.sent)
         formats.complete(document, file.envelope.sender, to, deliveries.new_reference(self.now), self.now)
         self.run.sent.append(Outgoing(file, document))
-        self.record(Event.SENT, step.name, to, document, file.envelope.reference)
+        self.record(Event.SENT, step_words(step.name), to, document, file.envelope.reference)
         return document
 
     # What is to come.
@@ -300,7 +319,9 @@ class Case:
         self.wait(name, Wait.TIMER, at - 1)
 
     def wait(self, name: str, kind: Wait, due: int | None, detail: str = "", is_untold: bool = False) -> None:
-        row = WaitRow(self.id, name, kind, due, missed=None, detail=detail[:2000], is_untold=is_untold)
+        row = WaitRow(
+            self.id, name, kind, due, missed=None, detail=clipped(detail, 2000), is_untold=is_untold
+        )
         bulk.insert(self.connection, waits, [row], on_conflict="replace")
         self.run.has_held |= kind is Wait.HELD
         self.refresh()
@@ -333,7 +354,9 @@ class Case:
 
     def _set_alarm(self, kind: alarms.Kind, steps: list[str]) -> None:
         if steps:
-            detail = f"{self.use_case.title}: {', '.join(steps)}"
+            detail = phrase(
+                "{title}: {steps}", title=self.use_case.title, steps=joined(", ", map(step_words, steps))
+            )
             alarms.raise_(self.connection, kind, self.subject, detail, self.now)
         else:
             alarms.clear(self.connection, kind, self.subject, self.now)

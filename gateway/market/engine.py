@@ -13,7 +13,7 @@ import sqlalchemy as sa
 from sqlalchemy.exc import DBAPIError
 
 from gateway.config import Config
-from gateway.market.case import Case, Event, Run, Wait
+from gateway.market.case import Case, Event, Run, Wait, step_words, word
 from gateway.market.due import within
 from gateway.market.steps import (
     Field,
@@ -35,9 +35,11 @@ from protocols.edifact.aperak import Error
 from protocols.edifact.codes import AperakError, Ref
 from protocols.edifact.market.document import Document, IncompleteError
 from protocols.errors import FormatError, quoted
+from protocols.phrases import joined, phrase
 
 RETRY, CLOSE = "retry", "close"
-CLOSED_BY_HAND = "closed by hand"
+CLOSED_BY_HAND = phrase("closed by hand")
+CLOSE_REASON = Field("reason", str, "why nothing more is to be done or awaited")
 MAX_VALUE = 500
 _WAITS_PER_TICK = 50
 
@@ -134,7 +136,14 @@ def _case_of_repeat(run: Run, document: Document) -> Case | None:
 def _receive(run: Run, document: Document, file: str) -> None:
     routes, refusals = _routes(run, document), []
     if case := _case_of_repeat(run, document):
-        case.note(f"{document.pid} {document.key} came again in file {file}, and was ignored")
+        case.note(
+            phrase(
+                "{pid} {key} came again in file {file}, and was ignored",
+                pid=document.pid,
+                key=document.key,
+                file=file,
+            )
+        )
         return
     for use_case, step in routes:
         try:
@@ -142,12 +151,12 @@ def _receive(run: Run, document: Document, file: str) -> None:
         except RefusedError as refusal:
             refusals.append(refusal)
             continue
-        case.record(Event.RECEIVED, step.name, document.sender, document, file)
+        case.record(Event.RECEIVED, step_words(step.name), document.sender, document, file)
         was_awaited = case.drop(step.name)
         if was_awaited or step.finder.opens or step.is_unasked:
             _do_or_hold(case, step)
         else:
-            case.notify(f"{document.pid} was not expected any more, and has had no effect")
+            case.notify(phrase("{pid} was not expected any more, and has had no effect", pid=document.pid))
         return
     raise refusals[-1]
 
@@ -184,9 +193,13 @@ def _hold_on_fault(case: Case, name: str, work: Callable[[], None]) -> None:
     except DBAPIError:
         raise
     except Exception as error:
-        if not isinstance(error, UserError | FormatError | RefusedError):
+        kind, said = type(error).__name__, getattr(error, "error", error)
+        if isinstance(error, UserError | FormatError | RefusedError):
+            cause = phrase("{exception}: {cause}", exception=kind, cause=said)
+        else:
             log.exception("a case caused an internal error", case=case.id)
-        case.wait(name, Wait.HELD, None, f"{type(error).__name__}: {getattr(error, 'error', error)}")
+            cause = phrase("{exception}: {theirs}", exception=kind, theirs=said)
+        case.wait(name, Wait.HELD, None, cause)
 
 
 def _retry(case: Case, name: str) -> None:
@@ -235,7 +248,9 @@ def _handle_due(case: Case, row: sa.Row[Any]) -> None:
         case.drop(row.step)
         _do_or_hold(case, step)
         return
-    case.note(f"{row.step}: the deadline {times.shown(row.due)} has passed")
+    case.note(
+        phrase("{step}: the deadline {time} has passed", step=step_words(row.step), time=times.shown(row.due))
+    )
     if row.kind != Wait.HELD and isinstance(step, Theirs | Task) and step.missed:
         case.drop(row.step)
         step.missed(case)
@@ -248,23 +263,40 @@ def _handle_due(case: Case, row: sa.Row[Any]) -> None:
 def _parsed(fields: Sequence[Field], values: Mapping[str, str]) -> dict[str, Any]:
     names = [each.name for each in fields]
     if unknown := [name for name, value in values.items() if value and name not in names]:
+        asked = joined(", ", map(word, names)) or phrase("none")
         raise UserError(
-            f"{quoted(unknown[0])} is not asked for here; the fields are: {', '.join(names) or 'none'}"
+            phrase(
+                "{name} is not asked for here; the fields are: {fields}",
+                name=quoted(unknown[0]),
+                fields=asked,
+            )
         )
     given = {}
     for name, parse, text, is_required in fields:
         value = values.get(name, "").strip()
         if len(value) > MAX_VALUE or (is_required and not value):
-            raise UserError(f"{name} is needed, in {MAX_VALUE} characters at most: {text}")
+            raise UserError(
+                phrase(
+                    "{field} is needed, in {limit} characters at most: {help}",
+                    field=name,
+                    limit=MAX_VALUE,
+                    help=text,
+                )
+            )
         try:
             given[name] = parse(value) if value else None
         except FormatError as error:
-            raise UserError(f"{name}: {error}") from None
+            raise UserError(phrase("{case_field}: {cause}", case_field=name, cause=error)) from None
     return given
 
 
 def _describe(what: str, values: Mapping[str, str], by: str) -> str:
-    return " ".join([what, *(f"{name}={value}" for name, value in values.items() if value)]) + f", by {by}"
+    typed = (
+        phrase("{case_field}={theirs}", case_field=name, theirs=value)
+        for name, value in values.items()
+        if value
+    )
+    return phrase("{answer}, by {theirs}", answer=joined(" ", [word(what), *typed]), theirs=by)
 
 
 def start(run: Run, name: str, values: Mapping[str, str], by: str) -> Case:
@@ -273,7 +305,9 @@ def start(run: Run, name: str, values: Mapping[str, str], by: str) -> Case:
     step = start_step(use_case) if use_case else None
     if use_case is None or step is None:
         names = ", ".join(each.name for each in run.use_cases.values() if start_step(each))
-        raise UserError(f"{quoted(name)} cannot be started; these can: {names}")
+        raise UserError(
+            phrase("{name} cannot be started; these can: {names}", name=quoted(name), names=names)
+        )
     run.own_id(use_case.market)
     given = _parsed(step.fields, values)
     parent = run.case(given["case"]) if given.get("case") else None
@@ -302,7 +336,7 @@ def choices(use_case: UseCase, waiting: Sequence[sa.Row[Any]]) -> dict[str, Choi
         elif row.kind == Wait.TASK and isinstance(step := use_case[row.step], Task):
             found |= {choice: Choice(row.step, fields) for choice, fields in step.choices.items()}
     if any(_can_be_closed(use_case, row) for row in waiting):
-        found[CLOSE] = Choice("", (Field("reason", str, "why nothing more is to be done or awaited"),))
+        found[CLOSE] = Choice("", (CLOSE_REASON,))
     return found
 
 
@@ -312,8 +346,8 @@ def answer(run: Run, case_id: int, choice: str, values: Mapping[str, str], by: s
     waiting = list(case.waits().values())
     possible = choices(case.use_case, waiting)
     if choice not in possible:
-        names = ", ".join(possible) or f"nothing, since it is {case.state}"
-        raise UserError(f"case {case.id} can be answered with: {names}")
+        names = joined(", ", map(word, possible)) or phrase("nothing, since it is {state}", state=case.state)
+        raise UserError(phrase("case {case} can be answered with: {names}", case=case.id, names=names))
     name, fields = possible[choice]
     given = _parsed(fields, values) | {"choice": choice, "by": by}
     case.note(_describe(choice, values, by), Event.ANSWERED)

@@ -4,17 +4,19 @@ import re
 from collections.abc import Callable
 from datetime import date
 
+from gateway.market.case import either
 from gateway.market.due import midnight
 from gateway.market.steps import Field
 from gateway.registry.files import parsers
 from protocols import gasday, ids, times
 from protocols.errors import FormatError, quoted
+from protocols.phrases import phrase
 
 
 def matching(pattern: str, what: str) -> Callable[[str], str]:
     def parse(text: str) -> str:
         if not re.fullmatch(pattern, text.upper()):
-            raise FormatError(f"{quoted(text)} is not {what}")
+            raise FormatError(phrase("{text} is not {what}", text=quoted(text), what=what))
         return text.upper()
 
     return parse
@@ -22,7 +24,7 @@ def matching(pattern: str, what: str) -> Callable[[str], str]:
 
 def _day(text: str) -> date:
     if not 2000 <= (day := times.parse_date(text)).year < 2200:
-        raise FormatError(f"{quoted(text)} is too far away")
+        raise FormatError(phrase("{text} is too far away", text=quoted(text)))
     return day
 
 
@@ -45,11 +47,11 @@ def moment(name: str, text: str) -> Field:
 
 
 def one_of(name: str, options: dict[str, str]) -> Field:
-    return Field(name, parsers.choice(options, " or ".join(options)), " or ".join(options))
+    return Field(name, parsers.choice(options, either(options)), " or ".join(options))
 
 
 def code_of(*codes: str) -> Field:
-    shown = f"one of {', '.join(codes)}"
+    shown = phrase("one of {codes}", codes=", ".join(codes))
     return Field("code", parsers.choice({each.lower(): each for each in codes}, shown), shown)
 
 
@@ -58,6 +60,8 @@ MELO = Field("location", ids.melo_id, "the Messlokation")
 PARTNER = Field("partner", ids.mp_id, "the partner's MP-ID")
 METER = Field("meter", ids.meter_id, "the meter's ID")
 REMARK = Field("remark", str, "what the partner is told")
-CODE = Field("code", matching("[A-Z0-9]{1,3}", "a code"), "the code from the market's list")
+CODE = Field("code", matching("[A-Z0-9]{1,3}", phrase("a code")), "the code from the market's list")
 PRICE = Field("price", parsers.amount, "the net price in euros")
-ARTICLE = Field("article", matching("[0-9]{13}", "an Artikelnummer of 13 digits"), "the Artikelnummer")
+ARTICLE = Field(
+    "article", matching("[0-9]{13}", phrase("an Artikelnummer of 13 digits")), "the Artikelnummer"
+)

@@ -11,8 +11,9 @@ from gateway.registry import locations, partners
 from gateway.runtime.errors import UserError
 from protocols.edifact.codes import Amount, Date, DocumentKind, Party, Pid, Ref
 from protocols.edifact.market.document import Address, Document, Item
+from protocols.phrases import phrase
 
-PAID_OUTCOME, CANCELLED = "paid", "cancelled"
+PAID_OUTCOME, CANCELLED = phrase("paid"), phrase("cancelled")
 
 
 def cents(amount: Decimal) -> Decimal:
@@ -39,7 +40,9 @@ def own_address(case: Case) -> Address:
     settings = case.settings
     if not (settings.name and settings.street and settings.postcode and settings.city):
         raise UserError(
-            "our address is needed: set name, street, postcode and city under [market] in gateway.toml"
+            phrase(
+                "our address is needed: set name, street, postcode and city under [market] in gateway.toml"
+            )
         )
     return Address(
         settings.name, "", settings.street, settings.house_number, settings.postcode, settings.city
@@ -49,16 +52,22 @@ def own_address(case: Case) -> Address:
 def place_of(case: Case, time: int) -> Address:
     place = locations.at(case.connection, case.location, time)
     if not (place and place.postcode and place.city):
-        raise UserError(f"the address of {case.location} is needed; run `import locations`")
+        raise UserError(
+            phrase("the address of {location} is needed; run `import locations`", location=case.location)
+        )
     return Address("", "", place.street, place.house_number, place.postcode, place.city)
 
 
 def addresses(case: Case, time: int) -> dict[str, Address]:
     payer = partners.find(case.connection, case.partner)
     if not (payer and payer.name and payer.postcode and payer.city):
-        raise UserError(f"the name and address of {case.partner} are needed; run `import partners`")
+        raise UserError(
+            phrase(
+                "the name and address of {partner} are needed; run `import partners`", partner=case.partner
+            )
+        )
     if not case.settings.tax_id:
-        raise UserError("set market.tax_id in gateway.toml")
+        raise UserError(phrase("set market.tax_id in gateway.toml"))
     return {
         Party.SENDER: own_address(case),
         Party.RECIPIENT: Address(
@@ -87,7 +96,12 @@ def issue(case: Case, pid: str, kind: str, order: str, items: list[Item], dates:
     )
     case.send(invoice)
     case.note(
-        f"invoice {invoice.number}: {invoice.amounts[Amount.NET]} € and {invoice.amounts[Amount.TAX]} € tax"
+        phrase(
+            "invoice {number}: {net} € and {tax} € tax",
+            number=invoice.number,
+            net=invoice.amounts[Amount.NET],
+            tax=invoice.amounts[Amount.TAX],
+        )
     )
     case.expect("payment advice")
 
@@ -95,7 +109,7 @@ def issue(case: Case, pid: str, kind: str, order: str, items: list[Item], dates:
 def cancel(case: Case, invoice: Document) -> None:
     """Send the Storno, which repeats the invoice's sums with the opposite sign."""
     if case.outcome == CANCELLED:
-        raise UserError(f"invoice {invoice.number} is cancelled already")
+        raise UserError(phrase("invoice {number} is cancelled already", number=invoice.number))
     amounts = {
         key: each if key == Amount.VAT_PERCENT else str(-Decimal(each) + 0)
         for key, each in invoice.amounts.items()
@@ -123,10 +137,11 @@ def cancel(case: Case, invoice: Document) -> None:
 def objection(advice: Document, invoice: Document) -> str:
     """Say why a REMADV does not settle an invoice. It is empty if it does."""
     if advice.pid != Pid.INVOICE_ACCEPTED:
-        return f"{advice.code_list} {' '.join(advice.codes)} {advice.remark}".strip() or "refused"
+        said = f"{advice.code_list} {' '.join(advice.codes)} {advice.remark}".strip()
+        return phrase("{theirs}", theirs=said) or phrase("refused")
     paid, due = Decimal(advice.amount(Amount.PAID)), invoice.amount(Amount.DUE)
     if paid != Decimal(due):
-        return f"{paid} € are paid of {due} €"
+        return phrase("{paid} € are paid of {due} €", paid=paid, due=due)
     return ""
 
 
@@ -136,4 +151,4 @@ def is_about_storno(advice: Document) -> bool:
 
 def storno_answered(case: Case, advice: Document) -> None:
     if cause := objection(advice, case.message(Pid.INVOICE_STORNO)):
-        case.notify(f"the Storno is not accepted: {cause}")
+        case.notify(phrase("the Storno is not accepted: {cause}", cause=cause))

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from gateway.market.case import Case, Market, Run, UseCase
+from gateway.market.case import Case, Market, Run, UseCase, word
 from gateway.market.due import ASSUMED
 from gateway.market.steps import Given, Task
 from protocols.edifact import glossary
@@ -10,6 +10,7 @@ from protocols.edifact.codes import Location
 from protocols.edifact.handbook import books
 from protocols.edifact.interchange import Message
 from protocols.edifact.syntax import Segment
+from protocols.phrases import phrase
 
 _MAX_LINES = 60
 _READ_IT = "read it"
@@ -20,13 +21,24 @@ def open_task(run: Run, message: Message, pid: str, segments: Sequence[Segment],
     case = run.open(OTHER_MESSAGE, message.header.sender, next(places, "").strip().upper()[:35])
     for meaning, value in map(glossary.explain, segments[:_MAX_LINES]):
         if meaning:
-            case.note(f"{meaning}: {value}" if value else meaning)
+            case.note(
+                phrase("{meaning}: {theirs}", meaning=word(meaning), theirs=value) if value else word(meaning)
+            )
     name = use.name if (use := books.use_of(pid)) else ""
-    case.expect(_READ_IT, f"({name}, {message.type} {pid}); file {file_id} of the inbox has all of it")
+    case.expect(
+        _READ_IT,
+        phrase(
+            "({name}, {kind} {pid}); file {file} of the inbox has all of it",
+            name=name,
+            kind=message.type,
+            pid=pid,
+            file=file_id,
+        ),
+    )
 
 
 def _done(case: Case, _: Given) -> None:
-    case.close("read")
+    case.close(phrase("read"))
 
 
 OTHER_MESSAGE = UseCase(

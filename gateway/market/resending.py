@@ -10,7 +10,7 @@ import msgspec
 import sqlalchemy as sa
 
 from gateway.market import invoicing, outgoing
-from gateway.market.case import Case, Event, Market, Run
+from gateway.market.case import Case, Event, Market, Run, step_words
 from gateway.market.gas import master_data
 from gateway.market.gas.common import announced, places
 from gateway.market.tables import events
@@ -22,6 +22,7 @@ from protocols import times
 from protocols.edifact.codes import Date, Party, Pid
 from protocols.edifact.interchange import Envelope
 from protocols.edifact.market.document import Document
+from protocols.phrases import phrase
 
 
 def resend(run: Run, delivery: Delivery, numbers: Mapping[int, str]) -> int:
@@ -39,12 +40,19 @@ def resend(run: Run, delivery: Delivery, numbers: Mapping[int, str]) -> int:
         run.sent.append(
             outgoing.Outgoing(outgoing.File(envelope, case.use_case.market is Market.GAS), document)
         )
-        case.record(
-            Event.SENT, f"{row.text.partition(':')[0]}, again", document.recipient, document, reference
-        )
+        case.record(Event.SENT, _again(row.text), document.recipient, document, reference)
         if document.pid == Pid.METER_CHANGE:  # it replaces, for the NB, what was announced for later
             master_data.compare(run, case.location)
     return len(chosen)
+
+
+def _again(text: str) -> str:
+    """Name the step of an event's text once more. It may have been sent again before."""
+    name, *repeats = text.partition(":")[0].split(", again")
+    step = step_words(name)
+    for _ in range(len(repeats) + 1):
+        step = phrase("{step}, again", step=step)
+    return step
 
 
 def _mend(case: Case, document: Document) -> None:

@@ -10,7 +10,7 @@ from sqlalchemy import Connection
 
 from gateway.case_views import CaseChoice, CaseDetail, CaseEvent, CaseField, CaseSummary, CaseWait
 from gateway.market import engine
-from gateway.market.case import Event, State, Wait
+from gateway.market.case import Event, State, Wait, step_words, word
 from gateway.market.catalogue import USE_CASES
 from gateway.market.steps import Field, Task, UseCase, start_step
 from gateway.market.tables import cases, events, waits
@@ -20,6 +20,7 @@ from gateway.registry.periods import FOREVER
 from gateway.runtime.errors import UserError
 from gateway.store import bulk
 from protocols import times
+from protocols.phrases import joined, phrase
 
 _CASES_PER_QUERY = 200
 _MOST_PRESSING_FIRST = [Wait.HELD, Wait.TASK, Wait.PARTNER, Wait.TIMER]
@@ -82,7 +83,7 @@ def _summaries(connection: Connection, *conditions: sa.ColumnElement[bool]) -> I
                 partner=row.partner,
                 location=row.location,
                 date=_time(row.date),
-                next=first.step if first else "",
+                next=step_words(first.step) if first else "",
                 due=_due(first) if first else None,
                 is_overdue=any(each.missed for each in waiting[row.id]),
                 outcome=row.outcome,
@@ -105,13 +106,16 @@ def starts() -> list[CaseChoice]:
 
 
 def _settled(settlement: settlements.Settlement) -> str:
-    text = f"{settlement.location}: {settlement.kind}"
+    text = phrase("{location}: {settled}", location=settlement.location, settled=settlement.kind)
     if 0 < len(settlement.value) < 20:
-        text += f" {settlement.value}"
+        names_facts = settlement.kind in (settlements.Kind.DEVICE, settlements.Kind.CUSTOMER)
+        text = joined(
+            " ", [text, *(map(word, settlement.value.split(" ")) if names_facts else [settlement.value])]
+        )
     if settlement.valid_from > 0:
-        text += f" from {times.shown(settlement.valid_from)}"
+        text = phrase("{settled} from {time}", settled=text, time=times.shown(settlement.valid_from))
     if settlement.valid_until < FOREVER:
-        text += f" until {times.shown(settlement.valid_until)}"
+        text = phrase("{settled} until {time}", settled=text, time=times.shown(settlement.valid_until))
     return text
 
 
@@ -142,7 +146,7 @@ def _events(connection: Connection, case_id: int) -> list[CaseEvent]:
 
 def detail(connection: Connection, case_id: int) -> CaseDetail:
     if (summary := next(_summaries(connection, cases.c.id == case_id), None)) is None:
-        raise UserError(f"there is no case {case_id}")
+        raise UserError(phrase("there is no case {case}", case=case_id))
     use_case = USE_CASES[summary.use_case]
     waiting = _waits(connection, [case_id])[case_id]
     choices = engine.choices(use_case, waiting)

@@ -27,17 +27,21 @@ from protocols.edifact.codes import (
 )
 from protocols.edifact.market import utilmd
 from protocols.edifact.market.document import Document
+from protocols.phrases import phrase
 
 _ASKED = Window(8, 5)
+_NO_GMSB = "Der Empfänger ist kein grundzuständiger Messstellenbetreiber."  # for the APERAK
 
 
 def _register(case: Case, given: Given) -> None:
     reason = given["reason"] or TransactionReason.CHANGE
     if case.role != "NB":
-        raise UserError(f"{case.partner} is no NB")
+        raise UserError(phrase("{partner} is no NB", partner=case.partner))
     lead = 7 if reason == TransactionReason.NEW_BUILDING else 15
     if end_of(case.date, -lead) < case.now:
-        raise UserError(f"the NB must have the Anmeldung {lead} Werktage before the start")
+        raise UserError(
+            phrase("the NB must have the Anmeldung {count} Werktage before the start", count=lead)
+        )
     case.remember(customer={each.name: given[each.name] for each in places.CUSTOMER})
     anmeldung = Document(
         pid=Pid.ANMELDUNG,
@@ -58,8 +62,8 @@ def _register(case: Case, given: Given) -> None:
 def _on_answer(case: Case, answer: Document) -> None:
     places.learn_id(case, answer)
     if answer.pid == Pid.ANMELDUNG_REFUSED:
-        _abandon(case, f"refused with {answer.code}")
-        case.notify(f"the NB has refused our Anmeldung with {answer.code}")
+        _abandon(case, phrase("refused with {code}", code=answer.code))
+        case.notify(phrase("the NB has refused our Anmeldung with {code}", code=answer.code))
     else:
         _prepare(case, answer)
 
@@ -67,14 +71,17 @@ def _on_answer(case: Case, answer: Document) -> None:
 def _prepare(case: Case, said: Document) -> None:
     case.set(date=dates.day(said, Date.PLANNED_START))
     old = said.parties.get(ValueCode.OLD_MSB)
-    case.expect(CARRY_OUT, f"the old MSB is {old}" if old else "there is no old MSB, so install a meter")
+    case.expect(
+        CARRY_OUT,
+        phrase("the old MSB is {msb}", msb=old) if old else phrase("there is no old MSB, so install a meter"),
+    )
 
 
 def _carry_out(case: Case, given: Given) -> None:
     choice, old = given["choice"], completion.confirmation(case).parties.get(ValueCode.OLD_MSB)
     if choice == "failed":
         case.send(Document(pid=Pid.MSB_CHANGE_FAILED, location=case.location, status=StatusCode.FAILED))
-        _abandon(case, "failed")
+        _abandon(case, phrase("failed"))
         case.expect("Zuordnung")
         return
     if choice == "no-device":
@@ -82,21 +89,27 @@ def _carry_out(case: Case, given: Given) -> None:
         return
     time = given.get("time") or given["date"]
     if not dates.in_corridor(time, case.date):
-        raise UserError(f"it must lie within {dates.CORRIDOR} Werktage of {day_of(case.date):%d.%m.%Y}")
+        raise UserError(
+            phrase(
+                "it must lie within {count} Werktage of {day:%d.%m.%Y}",
+                count=dates.CORRIDOR,
+                day=day_of(case.date),
+            )
+        )
     if choice == "install":
         if old and completion.meters_of(case) and case.run.role_of(old) == "MSB":
             case.remember(untold=old)
         completion.complete(case, time, EXCHANGE, completion.new_meter(given), given)
         return
     if not old:
-        raise UserError("there is no old MSB; answer `install`")
+        raise UserError(phrase("there is no old MSB; answer `install`"))
     case.wait(
         CARRY_OUT,
         Wait.TASK,
         _REPORT.of(case),
-        f"the {choice} has a case of its own; answer here only to go another way",
+        phrase("the {choice} has a case of its own; answer here only to go another way", choice=choice),
     )
-    completion.close_ways(case, "replaced", choice)
+    completion.close_ways(case, phrase("replaced"), choice)
     if choice == "exchange":
         exchange.announce(case.open(exchange.AS_NEW, old, date=time))
     else:
@@ -104,7 +117,7 @@ def _carry_out(case: Case, given: Given) -> None:
 
 
 def _abandon(case: Case, outcome: str) -> None:
-    completion.close_ways(case, f"case {case.id} is over")
+    completion.close_ways(case, phrase("case {case} is over", case=case.id))
     _undo(case)
     case.close(outcome)
 
@@ -132,17 +145,27 @@ def _has_rival(case: Case) -> bool:
 def _on_assignment(case: Case, answer: Document) -> None:
     if answer.pid != Pid.MSB_CHANGE_CONFIRMED or "begun" not in case.data:
         if case.outcome != "failed":
-            case.notify(f"the NB has not assigned {case.location} to us ({answer.pid} {answer.code})")
-        _abandon(case, "failed")
+            case.notify(
+                phrase(
+                    "the NB has not assigned {location} to us ({pid} {code})",
+                    location=case.location,
+                    pid=answer.pid,
+                    code=answer.code,
+                )
+            )
+        _abandon(case, phrase("failed"))
         return
     date = dates.day(answer, Date.COMPLETED)
     if gasday.containing(date) != gasday.containing(case.data["begun"]):
         tenure.begin(case, date, case.data["trigger"], case.data["meter"], {})
         case.notify(
-            f"the NB has assigned us from {day_of(date):%d.%m.%Y}, which is not the day that we reported"
+            phrase(
+                "the NB has assigned us from {day:%d.%m.%Y}, which is not the day that we reported",
+                day=day_of(date),
+            )
         )
     case.set(date=date)
-    case.close("assigned")
+    case.close(phrase("assigned"))
 
 
 def _identify(run: Run, document: Document) -> str:
@@ -152,15 +175,15 @@ def _identify(run: Run, document: Document) -> str:
 def _on_question(case: Case, question: Document) -> None:
     case.set(date=dates.day(question, Date.PLANNED_START))
     if not case.settings.is_gmsb:
-        _refuse(case, question, AnswerCode.NOT_ENTITLED, "market.is_gmsb is not set")
+        _refuse(case, question, AnswerCode.NOT_ENTITLED, phrase("market.is_gmsb is not set"))
     elif end_of(case.date, -_ASKED.latest) < case.run.since:
-        _refuse(case, question, AnswerCode.TOO_LATE, "it has come too late")
+        _refuse(case, question, AnswerCode.TOO_LATE, phrase("it has come too late"))
     else:
         case.expect("take over or prolong")
 
 
 def _refuse(case: Case, question: Document, code: AnswerCode, why: str) -> None:
-    case.note(f"E_2006: {why}; so {code}", Event.DECIDED)
+    case.note(phrase("E_2006: {why}; so {code}", why=why, code=code), Event.DECIDED)
     case.send(
         Document(
             pid=Pid.VERPFLICHTUNG_REFUSED,
@@ -171,7 +194,7 @@ def _refuse(case: Case, question: Document, code: AnswerCode, why: str) -> None:
             refs={Ref.TRANSACTION: question.transaction},
         )
     )
-    case.close(f"refused with {code}")
+    case.close(phrase("refused with {code}", code=code))
 
 
 def _decided(case: Case, given: Given) -> None:
@@ -189,19 +212,15 @@ def _decided(case: Case, given: Given) -> None:
         master_data=utilmd.with_msb(question.master_data, msb, is_prolonged=is_prolonged),
     )
     case.send(answer)
-    case.close("the old MSB is to go on" if is_prolonged else "we take over")
+    case.close(phrase("the old MSB is to go on") if is_prolonged else phrase("we take over"))
 
 
 def _on_demand(case: Case, demand: Document) -> None:
     if not case.settings.is_gmsb:
-        raise RefusedError(
-            AperakError.SENDER_NOT_ALLOWED,
-            demand.pid,
-            text="Der Empfänger ist kein grundzuständiger Messstellenbetreiber.",
-        )
+        raise RefusedError(AperakError.SENDER_NOT_ALLOWED, demand.pid, text=_NO_GMSB)
     for earlier in case.run.find(use_case=OBLIGATION.name, location=case.location):
         if CARRY_OUT in earlier.waits() and not any(earlier.children(each) for each in _WAYS):
-            earlier.close(f"replaced by case {case.id}")
+            earlier.close(phrase("replaced by case {case}", case=case.id))
     _prepare(case, demand)
     case.wait(CARRY_OUT, Wait.TASK, end_of(case.date, -4), case.waits()[CARRY_OUT].detail)
 
@@ -269,7 +288,7 @@ BEGINN = UseCase(
             is_unasked=True,
         ),
     ],
-    lambda case: _abandon(case, "cancelled"),
+    lambda case: _abandon(case, phrase("cancelled")),
 )
 QUESTION = UseCase(
     "verpflichtungsanfrage",
@@ -318,7 +337,7 @@ OBLIGATION = UseCase(
             Pid.MSB_CHANGE_PLANNED,
             NONE.unconfirmed,
             AT_LOCATION,
-            lambda case, _: _abandon(case, "aborted"),
+            lambda case, _: _abandon(case, phrase("aborted")),
             is_unasked=True,
         ),
         Timer("report", completion.report),
@@ -333,6 +352,6 @@ OBLIGATION = UseCase(
             is_unasked=True,
         ),
     ],
-    lambda case: _abandon(case, "aborted"),
+    lambda case: _abandon(case, phrase("aborted")),
 )
 USE_CASES = (BEGINN, QUESTION, OBLIGATION)

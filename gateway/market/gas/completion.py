@@ -1,7 +1,7 @@
 """We have a meter in operation at a new Messlokation: the registry follows, and the NB is told."""
 
 from gateway.market import fields
-from gateway.market.case import Case, State
+from gateway.market.case import Case, State, word
 from gateway.market.gas import master_data
 from gateway.market.gas.common import announced, dates, places, tenure
 from gateway.market.steps import Field, Given
@@ -15,6 +15,7 @@ from gateway.runtime.errors import UserError
 from protocols import ids, obis, times
 from protocols.edifact.codes import Date, Pid, StatusCode
 from protocols.edifact.market.document import Device, Document
+from protocols.phrases import phrase
 
 CARRY_OUT = "carry it out"
 _DEFAULT_TURNUS = "0101"  # MMDD
@@ -74,10 +75,14 @@ def _registers(case: Case, device: Device, given: Given) -> dict[str, Assignment
         return {}
     if not (given["gateway"] and given["metering"] and device.registers):
         raise UserError(
-            f"meter {device.number} is not imported for {case.location}; import it, or give gateway, metering and obis"
+            phrase(
+                "meter {meter} is not imported for {location}; import it, or give gateway, metering and obis",
+                meter=device.number,
+                location=case.location,
+            )
         )
     if given["lf"] and case.run.role_of(given["lf"]) != "LF":
-        raise UserError(f"{given['lf']} is no LF")
+        raise UserError(phrase("{partner} is no LF", partner=given["lf"]))
     said = confirmation(case)
     anchor = places.turnus(said) or _DEFAULT_TURNUS
     granularity = said.devices[0].granularity if said.devices else ""
@@ -102,10 +107,12 @@ def _registers(case: Case, device: Device, given: Given) -> dict[str, Assignment
 def complete(case: Case, time: int, trigger: str, device: Device, given: Given) -> None:
     """Put a meter into operation for a Beginn or a Verpflichtung. The NB assigns us from 06:00 of that gas day."""
     if CARRY_OUT not in case.waits() and given.get("choice") != "install":
-        raise UserError(f"case {case.id} is over ({case.outcome or case.state})")
+        raise UserError(
+            phrase("case {case} is over ({outcome})", case=case.id, outcome=case.outcome or word(case.state))
+        )
     tenure.begin(case, time, trigger, device.number, _registers(case, device, given))
     if time % times.HOUR and places.is_hourly(case, time):
-        raise UserError("an RLM meter's time must be a full hour")
+        raise UserError(phrase("an RLM meter's time must be a full hour"))
     facts = {
         name: value for name, value in (("meter_type", device.type), ("mounting", device.mounting)) if value
     }
@@ -124,7 +131,7 @@ def complete_without_meter(case: Case) -> None:
 def _await_report(case: Case, time: int) -> None:
     if anchor := places.turnus(confirmation(case)):
         tenure.set_turnus(case, time, anchor)
-    close_ways(case, f"case {case.id} has gone another way")
+    close_ways(case, phrase("case {case} has gone another way", case=case.id))
     case.drop(CARRY_OUT)
     case.remind("report", time)
 
@@ -148,8 +155,10 @@ def report(case: Case) -> None:
         case.open(master_data.METER_CHANGE, date=time).remind("send it", case.now)
     else:
         announced.record(case.connection, case.location, time)
-        case.notify(f"{case.location} is ours without a meter; once it has one, import it")
+        case.notify(
+            phrase("{location} is ours without a meter; once it has one, import it", location=case.location)
+        )
     if case.use_case.name == "beginn":
         case.expect("Zuordnung")
     else:
-        case.close("assigned")
+        case.close(phrase("assigned"))

@@ -9,11 +9,12 @@ from gateway.market.steps import Given, Market, Ours, Start, Theirs, UseCase
 from gateway.runtime.errors import UserError
 from protocols.edifact.codes import Party, Pid, Ref, ValueCode
 from protocols.edifact.market.document import Device, Document, Item
+from protocols.phrases import phrase
 
 
 def _ask(case: Case, given: Given) -> None:
     if case.role != "NB":
-        raise UserError(f"{case.partner} is no NB")
+        raise UserError(phrase("{partner} is no NB", partner=case.partner))
     is_gas = case.use_case is GAS
     request = Document(
         pid=Pid.DATA_REQUEST if is_gas else Pid.DATA_REQUEST_TO_POWER_NB, location=case.location
@@ -30,18 +31,35 @@ def _ask(case: Case, given: Given) -> None:
     case.expect("answer" if is_gas else "refusal")
 
 
+def _or_none(value: str | None) -> str:
+    return phrase("None") if value is None else value
+
+
 def _on_data(case: Case, data: Document) -> None:
     places.learn_id(case, data)
     described = (f"{each.number} {each.type} {each.size} {' '.join(each.registers)}" for each in data.devices)
-    meters = "; ".join(described) or "none"
+    meters = "; ".join(described) or phrase("none")
     msb = data.parties.get(ValueCode.MSB)
-    case.note(f"the MSB is {msb}, the Turnus (MMDD) {places.turnus(data)}, and the meters: {meters}")
-    case.close("answered")
+    case.note(
+        phrase(
+            "the MSB is {msb}, the Turnus (MMDD) {turnus}, and the meters: {meters}",
+            msb=_or_none(msb),
+            turnus=_or_none(places.turnus(data)),
+            meters=meters,
+        )
+    )
+    case.close(phrase("answered"))
 
 
 def _on_refusal(case: Case, answer: Document) -> None:
-    case.close(f"refused with {answer.code}")
-    case.notify(f"the NB has refused our request with {answer.code_list} {answer.code}")
+    case.close(phrase("refused with {code}", code=answer.code))
+    case.notify(
+        phrase(
+            "the NB has refused our request with {code_list} {code}",
+            code_list=answer.code_list,
+            code=answer.code,
+        )
+    )
 
 
 GAS = UseCase(
@@ -79,7 +97,7 @@ POWER = UseCase(
             ASSUMED,
             answers(Ref.ORDER),
             _on_refusal,
-            lambda case: case.close("not refused"),
+            lambda case: case.close(phrase("not refused")),
         ),
     ],
 )

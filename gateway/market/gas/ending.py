@@ -23,6 +23,9 @@ from protocols.edifact.codes import (
     TransactionReason,
 )
 from protocols.edifact.market.document import Document
+from protocols.phrases import phrase
+
+_NO_ABMELDUNG = "Es liegt keine vorläufig bestätigte Abmeldung vor."  # for the APERAK
 
 
 def register(case: Case, reason: str) -> None:
@@ -43,19 +46,19 @@ def register(case: Case, reason: str) -> None:
 
 def _on_answer(case: Case, answer: Document) -> None:
     if answer.pid == Pid.ABMELDUNG_REFUSED:
-        case.close(f"refused with {answer.code}")
-        case.notify(f"the NB has refused our Abmeldung with {answer.code}")
+        case.close(phrase("refused with {code}", code=answer.code))
+        case.notify(phrase("the NB has refused our Abmeldung with {code}", code=answer.code))
         return
     case.set(date=dates.day(answer, Date.CONTRACT_END))
     final, announced = tenure.final_ending(case), succession.pending(case)
     is_handed_over = final and final.successor
     is_change_near = announced and dates.in_corridor(case.date, announced.date)
     if (is_handed_over or is_change_near) and case.data["reason"] != TransactionReason.STILLLEGUNG:
-        case.close("confirmed; the new MSB's beginning decides the day")
+        case.close(phrase("confirmed; the new MSB's beginning decides the day"))
     elif final and final.at <= case.date:
-        case.close(f"overtaken by case {final.case_id}")
+        case.close(phrase("overtaken by case {case}", case=final.case_id))
     else:
-        case.close("confirmed")
+        case.close(phrase("confirmed"))
         standing.settle(case)
 
 
@@ -65,7 +68,7 @@ def _undo(case: Case) -> None:
     later = [each for each in standing.ends(case, PROLONGING.name) if each.id > case.id]
     cancelled = [case, *(each for each in later if not following or each.id < min(following))]
     for each in cancelled:
-        each.close(f"cancelled with case {case.id}")
+        each.close(phrase("cancelled with case {case}", case=case.id))
     if (found := tenure.ending(case)) and found.case_id in (each.id for each in cancelled):
         standing.fall_back(case)
 
@@ -74,11 +77,7 @@ def _on_prolonging(case: Case, order: Document) -> None:
     """Answer a Weiterverpflichtung. It lasts three months at most after a change of customer, and otherwise one."""
     wanted, abmeldungen = dates.day(order, Date.POSTPONED_END), standing.ends(case, ENDE.name)
     if not abmeldungen or tenure.final_ending(case):
-        raise RefusedError(
-            AperakError.PROPERTY_MISSING,
-            case.location,
-            text="Es liegt keine vorläufig bestätigte Abmeldung vor.",
-        )
+        raise RefusedError(AperakError.PROPERTY_MISSING, case.location, text=_NO_ABMELDUNG)
     abmeldung, present_end = abmeldungen[0], standing.ends(case)[0].date
     months = 3 if abmeldung.data["reason"] == TransactionReason.MOVE else 1
     longest = gasday.start_of(months_on(day_of(abmeldung.date), months))
@@ -89,7 +88,10 @@ def _on_prolonging(case: Case, order: Document) -> None:
         code = OrderAnswerCode.WEITERVERPFLICHTUNG_TOO_LONG
     else:
         code = OrderAnswerCode.AGREED_WITH_OTHER_DATE
-    case.note(f"E_2004: it may last until {day_of(longest):%d.%m.%Y}; so {code}", Event.DECIDED)
+    case.note(
+        phrase("E_2004: it may last until {day:%d.%m.%Y}; so {code}", day=day_of(longest), code=code),
+        Event.DECIDED,
+    )
     is_refused = code == OrderAnswerCode.WEITERVERPFLICHTUNG_TOO_LONG
     case.send(
         Document(
@@ -104,10 +106,10 @@ def _on_prolonging(case: Case, order: Document) -> None:
         )
     )
     if is_refused:
-        case.close(f"refused with {code}")
+        case.close(phrase("refused with {code}", code=code))
         return
     case.remember(since=present_end)
-    case.set(outcome="prolonged")
+    case.set(outcome=phrase("prolonged"))
     standing.settle(case)
 
 
@@ -140,7 +142,7 @@ def _on_shutdown(case: Case, document: Document) -> None:
         raise RefusedError(AperakError.RECIPIENT_NOT_ASSIGNED, case.location)
     if before[-1].nb != case.partner:
         raise RefusedError(AperakError.SENDER_NOT_ASSIGNED, case.location)
-    case.close("ended")
+    case.close(phrase("ended"))
     standing.settle(case)
 
 
@@ -157,12 +159,14 @@ def _release(case: Case, _: Given) -> None:
         each for each in settlements.of(case.connection, [case.location]) if _can_be_released(case, each)
     ]
     if not found:
-        raise UserError(f"no process has settled anything about {case.location}")
+        raise UserError(phrase("no process has settled anything about {location}", location=case.location))
     for each in found:
         at = case.now if each.kind == Kind.FAULT else 0  # a fault stays true of the past
         settlements.end(case.connection, each.case_id, Kind(each.kind), at)
-        case.note(f"what case {each.case_id} had settled ({each.kind}) no longer holds")
-    case.close("released")
+        case.note(
+            phrase("what case {case} had settled ({kind}) no longer holds", case=each.case_id, kind=each.kind)
+        )
+    case.close(phrase("released"))
 
 
 ENDE = UseCase(

@@ -36,6 +36,7 @@ from protocols.edifact.codes import (
 from protocols.edifact.interchange import Envelope
 from protocols.edifact.market.document import Device, Document, Item
 from protocols.measures import CUBIC_METRES, Measure
+from protocols.phrases import phrase
 from protocols.readings.model import register_value
 
 _NOTICE = 4  # Werktage
@@ -47,7 +48,9 @@ def _is_announced_in_time(announced: int, time: int) -> bool:
 
 def announce(case: Case) -> None:
     if not _is_announced_in_time(case.now, case.date):
-        raise UserError(f"the exchange can be on the {_NOTICE}th Werktag from now at the earliest")
+        raise UserError(
+            phrase("the exchange can be on the {count}th Werktag from now at the earliest", count=_NOTICE)
+        )
     items = [
         Item(feature=Characteristic.METER, device=Device(each.number))
         for each in completion.confirmation(case.parent).devices
@@ -71,20 +74,26 @@ def _on_answer(case: Case, answer: Document) -> None:
     if (
         is_refusal and answer.code != OrderAnswerCode.OLD_MSB_DOES_NOT_REMOVE
     ):  # that only leaves the removal to us
-        case.close(f"refused with {answer.code}")
-        case.notify(f"the old MSB has refused the exchange with {answer.code}")
+        case.close(phrase("refused with {code}", code=answer.code))
+        case.notify(phrase("the old MSB has refused the exchange with {code}", code=answer.code))
         return
     removes_itself = answer.code == OrderAnswerCode.OLD_MSB_REMOVES
     case.remember(removes_itself=removes_itself)
     case.expect(
-        "exchange it", "the old MSB removes its meter" if removes_itself else "we remove the old meter"
+        "exchange it",
+        phrase("the old MSB removes its meter") if removes_itself else phrase("we remove the old meter"),
     )
 
 
 def _installed(case: Case, given: Given) -> None:
     time = given["time"]
     if time > case.now or not dates.in_corridor(time, case.parent.date):
-        raise UserError(f"the time must be past, and within {dates.CORRIDOR} Werktage of the confirmed start")
+        raise UserError(
+            phrase(
+                "the time must be past, and within {count} Werktage of the confirmed start",
+                count=dates.CORRIDOR,
+            )
+        )
     case.send(
         Document(
             pid=Pid.MSB_CHANGE_DONE,
@@ -100,7 +109,7 @@ def _installed(case: Case, given: Given) -> None:
     if given["old_reading"]:
         _send_reading(case, time, old, given["old_reading"])
     elif have_removed and old and not is_hourly:
-        raise UserError("old_reading is needed, since we have removed the old meter")
+        raise UserError(phrase("old_reading is needed, since we have removed the old meter"))
     if have_removed and is_hourly:
         case.send(
             Document(
@@ -111,13 +120,13 @@ def _installed(case: Case, given: Given) -> None:
             )
         )
     case.set(date=time)
-    case.close("exchanged")
+    case.close(phrase("exchanged"))
 
 
 def _send_reading(case: Case, time: int, old: Device | None, value: str) -> None:
     """Send the old MSB its meter's last reading. Where the NB has not named the register, it is that of ours."""
     if old is None:
-        raise UserError("the NB has not named the old meter, so its reading cannot be sent")
+        raise UserError(phrase("the NB has not named the old meter, so its reading cannot be sent"))
     ours = [series.obis for series, _ in places.at(case.connection, case.location, time)]
     register = next(filter(obis.is_market_reading, (*old.registers, *ours)), ours[0])
     case.run.flush()  # the old MSB needs the time before the reading
@@ -143,7 +152,7 @@ def _send_reading(case: Case, time: int, old: Device | None, value: str) -> None
         now=case.now,
         awaits=receipts.CONTRL,
     )
-    case.note(f"the old meter's reading is in file {envelope.reference}")
+    case.note(phrase("the old meter's reading is in file {reference}", reference=envelope.reference))
 
 
 def _on_announcement(case: Case, announcement: Document) -> None:
@@ -153,14 +162,14 @@ def _on_announcement(case: Case, announcement: Document) -> None:
         _refuse(
             case,
             OrderAnswerCode.NOT_ENTITLED,
-            "the NB has not announced this MSB",
+            phrase("the NB has not announced this MSB"),
             change.successor if change else "",
         )
     elif not (_is_announced_in_time(case.run.since, case.date) and dates.in_corridor(case.date, change.date)):
         _refuse(
             case,
             OrderAnswerCode.TOO_LATE,
-            f"it is less than {_NOTICE} Werktage away, or outside the corridor",
+            phrase("it is less than {count} Werktage away, or outside the corridor", count=_NOTICE),
         )
     else:
         _prepare_handover(case)
@@ -173,7 +182,7 @@ def _prepare_handover(case: Case) -> None:
     for earlier in case.run.find(use_case=AS_OLD.name, location=case.location):
         if earlier is not case and earlier.state != State.CLOSED:
             settlements.end(case.connection, earlier.id, settlements.Kind.HANDOVER)
-            earlier.close(f"replaced by case {case.id}")
+            earlier.close(phrase("replaced by case {case}", case=case.id))
     handover = settlements.from_on(case.location, settlements.Kind.HANDOVER, case.id, case.date, case.partner)
     settlements.add(case.connection, handover)
     _, day_end = gasday.Period.DAY.around(case.date)
@@ -186,7 +195,7 @@ def _refuse(case: Case, code: OrderAnswerCode, why: str, entitled: str = "") -> 
     parties: dict[str, str] = {}
     if code == OrderAnswerCode.NOT_ENTITLED:
         parties[Party.OTHER] = entitled or case.run.own_id(Market.GAS)
-    case.note(f"E_2007: {why}; so {code}", Event.DECIDED)
+    case.note(phrase("E_2007: {why}; so {code}", why=why, code=code), Event.DECIDED)
     case.send(
         Document(
             pid=Pid.GERAETEWECHSELABSICHT_REFUSED,
@@ -197,7 +206,7 @@ def _refuse(case: Case, code: OrderAnswerCode, why: str, entitled: str = "") -> 
             parties=parties,
         )
     )
-    case.close(f"refused with {code}")
+    case.close(phrase("refused with {code}", code=code))
 
 
 def _decided(case: Case, given: Given) -> None:
@@ -233,10 +242,10 @@ def _on_exchanged(case: Case, report: Document) -> None:
     is_meter_kept = Feature.SOME_DEVICES_EXCHANGED in announcement.features and not lists_meter
     if is_meter_kept and tenure.final_ending(case):
         settlements.end(case.connection, case.id, settlements.Kind.HANDOVER)
-        case.note("only other devices are exchanged, so the day of the meter's takeover stays")
+        case.note(phrase("only other devices are exchanged, so the day of the meter's takeover stays"))
     else:
         succession.hand_over(case, case.date, EXCHANGE, case.partner)
-    case.close("exchanged")
+    case.close(phrase("exchanged"))
     if removal := case.last(Pid.DEVICE_REMOVED):
         _on_removed(case, removal)
 
@@ -275,7 +284,7 @@ AS_NEW = UseCase(
             answers(Ref.ORDER),
             _on_answer,
             lambda case: case.expect(
-                "exchange it", "the old MSB has not answered, so we may remove its meter"
+                "exchange it", phrase("the old MSB has not answered, so we may remove its meter")
             ),
             is_unasked=True,
         ),

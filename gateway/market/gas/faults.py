@@ -10,7 +10,7 @@ from sqlalchemy import Connection
 from gateway.alarms import Kind as Alarm
 from gateway.alarms import alarms
 from gateway.market import fields
-from gateway.market.case import Case, Run, State
+from gateway.market.case import Case, Run, State, word
 from gateway.market.due import NONE, Due, end_of, within
 from gateway.market.gas.common import dates, places
 from gateway.market.steps import Field, Given, Market, Ours, Start, Task, Theirs, UseCase
@@ -20,6 +20,7 @@ from gateway.runtime.errors import UserError
 from gateway.values import corrections
 from protocols.edifact.codes import AnswerCode, Date, FaultReason, Pid, Ref, StatusCode
 from protocols.edifact.market.document import Document, Item
+from protocols.phrases import phrase
 
 _PROPOSAL = "is it a fault"
 _BATCH = 50  # cases that one round opens, and closes, at most
@@ -46,7 +47,7 @@ def propose(run: Run) -> None:
     The case is closed when its alarm is cleared.
     """
     for case_id in run.connection.scalars(_GONE.limit(_BATCH)).all():
-        run.case(case_id).close("the meter works again")
+        run.case(case_id).close(phrase("the meter works again"))
     for alarm in run.connection.execute(_NEW.order_by(alarms.c.id).limit(_BATCH)).all():
         _case_for(run, alarm).set(alarm_id=alarm.id)
 
@@ -66,7 +67,15 @@ def _case_for(run: Run, alarm: sa.Row[Any]) -> Case:
     if case := next(_open_faults(run, place.melo_id), None):
         return case
     case = run.open(FAULT, place.nb, place.melo_id, alarm.raised_at)
-    case.expect(_PROPOSAL, f"{alarm.subject}: {alarm.detail}; so perhaps cause={_SIGNS[alarm.kind]}")
+    case.expect(
+        _PROPOSAL,
+        phrase(
+            "{meter}: {detail}; so perhaps cause={cause}",
+            meter=alarm.subject,
+            detail=alarm.detail,
+            cause=_SIGNS[alarm.kind],
+        ),
+    )
     return case
 
 
@@ -79,7 +88,7 @@ def _on_report(case: Case, report: Document) -> None:
     case.set(date=dates.whole_minute(min(next(starts, case.run.since), case.run.since)))
     here = places.at(case.connection, case.location, case.run.since)
     if any(case.partner in (each.nb, each.lf) for _, each in here):
-        case.expect("look at it", report.remark)
+        case.expect("look at it", phrase("{theirs}", theirs=report.remark))
     else:
         _deny(case, AnswerCode.NO_CONTRACT)
 
@@ -95,7 +104,7 @@ def _deny(case: Case, code: AnswerCode) -> None:
                 items=[Item()],
             )
         )
-    case.close(f"refused with {code}" if report else "no fault")
+    case.close(phrase("refused with {code}", code=code) if report else phrase("no fault"))
 
 
 def _looked(case: Case, given: Given) -> None:
@@ -104,7 +113,7 @@ def _looked(case: Case, given: Given) -> None:
         return
     case.set(date=given["since"] or case.date or dates.whole_minute(case.now))
     if case.date > case.now:
-        raise UserError("a fault cannot begin in the future")
+        raise UserError(phrase("a fault cannot begin in the future"))
     nb, until = places.nb_of(case, case.now), given["until"] or dates.whole_minute(end_of(case.now, 7))
     case.set(partner=case.partner or nb)
     case.remember(cause=given["cause"], nb=nb)
@@ -135,8 +144,8 @@ def _looked(case: Case, given: Given) -> None:
         corrections.declare_fault(case.connection, series, given["cause"], case.now)
     for other in _open_faults(case.run, case.location):
         if _PROPOSAL in other.waits():
-            other.close(f"confirmed in case {case.id}")
-    case.set(outcome="confirmed")
+            other.close(phrase("confirmed in case {case}", case=case.id))
+    case.set(outcome=phrase("confirmed"))
     case.expect("mend it")
 
 
@@ -182,7 +191,7 @@ def _mended(case: Case, given: Given) -> None:
         ),
         case.data["nb"],
     )
-    case.close(choice)
+    case.close(word(choice))
     if choice == "no-fault":
         settlements.end(case.connection, case.id, settlements.Kind.FAULT)
     elif choice != "impossible":  # which also mends a fault that was given up earlier

@@ -15,6 +15,7 @@ from gateway.market.case import Case
 from gateway.market.due import day_of
 from protocols.edifact.codes import Amount, Date, Feature, InvoiceAnswerCode, Pid
 from protocols.edifact.market.document import Document, Item
+from protocols.phrases import phrase
 from protocols.times import MINUTE
 
 _CLOCK_TOLERANCE = 5 * MINUTE
@@ -124,26 +125,32 @@ class _Check:
 
 # In the order in which they are given.
 _OBJECTIONS = {
-    _Check.is_from_the_future: Objection(InvoiceAnswerCode.INVALID_DATE, "it is dated in the future"),
-    _Check.has_come_before: Objection(InvoiceAnswerCode.BILLED_TWICE, "it has come before"),
+    _Check.is_from_the_future: Objection(InvoiceAnswerCode.INVALID_DATE, phrase("it is dated in the future")),
+    _Check.has_come_before: Objection(InvoiceAnswerCode.BILLED_TWICE, phrase("it has come before")),
     _Check.has_used_number: Objection(
-        InvoiceAnswerCode.NUMBER_USED_BEFORE, "its number has been used before"
+        InvoiceAnswerCode.NUMBER_USED_BEFORE, phrase("its number has been used before")
     ),
-    _Check.is_for_other_location: Objection(InvoiceAnswerCode.UNKNOWN_LOCATION, "it is for another location"),
-    _Check.begins_too_early: Objection(InvoiceAnswerCode.WRONG_START, "it begins before the takeover"),
-    _Check.has_rent_without_days: Objection(InvoiceAnswerCode.WRONG_PERIOD, "a rent has no days"),
+    _Check.is_for_other_location: Objection(
+        InvoiceAnswerCode.UNKNOWN_LOCATION, phrase("it is for another location")
+    ),
+    _Check.begins_too_early: Objection(
+        InvoiceAnswerCode.WRONG_START, phrase("it begins before the takeover")
+    ),
+    _Check.has_rent_without_days: Objection(InvoiceAnswerCode.WRONG_PERIOD, phrase("a rent has no days")),
     _Check.has_unordered_article: Objection(
-        InvoiceAnswerCode.ARTICLE_NOT_AGREED, "we have not ordered an article"
+        InvoiceAnswerCode.ARTICLE_NOT_AGREED, phrase("we have not ordered an article")
     ),
     _Check.has_wrong_price: Objection(
-        InvoiceAnswerCode.WRONG_PRICE_OR_CALCULATION, "a price is not that of the offer"
+        InvoiceAnswerCode.WRONG_PRICE_OR_CALCULATION, phrase("a price is not that of the offer")
     ),
     _Check.has_wrong_position: Objection(
         InvoiceAnswerCode.WRONG_PRICE_OR_CALCULATION,
-        "a position is not the price of one device, for its days if it is rented",
+        phrase("a position is not the price of one device, for its days if it is rented"),
     ),
-    _Check.has_wrong_sums: Objection(InvoiceAnswerCode.WRONG_PRICE_OR_CALCULATION, "its sums are wrong"),
-    _Check.is_billed_already: Objection(InvoiceAnswerCode.BILLED_TWICE, "it has been billed before"),
+    _Check.has_wrong_sums: Objection(
+        InvoiceAnswerCode.WRONG_PRICE_OR_CALCULATION, phrase("its sums are wrong")
+    ),
+    _Check.is_billed_already: Objection(InvoiceAnswerCode.BILLED_TWICE, phrase("it has been billed before")),
 }
 
 

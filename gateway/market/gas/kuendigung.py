@@ -29,6 +29,7 @@ from protocols.edifact.codes import (
     TransactionReason,
 )
 from protocols.edifact.market.document import Address, Device, Document
+from protocols.phrases import phrase
 
 _ADDRESSES = (Party.CUSTOMER, Party.MELO_ADDRESS)  # that a notice and its confirmation carry
 
@@ -84,14 +85,19 @@ def _on_notice(case: Case, notice: Document) -> None:
     if not here or end <= case.run.since:
         answer.codes = [AnswerCode.NO_CONTRACT]
         case.send(answer)
-        case.close(f"refused with {answer.code}")
+        case.close(phrase("refused with {code}", code=answer.code))
         return
     months = case.settings.notice_months if facts.notice_months is None else facts.notice_months
     earliest = max(_after_notice_period(case, months), facts.bound_until, not_before)
     answer.codes, date = verdict(wanted, earliest, end if end < FOREVER else tenure.last(case))
-    ends = "" if end == FOREVER else f", and has been terminated for {day_of(end):%d.%m.%Y}"
+    ends = "" if end == FOREVER else phrase(", and has been terminated for {day:%d.%m.%Y}", day=day_of(end))
     case.note(
-        f"E_2000: the contract can end on {day_of(earliest):%d.%m.%Y}{ends}; so {' '.join(answer.codes)}",
+        phrase(
+            "E_2000: the contract can end on {day:%d.%m.%Y}{ends}; so {codes}",
+            day=day_of(earliest),
+            ends=ends,
+            codes=" ".join(answer.codes),
+        ),
         Event.DECIDED,
     )
     case.set(date=date)
@@ -99,7 +105,7 @@ def _on_notice(case: Case, notice: Document) -> None:
         answer.dates = {Date.VALID_FROM: date}
         answer.terms = {Date.NOTICE_PERIOD: f"{months:02}MR:{DateFormat.NOTICE_PERIOD}"}
         case.send(answer)
-        case.close(f"refused with {answer.code}")
+        case.close(phrase("refused with {code}", code=answer.code))
     else:
         answer.dates = {Date.NEXT_POSSIBLE_END if wanted is None else Date.CONTRACT_END: date}
         _confirm(case, notice, answer, here)
@@ -120,7 +126,7 @@ def _confirm(case: Case, notice: Document, answer: Document, here: list[places.R
     settlements.add(
         case.connection, settlements.from_on(case.location, Kind.CONTRACT_END, case.id, case.date)
     )
-    case.close("confirmed")
+    case.close(phrase("confirmed"))
     final = tenure.final_ending(case)
     if case.date > tenure.last(case) or (final and final.at <= case.date):
         return
@@ -153,10 +159,10 @@ def _undo(case: Case) -> None:
 
 def _give_notice(case: Case, given: Given) -> None:
     if case.role != "MSB":
-        raise UserError(f"{case.partner} is no MSB")
+        raise UserError(phrase("{partner} is no MSB", partner=case.partner))
     date = case.date or gasday.start_of(day_of(case.now) + timedelta(days=1))
     if date <= case.now:
-        raise UserError("the date must lie in the future")
+        raise UserError(phrase("the date must lie in the future"))
     addresses = places.customer(case, date, given)
     case.remember(customer={each.name: given[each.name] for each in places.CUSTOMER})
     notice = Document(
@@ -180,12 +186,18 @@ def _on_answer(case: Case, answer: Document) -> None:
                 answer, Date.CONTRACT_END if Date.CONTRACT_END in answer.dates else Date.NEXT_POSSIBLE_END
             )
         )
-        case.close("confirmed")
+        case.close(phrase("confirmed"))
     else:
         named = answer.dates.get(Date.VALID_FROM)
-        hint = "" if named is None else f"; it names {day_of(named):%d.%m.%Y}"
-        case.close(f"refused with {answer.code}")
-        case.notify(f"the old MSB has refused the Kündigung with {' '.join(answer.codes)}{hint}")
+        hint = "" if named is None else phrase("; it names {day:%d.%m.%Y}", day=day_of(named))
+        case.close(phrase("refused with {code}", code=answer.code))
+        case.notify(
+            phrase(
+                "the old MSB has refused the Kündigung with {codes}{hint}",
+                codes=" ".join(answer.codes),
+                hint=hint,
+            )
+        )
 
 
 AS_OLD = UseCase(

@@ -27,6 +27,7 @@ from protocols.edifact.codes import (
     ValueCode,
 )
 from protocols.edifact.market.document import Document
+from protocols.phrases import phrase
 from protocols.times import DAY
 
 _ANSWER = within(10).unconfirmed
@@ -70,7 +71,7 @@ def _send_meter(case: Case, _: Given | None = None) -> None:
 
 def _send_difference(case: Case) -> None:
     if (time := announced.first_difference(case.connection, case.location)) is None:
-        case.close("no longer needed")
+        case.close(phrase("no longer needed"))
     else:
         case.set(date=time)
         _send_meter(case)
@@ -112,10 +113,24 @@ def _send_customer(case: Case, _: Given) -> None:
 
 
 def _on_answer(case: Case, answer: Document) -> None:
-    case.close("confirmed" if answer.code == AnswerCode.AGREED else f"answered with {answer.code}")
+    case.close(
+        phrase("confirmed")
+        if answer.code == AnswerCode.AGREED
+        else phrase("answered with {code}", code=answer.code)
+    )
     if answer.code != AnswerCode.AGREED:
-        advice = f"it may refuse values, so settle that with it and start `{case.use_case.name}` again"
-        case.notify(f"the NB has answered our change with {answer.code_list} {answer.code}; {advice}")
+        advice = phrase(
+            "it may refuse values, so settle that with it and start `{use_case}` again",
+            use_case=case.use_case.name,
+        )
+        case.notify(
+            phrase(
+                "the NB has answered our change with {code_list} {code}; {advice}",
+                code_list=answer.code_list,
+                code=answer.code,
+                advice=advice,
+            )
+        )
 
 
 def _apply(case: Case, said: Document) -> None:
@@ -131,7 +146,7 @@ def _apply(case: Case, said: Document) -> None:
         if max(first.valid_from, tenure.began(case)) < since:
             succession.confirm(case, since, msb)
         else:
-            case.notify(f"the NB names {msb} as the MSB from before our time there")
+            case.notify(phrase("the NB names {msb} as the MSB from before our time there", msb=msb))
 
 
 def _on_change(case: Case, change: Document) -> None:
@@ -147,7 +162,7 @@ def _on_change(case: Case, change: Document) -> None:
             refs={Ref.TRANSACTION: change.transaction},
         )
     )
-    case.close("applied")
+    case.close(phrase("applied"))
 
 
 def _send_request(case: Case, given: Given) -> None:
@@ -160,8 +175,14 @@ def _on_result(case: Case, answer: Document) -> None:
     if answer.code == AnswerCode.VALID_RESULT:
         _apply(case, answer)
     else:
-        case.notify(f"the NB has answered our request with {answer.code_list} {answer.code}")
-    case.close(f"answered with {answer.code}")
+        case.notify(
+            phrase(
+                "the NB has answered our request with {code_list} {code}",
+                code_list=answer.code_list,
+                code=answer.code,
+            )
+        )
+    case.close(phrase("answered with {code}", code=answer.code))
 
 
 def _on_request(case: Case, request: Document) -> None:
@@ -187,10 +208,13 @@ def _on_request(case: Case, request: Document) -> None:
         answer.addresses = places.customer(case, time)
         differs = any(answer.addresses.get(key, each) != each for key, each in request.addresses.items())
     case.send(answer)
-    case.close("answered")
+    case.close(phrase("answered"))
     if differs:
         case.notify(
-            "the NB's data differ from ours, which we have sent; if it is right, import them and start a change"
+            phrase(
+                "the NB's data differ from ours, which we have sent; if it is right, "
+                "import them and start a change"
+            )
         )
 
 

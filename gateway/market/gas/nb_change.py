@@ -8,8 +8,9 @@ from gateway.market.steps import Market, Theirs, UseCase
 from protocols import times
 from protocols.edifact.codes import Date, Party, Pid, TransactionReason
 from protocols.edifact.market.document import Document
+from protocols.phrases import phrase
 
-_APPLIED = "applied"
+_APPLIED = phrase("applied")
 
 
 def _on_change(case: Case, change: Document) -> None:
@@ -19,28 +20,45 @@ def _on_change(case: Case, change: Document) -> None:
         has_moved = change.pid == Pid.NB_CHANGE_UPDATE and earlier.date != case.date
         if earlier.outcome == _APPLIED and (has_moved or is_dropped):
             tenure.undo_nb(earlier)
-            earlier.close(f"overtaken by case {case.id}")
+            earlier.close(phrase("overtaken by case {case}", case=case.id))
     present, named = (
         places.holders(case.connection, case.location, case.date)[0].nb,
         change.parties.get(Party.OTHER),
     )
     if is_dropped:
-        advice = "; it came by import, so import the right one" if present == case.partner else ""
+        advice = phrase("; it came by import, so import the right one") if present == case.partner else ""
         case.notify(
-            f"{case.location} is no longer part of the change to {case.partner}; our NB there is {present}{advice}"
+            phrase(
+                "{location} is no longer part of the change to {partner}; our NB there is {present}{advice}",
+                location=case.location,
+                partner=case.partner,
+                present=present,
+                advice=advice,
+            )
         )
-        case.close("dropped")
+        case.close(phrase("dropped"))
     elif present == case.partner:
-        case.close("known already")
+        case.close(phrase("known already"))
     elif named and named != present:
         case.notify(
-            f"{case.partner} says that it follows {named} as the NB, but ours is {present}; nothing was changed"
+            phrase(
+                "{partner} says that it follows {named} as the NB, but ours is {present}; nothing was changed",
+                partner=case.partner,
+                named=named,
+                present=present,
+            )
         )
-        case.close("not applied")
+        case.close(phrase("not applied"))
     else:
         tenure.set_nb(case, present)
         case.notify(
-            f"from {times.shown(case.date)}, the values of {case.location} go to {case.partner} in place of {present}"
+            phrase(
+                "from {time}, the values of {location} go to {partner} in place of {present}",
+                time=times.shown(case.date),
+                location=case.location,
+                partner=case.partner,
+                present=present,
+            )
         )
         case.close(_APPLIED)
     master_data.compare(case.run, case.location)  # what was announced for its time went to the former NB

@@ -35,6 +35,7 @@ from protocols.edifact.codes import (
     Ref,
 )
 from protocols.edifact.market.document import Document, Item
+from protocols.phrases import phrase
 
 
 def open_for(service: Case, order: str, dates: dict[str, int], items: list[Item]) -> None:
@@ -57,12 +58,12 @@ def _start(case: Case, given: Given) -> None:
         _start_again(case, given)
         return
     if case.parent.use_case.name != "value-request" or case.parent.outcome != "answered from the ledger":
-        raise UserError(f"case {case.parent.id} is no value-request that has been answered")
+        raise UserError(phrase("case {case} is no value-request that has been answered", case=case.parent.id))
     if any(
         each.last(Pid.WIM_INVOICE) and each.outcome != invoicing.CANCELLED
         for each in case.parent.children(ISSUED.name)
     ):
-        raise UserError("that reading has been billed already")
+        raise UserError(phrase("that reading has been billed already"))
     case.remember(
         order=case.parent.message(Pid.VALUES_REQUEST).number, dates={Date.EXECUTION: case.parent.date}
     )
@@ -81,7 +82,7 @@ def _start_again(case: Case, given: Given) -> None:
     case.set(parent_id=old.parent_id)
     for each in old.parent.children(ISSUED.name):
         if each.data.get("dates") == old.data["dates"] and _stands(each):
-            raise UserError(f"that is billed in case {each.id}")
+            raise UserError(phrase("that is billed in case {case}", case=each.id))
     case.remember(order=old.data["order"], dates=old.data["dates"])
     _priced(case, given)
 
@@ -93,9 +94,9 @@ def _priced(case: Case, given: Given) -> None:
             Date.BILLED_UNTIL: min(dates[Date.BILLED_UNTIL], gasday.start_of(gasday.containing(found.at)))
         }
         if dates[Date.BILLED_UNTIL] <= dates[Date.BILLED_FROM]:
-            raise UserError("our time there ended before the first of these days; answer `free`")
+            raise UserError(phrase("our time there ended before the first of these days; answer `free`"))
     if given.get("choice") == "free":
-        case.close("not billed")
+        case.close(phrase("not billed"))
     else:
         case.remember(dates=dates, positions=[Item(articles=[given["article"]], price=given["price"])])
         _write(case)
@@ -115,9 +116,9 @@ def _write(case: Case) -> None:
 
 def _on_advice(case: Case, advice: Document) -> None:
     if case.outcome == invoicing.CANCELLED:
-        case.notify("a payment advice has come for the cancelled invoice")
+        case.notify(phrase("a payment advice has come for the cancelled invoice"))
     elif cause := invoicing.objection(advice, case.message(Pid.WIM_INVOICE)):
-        case.set(outcome="disputed")
+        case.set(outcome=phrase("disputed"))
         case.expect("settle it", cause)
     else:
         case.close(invoicing.PAID_OUTCOME)
@@ -136,9 +137,9 @@ def _cancel(case: Case, given: Given) -> None:
 
 def _start_storno(case: Case, given: Given) -> None:
     if case.parent.use_case is not ISSUED:
-        raise UserError(f"case {case.parent.id} is no {ISSUED.name}")
+        raise UserError(phrase("case {case} is no service-invoice", case=case.parent.id))
     _cancel(case.parent, given)
-    case.close("sent")
+    case.close(phrase("sent"))
 
 
 def _earlier(case: Case, invoice: Document) -> list[Document]:
@@ -181,18 +182,26 @@ def _has_come_about(takeover: Case) -> bool:
 def _on_invoice(case: Case, invoice: Document) -> None:
     case.set(date=invoice.date(Date.PAYMENT_DUE))
     if objection := invoice_check.objection(case, invoice, _earlier(case, invoice)):
-        case.note(f"E_2015: {objection.why}; so {objection.code}", Event.DECIDED)
+        case.note(phrase("E_2015: {why}; so {code}", why=objection.why, code=objection.code), Event.DECIDED)
         _judged(case, {"choice": "refuse", "code": objection.code})
     else:
-        case.note("E_2015: it agrees with the offer and the order", Event.DECIDED)
-        warning = "" if _has_come_about(case.parent) else ", although the takeover has not come about"
-        case.expect("pay it", f"{invoice.amount(Amount.DUE)} € for invoice {invoice.number}{warning}")
+        case.note(phrase("E_2015: it agrees with the offer and the order"), Event.DECIDED)
+        warning = "" if _has_come_about(case.parent) else phrase(", although the takeover has not come about")
+        case.expect(
+            "pay it",
+            phrase(
+                "{amount} € for invoice {number}{warning}",
+                amount=invoice.amount(Amount.DUE),
+                number=invoice.number,
+                warning=warning,
+            ),
+        )
 
 
 def _judged(case: Case, given: Given) -> None:
     code = given.get("code", "")
     _advise(case, case.message(Pid.WIM_INVOICE), code, given.get("remark") or "")
-    case.close(f"refused with {code}" if code else invoicing.PAID_OUTCOME)
+    case.close(phrase("refused with {code}", code=code) if code else invoicing.PAID_OUTCOME)
 
 
 def _cancelled_invoice(run: Run, storno: Document, use_case: UseCase) -> Case:
@@ -207,7 +216,7 @@ def _cancelled_invoice(run: Run, storno: Document, use_case: UseCase) -> Case:
 def _on_storno(case: Case, storno: Document) -> None:
     if case.last(Pid.WIM_INVOICE) is None:
         _advise(case, storno, InvoiceAnswerCode.OTHER, "Die Ursprungsrechnung ist nicht bekannt.")
-        case.close("refused")
+        case.close(phrase("refused"))
     elif case.outcome == invoicing.CANCELLED:
         _advise(case, storno, InvoiceAnswerCode.OTHER, "Die Rechnung ist bereits storniert.")
     elif Decimal(storno.amount(Amount.DUE)) != -Decimal(case.message(Pid.WIM_INVOICE).amount(Amount.DUE)):
@@ -215,7 +224,7 @@ def _on_storno(case: Case, storno: Document) -> None:
     else:
         _advise(case, storno)
         if case.outcome == invoicing.PAID_OUTCOME:
-            case.notify("an invoice that we have paid is cancelled")
+            case.notify(phrase("an invoice that we have paid is cancelled"))
         case.close(invoicing.CANCELLED)
 
 

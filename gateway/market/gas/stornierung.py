@@ -8,6 +8,7 @@ from gateway.market.steps import Given, Market, Ours, Start, Task, Theirs, UseCa
 from gateway.runtime.errors import UserError
 from protocols.edifact.codes import AnswerCode, CodeList, Pid, Ref, TransactionReason
 from protocols.edifact.market.document import Document
+from protocols.phrases import phrase
 
 CANCELLED = "cancelled"
 
@@ -21,7 +22,10 @@ def request(case: Case) -> None:
         or case.parent.outcome.startswith((CANCELLED, "refused"))
     ):
         raise UserError(
-            f"case {case.parent.id} has no Kündigung, Anmeldung or Abmeldung of ours that still stands"
+            phrase(
+                "case {case} has no Kündigung, Anmeldung or Abmeldung of ours that still stands",
+                case=case.parent.id,
+            )
         )
     case.send(
         Document(
@@ -38,16 +42,23 @@ def _cancel(case: Case) -> None:
     if not case.parent.outcome.startswith(CANCELLED):
         if case.parent.use_case.undo:
             case.parent.use_case.undo(case.parent)
-        case.parent.close(f"{CANCELLED} in case {case.id}")
-    case.close("confirmed")
+        case.parent.close(phrase("cancelled in case {case}", case=case.id))
+    case.close(phrase("confirmed"))
 
 
 def _on_answer(case: Case, answer: Document) -> None:
     if answer.pid == Pid.STORNIERUNG_CONFIRMED:
         _cancel(case)
     else:
-        case.close(f"refused with {answer.code}")
-        case.notify(f"the Stornierung of case {case.parent.id} is refused: {answer.code} {answer.remark}")
+        case.close(phrase("refused with {code}", code=answer.code))
+        case.notify(
+            phrase(
+                "the Stornierung of case {case} is refused: {code} {theirs}",
+                case=case.parent.id,
+                code=answer.code,
+                theirs=answer.remark,
+            )
+        )
 
 
 def _on_request(case: Case, _: Document) -> None:
@@ -76,7 +87,7 @@ def _answer(case: Case, given: Given) -> None:
     if agrees:
         _cancel(case)
     else:
-        case.close("refused")
+        case.close(phrase("refused"))
 
 
 SENT = UseCase(

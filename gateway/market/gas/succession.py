@@ -16,6 +16,7 @@ from gateway.values.forwarding.exchanges import EXCHANGE
 from protocols import gasday, times
 from protocols.edifact.codes import AperakError, Date, Party, Pid
 from protocols.edifact.market.document import Document
+from protocols.phrases import phrase
 from protocols.times import HOUR
 
 EXCHANGE_AS_OLD, TAKEOVER_AS_OLD = "exchange-as-old", "takeover-as-old"
@@ -29,7 +30,9 @@ class Change(NamedTuple):
 
     @property
     def caution(self) -> str:
-        return "" if self.successor else "the NB has named no successor; make sure that this is the gMSB"
+        return (
+            "" if self.successor else phrase("the NB has named no successor; make sure that this is the gMSB")
+        )
 
 
 def pending(case: Case) -> Case | None:
@@ -72,7 +75,10 @@ def _withdraw(case: Case, dealings: list[Case], outcome: str, failed: int = 0) -
                 invoice.close(outcome)
             elif not invoice.last(Pid.INVOICE_STORNO):
                 invoice.notify(
-                    f"{outcome}, but this invoice stands; to cancel it, start `service-invoice-storno`"
+                    phrase(
+                        "{outcome}, but this invoice stands; to cancel it, start `service-invoice-storno`",
+                        outcome=outcome,
+                    )
                 )
     if found is None:
         return
@@ -85,7 +91,7 @@ def _withdraw(case: Case, dealings: list[Case], outcome: str, failed: int = 0) -
 def _on_announcement(case: Case, document: Document) -> None:
     for earlier in case.run.find(use_case=SUCCESSION.name, location=case.location):
         if earlier is not case and earlier.state != State.CLOSED:
-            earlier.close(f"overtaken by case {case.id}")
+            earlier.close(phrase("overtaken by case {case}", case=case.id))
     case.set(date=dates.day(document, Date.PLANNED_START))
     case.remember(successor=document.parties.get(Party.MSB, ""))
     others = [
@@ -93,7 +99,7 @@ def _on_announcement(case: Case, document: Document) -> None:
         for each in _dealings(case)
         if case.data["successor"] not in ("", each.partner) and (each.date > case.now or not each.outcome)
     ]
-    _withdraw(case, others, f"overtaken by case {case.id}")
+    _withdraw(case, others, phrase("overtaken by case {case}", case=case.id))
     found = tenure.ending(case)
     if found and not found.is_final and dates.in_corridor(found.at, case.date):
         tenure.resume(case)  # the change may come later than that
@@ -112,7 +118,11 @@ def hand_over(case: Case, time: int, trigger: str, successor: str, *, is_assigne
     must_keep_day = was_assigned and not is_assigned
     if found and must_keep_day and not _same_day(found.at, time):
         case.notify(
-            f"the new MSB names {times.shown(time)}, but the NB's day, {day_of(found.at):%d.%m.%Y}, stays"
+            phrase(
+                "the new MSB names {time}, but the NB's day, {day:%d.%m.%Y}, stays",
+                time=times.shown(time),
+                day=day_of(found.at),
+            )
         )
         return
     can_extend = was_assigned or expected(case) is not None
@@ -147,33 +157,43 @@ def confirm(case: Case, date: int, successor: str) -> None:
         # Every later change of the master data names the MSB again.
         if dates.in_corridor(date, final.at):
             case.notify(
-                f"the NB names {successor} as the MSB from {day_of(date):%d.%m.%Y}, but our earlier end stays"
+                phrase(
+                    "the NB names {successor} as the MSB from {day:%d.%m.%Y}, but our earlier end stays",
+                    successor=successor,
+                    day=day_of(date),
+                )
             )
     elif exchange := next(exchanges, None):
         hand_over(case, first_hour(case, exchange.date), EXCHANGE, successor, is_assigned=True)
     else:
         hand_over(case, date, tenure.END, successor, is_assigned=True)
     if announced := pending(case):
-        announced.close("handed over")
+        announced.close(phrase("handed over"))
 
 
 def _on_failure(case: Case, _: object) -> None:
     _end_handovers(case)
     theirs = [each for each in _dealings(case) if case.data["successor"] in ("", each.partner)]
-    _withdraw(case, theirs, "the change has failed", case.date)
-    case.close("failed")
+    _withdraw(case, theirs, phrase("the change has failed"), case.date)
+    case.close(phrase("failed"))
     if tenure.ending(case):
-        advice = f" until {day_of(tenure.last(case)):%d.%m.%Y}, as registered"
+        advice = phrase(" until {day:%d.%m.%Y}, as registered", day=day_of(tenure.last(case)))
     elif tenure.last(case) < FOREVER:
-        advice = f"; import its meter for the time after {day_of(tenure.last(case)):%d.%m.%Y}"
+        advice = phrase("; import its meter for the time after {day:%d.%m.%Y}", day=day_of(tenure.last(case)))
     else:
-        advice = "; to leave it, start `ende`"
-    case.notify(f"the change of MSB has failed, and {case.location} stays ours{advice}")
+        advice = phrase("; to leave it, start `ende`")
+    case.notify(
+        phrase(
+            "the change of MSB has failed, and {location} stays ours{advice}",
+            location=case.location,
+            advice=advice,
+        )
+    )
 
 
 def _no_word(case: Case) -> None:
     if tenure.final_ending(case):
-        case.close("handed over")
+        case.close(phrase("handed over"))
     else:
         case.expect("ask the NB")
 
@@ -183,7 +203,7 @@ def _told(case: Case, given: Given) -> None:
         _on_failure(case, None)
     else:
         confirm(case, given["date"], case.data["successor"])
-        case.close("handed over")
+        case.close(phrase("handed over"))
 
 
 def _of_successor(run: Run, document: Document, _: UseCase) -> Case:

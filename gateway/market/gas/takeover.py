@@ -25,8 +25,10 @@ from protocols.edifact.codes import (
 )
 from protocols.edifact.market.document import Device, Document, Item
 from protocols.edifact.market.orders import METER_ARTICLE
+from protocols.phrases import joined, phrase
 
 _BILL_SALE, _BILL_RENT = "bill", "bill the rent"
+_NOT_IN_CORRIDOR = "Der Termin ist nicht 06:00 Uhr im Realisierungskorridor."  # for the APERAK
 
 
 def request(case: Case) -> None:
@@ -50,10 +52,12 @@ def _take_date(case: Case, said: Document, qualifier: Date) -> None:
         return
     if dates.in_corridor(date, case.parent.date):
         case.set(date=date)
-        result = "which now holds"
+        result = phrase("which now holds")
     else:
-        result = "which is outside the corridor; settle it with the old MSB"
-    case.notify(f"the old MSB names {day_of(date):%d.%m.%Y} for the takeover, {result}")
+        result = phrase("which is outside the corridor; settle it with the old MSB")
+    case.notify(
+        phrase("the old MSB names {day:%d.%m.%Y} for the takeover, {result}", day=day_of(date), result=result)
+    )
 
 
 def _priced(offer: Document) -> dict[str, Item]:
@@ -63,27 +67,33 @@ def _priced(offer: Document) -> dict[str, Item]:
 
 def _on_offer(case: Case, offer: Document) -> None:
     _take_date(case, offer, Date.PLANNED_START)
-    unit = " a day" if Feature.RENT in offer.features else ""
+    unit = phrase(" a day") if Feature.RENT in offer.features else ""
     offered = [
-        f"{number}: {each.device.number if each.device else each.articles} for {each.price} €{unit}"
+        phrase(
+            "{position}: {device} for {price} €{unit}",
+            position=number,
+            device=each.device.number if each.device else each.articles,
+            price=each.price,
+            unit=unit,
+        )
         for number, each in _priced(offer).items()
     ]
     if offered:
-        case.expect("order it", "; ".join(offered))
+        case.expect("order it", joined("; ", offered))
     else:
-        case.close("nothing is offered")
-        case.notify("the old MSB offers no device")
+        case.close(phrase("nothing is offered"))
+        case.notify(phrase("the old MSB offers no device"))
 
 
 def _order(case: Case, given: Given) -> None:
     if given["choice"] == "decline":
-        case.close("declined")
+        case.close(phrase("declined"))
         return
     offer = case.message(Pid.TAKEOVER_OFFER)
     offered = _priced(offer)
     wanted = list(dict.fromkeys(given["positions"] or offered))
     if not set(wanted) <= set(offered):
-        raise UserError(f"the positions on offer are {' '.join(offered)}")
+        raise UserError(phrase("the positions on offer are {positions}", positions=" ".join(offered)))
     items = [Item(position=each) for each in wanted]
     case.send(
         Document(
@@ -99,11 +109,11 @@ def _order(case: Case, given: Given) -> None:
 
 def _on_confirmation(case: Case, answer: Document) -> None:
     if answer.pid == Pid.TAKEOVER_REFUSED:
-        case.close(f"refused with {answer.code}")
-        case.notify(f"the old MSB has refused our order with {answer.code}")
+        case.close(phrase("refused with {code}", code=answer.code))
+        case.notify(phrase("the old MSB has refused our order with {code}", code=answer.code))
     else:
         _take_date(case, answer, Date.EXECUTION)
-        case.set(outcome="confirmed")
+        case.set(outcome=phrase("confirmed"))
         case.expect("operate it")
 
 
@@ -114,14 +124,14 @@ def _operate(case: Case, given: Given) -> None:
     known, numbers = completion.meters_of(case.parent), {each.number for each in bought} - {""}
     device = next((each for each in (*known, *bought) if each.number in numbers or not numbers), Device())
     if not (bought and device.number):
-        raise UserError("no meter is among the devices that we have taken over; exchange it")
+        raise UserError(phrase("no meter is among the devices that we have taken over; exchange it"))
     if given["obis"]:
         device.registers = [given["obis"]]
     elif len(known) == 1:
         device.registers = known[0].registers
     device.number = ids.meter_id(device.number)
     completion.complete(case.parent, case.date, tenure.TAKEOVER, device, given)
-    case.close("taken over")
+    case.close(phrase("taken over"))
 
 
 def _on_request(case: Case, asked: Document) -> None:
@@ -132,9 +142,7 @@ def _on_request(case: Case, asked: Document) -> None:
         raise RefusedError(AperakError.SENDER_NOT_ASSIGNED, case.location)
     if not (gasday.is_start(case.date) and dates.in_corridor(case.date, change.date)):
         raise RefusedError(
-            AperakError.IMPLAUSIBLE_TIME,
-            segment=f"DTM+{Date.PLANNED_START}",
-            text="Der Termin ist nicht 06:00 Uhr im Realisierungskorridor.",
+            AperakError.IMPLAUSIBLE_TIME, segment=f"DTM+{Date.PLANNED_START}", text=_NOT_IN_CORRIDOR
         )
     case.expect("name a price", change.caution)
 
@@ -145,7 +153,10 @@ def _offer(case: Case, given: Given) -> None:
         devices = places.devices(case, min(case.date - 1, case.now))
         if not all(each.built and each.calibrated_until for each in devices):
             raise UserError(
-                f"built and calibrated_until of {case.location} are needed; run `import locations`"
+                phrase(
+                    "built and calibrated_until of {location} are needed; run `import locations`",
+                    location=case.location,
+                )
             )
         for each in devices:
             if each.type == ValueCode.NEW_GAS_METER:  # QUOTES has another code for it
@@ -162,7 +173,7 @@ def _offer(case: Case, given: Given) -> None:
             items=items,
         )
     )
-    case.set(outcome="not offered" if given["choice"] == "keep" else "")
+    case.set(outcome=phrase("not offered") if given["choice"] == "keep" else "")
 
 
 def _on_order(case: Case, order: Document) -> None:
@@ -177,14 +188,16 @@ def _on_order(case: Case, order: Document) -> None:
     is_covered = bool(wanted) and wanted <= offered.keys()
     _answer_order(case, order, offered, is_covered=is_covered)
     if not is_covered:
-        case.set(outcome=case.outcome or f"refused with {OrderAnswerCode.MORE_THAN_OFFERED}")
+        case.set(
+            outcome=case.outcome or phrase("refused with {code}", code=OrderAnswerCode.MORE_THAN_OFFERED)
+        )
         return
     final = tenure.final_ending(case)
     if not (final and final.at <= min(case.date, case.now)):
         succession.hand_over(case, case.date, tenure.TAKEOVER, case.partner)
     _replace_unbilled(case)
     case.remember(sold=[offered[each] for each in sorted(wanted)], order=order.number, billed=case.date)
-    case.set(outcome="confirmed")
+    case.set(outcome=phrase("confirmed"))
     if Feature.RENT in offer.features:
         _await_rent(case)
     else:
@@ -193,8 +206,10 @@ def _on_order(case: Case, order: Document) -> None:
 
 def _answer_order(case: Case, order: Document, offered: dict[str, Item], *, is_covered: bool) -> None:
     code = OrderAnswerCode.AGREED if is_covered else OrderAnswerCode.MORE_THAN_OFFERED
+    positions = " ".join(offered) or phrase("none any more")
     case.note(
-        f"E_2011: on offer are the positions {' '.join(offered) or 'none any more'}; so {code}", Event.DECIDED
+        phrase("E_2011: on offer are the positions {positions}; so {code}", positions=positions, code=code),
+        Event.DECIDED,
     )
     case.send(
         Document(
@@ -213,7 +228,7 @@ def _replace_unbilled(case: Case) -> None:
     for earlier in case.run.find(use_case=AS_OLD.name, location=case.location, partner=case.partner):
         is_to_be_billed = earlier.waits().keys() & {_BILL_SALE, _BILL_RENT}
         if earlier is not case and is_to_be_billed and not earlier.children(service_invoices.ISSUED.name):
-            earlier.close(f"replaced by case {case.id}")
+            earlier.close(phrase("replaced by case {case}", case=case.id))
 
 
 def _bill(case: Case, period: dict[str, int]) -> None:
@@ -247,13 +262,15 @@ def _bill_rent(case: Case) -> None:
 def _end_rent(case: Case, _: Given) -> None:
     rent = case.parent
     if rent.use_case is not AS_OLD or _BILL_RENT not in rent.waits():
-        raise UserError(f"case {rent.id} bills no rent")
+        raise UserError(phrase("case {case} bills no rent", case=rent.id))
     if case.date < rent.data["billed"]:
-        raise UserError(f"the rent can end on {day_of(rent.data['billed']):%d.%m.%Y} at the earliest")
+        raise UserError(
+            phrase("the rent can end on {day:%d.%m.%Y} at the earliest", day=day_of(rent.data["billed"]))
+        )
     rent.remember(rented_until=case.date)
-    rent.note(f"the rent ends on {day_of(case.date):%d.%m.%Y}, by case {case.id}")
+    rent.note(phrase("the rent ends on {day:%d.%m.%Y}, by case {case}", day=day_of(case.date), case=case.id))
     _await_rent(rent)
-    case.close("ended")
+    case.close(phrase("ended"))
 
 
 AS_NEW = UseCase(
@@ -311,7 +328,7 @@ AS_OLD = UseCase(
             within(3),
             answers(Ref.OFFER),
             _on_order,
-            lambda case: case.close("the offer has lapsed"),
+            lambda case: case.close(phrase("the offer has lapsed")),
             is_unasked=True,
         ),
         Ours("confirmation", "MSB", (Pid.TAKEOVER_CONFIRMED, Pid.TAKEOVER_REFUSED), within(2)),

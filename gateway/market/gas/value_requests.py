@@ -18,6 +18,7 @@ from protocols.codes import Status
 from protocols.edifact.codes import AperakError, CodeList, Date, Feature, Pid, Purpose, Ref, StatusCode
 from protocols.edifact.market.document import Document, IncompleteError
 from protocols.gasday import Period
+from protocols.phrases import phrase
 
 _LOOK_EVERY = 15 * times.MINUTE
 
@@ -41,12 +42,12 @@ def _on_request(case: Case, order: Document) -> None:
         raise RefusedError(AperakError.SENDER_NOT_ASSIGNED, case.location)
     case.remember(trigger="Lieferbeginn" if item.feature == Feature.CHANGE_EVENT else "Zwischenablesung")
     if _owe(case):
-        case.note("a reading of that gas day is owed already, and a gas day has only one")
+        case.note(phrase("a reading of that gas day is owed already, and a gas day has only one"))
         known = shelves.at(case.connection, [case.location])
         shelf_ids = [known.get(entitlements.shelf_of_readings(*each), 0) for each in _registers(case)]
         slots = [(each, case.date, int(Form.ZAEHLERSTAND), int(case.partner)) for each in shelf_ids]
         if given.repeat(case.connection, slots):
-            case.note("the NB has been sent it before, so it is cancelled and sent again")
+            case.note(phrase("the NB has been sent it before, so it is cancelled and sent again"))
     case.remind("look for it", case.date)
 
 
@@ -77,7 +78,7 @@ def _look(case: Case) -> None:
     found = readings.current(case.connection, keys).values()
     is_complete = keys and len(found) == len(set(keys))
     if is_complete and all(each.status in (Status.WAHR, Status.ERSATZ) for each in found):
-        case.close("answered from the ledger")
+        case.close(phrase("answered from the ledger"))
         return
     if "asked" not in case.data and case.now >= case.date + _LOOK_EVERY:
         case.remember(asked=True)
@@ -101,12 +102,14 @@ def _refuse(case: Case, given: Given) -> None:
     found = tenure.ending(case)
     if case.data.get("is_extra") and not (found and found.at == case.date):
         tenure.owe_reading(case, case.date, None)
-    case.close(f"refused with {given['code']}")
+    case.close(phrase("refused with {code}", code=given["code"]))
 
 
 def _report_failure(case: Case, given: Given) -> None:
     if case.date > case.now or not any(each.is_turnus(case.date) for _, each in _registers(case)):
-        raise UserError(f"{case.location} has had no Turnus reading due on that day")
+        raise UserError(
+            phrase("{location} has had no Turnus reading due on that day", location=case.location)
+        )
     case.set(partner=_registers(case)[0].assignment.nb)
     case.send(
         Document(
@@ -118,7 +121,7 @@ def _report_failure(case: Case, given: Given) -> None:
             dates={Date.VALID_AT: case.date},
         )
     )
-    case.close("reported")
+    case.close(phrase("reported"))
 
 
 REQUEST = UseCase(

@@ -11,6 +11,7 @@ from gateway.market.steps import Given, Market, Ours, Task, Theirs, Timer, UseCa
 from gateway.registry import locations, resources, settlements
 from protocols.edifact.codes import Date, Feature, Party, Pid, Ref
 from protocols.edifact.market.document import Document
+from protocols.phrases import phrase
 from protocols.times import HOUR
 
 
@@ -20,11 +21,20 @@ def _on_assignment(case: Case, document: Document) -> None:
     malo_id = case.location if document.pid == Pid.SETUP_BY_NB else document.ref(Ref.MALO)
     place = locations.at(case.connection, case.location, case.date)
     if document.pid == Pid.SETUP_BY_MSB and not (place and place.malo_id == malo_id):
-        case.notify(f"the master data do not say that it measures {malo_id}, whose LF is left as it is")
+        case.notify(
+            phrase(
+                "the master data do not say that it measures {location}, whose LF is left as it is",
+                location=malo_id,
+            )
+        )
     elif lf := _lf_of(document, malo_id):
         _assign(case, malo_id, lf)
     elif Ref.KUNDENANLAGE in document.refs:
-        case.notify(f"{malo_id} leaves a Kundenanlage, and its own LF is not named; import it")
+        case.notify(
+            phrase(
+                "{location} leaves a Kundenanlage, and its own LF is not named; import it", location=malo_id
+            )
+        )
     if document.pid == Pid.SETUP_BY_NB:
         case.remind("pass it on", case.now)
     case.expect("set up")
@@ -75,13 +85,15 @@ def _pass_on(case: Case) -> None:
 
 
 def _set_up(case: Case, given: Given) -> None:
-    case.set(outcome="set up" if given["choice"] == "done" else "the NB's minimum is set up")
+    case.set(outcome=phrase("set up") if given["choice"] == "done" else phrase("the NB's minimum is set up"))
     if given["choice"] == "done" and case.data["items"]:
         running.begin(case, case.partner, is_of_lf=False)
     else:  # the minimum, or nothing at all for a dormant Marktlokation
         for old in configurations.holding(case.connection, case.location, case.date):
             if old.kind == configurations.MESSPRODUKT and old.valid_from <= case.date:
-                running.end(case.run.case(old.case_id), case.date, f"replaced by case {case.id}")
+                running.end(
+                    case.run.case(old.case_id), case.date, phrase("replaced by case {case}", case=case.id)
+                )
 
 
 ASSIGNMENT = UseCase(

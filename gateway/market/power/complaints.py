@@ -13,6 +13,7 @@ from gateway.market.steps import Given, Market, Ours, RefusedError, Start, Task,
 from gateway.runtime.errors import UserError
 from protocols.edifact.codes import AperakError, Complaint, Date, Pid, Ref
 from protocols.edifact.market.document import Document
+from protocols.phrases import phrase
 
 
 def _on_complaint(case: Case, complaint: Document) -> None:
@@ -20,7 +21,8 @@ def _on_complaint(case: Case, complaint: Document) -> None:
         raise RefusedError(AperakError.CASE_NOT_FOUND, complaint.ref(Ref.CONFIRMATION_MESSAGE))
     case.remember(items=found[0].items)
     if found[0].valid_from <= case.run.since:
-        case.expect("look into it", "; ".join(f"{each.complaint} {each.text}" for each in complaint.items))
+        said = "; ".join(f"{each.complaint} {each.text}" for each in complaint.items)
+        case.expect("look into it", phrase("{theirs}", theirs=said))
     else:
         _answer(case, {trees.HAS_BEGUN: False}, {})
 
@@ -40,13 +42,13 @@ def _answer(case: Case, facts: dict[str, bool], given: Given) -> None:
     dates: dict[str, int] = {Date.PLANNED_COMPLETION: given["until"]} if "until" in given else {}
     complaint = case.message(Pid.CONFIGURATION_COMPLAINT)
     replies.to_order(case, complaint, decision, given.get("remark", ""), dates)
-    case.close(f"answered with {decision.code}")
+    case.close(phrase("answered with {code}", code=decision.code))
 
 
 def _start(case: Case, given: Given) -> None:
     order = case.parent
     if order.use_case is not ordering.AT_FURTHER_MSB or order.outcome != ordering.CONFIRMED:
-        raise UserError(f"case {order.id} is no confirmed {ordering.AT_FURTHER_MSB.name}")
+        raise UserError(phrase("case {case} is no confirmed order-to-further-msb", case=order.id))
     refs = replies.citing(order.data["confirmation"])
     items = [
         msgspec.structs.replace(each, complaint=given["fault"], text=given["remark"])
@@ -54,15 +56,24 @@ def _start(case: Case, given: Given) -> None:
         if each.kind in configurations.KINDS
     ]
     if not items:
-        raise UserError("values of Typ 1 are complained about under WiM Strom, not as a configuration")
+        raise UserError(
+            phrase("values of Typ 1 are complained about under WiM Strom, not as a configuration")
+        )
     case.send(Document(pid=Pid.CONFIGURATION_COMPLAINT, refs=refs, items=items))
     case.expect("Bearbeitungsstand")
 
 
 def _answered(case: Case, answer: Document) -> None:
-    case.close(f"answered with {answer.code}")
+    case.close(phrase("answered with {code}", code=answer.code))
     if answer.code != ComplaintAnswer.CORRECTED_AT_ONCE:
-        case.notify(f"the further MSB has not corrected it: {answer.code_list} {answer.code} {answer.remark}")
+        case.notify(
+            phrase(
+                "the further MSB has not corrected it: {code_list} {code} {theirs}",
+                code_list=answer.code_list,
+                code=answer.code,
+                theirs=answer.remark,
+            )
+        )
 
 
 _CITES = follows(

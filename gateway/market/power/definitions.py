@@ -17,6 +17,7 @@ from gateway.runtime.errors import UserError
 from protocols.edifact.codes import Complaint, Date, Location, Pid, Ref
 from protocols.edifact.market import utilts
 from protocols.edifact.market.document import Document, IncompleteError, Item, Listed
+from protocols.phrases import phrase
 
 _OVERVIEWS = (Pid.ZAEHLZEIT_OVERVIEW, Pid.SCHALTZEIT_OVERVIEW, Pid.LEISTUNGSKURVE_OVERVIEW)
 
@@ -54,10 +55,12 @@ def _open_complaints(case: Case, kind: utilts.Kind, code: str) -> list[Case]:
 def _store(case: Case, document: Document, start: int) -> bool:
     """Keep an Übersicht or a definition, and tell whether it is the highest version. That answers our complaints."""
     is_newest = library.add(case.connection, document, case.id)
-    case.set(date=start, outcome="stored" if is_newest else "stored, but not the highest version")
+    case.set(
+        date=start, outcome=phrase("stored") if is_newest else phrase("stored, but not the highest version")
+    )
     if is_newest:
         for each in _open_complaints(case, utilts.BY_PID[document.pid], document.definition):
-            each.close(f"answered in case {case.id}")
+            each.close(phrase("answered in case {case}", case=case.id))
     return is_newest
 
 
@@ -98,7 +101,7 @@ def _look_for_overviews(case: Case) -> None:
         has_none = library.listed(case.connection, case.partner, kind.name, case.now, FOREVER) is None
         if has_none and not _open_complaints(case, kind, library.OVERVIEW):
             _complain(case.open(COMPLAINT), kind, Complaint.OVERVIEW_MISSING)
-    case.close("looked for")
+    case.close(phrase("looked for"))
 
 
 def _complain_if_missing(case: Case, kind: utilts.Kind, listed: Listed, time: int) -> None:
@@ -169,26 +172,39 @@ def _roll_out(case: Case, document: Document) -> None:
             using.add(each.location)
     if using:
         case.remember(items=[Item(definition=document.definition, location=each) for each in sorted(using)])
-        case.expect("roll out", f"{document.definition} is in use at {', '.join(sorted(using))}")
+        case.expect(
+            "roll out",
+            phrase(
+                "{definition} is in use at {locations}",
+                definition=document.definition,
+                locations=", ".join(sorted(using)),
+            ),
+        )
 
 
 def _start(case: Case, given: Given) -> None:
     kind, code = utilts.KINDS[given["kind"]], given["code"] or library.OVERVIEW
     if case.role == "MSB":
-        raise UserError("definitions come from an NB or an LF")
+        raise UserError(phrase("definitions come from an NB or an LF"))
     if not given["remark"]:
         _complain(case, kind, Complaint.DEFINITION_MISSING if code else Complaint.OVERVIEW_MISSING, code)
     elif about := library.at(case.connection, case.partner, kind.name, code, case.date or case.now):
         complaint = Complaint.DEFINITION_IMPLAUSIBLE if code else Complaint.OVERVIEW_IMPLAUSIBLE
         _complain(case, kind, complaint, code, given["remark"], about)
     else:
-        raise UserError("none is stored for that day; leave the remark out to complain that it is missing")
+        raise UserError(
+            phrase("none is stored for that day; leave the remark out to complain that it is missing")
+        )
 
 
 def _refused(case: Case, document: Document) -> None:
-    case.close("refused")
+    case.close(phrase("refused"))
     case.notify(
-        f"our complaint is refused with {document.code_list} {document.code}; what we have stays valid"
+        phrase(
+            "our complaint is refused with {code_list} {code}; what we have stays valid",
+            code_list=document.code_list,
+            code=document.code,
+        )
     )
 
 
@@ -238,7 +254,7 @@ DEFINITION = UseCase(
                 lambda case: max(end_of(case.date, -1), end_of(case.run.since, 1)),
             ),
             {"done": ()},
-            lambda case, _: case.note("the meters have it"),
+            lambda case, _: case.note(phrase("the meters have it")),
             is_for_gwa=True,
         ),
     ],

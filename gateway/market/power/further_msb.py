@@ -10,6 +10,7 @@ from gateway.market.power.common.trees import FurtherOrderAnswer
 from gateway.market.steps import Given, Market, Ours, Task, Theirs, UseCase
 from protocols.edifact.codes import Party, Pid, Ref, StatusCode
 from protocols.edifact.market.document import Document
+from protocols.phrases import phrase
 
 
 def _on_order(case: Case, order: Document) -> None:
@@ -23,7 +24,7 @@ def _on_order(case: Case, order: Document) -> None:
     if decision.code == FurtherOrderAnswer.FEASIBLE:
         case.expect("set up")
     else:
-        case.close(f"refused with {decision.code}")
+        case.close(phrase("refused with {code}", code=decision.code))
 
 
 def _report(case: Case, *, is_done: bool) -> None:
@@ -35,7 +36,7 @@ def _report(case: Case, *, is_done: bool) -> None:
     if is_done:
         case.expect("Gesamtvorgang")
     else:
-        case.close("failed")
+        case.close(phrase("failed"))
 
 
 def _set_up(case: Case, given: Given) -> None:
@@ -55,7 +56,7 @@ def _on_outcome(case: Case, outcome: Document) -> None:
         case.close(ordering.CONFIRMED)
         running.begin(case, case.partner, is_of_lf=is_lf(case, case.data["owner"]))
     else:
-        case.close("rolled back")
+        case.close(phrase("rolled back"))
         case.expect("roll back")
 
 

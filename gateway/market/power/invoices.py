@@ -12,6 +12,7 @@ from gateway.registry.files import parsers
 from gateway.runtime.errors import UserError
 from protocols.edifact.codes import Amount, Date, Feature, Pid, Ref
 from protocols.edifact.market.document import Document
+from protocols.phrases import phrase
 
 
 def period_end(first: int, configuration: Configuration) -> int:
@@ -40,7 +41,7 @@ def _write(case: Case) -> None:
     first, last = case.data["first"], min(case.data["last"], configuration.valid_until)
     items = list(charges.positions(case.connection, configuration, first, last)) if first < last else []
     if not items:
-        case.close("nothing to bill")
+        case.close(phrase("nothing to bill"))
         return
     order = case.parent.data["order"]["number"]
     period: dict[str, int] = {Date.BILLED_FROM: first, Date.BILLED_UNTIL: last}
@@ -50,9 +51,9 @@ def _write(case: Case) -> None:
 def _on_advice(case: Case, advice: Document) -> None:
     case.drop("judge the refusal", "settle it")
     if case.outcome == invoicing.CANCELLED:
-        case.notify("a payment advice has come for the cancelled invoice")
+        case.notify(phrase("a payment advice has come for the cancelled invoice"))
     elif cause := invoicing.objection(advice, case.message(Pid.MSB_INVOICE)):
-        case.set(outcome="disputed")
+        case.set(outcome=phrase("disputed"))
         if case.last(Pid.INVOICE_UPHELD) or advice.pid == Pid.INVOICE_ACCEPTED:
             case.expect("settle it", cause)
         else:
@@ -91,21 +92,21 @@ def _cancel(case: Case, *, is_reissued: bool) -> None:
 
 def _reissue(case: Case) -> None:
     if case.data.get("is_reissued"):
-        raise UserError(f"the period of case {case.id} has been billed again already")
+        raise UserError(phrase("the period of case {case} has been billed again already", case=case.id))
     case.remember(is_reissued=True)
     open_for(case.parent, case.data["first"], case.data["last"])
 
 
 def _start_storno(case: Case, given: Given) -> None:
     if case.parent.use_case is not INVOICE:
-        raise UserError(f"case {case.parent.id} is no {INVOICE.name}")
+        raise UserError(phrase("case {case} is no invoice", case=case.parent.id))
     stands = case.parent.last(Pid.MSB_INVOICE) and case.parent.outcome != invoicing.CANCELLED
     if given["reissue"] and not stands:
         case.parent.drop("write it")
         _reissue(case.parent)
     else:
         _cancel(case.parent, is_reissued=bool(given["reissue"]))
-    case.close("sent")
+    case.close(phrase("sent"))
 
 
 _ZAHLUNGSZIEL = Due("by the Zahlungsziel", lambda case: end_of(case.date, 0))

@@ -32,8 +32,9 @@ from protocols.edifact.codes import (
     ValueDetail,
 )
 from protocols.edifact.market.document import Document, Item
+from protocols.phrases import phrase
 
-CONFIRMED, FEASIBLE = "confirmed", "feasible"
+CONFIRMED, FEASIBLE = phrase("confirmed"), phrase("feasible")
 BETWEEN_MSBS = (Pid.CONFIGURATION_ORDER, Pid.CONFIGURATION_CHANGE_ORDER)  # the orders to a further MSB
 # What an order for a Messprodukt tells a further MSB if the order to us had no details.
 _DEFAULT_DETAILS = (
@@ -71,7 +72,7 @@ def _refuse_request(case: Case, request: Document, decision: Decision, fault: st
         remark=fault if decision.code == AnyAnswer.OTHER_REFUSAL else "",
     )
     case.send(refusal)
-    case.close(f"refused with {decision.code}")
+    case.close(phrase("refused with {code}", code=decision.code))
 
 
 def _without_texts(item: Item) -> Item:
@@ -122,7 +123,7 @@ def _on_order(case: Case, order: Document) -> None:
         return
     case.remember(order=order, is_balancing=assessment.changes_balancing)
     if decision.code != OrderAnswer.FEASIBLE:
-        case.close(f"refused with {decision.code}")
+        case.close(phrase("refused with {code}", code=decision.code))
         return
     case.set(outcome=FEASIBLE)
     for melo_id, msb in assessment.further_msbs.items():
@@ -196,7 +197,7 @@ def _conclude(case: Case, *, has_failed: bool = False) -> None:
     for part in parts:
         if part.outcome in ("", "set up", CLOSED_BY_HAND):
             _conclude_part(part, case.date, decision, is_done=is_done)
-    case.close(CONFIRMED if is_done else "failed")
+    case.close(CONFIRMED if is_done else phrase("failed"))
     if is_done:
         running.begin(case, case.partner, is_of_lf=case.role == "LF", replaces=case.data.get("replaces"))
     elif case.data.get("is_set_up", case.data.get("needs_gwa")):  # it has been set up, or may have been
@@ -207,22 +208,22 @@ def _conclude_part(part: Case, date: int, decision: Decision, *, is_done: bool) 
     """Tell a further MSB how the whole has ended."""
     state = StatusCode.SUCCEEDED if is_done else StatusCode.FAILED
     part.send(replies.status(Pid.CONFIGURATION_RESULT, part.message(*BETWEEN_MSBS), state, date, decision))
-    part.close(CONFIRMED if is_done else "rolled back")
+    part.close(CONFIRMED if is_done else phrase("rolled back"))
 
 
 def _on_mitteilung(case: Case, answer: Document) -> None:
     if answer.code == FurtherOrderAnswer.ALREADY_IN_PLACE:
-        case.close("in place")
+        case.close(phrase("in place"))
         _conclude(case.parent)
     elif answer.code != FurtherOrderAnswer.FEASIBLE:
-        case.close(f"refused with {answer.code}")
+        case.close(phrase("refused with {code}", code=answer.code))
         _conclude(case.parent, has_failed=True)
 
 
 def _on_result(case: Case, result: Document) -> None:
     is_done = result.status == StatusCode.CONFIRMED
     case.remember(confirmation=[result.number, result.transaction])
-    case.close("set up" if is_done else f"failed with {result.code}")
+    case.close(phrase("set up") if is_done else phrase("failed with {code}", code=result.code))
     _conclude(case.parent, has_failed=not is_done)
 
 
@@ -272,7 +273,7 @@ CONFIGURATION = UseCase(
             Due("+3 WT after the request", lambda case: case.data["offer_until"]),
             answers(Ref.OFFER),
             _on_order,
-            missed=lambda case: case.close("the offer has lapsed"),
+            missed=lambda case: case.close(phrase("the offer has lapsed")),
             is_unasked=True,
         ),
         Theirs(

@@ -12,6 +12,7 @@ from gateway.runtime.errors import UserError
 from protocols import ids
 from protocols.edifact.codes import Date, Pid, Ref, Unit
 from protocols.edifact.market.document import Document, Item
+from protocols.phrases import phrase
 
 
 def _is_in_power(run: Run, mp_id: str) -> bool:
@@ -54,7 +55,7 @@ def _items(zones_by_article: Mapping[str, Sequence[prices.Zone]], charges: Mappi
 def _send(case: Case) -> None:
     """Send the versions that the partner lacks, unless they have been replaced."""
     if not (versions := prices.sheets(case.connection)):
-        raise UserError("there is no Preisblatt yet, not even an empty one; run `import prices`")
+        raise UserError(phrase("there is no Preisblatt yet, not even an empty one; run `import prices`"))
     charges = prices.charges(case.connection)
     for sheet in versions[case.data["version"] :]:
         if prices.valid_at(versions, max(sheet.valid_from, case.now)) is not sheet:
@@ -69,7 +70,7 @@ def _send(case: Case) -> None:
             document.refs = {Ref.PREVIOUS_MESSAGE: versions[sheet.version - 2].number}
         case.send(document)
     case.remember(version=len(versions))
-    case.set(outcome="sent", date=versions[-1].valid_from)
+    case.set(outcome=phrase("sent"), date=versions[-1].valid_from)
 
 
 PREISBLATT = UseCase(

@@ -16,6 +16,7 @@ from gateway.registry.periods import FOREVER
 from protocols import times, werktage
 from protocols.edifact.codes import ItemKind
 from protocols.edifact.market import utilts
+from protocols.phrases import phrase
 
 NOTICE = Window(13, 3)  # the lead time of an end that we decide
 ORDERED = Window(14, 4)  # of one that is ordered
@@ -45,7 +46,7 @@ def begin(order: Case, party: str, *, is_of_lf: bool, replaces: int | None = Non
         if competes and old.valid_from > order.date and old.case_id != replaces:
             new = msgspec.structs.replace(new, valid_until=min(new.valid_until, old.valid_from))
         elif competes or old.case_id == replaces:
-            end(order.run.case(old.case_id), order.date, f"replaced by case {order.id}")
+            end(order.run.case(old.case_id), order.date, phrase("replaced by case {case}", case=order.id))
     configurations.save(order.connection, new)
     if any(each.kind == ItemKind.STEUERKANAL_PRODUCT for each in items):
         _permit_control(order, new)
@@ -88,12 +89,12 @@ def end_if_unserved(order: Case) -> None:
     )
     if until >= configuration.valid_until:
         return
-    date, why = midnight(day_of(until)), "the master data say so"
+    date, why = midnight(day_of(until)), phrase("the master data say so")
     if is_messprodukt:
         end(order, date, why)  # no message can end one
     elif is_further:
         case = order.open(order.run.use_cases["termination-at-other-msb"], date=date)
-        end(order, date, f"{why}, in case {case.id}")
+        end(order, date, phrase("{why}, in case {case}", why=why, case=case.id))
         order_end_in_time(case)
     else:
         end_by_us(order.open(order.run.use_cases["termination"], date=date), why)
@@ -104,7 +105,7 @@ def order_end_in_time(case: Case) -> None:
 
 
 def end_by_us(case: Case, why: str) -> None:
-    end(case.parent, case.date, f"{why}, in case {case.id}")
+    end(case.parent, case.date, phrase("{why}, in case {case}", why=why, case=case.id))
     case.remind("tell the partners", midnight(werktage.shifted(day_of(case.date), -NOTICE.earliest)))
 
 
@@ -117,14 +118,19 @@ def end(order: Case, at: int, why: str) -> None:
             configuration, valid_until=max(min(at, configuration.valid_until), configuration.valid_from)
         ),
     )
-    order.note(f"it ends at {times.shown(at)}: {why}")
+    order.note(phrase("it ends at {time}: {why}", time=times.shown(at), why=why))
     settlements.end(order.connection, order.id, settlements.Kind.PERMISSION, at)
     intake.follow_master_data(order.connection, [configuration.location], order.now)
     for case in order.children(RUNNING.name):
         schedules.withdraw(case, at)
         _set_timers(case)
     for case in invoices.beyond(order, at):
-        case.notify(f"it bills beyond the end; run `cases start invoice-storno case={case.id} reissue=yes`")
+        case.notify(
+            phrase(
+                "it bills beyond the end; run `cases start invoice-storno case={case} reissue=yes`",
+                case=case.id,
+            )
+        )
 
 
 def follow_definition(run: Run, party: str, kind: utilts.Kind, code: str) -> None:

@@ -26,6 +26,7 @@ from gateway.runtime.errors import UserError
 from protocols import times
 from protocols.edifact.codes import AperakError, Date, Feature, Pid, Ref, StatusCode
 from protocols.edifact.market.document import Document
+from protocols.phrases import phrase
 
 # The lead times of an end.
 ORDERED = running.ORDERED
@@ -77,7 +78,7 @@ def _on_order(case: Case, document: Document) -> None:
     configuration = found[0]
     window = PASSED_ON if order.use_case is further_msb.AS_FURTHER_MSB else ORDERED
     fault = _other_fault(configuration, case.date)
-    facts = {
+    facts: dict[str, object] = {
         trees.IN_TIME: window.holds(case.run.since, case.date),
         trees.CHARGEABLE: configuration.is_chargeable,
         trees.CAN_END: configuration.kind != configurations.MESSPRODUKT,
@@ -86,12 +87,12 @@ def _on_order(case: Case, document: Document) -> None:
     decision = trees.ON_TERMINATION.decide(case, facts)
     _reply(case, document, decision, fault)
     if decision.code != TerminationAnswer.CONFIRMED:
-        case.close(f"refused with {decision.code}")
+        case.close(phrase("refused with {code}", code=decision.code))
         return
     if configuration.valid_until == case.date and _is_settled(case):
-        case.close("ended")
+        case.close(phrase("ended"))
         return
-    running.end(order, case.date, f"ordered in case {case.id}")
+    running.end(order, case.date, phrase("ordered in case {case}", case=case.id))
     _tell_the_others(case)
 
 
@@ -115,7 +116,7 @@ def _tell_the_others(case: Case) -> None:
     for each in order.children(ordering.AT_FURTHER_MSB.name):
         if each.outcome == ordering.CONFIRMED:
             _order_end(case.open(AT_ANOTHER_MSB, each.partner, each.location), each)
-    case.set(outcome="ended")
+    case.set(outcome=phrase("ended"))
     if configurations.of(order).needs_gwa:
         case.remember(items=configurations.of(order).items)
         case.expect("take down")
@@ -144,11 +145,18 @@ def _order_end(case: Case, order: Case) -> None:
 
 def _answered(case: Case, answer: Document) -> None:
     is_confirmed = answer.code == TerminationAnswer.CONFIRMED
-    case.close("ended" if is_confirmed else f"refused with {answer.code}")
+    case.close(phrase("ended") if is_confirmed else phrase("refused with {code}", code=answer.code))
     if not is_confirmed:
-        case.notify(f"the other MSB does not end it: {answer.code_list} {answer.code} {answer.remark}")
+        case.notify(
+            phrase(
+                "the other MSB does not end it: {code_list} {code} {theirs}",
+                code_list=answer.code_list,
+                code=answer.code,
+                theirs=answer.remark,
+            )
+        )
     elif case.parent.use_case is further_msb.AS_FURTHER_MSB:
-        running.end(case.parent, case.date, f"confirmed in case {case.id}")
+        running.end(case.parent, case.date, phrase("confirmed in case {case}", case=case.id))
         case.remember(items=configurations.of(case.parent).items)
         case.expect("take down")
 
@@ -157,17 +165,23 @@ def _check_can_end(case: Case, use_case: UseCase, window: Window) -> None:
     configuration = configurations.of(case.parent)
     if case.parent.use_case is not use_case or configuration.kind == configurations.MESSPRODUKT:
         raise UserError(
-            f"case {case.parent.id} is no {use_case.name} that can be ended; Messprodukte can only be changed"
+            phrase(
+                "case {case} is no {use_case} that can be ended; Messprodukte can only be changed",
+                case=case.parent.id,
+                use_case=use_case.name,
+            )
         )
     if configuration.valid_until <= case.date:
-        raise UserError(f"it ends at {times.shown(configuration.valid_until)} already")
+        raise UserError(phrase("it ends at {time} already", time=times.shown(configuration.valid_until)))
     if end_of(case.date, -window.latest) < case.now:
-        raise UserError(f"the partners must be told {window.latest} Werktage before the end")
+        raise UserError(
+            phrase("the partners must be told {count} Werktage before the end", count=window.latest)
+        )
 
 
 def _start_own(case: Case, _: Given) -> None:
     _check_can_end(case, ordering.CONFIGURATION, OWN)
-    running.end_by_us(case, "our decision")
+    running.end_by_us(case, phrase("our decision"))
 
 
 def _start_as_further(case: Case, _: Given) -> None:
@@ -181,9 +195,9 @@ def _unless_overtaken(then: Callable[[Case], None]) -> Callable[[Case], None]:
     def step(case: Case) -> None:
         configuration = configurations.of(case.parent)
         if configuration.valid_until < max(case.date, configuration.valid_from):
-            case.close("it ends earlier")
+            case.close(phrase("it ends earlier"))
         elif _is_settled(case):
-            case.close("its end has been ordered")
+            case.close(phrase("its end has been ordered"))
         else:
             then(case)
 
@@ -195,7 +209,7 @@ _TAKE_DOWN = Task(
     "Have the gateway administration end it on that date",
     before(1, "the end"),
     {"done": ()},
-    lambda case, _: case.note("its end is set up"),
+    lambda case, _: case.note(phrase("its end is set up")),
     is_for_gwa=True,
 )
 _END = [fields.CASE, fields.day("date", "the day at whose beginning it ends")]

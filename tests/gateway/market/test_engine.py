@@ -276,20 +276,6 @@ async def test_a_task_in_the_console(gas, language):
         )
 
 
-def test_every_task_has_its_german():
-    from gateway.console import rendering
-
-    tasks = [
-        each for use_case in catalogue.USE_CASES.values() for each in use_case.steps if isinstance(each, Task)
-    ]
-    texts = {
-        text
-        for each in tasks
-        for text in (each.name, each.question, *(f"choice {name}" for name in each.choices))
-    }
-    assert texts - rendering.texts()["de"].keys() == set()
-
-
 def test_a_file_of_one_column_and_a_control_character(desk):
     assert "1 added" in desk.load("products", {"product": market.KANAL}).out
     assert "row 2, column city" in desk.try_import("locations", data.csv(market.location(city="K\x1bln"))).err

@@ -23,6 +23,7 @@ from protocols import ids, obis
 from protocols.edifact.codes import AperakError, Date, DateFormat, Party, Pid, ValueCode
 from protocols.edifact.market.document import Address, Device, Document
 from protocols.errors import FormatError
+from protocols.phrases import phrase
 
 
 class Register(NamedTuple):
@@ -92,7 +93,7 @@ def is_hourly(case: Case, time: int) -> bool:
 
 def nb_of(case: Case, time: int) -> str:
     if not (here := at(case.connection, case.location, time)):
-        raise UserError(f"we do not operate {case.location} at that time")
+        raise UserError(phrase("we do not operate {location} at that time", location=case.location))
     return here[0].assignment.nb
 
 
@@ -234,8 +235,12 @@ def customer(case: Case, time: int, given: Given | None = None) -> dict[str, Add
     parts = [(given or {}).get(each.name) or getattr(stored, each.name, "") for each in CUSTOMER]
     whole = Address(*parts)
     if not (whole.name and whole.street and whole.postcode and whole.city):
+        location = case.location or phrase("the Messlokation")
         raise UserError(
-            f"the customer and the address of {case.location or 'the Messlokation'} are needed; run `import locations`"
+            phrase(
+                "the customer and the address of {location} are needed; run `import locations`",
+                location=location,
+            )
         )
     place = msgspec.structs.replace(whole, name="", first_name="")
     return {
@@ -249,7 +254,7 @@ def customer(case: Case, time: int, given: Given | None = None) -> dict[str, Add
 def named(case: Case, given: Given) -> list[Device]:
     """The meter by which a request names its Messlokation, if it has no ID for it."""
     if not (case.location or given["meter"]):
-        raise UserError("give the location, or else the meter and the address")
+        raise UserError(phrase("give the location, or else the meter and the address"))
     return [] if case.location else [Device(given["meter"])]
 
 
@@ -273,8 +278,11 @@ def gmsb(case: Case, time: int) -> str:
 def _device(meter: str, assignment: Assignment, facts: Location | None) -> Device:
     if not (facts and all((facts.meter_type, facts.mounting, assignment.size, assignment.digits))):
         raise UserError(
-            f"meter {meter} needs size and digits in `import meters`, "
-            "and meter_type and mounting in `import locations`"
+            phrase(
+                "meter {meter} needs size and digits in `import meters`, "
+                "and meter_type and mounting in `import locations`",
+                meter=meter,
+            )
         )
     return Device(
         number=meter,
@@ -317,7 +325,7 @@ def devices(case: Case, time: int) -> list[Device]:
     """The meters that are there, as far as master data messages describe them."""
     facts, here = locations.at(case.connection, case.location, time), at(case.connection, case.location, time)
     if not here:
-        raise UserError(f"we have no meter at {case.location} at that time")
+        raise UserError(phrase("we have no meter at {location} at that time", location=case.location))
     found = []
     for meter, codes in codes_in_use(here, getting_quantities(case.connection)).items():
         own = [each for each in here if each.series.meter == meter]

@@ -22,6 +22,7 @@ from gateway.values.forwarding.entitlements import Form
 from gateway.values.forwarding.exchanges import EXCHANGE
 from gateway.values.ledger import readings
 from protocols import obis, times
+from protocols.phrases import phrase
 
 TAKEOVER, END = "Geräteübernahme", "Ende Messstellenbetrieb"
 
@@ -141,7 +142,13 @@ def _catch_up(case: Case) -> bool:
         has_surplus_hours |= Cause.OTHER_MSB in result.differing.values()
         for shelf, held in result.taken_back:
             if held.form == Form.ZAEHLERSTAND:
-                case.note(f"the reading of {shelf.meter} for {times.shown(held.time)} is cancelled")
+                case.note(
+                    phrase(
+                        "the reading of {meter} for {time} is cancelled",
+                        meter=shelf.meter,
+                        time=times.shown(held.time),
+                    )
+                )
     return has_surplus_hours
 
 
@@ -183,7 +190,7 @@ def resume(case: Case) -> None:
     if ending(case):
         _undo_end(case)
         _catch_up(case)
-        case.note("our time there has no end any more")
+        case.note(phrase("our time there has no end any more"))
 
 
 def end(
@@ -223,11 +230,19 @@ def end(
     value = msgspec.json.encode(details).decode()
     settlements.add(case.connection, settlements.from_on(case.location, Kind.NOT_OURS, case.id, at, value))
     has_surplus_hours = _catch_up(case)
-    case.note(f"our values end {'' if is_final else 'provisionally '}at {times.shown(at)}")
+    case.note(
+        phrase("our values end at {time}", time=times.shown(at))
+        if is_final
+        else phrase("our values end provisionally at {time}", time=times.shown(at))
+    )
     if has_surplus_hours:
         case.notify(
-            f"the NB has hours of {case.location} from us for the time after {times.shown(at)}, "
-            "which no message can cancel; tell it"
+            phrase(
+                "the NB has hours of {location} from us for the time after {time}, "
+                "which no message can cancel; tell it",
+                location=case.location,
+                time=times.shown(at),
+            )
         )
 
 
@@ -256,7 +271,11 @@ def begin(case: Case, at: int, trigger: str, meter: str, new: dict[str, Assignme
     owe_reading(case, at, trigger)
     case.remember(begun=at, trigger=trigger, meter=meter)
     _catch_up(case)
-    case.note(f"our {'values begin' if meter else 'time there begins'} at {times.shown(at)}")
+    case.note(
+        phrase("our values begin at {time}", time=times.shown(at))
+        if meter
+        else phrase("our time there begins at {time}", time=times.shown(at))
+    )
 
 
 def _move_beginning(case: Case, at: int, meter: str, new: dict[str, Assignment]) -> None:
@@ -266,7 +285,10 @@ def _move_beginning(case: Case, at: int, meter: str, new: dict[str, Assignment])
     here = places.registers(case.connection, case.location)
     if any(each.series.meter != meter and _lasts_beyond(each.assignment, at) for each in here):
         raise UserError(
-            f"another meter is imported for {case.location} at that time; end it, or `meters remove` it"
+            phrase(
+                "another meter is imported for {location} at that time; end it, or `meters remove` it",
+                location=case.location,
+            )
         )
     since = max((each.valid_until for _, each in here if each.valid_until <= at), default=0)
     if since < at:

@@ -15,6 +15,7 @@ from gateway.runtime.errors import UserError
 from protocols.edifact.codes import Direction, ItemKind, Pid
 from protocols.edifact.market import utilts
 from protocols.edifact.market.document import Item
+from protocols.phrases import phrase
 
 # The lead times.
 REQUEST = Window(19, 9)
@@ -45,7 +46,7 @@ class Assessment:
         self.items = configurations.items_of(case)
         self._products = prices.products(case.connection)
         if not self._products:
-            raise UserError("no product codes are known; run `import products`")
+            raise UserError(phrase("no product codes are known; run `import products`"))
         self._place = places.at(case.connection, case.location, case.date)
         self._coming = configurations.holding(case.connection, case.location, case.date)
         self._holding = [each for each in self._coming if each.valid_from <= case.date]
@@ -79,7 +80,11 @@ class Assessment:
             return named
         if lacking := [each.product for each in self.items if not self._product(each).melo_product]:
             raise UserError(
-                f"{melo_id} has another MSB, so product {lacking[0]} needs a melo_product; run `import products`"
+                phrase(
+                    "{location} has another MSB, so product {product} needs a melo_product; run `import products`",
+                    location=melo_id,
+                    product=lacking[0],
+                )
             )
         return [
             Item(
@@ -172,7 +177,10 @@ class Assessment:
             return False
         if item.kind == ItemKind.LEISTUNGSKURVE_PRODUCT and not self._place.facts.rated_kw:
             raise UserError(
-                f"a Leistungskurve needs the rated_kw of {self._case.location}; run `import locations`"
+                phrase(
+                    "a Leistungskurve needs the rated_kw of {location}; run `import locations`",
+                    location=self._case.location,
+                )
             )
         if item.kind == ItemKind.STEUERKANAL_PRODUCT:
             return self._place.controlled == self._case.location
@@ -183,7 +191,12 @@ class Assessment:
         needs_ims = item.kind == ItemKind.VALUES_FROM_SMGW or (item.definition and self.is_of_lf)
         needed = IMS if needs_ims else self._product(item).equipment
         if "" in equipment and (needed or self.changes_balancing):
-            raise UserError(f"the equipment of {self._case.location} is not known; run `import locations`")
+            raise UserError(
+                phrase(
+                    "the equipment of {location} is not known; run `import locations`",
+                    location=self._case.location,
+                )
+            )
         if needed and equipment != {needed}:
             return False
         return not self.changes_balancing or equipment in ({IMS}, {RLM})

@@ -19,6 +19,7 @@ from gateway.registry import prices
 from gateway.runtime.errors import UserError
 from protocols.edifact.codes import Date, ItemKind
 from protocols.edifact.market.document import Item
+from protocols.phrases import phrase
 
 
 class Unit(NamedTuple):
@@ -125,7 +126,12 @@ def positions(connection: Connection, configuration: Configuration, first: int, 
             if not valid or article not in valid.prices:
                 continue
             if article not in charges:
-                raise UserError(f"no product says any more what {article} is for; run `import products`")
+                raise UserError(
+                    phrase(
+                        "no product says any more what {article} is for; run `import products`",
+                        article=article,
+                    )
+                )
             if charges[article] == prices.TRANSACTION and kind != ItemKind.STEUERKANAL_PRODUCT:
                 continue  # a Steuerbefehl is no transaction of another product
             for each in _of_article(

@@ -13,6 +13,7 @@ from gateway.store import bulk
 from protocols.edifact.codes import ItemKind
 from protocols.edifact.market import utilts
 from protocols.edifact.market.document import Item
+from protocols.phrases import phrase
 
 MESSPRODUKT, LF_ZAEHLZEIT = "messprodukt", "zaehlzeit of the lf"
 STEUERERLAUBNIS = "steuererlaubnis"
@@ -96,7 +97,7 @@ def naming(connection: Connection, code: str, time: int) -> list[Configuration]:
 
 def of(case: Case) -> Configuration:
     if not (found := select(case.connection, case_id=case.id)):
-        raise UserError(f"case {case.id} has no confirmed configuration")
+        raise UserError(phrase("case {case} has no confirmed configuration", case=case.id))
     return found[0]
 
 

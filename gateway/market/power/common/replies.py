@@ -6,6 +6,7 @@ from gateway.market.power.common.trees import AnyAnswer, ComplaintAnswer, Decisi
 from gateway.market.steps import Task
 from protocols.edifact.codes import Date, Feature, Pid, Ref
 from protocols.edifact.market.document import Document
+from protocols.phrases import phrase
 
 _ANSWERS: dict[str, Pid] = {
     Pid.CONFIGURATION_CHANGE_ORDER: Pid.CONFIGURATION_CHANGE_ANSWER,
@@ -69,6 +70,6 @@ ROLL_BACK = Task(
     "Have the gateway administration restore what was there before",
     within(1),
     {"restored": ()},
-    lambda case, _: case.note("the earlier state is restored"),
+    lambda case, _: case.note(phrase("the earlier state is restored")),
     is_for_gwa=True,
 )

@@ -15,6 +15,7 @@ from gateway.market.power.common import configurations, library, places
 from protocols.control.api import Order
 from protocols.edifact.codes import Characteristic, Date, ItemKind
 from protocols.edifact.market.document import Item
+from protocols.phrases import phrase
 from protocols.times import DAY, HOUR
 
 AHEAD = HOUR
@@ -71,19 +72,31 @@ def _party(case: Case, item: Item) -> str:
 
 
 def _order(case: Case, item: Item, location: str, order: Order) -> None:
-    why, party = f"{configurations.KINDS[item.kind]} {item.definition}", _party(case, item)
+    kind = configurations.KINDS[item.kind]
+    why, party = f"{kind} {item.definition}", _party(case, item)
     command = intake.from_operator(
         case.connection, location, order, case.now, case.run.config, by=case.partner, why=why, party=party
     )
     if command.cause:
-        case.notify(f"command {command.id} for the {why} was refused: {command.cause}")
+        case.notify(
+            phrase(
+                "command {command} for the {kind} {definition} was refused: {cause}",
+                command=command.id,
+                kind=kind,
+                definition=item.definition,
+                cause=command.cause,
+            )
+        )
 
 
 def _carry_out(case: Case, item: Item, place: places.Place, stretch: Stretch) -> None:
     lacks_rating = item.kind == ItemKind.LEISTUNGSKURVE_PRODUCT and not place.facts.rated_kw
     if stretch.value is None or not place.resource or lacks_rating:
         case.notify(
-            f"{item.definition} cannot be carried out: its definition, the resource or its rated_kw is missing"
+            phrase(
+                "{definition} cannot be carried out: its definition, the resource or its rated_kw is missing",
+                definition=item.definition,
+            )
         )
         return
     watts = _watts(item, stretch.value, place.facts.rated_kw)
@@ -91,7 +104,13 @@ def _carry_out(case: Case, item: Item, place: places.Place, stretch: Stretch) ->
         return
     if watts == 0 and place.resource.zero_kw == "unable":
         watts = _LOWEST_WATTS
-        case.notify(f"{item.definition} asks for 0 kW, which the box cannot do; it gets {watts} W")
+        case.notify(
+            phrase(
+                "{definition} asks for 0 kW, which the box cannot do; it gets {watts} W",
+                definition=item.definition,
+                watts=watts,
+            )
+        )
     _order(case, item, place.controlled, Order(stretch.start, watts, stretch.until))
     case.remember(controlled=sorted({place.controlled, *case.data.get("controlled", ())}))
 

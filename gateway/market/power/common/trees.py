@@ -9,8 +9,9 @@ from datetime import date
 from enum import StrEnum
 from typing import NamedTuple
 
-from gateway.market.case import Case, Event
+from gateway.market.case import Case, Event, word
 from gateway.market.due import day_of
+from protocols.phrases import joined, phrase
 
 
 class TreeNumber(StrEnum):
@@ -43,24 +44,24 @@ class AnyAnswer(StrEnum):
 END_OF_A99 = date(2027, 4, 1)
 
 # The questions. They are the keys of the facts that a tree decides by.
-IN_PLACE = "Is it in place already?"
-FREE = "Is it free of charge?"
-CHARGEABLE = "Is it chargeable?"
-HAS_ANOTHER = "Does the sender have a chargeable configuration there?"
-NAMES_IT = "Does the request name that one?"
-PRICED = "Are its articles on the Preisblatt for that day?"
-ALL_OURS = "Are we the MSB of all its locations?"
-POSSIBLE = "Does the equipment allow it?"
-IN_TIME = "Was the lead time kept?"
-OFFER_HOLDS = "Is there an offer that still holds?"
-UNKNOWN_DEFINITION = "Does it need a definition that we do not have?"
-OTHER_FAULT = "Is anything else wrong?"
-SET_UP = "Was it set up at every location?"
-CAN_END = "Is it of a kind that can be ended?"
-HAS_BEGUN = "Has it begun?"
-JUSTIFIED = "Is the complaint justified?"
-CORRECTABLE = "Can it be corrected?"
-AT_ONCE = "Can that be done at once?"
+IN_PLACE = phrase("Is it in place already?")
+FREE = phrase("Is it free of charge?")
+CHARGEABLE = phrase("Is it chargeable?")
+HAS_ANOTHER = phrase("Does the sender have a chargeable configuration there?")
+NAMES_IT = phrase("Does the request name that one?")
+PRICED = phrase("Are its articles on the Preisblatt for that day?")
+ALL_OURS = phrase("Are we the MSB of all its locations?")
+POSSIBLE = phrase("Does the equipment allow it?")
+IN_TIME = phrase("Was the lead time kept?")
+OFFER_HOLDS = phrase("Is there an offer that still holds?")
+UNKNOWN_DEFINITION = phrase("Does it need a definition that we do not have?")
+OTHER_FAULT = phrase("Is anything else wrong?")
+SET_UP = phrase("Was it set up at every location?")
+CAN_END = phrase("Is it of a kind that can be ended?")
+HAS_BEGUN = phrase("Has it begun?")
+JUSTIFIED = phrase("Is the complaint justified?")
+CORRECTABLE = phrase("Can it be corrected?")
+AT_ONCE = phrase("Can that be done at once?")
 
 
 class Row(NamedTuple):
@@ -96,21 +97,30 @@ class Tree(NamedTuple):
         while isinstance(at, int):
             row = self.rows[at]
             fact = facts[row.question]
-            path.append(f"{at} {row.question} {_yes_or_no(fact)}")
+            path.append(joined(" ", [at, row.question, _yes_or_no(fact)]))
             at = row.yes if fact else row.no
-        case.note(f"{number}: {'; '.join(path)}; so {at}", Event.DECIDED)
+        answer = word(at) if at == RequestAnswer.OFFER else at
+        case.note(
+            phrase("{tree}: {path}; so {code}", tree=number, path=joined("; ", path), code=answer),
+            Event.DECIDED,
+        )
         code = self.other_refusal(case) if at == AnyAnswer.OTHER_REFUSAL else at
         if code != at:
             case.notify(
-                f"refused with {code}, since {at} has ended; tell the partner why: {facts[OTHER_FAULT]}"
+                phrase(
+                    "refused with {code}, since {former} has ended; tell the partner why: {reason}",
+                    code=code,
+                    former=at,
+                    reason=facts[OTHER_FAULT],
+                )
             )
         return Decision(code, number)
 
 
 def _yes_or_no(fact: object) -> str:
     if not fact:
-        return "no"
-    return f"yes ({fact})" if isinstance(fact, str) else "yes"
+        return phrase("no")
+    return phrase("yes ({reason})", reason=fact) if isinstance(fact, str) else phrase("yes")
 
 
 class RequestAnswer(StrEnum):
