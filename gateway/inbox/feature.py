@@ -7,6 +7,7 @@ from gateway.inbox.reader import PATH, InboxReader
 from gateway.registry import partners
 from gateway.runtime.feature import Feature, on_port, running
 from gateway.transport import server
+from protocols.phrases import phrase
 
 
 class Inbox:
@@ -35,11 +36,11 @@ class Inbox:
     async def _route(self, request: web.BaseRequest, sender: str, now: float) -> None:
         # The handshake has checked this, but the certificate may have been revoked since.
         if self._node.credentials.revocations.has_der(server.certificate_of(request)):
-            raise server.Rebuff(401, "the TLS certificate is revoked")
+            raise server.Rebuff(401, phrase("the TLS certificate is revoked"))
         is_edifact = request.path.rstrip("/") == PATH
         is_own_file = is_edifact and sender in self._node.config.own_ids
         if not is_own_file and not await self._is_partner(sender):
-            raise server.Rebuff(401, "the certificate's MP-ID is not a known partner")
+            raise server.Rebuff(401, phrase("the certificate's MP-ID is not a known partner"))
         handler = self._reader.receive if is_edifact else self._control_endpoint
         await handler(request, sender, now)
 

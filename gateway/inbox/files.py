@@ -11,6 +11,7 @@ from sqlalchemy import Connection
 
 from gateway.runtime.errors import UserError
 from gateway.store.schema import Id, Instant, Words, metadata
+from protocols.phrases import phrase
 
 inbox = sa.Table(
     "inbox",
@@ -82,7 +83,7 @@ def add(connection: Connection, content: bytes, via: str, identity: str, now: fl
 def content(connection: Connection, file_id: int) -> bytes:
     deflated = connection.scalar(sa.select(contents.c.deflated).where(contents.c.file_id == file_id))
     if deflated is None:
-        raise UserError(f"there is no file {file_id} in the inbox")
+        raise UserError(phrase("there is no file {file} in the inbox", file=file_id))
     return zlib.decompress(deflated)
 
 

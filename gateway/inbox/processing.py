@@ -30,6 +30,7 @@ from protocols.edifact.codes import ContrlError
 from protocols.edifact.interchange import Envelope, Header, Message
 from protocols.edifact.syntax import SyntaxFault
 from protocols.errors import FormatError, quoted
+from protocols.phrases import Phrase, clipped, joined, phrase
 from protocols.readings.model import RejectCode
 
 if TYPE_CHECKING:
@@ -74,10 +75,12 @@ def parse(content: bytes, config: Config) -> Parsed:
 
 def _check_syntax(messages: Sequence[Message], kind: str) -> None:
     if not messages:
-        raise SyntaxFault("the interchange holds no message", ContrlError.EMPTY, "UNB")
+        raise SyntaxFault(phrase("the interchange holds no message"), ContrlError.EMPTY, "UNB")
     for message in messages:
         if message.type != kind:
-            fault = message.unh.fault(f"it is not {kind}, as the first is", ContrlError.INVALID_VALUE, 1)
+            fault = message.unh.fault(
+                phrase("it is not {kind}, as the first is", kind=kind), ContrlError.INVALID_VALUE, 1
+            )
             raise message.blame(fault, message.unh)
         if message.type == "MSCONS":
             mscons.check_syntax(message)
@@ -94,7 +97,7 @@ class FileProcessor:
         self._parsed = parsed
         self._now = now
         self._config = config
-        self._notes = [file.detail] if file.detail else []
+        self._notes = _notes_in(file.detail) if file.detail else []
 
     def step(self) -> None:
         """Handle the file's next messages. The first step also admits or refuses it."""
@@ -118,7 +121,7 @@ class FileProcessor:
             problems = self._take_receipts(partner, messages[start:done])
             self._notes += problems[:10]
             faulty = len(problems)
-        detail = "; ".join(self._notes)[:_MAX_DETAIL] or None
+        detail = _first_notes(self._notes, _MAX_DETAIL) or None
         state = State.PROCESSED if done >= len(messages) else State.WAITING
         files.update(
             self._connection,
@@ -133,7 +136,7 @@ class FileProcessor:
 
     def close(self, state: State, cause: str) -> None:
         """Give up on the file. Only a duplicate or a test raises no alarm."""
-        files.update(self._connection, self._file.id, state=state, detail=cause[:_MAX_DETAIL])
+        files.update(self._connection, self._file.id, state=state, detail=clipped(cause, _MAX_DETAIL))
         if state not in (State.DUPLICATE, State.TEST):
             self._alarm(cause)
 
@@ -144,7 +147,7 @@ class FileProcessor:
             self._connection,
             alarms.Kind.FILE_REFUSED,
             subject,
-            f"file {self._file.id}: {cause[:300]}",
+            phrase("file {file}: {cause}", file=self._file.id, cause=_first_notes(_notes_in(cause), 300)),
             self._now,
         )
 
@@ -174,19 +177,19 @@ class FileProcessor:
         """Check the UNB. The number in each fault is the position of the element that is wrong."""
         unb = header.unb
         if header.recipient not in self._config.own_ids:
-            cause = f"it is for {quoted(header.recipient)}, not for us"
+            cause = phrase("it is for {recipient}, not for us", recipient=quoted(header.recipient))
             return Refusal(State.REFUSED, unb.fault(cause, ContrlError.WRONG_RECIPIENT, 2))
         if partner is None:
-            cause = f"{quoted(header.sender)} is not a known partner"
+            cause = phrase("{sender} is not a known partner", sender=quoted(header.sender))
             return Refusal(State.REFUSED, unb.fault(cause, ContrlError.UNKNOWN_SENDER, 1))
         if header.is_test:
-            cause = "it is flagged as a test"
+            cause = phrase("it is flagged as a test")
             return Refusal(State.TEST, unb.fault(cause, ContrlError.TEST_NOT_SUPPORTED, 10))
         if not 0 < len(header.reference) <= 14:
-            cause = "its reference must have 1 to 14 characters"
+            cause = phrase("its reference must have 1 to 14 characters")
             return Refusal(State.REFUSED, unb.fault(cause, ContrlError.INVALID_VALUE, 4))
         if earlier := files.was_processed(self._connection, header.sender, header.reference):
-            cause = f"file {earlier.id} had the same reference"
+            cause = phrase("file {file} had the same reference", file=earlier.id)
             return Refusal(State.DUPLICATE, unb.fault(cause, ContrlError.DUPLICATE, 4))
         return None
 
@@ -231,7 +234,11 @@ class FileProcessor:
             ]
             refused = sum(count for code, count in incoming.counts.items() if isinstance(code, RejectCode))
             if refused:
-                self._notes.append(f"the status rules refused {refused} of its values; see `rejects list`")
+                self._notes.append(
+                    phrase(
+                        "the status rules refused {count} of its values; see `rejects list`", count=refused
+                    )
+                )
             return self._send_aperak(answers)
 
     def _desk_for(self, cases: Sequence[BusinessCase]) -> "AbstractContextManager[Desk | None]":
@@ -254,13 +261,16 @@ class FileProcessor:
         """See to it that somebody looks at a message that is not processed here."""
         name = f"{case.message.type} {case.pid}"
         if self._config.inbox.passes_on:
-            note = f"{name} is handed on"
+            note = phrase("{name} is handed on", name=name)
         elif desk:
-            note = f"{name} has become a task"
+            note = phrase("{name} has become a task", name=name)
             desk.show(case.message, case.pid, case.segments, self._file.id)
         else:
-            note = f"{name} is kept for you to read"
-            subject, detail = f"file {self._file.id}", f"{name} from {case.message.header.sender}"
+            note = phrase("{name} is kept for you to read", name=name)
+            subject, detail = (
+                f"file {self._file.id}",
+                phrase("{message} from {sender}", message=name, sender=case.message.header.sender),
+            )
             alarms.raise_(self._connection, alarms.Kind.MESSAGE_KEPT, subject, detail, self._now)
         if not any(note in each for each in self._notes):
             self._notes.append(note)
@@ -269,7 +279,8 @@ class FileProcessor:
         """Queue the APERAK, if one is owed. Returns how many of the answers have errors."""
         faulty = [each for each in answers if each.errors]
         self._notes += [
-            f"message {each.original.number[:14]}: APERAK {each.errors[0]}" for each in faulty[:10]
+            phrase("message {number}: APERAK {error}", number=each.original.number[:14], error=each.errors[0])
+            for each in faulty[:10]
         ]
         owed = faulty if self._is_gas else answers
         if owed:
@@ -292,6 +303,23 @@ class FileProcessor:
             except (FormatError, UserError) as error:
                 problems.append(str(error))
         return [each for each in problems if each]
+
+
+def _first_notes(notes: Sequence[str], limit: int) -> str:
+    """Join as many whole notes as fit, since part of one could not be translated. The first is clipped if need be."""
+    kept = [clipped(each, limit) for each in notes[:1]]
+    for note in notes[1:]:
+        if len("; ".join([*kept, note])) > limit:
+            break
+        kept.append(note)
+    return joined("; ", kept)
+
+
+def _notes_in(detail: str) -> list[str]:
+    """Take apart what `_first_notes` has joined. Any other text is one note."""
+    if isinstance(detail, Phrase) and detail.code == joined("; ", detail.values).code:
+        return list(detail.values.values())
+    return [detail]
 
 
 def _can_be_cited(header: Header) -> bool:

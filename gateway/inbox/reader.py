@@ -20,6 +20,7 @@ from gateway.transport.server import Rebuff, read_body
 from gateway.transport.spool import Arrival, Spool
 from protocols.edifact import interchange
 from protocols.errors import FormatError, quoted
+from protocols.phrases import phrase
 from protocols.times import MINUTE
 
 PATH = "/edifact"
@@ -58,7 +59,13 @@ class InboxReader(Service):
                 continue
             except OSError as error:
                 self._unfinished[arrival] = self.clock.monotonic()
-                await self._complain(arrival, f"cannot be taken: {error.strerror}")
+                await self._complain(
+                    phrase(
+                        "{theirs} cannot be taken: {cause}",
+                        theirs=arrival.printable_name,
+                        cause=error.strerror,
+                    )
+                )
 
     def _may_still_grow(self, arrival: Arrival) -> bool:
         """Tell whether a file was found unfinished, and does not yet count as abandoned."""
@@ -70,8 +77,13 @@ class InboxReader(Service):
     async def _take(self, arrival: Arrival) -> None:
         """Store a file, and only then remove it. An abandoned one is stored as it is, so that it is refused."""
         if arrival.size > self._config.inbox.max_file_bytes:
-            cause = f"is larger than inbox.max_file_bytes and was moved to {self._spool.refused.name}/"
-            await self._complain(arrival, cause)
+            await self._complain(
+                phrase(
+                    "{theirs} is larger than inbox.max_file_bytes and was moved to {folder}/",
+                    theirs=arrival.printable_name,
+                    folder=self._spool.refused.name,
+                )
+            )
             await asyncio.to_thread(self._spool.set_aside, arrival)
             return
         is_abandoned = arrival in self._unfinished
@@ -84,8 +96,8 @@ class InboxReader(Service):
         self.wake()
         await asyncio.to_thread(self._spool.remove, arrival)
 
-    async def _complain(self, arrival: Arrival, cause: str) -> None:
-        detail, now = f"{arrival.printable_name} {cause}", self.clock.now()
+    async def _complain(self, detail: str) -> None:
+        now = self.clock.now()
         await self._store.write(lambda c: alarms.raise_(c, alarms.Kind.FILE_REFUSED, "spool", detail, now))
 
     async def receive(self, request: web.BaseRequest, sender: str, now: float) -> None:
@@ -94,9 +106,9 @@ class InboxReader(Service):
         A partner may post its own files. An adapter, with a certificate for one of our IDs, may post anyone's.
         """
         if request.method != "POST":
-            raise Rebuff(405, "only POST is allowed", {"Allow": "POST"})
+            raise Rebuff(405, phrase("only POST is allowed"), {"Allow": "POST"})
         if request.headers.get("Content-Encoding", "identity").lower() != "identity":
-            raise Rebuff(415, "send the file as it is, without a Content-Encoding")
+            raise Rebuff(415, phrase("send the file as it is, without a Content-Encoding"))
         content = await read_body(request, self._config.inbox.max_file_bytes)
         try:
             header, _ = interchange.peek(content)
@@ -104,7 +116,12 @@ class InboxReader(Service):
             raise Rebuff(400, str(error)) from None
         if sender != header.sender and sender not in self._config.own_ids:
             raise Rebuff(
-                403, f"the certificate is that of {sender}, but the file is from {quoted(header.sender)}"
+                403,
+                phrase(
+                    "the certificate is that of {holder}, but the file is from {sender}",
+                    holder=sender,
+                    sender=quoted(header.sender),
+                ),
             )
         identity = request.headers.get("Idempotency-Key", "")
         await self._store.write(
@@ -137,7 +154,12 @@ class InboxReader(Service):
         processor = FileProcessor(connection, file, parsed, self.clock.now(), self._config)
         if error:
             processor.close(
-                State.FAILED, f"it caused an internal {type(error).__name__} after {file.done} messages"
+                State.FAILED,
+                phrase(
+                    "it caused an internal {exception} after {count} messages",
+                    exception=type(error).__name__,
+                    count=file.done,
+                ),
             )
         else:
             processor.step()
