@@ -23,6 +23,7 @@ from gateway.values.ledger.readings import History, Origin, Span, Version
 from protocols import codes, obis, times
 from protocols.codes import Status
 from protocols.edifact.codes import Reason
+from protocols.phrases import joined, phrase
 from protocols.readings.model import Reading, Refusal
 
 MAX_NOTE = 500
@@ -39,7 +40,7 @@ def series_of(connection: Connection, meter: str, register: str | None) -> Serie
     """The register of a meter that an operator means."""
     registers = meters.by_meter(connection, [meter]).get(meter, [])
     if not registers:
-        raise UserError(f"meter {meter} is not in the master data")
+        raise UserError(phrase("meter {meter} is not in the master data", meter=meter))
     found = None
     if register:
         found = meters.register(registers, register)
@@ -47,7 +48,11 @@ def series_of(connection: Connection, meter: str, register: str | None) -> Serie
         found = registers[0]
     if found is None:
         choices = ", ".join(each.obis for each in registers)
-        raise UserError(f"meter {meter} has the registers {choices}; choose with --obis")
+        raise UserError(
+            phrase(
+                "meter {meter} has the registers {choices}; choose with --obis", meter=meter, choices=choices
+            )
+        )
     return found
 
 
@@ -55,7 +60,9 @@ def history(connection: Connection, series: Series, time: int) -> History:
     """The versions of a reading, oldest first. It raises if there is no such reading."""
     found = readings.histories(connection, [Span(series.id, time, time)])
     if not found:
-        raise UserError(f"meter {series.meter} has no reading at {times.shown(time)}")
+        raise UserError(
+            phrase("meter {meter} has no reading at {time}", meter=series.meter, time=times.shown(time))
+        )
     return found[series.id, time]
 
 
@@ -86,12 +93,12 @@ def _nearest_true(connection: Connection, series: Series, start: int, *, backwar
 
 def _check_lengths(name: str, note: str | None) -> None:
     if max(len(name), len(note or "")) > MAX_NOTE:
-        raise UserError(f"a name or note may have {MAX_NOTE} characters at most")
+        raise UserError(phrase("a name or note may have {limit} characters at most", limit=MAX_NOTE))
 
 
 def _unless_refused(outcome: Outcome) -> Taken:
     if isinstance(outcome, Refusal):
-        raise UserError(f"{outcome.code}: {outcome.detail}")
+        raise UserError(phrase("{reject}: {detail}", reject=outcome.code, detail=outcome.detail))
     return outcome
 
 
@@ -100,6 +107,13 @@ def _enter(connection: Connection, reading: Reading, source: Source, now: float,
     _check_lengths(source.actor, source.note)
     [outcome] = admission.take(connection, [(source, reading)], now, config)
     return _unless_refused(outcome)
+
+
+def _choices(meanings: Mapping[str, str]) -> str:
+    return joined(
+        ", ",
+        (phrase("{choice} ({meaning})", choice=code, meaning=meaning) for code, meaning in meanings.items()),
+    )
 
 
 def correct(
@@ -119,12 +133,24 @@ def correct(
     if outcome is Taken.IMPLAUSIBLE:
         series = series_of(connection, reading.meter, reading.obis)
         cause = history(connection, series, reading.time)[-1].cause
-        raise UserError(f"{reading.value} is implausible: {cause}. If it is right, add --confirm")
+        raise UserError(
+            phrase(
+                "{value} is implausible: {cause}. If it is right, add --confirm",
+                value=reading.value,
+                cause=cause,
+            )
+        )
     # Unlike a gateway, an operator is here to be asked for a reason that the NB can be told.
     valid = [code for code in codes.REASONS if codes.is_korrekturgrund(code, codes.TRUE, hourly=False)]
     if outcome is Taken.STORED and reading.status is Status.WAHR and reading.reason not in (None, *valid):
-        choices = ", ".join(f"{code} ({codes.REASONS[code].meaning})" for code in valid)
-        raise UserError(f"{reading.reason} cannot be the reason for a true value; choose from {choices}")
+        choices = _choices({code: codes.REASONS[code].meaning for code in valid})
+        raise UserError(
+            phrase(
+                "{reason} cannot be the reason for a true value; choose from {choices}",
+                reason=reading.reason,
+                choices=choices,
+            )
+        )
     return outcome
 
 
@@ -142,11 +168,14 @@ def confirm(
     doubted = readings.supplied(history(connection, series, time))
     if doubted is None or doubted.status is not Status.FEHLERHAFT:
         raise UserError(
-            f"the reading at {times.shown(time)} is not fehlerhaft, so there is nothing to confirm"
+            phrase(
+                "the reading at {time} is not fehlerhaft, so there is nothing to confirm",
+                time=times.shown(time),
+            )
         )
     if hint not in (None, *codes.CONFIRMATIONS):
-        choices = ", ".join(f"{code} ({meaning})" for code, meaning in codes.CONFIRMATIONS.items())
-        raise UserError(f"the hint must be one of {choices}")
+        choices = _choices(codes.CONFIRMATIONS)
+        raise UserError(phrase("the hint must be one of {choices}", choices=choices))
     reading = Reading(
         series.meter, series.obis, time, doubted.value, Status.WAHR, captured=doubted.captured, hint=hint
     )
@@ -158,7 +187,13 @@ def confirm(
 def declare_fault(connection: Connection, series: Series, reason: str, now: float) -> int:
     """Declare that no true values are to be expected for the open gaps of a series. Returns how many there are."""
     if reason not in codes.REASONS:
-        raise UserError(f"{reason} is not a reason code for gas; {Reason.METER_FAULTY} means a faulty meter")
+        raise UserError(
+            phrase(
+                "{reason} is not a reason code for gas; {example} means a faulty meter",
+                reason=reason,
+                example=Reason.METER_FAULTY,
+            )
+        )
     state = progress.load(connection, [series.id], now)[series.id]
     count = finding.declare_fault(connection, Span(series.id, 0, FOREVER), state, reason, now)
     progress.save(connection, [state])
@@ -191,9 +226,9 @@ def correct_quantity(
 ) -> Taken:
     """State a correction quantity for the period from `captured` to `time`, or cancel one by making it fehlerhaft."""
     if not obis.is_market_reading(series.obis):
-        raise UserError(f"{series.obis} is no volume register")
+        raise UserError(phrase("{obis} is no volume register", obis=series.obis))
     if reading.time > now or not quantities.covering(series, reading.captured or 0, reading.time):
-        raise UserError("the period must be over, and lie within one NB's time at one Messlokation")
+        raise UserError(phrase("the period must be over, and lie within one NB's time at one Messlokation"))
     _check_lengths(by, note)
     stated = msgspec.structs.replace(reading, obis=obis.difference(series.obis))
     source = Source(f"operator {by}", note=note)

@@ -20,6 +20,7 @@ from gateway.values.ledger import backlog, progress, readings, tables
 from gateway.values.ledger.backlog import Kind, Work
 from protocols import obis, times
 from protocols.gasday import Period
+from protocols.phrases import phrase
 from protocols.times import DAY, HOUR, MINUTE
 
 MAX_EVENTS = 500
@@ -151,17 +152,29 @@ def request_reading(
 ) -> None:
     """Owe partners an extra reading at a time. Without a trigger, take that back."""
     if not series.at(time) or not obis.is_market_reading(series.obis):
-        raise UserError(f"meter {series.meter} has no Zählerstand to send for {times.shown(time)}")
+        raise UserError(
+            phrase(
+                "meter {meter} has no Zählerstand to send for {time}",
+                meter=series.meter,
+                time=times.shown(time),
+            )
+        )
     if trigger and (other := _other_owed_on_gas_day(series, time)) is not None:
         # Both would go out with the start of the gas day as their Nutzungszeitpunkt.
-        raise UserError(f"the reading of {times.shown(other)} is owed already, and a gas day has only one")
+        raise UserError(
+            phrase(
+                "the reading of {time} is owed already, and a gas day has only one", time=times.shown(other)
+            )
+        )
     events = dict(series.events or {})
     if trigger:
         events[time] = trigger
     else:
         events.pop(time, None)
     if len(events) > MAX_EVENTS:
-        raise UserError(f"meter {series.meter} has {MAX_EVENTS} extra readings already")
+        raise UserError(
+            phrase("meter {meter} has {count} extra readings already", meter=series.meter, count=MAX_EVENTS)
+        )
     after = msgspec.structs.replace(series, events=events or None)
     meters.save(connection, [after])
     follow(connection, [Change(series, after)], now, nb_role)
@@ -181,9 +194,11 @@ def remove_meter(connection: Connection, meter: str, now: float) -> int:
     """Take back a meter that was imported by mistake. Returns the number of its registers."""
     registers = meters.by_meter(connection, [meter]).get(meter, [])
     if not registers:
-        raise UserError(f"meter {meter} is not in the master data")
+        raise UserError(phrase("meter {meter} is not in the master data", meter=meter))
     if any(readings.first_time(connection, series.id) is not None for series in registers):
-        raise UserError(f"meter {meter} has readings, so it can only be ended with valid_until")
+        raise UserError(
+            phrase("meter {meter} has readings, so it can only be ended with valid_until", meter=meter)
+        )
     series_ids = [series.id for series in registers]
     for table in (tables.progress, tables.gaps, tables.due, tables.deadline_watch):
         connection.execute(table.delete().where(bulk.among(table.c.series_id, series_ids)))

@@ -20,6 +20,7 @@ from gateway.values.ledger.readings import History, Origin, Span, Version
 from protocols import obis
 from protocols.codes import Status
 from protocols.edifact.codes import Reason
+from protocols.phrases import phrase
 from protocols.readings.model import Reading
 from protocols.times import HOUR
 
@@ -57,7 +58,7 @@ def run(connection: Connection, series: Series, work: Work, now: float, config: 
         version = _as_heard(history, actors)
         if version and (owner := _owner(series, sharing, history)):
             moves.append((history, version, owner))
-    source = Source(ACTOR, note=f"moved from {series.meter}", is_deliberate=True)
+    source = Source(ACTOR, note=phrase("moved from {meter}", meter=series.meter), is_deliberate=True)
     offers = [(source, _reading(version, owner)) for _, version, owner in moves]
     outcomes = admission.take(connection, offers, now, config) if offers else []
     taken = zip(moves, outcomes, strict=True)
@@ -127,7 +128,7 @@ def _leave(
             recorded_at=int(now),
             actor_id=actor,
             origin=Origin.MOVED,
-            cause=f"it is a reading of meter {owner.meter}",
+            cause=phrase("it is a reading of meter {meter}", meter=owner.meter),
         )
         for history, owner in gone
     ]

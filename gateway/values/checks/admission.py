@@ -20,6 +20,7 @@ from gateway.values.ledger.readings import History, Key, Origin, Version
 from gateway.values.ledger.rejects import Payload
 from protocols import times
 from protocols.codes import Status
+from protocols.phrases import phrase
 from protocols.readings.model import Reading, Refusal, RejectCode
 
 MAX_VERSIONS = 100
@@ -341,12 +342,17 @@ def _conflict_with_history(offer: _Offer, history: History) -> Outcome | None:
     elif status_table.repeats(reading, [each for each in history if each.origin is not Origin.ESTIMATE]):
         return Taken.DUPLICATE
     elif len(history) >= MAX_VERSIONS:
-        detail = f"this reading has {MAX_VERSIONS} versions already; only an operator can add one"
+        detail = phrase(
+            "this reading has {count} versions already; only an operator can add one", count=MAX_VERSIONS
+        )
         return Refusal(RejectCode.TOO_LARGE, detail, meter, reading.time)
 
     supplied = readings.supplied(history)
     is_marked_unusable = reading.cause and reading.status is Status.FEHLERHAFT
     if is_marked_unusable and supplied and supplied.status is not Status.FEHLERHAFT:
-        detail = f"a value that its device marks as unusable ({reading.cause}) does not replace a usable one"
+        detail = phrase(
+            "a value that its device marks as unusable ({cause}) does not replace a usable one",
+            cause=reading.cause,
+        )
         return Refusal(RejectCode.TRANSITION_FORBIDDEN, detail, meter, reading.time)
     return None

@@ -14,6 +14,7 @@ import msgspec
 
 from gateway.registry.meters import Series
 from protocols import obis, times
+from protocols.phrases import phrase
 from protocols.times import HOUR
 
 OVERLOAD = Decimal("1.2")  # what a meter must bear beyond its Qmax (Directive 2004/22/EC, MI-002)
@@ -109,9 +110,9 @@ class Dial:
     def misfit(self, value: Decimal) -> str | None:
         """Tell why the register can never show a value."""
         if self.range and not self.range[0] <= value <= self.range[1]:
-            return f"it is not between {self.range[0]} and {self.range[1]}"
+            return phrase("it is not between {low} and {high}", low=self.range[0], high=self.range[1])
         if self.turn and value >= self.turn:
-            return f"it has more than the register's {self.digits} digits"
+            return phrase("it has more than the register's {digits} digits", digits=self.digits)
         return None
 
     def gain(self, old: Claim, new: Claim) -> Decimal:
@@ -129,7 +130,11 @@ class Dial:
         if new.value < old.value and advance:
             return self._backwards(old, new, advance, peak, later)
         if self._exceeds_capacity(old, new, advance):
-            return Step(f"{_beyond(old, advance)}, more than a {self.size} meter can pass")
+            return Step(
+                phrase(
+                    "{jump}, more than a {size} meter can pass", jump=_beyond(old, advance), size=self.size
+                )
+            )
         hours = hours_between(old, new)
         speed = float(advance) / hours
         usual = max(self._ordinary(hours), GROWTH * (peak or 0) * hours)
@@ -142,7 +147,9 @@ class Dial:
         is_uncontradicted = peak is None and witnesses == len(later)
         if is_uncontradicted and not (old.is_placeholder or new.is_placeholder):
             return Step(rate=speed, is_tentative=True)
-        return Step(f"{_beyond(old, advance)}, far more than this meter has passed", is_unusual=True)
+        return Step(
+            phrase("{jump}, far more than this meter has passed", jump=_beyond(old, advance)), is_unusual=True
+        )
 
     def is_calm(self, old: Claim, new: Claim) -> bool:
         """Whether a step forwards passes whatever the meter's history is."""
@@ -168,7 +175,7 @@ class Dial:
                 usual = max(usual, min(ORDINARY * math.sqrt(hours), self.turn / 10))
             if advance <= usual or _witnesses(new, later, speed) >= 2:
                 return Step(rate=speed, is_rollover=True)
-        return Step(f"it is below the {old.value} of {times.shown(old.time)}")
+        return Step(phrase("it is below the {value} of {time}", value=old.value, time=times.shown(old.time)))
 
     def _exceeds_capacity(self, old: Claim, new: Claim, advance: Decimal) -> bool:
         if self.capacity is None or advance * HOUR <= self.capacity * (new.time - old.time + _SLACK):
@@ -182,7 +189,12 @@ class Dial:
 
 
 def _beyond(old: Claim, advance: Decimal) -> str:
-    return f"it is {advance} beyond the {old.value} of {times.shown(old.time)}"
+    return phrase(
+        "it is {advance} beyond the {value} of {time}",
+        advance=advance,
+        value=old.value,
+        time=times.shown(old.time),
+    )
 
 
 def _witnesses(start: Claim, later: Sequence[Claim], speed: float) -> int:

@@ -18,6 +18,7 @@ import msgspec
 from gateway.values.checks.dial import Claim, Dial, hours_between
 from gateway.values.checks.window import LEVEL, LOOKAHEAD, VOTE, Window
 from protocols import times
+from protocols.phrases import phrase
 
 MEMORY = 200  # steps between good readings that make a meter's history: more than a week of hours
 _LONGEST_GLITCH = 2 * times.DAY
@@ -131,15 +132,22 @@ def _outvoted(past: Past, window: Window) -> Verdict | None:
     if past.anchor is None:
         return _outvoted_at_the_start(window)
     own, others = window.accounts[0], window.other_accounts()
-    since = f"the {past.anchor.value} of {times.shown(past.anchor.time)}"
+    since = phrase("the {value} of {time}", value=past.anchor.value, time=times.shown(past.anchor.time))
     if confirmed := window.overruled_by():
-        other = f"the confirmed {confirmed.value} of {times.shown(confirmed.time)}"
-        return Verdict(f"it and the readings after it do not fit {other}", is_undecided=True)
+        other = phrase(
+            "the confirmed {value} of {time}", value=confirmed.value, time=times.shown(confirmed.time)
+        )
+        return Verdict(
+            phrase("it and the readings after it do not fit {other}", other=other), is_undecided=True
+        )
     if any(window.prevails(other, own) for other in others):
-        return Verdict(f"it is a spike: the readings after it continue from {since}")
+        return Verdict(phrase("it is a spike: the readings after it continue from {anchor}", anchor=since))
     if all(window.prevails(own, other) for other in others):
         return None
-    return Verdict(f"it or a reading after it is false, since both continue from {since}", is_undecided=True)
+    return Verdict(
+        phrase("it or a reading after it is false, since both continue from {anchor}", anchor=since),
+        is_undecided=True,
+    )
 
 
 def _outvoted_at_the_start(window: Window) -> Verdict | None:
@@ -155,7 +163,7 @@ def _outvoted_at_the_start(window: Window) -> Verdict | None:
     is_level, has_lasted = len(run) >= LEVEL, run[-1].time - run[0].time > _LONGEST_GLITCH
     if is_level and has_lasted:
         return None
-    cause = "the readings after it agree with each other, and not with it"
+    cause = phrase("the readings after it agree with each other, and not with it")
     return Verdict(cause, is_undecided=is_level or has_lasted)
 
 
@@ -167,5 +175,9 @@ def _tied_with_earlier(dial: Dial, past: Past, claims: Sequence[Claim]) -> Verdi
     rival = Window(dial, [*earlier, *claims], past.anchor, (), past.peak()).unbeaten_rival(len(earlier))
     if rival is None:
         return None
-    cause = f"it or the {rival.value} of {times.shown(rival.time)} is false, and no other reading tells which"
+    cause = phrase(
+        "it or the {value} of {time} is false, and no other reading tells which",
+        value=rival.value,
+        time=times.shown(rival.time),
+    )
     return Verdict(cause, is_undecided=True)

@@ -9,6 +9,7 @@ from gateway.registry import meters
 from gateway.registry.meters import Assignment, Series
 from protocols import ids, obis, times
 from protocols.gasday import Period
+from protocols.phrases import joined, phrase
 from protocols.readings.model import Reading, Refusal, RejectCode
 
 EARLIEST = 946_684_800  # 2000-01-01; an earlier stamp comes from a clock that was never set
@@ -75,7 +76,9 @@ class SeriesFinder:
         if problem := self._time_problem(series, time, mean_period):
             return Refusal(RejectCode.IMPLAUSIBLE_TIME, problem, series.meter, time)
         if not assigned:
-            detail = f"no validity period of meter {series.meter} covers {times.iso(time)}"
+            detail = phrase(
+                "no validity period of meter {meter} covers {time}", meter=series.meter, time=times.iso(time)
+            )
             return Refusal(RejectCode.NOT_ASSIGNED, detail, series.meter, time)
 
         if not mean_period and not reading.telegram and len(assigned) == 1:
@@ -87,15 +90,19 @@ class SeriesFinder:
     def _time_problem(self, series: Series, time: int, mean_period: Period | None) -> str | None:
         """What is wrong with a reading's stamp, if anything."""
         if time < EARLIEST:
-            return f"{times.iso(time)} is before 2000; check the clock"
+            return phrase("{time} is before 2000; check the clock", time=times.iso(time))
         if time > self._latest:
-            return f"{times.iso(time)} is in the future; check the clock"
+            return phrase("{time} is in the future; check the clock", time=times.iso(time))
         if time < self._kept_from:  # it may have been stored and sent once, which we no longer know
-            return f"{times.iso(time)} is older than retention.readings_days"
+            return phrase("{time} is older than retention.readings_days", time=times.iso(time))
         if mean_period:
             boundary, _ = mean_period.around(time)
             if boundary != time:
-                return f"{series.obis} is a mean, and must be stamped with the end of its {mean_period.value}"
+                return phrase(
+                    "{obis} is a mean, and must be stamped with the end of its {period}",
+                    obis=series.obis,
+                    period=mean_period.value,
+                )
         return None
 
     def _series_of(self, reading: Reading, gateway: str | None) -> Series | Refusal:
@@ -104,22 +111,37 @@ class SeriesFinder:
         if reading.telegram:
             registers = self._registers_of_telegram(reading, gateway)
             if not registers:
-                return _unknown(reading, f"no meter in the master data has the radio_id {meter}")
+                return _unknown(
+                    reading, phrase("no meter in the master data has the radio_id {meter}", meter=meter)
+                )
         else:
             registers = self._by_meter.get(meter) or self._registers_of_radio_address(meter)
             if not registers:
-                return _unknown(reading, f"meter {meter} is not in the master data")
+                return _unknown(reading, phrase("meter {meter} is not in the master data", meter=meter))
 
         if reading.obis:
             if found := meters.register(registers, reading.obis):
                 return found
             known = ", ".join(each.obis for each in registers)
-            return _unknown(reading, f"meter {meter} has no register {reading.obis}, only {known}")
+            return _unknown(
+                reading,
+                phrase(
+                    "meter {meter} has no register {obis}, only {registers}",
+                    meter=meter,
+                    obis=reading.obis,
+                    registers=known,
+                ),
+            )
         volumes = [each for each in registers if obis.unit(each.obis) == "m³"]
         if len(volumes) == 1:
             return volumes[0]
         meant = ", ".join(f"{each.meter} {each.obis}" for each in registers)
-        return _unknown(reading, f"{meter} must mean one volume register, but means {meant}")
+        return _unknown(
+            reading,
+            phrase(
+                "{meter} must mean one volume register, but means {registers}", meter=meter, registers=meant
+            ),
+        )
 
     def _registers_of_telegram(self, reading: Reading, gateway: str | None) -> list[Series]:
         """The registers with a telegram's radio ID. That is unique for one maker only, so the gateway narrows it."""
@@ -144,7 +166,12 @@ def _gateway_problem(series: Series, assigned: Sequence[Assignment], gateway: st
     gateways = [each.gateway_id for each in assigned or series.assignments]
     if gateway is None or gateway in gateways:
         return None
-    return f"meter {series.meter} belongs to gateway {gateways[-1]}, but {gateway} sent it"
+    return phrase(
+        "meter {meter} belongs to gateway {owner}, but {gateway} sent it",
+        meter=series.meter,
+        owner=gateways[-1],
+        gateway=gateway,
+    )
 
 
 def _is_behind(series: Series, gateway: str | None, time: int) -> bool:
@@ -153,10 +180,17 @@ def _is_behind(series: Series, gateway: str | None, time: int) -> bool:
 
 
 def _no_live_channel(reading: Reading, series: Series) -> Refusal:
+    channels = joined(
+        " ", [*reading.channels[:1], *(phrase("and {name}", name=name) for name in reading.channels[1:5])]
+    )
     return _unknown(
         reading,
-        f"meter {series.meter} sends {' and '.join(reading.channels[:5])}; "
-        f"name the live one in the master data, in place of {series.obis}",
+        phrase(
+            "meter {meter} sends {channels}; name the live one in the master data, in place of {obis}",
+            meter=series.meter,
+            channels=channels,
+            obis=series.obis,
+        ),
     )
 
 

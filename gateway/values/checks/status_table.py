@@ -9,6 +9,7 @@ from protocols import codes
 from protocols.codes import Status
 from protocols.edifact.codes import Method, Reason
 from protocols.errors import quoted
+from protocols.phrases import phrase
 from protocols.readings.model import Reading, Refusal, RejectCode
 
 
@@ -55,31 +56,54 @@ def judge(stored: Status | None, new: Reading, *, is_rlm: bool) -> Refusal | Non
     needs = TABLE[stored][new.status]
     if needs is Needs.NOTHING and new.reason is None and new.method is None:
         return None
-    change = f"changing {stored} to {new.status}" if stored else f"the status {new.status}"
     if Needs.FORBIDDEN in needs:
-        return _refuse(new, RejectCode.TRANSITION_FORBIDDEN, f"{change} is not allowed (WiM Gas 2.0, 4.4.2)")
+        detail = phrase("{change} is not allowed (WiM Gas 2.0, 4.4.2)", change=_change(stored, new))
+        return _refuse(new, RejectCode.TRANSITION_FORBIDDEN, detail)
     if Needs.RLM in needs and not is_rlm:
-        detail = "only an RLM meter may have provisional values"
+        detail = phrase("only an RLM meter may have provisional values")
         return _refuse(new, RejectCode.PROVISIONAL_NOT_ALLOWED, detail)
-    return _check_reason(new, needs, change) or _check_method(new, needs, change)
+    return _check_reason(stored, new, needs) or _check_method(stored, new, needs)
 
 
-def _check_reason(new: Reading, needs: Needs, change: str) -> Refusal | None:
+def _check_reason(stored: Status | None, new: Reading, needs: Needs) -> Refusal | None:
     if new.reason is None and Needs.REASON in needs:
         example = Reason.MISREAD if new.status is Status.WAHR else Reason.COMMUNICATION_FAULT
-        return _refuse(new, RejectCode.REASON_MISSING, f"{change} needs a reason, such as {example}")
+        detail = phrase(
+            "{change} needs a reason, such as {example}", change=_change(stored, new), example=example
+        )
+        return _refuse(new, RejectCode.REASON_MISSING, detail)
     if new.reason is not None and new.reason not in codes.REASONS:
-        return _refuse(new, RejectCode.REASON_MISSING, f"{quoted(new.reason)} is not a reason code for gas")
+        return _refuse(
+            new,
+            RejectCode.REASON_MISSING,
+            phrase("{reason} is not a reason code for gas", reason=quoted(new.reason)),
+        )
     return None
 
 
-def _check_method(new: Reading, needs: Needs, change: str) -> Refusal | None:
+def _check_method(stored: Status | None, new: Reading, needs: Needs) -> Refusal | None:
     if new.method is None and Needs.METHOD in needs:
-        detail = f"{change} needs a method, such as {Method.INTERPOLATED}"
+        detail = phrase(
+            "{change} needs a method, such as {example}",
+            change=_change(stored, new),
+            example=Method.INTERPOLATED,
+        )
         return _refuse(new, RejectCode.METHOD_MISSING, detail)
     if new.method is not None and new.method not in codes.METHODS:
-        return _refuse(new, RejectCode.METHOD_MISSING, f"{quoted(new.method)} is not a method code for gas")
+        return _refuse(
+            new,
+            RejectCode.METHOD_MISSING,
+            phrase("{method} is not a method code for gas", method=quoted(new.method)),
+        )
     return None
+
+
+def _change(stored: Status | None, new: Reading) -> str:
+    return (
+        phrase("changing {stored} to {status}", stored=stored, status=new.status)
+        if stored
+        else phrase("the status {status}", status=new.status)
+    )
 
 
 def _refuse(new: Reading, code: RejectCode, detail: str) -> Refusal:

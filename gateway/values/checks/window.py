@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 from gateway.values.checks.dial import GROWTH, Claim, Dial, Step, hours_between, rate
 from protocols import times
+from protocols.phrases import phrase
 
 LOOKAHEAD = 16  # claims that vote on the one before them
 LEVEL = 3  # so many claims in a row that fit each other are a level of their own, and no slip
@@ -70,7 +71,7 @@ class Window:
         if self._anchor:
             return self._leap(self._anchor, [*self._passed_over, *self._claims[:index]], claim, later)
         if claim.is_nines and not any(self._bears_out(claim, each) for each in later):
-            return Step("it is all nines, as devices report when they have no value")
+            return Step(phrase("it is all nines, as devices report when they have no value"))
         return Step(self._dial.misfit(claim.value))
 
     def _bears_out(self, nines: Claim, later: Claim) -> bool:
@@ -85,7 +86,13 @@ class Window:
         step = self._dial.step(old, new, self._peak, later)
         if step.obstacle or not self._is_on_their_level(old, between, new):
             return step
-        return Step(f"it continues readings that do not fit the {old.value} of {times.shown(old.time)}")
+        return Step(
+            phrase(
+                "it continues readings that do not fit the {value} of {time}",
+                value=old.value,
+                time=times.shown(old.time),
+            )
+        )
 
     def _is_on_their_level(self, old: Claim, between: Sequence[Claim], new: Claim) -> bool:
         if len(between) < LEVEL:

@@ -5,6 +5,7 @@ Nothing here is stored: it follows from the master data, and from what was given
 
 from collections.abc import Iterator, Mapping, Sequence
 from enum import StrEnum
+from functools import lru_cache
 from itertools import chain
 from operator import attrgetter
 from typing import NamedTuple
@@ -31,9 +32,28 @@ from gateway.values.ledger import readings
 from protocols import obis
 from protocols.codes import Status
 from protocols.gasday import Period
+from protocols.phrases import phrase
 from protocols.times import HOUR, MINUTE
 
 TURNUS = "Turnus"
+
+# A survey judges very many duties, so their words are made once.
+_HOURLY_VALUES = phrase("hourly values")
+_HOURLY_ENERGY = phrase("hourly energy")
+_MONTHLY_ENERGY = {
+    Kind.BALANCING: phrase("monthly energy for balancing"),
+    Kind.BILLING: phrase("monthly energy for billing"),
+}
+_NO_FACTOR = {kind: phrase("no {factor}; see `import factors`", factor=kind) for kind in Kind}
+_NO_READING = phrase("no usable reading")
+_NO_VALUE = phrase("no usable value")
+_NOT_FINAL = phrase("an hour is not final")
+_FROM_NB = phrase("it came from the NB")
+_ABOUT_TO_GO = phrase("about to be sent")
+_IN_OUTBOX = phrase("in the outbox")
+_LATE = phrase("sent late")
+_NO_CONTRL = phrase("sent in time, but no CONTRL has come")
+_ACCEPTED = phrase("accepted")
 
 
 class State(StrEnum):
@@ -105,6 +125,16 @@ def trigger(series: Series, time: int, owner: Assignment, *, is_exchange: bool) 
     return "Zwischenablesung" if after else "Lieferende"
 
 
+@lru_cache
+def _reading_for_nb(occasion: str) -> str:
+    return phrase("Turnus reading") if occasion == TURNUS else phrase("{occasion} reading", occasion=occasion)
+
+
+@lru_cache
+def _reading_for_lf(occasion: str) -> str:
+    return phrase("{occasion} reading for billing", occasion=occasion)
+
+
 class Survey:
     """Works out the obligations of some series, each from its own time in `since` until now, or `until`."""
 
@@ -173,7 +203,7 @@ class Survey:
                 continue
             for hour in self._ended_hours(series, each):
                 yield _Duty(
-                    name="hourly values",
+                    name=_HOURLY_VALUES,
                     form=Form.LASTGANG,
                     shelf=entitlements.shelf_of_intervals(series, each),
                     time=hour + shift,
@@ -209,7 +239,7 @@ class Survey:
             by_nb = {each.nb: each for each in reversed(owners) if self._config.sends_to(each.nb)}
             for nb, each in by_nb.items():
                 yield _Duty(
-                    name=f"{trigger(series, time, each, is_exchange=is_exchange)} reading",
+                    name=_reading_for_nb(trigger(series, time, each, is_exchange=is_exchange)),
                     form=Form.ZAEHLERSTAND,
                     shelf=entitlements.shelf_of_readings(series, each),
                     time=time,
@@ -221,7 +251,7 @@ class Survey:
                 )
             for lf, each in periods.reading_owners(series, time, self._nb, is_exchange=is_exchange).items():
                 yield _Duty(
-                    name=f"{trigger(series, time, each, is_exchange=is_exchange)} reading for billing",
+                    name=_reading_for_lf(trigger(series, time, each, is_exchange=is_exchange)),
                     form=Form.BILLING_READING,
                     shelf=entitlements.shelf_of_readings(series, each),
                     time=time,
@@ -255,7 +285,7 @@ class Survey:
             for hour in hours:
                 if self._since[series.id] <= hour <= self._until - HOUR:
                     yield _Duty(
-                        name="hourly energy",
+                        name=_HOURLY_ENERGY,
                         form=Form.BALANCING_HOUR,
                         shelf=Shelf(malo_id),
                         time=hour,
@@ -273,7 +303,7 @@ class Survey:
                 continue
             for kind, forms in lastgang.FORMS.items():
                 yield _Duty(
-                    name=f"monthly energy for {kind.removeprefix('brennwert_')}",
+                    name=_MONTHLY_ENERGY[kind],
                     form=forms.month,
                     shelf=Shelf(malo_id),
                     time=hours[-1] + HOUR,
@@ -305,10 +335,10 @@ class Survey:
         elif rejection:
             obligation.state, obligation.detail = (
                 self._state_by_clock(duty),
-                f"rejected in {delivery.reference}",
+                phrase("rejected in {reference}", reference=delivery.reference),
             )
         elif not delivery.sent_at:
-            obligation.state, obligation.detail = self._state_by_clock(duty), "in the outbox"
+            obligation.state, obligation.detail = self._state_by_clock(duty), _IN_OUTBOX
         else:
             obligation.state, obligation.detail = _state_of_sent(
                 delivery, is_late=delivery.sent_at > obligation.due
@@ -326,15 +356,15 @@ class Survey:
         """The state of a value that is in no message, and why it is in none."""
         state = self._state_by_clock(duty)
         if duty.form not in (Form.ZAEHLERSTAND, Form.BILLING_READING):
-            otherwise = "no usable value" if duty.is_hour else "an hour is not final"
+            otherwise = _NO_VALUE if duty.is_hour else _NOT_FINAL
             return state, self._lacking_factor(duty) or otherwise
         key = series.id, duty.time
         version = readings.current(self._connection, [key]).get(key)
         if version is None or version.status is Status.FEHLERHAFT:
-            return state, "no usable reading"
+            return state, _NO_READING
         if version.sender == duty.partner and duty.form is Form.ZAEHLERSTAND:
-            return State.MET, "it came from the NB"
-        return state, self._lacking_factor(duty) or "about to be sent"
+            return State.MET, _FROM_NB
+        return state, self._lacking_factor(duty) or _ABOUT_TO_GO
 
     def _lacking_factor(self, duty: _Duty) -> str | None:
         """Name the factor that keeps a billing value from being formed, if one does."""
@@ -344,17 +374,17 @@ class Survey:
         found = conversion.conversion(
             self._factors, needs.kind, needs.series, needs.place, duty.first, duty.last
         )
-        return f"no {found}; see `import factors`" if isinstance(found, Kind) else None
+        return _NO_FACTOR[found] if isinstance(found, Kind) else None
 
 
 def _state_of_sent(delivery: Delivery, *, is_late: bool) -> tuple[State, str]:
     """The state of a value whose message was sent and not rejected, and its detail."""
     if is_late:
-        return State.MISSED, "sent late"
+        return State.MISSED, _LATE
     if delivery.state != Sending.SENT:  # a rejection of other messages shows that the file arrived
-        return State.MET, "accepted"
+        return State.MET, _ACCEPTED
     state = State.AT_RISK if delivery.answer_due == OVERDUE else State.DUE
-    return state, "sent in time, but no CONTRL has come"
+    return state, _NO_CONTRL
 
 
 _what_and_how = attrgetter("duty", "partner", "location", "state", "detail")

@@ -16,6 +16,7 @@ from gateway.values.deadlines.obligations import Obligation, State, Survey
 from gateway.values.ledger import progress, readings
 from gateway.values.ledger.tables import deadline_watch
 from protocols.gasday import Period
+from protocols.phrases import phrase
 from protocols.times import DAY, HOUR, MINUTE
 
 LOOK_BACK = 62 * DAY
@@ -150,7 +151,11 @@ def report(connection: Connection, now: float) -> None:
     """Raise the alarm while any value is at risk or overdue, and clear it otherwise."""
     at_risk, missed = totals(connection)
     if at_risk or missed:
-        detail = f"{at_risk} values are at risk and {missed} are overdue; see `deadlines list`"
+        detail = phrase(
+            "{at_risk} values are at risk and {missed} are overdue; see `deadlines list`",
+            at_risk=at_risk,
+            missed=missed,
+        )
         alarms.raise_(connection, alarms.Kind.DEADLINE_AT_RISK, "values", detail, now)
     else:
         alarms.clear(connection, alarms.Kind.DEADLINE_AT_RISK, "values", now)

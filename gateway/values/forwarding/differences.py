@@ -14,6 +14,7 @@ from gateway.values.forwarding.entitlements import Owed
 from gateway.values.forwarding.given import Slot
 from gateway.values.ledger.tables import differences, shelves
 from protocols import codes, times
+from protocols.phrases import phrase
 
 _column = differences.c
 _WITH_SHELF = differences.join(shelves, shelves.c.id == _column.shelf_id)
@@ -30,11 +31,21 @@ class Cause(StrEnum):
 
 
 MEANINGS = {
-    Cause.OTHER_MSB: "it has our hours for a time that is not ours, and overwriting them could destroy another MSB's",
-    Cause.UNREACHABLE: "it has readings that are not its own, and no values_url at which to take them back",
-    Cause.BACKWARDS: "the register runs backwards between two usable readings, so it has no usable quantity",
-    Cause.PRUNED: "the reading that closes a period has changed, and the one that opens it has been pruned",
-    Cause.EXCHANGE: "the reading of a meter exchange is unusable, and only a correction can replace it",
+    Cause.OTHER_MSB: phrase(
+        "it has our hours for a time that is not ours, and overwriting them could destroy another MSB's"
+    ),
+    Cause.UNREACHABLE: phrase(
+        "it has readings that are not its own, and no values_url at which to take them back"
+    ),
+    Cause.BACKWARDS: phrase(
+        "the register runs backwards between two usable readings, so it has no usable quantity"
+    ),
+    Cause.PRUNED: phrase(
+        "the reading that closes a period has changed, and the one that opens it has been pruned"
+    ),
+    Cause.EXCHANGE: phrase(
+        "the reading of a meter exchange is unusable, and only a correction can replace it"
+    ),
 }
 
 
@@ -79,7 +90,9 @@ def replace(
 def _report(connection: Connection, partner: str, location: str, now: float) -> None:
     subject = f"{partner} {location}"
     if earliest := next(listing(connection, partner, location), None):
-        detail = f"from {times.shown(earliest.first)}: {MEANINGS[earliest.cause]}"
+        detail = phrase(
+            "from {time}: {meaning}", time=times.shown(earliest.first), meaning=MEANINGS[earliest.cause]
+        )
         alarms.raise_(connection, alarms.Kind.VALUES_DIFFER, subject, detail, now)
     else:
         alarms.clear(connection, alarms.Kind.VALUES_DIFFER, subject, now)

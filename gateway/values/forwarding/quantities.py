@@ -17,6 +17,7 @@ from gateway.values.ledger import readings
 from gateway.values.ledger.readings import Version
 from protocols import obis
 from protocols.codes import Status
+from protocols.phrases import phrase
 from protocols.readings.model import Reading, Refusal, RejectCode
 
 
@@ -38,7 +39,10 @@ def state(connection: Connection, reading: Reading, source: Source, now: float, 
         return Taken.DUPLICATE
     if source.sender and len(history) >= MAX_VERSIONS:
         return Refusal(
-            RejectCode.TOO_LARGE, f"it has {MAX_VERSIONS} versions already", reading.meter, reading.time
+            RejectCode.TOO_LARGE,
+            phrase("it has {count} versions already", count=MAX_VERSIONS),
+            reading.meter,
+            reading.time,
         )
     if refusal := status_table.judge(history[-1].status if history else None, reading, is_rlm=is_rlm):
         return refusal

@@ -4,6 +4,7 @@ from bisect import bisect_left
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
+from functools import lru_cache
 from itertools import chain
 from typing import NamedTuple
 
@@ -23,6 +24,7 @@ from gateway.values.ledger.readings import History, Origin, Span, Version
 from protocols import times
 from protocols.codes import Status
 from protocols.edifact.codes import Reason
+from protocols.phrases import phrase
 from protocols.times import DAY, HOUR, MINUTE
 
 ACTOR = "gap filler"
@@ -161,7 +163,7 @@ class GapFiller:
         """Form the planned values, and store those that differ from the estimates that are there."""
         dial = Dial(self._series)
         formed = self._estimate(hole, start, sorted(plans), dial)
-        self.withdraw(hole, plans.keys() - formed.keys(), "the readings around it give no estimate")
+        self.withdraw(hole, plans.keys() - formed.keys(), phrase("the readings around it give no estimate"))
         versions = []
         for slot, (method, value) in formed.items():
             if dial.turn:
@@ -223,8 +225,14 @@ class GapFiller:
 
 
 def _basis(hole: Hole, start: Version) -> str:
-    text = f"from the reading of {times.iso(start.time)}"
-    return f"{text} and that of {times.iso(hole.end.time)}" if hole.end else text
+    return _formed_from(start.time, hole.end.time if hole.end else None)
+
+
+@lru_cache(maxsize=1024)
+def _formed_from(start: int, end: int | None) -> str:
+    if end is None:
+        return phrase("from the reading of {start}", start=times.iso(start))
+    return phrase("from the reading of {start} and that of {end}", start=times.iso(start), end=times.iso(end))
 
 
 def _refits(hole: Hole, start: Version, runs: Sequence[range]) -> dict[int, _Plan]:

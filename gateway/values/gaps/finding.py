@@ -26,6 +26,7 @@ from gateway.values.ledger.progress import Progress
 from gateway.values.ledger.readings import History, Origin, Span, Version
 from protocols import obis, times
 from protocols.codes import Status
+from protocols.phrases import phrase
 from protocols.times import DAY, HOUR, MINUTE
 
 _AT_ONCE = 1000  # changed readings of one series in one look
@@ -231,10 +232,12 @@ class Inspection:
     def _withdraw_baseless(self, hole: Hole) -> None:
         """An estimate stands only for a reading that is owed, and only on a usable reading before it."""
         if hole.start is None and not self._state.kept_from:
-            self._filler.withdraw(hole, hole.inside, "the reading that it was formed from is not usable")
+            self._filler.withdraw(
+                hole, hole.inside, phrase("the reading that it was formed from is not usable")
+            )
         estimated = (time for time in hole.inside if hole.estimate_at(time))
         unowed = [time for time in estimated if self._series.next_slot(time - 1) != time]
-        self._filler.withdraw(hole, unowed, "no reading is owed for this time")
+        self._filler.withdraw(hole, unowed, phrase("no reading is owed for this time"))
 
     def _bounds(self, hole: Hole) -> tuple[int, int]:
         """The times after which and until which readings count as missing in a hole."""
@@ -298,7 +301,7 @@ class Inspection:
     def _report_breakdown(self, *, had_gaps: bool) -> None:
         """Raise or clear the alarm for a meter that says that it is broken."""
         if self._is_faulty and self._series.at(self._now):
-            detail = "its status word says that it is broken"
+            detail = phrase("its status word says that it is broken")
             alarms.raise_(self._connection, alarms.Kind.METER_FAULTY, self._alarm_subject, detail, self._now)
         elif had_gaps:
             alarms.clear(self._connection, alarms.Kind.METER_FAULTY, self._alarm_subject, self._now)
@@ -316,7 +319,11 @@ class Inspection:
             is_silent = bool(in_use) and state.is_behind
         if is_silent and not state.is_silent:
             gateway = in_use[-1].gateway_id
-            detail = f"no usable reading through gateway {gateway} since {times.shown(heard)}"
+            detail = phrase(
+                "no usable reading through gateway {gateway} since {time}",
+                gateway=gateway,
+                time=times.shown(heard),
+            )
             alarms.raise_(self._connection, alarms.Kind.METER_SILENT, subject, detail, self._now, gateway)
         elif state.is_silent and not is_silent:
             alarms.clear(self._connection, alarms.Kind.METER_SILENT, subject, self._now)

@@ -17,6 +17,7 @@ from gateway.values.ledger.readings import History, Origin, Version
 from protocols import obis, times
 from protocols.codes import Status
 from protocols.edifact.codes import Reason
+from protocols.phrases import phrase
 
 REACH = 1500  # readings on each side of a change among which a true one is looked for: two months of hours
 _ROUNDING = Decimal(2)  # by which two steps may exceed the one across both, if their values are whole numbers
@@ -39,7 +40,9 @@ def discard(
             actor_id=actor_id,
             note=None,
             origin=Origin.ESTIMATE,
-            cause=f"it does not fit the {other.value} of {times.shown(other.time)}",
+            cause=phrase(
+                "it does not fit the {value} of {time}", value=other.value, time=times.shown(other.time)
+            ),
             sender=None,
         )
         for substitute, other in _misfits(series, _bounds(connection, series, first, last))

@@ -8,6 +8,7 @@ from gateway.registry.tables import series
 from gateway.store import bulk
 from gateway.values.ledger.tables import actors, progress, queues
 from protocols import times
+from protocols.phrases import phrase
 
 _QUEUE = "readings"
 _NAMED = 5  # meters in an alarm
@@ -37,9 +38,11 @@ def note_session(connection: Connection, now: float, *, was_kept: bool, complete
         note_complete(connection, since or now)
         return None
     since = min(since, int(now))
-    detail = (
-        f"the broker has lost its queue, and with it whatever was published from {times.shown(since)} "
-        f"to {times.shown(now)}; {_gaps(connection, now)}"
+    detail = phrase(
+        "the broker has lost its queue, and with it whatever was published from {start} to {end}; {gaps}",
+        start=times.shown(since),
+        end=times.shown(now),
+        gaps=_gaps(connection, now),
     )
     alarms.raise_(connection, alarms.Kind.QUEUE_LOST, f"since {times.iso(since)}", detail, now)
     note_complete(connection, now)
@@ -55,7 +58,8 @@ def _gaps(connection: Connection, now: float) -> str:
     )
     count = connection.execute(sa.select(sa.func.count()).select_from(owing.subquery())).scalar_one()
     if not count:
-        return "no reading is overdue so far, and `values gaps` will list any"
+        return phrase("no reading is overdue so far, and `values gaps` will list any")
     named = ", ".join(connection.scalars(owing.order_by(series.c.meter_id).limit(_NAMED)))
-    more = f" and {count - _NAMED} more meters" if count > _NAMED else ""
-    return f"there are gaps at {named}{more}, which `values gaps` lists"
+    if count > _NAMED:
+        named = phrase("{meters} and {count} more meters", meters=named, count=count - _NAMED)
+    return phrase("there are gaps at {meters}, which `values gaps` lists", meters=named)

@@ -26,6 +26,7 @@ from gateway.values.intake import head_ends
 from gateway.values.intake.posts import Posts
 from gateway.values.ledger.rejects import Payload
 from protocols import ids, times
+from protocols.phrases import phrase
 
 MAX_BYTES_TOGETHER = 32 * 2**20  # of the bodies that are being read, or wait for their commit
 _MAX_MEDIA_TYPES = 100
@@ -59,10 +60,12 @@ class GatewayEndpoint:
             await self._take(request, certificate, name)
         except (Rebuff, OutageError) as error:
             rebuff = (
-                error if isinstance(error, Rebuff) else Rebuff(503, "it cannot be stored now", RETRY_AFTER)
+                error
+                if isinstance(error, Rebuff)
+                else Rebuff(503, phrase("it cannot be stored now"), RETRY_AFTER)
             )
             self._answers[rebuff.status] += 1
-            cause = f"HTTP {rebuff.status} on the gateways' port: {error}"
+            cause = phrase("HTTP {status} on the gateways' port: {error}", status=rebuff.status, error=error)
             is_lasting = (
                 rebuff.status not in _PASSING and request.method in ("POST", "PUT") and name != "unknown"
             )
@@ -75,29 +78,31 @@ class GatewayEndpoint:
 
     async def _take(self, request: web.BaseRequest, certificate: x509.Certificate, name: str) -> None:
         if not self._rate.allows(name, self._node.clock.monotonic()):
-            raise Rebuff(503, "too many calls", RETRY_AFTER)
+            raise Rebuff(503, phrase("too many calls"), RETRY_AFTER)
         topic = await self._topic_of(certificate, name)
         if request.method not in ("POST", "PUT"):
-            raise Rebuff(405, "only POST and PUT are allowed", {"Allow": "POST, PUT"})
+            raise Rebuff(405, phrase("only POST and PUT are allowed"), {"Allow": "POST, PUT"})
         self._record_media_type(request, name)
         async with self._bodies.of(request) as body:
             if not body:
-                raise Rebuff(422, "the body is empty")
+                raise Rebuff(422, phrase("the body is empty"))
             await self._posts.store(Payload(topic, body))
 
     async def _topic_of(self, certificate: x509.Certificate, name: str) -> str:
         """Where the caller would publish over MQTT. A gateway that the master data lack gets its rejects as there."""
         if not trust.is_current(certificate, times.utc(self._node.clock.now())):
-            raise Rebuff(403, "the TLS certificate has expired, or is not valid yet")
+            raise Rebuff(403, phrase("the TLS certificate has expired, or is not valid yet"))
         if self._node.credentials.revocations.has(certificate):
-            raise Rebuff(403, "the TLS certificate is revoked")
+            raise Rebuff(403, phrase("the TLS certificate is revoked"))
         if name.upper() in self._head_ends:
             return head_ends.TOPIC + name
         gateway = ids.gateway_key(name)
         looks_like_one = _GATEWAY.fullmatch(name) is not None
         if looks_like_one or await self._node.store.read(partial(_is_in_master_data, gateway=gateway)):
             return topics.readings(gateway)
-        raise Rebuff(403, "the certificate's CN is neither that of a gateway nor in gateways.head_ends")
+        raise Rebuff(
+            403, phrase("the certificate's CN is neither that of a gateway nor in gateways.head_ends")
+        )
 
     def _record_media_type(self, request: web.BaseRequest, name: str) -> None:
         """Log each kind once. It decides nothing, but shows what the field really sends."""

@@ -21,6 +21,7 @@ from gateway.values.intake import payloads as decoding
 from gateway.values.intake.recorder import PayloadRecorder
 from gateway.values.ledger.rejects import Payload
 from gateway.values.ledger.tables import parked
+from protocols.phrases import phrase
 
 WINDOW = 10.0  # seconds over which messages are counted
 PER_REGISTER = 100  # further messages that a gateway may send in a window for each of its registers
@@ -78,7 +79,7 @@ def park(connection: Connection, payloads: Sequence[Payload], now: float) -> Non
     """Store payloads unread, and raise an alarm for each gateway that had none parked."""
     for topic in sorted({each.topic[:_MAX_TOPIC] for each in payloads}):
         if not _has_parked(connection, topic):
-            detail = "it sends too much; its messages are kept, and read when there is time"
+            detail = phrase("it sends too much; its messages are kept, and read when there is time")
             alarms.raise_(connection, alarms.Kind.GATEWAY_FLOODING, decoding.gateway_of(topic), detail, now)
     put_aside(connection, payloads)
 

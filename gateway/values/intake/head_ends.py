@@ -12,6 +12,7 @@ from certs.revocation import Revocations
 from gateway.registry import certificates
 from gateway.registry.meters import Series
 from gateway.values.checks.sender import SeriesFinder
+from protocols.phrases import phrase
 from protocols.readings import detect
 from protocols.readings.keys import Signer
 from protocols.readings.model import Foreign, Item, Reading, Refusal, RejectCode
@@ -57,10 +58,12 @@ def without_unproven(
         reading = _reading_in(item)
         for gateway in gateways:
             if reading and gateway in revoked:
-                detail = f"the certificate of gateway {gateway} is revoked"
+                detail = phrase("the certificate of gateway {gateway} is revoked", gateway=gateway)
                 return Refusal(RejectCode.REVOKED, detail, reading.meter, reading.time)
             if reading and gateway in signing:
-                detail = f"it is not signed, but a certificate is known for gateway {gateway}"
+                detail = phrase(
+                    "it is not signed, but a certificate is known for gateway {gateway}", gateway=gateway
+                )
                 return Refusal(RejectCode.BAD_SIGNATURE, detail, reading.meter, reading.time)
         return item
 

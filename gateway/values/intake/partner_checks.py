@@ -28,6 +28,7 @@ _QUALITIES: dict[str, tuple[str, ...]] = {
     Role.LF: (Quality.TRUE,),
     Role.MSB: (Quality.TRUE,),
 }
+_PERIOD_SEGMENT = "Beginn und Ende der Messperiode"
 _KEPT_HINTS = (Hint.READ_BY_CUSTOMER, *codes.CONFIRMATIONS)
 _ENERGY = re.compile(r"7-\d+:(99\.3[36]\.17|33\.86\.0)")
 
@@ -99,7 +100,7 @@ class ValueChecker:
             start = end = instant
         else:
             if value.time is None or value.until is None:
-                raise UnfitValueError(AperakError.MISSING, segment="Beginn und Ende der Messperiode")
+                raise UnfitValueError(AperakError.MISSING, segment=_PERIOD_SEGMENT)
             start, end = value.time, value.until
             if start >= end:
                 raise UnfitValueError(AperakError.EMPTY_INTERVAL, times.iso(start))

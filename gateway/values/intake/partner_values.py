@@ -29,6 +29,7 @@ from protocols.edifact.codes import AperakError, Pid, Reason, Ref
 from protocols.edifact.interchange import Message
 from protocols.edifact.mscons import Value
 from protocols.errors import FormatError
+from protocols.phrases import phrase
 from protocols.readings.model import Reading, Refusal
 
 # What each role may send us.
@@ -156,7 +157,7 @@ class Incoming:
         stored = self._connection.scalar(documents.delete().where(is_named).returning(documents.c.versions))
         if stored is None:
             return [Error(AperakError.CASE_NOT_FOUND, cancelled)]
-        source = msgspec.structs.replace(source, note=f"Storno of {cancelled[:35]}")
+        source = msgspec.structs.replace(source, note=phrase("Storno of {document}", document=cancelled[:35]))
         for each in msgspec.json.decode(stored, type=list[_StoredVersion]):
             self._take_back(each, source)
         return []

@@ -26,6 +26,7 @@ from gateway.values.ledger.rejects import Payload, Reject
 from protocols import ids
 from protocols.codes import STRENGTH
 from protocols.errors import quoted
+from protocols.phrases import phrase
 from protocols.readings import detect
 from protocols.readings.keys import Keyring, Signer
 from protocols.readings.model import Foreign, Item, Reading, Refusal, RejectCode, on_slot
@@ -34,7 +35,7 @@ from protocols.readings.table import Options
 FILE_TOPIC = "file:"  # followed by any decimal mark and meter that were given, a colon, and the file's name
 PARTNER_TOPIC = "partner:"  # followed by the MP-ID whose MSCONS it is
 MAX_UNREADABLE = 100  # rejects of this code for one payload; it is kept whole anyway
-RETRIED = "retried by "
+RETRIED = "retried by "  # begins the note of a reading that was taken at a later try
 
 # Refusals by the status rules depend on what was stored at the time, so a later try could pass for the wrong reason.
 _BY_RULES = (RejectCode.TRANSITION_FORBIDDEN, RejectCode.REASON_MISSING)
@@ -104,7 +105,7 @@ class PayloadDecoder:
             elif gateway:
                 decoded = detect.decode(payload.data, unregistered, self.limits)
             else:
-                detail = f"topic {quoted(payload.topic)} names no gateway"
+                detail = phrase("topic {topic} names no gateway", topic=quoted(payload.topic))
                 decoded = detect.Opened([Refusal(RejectCode.WRONG_GATEWAY, detail)])
             yield _opened(payload, decoded, f"gateway {gateway}", gateway)
 
@@ -112,14 +113,14 @@ class PayloadDecoder:
         """Open what a head-end has posted. It speaks for any gateway, but cannot sign for one."""
         keys = Keyring(head_ends.SignerFinder(read, self.revocations, now), self.private)
         decoded = detect.decode(payload.data, keys, self.limits)
-        name = f"head-end {payload.topic.removeprefix(head_ends.TOPIC)}"
+        name = payload.topic.removeprefix(head_ends.TOPIC)
         if decoded.signer is None:
             judge = partial(head_ends.without_unproven, decoded=decoded, revoked=self.revoked_gateways)
-            return _opened(payload, read(judge), name, None)
+            return _opened(payload, read(judge), f"head-end {name}", None)
         gateway = decoded.signer.gateway
         if gateway in self.revoked_gateways:
             decoded = _revoked(gateway)
-        return _opened(payload, decoded, f"gateway {gateway}", gateway, f"through {name}")
+        return _opened(payload, decoded, f"gateway {gateway}", gateway, _through(name))
 
     def _of_registered(
         self, payload: Payload, gateway: str, registered: Sequence[Registered], now: float
@@ -127,7 +128,10 @@ class PayloadDecoder:
         valid = [each for each in registered if each.is_valid(now)]
         signers = [each.signer for each in valid if not self.revocations.has_der(each.der)]
         if valid and not signers:
-            detail = f"the signing certificate of gateway {gateway} is revoked; `certs register` its new one"
+            detail = phrase(
+                "the signing certificate of gateway {gateway} is revoked; `certs register` its new one",
+                gateway=gateway,
+            )
             return detect.Opened([Refusal(RejectCode.BAD_SIGNATURE, detail)])
         keys = Keyring(lambda _: signers, self.private, demands_signature=True)
         return detect.decode(payload.data, keys, self.limits)
@@ -155,11 +159,17 @@ class PayloadDecoder:
         keys = Keyring(signers, self.private, demands_signature=trusted is not None)
         decoded = detect.decode(payload.data, keys, detect.FILE, options)
         gateway = decoded.signer.gateway if decoded.signer else None
-        return _opened(payload, decoded, f"operator {by}", gateway, f"from {name}")
+        return _opened(payload, decoded, f"operator {by}", gateway, phrase("from {file}", file=name))
+
+
+@lru_cache
+def _through(head_end: str) -> str:
+    return phrase("through head-end {name}", name=head_end)
 
 
 def _revoked(gateway: str) -> detect.Opened:
-    return detect.Opened([Refusal(RejectCode.REVOKED, f"the certificate of gateway {gateway} is revoked")])
+    detail = phrase("the certificate of gateway {gateway} is revoked", gateway=gateway)
+    return detect.Opened([Refusal(RejectCode.REVOKED, detail)])
 
 
 def _opened(
@@ -211,8 +221,9 @@ class _VetoOfOvertaken:
         is_stronger = STRENGTH[reading.status] > STRENGTH[current.status]
         if is_stronger and (series.meter, reading.time) not in self._by_rules:
             return None
-        detail = (
-            f"a later value ({current.status}) has been stored since; to replace it, use `values correct`"
+        detail = phrase(
+            "a later value ({status}) has been stored since; to replace it, use `values correct`",
+            status=current.status,
         )
         return Refusal(RejectCode.TRANSITION_FORBIDDEN, detail, series.meter, reading.time)
 
@@ -331,7 +342,7 @@ def retry(
     )
     # If the payload is refused as a whole this time, that one item answers for every position.
     items = [whole.items[min(position, len(whole.items) - 1)] for position in positions]
-    source = msgspec.structs.replace(whole.source, note=RETRIED + by)
+    source = msgspec.structs.replace(whole.source, note=phrase("retried by {name}", name=by))
     veto = _VetoOfOvertaken(chosen, received_at)
     [outcomes] = record(connection, [Opened(payload, source, items, positions)], now, config, veto)
     passed = [at for at, each in zip(positions, outcomes, strict=True) if not isinstance(each, Refusal)]

@@ -13,6 +13,7 @@ from gateway.store.committer import Committer
 from gateway.values.intake import flood, head_ends
 from gateway.values.intake.recorder import PayloadRecorder
 from gateway.values.ledger.rejects import Payload
+from protocols.phrases import phrase
 from protocols.times import MINUTE
 
 PATIENCE = 15.0  # a gateway waits 20 s for its answer
@@ -59,12 +60,12 @@ class Posts(Service):
 
     def obstacle(self) -> str | None:
         is_failing = self.clock.monotonic() - self._failed_at < _UNREADY_SECONDS
-        return "what gateways post cannot be stored" if is_failing else None
+        return phrase("what gateways post cannot be stored") if is_failing else None
 
     async def store(self, payload: Payload) -> None:
         """Return once a payload is on disk. After OutageError it may still get there, and a repeat does no harm."""
         if self.stopping:
-            raise OutageError("the daemon is stopping")
+            raise OutageError(phrase("the daemon is stopping"))
         post = _Post(payload, asyncio.get_running_loop().create_future())
         self._waiting.append(post)
         self.wake()
@@ -74,7 +75,7 @@ class Posts(Service):
             self._failed_at = self.clock.monotonic()
             if post in self._waiting:
                 self._waiting.remove(post)
-            raise OutageError(f"it was not stored within {PATIENCE:g} s") from None
+            raise OutageError(phrase("it was not stored within {seconds:g} s", seconds=PATIENCE)) from None
 
     async def run(self) -> None:
         while self._waiting or not self.stopping:

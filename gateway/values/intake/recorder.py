@@ -18,6 +18,7 @@ from gateway.values.checks.admission import Source, Taken
 from gateway.values.intake import head_ends, payloads
 from gateway.values.intake.payloads import Opened, PayloadDecoder
 from gateway.values.ledger.rejects import Payload
+from protocols.phrases import phrase
 from protocols.readings.model import Refusal, RejectCode
 
 # A batch is worked off in parts of about this many readings. That bounds memory whatever the payloads inflate to,
@@ -126,7 +127,7 @@ class PayloadRecorder:
                 return self.decoder.of_head_end(payload, read, now)
             [opened] = self.decoder.messages([payload], known, now)
         except (OutageError, TimeoutError) as error:
-            raise StoreUnavailableError(str(error) or "the store does not answer") from None
+            raise StoreUnavailableError(str(error) or phrase("the store does not answer")) from None
         except Exception as error:
             return _failed(payload, error)
         return opened
@@ -179,5 +180,7 @@ class PayloadRecorder:
 
 def _failed(payload: Payload, error: Exception) -> Opened:
     log.exception("a payload caused an internal error", topic=payload.topic)
-    refusal = Refusal(RejectCode.UNREADABLE, f"the payload caused an internal {type(error).__name__}")
+    refusal = Refusal(
+        RejectCode.UNREADABLE, phrase("the payload caused an internal {error}", error=type(error).__name__)
+    )
     return Opened(payload, Source(""), [refusal], [0])

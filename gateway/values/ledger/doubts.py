@@ -14,6 +14,7 @@ from gateway.registry.periods import FOREVER
 from gateway.store import bulk
 from gateway.values.ledger.tables import doubts
 from protocols import times
+from protocols.phrases import phrase
 
 
 class Doubt(NamedTuple):
@@ -56,7 +57,11 @@ def _report(connection: Connection, series: Series, now: float) -> bool:
     if earliest is None:
         alarms.clear(connection, alarms.Kind.VALUE_IN_DOUBT, subject, now)
         return False
-    detail = f"the reading of {times.shown(earliest.time)} does not count as true: {earliest.cause}"
+    detail = phrase(
+        "the reading of {time} does not count as true: {cause}",
+        time=times.shown(earliest.time),
+        cause=earliest.cause,
+    )
     alarms.raise_(connection, alarms.Kind.VALUE_IN_DOUBT, subject, detail, now)
     return True
 
