@@ -21,6 +21,7 @@ from gateway.runtime.service import OutageError, Service, back_off
 from gateway.store.committer import Committer
 from gateway.transport.https import MAX_RETRY_AFTER, HttpsClient, SendError, signed_address
 from protocols.control.api import Transaction
+from protocols.phrases import phrase
 
 TIMEOUT = 10.0  # the API's own limit for a response
 CONNECTIONS_PER_PARTNER = 32
@@ -74,19 +75,32 @@ def record(connection: Connection, outcomes: Sequence[Outgoing], now: float) -> 
     connection.execute(_UPDATE, rows)
     found: dict[tuple[alarms.Kind, str], str] = {}
     for call in outcomes:
-        what = f"{call.operation} about command {call.command_id}"
         if call.state == State.REJECTED:
-            found[alarms.Kind.ANSWER_UNDELIVERED, call.partner + alarms.FOR_GOOD] = f"{what}: {call.detail}"
+            found[alarms.Kind.ANSWER_UNDELIVERED, call.partner + alarms.FOR_GOOD] = _undelivered(call)
         elif call.state == State.PENDING and now - call.created_at > ALARM_AFTER:
-            found[alarms.Kind.ANSWER_UNDELIVERED, call.partner] = f"{what}: {call.detail}"
+            found[alarms.Kind.ANSWER_UNDELIVERED, call.partner] = _undelivered(call)
         elif call.sent_at and call.due_at and call.sent_at > call.due_at:
-            late = f"{what} was taken {call.sent_at - call.due_at:.1f} s after its deadline"
+            late = phrase(
+                "{operation} about command {command} was taken {seconds:.1f} s after its deadline",
+                operation=call.operation,
+                command=call.command_id,
+                seconds=call.sent_at - call.due_at,
+            )
             found[alarms.Kind.ANSWER_LATE, call.partner] = late
     for (kind, subject), detail in found.items():
         alarms.raise_(connection, kind, subject, detail, now)
     for partner in {call.partner for call in outcomes if call.state != State.PENDING}:
         if not connection.scalar(_HAS_FAILING, {"partner": partner, "before": now - ALARM_AFTER}):
             alarms.clear(connection, alarms.Kind.ANSWER_UNDELIVERED, partner, now)
+
+
+def _undelivered(call: Outgoing) -> str:
+    return phrase(
+        "{operation} about command {command}: {detail}",
+        operation=call.operation,
+        command=call.command_id,
+        detail=call.detail,
+    )
 
 
 class AnswerSender(Service):
@@ -163,7 +177,7 @@ class AnswerSender(Service):
         try:
             self._store.check_tenure()
             if not (base := self._urls.get(call.partner)):
-                raise SendError("the partner has no control_url")
+                raise SendError(phrase("the partner has no control_url"))
             url = signed_address(base.rstrip("/") + call.target)
             await self._https.post(
                 url, b"", self._credentials.signer.signed(url, transaction.headers()), TIMEOUT

@@ -6,6 +6,7 @@ import msgspec
 
 from protocols.control.api import Order
 from protocols.control.clseedi import Direction
+from protocols.phrases import phrase
 
 OPERATOR = "operator"  # the party of an operator's own commands
 SCHEDULE = "case "  # begins the party of those that carry out a Schaltzeit or Leistungskurve
@@ -81,8 +82,8 @@ class Command(msgspec.Struct, kw_only=True, gc=False):
 
     @property
     def as_cause(self) -> str:
-        """The `cause` of each limit that it ends. `precedence` finds such limits by it."""
-        return f"by command {self.id}"
+        """The `cause` of each limit that it ends. `precedence` finds such limits by it, so its code must stay."""
+        return phrase("by command {command}", command=self.id)
 
     @property
     def order(self) -> Order:

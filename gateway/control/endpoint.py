@@ -18,6 +18,7 @@ from protocols import times
 from protocols.control import api, signature
 from protocols.control.api import Transaction
 from protocols.errors import FormatError
+from protocols.phrases import phrase
 
 MAX_BODY = 64 * 1024
 _SIGNED = (
@@ -43,9 +44,9 @@ async def verified_call(
     path, _, query = request.raw_path.partition("?")
     operation = api.operation_at(path)
     if operation is None:
-        raise Rebuff(404, "there is no such operation")
+        raise Rebuff(404, phrase("there is no such operation"))
     if request.method != "POST":
-        raise Rebuff(405, "only POST is allowed", {"Allow": "POST"})
+        raise Rebuff(405, phrase("only POST is allowed"), {"Allow": "POST"})
     body = await read_body(request, MAX_BODY)
     uri = f"https://{request.host}{request.raw_path}"
     try:
@@ -54,7 +55,7 @@ async def verified_call(
     except (signature.SignatureError, CertificateError) as error:
         raise Rebuff(401, str(error)) from None
     if trust.mp_id(signer) != sender:
-        raise Rebuff(401, "the signing certificate and the TLS certificate name different partners")
+        raise Rebuff(401, phrase("the signing certificate and the TLS certificate name different partners"))
     evidence = {"uri": uri, "body": body} | {
         name: request.headers[name] for name in _SIGNED if name in request.headers
     }
@@ -81,9 +82,22 @@ class ControlEndpoint:
         transaction, call, evidence = await verified_call(request, sender, self._credentials.trust, now)
         age, limit = now - transaction.created, self._config.api.max_clock_skew_seconds
         if abs(age) > limit:
+            if age > 0:
+                raise Rebuff(
+                    400,
+                    phrase(
+                        "creationDateTime is {seconds:.0f} s old; the limit is {limit} s",
+                        seconds=age,
+                        limit=limit,
+                    ),
+                )
             raise Rebuff(
                 400,
-                f"creationDateTime is {abs(age):.0f} s {'old' if age > 0 else 'ahead'}; the limit is {limit} s",
+                phrase(
+                    "creationDateTime is {seconds:.0f} s ahead; the limit is {limit} s",
+                    seconds=-age,
+                    limit=limit,
+                ),
             )
         _path, _, query = request.raw_path.partition("?")
         raw = (query, evidence)

@@ -20,6 +20,7 @@ from protocols import times
 from protocols.control import api
 from protocols.control.api import Call, Operation, Order, Reason, Transaction
 from protocols.errors import FormatError
+from protocols.phrases import phrase
 
 MAX_OPEN_PER_LOCATION = 1000  # of one party: a plan of quarter-hours for ten days
 MAX_TEXT = 500
@@ -56,9 +57,18 @@ def _overload(connection: Connection, command: Command, config: Config) -> str |
     if command.kind is Kind.RELEASE:
         return None
     if records.count_open_of(connection, command.party) >= config.control.max_open_commands:
-        return f"{command.party} has {config.control.max_open_commands} open commands already"
+        return phrase(
+            "{party} has {count} open commands already",
+            party=command.party,
+            count=config.control.max_open_commands,
+        )
     if records.count_open_of(connection, command.party, command.location) >= MAX_OPEN_PER_LOCATION:
-        return f"{command.party} has {MAX_OPEN_PER_LOCATION} open commands for {command.location} already"
+        return phrase(
+            "{party} has {count} open commands for {location} already",
+            party=command.party,
+            count=MAX_OPEN_PER_LOCATION,
+            location=command.location,
+        )
     return None
 
 
@@ -97,7 +107,11 @@ def from_partner(
     key = transaction.key.lower()
     if earlier := connection.execute(_EARLIER, {"sender": sender, "key": key}).first():
         if api.read(Operation(earlier.operation), earlier.query) != call:
-            raise FormatError(f"transaction {transaction.key} has been used for another call")
+            raise FormatError(
+                phrase(
+                    "transaction {transaction} has been used for another call", transaction=transaction.key
+                )
+            )
         return
     command_id = None
     if call.order and call.operation is not Operation.INFORMATION:
@@ -143,10 +157,13 @@ def operators_command(
     location: str, order: Order, now: float, *, by: str, why: str | None, party: str | None = None
 ) -> Command:
     if max(len(by), len(why or "")) > MAX_TEXT:
-        raise UserError(f"a name or reason may have {MAX_TEXT} characters at most")
+        raise UserError(phrase("a name or reason may have {limit} characters at most", limit=MAX_TEXT))
     if times.utc(order.until or order.start).year > api.LAST_YEAR:
         raise UserError(
-            f"partners cannot be told a time after {api.LAST_YEAR}; leave the end out if there is none"
+            phrase(
+                "partners cannot be told a time after {year}; leave the end out if there is none",
+                year=api.LAST_YEAR,
+            )
         )
     return Command(
         location=location,
@@ -165,11 +182,19 @@ def operators_command(
 def call_off(connection: Connection, command: Command, by: str) -> None:
     """Have one command cancelled, whether or not its boxes can be reached."""
     if command.state in FINISHED:
-        raise UserError(f"command {command.id} is {command.state} already")
+        raise UserError(
+            phrase("command {command} is {state} already", command=command.id, state=command.state)
+        )
     if command.called_off_by:
-        raise UserError(f"command {command.id} has been called off by {command.called_off_by} already")
+        raise UserError(
+            phrase(
+                "command {command} has been called off by {name} already",
+                command=command.id,
+                name=command.called_off_by,
+            )
+        )
     if len(by) > MAX_TEXT:
-        raise UserError(f"a name may have {MAX_TEXT} characters at most")
+        raise UserError(phrase("a name may have {limit} characters at most", limit=MAX_TEXT))
     command.called_off_by = by
     records.revise(connection, command)
 

@@ -8,6 +8,7 @@ from gateway.control.commands import OPERATOR, Command, Kind, State, Step
 from gateway.control.known import Known
 from protocols.control.api import Call, Operation, Reason
 from protocols.control.clseedi import Address, Direction
+from protocols.phrases import phrase
 
 _CHANGING = ("state", "reason", "cause", "is_in_doubt", "is_open")
 _NEGATIVE = (Operation.REFUSED, Operation.FAILED)
@@ -65,7 +66,8 @@ class Journal:
     def move(self, command: Command, now: float, state: State, cause: str | None = None) -> None:
         command.state, command.cause = state, cause
         self.save(command)
-        self.note(command, now, Step.STATE, f"{state}: {cause}" if cause else state)
+        detail = phrase("{state}: {cause}", state=state, cause=cause) if cause else state
+        self.note(command, now, Step.STATE, detail)  # `timeline` takes it apart
 
     def save(self, command: Command) -> None:
         self.changed[command.id] = {name: getattr(command, name) for name in _CHANGING}

@@ -16,6 +16,7 @@ from gateway.registry.resources import Placement
 from protocols import times
 from protocols.control import api
 from protocols.control.clseedi import Direction
+from protocols.phrases import phrase
 
 BINDING = frozenset({State.ACCEPTED, State.CONFIRMED, State.ACTIVE, State.ENDED, State.DONE})
 _START = attrgetter("start")
@@ -26,11 +27,18 @@ class Limit(NamedTuple):
     until: float  # infinite if it is open-ended
 
 
+_NO_LIMIT = phrase("no limit")
+
+
 def described(limit: Limit | None) -> str:
     if limit is None:
-        return "no limit"
-    end = "" if limit.until == math.inf else f" until {times.shown(limit.until)}"
-    return f"{api.kilowatts(limit.watts)} kW{end}"
+        return _NO_LIMIT
+    kw = api.kilowatts(limit.watts)
+    return (
+        phrase("{kw} kW", kw=kw)
+        if limit.until == math.inf
+        else phrase("{kw} kW until {time}", kw=kw, time=times.shown(limit.until))
+    )
 
 
 def own_end(command: Command) -> float:

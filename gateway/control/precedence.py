@@ -6,6 +6,7 @@ from sqlalchemy import Connection
 
 from gateway.control import limits, tables
 from gateway.control.commands import FINISHED, Command, Kind, State
+from protocols.phrases import phrase
 from protocols.times import MINUTE
 
 RETRY_WINDOW = 15 * MINUTE  # how long before a retry its first attempt is taken to have been, at most
@@ -64,7 +65,7 @@ def overtaken(connection: Connection, command: Command) -> str | None:
         return None
     for newer in _own(connection, _NEWER_AND_PAST, command, command.ordered_at):
         if limits.can_end(newer, as_newest(command)):
-            return f"command {newer.id} was ordered after it, and has replaced it"
+            return phrase("command {command} was ordered after it, and has replaced it", command=newer.id)
     return None
 
 
@@ -89,7 +90,7 @@ def date_retry(connection: Connection, retry: Command) -> None:
 
 def _has_ended_any(connection: Connection, release: Command) -> bool:
     """Whether there is a limit that a release has ended, or will."""
-    as_plain_text = str.__str__(release.as_cause)  # as earlier formats have it
-    is_ended_by_it = _column.cause.in_([release.as_cause, as_plain_text])
+    as_plain_text = sa.literal(str.__str__(release.as_cause), sa.Text)  # as earlier formats have it
+    is_ended_by_it = (_column.cause == release.as_cause) | (_column.cause == as_plain_text)
     candidates = _OWN.where(_column.kind == Kind.LIMIT, (_column.is_open == sa.true()) | is_ended_by_it)
     return any(limits.can_end(release, each) for each in _own(connection, candidates, release, 0))

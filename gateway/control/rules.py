@@ -9,6 +9,7 @@ from gateway.registry.periods import FOREVER
 from gateway.registry.resources import AHEAD, LOW_VOLTAGE, Resource
 from protocols import times, werktage
 from protocols.control.clseedi import Direction
+from protocols.phrases import phrase
 
 OPERATOR_SLACK = 60  # "14:30", typed at 14:30:40, still means now
 OPERATOR_HORIZON = 366 * 24 * times.HOUR
@@ -28,17 +29,24 @@ def admit(command: Command, periods: Sequence[Resource], settings: Control) -> s
         command.set_up_by = command.start - settings.set_up_seconds
         command.answer_by = command.start - settings.answer_seconds
     if not periods:
-        return f"location {command.location} is not in the master data"
+        return phrase("location {location} is not in the master data", location=command.location)
     resource = next((each for each in periods if each.holds_at(command.start)), None)
     if resource is None:
-        return f"no validity period of {command.location} covers {times.shown(command.start)}"
+        return phrase(
+            "no validity period of {location} covers {time}",
+            location=command.location,
+            time=times.shown(command.start),
+        )
     _complete(command, resource, settings)
     if cause := _master_data_obstacle(command, resource) or _timing_obstacle(command, settings):
         return cause
     if command.kind is Kind.LIMIT:
         command.permitted_until = permitted_until(command, periods, command.start)
         if command.until is not None and command.permitted_until is not None and not command.is_scheduled:
-            return f"its Steuererlaubnis or master data end at {times.shown(command.permitted_until)}, before it does"
+            return phrase(
+                "its Steuererlaubnis or master data end at {time}, before it does",
+                time=times.shown(command.permitted_until),
+            )
     return None
 
 
@@ -69,30 +77,51 @@ def _master_data_obstacle(command: Command, resource: Resource) -> str | None:
     if command.kind is Kind.FAILSAFE or (party == OPERATOR and command.kind is Kind.RELEASE):
         return None
     if resource.voltage != LOW_VOLTAGE:
-        return f"{command.location} is at {resource.voltage} voltage; Steuerbefehle are for low voltage"
+        level = phrase("high voltage") if resource.voltage == "high" else phrase("medium voltage")
+        return phrase(
+            "{location} is at {level}; Steuerbefehle are for low voltage",
+            location=command.location,
+            level=level,
+        )
     if resource.redispatch_only:
-        return f"{command.location} is controlled through Redispatch only"
+        return phrase("{location} is controlled through Redispatch only", location=command.location)
     if command.watts == 0 and resource.zero_kw == "unable":
-        return f"the box of {command.location} cannot limit to 0 kW"
+        return phrase("the box of {location} cannot limit to 0 kW", location=command.location)
     if party == OPERATOR:
         return None
     if party not in resource.permitted.split():
-        return f"{party} has no Steuererlaubnis for {command.location} at that time"
+        return phrase(
+            "{party} has no Steuererlaubnis for {location} at that time",
+            party=party,
+            location=command.location,
+        )
     if party != resource.nb and set(resource.lf.split()) != {party}:
-        return f"{party} is neither the NB of {command.location} nor the LF of each of its Marktlokationen"
+        return phrase(
+            "{party} is neither the NB of {location} nor the LF of each of its Marktlokationen",
+            party=party,
+            location=command.location,
+        )
     return None
 
 
 def _timing_obstacle(command: Command, settings: Control) -> str | None:
     start, received = command.start, command.received_at
     if command.until is not None and command.until <= max(start, received):
-        return "its end is not after its start" if command.until <= start else "its end is in the past"
+        return (
+            phrase("its end is not after its start")
+            if command.until <= start
+            else phrase("its end is in the past")
+        )
     if command.arrive_by is None:
         if start < received - OPERATOR_SLACK:
-            return f"its start, {times.shown(start)}, is in the past"
-        return "its start is more than a year away" if start > received + OPERATOR_HORIZON else None
+            return phrase("its start, {time}, is in the past", time=times.shown(start))
+        return phrase("its start is more than a year away") if start > received + OPERATOR_HORIZON else None
     if received > command.arrive_by:
-        return f"it came {received - command.arrive_by:.3f} s after the deadline, {settings.lead_seconds:g} s before T"
+        return phrase(
+            "it came {seconds:.3f} s after the deadline, {lead:g} s before T",
+            seconds=received - command.arrive_by,
+            lead=settings.lead_seconds,
+        )
     if received < (earliest := earliest_arrival(start, settings)):
-        return f"it came before {times.shown(earliest)}, the Werktag before its start"
+        return phrase("it came before {time}, the Werktag before its start", time=times.shown(earliest))
     return None

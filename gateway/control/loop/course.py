@@ -11,6 +11,7 @@ from gateway.alarms import Kind as AlarmKind
 from gateway.control.commands import Command, State, Step
 from gateway.control.journal import Journal
 from protocols.control.api import Operation, Reason
+from protocols.phrases import phrase
 
 
 class Event(Enum):
@@ -96,9 +97,15 @@ def advance(command: Command, finding: Finding, now: float, journal: Journal) ->
     if finding.event is Event.SET_UP:
         journal.inform(command, deadline)
     if row.alarm and not (row.alarms_only_without_sender and command.transaction_key):
-        outcome = "began late" if row.alarm is _LATE else "has failed"
+        outcome = phrase("began late") if row.alarm is _LATE else phrase("has failed")
         journal.raise_alarm(
             row.alarm,
             f"command {command.id}",
-            f"{command.kind} for {command.location} {outcome}: {finding.cause}",
+            phrase(
+                "{command_kind} for {location} {outcome}: {cause}",
+                command_kind=command.kind,
+                location=command.location,
+                outcome=outcome,
+                cause=finding.cause,
+            ),
         )

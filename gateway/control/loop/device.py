@@ -19,6 +19,7 @@ from gateway.control.news import Profile
 from gateway.runtime.service import back_off
 from protocols.control import api, clseedi
 from protocols.control.clseedi import Direction, Error, Message
+from protocols.phrases import joined, phrase
 
 _LONGEST_RETRY = 60.0
 _CALM = 5 * _LONGEST_RETRY  # after this long without an attempt, the next is a first one
@@ -160,16 +161,18 @@ class Device:
     def trouble(self, *, is_linked: bool) -> str:
         """Why it is not in step, as far as we can tell."""
         if not is_linked:
-            return "the daemon has no connection to the broker"
+            return phrase("the daemon has no connection to the broker")
         if self.is_offline:
-            return f"box {self.address} is offline"
+            return phrase("box {box} is offline", box=self.address)
         if self._refusal:
-            return f"box {self.address} answered with {clseedi.explain(self._refusal)}"
+            return phrase(
+                "box {box} answered with {error}", box=self.address, error=clseedi.explain(self._refusal)
+            )
         if any(not each.is_able and each.differs_since for each in self.channels.values()):
-            return f"box {self.address} reports its equipment gone"
+            return phrase("box {box} reports its equipment gone", box=self.address)
         if any(each.is_unreliable for each in self.channels.values()):
-            return f"box {self.address} acknowledges values and reports others"
-        return f"box {self.address} does not answer"
+            return phrase("box {box} acknowledges values and reports others", box=self.address)
+        return phrase("box {box} does not answer", box=self.address)
 
     # Closing the difference
 
@@ -242,20 +245,27 @@ class Device:
             if not moment.reached(channel.differs_since + self._settings.give_up_seconds):
                 continue
             if not self._is_gone(moment):
-                lasting.append(f"{direction} {_described(it)}")
+                lasting.append(phrase("{direction} {wanted}", direction=direction, wanted=_described(it)))
             else:  # it is tried again when it is next heard of
                 self.given_up.add(direction)
                 channel.differs_since = None
                 moment.reached(moment.now + self._settings.ack_seconds)  # commands may have waited for it
-        trouble = self.trouble(is_linked=is_linked)
+        trouble = None
         for direction in wanted:
-            state = self.channels[direction].to_store(trouble)
+            channel = self.channels[direction]
+            if channel.differs_since:
+                trouble = trouble or self.trouble(is_linked=is_linked)
+            state = channel.to_store(trouble)
             if state != self._stored.get(direction, Known()):
                 journal.known[self.address, direction] = self._stored[direction] = state
         if lasting and (
             not self.has_alarm or moment.now > self._alarmed_at + _CALM
         ):  # someone may have cleared it
-            detail = f"{trouble}, and has not confirmed what holds: {', '.join(lasting)}"
+            detail = phrase(
+                "{trouble}, and has not confirmed what holds: {settings}",
+                trouble=trouble,
+                settings=joined(", ", lasting),
+            )
             journal.raise_alarm(AlarmKind.BOX_OUT_OF_STEP, str(self.address), detail)
             self.has_alarm, self._alarmed_at = True, moment.now
         elif not lasting and self.has_alarm is not False:
@@ -264,5 +274,7 @@ class Device:
 
 
 def _described(wanted: Wanted) -> str:
-    failsafe = "" if wanted.failsafe is None else f" (failsafe {api.kilowatts(wanted.failsafe)} kW)"
-    return limits.described(wanted.limit) + failsafe
+    limit = limits.described(wanted.limit)
+    if wanted.failsafe is None:
+        return limit
+    return phrase("{limit} (failsafe {kw} kW)", limit=limit, kw=api.kilowatts(wanted.failsafe))

@@ -16,6 +16,7 @@ from gateway.control.loop.moment import Moment
 from gateway.control.loop.situation import Progress, Situation
 from protocols.control import clseedi
 from protocols.control.clseedi import Error
+from protocols.phrases import phrase
 
 _MAX_NOTES = 20  # about attempts, in the timeline of one command
 
@@ -162,7 +163,7 @@ class Installation:
             about |= {each.id for each in self._commands() if each.state is State.ENDED}
             detail = limits.described(control.wish.limit)
         if len(self.devices) > 1:
-            detail = f"{detail or 'failsafe'} to {device.address}"
+            detail = phrase("{setting} to {box}", setting=detail or phrase("failsafe"), box=device.address)
         self._note(about, now, Step.PUBLISHED, detail)
 
     def _note(self, command_ids: Collection[int], now: float, step: Step, detail: str | None = None) -> None:
@@ -190,7 +191,11 @@ class Installation:
         """A device that has left the master data is not tried for ever, but its load may still be limited."""
         for device in devices:
             if limit.direction in device.given_up and device.channels[limit.direction].may_hold_until > now:
-                detail = f"limit for {limit.location} is over, but box {device.address} has not confirmed lifting it"
+                detail = phrase(
+                    "limit for {location} is over, but box {box} has not confirmed lifting it",
+                    location=limit.location,
+                    box=device.address,
+                )
                 self._journal.raise_alarm(AlarmKind.COMMAND_FAILED, f"command {limit.id}", detail)
 
     def _close(self, command: Command) -> None:

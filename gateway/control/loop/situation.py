@@ -13,11 +13,14 @@ from gateway.control.loop.moment import Moment
 from protocols.control import clseedi
 from protocols.control.api import Reason
 from protocols.control.clseedi import Direction, Error
+from protocols.phrases import phrase
 
 _TRAVEL = 1.0  # an answer leaves this long before its deadline
 _FRESH = 1.0  # a report this much older than a command serves it, so that a whole plan needs few reads
-_WITHDRAWN = Finding(Event.IMPOSSIBLE, "its Steuererlaubnis or master data were withdrawn")
-_TOO_LATE = Finding(Event.IMPOSSIBLE, "the daemon did not get to it in time", Reason.OVERLOAD)
+_WITHDRAWN = Finding(Event.IMPOSSIBLE, phrase("its Steuererlaubnis or master data were withdrawn"))
+_TOO_LATE = Finding(Event.IMPOSSIBLE, phrase("the daemon did not get to it in time"), Reason.OVERLOAD)
+_PERMISSION_OVER = Finding(Event.OVER, phrase("its Steuererlaubnis or master data ended"))
+_TIME_OVER = Finding(Event.OVER, phrase("its time is over"))
 
 
 @dataclass(slots=True)
@@ -36,7 +39,11 @@ class Progress:
 
 def refusal(device: Device, error: int) -> Finding:
     reason = Reason.COMMUNICATION_FAILURE if error == Error.UNAVAILABLE else Reason.UNABLE
-    return Finding(Event.IMPOSSIBLE, f"box {device.address} answered with {clseedi.explain(error)}", reason)
+    return Finding(
+        Event.IMPOSSIBLE,
+        phrase("box {box} answered with {error}", box=device.address, error=clseedi.explain(error)),
+        reason,
+    )
 
 
 def needs_probe(command: Command) -> bool:
@@ -112,7 +119,7 @@ class Situation:
     def finding(self, command: Command) -> Finding | None:
         """What has happened to a command that is not finished, if anything has."""
         if command.called_off_by:
-            return Finding(Event.CALLED_OFF, f"called off by {command.called_off_by}")
+            return Finding(Event.CALLED_OFF, phrase("called off by {name}", name=command.called_off_by))
         if command.state is State.ACTIVE:
             return self._while_active(command)
         if later := self._replacement(command):
@@ -150,7 +157,11 @@ class Situation:
             elif report.state is None:
                 return refusal(device, report.error)
             elif command.kind is Kind.LIMIT and not report.state.can_limit(command.direction):
-                cause = f"box {device.address} has no equipment whose {command.direction} it can limit"
+                cause = phrase(
+                    "box {box} has no equipment whose {direction} it can limit",
+                    box=device.address,
+                    direction=command.direction,
+                )
                 return Finding(Event.IMPOSSIBLE, cause)
         if not silent:
             return Finding(Event.POSSIBLE)
@@ -211,15 +222,17 @@ class Situation:
         has_left_on_time = (progress.published_at or due_at) <= due_at + allowed
         if not progress.has_waited or (has_left_on_time and delay <= 2 * allowed + _TRAVEL):
             return Finding(Event.FOLLOWED)
-        return Finding(Event.FOLLOWED_LATE, f"the box confirmed it {delay:.0f} s after its start")
+        return Finding(
+            Event.FOLLOWED_LATE, phrase("the box confirmed it {seconds:.0f} s after its start", seconds=delay)
+        )
 
     def _missed(self, command: Command) -> Finding:
         if self.progress[command.id].has_waited:
             return Finding(
-                Event.MISSED, "it ended before the box acknowledged it", Reason.COMMUNICATION_FAILURE
+                Event.MISSED, phrase("it ended before the box acknowledged it"), Reason.COMMUNICATION_FAILURE
             )
         return Finding(
-            Event.MISSED, "it ended while the daemon was down or the clock stepped", Reason.OVERLOAD
+            Event.MISSED, phrase("it ended while the daemon was down or the clock stepped"), Reason.OVERLOAD
         )
 
     def _delay(self, command: Command, device: Device) -> Finding | None:
@@ -250,6 +263,4 @@ class Situation:
         if not self.moment.reached(end, switches=True):
             return None
         is_withdrawn = end == limit.permitted_until
-        return Finding(
-            Event.OVER, "its Steuererlaubnis or master data ended" if is_withdrawn else "its time is over"
-        )
+        return _PERMISSION_OVER if is_withdrawn else _TIME_OVER

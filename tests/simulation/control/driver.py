@@ -27,6 +27,7 @@ from gateway.site import create
 from protocols import times
 from protocols.control import api, clseedi
 from protocols.control.clseedi import Address
+from protocols.phrases import from_stored
 
 from .model import AUDIT, GIVE_UP, LF, NB, OPERATOR, Order, Service
 
@@ -147,7 +148,7 @@ class Driver:
             if operation in _WORDS:
                 self._orders[number].told.append((self.clock.true, _WORDS[operation]))
         for self._last_step, number, detail in self._select(_NEW_STATES, self._last_step):  # noqa: B020
-            word = _STATES.get(detail.partition(":")[0])
+            word = _STATES.get(from_stored(detail).partition(":")[0])
             if word and self._orders[number].party == OPERATOR:
                 self._orders[number].told.append((self.clock.true, word))
 
