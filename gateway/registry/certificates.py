@@ -13,6 +13,7 @@ from sqlalchemy import Connection
 from gateway.registry.tables import gateway_certificates as table
 from gateway.runtime.errors import UserError
 from gateway.store import bulk
+from protocols.phrases import phrase
 from protocols.readings.keys import Signer
 
 
@@ -62,7 +63,7 @@ def register(connection: Connection, gateway: str, certificate: x509.Certificate
     signer = Signer.of(certificate)
     holders = {each.gateway_id for each in with_key(connection, signer.point_id) if not each.withdrawn_at}
     if others := holders - {gateway}:
-        raise UserError(f"this key is registered for gateway {others.pop()}")
+        raise UserError(phrase("this key is registered for gateway {gateway}", gateway=others.pop()))
     registered = Registered(
         fingerprint=certificate.fingerprint(hashes.SHA256()).hex(),
         gateway_id=gateway,
@@ -83,7 +84,12 @@ def withdraw(connection: Connection, prefix: str, now: float) -> Registered:
         select(connection, table.c.fingerprint.startswith(prefix.lower().replace(":", ""), autoescape=True))
     )
     if len(prefix) < 8 or len(found) != 1:
-        raise UserError(f"{prefix} does not name one certificate; give at least 8 digits from `certs list`")
+        raise UserError(
+            phrase(
+                "{prefix} does not name one certificate; give at least 8 digits from `certs list`",
+                prefix=prefix,
+            )
+        )
     connection.execute(
         table.update().where(table.c.fingerprint == found[0].fingerprint).values(withdrawn_at=int(now))
     )

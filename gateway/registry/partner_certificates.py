@@ -14,6 +14,7 @@ from certs import files
 from certs.files import CertificateError
 from gateway.registry.tables import partner_certificates as table
 from gateway.store import bulk
+from protocols.phrases import phrase
 
 MAX_BYTES = 64 * 1024
 
@@ -44,18 +45,18 @@ def read(path: Path, mp_id: str) -> Read:
     from certs import as4  # what is switched off is not loaded
 
     if not is_there(path):
-        raise CertificateError(f"there is no file {path}")
+        raise CertificateError(phrase("there is no file {path}", path=path))
     if path.stat().st_size > MAX_BYTES:
-        raise CertificateError(f"{path} is larger than {MAX_BYTES >> 10} KiB")
+        raise CertificateError(phrase("{path} is larger than {size} KiB", path=path, size=MAX_BYTES >> 10))
     certificates = files.load_certificates(path)
     try:
         causes = {each: as4.unfit(each, as4.Use.ENCRYPTION, mp_id) for each in certificates}
     except (ValueError, UnsupportedAlgorithm, x509.DuplicateExtension):
-        raise CertificateError(f"a certificate in {path} is damaged") from None
+        raise CertificateError(phrase("a certificate in {path} is damaged", path=path)) from None
     authorities = [each for each in certificates if files.is_ca(each)]
     if not (own := [each for each, cause in causes.items() if cause is None]):
         first = next((each for each in certificates if each not in authorities), certificates[0])
-        raise CertificateError(f"the certificate in {path} {causes[first]}")
+        raise CertificateError(phrase("the certificate in {path} {fault}", path=path, fault=causes[first]))
     return Read(
         b"".join(each.public_bytes(Encoding.PEM) for each in (*own, *authorities)),
         int(min(each.not_valid_before_utc for each in own).timestamp()),

@@ -11,6 +11,7 @@ from gateway.registry.partners import Role
 from gateway.registry.periods import FOREVER
 from protocols import times
 from protocols.errors import FormatError
+from protocols.phrases import phrase
 from protocols.tables import writing
 from protocols.tables.writing import Verbatim
 
@@ -63,12 +64,15 @@ def cells_of(thing: msgspec.Struct) -> Cells:
     return cells
 
 
+_YES = phrase("yes")
+
+
 def shown(cell: Cell) -> str | None:
     """A cell in a sentence. None stands for one that is empty or says no."""
     if isinstance(cell, Moment):
         return times.shown(cell.instant)
     if cell is None or isinstance(cell, bool):
-        return "yes" if cell else None
+        return _YES if cell else None
     return f"{cell:f}" if isinstance(cell, Decimal) else str(cell)
 
 

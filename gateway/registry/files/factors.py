@@ -19,6 +19,7 @@ from gateway.registry.periods import FOREVER
 from gateway.store import bulk
 from protocols import energy, gasday, ids, measures, numbers
 from protocols.errors import FormatError, quoted
+from protocols.phrases import phrase
 from protocols.tables import Number
 
 _MELO_ID_LENGTH = 33
@@ -34,9 +35,21 @@ def _number(low: Decimal | int, high: int, remedy: str, text: str, factor: Decim
             continue
     fitting = [each for each in found if low <= each <= high]
     if len(fitting) > 1:
-        raise FormatError(f"{quoted(text)} is ambiguous; leave out the thousands separator or add a decimal")
+        raise FormatError(
+            phrase(
+                "{text} is ambiguous; leave out the thousands separator or add a decimal", text=quoted(text)
+            )
+        )
     if not fitting:
-        raise FormatError(f"{quoted(text)} is not a number from {low} to {high}{remedy}")
+        raise FormatError(
+            phrase(
+                "{text} is not a number from {low} to {high}{remedy}",
+                text=quoted(text),
+                low=low,
+                high=high,
+                remedy=remedy,
+            )
+        )
     return fitting[0]
 
 
@@ -60,7 +73,7 @@ COLUMNS = {
         energy.MAX_MBAR_WITHOUT_K - 1,
         "Druck, Effektivdruck, Messdruck, pressure",
         "mbar",
-        "; give the zustandszahl for a higher one",
+        phrase("; give the zustandszahl for a higher one"),
     ),
     "air_pressure_mbar": _between(650, 1100, "Luftdruck, air pressure", "mbar"),
 }
@@ -82,23 +95,23 @@ def _zustandszahl(values: Values) -> Decimal | None:
         air_pressure = energy.air_pressure(height)
     if air_pressure is None or gauge_pressure is None:
         missing = "height_m" if air_pressure is None else "pressure_mbar"
-        raise CellError(missing, "the Zustandszahl needs height and pressure")
+        raise CellError(missing, phrase("the Zustandszahl needs height and pressure"))
     return energy.zustandszahl(air_pressure, gauge_pressure)
 
 
 def convert(values: Values) -> Row:
     if "melo_id" in values and "zone" in values:
-        raise CellError("zone", "a row is for a Messlokation or for a zone, not both")
+        raise CellError("zone", phrase("a row is for a Messlokation or for a zone, not both"))
     given = {
         kind: value
         for kind in Kind
         if (value := _zustandszahl(values) if kind is Kind.Z else values.get(kind))
     }
     if not given:
-        raise CellError(Kind.BILLING, "the row has neither a Brennwert nor a Zustandszahl")
+        raise CellError(Kind.BILLING, phrase("the row has neither a Brennwert nor a Zustandszahl"))
     valid_until = values.get("valid_until", FOREVER)
     if Kind.BILLING in given and valid_until == FOREVER:
-        raise CellError("valid_until", "a billing Brennwert is that of a period, so it needs an end")
+        raise CellError("valid_until", phrase("a billing Brennwert is that of a period, so it needs an end"))
     found = {}
     for kind, value in given.items():
         weight = f"{values['weight']:f}" if "weight" in values and kind is Kind.BILLING else None
@@ -109,7 +122,11 @@ def convert(values: Values) -> Row:
 
 
 def _name(scope: str, kind: Kind) -> str:
-    return f"the {kind} of {scope or 'the network'}"
+    return (
+        phrase("the {factor} of {scope}", factor=kind, scope=scope)
+        if scope
+        else phrase("the {factor} of the network", factor=kind)
+    )
 
 
 def _as_stored(factor: Factor, before: Sequence[Factor]) -> Factor:
@@ -164,7 +181,13 @@ def _warn_of_unused_scopes(run: Run[Row], scopes: set[str]) -> None:
             )
     for scope in sorted(scopes):
         column_name = "melo_id" if len(scope) == _MELO_ID_LENGTH else "zone"
-        run.warn(f"no meter has the {column_name} {scope}, so its factors apply to nothing")
+        run.warn(
+            phrase(
+                "no meter has the {column} {scope}, so its factors apply to nothing",
+                column=column_name,
+                scope=scope,
+            )
+        )
 
 
 def stored(connection: Connection) -> Iterator[Cells]:

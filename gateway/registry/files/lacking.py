@@ -9,6 +9,7 @@ from msgspec.structs import replace
 from gateway.registry.files.columns import Cells, Columns, cells_of, shown
 from gateway.registry.periods import FOREVER, P, Period
 from protocols import times
+from protocols.phrases import phrase
 
 S = TypeVar("S", bound=msgspec.Struct)
 
@@ -67,14 +68,24 @@ class Lacking:
 
     def warn_of_loss(self, name: str, column: str, value: str) -> None:
         self._warnings.append(
-            f"{name} loses its {column} {value}, since the file has no such column; with {SETTING} it would stay"
+            phrase(
+                "{name} loses its {column} {value}, since the file has no such column; with {setting} it would stay",
+                name=name,
+                column=column,
+                value=value,
+                setting=SETTING,
+            )
         )
 
-    def _warn_of_losses(self, name: str, row: object, stored: object) -> None:
+    def _warn_of_losses(self, name: str, row: object, stored: object, since: int = 0) -> None:
         new, old = self._cells(row), self._cells(stored)
         for column in self.columns:
             if column not in _PERIOD and new.get(column) != old.get(column) and (value := shown(old[column])):
-                self.warn_of_loss(name, column, value)
+                self.warn_of_loss(
+                    phrase("{name} from {time}", name=name, time=times.shown(since)) if since else name,
+                    column,
+                    value,
+                )
 
     def completed_periods(
         self,
@@ -120,8 +131,7 @@ class Lacking:
 
     def _warn_of_lost_periods(self, name: str, row: P, sources: Sequence[P]) -> None:
         for each in sources:
-            since = max(each.valid_from, row.valid_from)
-            self._warn_of_losses(f"{name} from {times.shown(since)}" if since else name, row, each)
+            self._warn_of_losses(name, row, each, max(each.valid_from, row.valid_from))
         if "valid_from" in self.columns and sources[0].valid_from:
             self.warn_of_loss(name, "valid_from", times.shown(sources[0].valid_from))
         if "valid_until" in self.columns and sources[-1].valid_until < FOREVER:
@@ -137,6 +147,11 @@ class Lacking:
         ]
         if lost:
             self._warnings.append(
-                f"{name} begins at {times.shown(row.valid_from)} without the {', '.join(lost)} of the period "
-                "before, since the file has no such column"
+                phrase(
+                    "{name} begins at {time} without the {columns} of the period before, "
+                    "since the file has no such column",
+                    name=name,
+                    time=times.shown(row.valid_from),
+                    columns=", ".join(lost),
+                )
             )

@@ -19,10 +19,13 @@ from gateway.registry.periods import FOREVER
 from gateway.registry.settlements import Kind, Settlement
 from protocols import gasday, ids, measures, times
 from protocols.edifact.codes import ValueCode
+from protocols.phrases import phrase
 
 
 def _one_of(*options: str) -> Callable[[str], str]:
-    return parsers.choice({each.lower(): each for each in options}, f"one of {', '.join(options)}")
+    return parsers.choice(
+        {each.lower(): each for each in options}, phrase("one of {options}", options=", ".join(options))
+    )
 
 
 def _gas_day(instant: int) -> int:
@@ -47,7 +50,8 @@ _METER_TYPES = (
 meter_type = _one_of(*(each.value for each in _METER_TYPES))
 _MOUNTINGS = {"1": ValueCode.ONE_PIPE.value, "2": ValueCode.TWO_PIPES.value}
 mounting = parsers.choice(
-    _MOUNTINGS | {code.lower(): code for code in _MOUNTINGS.values()}, "1 or 2, the number of its pipes"
+    _MOUNTINGS | {code.lower(): code for code in _MOUNTINGS.values()},
+    phrase("1 or 2, the number of its pipes"),
 )
 _year = parsers.whole_number(1950, 2200)
 _DAYS = ("bound_until", "contract_end")
@@ -136,13 +140,15 @@ def _with_settled_facts(
     for row in periods.by_start(rows):
         differing = [name for name, value in facts.items() if getattr(row, name) not in ("", value)]
         if differing and row.overlaps(it):
-            said = f"what case {it.case_id} has settled ({', '.join(differing)})"
+            said = phrase(
+                "what case {case} has settled ({columns})", case=it.case_id, columns=", ".join(differing)
+            )
             if it.kind == Kind.CUSTOMER or row.valid_from > it.valid_from:
-                run.warn(f"row {rows[row]} replaces {said}")
+                run.warn(phrase("row {row} replaces {what}", row=rows[row], what=said))
                 settlements.end(run.connection, it.case_id, Kind(it.kind), row.valid_from)
                 it = msgspec.structs.replace(it, valid_until=row.valid_from)
             else:
-                run.warn(f"row {rows[row]} differs from {said}, which stays")
+                run.warn(phrase("row {row} differs from {what}, which stays", row=rows[row], what=said))
         for part in periods.cut(row, (it.valid_from, it.valid_until)):
             kept[msgspec.structs.replace(part, **facts) if part.overlaps(it) else part] = rows[row]
     return kept

@@ -16,6 +16,7 @@ from gateway.registry.meters import RLM, Assignment, Change, Series
 from gateway.registry.periods import FOREVER
 from gateway.registry.settlements import Kind, Settlement
 from protocols import gasday, ids, obis, times
+from protocols.phrases import phrase
 
 _Settled = dict[str, list[Settlement]]  # by Messlokation
 _OF_THE_PLACE = ("malo_id", "lf", "lf_values", "turnus", "turnus_date", "zone", "subtract_from")
@@ -82,7 +83,11 @@ class _MeterImport:
     def _warn_of_unusual_names(self) -> None:
         if free := [meter for meter, _ in self._rows if not ids.is_din_meter_id(meter)]:
             self.summary.warnings.append(
-                f"{len(free)} meter IDs, such as {free[0]}, are not 14 characters by DIN 43863-5"
+                phrase(
+                    "{count} meter IDs, such as {meter}, are not 14 characters by DIN 43863-5",
+                    count=len(free),
+                    meter=free[0],
+                )
             )
         hourly = {
             code for (_, code), rows in self._rows.items() if any(each.metering == RLM for each in rows)
@@ -90,7 +95,11 @@ class _MeterImport:
         for code in hourly:
             if obis.hourly_needs_agreement(code):
                 self.summary.warnings.append(
-                    f"{code} has no official hourly code and goes out as {obis.hourly(code)}; ask the NB"
+                    phrase(
+                        "{code} has no official hourly code and goes out as {hourly}; ask the NB",
+                        code=code,
+                        hourly=obis.hourly(code),
+                    )
                 )
 
     def apply(self) -> list[Change]:
@@ -124,7 +133,7 @@ class _MeterImport:
         for rows in self._rows.values():
             for row, number in rows.items():
                 if row.subtract_from and row.subtract_from == row.malo_id:
-                    cause = "a Messlokation cannot be both added to a Marktlokation and subtracted"
+                    cause = phrase("a Messlokation cannot be both added to a Marktlokation and subtracted")
                     self._run.fail(number, "subtract_from", cause)
 
     def _overlaid(self, stored: dict[tuple[str, str], Series], settled: _Settled) -> Iterator[Change]:
@@ -238,7 +247,12 @@ class _MeterImport:
         for each in settled:
             if settlements.enforce([row], [each]) != [row]:
                 self.summary.warnings.append(
-                    f"row {number} differs from what case {each.case_id} has settled ({each.kind}), which stays"
+                    phrase(
+                        "row {row} differs from what case {case} has settled ({settlement}), which stays",
+                        row=number,
+                        case=each.case_id,
+                        settlement=each.kind,
+                    )
                 )
 
     def _keep_settled_ends(self, stored: dict[tuple[str, str], Series], settled: _Settled) -> None:
@@ -258,9 +272,13 @@ class _MeterImport:
                     number = rows.pop(row)
                     rows[msgspec.structs.replace(row, valid_until=end.valid_from)] = number
                     self.summary.warnings.append(
-                        f"row {number} ends before {times.shown(end.valid_from)}, "
-                        f"which case {end.case_id} has settled "
-                        "and which stays; if the meter was changed, give the next one in the same file"
+                        phrase(
+                            "row {row} ends before {time}, which case {case} has settled and which stays; "
+                            "if the meter was changed, give the next one in the same file",
+                            row=number,
+                            time=times.shown(end.valid_from),
+                            case=end.case_id,
+                        )
                     )
 
     def _warn_of_moved_ends(
@@ -272,8 +290,12 @@ class _MeterImport:
             for each in settled.get(melo_id, ()):
                 if each.kind == Kind.NOT_OURS and each.valid_from in lost:
                     self.summary.warnings.append(
-                        f"{meter} no longer lasts until {times.shown(each.valid_from)}, "
-                        f"as case {each.case_id} has settled"
+                        phrase(
+                            "{meter} no longer lasts until {time}, as case {case} has settled",
+                            meter=meter,
+                            time=times.shown(each.valid_from),
+                            case=each.case_id,
+                        )
                     )
 
     def _check_for_competing_series(self, changed: list[Series]) -> None:
@@ -295,9 +317,12 @@ class _MeterImport:
 
     def _refuse_competition(self, *suppliers: _Supplier) -> None:
         row = max(self._rows.get((series.meter, series.obis), {}).get(each, 0) for series, each in suppliers)
-        names = " and ".join(f"{series.meter} ({series.obis})" for series, _ in suppliers)
-        cause = (
-            f"{names} would both supply its hourly values; end the earlier, or `meters remove` it. "
-            "To move an exchange, give both meters with their right times in one file"
+        one, other = (f"{series.meter} ({series.obis})" for series, _ in suppliers)
+        cause = phrase(
+            "{one} and {other} would both supply its hourly values; end the earlier, "
+            "or `meters remove` it. To move an exchange, "
+            "give both meters with their right times in one file",
+            one=one,
+            other=other,
         )
         self._run.fail(row, "melo_id", cause)

@@ -16,6 +16,7 @@ from gateway.registry.partners import Role
 from gateway.registry.periods import FOREVER
 from protocols import gasday, ids, obis
 from protocols.errors import FormatError, quoted
+from protocols.phrases import phrase
 from protocols.readings.model import MAX_DIGITS
 from protocols.tables.writing import Verbatim
 
@@ -23,7 +24,7 @@ _TURNUS = {1: "monthly", 3: "quarterly", 6: "half-yearly", 12: "yearly"}
 _turnus = parsers.choice(
     {word: months for months, word in _TURNUS.items()}
     | {"monatlich": 1, "vierteljährlich": 3, "halbjährlich": 6, "jährlich": 12},
-    "monthly, quarterly, half-yearly or yearly",
+    phrase("monthly, quarterly, half-yearly or yearly"),
 )
 # A file names few partners and registers, but each of them many times.
 _nb = lru_cache(maxsize=1024)(ids.gas_mp_id)
@@ -34,7 +35,9 @@ _register = lru_cache(maxsize=1024)(obis.gas_register)
 def _digits(text: str) -> int:
     match = re.fullmatch(r"([0-9]{1,2})([.,]0+)?", text)
     if not match or not 1 <= int(match[1]) <= MAX_DIGITS:
-        raise FormatError(f"{quoted(text)} is not a number of digits from 1 to {MAX_DIGITS}")
+        raise FormatError(
+            phrase("{text} is not a number of digits from 1 to {limit}", text=quoted(text), limit=MAX_DIGITS)
+        )
     return int(match[1])
 
 
@@ -44,7 +47,7 @@ COLUMNS = {
     "gateway_id": Column(ids.gateway_id, "Gateway, SMGW", is_required=True),
     "obis": Column(_register, "Zählwerk, OBIS-Kennzahl, OBIS-Code, register", is_required=True),
     "metering": Column(
-        parsers.choice({"rlm": RLM, "slp": SLP}, "RLM or SLP"),
+        parsers.choice({"rlm": RLM, "slp": SLP}, phrase("RLM or SLP")),
         "Messung, Messverfahren, Zählverfahren",
         is_required=True,
     ),
@@ -74,7 +77,10 @@ class Row(NamedTuple):
 def convert(values: Values) -> Row:
     meter, register = values.pop("meter_id"), values.pop("obis")
     if values["metering"] == SLP and not (obis.is_market_reading(register) or obis.is_quality(register)):
-        raise CellError("obis", f"{register} cannot be sent as a Zählerstand, which an SLP meter needs")
+        raise CellError(
+            "obis",
+            phrase("{register} cannot be sent as a Zählerstand, which an SLP meter needs", register=register),
+        )
     if anchor := values.pop("turnus_date", None):
         values |= {"turnus_month": anchor.month, "turnus_day": anchor.day}
     values["turnus_months"] = values.pop("turnus", 1)

@@ -10,6 +10,7 @@ from urllib.parse import urlsplit
 from gateway.registry.files.columns import Column
 from protocols import measures, times
 from protocols.errors import FormatError, quoted
+from protocols.phrases import phrase
 from protocols.tables import Number
 
 T = TypeVar("T")
@@ -24,7 +25,7 @@ def choice(options: Mapping[str, T], shown: str) -> Callable[[str], T]:
 
     def pick(text: str) -> T:
         if text.lower() not in options:
-            raise FormatError(f"{quoted(text)} is not {shown}")
+            raise FormatError(phrase("{text} is not {expected}", text=quoted(text), expected=shown))
         return options[text.lower()]
 
     return pick
@@ -33,7 +34,7 @@ def choice(options: Mapping[str, T], shown: str) -> Callable[[str], T]:
 yes_or_no = choice(
     dict.fromkeys(("yes", "y", "ja", "j", "true", "wahr", "1", "x"), True)
     | dict.fromkeys(("no", "n", "nein", "false", "falsch", "0"), False),
-    "yes or no",
+    phrase("yes or no"),
 )
 
 
@@ -44,7 +45,9 @@ def https_url(text: str) -> str:
     except ValueError:
         usable = False
     if not usable or not text.isascii() or not text.isprintable() or " " in text:
-        raise FormatError(f"{quoted(text)} is not an https:// address (ASCII, no blanks, no password)")
+        raise FormatError(
+            phrase("{text} is not an https:// address (ASCII, no blanks, no password)", text=quoted(text))
+        )
     return text
 
 
@@ -57,16 +60,16 @@ def words(text: str) -> str:
     """Parse a name or a part of an address."""
     text = " ".join(text.rstrip("\0").split())
     if re.search(r"[\0-\x1f\x7f-\x9f]", text):
-        raise FormatError(f"{quoted(text)} has a control character")
+        raise FormatError(phrase("{text} has a control character", text=quoted(text)))
     if len(text) > 70:
-        raise FormatError(f"{quoted(text)} has more than 70 characters")
+        raise FormatError(phrase("{text} has more than 70 characters", text=quoted(text)))
     return text
 
 
 def postcode(text: str) -> str:
     """Parse a postcode, and put back the leading zero that a spreadsheet drops."""
     if not re.fullmatch(r"[0-9]{4,5}", text):
-        raise FormatError(f"{quoted(text)} is not a German postcode")
+        raise FormatError(phrase("{text} is not a German postcode", text=quoted(text)))
     return text.zfill(5)
 
 
@@ -82,7 +85,7 @@ def zone(text: str) -> str:
     """The name of an area with its own Brennwert or Zustandszahl."""
     name = " ".join(text.upper().split())
     if len(name) > 30 or not text.isprintable():  # so that it cannot be taken for a Messlokation
-        raise FormatError(f"{quoted(text)} is not a name of up to 30 characters")
+        raise FormatError(phrase("{text} is not a name of up to 30 characters", text=quoted(text)))
     return name
 
 
@@ -93,7 +96,7 @@ def turnus_date(text: str) -> date:
 def size(text: str) -> str:
     size = text.upper().replace(" ", "").replace(",", ".")
     if not re.fullmatch(r"G[1-9][0-9]{0,4}(\.[0-9])?", size):
-        raise FormatError(f"{quoted(text)} is not a meter size such as G4 or G2.5")
+        raise FormatError(phrase("{text} is not a meter size such as G4 or G2.5", text=quoted(text)))
     return size
 
 
@@ -101,7 +104,14 @@ def whole_number(least: int, most: int) -> Callable[[str], int]:
     def parse(text: str) -> int:
         match = re.fullmatch(r"([0-9]{1,9})([.,]0{1,2})?", text)
         if not match or not least <= int(match[1]) <= most:
-            raise FormatError(f"{quoted(text)} is not a whole number from {least} to {most}")
+            raise FormatError(
+                phrase(
+                    "{text} is not a whole number from {least} to {most}",
+                    text=quoted(text),
+                    least=least,
+                    most=most,
+                )
+            )
         return int(match[1])
 
     return parse
@@ -112,12 +122,17 @@ def amount(text: str, factor: Decimal = Decimal(1)) -> str:
     bare = re.sub(r"(?i)\s*(€|eur|kw)\s*", "", text)
     if re.fullmatch(r"[1-9][0-9]{0,2}[.,][0-9]{3}", bare) and not isinstance(text, Number):
         raise FormatError(
-            f"{quoted(text)} may mean thousands or decimals; add a 0, or leave out the separator"
+            phrase(
+                "{text} may mean thousands or decimals; add a 0, or leave out the separator",
+                text=quoted(text),
+            )
         )
     if re.fullmatch(r"[0-9]{1,3}(\.[0-9]{3})+,[0-9]+|[0-9]{1,3}(,[0-9]{3})+\.[0-9]+", bare):
         bare = re.sub(r"[.,](?=.*[.,])", "", bare)  # drop the thousands separators
     if re.fullmatch(r"[0-9]{1,12}([.,][0-9]{1,12})?", bare):
         bare = f"{Decimal(measures.scaled(bare.replace(',', '.'), factor)).normalize():f}"
     if not re.fullmatch(r"[0-9]{1,8}(\.[0-9]{1,6})?", bare):
-        raise FormatError(f"{quoted(text)} is not an amount such as 12.50, with six decimals at most")
+        raise FormatError(
+            phrase("{text} is not an amount such as 12.50, with six decimals at most", text=quoted(text))
+        )
     return bare

@@ -18,6 +18,7 @@ from gateway.registry.prices import SET_UP, PriceSheet, Zone, valid_at
 from gateway.store import bulk
 from protocols import measures, times, werktage
 from protocols.errors import FormatError
+from protocols.phrases import phrase
 
 NOTICE = 20  # Werktage before a change
 FIRST_DAY = date(2023, 10, 1)  # PRICAT admits no earlier Preisblatt A
@@ -27,9 +28,9 @@ _Prices = dict[str, list[Zone]]  # by Artikel-ID
 
 def _midnight(instant: int) -> int:
     if instant == FOREVER or times.german(instant).time() != times.MIDNIGHT:
-        raise FormatError("a Preisblatt begins at 00:00")
+        raise FormatError(phrase("a Preisblatt begins at 00:00"))
     if times.german(instant).date() < FIRST_DAY:
-        raise FormatError(f"a Preisblatt A cannot begin before {FIRST_DAY}")
+        raise FormatError(phrase("a Preisblatt A cannot begin before {date}", date=FIRST_DAY))
     return instant
 
 
@@ -53,9 +54,9 @@ class Row(NamedTuple):
 
 def convert(values: Values) -> Row:
     if "article_id" in values and "price" not in values:
-        raise CellError("price", "the cell is empty")
+        raise CellError("price", phrase("the cell is empty"))
     if "article_id" not in values and len(values) > 1:
-        raise CellError("article_id", "the cell is empty")
+        raise CellError("article_id", phrase("the cell is empty"))
     return Row(
         values["valid_from"], values.get("article_id"), Zone(values.get("up_to"), values.get("price", ""))
     )
@@ -72,10 +73,14 @@ def _sheets(run: Run[Row]) -> dict[int, _Prices]:
     for number, (start, article, zone) in run.rows:
         articles = listed.setdefault(start, {})
         if article and articles.setdefault(article, {}).setdefault(zone.up_to, zone.price) != zone.price:
-            run.fail(number, "price", f"{article} has another price for that date")
+            run.fail(number, "price", phrase("{article} has another price for that date", article=article))
     for number, (start, article, _) in run.rows:
         if article and None not in listed[start][article]:
-            run.fail(number, "up_to", f"{article} needs a row without up_to, for all further units")
+            run.fail(
+                number,
+                "up_to",
+                phrase("{article} needs a row without up_to, for all further units", article=article),
+            )
     return {
         start: {article: _zones(zones) for article, zones in articles.items()}
         for start, articles in listed.items()
@@ -93,10 +98,14 @@ def _keep_zones(run: Run[Row], new: _Prices, old: PriceSheet | None) -> None:
             lacking.warn_of_loss(article, "up_to", ", ".join(str(each.up_to) for each in bounded))
 
 
+def _zone_name(article: str, up_to: int | None) -> str:
+    return article if up_to is None else phrase("{article} up to {count}", article=article, count=up_to)
+
+
 def _compared(sheet: PriceSheet) -> list[Cells]:
     return [
         {
-            article if zone.up_to is None else f"{article} up to {zone.up_to}": zone.price
+            _zone_name(article, zone.up_to): zone.price
             for article, zones in sheet.prices.items()
             for zone in zones
         }
@@ -111,7 +120,8 @@ def apply(run: Run[Row], numbers: str) -> None:
         old = valid_at(versions, start)
         _keep_zones(run, new, old if old and old.valid_from == start else None)
         as_old = msgspec.structs.replace(old, prices=new) if old else PriceSheet(0, 0, "", new)
-        if run.summary.count(f"Preisblatt from {times.shown(start)}", old, as_old, _compared):
+        name = phrase("Preisblatt from {time}", time=times.shown(start))
+        if run.summary.count(name, old, as_old, _compared):
             changed.add(start)
             _warn_of_lapsing(run, versions, start, listed)
             versions.append(PriceSheet(len(versions) + 1, start, f"{numbers}P{len(versions) + 1}", new))
@@ -132,12 +142,22 @@ def _check_changed(run: Run[Row], starts: set[int], *, needs_notice: bool) -> No
             continue
         first_rows.setdefault(start, number)
         if article and article not in charges:
-            run.fail(number, "article_id", f"no product has {article}; run `import products` first")
+            run.fail(
+                number,
+                "article_id",
+                phrase("no product has {article}; run `import products` first", article=article),
+            )
         elif article and zone.up_to and charges[article] == SET_UP:
-            run.fail(number, "up_to", f"{article} is charged once, so it has no zones")
+            run.fail(
+                number, "up_to", phrase("{article} is charged once, so it has no zones", article=article)
+            )
     for start, number in first_rows.items():
         if needs_notice and werktage.shifted(times.german(start).date(), -NOTICE) < today:
-            run.fail(number, "valid_from", f"partners must have a change {NOTICE} Werktage before it applies")
+            run.fail(
+                number,
+                "valid_from",
+                phrase("partners must have a change {count} Werktage before it applies", count=NOTICE),
+            )
 
 
 def _warn_of_lapsing(
@@ -148,7 +168,10 @@ def _warn_of_lapsing(
         would_apply = each.valid_from > start and each is valid_at(versions, each.valid_from)
         if would_apply and each.valid_from not in listed:
             run.warn(
-                f"the Preisblatt from {times.shown(each.valid_from)} lapses, since this version is higher"
+                phrase(
+                    "the Preisblatt from {time} lapses, since this version is higher",
+                    time=times.shown(each.valid_from),
+                )
             )
 
 

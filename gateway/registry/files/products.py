@@ -15,17 +15,22 @@ from gateway.registry.files.sheet import Values
 from gateway.registry.prices import CHARGES, OPERATION, SET_UP, TRANSACTION, Product
 from gateway.store import bulk
 from protocols.errors import FormatError, quoted
+from protocols.phrases import phrase
 
 
 def _code(text: str) -> str:
     if not re.fullmatch(r"[0-9]{13}", code := text.replace(" ", "")):
-        raise FormatError(f"{quoted(text)} is not a product code of 13 digits; format the column as text")
+        raise FormatError(
+            phrase("{text} is not a product code of 13 digits; format the column as text", text=quoted(text))
+        )
     return code
 
 
 def article(text: str) -> str:
     if not re.fullmatch(r"[0-9]{13}-[0-9]{2}", found := text.replace(" ", "")):
-        raise FormatError(f"{quoted(text)} is not an Artikel-ID: a product code, a hyphen and two digits")
+        raise FormatError(
+            phrase("{text} is not an Artikel-ID: a product code, a hyphen and two digits", text=quoted(text))
+        )
     return found
 
 
@@ -76,7 +81,7 @@ def apply(run: Run[Row]) -> None:
     listed: dict[str, _Listed] = {}
     for number, row in run.rows:
         if listed.setdefault(row.product, _Listed(number, row)).row != row:
-            run.fail(number, "product", "an earlier row says otherwise about it")
+            run.fail(number, "product", phrase("an earlier row says otherwise about it"))
     changed, lacking = [], run.lacking()
     for code, (number, row) in listed.items():
         row = lacking.completed(code, row, known.get(code))
@@ -84,7 +89,9 @@ def apply(run: Run[Row]) -> None:
         for charge, name in product.articles.items():
             if not name.startswith(code) or [*product.articles.values()].count(name) > 1:
                 run.fail(
-                    number, charge, f"each Artikel-ID must begin with {code}, and stand in one column only"
+                    number,
+                    charge,
+                    phrase("each Artikel-ID must begin with {code}, and stand in one column only", code=code),
                 )
         if run.summary.count(code, known.get(code), row, lambda each: [cells_of(each)]):
             changed.append((code, msgspec.json.encode(product).decode()))

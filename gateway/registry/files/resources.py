@@ -22,6 +22,7 @@ from gateway.store import bulk
 from protocols import ids, times
 from protocols.control.clseedi import Direction
 from protocols.errors import FormatError, quoted
+from protocols.phrases import joined, phrase
 
 MAX_SHIP_ID = 100
 MAX_DEVICES = 32  # of one location at one time
@@ -52,7 +53,13 @@ def _list_of(parse: Callable[[str], str]) -> Callable[[str], str]:
 
 def _ship_id(text: str) -> str:
     if len(text) > MAX_SHIP_ID or not text.isprintable():
-        raise FormatError(f"{quoted(text)} is no SHIP ID: up to {MAX_SHIP_ID} printable characters")
+        raise FormatError(
+            phrase(
+                "{text} is no SHIP ID: up to {limit} printable characters",
+                text=quoted(text),
+                limit=MAX_SHIP_ID,
+            )
+        )
     return text
 
 
@@ -69,7 +76,7 @@ COLUMNS = {
     "box_id": Column(ids.device_name, "Box, Steuerbox", is_required=True),
     "ship_id": Column(_ship_id),
     "direction": Column(
-        parsers.choice(_DIRECTIONS, "consumption or production"), "Richtung", is_required=True
+        parsers.choice(_DIRECTIONS, phrase("consumption or production")), "Richtung", is_required=True
     ),
     "nb": Column(ids.mp_id, "Netzbetreiber", is_required=True, roles=(Role.NB,)),
     "permitted": Column(
@@ -82,11 +89,13 @@ COLUMNS = {
     **columns.period(times.MIDNIGHT),
     "malo_ids": Column(_list_of(ids.malo_id), f"Marktlokationen, {parsers.MALO_NAMES}"),
     "lf": Column(_list_of(_lf), "Lieferant, Lieferanten", roles=(Role.LF,)),
-    "mode": Column(parsers.choice({AT_START: AT_START, AHEAD: AHEAD}, "at-start or ahead"), "Modus"),
+    "mode": Column(parsers.choice({AT_START: AT_START, AHEAD: AHEAD}, phrase("at-start or ahead")), "Modus"),
     "inform": Column(_list_of(ids.mp_id), "Informieren", roles=tuple(Role)),
-    "voltage": Column(parsers.choice(_VOLTAGES, "low, medium or high"), "Spannung, Spannungsebene"),
+    "voltage": Column(parsers.choice(_VOLTAGES, phrase("low, medium or high")), "Spannung, Spannungsebene"),
     "redispatch_only": Column(parsers.yes_or_no, "Nur Redispatch"),
-    "zero_kw": Column(parsers.choice({"0": "0", "1": "1", "unable": "unable"}, "0, 1 or unable"), "Null kW"),
+    "zero_kw": Column(
+        parsers.choice({"0": "0", "1": "1", "unable": "unable"}, phrase("0, 1 or unable")), "Null kW"
+    ),
 }
 
 
@@ -105,22 +114,34 @@ def _check(run: Run[Row], location: str, rows: Mapping[Resource, int]) -> None:
     """Periods of a location may overlap only to name its several devices, so such rows differ in nothing else."""
     for row, number in rows.items():
         if len(row.lf.split()) not in (0, 1, len(row.malo_ids.split())):
-            run.fail(number, "lf", f"name one LF, or one for each of malo_ids with {NO_LF} for none")
+            run.fail(
+                number,
+                "lf",
+                phrase("name one LF, or one for each of malo_ids with {mark} for none", mark=NO_LF),
+            )
     current: list[Resource] = []
     for row in periods.by_start(rows):
         current = [each for each in current if each.overlaps(row)]
         if len(current) >= MAX_DEVICES:
-            run.fail(rows[row], "box_id", f"{location} may have {MAX_DEVICES} devices at most")
+            run.fail(
+                rows[row],
+                "box_id",
+                phrase("{location} may have {limit} devices at most", location=location, limit=MAX_DEVICES),
+            )
             return
         for earlier in current:
-            overlap = f"the period overlaps that of row {rows[earlier]} for {location}"
+            overlap = phrase(
+                "the period overlaps that of row {row} for {location}", row=rows[earlier], location=location
+            )
             differing = [name for name in _SHARED if getattr(earlier, name) != getattr(row, name)]
             if earlier.address == row.address:
                 run.fail(rows[row], "valid_from", overlap)
                 return
             if differing:
                 run.fail(
-                    rows[row], differing[0], f"{overlap}, and the devices of a location must agree in this"
+                    rows[row],
+                    differing[0],
+                    phrase("{overlap}, and the devices of a location must agree in this", overlap=overlap),
                 )
                 return
         current.append(row)
@@ -151,7 +172,12 @@ def _lost_devices(location: str, before: Sequence[Resource], after: Sequence[Res
         had, has = ({each.address for each in rows if each.holds_at(start)} for rows in (before, after))
         if len(has) < len(had):
             lost = ", ".join(sorted(map(str, had - has)))
-            yield f"{location} no longer has {lost} from {times.shown(start)}; a file must name all its devices"
+            yield phrase(
+                "{location} no longer has {lost} from {time}; a file must name all its devices",
+                location=location,
+                lost=lost,
+                time=times.shown(start),
+            )
             return
 
 
@@ -160,9 +186,14 @@ def _shared_boxes(connection: Connection, boxes: Collection[str]) -> Iterator[st
     for box, placements in sorted(resources.placements_by_box(connection, boxes).items()):
         shared = (pair for pair in combinations(placements, 2) if pair[0].is_shared_with(pair[1]))
         if names := sorted({each.location for pair in shared for each in pair}):
+            listed = joined(" ", [names[0], *(phrase("and {name}", name=name) for name in names[1:])])
             yield (
-                f"{' and '.join(names)} share box {box}, so a limit for one limits all, and the parties of each are "
-                "informed; give each its own ship_id to limit it by itself"
+                phrase(
+                    "{locations} share box {box}, so a limit for one limits all, "
+                    "and the parties of each are informed; give each its own ship_id to limit it by itself",
+                    locations=listed,
+                    box=box,
+                )
             )
 
 

@@ -13,6 +13,7 @@ from gateway.registry.files.summary import Summary
 from gateway.registry.periods import P, first_overlap
 from gateway.registry.resources import NO_LF
 from gateway.runtime.errors import UserError
+from protocols.phrases import joined, phrase
 
 T = TypeVar("T")
 
@@ -43,9 +44,23 @@ class Run(Generic[T]):
         for (column, mp_id), row in self._sheet.mentions.items():
             roles = self._sheet.columns[column].roles
             if mp_id in known and known[mp_id].role not in roles:
-                self.fail(row, column, f"{mp_id} has the role {known[mp_id].role}, not {' or '.join(roles)}")
+                wanted = joined(" ", [roles[0], *(phrase("or {role}", role=role) for role in roles[1:])])
+                self.fail(
+                    row,
+                    column,
+                    phrase(
+                        "{partner} has the role {role}, not {wanted}",
+                        partner=mp_id,
+                        role=known[mp_id].role,
+                        wanted=wanted,
+                    ),
+                )
             elif mp_id not in known and mp_id != NO_LF:
-                self.fail(row, column, f"{mp_id} is not a known partner; run `import partners` first")
+                self.fail(
+                    row,
+                    column,
+                    phrase("{partner} is not a known partner; run `import partners` first", partner=mp_id),
+                )
 
     def lacking(self, cells: Callable[[Any], Cells] = cells_of) -> Lacking:
         present = self._sheet.table.titles if self._sheet.table else ()
@@ -62,7 +77,9 @@ class Run(Generic[T]):
         if len(rows) > 1 and (overlap := first_overlap(rows)):
             earlier, later = overlap
             self.fail(
-                rows[later], "valid_from", f"the period overlaps that of row {rows[earlier]} for {name}"
+                rows[later],
+                "valid_from",
+                phrase("the period overlaps that of row {row} for {name}", row=rows[earlier], name=name),
             )
 
     def refuse_if_faulty(self) -> None:
@@ -74,5 +91,6 @@ class Run(Generic[T]):
             table.error(row, column, cause) if table and column else cause
             for row, column, cause in faults[:MAX_ERRORS]
         ]
-        more = ["there may be more"] if len(faults) > MAX_ERRORS else []
-        raise ImportRefusedError("\n  ".join(["nothing was imported", *listed, *more]), faults[:MAX_ERRORS])
+        more = [phrase("there may be more")] if len(faults) > MAX_ERRORS else []
+        message = joined("\n  ", [phrase("nothing was imported"), *listed, *more])
+        raise ImportRefusedError(message, faults[:MAX_ERRORS])

@@ -13,6 +13,7 @@ from gateway.runtime.table_files import Progress, reporting
 from protocols import measures, numbers, tables, times
 from protocols.errors import FormatError, quoted
 from protocols.measures import Measure
+from protocols.phrases import phrase
 from protocols.tables import dates
 from protocols.tables.dates import ZONE_COLUMN, ZONE_NAMES
 
@@ -66,7 +67,7 @@ def read(
             except CellError as error:
                 sheet.faults.append(Fault(row.number, error.column, str(error)))
         if not sheet.rows:
-            table.remarks.add("the file has no rows below its header")
+            table.remarks.add(phrase("the file has no rows below its header"))
     except FormatError as error:
         sheet.faults.append(Fault(tables.cells.MAX_ROWS, None, str(error)))
     return sheet
@@ -114,7 +115,9 @@ class _RowReader:
             measure = measures.within(self._table.notes[name]) if column.unit else None
             _factor([measure], column)
         except FormatError as error:
-            raise FormatError(f"the header of column {name}: {error}") from None
+            raise FormatError(
+                phrase("the header of column {column}: {error}", column=name, error=error)
+            ) from None
         self._measures[name] = measure
         if measure is None:
             self._table.ignore_note(name)
@@ -131,11 +134,11 @@ class _RowReader:
                 if row.cells[name]:
                     values[name] = self._value(row, name, column)
                 elif column.is_required and not column.may_be_empty:
-                    raise FormatError("the cell is empty")
+                    raise FormatError(phrase("the cell is empty"))
             except FormatError as error:
                 faults.append(Fault(row.number, name, str(error)))
         if values.get("valid_until", FOREVER + 1) <= values.get("valid_from", 0):
-            faults.append(Fault(row.number, "valid_until", "the end is not after valid_from"))
+            faults.append(Fault(row.number, "valid_until", phrase("the end is not after valid_from")))
         return values if len(faults) == known else None
 
     def _value(self, row: tables.Row, name: str, column: Column) -> object:
@@ -170,10 +173,12 @@ def _factor(given: list[Measure | None], column: Column) -> Decimal:
     if not stated:
         return Decimal(1)
     if len(stated) > 1:
-        raise FormatError("the header, the column unit and the cell disagree about its unit")
+        raise FormatError(phrase("the header, the column unit and the cell disagree about its unit"))
     own, measure = measures.parse(column.unit or ""), stated.pop()
     if measure.unit is None:
         return measure.factor
     if measure.unit != own.unit:
-        raise FormatError(f"it is in {quoted(measure.unit)}, and not in {column.unit}")
+        raise FormatError(
+            phrase("it is in {unit}, and not in {expected}", unit=quoted(measure.unit), expected=column.unit)
+        )
     return measure.factor / own.factor

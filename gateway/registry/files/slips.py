@@ -5,6 +5,7 @@ from datetime import time, timedelta
 
 from gateway.registry.periods import FOREVER, Period
 from protocols import times
+from protocols.phrases import phrase
 
 _LONGEST_DAY = 25 * times.HOUR
 
@@ -16,8 +17,11 @@ def resumed(
     ends, starts = {each.valid_until for each in new}, {each.valid_from for each in (*before, *new)}
     if found := [each for each in after if each.valid_from in ends - starts]:
         yield (
-            f"the stored period of {name} resumes at {times.shown(found[0].valid_from)}; "
-            "to end a period, repeat its valid_from"
+            phrase(
+                "the stored period of {name} resumes at {time}; to end a period, repeat its valid_from",
+                name=name,
+                time=times.shown(found[0].valid_from),
+            )
         )
 
 
@@ -38,7 +42,12 @@ def inclusive_ends(
         if following - end <= _LONGEST_DAY and times.german(following).time() == day_start:
             yield _warning(name, end, following, day_start)
         elif following < FOREVER and following - end > _LONGEST_DAY:
-            yield f"{name} belongs to nobody from {times.shown(end)} until {times.shown(following)}"
+            yield phrase(
+                "{name} belongs to nobody from {end} until {next}",
+                name=name,
+                end=times.shown(end),
+                next=times.shown(following),
+            )
         elif local.time() == times.MIDNIGHT != day_start:  # as after 24:00
             yield _warning(name, end, times.from_german(local.date(), day_start), day_start)
         elif tomorrow.day == 1 and (local.time() == day_start or local.time() >= time(23, 59)):
@@ -47,10 +56,19 @@ def inclusive_ends(
 
 def _warning(name: str, end: int, meant: int, day_start: time) -> str:
     local = times.german(end)
-    day = "day" if day_start == times.MIDNIGHT else "gas day"
+    day = phrase("day") if day_start == times.MIDNIGHT else phrase("gas day")
     is_whole_day = local.time() == day_start
-    span = f"the {day} of {local:%d.%m.%Y}" if is_whole_day else f"the time until {times.shown(meant)}"
-    return (
-        f"{name} ends at {times.shown(end)}, so {span} belongs to nobody; "
-        f"valid_until is the first {day} after a period, so write {times.german(meant):%d.%m.%Y} to include it"
+    span = (
+        phrase("the {day} of {date:%d.%m.%Y}", day=day, date=local)
+        if is_whole_day
+        else phrase("the time until {time}", time=times.shown(meant))
+    )
+    return phrase(
+        "{name} ends at {end}, so {span} belongs to nobody; "
+        "valid_until is the first {day} after a period, so write {date:%d.%m.%Y} to include it",
+        name=name,
+        end=times.shown(end),
+        span=span,
+        day=day,
+        date=times.german(meant),
     )

@@ -6,6 +6,7 @@ from typing import NamedTuple
 from gateway.registry import periods
 from gateway.registry.meters import LONGEST_PAUSE, Assignment, Series
 from protocols import times
+from protocols.phrases import phrase
 
 
 class Listed(NamedTuple):
@@ -68,9 +69,16 @@ def lost_periods(register: Listed) -> Iterator[str]:
             for role, loser, winner in (("NB", later.nb, row.nb), ("LF", later.lf, row.lf)):
                 if loser and loser != winner:
                     yield (
-                        f"{role} {loser} loses {register.stored.meter} from {times.shown(later.valid_from)} "
-                        f"to {winner or 'nobody'}, and its values are taken back; "
-                        "if this file is out of date, import the later period again"
+                        phrase(
+                            "{role} {loser} loses {meter} from {time} to {winner}, "
+                            "and its values are taken back; if this file is out of date, "
+                            "import the later period again",
+                            role=role,
+                            loser=loser,
+                            meter=register.stored.meter,
+                            time=times.shown(later.valid_from),
+                            winner=winner or phrase("nobody"),
+                        )
                     )
 
 
@@ -84,6 +92,11 @@ def reopened(before: Series, after: Series, others: Sequence[Series]) -> Iterato
                 continue
             if was.valid_until <= theirs.valid_from < now.valid_until:
                 yield (
-                    f"{after.meter} no longer ends at {times.shown(was.valid_until)}, "
-                    f"although {other.meter} has followed it; if this file is out of date, import the exchange again"
+                    phrase(
+                        "{meter} no longer ends at {time}, although {successor} has followed it; "
+                        "if this file is out of date, import the exchange again",
+                        meter=after.meter,
+                        time=times.shown(was.valid_until),
+                        successor=other.meter,
+                    )
                 )

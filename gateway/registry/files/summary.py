@@ -8,6 +8,7 @@ from msgspec import Struct
 
 from gateway.registry.files.columns import Cells, Moment, shown
 from protocols import times
+from protocols.phrases import joined, phrase
 
 T = TypeVar("T")
 
@@ -59,7 +60,10 @@ class Changed(NamedTuple):
 
 
 def _whole(cells: dict[str, str] | None) -> str | None:
-    return None if cells is None else ", ".join(f"{name} {text}" for name, text in cells.items()) or "empty"
+    if cells is None:
+        return None
+    filled = (phrase("{column} {cell}", column=column, cell=cell) for column, cell in cells.items())
+    return joined(", ", filled) or phrase("empty")
 
 
 @dataclass
@@ -77,7 +81,12 @@ class Summary:
 
     @property
     def sentence(self) -> str:
-        return f"{self.added} added, {self.updated} updated, {self.unchanged} unchanged"
+        return phrase(
+            "{added} added, {updated} updated, {unchanged} unchanged",
+            added=self.added,
+            updated=self.updated,
+            unchanged=self.unchanged,
+        )
 
     def count(self, name: str, before: T | None, after: T, rows: Callable[[T], Iterable[Cells]]) -> bool:
         """Tally one object, and tell whether it has to be written."""
