@@ -25,6 +25,7 @@ from gateway.transport.ports import LOOPBACK, BrokerAddress
 from protocols import ids, text
 from protocols.control.signature import Signer
 from protocols.errors import FormatError
+from protocols.phrases import phrase
 from protocols.readings import detect
 
 FILE_NAME = "gateway.toml"
@@ -520,7 +521,7 @@ class Market(Section, frozen=True):
 
     def require(self) -> None:
         if not self.enabled:
-            raise UserError("market processes are off; set market.enabled in gateway.toml")
+            raise UserError(phrase("market processes are off; set market.enabled in gateway.toml"))
 
 
 class Config(Section, frozen=True):

@@ -11,6 +11,7 @@ from gateway.outbox.deliveries import Channel
 from protocols.as4.faults import Code, Fault
 from protocols.as4.header import Header, Purpose
 from protocols.as4.messages import Opened
+from protocols.phrases import phrase
 
 CONFIRMATION = "confirmSwitch"
 
@@ -24,7 +25,7 @@ def store(connection: Connection, message: Opened, now: float) -> float | Fault:
     digest = hashlib.sha256(f"{head.purpose.name} {head.recipient} ".encode() + message.content).digest()
     if seen := message_ids.find(connection, head.sender, head.message_id):
         if seen.digest != digest:
-            return Fault(Code.INCONSISTENT, "this MessageId has come before, with other content")
+            return Fault(Code.INCONSISTENT, phrase("this MessageId has come before, with other content"))
         return seen.received_at
     message_ids.add(connection, head.sender, head.message_id, Seen(digest, int(now)))
     if head.purpose is Purpose.FILE:

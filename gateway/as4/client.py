@@ -13,6 +13,7 @@ from gateway.transport.https import Answer, HttpsClient, SendError
 from protocols.as4 import messages, signals, soap
 from protocols.as4.faults import Fault
 from protocols.as4.mime import Body
+from protocols.phrases import phrase
 
 _MAX_ANSWER_BYTES = 2 * soap.MAX_BYTES
 
@@ -25,13 +26,13 @@ class Route:
 
 def route_to(partner: Partner, certificates: Collection[x509.Certificate], keys: as4.Keys) -> Route:
     if not certificates:
-        raise SendError("the partner has no as4_certificate")
+        raise SendError(phrase("the partner has no as4_certificate"))
     try:
         certificate = keys.recipient(certificates)
     except CertificateError as error:
         raise SendError(str(error)) from None
     if not (url := partner.as4_url or as4.address(certificate)):
-        raise SendError("the partner has no as4_url, and its certificate names no address")
+        raise SendError(phrase("the partner has no as4_url, and its certificate names no address"))
     return Route(url, certificate)
 
 
@@ -68,11 +69,12 @@ def _failure(error: Fault | signals.Refusal, answer: Answer) -> SendError:
     if isinstance(error, Fault):
         brief, cause = f"{error.code.number} {error.code.short}", str(error)
     elif error.number == signals.DUPLICATE:
-        brief, cause = error.number, f"probably delivered, but without proof: the partner answers {error}"
+        brief = error.number
+        cause = phrase("probably delivered, but without proof: the partner answers {error}", error=error)
     else:
-        brief, cause = error.number, f"the partner answers {error}"
-    failure = SendError(
-        cause if answer.status == 200 else f"HTTP {answer.status}: {cause}", retry_after=answer.retry_after
-    )
+        brief, cause = error.number, phrase("the partner answers {error}", error=error)
+    if answer.status != 200:
+        cause = phrase("HTTP {status}: {cause}", status=answer.status, cause=cause)
+    failure = SendError(cause, retry_after=answer.retry_after)
     failure.brief = f"HTTP {answer.status}, {brief}"
     return failure

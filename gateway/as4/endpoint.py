@@ -23,6 +23,7 @@ from protocols.as4 import signals, soap
 from protocols.as4.faults import Code, Fault
 from protocols.as4.messages import Arrival
 from protocols.as4.mime import Body
+from protocols.phrases import phrase
 
 CALLS_PER_SECOND, BURST = 50, 1000  # of one caller
 MAX_BYTES_TOGETHER = 32 * 2**20  # of the bodies that are being read, or wait for their turn
@@ -66,11 +67,11 @@ class As4Endpoint:
             call.caller = (trust.mp_id(certificate) or files.common_name(certificate) or call.caller)[:100]
             if request.method != "POST":
                 return Rebuff(
-                    405, "this is an AS4 endpoint; only POST is allowed", {"Allow": "POST"}
+                    405, phrase("this is an AS4 endpoint; only POST is allowed"), {"Allow": "POST"}
                 ).response()
             if not self._rate.allows(call.caller, self._node.clock.monotonic()):
                 return Rebuff(
-                    503, "too many calls", RETRY_AFTER
+                    503, phrase("too many calls"), RETRY_AFTER
                 ).response()  # signing an error costs too much
             async with self._bodies.of(request) as data, self._turn:
                 body = Body(request.headers.get("Content-Type", ""), data)
@@ -83,7 +84,7 @@ class As4Endpoint:
         except OutageError as error:
             log.error("call not stored", sender=call.caller, cause=str(error))
             return await self._refuse(
-                Fault(Code.DELIVERY, "it cannot be stored now; try again"), 503, keys, call
+                Fault(Code.DELIVERY, phrase("it cannot be stored now; try again")), 503, keys, call
             )
 
     async def _take(self, body: Body, keys: Keys, call: _Call) -> Body:
@@ -108,7 +109,10 @@ class As4Endpoint:
     async def _refuse(self, fault: Fault, status: int, keys: Keys, call: _Call) -> web.Response:
         brief, is_lasting = f"{fault.code.number} {fault.code.short}", fault.code is not Code.DELIVERY
         await self._refusals.note(
-            call.caller, brief, f"an AS4 message was refused with {fault}", is_lasting=is_lasting
+            call.caller,
+            brief,
+            phrase("an AS4 message was refused with {fault}", fault=fault),
+            is_lasting=is_lasting,
         )
         signer = keys.signer(call.recipient if call.recipient in keys.sets else next(iter(keys.sets)))
         error = await asyncio.get_running_loop().run_in_executor(

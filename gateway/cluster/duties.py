@@ -17,6 +17,7 @@ from gateway.runtime.service import OutageError, Service
 from gateway.store import bulk
 from gateway.store.committer import Committer, Job
 from gateway.store.schema import metadata
+from protocols.phrases import phrase
 
 if TYPE_CHECKING:
     from gateway.store.postgres import Session
@@ -52,7 +53,7 @@ class _Tenure(Committer):
 
     def check_tenure(self) -> None:
         if not self._membership.is_sure or self._membership.session is not self.session:
-            raise OutageError(f"another daemon may have taken over {self._duty}")
+            raise OutageError(phrase("another daemon may have taken over {duty}", duty=self._duty))
 
     async def read(self, job: Job[T], *, aside: bool = False) -> T:
         return await self._store.read(job, aside=aside)
@@ -60,7 +61,7 @@ class _Tenure(Committer):
     async def write(self, job: Job[T], *, bulk: bool = False, shared: bool = False) -> T:
         def fenced(connection: Connection) -> T:
             if not self.is_current(connection):
-                raise OutageError(f"another daemon has taken over {self._duty}")
+                raise OutageError(phrase("another daemon has taken over {duty}", duty=self._duty))
             return job(connection)
 
         return await self._store.write(fenced, bulk=bulk, shared=shared)

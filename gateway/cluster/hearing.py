@@ -16,6 +16,7 @@ from gateway.transport import probes
 from gateway.transport.prober import Prober
 from gateway.transport.probes import Proof
 from gateway.transport.subscriber import Subscriber
+from protocols.phrases import joined, phrase
 
 _RECONNECT_EVERY = 15  # rounds
 
@@ -47,9 +48,13 @@ class _Watch(Service):
 
     def obstacle(self) -> str | None:
         if self._subscriber.is_stalled:
-            return "the store takes no readings"
+            return phrase("the store takes no readings")
         losses = [proof.way.loss for proof in self._subscriber.proofs.values() if proof.is_deaf]
-        return f"no probe comes back from the broker: {', '.join(losses)}" if losses else None
+        return (
+            phrase("no probe comes back from the broker: {losses}", losses=joined(", ", losses))
+            if losses
+            else None
+        )
 
     async def run(self) -> None:
         while not self.stopping:
@@ -85,9 +90,16 @@ class _Watch(Service):
 
     def _raise(self, connection: Connection, proof: Proof, now: float) -> None:
         way, seconds = proof.way, probes.DEAF_AFTER * self._node.config.broker.probe_seconds
-        access = "write" if way.is_outward else "read"
-        detail = (
-            f"no probe has come back for {seconds:g} s, so {way.loss}; see whether the broker's rules let "
-            f"{self._node.credentials.name!r} {access} {way.topic.removesuffix('/probe')}, and run `check`"
+        topic = way.topic.removesuffix("/probe")
+        access = (
+            phrase("write {topic}", topic=topic) if way.is_outward else phrase("read {topic}", topic=topic)
+        )
+        detail = phrase(
+            "no probe has come back for {seconds:g} s, so {loss}; "
+            "see whether the broker's rules let {name} {access}, and run `check`",
+            seconds=seconds,
+            loss=way.loss,
+            name=repr(self._node.credentials.name),
+            access=access,
         )
         alarms.raise_(connection, Kind.BROKER_DEAF, way.name, detail, now)

@@ -14,6 +14,7 @@ from gateway.runtime.clock import Clock
 from gateway.runtime.errors import UserError
 from gateway.runtime.service import Service
 from gateway.store.database import Database
+from protocols.phrases import phrase
 
 if TYPE_CHECKING:
     from gateway.store.postgres import Company, Postgres, Session
@@ -47,8 +48,11 @@ def check_agreement(database: Database, config: Config) -> None:
     """Refuse to join daemons that serve another queue. They would take our duties, and leave our queue unserved."""
     if database.serves_other_queue(_queue_of(config)):
         raise UserError(
-            f"a daemon with another broker.client_id, or with an embedded broker, is running on {database.name}; "
-            "all daemons of a site need the same client_id at one broker"
+            phrase(
+                "a daemon with another broker.client_id, or with an embedded broker, is running on {name}; "
+                "all daemons of a site need the same client_id at one broker",
+                name=database.name,
+            )
         )
 
 

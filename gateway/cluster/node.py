@@ -20,6 +20,7 @@ from gateway.store.committer import Committer
 from gateway.store.database import Database
 from gateway.transport.brokers import Broker
 from gateway.transport.https import HttpsClient
+from protocols.phrases import phrase
 
 if TYPE_CHECKING:
     from gateway.store.postgres import Postgres
@@ -77,14 +78,14 @@ class Node:
     def obstacle(self) -> str | None:
         """Tell why this daemon is not ready, if it is not."""
         if self._stop.is_set():
-            return "stopping"
+            return phrase("stopping")
         if self.membership and not self.membership.is_sure:
-            return "not connected to the store"
+            return phrase("not connected to the store")
         if cause := next(filter(None, (each() for each in self.obstacles)), None):
             return cause
         if not self.is_subscribed() or (self.membership and self.membership.is_cut_off):
-            return "not subscribed to the broker"
-        return None if self.is_started else "starting"
+            return phrase("not subscribed to the broker")
+        return None if self.is_started else phrase("starting")
 
 
 @asynccontextmanager

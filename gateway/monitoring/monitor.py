@@ -23,6 +23,7 @@ from gateway.runtime.service import Service
 from gateway.store.committer import Committer
 from protocols import times
 from protocols.edifact import versions
+from protocols.phrases import phrase
 from protocols.times import DAY, MINUTE
 
 POLL_SECONDS = 2.0
@@ -69,7 +70,10 @@ def expiries(credentials: Credentials) -> dict[str, float]:
 
 
 def _ending(end: float, now: float) -> str:
-    return f"it {'ran' if end < now else 'runs'} out on {times.shown(end)}"
+    time = times.shown(end)
+    return (
+        phrase("it ran out on {time}", time=time) if end < now else phrase("it runs out on {time}", time=time)
+    )
 
 
 def _gateway_certificates(connection: Connection, now: float, until: float) -> Iterator[tuple[str, str]]:
@@ -102,7 +106,11 @@ def _stuck_deliveries(connection: Connection, before: float) -> dict[str, str]:
         column.id.in_(heads), column.created_at < int(before)
     )
     return {
-        partner: f"files have been waiting since {times.shown(since)}: {detail or 'not tried yet'}"
+        partner: phrase(
+            "files have been waiting since {time}: {cause}",
+            time=times.shown(since),
+            cause=detail or phrase("not tried yet"),
+        )
         for partner, since, detail in connection.execute(query)
     }
 
@@ -162,10 +170,10 @@ class Monitor(Service):
                 served = await self._store.read(
                     lambda connection: resources.in_service(connection, offline, now)
                 )
-                found[Kind.BOX_OFFLINE] = dict.fromkeys(served, "the box has left the broker")
+                found[Kind.BOX_OFFLINE] = dict.fromkeys(served, phrase("the box has left the broker"))
         elif monotonic - self._subscribed_at >= BROKER_PATIENCE:
             found[Kind.BROKER_UNREACHABLE] = {
-                "broker": "readings cannot come in, or limits cannot go out; `check` tells why"
+                "broker": phrase("readings cannot come in, or limits cannot go out; `check` tells why")
             }
         is_slow_due = monotonic >= self._slow_at
         if is_slow_due:
@@ -193,12 +201,15 @@ class Monitor(Service):
             if end < (now if name in lists else soon)
         }
         for mp_id, end in partner_certificates.ending_before(connection, soon).items():
-            ending[f"AS4 partner {mp_id}"] = f"{_ending(end, now)}; import its next encryption certificate"
-        clock, disk = {}, {}
+            ending[f"AS4 partner {mp_id}"] = phrase(
+                "{ending}; import its next encryption certificate", ending=_ending(end, now)
+            )
+        clock: dict[str, str] = {}
+        disk: dict[str, str] = {}
         if config.alarms.clock and is_clock_unsynchronised():
-            clock["clock"] = "the kernel says that no time server steers it"
+            clock["clock"] = phrase("the kernel says that no time server steers it")
         if shutil.disk_usage(config.store.directory).free < MIN_FREE_BYTES:
-            disk["store"] = f"less than {MIN_FREE_BYTES >> 20} MiB are free"
+            disk["store"] = phrase("less than {size} MiB are free", size=MIN_FREE_BYTES >> 20)
         return {
             Kind.CERTIFICATE_EXPIRING: ending | dict(_gateway_certificates(connection, now, soon)),
             Kind.CERTIFICATE_UNUSABLE: unusable,
@@ -210,16 +221,16 @@ class Monitor(Service):
 
     def _unusable_certificates(self) -> dict[str, str]:
         """What is wrong with our certificates. The first look after they were loaded also fills `expiries`."""
-        unusable = {}
+        unusable: dict[str, str] = {}
         if self._renewal_fault:
-            unusable["renewal"] = f"the old ones stay in use: {self._renewal_fault}"
+            unusable["renewal"] = phrase("the old ones stay in use: {cause}", cause=self._renewal_fault)
         if not self.expiries:  # later the files may be newer than what is in use
             try:
                 self.expiries = expiries(self._credentials)
             except CertificateError as error:
                 unusable["files"] = str(error)
         if self._credentials.revocations.has(self._credentials.signer.certificate):
-            unusable["revoked"] = "our own certificate is revoked"
+            unusable["revoked"] = phrase("our own certificate is revoked")
         if self._credentials.as4:
             unusable |= {f"AS4 {name}": fault for name, fault in self._credentials.as4.faults().items()}
         return unusable

@@ -12,6 +12,7 @@ from sqlalchemy import Connection
 
 from gateway.runtime.errors import UserError
 from gateway.store.schema import Id, Instant, Words, metadata
+from protocols.phrases import phrase
 
 deliveries = sa.Table(
     "deliveries",
@@ -144,7 +145,7 @@ def content(connection: Connection, delivery_id: int) -> bytes:
 def deflated_content(connection: Connection, delivery_id: int) -> bytes:
     query = sa.select(contents.c.deflated).where(contents.c.delivery_id == delivery_id)
     if (deflated := connection.scalar(query)) is None:
-        raise UserError("the file was deleted when its retention period ended")
+        raise UserError(phrase("the file was deleted when its retention period ended"))
     return bytes(deflated)
 
 
@@ -172,7 +173,7 @@ def named(connection: Connection, reference: str) -> Delivery:
     """The delivery with the reference that an operator gave."""
     delivery = by_reference(connection, reference)
     if delivery is None:
-        raise UserError(f"there is no delivery with the reference {reference}")
+        raise UserError(phrase("there is no delivery with the reference {reference}", reference=reference))
     return delivery
 
 

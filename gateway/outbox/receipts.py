@@ -16,6 +16,7 @@ from protocols import times, werktage
 from protocols.edifact import aperak, contrl, interchange, versions
 from protocols.edifact.interchange import Envelope
 from protocols.errors import FormatError, quoted
+from protocols.phrases import joined, phrase
 
 CONTRL, APERAK = "CONTRL", "APERAK"
 WHOLE_FILE = 0  # in place of the number of a message
@@ -89,7 +90,7 @@ def causes(connection: Connection, delivery: Delivery) -> dict[int, str]:
         rejections.c.delivery_id == delivery.id
     )
     found = {row.message: row.detail for row in connection.execute(query)}
-    return found or {WHOLE_FILE: delivery.detail or "rejected"}
+    return found or {WHOLE_FILE: delivery.detail or phrase("rejected")}
 
 
 def _record_answer(
@@ -115,9 +116,13 @@ def reject(connection: Connection, delivery: Delivery, message: int, detail: str
         return
     connection.execute(rejections.insert(), key | {"detail": detail})
     count = connection.scalar(sa.select(sa.func.count()).where(rejections.c.delivery_id == delivery.id))
-    summary = detail if count == 1 else f"{detail}; {count} messages are rejected in all"
+    summary = detail
+    if count != 1:
+        summary = phrase("{detail}; {count} messages are rejected in all", detail=detail, count=count)
     _record_answer(connection, delivery, State.REJECTED, summary, now)
-    about = f"{delivery.kind} to {delivery.partner}: {summary}"
+    about = phrase(
+        "{kind} to {partner}: {summary}", kind=delivery.kind, partner=delivery.partner, summary=summary
+    )
     alarms.raise_(connection, alarms.Kind.DELIVERY_REJECTED, delivery.reference, about, now)
 
 
@@ -133,20 +138,25 @@ def on_contrl(connection: Connection, partner: str, receipt: contrl.Receipt, now
     """Apply a partner's CONTRL to the delivery that it is about. Returns what is wrong with the CONTRL, if anything."""
     delivery = _sent_to(connection, partner, receipt.reference)
     if delivery is None:
-        return f"the CONTRL is about {quoted(receipt.reference)}, which we did not send to {partner}"
+        return phrase(
+            "the CONTRL is about {reference}, which we did not send to {partner}",
+            reference=quoted(receipt.reference),
+            partner=partner,
+        )
     # After a crash a file may go out twice. Then one copy is accepted, and the other is refused as a duplicate.
     duplicate = f"CONTRL {contrl.DUPLICATE}, "
     rejected = causes(connection, delivery) if delivery.state == State.REJECTED else {}
     if receipt.code == contrl.DUPLICATE and delivery.attempts > 1 and delivery.answered_at is None:
-        accept(connection, delivery, "refused as a duplicate, so an earlier attempt had arrived", now)
+        accept(connection, delivery, phrase("refused as a duplicate, so an earlier attempt had arrived"), now)
     elif not receipt.is_accepted:
         if receipt.code != contrl.DUPLICATE or delivery.answered_at is None:
-            reject(connection, delivery, WHOLE_FILE, f"CONTRL {receipt.explanation}", now)
+            said = phrase("CONTRL {explanation}", explanation=receipt.explanation)
+            reject(connection, delivery, WHOLE_FILE, said, now)
     elif delivery.state != State.ACCEPTED and all(each.startswith(duplicate) for each in rejected.values()):
         detail = None
         if delivery.kind != APERAK:
             until = times.shown(_next_noon(delivery.sent_at or now))
-            detail = f"by CONTRL; an APERAK may follow until {until}"
+            detail = phrase("by CONTRL; an APERAK may follow until {until}", until=until)
         accept(connection, delivery, detail, now)
     return None
 
@@ -165,15 +175,25 @@ class AperakRecorder:
         reference = verdict.reference or verdict.document.rpartition("M")[0]
         delivery = _sent_to(self._connection, self._partner, reference)
         if delivery is None:
-            return f"the APERAK is about {quoted(reference)}, which we did not send to {self._partner}"
+            return phrase(
+                "the APERAK is about {reference}, which we did not send to {partner}",
+                reference=quoted(reference),
+                partner=self._partner,
+            )
         if not verdict.errors:
             if delivery.state != State.REJECTED:
                 accept(self._connection, delivery, None, self._now)
             return None
-        said = f"APERAK {'; '.join(map(str, verdict.errors[:3]))}"
+        said = phrase("APERAK {errors}", errors=joined("; ", verdict.errors[:3]))
         if (number := self._message_number(delivery, verdict)) is None:
-            return f"{said}, about a message {quoted(verdict.document)} that is not in {reference}"
-        reject(self._connection, delivery, number, f"message {number}: {said}", self._now)
+            return phrase(
+                "{what}, about a message {document} that is not in {reference}",
+                what=said,
+                document=quoted(verdict.document),
+                reference=reference,
+            )
+        detail = phrase("message {number}: {what}", number=number, what=said)
+        reject(self._connection, delivery, number, detail, self._now)
         return None
 
     def _message_number(self, delivery: Delivery, verdict: aperak.Verdict) -> int | None:
@@ -204,13 +224,22 @@ def is_any_overdue(connection: Connection, now: float) -> bool:
 def raise_overdue(connection: Connection, now: float) -> None:
     """Mark the deliveries whose answer is late, and raise one alarm for each of their partners."""
     late = deliveries.deliveries.update().where(_IS_LATE)
-    marked = late.values(answer_due=OVERDUE, detail="no " + _files.awaits + " has come in time")
+    details = {
+        each: sa.literal(phrase("no {awaited} has come in time", awaited=each), Words)
+        for each in (CONTRL, APERAK)
+    }
+    marked = late.values(answer_due=OVERDUE, detail=sa.case(details, value=_files.awaits))
     for partner in set(connection.scalars(marked.returning(_files.partner), {"now": int(now)})):
         query = sa.select(sa.func.count(), sa.func.min(_files.sent_at), sa.func.max(_files.awaits))
         count, since, awaits = connection.execute(
             query.where(_files.answer_due == OVERDUE, _files.partner == partner)
         ).one()
-        detail = f"no {awaits} has come for {count} of our files, the first sent {times.shown(since)}"
+        detail = phrase(
+            "no {awaited} has come for {count} of our files, the first sent {time}",
+            awaited=awaits,
+            count=count,
+            time=times.shown(since),
+        )
         alarms.raise_(connection, alarms.Kind.ACKNOWLEDGEMENT_MISSING, partner, detail, now)
 
 
@@ -223,18 +252,22 @@ def lacks_receipt(connection: Connection, delivery: Delivery) -> bool:
 def settle(connection: Connection, delivery: Delivery, *, has_arrived: bool, by: str, now: float) -> None:
     """Record what an operator has learnt from the partner by other means."""
     if delivery.state == State.PENDING and not lacks_receipt(connection, delivery):
-        raise UserError(f"delivery {delivery.reference} has not been sent yet")
+        raise UserError(phrase("delivery {reference} has not been sent yet", reference=delivery.reference))
     if has_arrived:
-        accept(connection, delivery, f"settled by {by}", now)
+        accept(connection, delivery, phrase("settled by {name}", name=by), now)
     else:
-        reject(connection, delivery, WHOLE_FILE, f"it did not arrive, says {by}", now)
+        reject(connection, delivery, WHOLE_FILE, phrase("it did not arrive, says {name}", name=by), now)
 
 
 def claim_for_resend(connection: Connection, delivery: Delivery, now: float) -> Mapping[int, str]:
     """Mark the rejected messages as sent again, and return those that were not marked before, with their causes."""
     if delivery.state != State.REJECTED:
         raise UserError(
-            f"delivery {delivery.reference} is {delivery.state}; only a rejected one can be sent again"
+            phrase(
+                "delivery {reference} is {state}; only a rejected one can be sent again",
+                reference=delivery.reference,
+                state=delivery.state,
+            )
         )
     waiting = (rejections.c.delivery_id == delivery.id) & rejections.c.resent_at.is_(None)
     claimed = rejections.update().where(waiting).values(resent_at=int(now))

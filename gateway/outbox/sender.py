@@ -19,6 +19,7 @@ from gateway.store.committer import Committer
 from gateway.transport.https import MAX_RETRY_AFTER, HttpsClient, SendError
 from gateway.transport.spool import Spool
 from protocols.edifact import versions
+from protocols.phrases import phrase
 
 POLL_SECONDS = 1.0  # how soon the work of another process is noticed
 
@@ -137,14 +138,14 @@ class OutboxSender(Service):
             delivery.channel == Channel.EDIFACT and partner.as4_certificate
         ):
             if self._courier is None:
-                raise SendError("it is to go by AS4, which is off; set as4.port")
+                raise SendError(phrase("it is to go by AS4, which is off; set as4.port"))
             return await self._courier(delivery, partner, content)
         target = self._target(delivery, partner)
         if isinstance(target, Spool):
             try:
                 await asyncio.to_thread(target.put, delivery.file_name, content)
             except OSError as error:
-                raise SendError(f"cannot write to the spool: {error}") from None
+                raise SendError(phrase("cannot write to the spool: {theirs}", theirs=error)) from None
             return None
         headers = {
             "Content-Type": "application/json"
@@ -159,7 +160,7 @@ class OutboxSender(Service):
     def _check_version(self, delivery: Delivery) -> None:
         if versions.has_changed(delivery.file_name.partition("_")[0], delivery.created_at, self.clock.now()):
             raise SendError(
-                "its format version has ended while it waited; `deliveries resend` writes it anew",
+                phrase("its format version has ended while it waited; `deliveries resend` writes it anew"),
                 is_final=True,
             )
 
@@ -168,12 +169,12 @@ class OutboxSender(Service):
             return partner.edifact_url or self._spool
         if delivery.channel == Channel.VALUES:
             if not partner.values_url:
-                raise SendError("the partner no longer has a values_url")
+                raise SendError(phrase("the partner no longer has a values_url"))
             return partner.values_url
         if self._others.other_url:
             return self._others.other_url
         if not self._others.other_spool:
-            raise SendError("neither inbox.other_spool nor inbox.other_url is set any more")
+            raise SendError(phrase("neither inbox.other_spool nor inbox.other_url is set any more"))
         spool = Spool(self._others.other_spool)
         with suppress(OSError):  # writing to it tells why
             spool.create()

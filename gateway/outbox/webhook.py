@@ -11,6 +11,7 @@ from gateway.runtime.clock import Clock
 from gateway.runtime.service import OutageError, Service
 from gateway.store.committer import Committer
 from gateway.transport.https import HttpsClient, SendError
+from protocols.phrases import phrase
 
 POLL_SECONDS = 2.0
 
@@ -64,5 +65,7 @@ class Webhook(Service):
                 self._url, notice.body, {"Content-Type": "application/json"} | notice.headers, 10
             )
         except SendError as error:  # the address may be a secret
-            raise OutageError(f"the webhook failed: {error.brief.partition(':')[0]}") from None
+            raise OutageError(
+                phrase("the webhook failed: {cause}", cause=error.brief.partition(":")[0])
+            ) from None
         await self._store.write(lambda connection: connection.execute(notice.mark_told))

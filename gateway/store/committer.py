@@ -13,6 +13,7 @@ from sqlalchemy.exc import DBAPIError, InterfaceError, InternalError, Operationa
 
 from gateway.runtime.service import OutageError
 from gateway.store.database import Database
+from protocols.phrases import phrase
 
 T = TypeVar("T")
 Job = Callable[[Connection], T]
@@ -35,6 +36,10 @@ class StoreUnavailableError(OutageError):
 
 class _DeadlockError(StoreUnavailableError):
     """Shared jobs have waited for each other. One that is run by itself cannot."""
+
+
+def _unavailable(theirs: str) -> str:
+    return phrase("the store is unavailable: {theirs}", theirs=theirs)
 
 
 class Committer:
@@ -137,14 +142,12 @@ class Committer:
             if (state := getattr(error.orig, "sqlstate", None)) == _TOO_LARGE:
                 raise
             if state == _DEADLOCK:
-                raise _DeadlockError("the store is unavailable: deadlock detected") from error
+                raise _DeadlockError(_unavailable("deadlock detected")) from error
             if (
                 isinstance(error, OperationalError | InterfaceError | InternalError)
                 or error.connection_invalidated
             ):
-                raise StoreUnavailableError(
-                    f"the store is unavailable: {str(error.orig).splitlines()[0]}"
-                ) from error
+                raise StoreUnavailableError(_unavailable(str(error.orig).splitlines()[0])) from error
             raise
         except sqlite3.OperationalError as error:  # from rows that are fetched without SQLAlchemy
-            raise StoreUnavailableError(f"the store is unavailable: {error}") from error
+            raise StoreUnavailableError(_unavailable(str(error))) from error

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from protocols.errors import FormatError, quoted
+from protocols.phrases import phrase
 
 _ACCESS = ("read", "write", "readwrite", "deny")
 
@@ -48,7 +49,13 @@ class Acl:
                     owner = user if kind == "topic" else None
                     self._rules.append(_Rule(owner, access[0] if access else "readwrite", topic))
                 case _:
-                    raise FormatError(f"line {number}: {quoted(line)} is not a user, topic or pattern rule")
+                    raise FormatError(
+                        phrase(
+                            "line {number}: {text} is not a user, topic or pattern rule",
+                            number=number,
+                            text=quoted(line),
+                        )
+                    )
         self.users = list(dict.fromkeys(rule.user for rule in self._rules if rule.user))
 
     def allows(self, user: str, access: str, topic: str) -> bool:

@@ -8,6 +8,7 @@ from aiohttp import HttpVersion11, web
 from aiohttp.http import HttpProcessingError
 
 from gateway.transport.server import Rebuff
+from protocols.phrases import phrase
 
 STALL_SECONDS = 15.0  # without a byte
 TOTAL_SECONDS = 300.0
@@ -47,10 +48,10 @@ class Bodies:
                     self._room -= len(chunk)
                     chunks.append(chunk)
         except (TimeoutError, OSError, web.RequestPayloadError, HttpProcessingError):
-            raise Rebuff(408, "the body did not arrive whole") from None
+            raise Rebuff(408, phrase("the body did not arrive whole")) from None
 
     def _check(self, size: int, more: int) -> None:
         if size > self._max_bytes:
-            raise Rebuff(413, f"the body is larger than {self._max_bytes:,} bytes")
+            raise Rebuff(413, phrase("the body is larger than {limit:,} bytes", limit=self._max_bytes))
         if more > self._room:
-            raise Rebuff(503, "too much is being received at once", RETRY_AFTER)
+            raise Rebuff(503, phrase("too much is being received at once"), RETRY_AFTER)

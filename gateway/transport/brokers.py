@@ -9,6 +9,7 @@ from contextlib import AsyncExitStack
 from gateway.transport import mqtt, ports
 from gateway.transport.mqtt import BrokerError, Endpoint, Link, Session
 from gateway.transport.ports import BrokerAddress
+from protocols.phrases import joined
 
 
 class Broker:
@@ -36,7 +37,7 @@ class Broker:
                 causes.append(str(error))
                 if self._addresses[0] == address:
                     self.move_on()
-        raise BrokerError("; ".join(causes))
+        raise BrokerError(joined("; ", causes))
 
     async def _connect_at(
         self, address: BrokerAddress, stack: AsyncExitStack, client_id: str, session: Session

@@ -23,6 +23,7 @@ from cryptography import x509
 from certs import files
 from gateway.runtime.logs import log
 from gateway.transport.acl import Acl
+from protocols.phrases import phrase
 
 _CONNECT_TIMEOUT = 5
 _MQTT_3_1_1 = 4
@@ -41,7 +42,7 @@ class _Reader(StreamReaderAdapter):
     async def rename_client(self, user: str) -> None:
         packet = await ConnectPacket.from_stream(self)
         if packet.proto_level != _MQTT_3_1_1:
-            raise AMQTTError("another version of MQTT")
+            raise AMQTTError(phrase("another version of MQTT"))
         packet.client_id = _own_id(user, packet.client_id or "")
         self._ahead = bytes(packet.to_bytes())
 
@@ -112,14 +113,14 @@ class EmbeddedBroker(Broker):
     async def _initialize_client_session(self, reader: Any, writer: Any, *address: Any) -> Any:
         user = files.common_name(x509.load_der_x509_certificate(writer.get_ssl_info().getpeercert(True)))
         if user is None:
-            raise AMQTTError("the certificate has no CN")
+            raise AMQTTError(phrase("the certificate has no CN"))
         try:
             async with asyncio.timeout(_CONNECT_TIMEOUT):
                 await reader.rename_client(user)
                 handler, session = await super()._initialize_client_session(reader, writer, *address)
         except (TimeoutError, EOFError, ValueError, AMQTTError):  # amqtt misreads the CONNECT of MQTT 5
             log.warning("the embedded broker got no valid CONNECT; it speaks MQTT 3.1.1 only", client=user)
-            raise AMQTTError("no CONNECT") from None
+            raise AMQTTError(phrase("no CONNECT")) from None
         session.username = user
         if session.client_id not in self._queued_for:
             # amqtt cannot let a message expire, and a control must not wait for its box.

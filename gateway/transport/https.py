@@ -14,6 +14,7 @@ from yarl import URL
 
 from gateway.runtime.clock import Clock
 from protocols.errors import quoted
+from protocols.phrases import phrase
 
 MAX_RETRY_AFTER = 86_400.0
 _STREAMED_FROM = 2**20  # aiohttp warns of larger bodies that come as bytes
@@ -123,9 +124,10 @@ class HttpsClient:
             ) as response:
                 yield response
         except TimeoutError:
-            raise SendError(f"no answer within {timeout:g} s") from None
+            raise SendError(phrase("no answer within {seconds:g} s", seconds=timeout)) from None
         except (aiohttp.ClientError, OSError, ValueError) as error:
-            raise SendError(f"{type(error).__name__}: {quoted(_ADDRESS.sub('', str(error)), 300)}") from None
+            failure, said = type(error).__name__, quoted(_ADDRESS.sub("", str(error)), 300)
+            raise SendError(phrase("{failure}: {theirs}", failure=failure, theirs=said)) from None
 
     def _retry_after(self, response: aiohttp.ClientResponse) -> float:
         return retry_after(response.headers.get("Retry-After", ""), self._clock.now())

@@ -23,6 +23,7 @@ from paho.mqtt.properties import Properties
 from gateway.runtime.service import OutageError
 from gateway.transport import packets
 from gateway.transport.packets import Incoming as Incoming
+from protocols.phrases import phrase
 
 MAX_BATCH = 1000
 MAX_BATCH_BYTES = 256 * 1024
@@ -122,7 +123,7 @@ class Link(aiomqtt.Client):
         ended = self._disconnected
         await super().__aenter__()
         if ended.done():  # right after the broker's answer; aiomqtt would forget that
-            raise aiomqtt.MqttError("it closed the connection")
+            raise aiomqtt.MqttError(phrase("it closed the connection"))
         return self
 
     @property
@@ -142,7 +143,10 @@ class Link(aiomqtt.Client):
             asking.cancel()
         if not is_granted:
             raise BrokerError(
-                f"the broker does not grant QoS 1 on {', '.join(topics)}; check its access rules"
+                phrase(
+                    "the broker does not grant QoS 1 on {topics}; check its access rules",
+                    topics=", ".join(topics),
+                )
             )
 
     async def try_to_listen(self, topic: str) -> bool:
@@ -159,7 +163,7 @@ class Link(aiomqtt.Client):
         try:
             await self._until_done_or_closed(publishing)
             if publishing.done() and publishing.exception() and self.is_open:
-                raise BrokerError("the broker does not answer")
+                raise BrokerError(phrase("the broker does not answer"))
             return publishing.done() and not publishing.exception()
         finally:
             publishing.cancel()
@@ -170,7 +174,7 @@ class Link(aiomqtt.Client):
         await self._changed.wait()
         self._changed.clear()
         if self._disconnected.done():
-            raise BrokerError("the connection to the broker was lost")
+            raise BrokerError(phrase("the connection to the broker was lost"))
         self.was_full = self._is_full()
         batch, self._batch, self._batch_bytes = self._batch, [], 0
         return batch
@@ -323,7 +327,7 @@ class Link(aiomqtt.Client):
         if not self._connected.done():
             # In TLS 1.3 this is how a refused client certificate shows. aiomqtt would wait for its timeout.
             self._connected.set_exception(
-                aiomqtt.MqttError("it closed the connection; is our certificate valid?")
+                aiomqtt.MqttError(phrase("it closed the connection; is our certificate valid?"))
             )
             self._connected.exception()  # nobody waits for one that was given up, and asyncio would log that
 
@@ -355,6 +359,8 @@ async def connect(endpoint: Endpoint, client_id: str, session: Session = PASSING
             yield link
     except aiomqtt.MqttError as error:
         kind = ClosedPortError if isinstance(error.__context__, ConnectionRefusedError) else BrokerError
-        raise kind(f"broker {endpoint.host}:{endpoint.port}: {error}") from None
+        raise kind(
+            phrase("broker {host}:{port}: {theirs}", host=endpoint.host, port=endpoint.port, theirs=error)
+        ) from None
     finally:
         link.abort()

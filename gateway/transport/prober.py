@@ -7,6 +7,7 @@ from gateway.transport import probes
 from gateway.transport.mqtt import BrokerError, Link, Session
 from gateway.transport.probes import Probe
 from gateway.transport.subscriber import Subscriber
+from protocols.phrases import phrase
 
 
 class Prober(Service):
@@ -38,7 +39,7 @@ class Prober(Service):
         async with self._subscriber.broker.connect(client_id, Session(is_kept=True)) as link:
             while self._subscriber.link is theirs and not self.stopping:
                 if not link.is_open:
-                    raise BrokerError("the connection to the broker was lost")
+                    raise BrokerError(phrase("the connection to the broker was lost"))
                 if not self._subscriber.is_stalled and not await self._send_all(link, user):
                     return
                 await self.poll_again(self._period)

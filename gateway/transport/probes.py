@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 from gateway.transport import topics
 from gateway.transport.packets import Incoming
+from protocols.phrases import phrase
 
 PREFIX = b"msb-gateway probe "
 DEAF_AFTER = 5  # rounds without a probe or any other message
@@ -38,9 +39,9 @@ class Way(NamedTuple):
                 yield self.topic.replace("+", level)
 
 
-READINGS = Way("readings", topics.READINGS, "readings are being lost", fallback=topics.MARKER)
-FROM_BOXES = Way("boxes", topics.FROM_BOX, "no box is heard", fallback=topics.PROBE_TO_BOX)
-TO_BOXES = Way("limits", topics.PROBE_TO_BOX, "no limit reaches a box", is_outward=True)
+READINGS = Way("readings", topics.READINGS, phrase("readings are being lost"), fallback=topics.MARKER)
+FROM_BOXES = Way("boxes", topics.FROM_BOX, phrase("no box is heard"), fallback=topics.PROBE_TO_BOX)
+TO_BOXES = Way("limits", topics.PROBE_TO_BOX, phrase("no limit reaches a box"), is_outward=True)
 
 
 class Probe(NamedTuple):

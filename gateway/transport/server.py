@@ -16,6 +16,7 @@ from gateway.runtime.rate import RateLimit
 from gateway.runtime.service import OutageError
 from gateway.transport.listener import Crowd, Listener
 from protocols import times
+from protocols.phrases import phrase
 
 CALLS_PER_SECOND, BURST = 500, 5000
 BODY_TIMEOUT = 60.0
@@ -45,8 +46,8 @@ async def read_body(request: web.BaseRequest, limit: int) -> bytes:
                     return bytes(body)
                 body += chunk
     except (TimeoutError, ConnectionError, web.RequestPayloadError):
-        raise Rebuff(400, "the body did not arrive whole") from None
-    raise Rebuff(413, f"the body is larger than {limit} bytes")
+        raise Rebuff(400, phrase("the body did not arrive whole")) from None
+    raise Rebuff(413, phrase("the body is larger than {limit} bytes", limit=limit))
 
 
 _certificate = lru_cache(maxsize=256)(x509.load_der_x509_certificate)
@@ -55,7 +56,7 @@ _certificate = lru_cache(maxsize=256)(x509.load_der_x509_certificate)
 def certificate_of(request: web.BaseRequest) -> bytes:
     tls = request.get_extra_info("ssl_object")
     if tls is None:
-        raise Rebuff(400, "the connection was closed")
+        raise Rebuff(400, phrase("the connection was closed"))
     return bytes(tls.getpeercert(True))
 
 
@@ -66,9 +67,9 @@ def caller_of(request: web.BaseRequest) -> x509.Certificate:
 def sender_of(request: web.BaseRequest, now: float) -> str:
     certificate = caller_of(request)
     if not trust.is_current(certificate, times.utc(now)):  # a connection can outlast its certificate
-        raise Rebuff(401, "the TLS certificate has expired")
+        raise Rebuff(401, phrase("the TLS certificate has expired"))
     if (sender := trust.mp_id(certificate)) is None:
-        raise Rebuff(401, "the TLS certificate names no MP-ID in its OU")
+        raise Rebuff(401, phrase("the TLS certificate names no MP-ID in its OU"))
     return sender
 
 

@@ -12,6 +12,7 @@ from gateway.transport import acl, probes
 from gateway.transport.brokers import Broker
 from gateway.transport.mqtt import BrokerError, Incoming, Link, Session
 from gateway.transport.probes import Proof, Way
+from protocols.phrases import phrase
 
 
 def _is_granted(subscribing: asyncio.Task[bool]) -> bool:
@@ -110,7 +111,7 @@ class Subscriber(Service):
             await self.attend(link)
             self.is_busy = link.was_full
             if self._is_to_reconnect:
-                raise BrokerError("no probe comes back, or our name has changed, so it connects anew")
+                raise BrokerError(phrase("no probe comes back, or our name has changed, so it connects anew"))
 
     async def _take(self, link: Link, batch: list[Incoming]) -> None:
         """Acknowledgements must keep the order of their messages, so a batch is cut at each probe."""

@@ -25,7 +25,7 @@ from gateway.registry.periods import FOREVER
 from gateway.runtime.errors import UserError
 from gateway.store import bulk
 from gateway.store.database import Database
-from gateway.upkeep.retention import OF_COMMANDS, delete
+from gateway.upkeep.retention import OF_COMMANDS, delete, tally
 from gateway.values.deadlines import watch
 from gateway.values.ledger import doubts
 from gateway.values.ledger import tables as values
@@ -33,6 +33,7 @@ from protocols import ids
 from protocols.edifact import interchange
 from protocols.edifact.codes import Ref
 from protocols.errors import FormatError
+from protocols.phrases import phrase
 
 ERASED = "erased"
 _FILES_AT_ONCE = 200
@@ -178,7 +179,7 @@ class Erasure:
 
     @property
     def sentence(self) -> str:
-        return ", ".join(f"{count} {name}" for name, count in self.counts.items() if count)
+        return tally(self.counts)
 
     def _is_in(self, content: bytes) -> bool:
         """Whether a file or a payload names the location."""
@@ -311,7 +312,9 @@ class Erasure:
         has_lost_its_alarm = claims.c.key.startswith("alarm-") & claims.c.key.not_in(standing)
         connection.execute(claims.delete().where(self._is_about(claims) | has_lost_its_alarm))
         for column in (deliveries.deliveries.c.detail, receipts.rejections.c.detail, files.inbox.c.detail):
-            connection.execute(column.table.update().where(self._mentions(column)).values(detail=ERASED))
+            connection.execute(
+                column.table.update().where(self._mentions(column)).values(detail=phrase("erased"))
+            )
         for column in (
             registry.resources.c.location_id,
             registry.factors.c.scope,

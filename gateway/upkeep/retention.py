@@ -26,6 +26,7 @@ from gateway.store.committer import Committer
 from gateway.values.forwarding import shelves
 from gateway.values.ledger import doubts
 from gateway.values.ledger import tables as values
+from protocols.phrases import joined, phrase
 from protocols.times import DAY, HOUR
 
 ACTOR = "retention"
@@ -41,6 +42,17 @@ OF_COMMANDS = (
     control.inbox.c.command_id,
     members.c.command_id,
 )
+
+
+def tally(counts: Counter[str]) -> str:
+    """How many rows of which tables are gone."""
+    return joined(", ", (_counted(table, count) for table, count in counts.items() if count))
+
+
+def _counted(table: str, count: int) -> str:
+    if table == values.due.name:  # by itself, that word is the state of an obligation
+        return phrase("{count} due", count=count)
+    return phrase("{count} {table}", count=count, table=table)
 
 
 def delete(
@@ -228,7 +240,7 @@ class Pruning:
 
     @property
     def sentence(self) -> str:
-        return ", ".join(f"{count} {name}" for name, count in self.counts.items() if count) or "nothing"
+        return tally(self.counts) or phrase("nothing")
 
 
 class Pruner(Service):
