@@ -24,6 +24,7 @@ alarms = sa.Table(
     sa.Column("told", sa.Integer, nullable=False),
     sa.Index(None, "cleared_at", "kind", "subject"),
     sa.Index(None, "cleared_at", "kind", "acknowledged_by", "source"),
+    sa.Index(None, "cleared_at", "kind", "source"),
     sa.Index(None, "told", "cleared_at"),
     sqlite_autoincrement=True,  # an erased row's number is not given again
 )
@@ -154,6 +155,16 @@ def acknowledge(connection: Connection, which: sa.ColumnElement[bool], by: str, 
     return connection.execute(
         alarms.update().where(unseen).values(acknowledged_by=by, cleared_at=cleared)
     ).rowcount
+
+
+def is_event(kind: str, subject: str) -> bool:
+    """Whether acknowledging it closes it."""
+    return kind in EVENTS or (kind == Kind.ANSWER_UNDELIVERED and subject.endswith(FOR_GOOD))
+
+
+def hand_over(connection: Connection, which: sa.ColumnElement[bool], to: str | None) -> None:
+    """Say who is dealing with some open alarms, or that nobody is. It closes none, so leave events out."""
+    connection.execute(alarms.update().where(which, alarms.c.cleared_at.is_(None)).values(acknowledged_by=to))
 
 
 def clear_by_id(connection: Connection, alarm_id: int, now: float) -> bool:

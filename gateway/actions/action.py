@@ -22,6 +22,7 @@ from gateway.actions.hosts import CommandHost, Host
 from gateway.audit import Audit
 from gateway.config import Config
 from gateway.runtime.errors import UserError
+from protocols.phrases import phrase
 
 Given = TypeVar("Given", bound=msgspec.Struct)
 Result = TypeVar("Result")
@@ -123,7 +124,7 @@ class Action(Generic[Given, Result]):
 
     async def __call__(self, host: Host, who: Who, given: Given) -> Result:
         if not self.allows(who):
-            raise ForbiddenError(f"this needs the role {self.role}")
+            raise ForbiddenError(phrase("this needs the role {role}", role=self.role))
         audit_name = self.audit.format_map(msgspec.structs.asdict(given)) if self.audit else None
         return await self.run(Context(host, who, audit_name), given)
 

@@ -17,9 +17,10 @@ from gateway.control.known import Known
 from gateway.control.news import Profile
 from gateway.registry.periods import FOREVER
 from protocols.control.clseedi import Direction
+from protocols.phrases import phrase
 
 _GRACE = 2.0  # seconds within which a daemon stores what it has done
-_UNATTENDED = "no daemon has told the box yet"
+_UNATTENDED = phrase("no daemon has told the box yet")
 
 
 class Box(Struct):
@@ -56,14 +57,14 @@ def list_boxes(context: Context, connection: Connection, given: BoxFilter) -> Pa
     start, size = given.cursor or 0, given.page_size
     while True:
         names = known.names(connection, given.box, start, size + 1, only_busy=given.differing)
-        found = _boxes(connection, names[:size], context.now)
+        found = described(connection, names[:size], context.now)
         chosen += [each for each in found if each.differs_since or not given.differing]
         start += size
         if chosen or len(names) <= size:
             return Page(chosen, start if len(names) > size else None)
 
 
-def _boxes(connection: Connection, names: list[str], now: float) -> list[Box]:
+def described(connection: Connection, names: list[str], now: float) -> list[Box]:
     profiles = news.profiles(connection, names)
     locations = {each.location for profile in profiles for each in profile.placements}
     commands: dict[str, list[Command]] = {}

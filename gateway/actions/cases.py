@@ -15,6 +15,7 @@ from gateway.actions.action import Context, NotFoundError, Role, in_steps, reads
 from gateway.actions.shapes import MAX_NAME, Id, Input, Number, Page, Paged, Text
 from gateway.case_views import CaseChoice, CaseDetail, CaseSummary
 from gateway.runtime.errors import UserError
+from protocols.phrases import phrase
 
 Values = Annotated[
     dict[Id, Text], Meta(max_length=30, description="By the names of the fields, as people type them")
@@ -85,7 +86,7 @@ async def answer_case(context: Context, given: CaseAnswer) -> CaseDetail:
     def write(connection: Connection) -> CaseDetail:
         name = context.who.name[:MAX_NAME]
         office.answer(connection, given.id, given.choice, given.values, name, context.now, context.config)
-        context.audit(connection, f"case {given.id}", given.choice)
+        context.audit(connection, f"case {given.id}", phrase("{word}", word=given.choice))
         return views.detail(connection, given.id)
 
     return await context.host.write(write)

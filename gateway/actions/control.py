@@ -1,7 +1,7 @@
 """Steuerbefehle: what one would do, giving it, and its timeline."""
 
 import secrets
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from datetime import datetime
 from typing import Annotated, Any, Literal
 
@@ -24,6 +24,7 @@ from gateway.store.schema import metadata
 from protocols import ids, times
 from protocols.control import api
 from protocols.control.api import Order
+from protocols.phrases import phrase
 
 _commands = tables.commands.c
 
@@ -69,7 +70,7 @@ def kilowatts(watts: int | None) -> str | None:
     return None if watts is None else api.kilowatts(watts)
 
 
-def _command(stored: Stored) -> Command:
+def shown(stored: Stored) -> Command:
     end = stored.permitted_until or stored.until
     return Command(
         id=stored.id,
@@ -91,6 +92,11 @@ def _command(stored: Stored) -> Command:
     )
 
 
+def described(connection: Connection, numbers: Collection[int]) -> list[Command]:
+    """Some commands, in the order of their numbers."""
+    return [shown(each) for each in records.select(connection, bulk.among(_commands.id, numbers))]
+
+
 class CommandFilter(Paged):
     location: Id | None = None
     open: bool = False
@@ -106,7 +112,7 @@ def list_commands(context: Context, connection: Connection, given: CommandFilter
         query = query.where(_commands.is_open == sa.true())
 
     def command(row: sa.Row[Any]) -> Command:
-        return _command(msgspec.convert(row, Stored, from_attributes=True))
+        return shown(msgspec.convert(row, Stored, from_attributes=True))
 
     return page(connection, query, _commands.id, given, command)
 
@@ -119,6 +125,10 @@ class Event(Struct):
     detail: str | None
     deadline: datetime | None
     margin: float | None
+
+
+def event(entry: timeline.Entry) -> Event:
+    return Event(moment(entry.at), entry.event, entry.detail, moment(entry.deadline), entry.margin)
 
 
 class Timeline(Struct):
@@ -138,25 +148,22 @@ class OfCommand(Input):
             is_it = sa.func.lower(_commands.transaction_key) == self.transaction.lower()
             found = next(records.select(connection, is_it), None)
         if found is None:
-            raise NotFoundError(f"there is no command {self.transaction or self.id}")
+            raise NotFoundError(phrase("there is no command {name}", name=self.transaction or self.id))
         return found
 
 
 @reads(Role.VIEWER)
 def find_command(context: Context, connection: Connection, given: OfCommand) -> Command:
     """A command as it stands now."""
-    return _command(given.command(connection))
+    return shown(given.command(connection))
 
 
 @reads(Role.VIEWER)
 def show_command(context: Context, connection: Connection, given: OfCommand) -> Timeline:
     """A command's timeline, with the margin to each deadline."""
     command = given.command(connection)
-    events = [
-        Event(moment(entry.at), entry.event, entry.detail, moment(entry.deadline), entry.margin)
-        for entry in timeline.of(connection, command)
-    ]
-    return Timeline(_command(command), events, intake.evidence(connection, command.id))
+    events = [event(each) for each in timeline.of(connection, command)]
+    return Timeline(shown(command), events, intake.evidence(connection, command.id))
 
 
 class Wish(Input, kw_only=True):
@@ -172,7 +179,7 @@ class Wish(Input, kw_only=True):
         if self.kind == "release":
             return Order(start)
         if self.kw is None:
-            raise UserError("a limit needs its kW")
+            raise UserError(phrase("a limit needs its kW"))
         watts = api.typed_watts(self.kw)
         until = None if self.until is None else times.parse_relative(self.until, now, start)
         return Order(start, watts, until)
@@ -202,10 +209,14 @@ def _rivals(connection: Connection, command: Stored) -> list[Stored]:
 @reads(Role.OPERATOR)
 def preview(context: Context, connection: Connection, given: Wish) -> Preview:
     """What a command would do. Nothing is ordered."""
+    return foresee(context, connection, ids.location_id(given.location), given.order(context.now), given.why)
+
+
+def foresee(
+    context: Context, connection: Connection, location: str, order: Order, why: str | None
+) -> Preview:
     now = context.now
-    command = intake.operators_command(
-        ids.location_id(given.location), given.order(now), now, by=context.who.name, why=given.why
-    )
+    command = intake.operators_command(location, order, now, by=context.who.name, why=why)
     if cause := intake.complete(connection, command, context.config):
         raise UserError(cause)
     newest, others = precedence.as_newest(command), _rivals(connection, command)
@@ -219,13 +230,13 @@ def preview(context: Context, connection: Connection, given: Wish) -> Preview:
     devices = resources.placements_at(connection, [command.location], command.start)
     return Preview(
         key=secrets.token_hex(16),
-        command=_command(command),
+        command=shown(command),
         box=", ".join(str(each.address) for each in devices),
         is_at_once=command.start <= now,
         acts_from=times.utc(command.acts_from),
         effective_kw=kilowatts(min((each.box_watts or 0 for each in holding), default=None)),
-        replaced=[_command(each) for each in replaced],
-        standing=[_command(each) for each in lasting if each not in replaced],
+        replaced=[shown(each) for each in replaced],
+        standing=[shown(each) for each in lasting if each not in replaced],
         informed=sorted({partner for partner, _ in command.audience()}),
     )
 
@@ -260,22 +271,24 @@ class Ordered(Struct):
 def _require_daemon(context: Context) -> None:
     """A command that was stored without a daemon would surprise whoever starts one later."""
     if not context.host.is_running:
-        raise UserError("no daemon is running, so nothing was ordered; start it with `msb-gateway run`")
+        raise UserError(
+            phrase("no daemon is running, so nothing was ordered; start it with `msb-gateway run`")
+        )
 
 
 def _ordered(connection: Connection, command: Stored) -> Ordered:
     standing = [
-        _command(other)
+        shown(other)
         for other in records.open_commands(connection, [command.location])
         if other.kind is Kind.LIMIT and other.party != command.party and other.state not in FINISHED
     ]
     replaced = precedence.replaced_by(connection, command) if command.is_open else []
-    return Ordered(_command(command), standing, [_command(each) for each in replaced])
+    return Ordered(shown(command), standing, [shown(each) for each in replaced])
 
 
 def _refusal(command: Command) -> UserError:
     """Raise this after the transaction, since a refused command is stored too."""
-    return UserError(f"command {command.id} is refused: {command.cause}")
+    return UserError(phrase("command {number} is refused: {cause}", number=command.id, cause=command.cause))
 
 
 def _given_before(connection: Connection, key: str, digest: str, location: str) -> Stored | None:
@@ -284,7 +297,7 @@ def _given_before(connection: Connection, key: str, digest: str, location: str) 
         return None
     command = records.find(connection, earlier.command_id)  # an erasure frees its number
     if earlier.digest != digest or not command or command.location != location:
-        raise UserError("this key has been used for another command")
+        raise UserError(phrase("this key has been used for another command"))
     return command
 
 
@@ -317,7 +330,7 @@ async def give(context: Context, given: Instruction) -> Ordered:
             )
             if given.key:
                 bulk.insert(connection, orders, [(key, given.digest(), command.id)])
-            context.audit(connection, location, f"command {command.id}")
+            context.audit(connection, location, phrase("command {number}", number=command.id))
         return _ordered(connection, command), command.is_open
 
     ordered, is_open = await context.host.write(write)
@@ -331,8 +344,8 @@ def cancel(context: Context, connection: Connection, given: OfCommand) -> Comman
     """Call off one command, and leave the others. It needs no box. A partner that has given it is told."""
     command = given.command(connection)
     intake.call_off(connection, command, context.who.name)
-    context.audit(connection, command.location, f"command {command.id}")
-    return _command(command)
+    context.audit(connection, command.location, phrase("command {number}", number=command.id))
+    return shown(command)
 
 
 class Failsafe(Input):
@@ -352,7 +365,7 @@ async def set_failsafe(context: Context, given: Failsafe) -> Ordered:
         command = intake.from_operator(
             connection, location, order, context.now, context.config, by=name, why=given.why, is_failsafe=True
         )
-        context.audit(connection, location, f"command {command.id}")
+        context.audit(connection, location, phrase("command {number}", number=command.id))
         return _ordered(connection, command)
 
     ordered = await context.host.write(write)

@@ -10,6 +10,7 @@ import sqlalchemy as sa
 from msgspec import Struct
 from sqlalchemy import Connection
 
+from gateway.actions import remedies
 from gateway.actions.action import Context, NotFoundError, Role, reads, writes
 from gateway.actions.shapes import (
     MAX_NAME,
@@ -33,6 +34,7 @@ from gateway.values import corrections
 from protocols import times
 from protocols.edifact import interchange
 from protocols.errors import FormatError
+from protocols.phrases import phrase
 
 _MESSAGES, _SEGMENTS, _SHOWN_BYTES = 10, 400, 20_000  # on one page
 
@@ -124,10 +126,18 @@ def _message(number: int, message: interchange.Message, rejection: str | None) -
     return Message(number, rejection, lines[:_SEGMENTS], is_cut=len(lines) > _SEGMENTS)
 
 
-def _content(content: bytes, cursor: int | None, rejections: Mapping[int, str]) -> Content:
+def _messages(content: bytes) -> list[interchange.Message]:
+    """None if it is no EDIFACT."""
     try:
-        messages = interchange.read(content)
+        return interchange.read(content)
     except FormatError:
+        return []
+
+
+def _content(
+    content: bytes, messages: list[interchange.Message], cursor: int | None, rejections: Mapping[int, str]
+) -> Content:
+    if not messages:
         text = content[:_SHOWN_BYTES].decode(errors="replace")
         return Content([], None, text.replace("},{", "},\n{"))  # a line for each object of a JSON list
     start = cursor or 0
@@ -144,7 +154,9 @@ class OfDelivery(Input):
 
     def delivery(self, connection: Connection) -> deliveries.Delivery:
         if (delivery := deliveries.by_reference(connection, self.reference)) is None:
-            raise NotFoundError(f"there is no delivery with the reference {self.reference}")
+            raise NotFoundError(
+                phrase("there is no delivery with the reference {reference}", reference=self.reference)
+            )
         return delivery
 
 
@@ -176,6 +188,7 @@ class DeliveryDetail(Struct):
     as4: As4Proof | None
     can_resend: bool
     can_settle: bool
+    refusals: list[remedies.Refusal]
     content: Content
 
 
@@ -186,15 +199,18 @@ def show_delivery(context: Context, connection: Connection, given: PageOfDeliver
     causes = receipts.causes(connection, delivery) if delivery.state == deliveries.State.REJECTED else {}
     not_resent = sa.exists().where(rejected.delivery_id == delivery.id, rejected.resent_at.is_(None))
     try:
-        content = _content(deliveries.content(connection, delivery.id), given.cursor, causes)
+        data = deliveries.content(connection, delivery.id)
+        messages = _messages(data)
+        content = _content(data, messages, given.cursor, causes)
     except UserError as error:  # the file is past its retention period
-        content = Content([], None, str(error))
+        messages, content = [], Content([], None, str(error))
     proof = _proof(connection, delivery)
     return DeliveryDetail(
         delivery=_delivery(delivery, bool(proof and proof.receipt), partners.load(connection)),
         as4=proof,
         can_resend=bool(connection.scalar(sa.select(not_resent))),
         can_settle=delivery.answer_due == deliveries.OVERDUE or receipts.lacks_receipt(connection, delivery),
+        refusals=remedies.of(connection, delivery, causes, messages),
         content=content,
     )
 
@@ -211,7 +227,7 @@ def delivery_receipt(context: Context, connection: Connection, given: OfDelivery
     delivery = given.delivery(connection)
     proof = proofs.find(connection, delivery.id)
     if proof is None or proof.receipt is None:
-        raise NotFoundError(f"delivery {delivery.reference} has no AS4 receipt")
+        raise NotFoundError(phrase("delivery {reference} has no AS4 receipt", reference=delivery.reference))
     return Bytes(proof.receipt.envelope)
 
 
@@ -225,7 +241,9 @@ def resend(context: Context, connection: Connection, given: OfDelivery) -> Count
 
         rebuild = partial(office.resend, connection, now=context.now, config=context.config)
     count = corrections.resend(connection, reference, context.now, rebuild)
-    context.audit(connection, reference, "" if context.is_command_line else f"{count} values")
+    context.audit(
+        connection, reference, "" if context.is_command_line else phrase("{count} values", count=count)
+    )
     return Count(count)
 
 
@@ -244,7 +262,7 @@ def settle(context: Context, connection: Connection, given: Settlement) -> Settl
     delivery, name = given.delivery(connection), context.who.name[:MAX_NAME]
     receipts.settle(connection, delivery, has_arrived=given.has_arrived, by=name, now=context.now)
     state = deliveries.State.ACCEPTED if given.has_arrived else deliveries.State.REJECTED
-    context.audit(connection, delivery.reference, state)
+    context.audit(connection, delivery.reference, phrase("{word}", word=state))
     return Settled(delivery.reference, state)
 
 
@@ -304,8 +322,9 @@ def show_file(context: Context, connection: Connection, given: OfFile) -> FileDe
     """A partner's file, with each segment explained."""
     file = next(files.listing(connection, files.inbox.c.id == given.id), None)
     if file is None:
-        raise NotFoundError(f"there is no file {given.id} in the inbox")
-    return FileDetail(_file(file), _content(files.content(connection, file.id), given.cursor, {}))
+        raise NotFoundError(phrase("there is no file {number} in the inbox", number=given.id))
+    data = files.content(connection, file.id)
+    return FileDetail(_file(file), _content(data, _messages(data), given.cursor, {}))
 
 
 @reads(Role.VIEWER)

@@ -10,6 +10,7 @@ from typing import TypeVar
 
 from sqlalchemy import Connection
 
+from gateway.actions.background import Background
 from gateway.config import Config, load
 from gateway.runtime.clock import Clock
 from gateway.runtime.errors import UserError
@@ -45,6 +46,13 @@ class Host(ABC):
     @abstractmethod
     async def compute(self, work: Callable[[], T]) -> T:
         """Do slow work that needs no store, without holding anything else up."""
+
+    async def give_way(self) -> None:  # noqa: B027  (a command has nothing to give way to)
+        """Call this between the pieces of a long job. It waits while a limit is about to start."""
+
+    @cached_property
+    def background(self) -> Background:
+        return Background(self.clock)
 
     def obstacle(self) -> str | None:
         """Why the daemon is not ready. Only the daemon knows that."""
@@ -95,6 +103,9 @@ class DaemonHost(Host):
 
     async def compute(self, work: Callable[[], T]) -> T:
         return await asyncio.to_thread(work)
+
+    async def give_way(self) -> None:
+        await self.store.bulk_allowed()
 
     def obstacle(self) -> str | None:
         return self._obstacle()

@@ -40,6 +40,7 @@ from gateway.store.schema import Instant, metadata
 from gateway.values import catching_up, master_data
 from gateway.values.forwarding import agenda
 from protocols import times
+from protocols.phrases import joined, phrase
 
 MAX_UPLOAD = 2 * 2**20
 _MAX_UPLOADS = 20
@@ -64,7 +65,7 @@ class Loaded(NamedTuple):
 def read(kind: Kind, data: bytes, config: Config, now: float, progress: Progress | None = None) -> Loaded:
     """Read a file, which needs no store. Its errors are raised by `apply`, with those that only the store shows."""
     if kind is Kind.FACTORS and not config.nb_role.id:
-        raise UserError("only an NB bills with factors; set nb_role.id in gateway.toml")
+        raise UserError(phrase("only an NB bills with factors; set nb_role.id in gateway.toml"))
     if kind in (Kind.PRODUCTS, Kind.PRICES):
         config.market.require()
     layout = LAYOUTS[kind]
@@ -113,8 +114,12 @@ def _follow_resources(
         records.note_changed_resources(connection)
         intake.inform_new_neighbours(connection, places, now, config)
     return [
-        f"limit {each.id} for {each.location} is no longer covered "
-        f"from {times.shown(each.permitted_until or 0)} on, and ends then"
+        phrase(
+            "limit {number} for {location} is no longer covered from {time} on, and ends then",
+            number=each.id,
+            location=each.location,
+            time=times.shown(each.permitted_until or 0),
+        )
         for each in intake.follow_master_data(connection, places, now)
     ]
 
@@ -133,7 +138,7 @@ def fingerprint(content: bytes) -> str:
 
 def _described(summary: Summary, content: bytes) -> str:
     """For the audit log."""
-    return f"{summary.sentence}; {fingerprint(content)}"
+    return joined("; ", (summary.sentence, fingerprint(content)))
 
 
 class MasterDataFile(Input):
@@ -209,7 +214,11 @@ async def preview(context: Context, given: Upload) -> ImportPreview:
         summary = _tried(connection, loaded, context)
         changed = (*summary.updates[:_SHOWN_UPDATES], *summary.first_added)
         left_out = len(summary.warnings) - _SHOWN_WARNINGS
-        more = [f"and {left_out} more; `import --dry-run` shows them all"] if left_out > 0 else []
+        more = (
+            [phrase("and {count} more; `import --dry-run` shows them all", count=left_out)]
+            if left_out > 0
+            else []
+        )
         return ImportPreview(
             id=_keep(connection, given, context.now),
             kind=given.kind,
@@ -232,7 +241,7 @@ class OfUpload(Input):
 async def import_upload(context: Context, given: OfUpload) -> Summary:
     """Import a file that has been previewed."""
     is_it = (uploads.c.id == given.id) & ~_is_expired(context.now)
-    gone = "this upload has been imported already, or has expired"
+    gone = phrase("this upload has been imported already, or has expired")
     query = sa.select(uploads).where(is_it)
     upload = await context.host.read(lambda connection: connection.execute(query).first())
     if upload is None:

@@ -27,6 +27,7 @@ from gateway.values.ledger.readings import Version
 from protocols import codes, gasday, ids, obis, times
 from protocols.codes import Status
 from protocols.errors import FormatError
+from protocols.phrases import phrase
 from protocols.times import HOUR
 
 _MAX_READINGS = 200  # of a day with more, only the quarter hours are shown
@@ -102,7 +103,7 @@ class OfMeter(Input, kw_only=True):
         series = meters.register(registers, code) if code else next(iter(registers), None)
         if series is None:
             wanted = f"{name} {code}" if code else name
-            raise NotFoundError(f"{wanted} is not in the master data")
+            raise NotFoundError(phrase("{wanted} is not in the master data", wanted=wanted))
         return series
 
 
@@ -177,7 +178,7 @@ def _day_of_last_reading(connection: Connection, series: Series, now: float) -> 
 def meter_day(context: Context, connection: Connection, given: DayOfMeter) -> MeterDay:
     """One gas day of a meter: its hours and its readings."""
     if given.day and not 2000 <= given.day.year <= 2999:
-        raise NotFoundError("the day is out of range")
+        raise NotFoundError(phrase("the day is out of range"))
     series, now = given.series(connection), context.now
     day = given.day or _day_of_last_reading(connection, series, now)
     start, end = gasday.start_of(day), gasday.start_of(day + timedelta(days=1))
@@ -323,7 +324,13 @@ def value_detail(context: Context, connection: Connection, given: OfValue) -> Va
     """Every version of one reading, where it went, and how it may be changed."""
     series, time = given.series(connection), given.instant
     if not series.at(time):
-        raise NotFoundError(f"no validity period of meter {series.meter} covers {times.shown(time)}")
+        raise NotFoundError(
+            phrase(
+                "no validity period of meter {meter} covers {time}",
+                meter=series.meter,
+                time=times.shown(time),
+            )
+        )
     entries = entries_of(connection, series, time)
     history = [each.version for each in entries]
     supplied = readings.supplied(history)

@@ -9,6 +9,7 @@ from msgspec import Struct
 from sqlalchemy import Connection
 
 from gateway import alarms, audit
+from gateway.actions import work, work_sources
 from gateway.actions.action import Context, Role, reads, writes
 from gateway.actions.shapes import (
     MAX_NAME,
@@ -27,6 +28,7 @@ from gateway.monitoring import status
 from gateway.monitoring.status import Status
 from gateway.runtime.errors import UserError
 from protocols import phrases, times
+from protocols.phrases import phrase
 
 _SHOWN_OF_A_KIND = 3
 _alarms = alarms.alarms.c
@@ -40,6 +42,7 @@ class Alarm(Struct):
     raised: datetime
     cleared: datetime | None
     acknowledged_by: str | None
+    path: str  # where it is settled
 
 
 def _alarm(row: sa.Row[Any]) -> Alarm:
@@ -51,6 +54,7 @@ def _alarm(row: sa.Row[Any]) -> Alarm:
         raised=times.utc(row.raised_at),
         cleared=moment(row.cleared_at),
         acknowledged_by=row.acknowledged_by,
+        path=work_sources.place_of(row.kind, row.subject),
     )
 
 
@@ -61,11 +65,12 @@ def site_status(context: Context, connection: Connection, given: Input) -> Statu
 
 
 class Overview(Struct):
-    """`alarms` are a few of each kind."""
+    """`alarms` are a few of each kind. `work` is the work list."""
 
     not_ready_because: str | None
     status: Status
     alarms: list[Alarm]
+    work: work.WorkList
 
 
 @reads(Role.VIEWER)
@@ -78,7 +83,9 @@ def overview(context: Context, connection: Connection, given: Input) -> Overview
         if count.unacknowledged:
             query = query.where(_alarms.acknowledged_by.is_(None))
         examples += map(_alarm, connection.execute(query.limit(_SHOWN_OF_A_KIND)))
-    return Overview(context.host.obstacle(), found, examples)
+    return Overview(
+        context.host.obstacle(), found, examples, work.listing(context, connection, work.WorkFilter(), found)
+    )
 
 
 class AlarmFilter(Paged):
@@ -110,10 +117,10 @@ def acknowledge(context: Context, connection: Connection, given: Acknowledgement
     """Say that you are dealing with it. It clears when its cause is gone."""
     which = equal((_alarms.id, given.id), (_alarms.kind, given.kind))
     if not which:
-        raise UserError("name an alarm or a kind")
+        raise UserError(phrase("name an alarm or a kind"))
     count = alarms.acknowledge(connection, sa.and_(*which), context.who.name[:MAX_NAME], context.now)
     if count:
-        detail = "" if context.is_command_line else f"{count} alarms"
+        detail = "" if context.is_command_line else phrase("{count} alarms", count=count)
         context.audit(connection, str(given.id or given.kind), detail)
     else:
         context.changed_nothing()
@@ -128,7 +135,7 @@ class OfAlarm(Input):
 def clear_alarm(context: Context, connection: Connection, given: OfAlarm) -> Count:
     """Close an alarm that has been dealt with."""
     if not alarms.clear_by_id(connection, given.id, context.now):
-        raise UserError(f"there is no open alarm {given.id}")
+        raise UserError(phrase("there is no open alarm {number}", number=given.id))
     context.audit(connection, str(given.id))
     return Count(1)
 

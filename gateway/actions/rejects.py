@@ -20,6 +20,7 @@ from gateway.values.ledger import rejects, tables
 from gateway.values.ledger.rejects import Selection
 from protocols import ids, times
 from protocols.errors import FormatError
+from protocols.phrases import phrase
 from protocols.readings.model import RejectCode
 
 MAX_PAYLOADS = 2000  # for one retry, unless it is unlimited
@@ -102,7 +103,7 @@ def show_reject(context: Context, connection: Connection, given: OfReject) -> Re
     """A reject with the beginning of its payload."""
     reject = next(rejects.listing(connection, Selection([given.id], with_resolved=True)), None)
     if reject is None:
-        raise NotFoundError(f"there is no reject {given.id}")
+        raise NotFoundError(phrase("there is no reject {number}", number=given.id))
     data = rejects.payload(connection, reject.payload_id).data
     start = data[:_SHOWN_BYTES].decode(errors="replace")
     return RejectDetail(
@@ -129,7 +130,7 @@ class Rejects(Input):
         if numbers:
             known = {reject.id for reject in rejects.listing(connection, Selection(numbers))}
             if unknown := set(numbers) - known:
-                raise UserError(f"there is no open reject {min(unknown)}")
+                raise UserError(phrase("there is no open reject {unknown}", unknown=min(unknown)))
         if self.id is not None:
             numbers.append(self.id)
         return Selection(numbers, self.code, _meter(self.meter))
@@ -141,7 +142,7 @@ class Rejects(Input):
         words = [str(number) for number in self.open_ids]
         if self.code:
             words.append(self.code)
-        return " ".join(words) or "all"
+        return " ".join(words) or phrase("all")
 
 
 class Retried(Struct):
@@ -189,8 +190,12 @@ def dismiss(context: Context, connection: Connection, given: Rejects) -> Count:
     """Close rejects that need no further action. They are kept."""
     selection = given.selection(connection)
     if not (selection.ids or selection.code or selection.meter):
-        raise NothingNamedError("name the rejects by ID, code or meter")
+        raise NothingNamedError(phrase("name the rejects by ID, code or meter"))
     count = rejects.dismiss(connection, selection, context.now)
-    detail = given.described() if context.is_command_line else f"{count} of {given.described()}"
+    detail = (
+        given.described()
+        if context.is_command_line
+        else phrase("{count} of {which}", count=count, which=given.described())
+    )
     context.audit(connection, selection.meter or "", detail)
     return Count(count)

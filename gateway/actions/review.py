@@ -15,6 +15,7 @@ from gateway.values import master_data
 from gateway.values.forwarding import differences
 from gateway.values.ledger import doubts, readings
 from protocols import ids, times
+from protocols.phrases import phrase
 
 
 class Doubt(Struct):
@@ -58,13 +59,15 @@ def rejudge(context: Context, connection: Connection, given: Rejudgement) -> Cou
     """Have a past period judged by today's rules, and partners sent what then differs. It counts the registers."""
     until = FOREVER if given.until is None else given.until
     if until < given.since:
-        raise UserError("the period ends before it begins")
+        raise UserError(phrase("the period ends before it begins"))
     chosen = meters.chosen(connection, given.meter)
     if given.meter and not chosen:
-        raise UserError(f"meter {given.meter} is not in the master data")
+        raise UserError(phrase("meter {meter} is not in the master data", meter=given.meter))
     master_data.rejudge(connection, chosen, given.since, until, context.now)
-    end = "now" if given.until is None else times.iso(until)
-    context.audit(connection, given.meter or "", f"{times.iso(given.since)} to {end}")
+    end = phrase("now") if given.until is None else times.iso(until)
+    context.audit(
+        connection, given.meter or "", phrase("{first} to {last}", first=times.iso(given.since), last=end)
+    )
     return Count(len(chosen))
 
 
@@ -113,6 +116,8 @@ def settle(context: Context, connection: Connection, given: Settlement) -> Count
     partner, location = ids.mp_id(given.partner), "".join(given.location.upper().split())
     count = differences.settle(connection, partner, location, context.now)
     if not count:
-        raise UserError(f"no difference is open for {partner} at {location}")
-    context.audit(connection, location, f"{count} values of {partner}")
+        raise UserError(
+            phrase("no difference is open for {partner} at {location}", partner=partner, location=location)
+        )
+    context.audit(connection, location, phrase("{count} values of {partner}", count=count, partner=partner))
     return Count(count)

@@ -4,9 +4,10 @@ The limits in `Meta` hold where a view converts text or JSON to an input. Docstr
 uses are published in its OpenAPI document.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import AsyncGenerator, Callable, Sequence
 from datetime import datetime
 from typing import Annotated, Any, Generic, TypeVar
+from urllib.parse import quote
 
 import sqlalchemy as sa
 from msgspec import Meta, Struct
@@ -65,6 +66,14 @@ class Bytes(Struct):
     content: bytes
 
 
+class Download(Struct):
+    """A file that is made while it is being sent."""
+
+    name: str
+    content_type: str
+    chunks: AsyncGenerator[bytes, None]
+
+
 def page(
     connection: Connection,
     query: sa.Select[Any],
@@ -84,6 +93,16 @@ def page(
 def equal(*pairs: tuple[sa.ColumnElement[Any], object]) -> list[sa.ColumnElement[bool]]:
     """Conditions for those filters that are set."""
     return [column == value for column, value in pairs if value is not None]
+
+
+def part(text: object) -> str:
+    """An ID as a part of a path or a query."""
+    return quote(str(text), safe=":")
+
+
+def starting(column: sa.ColumnElement[str], text: str) -> sa.ColumnElement[bool]:
+    """A condition that an index can answer."""
+    return (column >= text) & (column < text + "\U0010ffff")
 
 
 def moment(instant: float | None) -> datetime | None:

@@ -23,6 +23,7 @@ from gateway.values.ledger import export, readings
 from gateway.values.ledger.readings import Entry
 from protocols import gasday, times
 from protocols.codes import Status
+from protocols.phrases import joined, phrase
 from protocols.readings.model import Reading, register_value
 
 Hint = Literal["Z84", "Z85", "Z86", "Z87"]
@@ -93,8 +94,29 @@ def list_gaps(context: Context, connection: Connection, given: OfMeters) -> Iter
 def _with_either_mark(text: str, register: str) -> str:
     """Read a number in which a point is always the decimal mark, and a comma is unless it may separate thousands."""
     if re.fullmatch(r"[1-9]\d{0,2},\d{3}", text):
-        raise UserError(f"{text} is ambiguous; write {text.replace(',', '.')} or {text.replace(',', '')}")
+        raise UserError(
+            phrase(
+                "{text} is ambiguous; write {fraction} or {whole}",
+                text=text,
+                fraction=text.replace(",", "."),
+                whole=text.replace(",", ""),
+            )
+        )
     return register_value(text if "." in text else text.replace(",", ".", 1), register)
+
+
+def _check_mark(text: str, mark: str) -> None:
+    """Refuse the other mark, so that 1.234 is never taken for 1234."""
+    if ("," if mark == "." else ".") in text:
+        raise UserError(
+            phrase("write the value like 1234{mark}567, without a thousands separator", mark=mark)
+        )
+
+
+def typed_value(text: str, mark: str, register: str) -> str:
+    """A reading as a form gives it, with this decimal mark."""
+    _check_mark(text, mark)
+    return register_value(text.strip().replace(",", "."), register)
 
 
 class Correction(OfValue, kw_only=True):
@@ -109,15 +131,13 @@ class Correction(OfValue, kw_only=True):
     typed_status: CliOnly[str] = ""  # the command line's audit entry quotes its arguments
 
     def check_mark(self) -> None:
-        """Refuse the other mark, so that 1.234 is never taken for 1234."""
-        other_mark = "," if self.decimal_mark == "." else "."
-        if other_mark in self.value and not self.takes_either_mark:
-            raise UserError(f"write the value like 1234{self.decimal_mark}567, without a thousands separator")
+        if not self.takes_either_mark:
+            _check_mark(self.value, self.decimal_mark)
 
     def number(self, register: str) -> str:
         if self.takes_either_mark:
             return _with_either_mark(self.value, register)
-        return register_value(self.value.replace(",", "."), register)
+        return typed_value(self.value, self.decimal_mark, register)
 
 
 class Entered(Struct):
@@ -212,7 +232,8 @@ def state_quantity(context: Context, connection: Connection, given: Quantity) ->
     taken = corrections.correct_quantity(
         connection, series, reading, context.who.name, given.note, context.now
     )
-    context.audit(connection, series.meter, f"{given.start} to {given.end}: {given.amount} {given.status}")
+    period = phrase("{first} to {last}", first=given.start, last=given.end)
+    context.audit(connection, series.meter, joined(": ", (period, f"{given.amount} {given.status}")))
     return Entered(reading, is_new=taken is Taken.STORED)
 
 
@@ -246,7 +267,7 @@ def request_reading(context: Context, connection: Connection, given: ReadingRequ
     time, series = given.instant, given.series(connection)
     trigger = _STORED_TRIGGERS[given.trigger]
     if trigger is None and time not in (series.events or ()):
-        raise UserError(f"no extra reading is owed for {times.shown(time)}")
+        raise UserError(phrase("no extra reading is owed for {time}", time=times.shown(time)))
     master_data.request_reading(connection, series, time, trigger, context.now, context.config.nb_role.id)
     context.audit(connection, series.meter, f"{times.iso(time)} {given.trigger}")
     return Requested(time, is_owed=trigger is not None)

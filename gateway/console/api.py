@@ -8,6 +8,8 @@ from aiohttp import web
 from gateway.actions import accounts
 from gateway.actions.action import ForbiddenError, NotFoundError, Who
 from gateway.actions.hosts import Host
+from gateway.actions.shapes import Download
+from gateway.console import downloads
 from gateway.console.route import published_fields
 from gateway.console.routes import Match
 from gateway.runtime.errors import UserError
@@ -18,7 +20,16 @@ from protocols.phrases import as_english
 
 PREFIX = "/api/v1"
 REQUESTS_PER_SECOND, BURST = 100, 1000
-_NOT_TEXT = ("cursor", "day", "kind", "code", "state")  # so `null` cannot be meant as their value
+_NOT_TEXT = (
+    "cursor",
+    "day",
+    "kind",
+    "code",
+    "state",
+    "first",
+    "last",
+    "read_before",
+)  # so `null` cannot be meant as their value
 
 
 class Problem(msgspec.Struct):
@@ -97,7 +108,7 @@ class Api:
         self._host = host
         self._rate = RateLimit(REQUESTS_PER_SECOND, BURST)
 
-    async def serve(self, request: web.Request, match: Match) -> web.Response:
+    async def serve(self, request: web.Request, match: Match) -> web.StreamResponse:
         try:
             return await self._serve(request, match)
         except web.HTTPRequestEntityTooLarge:
@@ -105,7 +116,7 @@ class Api:
         except REFUSALS as refusal:
             return problem(status_of(refusal), str(refusal))
 
-    async def _serve(self, request: web.Request, match: Match) -> web.Response:
+    async def _serve(self, request: web.Request, match: Match) -> web.StreamResponse:
         route, who = match.route, await bearer(self._host, request)
         if who is None:
             return problem(401, "send `Authorization: Bearer` with a token from `msb-gateway tokens create`")
@@ -118,6 +129,8 @@ class Api:
         else:
             given = await _input_from_body(request, match)
         answer = await route.answer(self._host, who, given)
+        if isinstance(answer, Download):
+            return await downloads.send(request, answer)
         return web.Response(
             body=msgspec.json.encode(_published(answer), enc_hook=as_english), content_type="application/json"
         )

@@ -6,10 +6,11 @@ from typing import Any
 
 import msgspec
 
-from gateway.actions.shapes import CLI_ONLY
+from gateway.actions.shapes import CLI_ONLY, Download
 from gateway.console.api import PREFIX, Problem
 from gateway.console.route import Route
 from gateway.console.routes import ROUTES
+from protocols.tables import writing
 
 Schema = dict[str, Any]
 
@@ -72,7 +73,10 @@ def _request_body(route: Route, given: Schema) -> Schema | None:
 
 
 def _operation(route: Route, given: Schema, answer: Schema, problem: Schema) -> Schema:
-    responses = {"200": {"description": "Done", "content": _content(answer)}}
+    content = _content(answer)
+    if route.answer_type is Download:
+        content = {each: {} for each in writing.CONTENT_TYPES.values()}
+    responses = {"200": {"description": "Done", "content": content}}
     for status, text in _PROBLEMS.items():
         responses[str(status)] = {"description": text, "content": _content(problem)}
     operation: Schema = {
@@ -88,14 +92,19 @@ def _operation(route: Route, given: Schema, answer: Schema, problem: Schema) -> 
 
 @cache
 def document() -> bytes:
-    types = [Problem, *(route.answer_type for route in ROUTES), *(route.input_type for route in ROUTES)]
+    answers = [route.answer_type for route in ROUTES]
+    types = [
+        Problem,
+        *(each for each in answers if each is not Download),
+        *(route.input_type for route in ROUTES),
+    ]
     references, components = msgspec.json.schema_components(types, ref_template=_COMPONENTS + "{name}")
     reference_to = dict(zip(types, references, strict=True))
     schemas = {name: _published(schema) for name, schema in components.items()}
     paths: dict[str, Schema] = {}
     for route in ROUTES:
         given = schemas[reference_to[route.input_type]["$ref"].removeprefix(_COMPONENTS)]
-        operation = _operation(route, given, reference_to[route.answer_type], reference_to[Problem])
+        operation = _operation(route, given, reference_to.get(route.answer_type, {}), reference_to[Problem])
         paths.setdefault(PREFIX + route.path, {})[route.method.lower()] = operation
     return msgspec.json.encode(
         {

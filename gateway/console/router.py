@@ -32,7 +32,7 @@ class Router:
             return _static_file(name)
         return await self._pages.serve(request)
 
-    async def _to_api(self, request: web.Request, path: str) -> web.Response:
+    async def _to_api(self, request: web.Request, path: str) -> web.StreamResponse:
         allowed = routes.methods_of(path)
         if request.method in allowed and (match := routes.find(request.method, path)):
             return await self._api.serve(request, match)

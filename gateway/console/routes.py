@@ -5,42 +5,30 @@ from typing import NamedTuple
 from gateway.actions import (
     boxes,
     cases,
+    consumption,
     control,
     deadlines,
+    doubts,
+    editing,
     exchange,
+    fleet,
+    groups,
     imports,
-    master_data,
+    lf_change,
+    locations,
+    meter_exchange,
     meters,
     overview,
+    proof,
+    punctuality,
     rejects,
     review,
+    search,
     values,
+    work,
 )
+from gateway.console import outcomes
 from gateway.console.route import Done, Route
-
-
-def _retried(result: rejects.Retried) -> Done:
-    if result.is_cut_short:
-        return Done(
-            "There are too many for one go. Narrow the filter, or use the command line.", result.passed
-        )
-    if result.refused:
-        return Done("Some are still refused. Accepted now:", result.passed)
-    return Done("Accepted now:", result.passed)
-
-
-def _given(result: control.Ordered) -> Done:
-    if result.replaced:
-        message = "The command is given. Limits that it ends or cancels:"
-        return Done(message, len(result.replaced), result.command.id)
-    return Done("The command is given.", id=result.command.id)
-
-
-def _corrected(result: values.Entered) -> Done:
-    if result.is_new:
-        return Done("Stored. The partners get the change.")
-    return Done("Unchanged: that is stored already.")
-
 
 ROUTES = (
     Route("GET", "/cases", "cases.list_cases", cases.list_cases),
@@ -65,7 +53,7 @@ ROUTES = (
         "/commands",
         "control.give",
         control.give,
-        done=_given,
+        done=outcomes.given,
     ),
     Route(
         "POST",
@@ -73,6 +61,24 @@ ROUTES = (
         "control.cancel",
         control.cancel,
         done=lambda result: Done("The command is called off.", id=result.id),
+    ),
+    Route("GET", "/groups", "groups.list_groups", groups.list_groups),
+    Route("POST", "/groups/preview", "groups.preview", groups.preview_group),
+    Route(
+        "POST",
+        "/groups",
+        "groups.give",
+        groups.give_group,
+        done=outcomes.group_given,
+        about_done="`id` is the group's.",
+    ),
+    Route("GET", "/groups/{id}", "groups.show_group", groups.show_group),
+    Route(
+        "POST",
+        "/groups/{id}/cancel",
+        "groups.cancel",
+        groups.cancel_group,
+        done=lambda result: Done("Commands called off:", result.count),
     ),
     Route("GET", "/boxes", "boxes.list_boxes", boxes.list_boxes),
     Route("GET", "/deliveries", "exchange.list_deliveries", exchange.list_deliveries),
@@ -82,7 +88,7 @@ ROUTES = (
         "/deliveries/{reference}/resend",
         "exchange.resend",
         exchange.resend,
-        done=lambda result: Done("Queued again:", result.count),
+        done=outcomes.resent,
     ),
     Route(
         "POST",
@@ -94,8 +100,8 @@ ROUTES = (
     Route("GET", "/inbox", "exchange.list_files", exchange.list_files),
     Route("GET", "/inbox/{id}", "exchange.show_file", exchange.show_file),
     Route("GET", "/deadlines", "exchange.list_deadlines", deadlines.list_deadlines),
-    Route("GET", "/meters", "master_data.list_meters", master_data.list_meters),
-    Route("GET", "/search", "master_data.search", master_data.search),
+    Route("GET", "/meters", "master_data.list_meters", fleet.list_meters),
+    Route("GET", "/search", "master_data.search", search.search),
     Route("POST", "/imports", "master_data.preview", imports.preview),
     Route(
         "POST",
@@ -107,13 +113,87 @@ ROUTES = (
     ),
     Route("GET", "/meters/{meter}", "meters.meter_day", meters.meter_day),
     Route("GET", "/meters/{meter}/values/{time}", "meters.value_detail", meters.value_detail),
-    Route("POST", "/meters/{meter}/values/{time}/correct", "meters.correct", values.correct, done=_corrected),
+    Route(
+        "POST",
+        "/meters/{meter}/values/{time}/correct",
+        "meters.correct",
+        values.correct,
+        done=outcomes.corrected,
+    ),
     Route(
         "POST",
         "/meters/{meter}/values/{time}/confirm",
         "meters.confirm",
         values.confirm,
         done=lambda _: Done("Stored. The partners get the change."),
+    ),
+    Route("GET", "/reviews", "review.list_reviews", doubts.list_reviews),
+    Route("GET", "/meters/{meter}/review", "review.show_review", doubts.show_review),
+    Route("POST", "/meters/{meter}/review", "review.decide", doubts.decide, done=outcomes.decided),
+    Route("GET", "/gateways/{gateway}", "meters.show_gateway", fleet.show_gateway),
+    Route(
+        "POST",
+        "/gateways/{gateway}/substitute",
+        "meters.substitute",
+        fleet.substitute,
+        done=outcomes.substituted,
+    ),
+    Route("GET", "/locations/{location}", "locations.show_location", locations.show_location),
+    Route("GET", "/locations/{location}/values", "locations.show_consumption", consumption.show_consumption),
+    Route("GET", "/locations/{location}/export", "locations.export", consumption.export_consumption),
+    Route("GET", "/locations/{location}/proof", "locations.show_limits", proof.show_limits),
+    Route("GET", "/locations/{location}/exchange", "locations.show_installed", meter_exchange.show_installed),
+    Route(
+        "POST",
+        "/locations/{location}/exchange/preview",
+        "locations.preview_exchange",
+        meter_exchange.preview_exchange,
+    ),
+    Route(
+        "POST",
+        "/locations/{location}/exchange",
+        "locations.exchange",
+        meter_exchange.exchange,
+        done=outcomes.changed,
+    ),
+    Route("GET", "/locations/{location}/lf", "locations.show_supplies", lf_change.show_supplies),
+    Route("POST", "/locations/{location}/lf/preview", "locations.preview_lf", lf_change.preview_lf_change),
+    Route(
+        "POST", "/locations/{location}/lf", "locations.change_lf", lf_change.change_lf, done=outcomes.changed
+    ),
+    Route("GET", "/partners", "master_data.list_partners", editing.list_partners),
+    Route("GET", "/resources", "master_data.list_resources", editing.list_resources),
+    Route("GET", "/master-data/{kind}", "master_data.show_row", editing.show_row),
+    Route(
+        "POST",
+        "/master-data/{kind}/preview",
+        "master_data.preview_row",
+        editing.preview_row,
+        keeps_empty=True,
+    ),
+    Route(
+        "POST",
+        "/master-data/{kind}",
+        "master_data.change_row",
+        editing.change_row,
+        done=outcomes.changed,
+        keeps_empty=True,
+    ),
+    Route("GET", "/punctuality", "overview.show_punctuality", punctuality.show_punctuality),
+    Route("GET", "/work", "overview.list_work", work.list_work),
+    Route(
+        "POST",
+        "/work/take",
+        "overview.take",
+        work.take,
+        done=lambda _: Done("Your colleagues see that you have taken it."),
+    ),
+    Route(
+        "POST",
+        "/work/give-back",
+        "overview.give_back",
+        work.give_back,
+        done=lambda _: Done("It is free for the next one."),
     ),
     Route("GET", "/doubts", "review.list_doubts", review.list_doubts),
     Route("GET", "/differences", "review.list_differences", review.list_differences),
@@ -125,7 +205,7 @@ ROUTES = (
         "/alarms/acknowledge",
         "overview.acknowledge",
         overview.acknowledge,
-        done=lambda result: Done("Acknowledged.", result.count),
+        done=outcomes.acknowledged,
     ),
     Route("GET", "/audit", "overview.list_audit", overview.list_audit),
     Route("GET", "/rejects", "rejects.list_rejects", rejects.list_rejects),
@@ -135,7 +215,7 @@ ROUTES = (
         "/rejects/retry",
         "rejects.retry",
         rejects.retry,
-        done=_retried,
+        done=outcomes.retried,
         about_done=f"It takes up to {rejects.MAX_PAYLOADS:,} payloads. `count` is how many have passed.",
     ),
     Route(
@@ -143,7 +223,7 @@ ROUTES = (
         "/rejects/dismiss",
         "rejects.dismiss",
         rejects.dismiss,
-        done=lambda result: Done("Dismissed.", result.count),
+        done=outcomes.dismissed,
     ),
 )
 

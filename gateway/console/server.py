@@ -58,6 +58,7 @@ class Console:
                 yield
         finally:
             await self._runner.cleanup()
+            await self._host.background.close()
 
     async def listen(self, address: str, port: int, tls: ssl.SSLContext | None = None) -> None:
         assert self._runner.server

@@ -2,7 +2,7 @@
 
 `texts/en.toml` has the English words for codes such as `meter-silent`. The files in `texts/de/` together have the
 German for every code, English text and phrase. In a German pattern, `{name:n}` is a number, which gets German marks,
-and `{name:t}` a code such as a state, which is looked up in turn.
+`{name:t}` a code such as a state, which is looked up in turn, and `{name:c}` a column of the master data.
 """
 
 import tomllib
@@ -41,6 +41,8 @@ def said(language: str, words: str | None) -> str:
     values = words.values
 
     def value_of(name: str, spec: str) -> str:
+        if spec == "c":
+            return catalogue(language).get(f"column {values[name]}", values[name])
         if spec == "n":
             return values[name].translate(_GERMAN_MARKS)
         return text(language, values[name]) if spec == "t" else said(language, values[name])

@@ -3,7 +3,7 @@
 import asyncio
 import uuid
 from collections import defaultdict, deque
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import partial
 
 import msgspec
@@ -18,6 +18,7 @@ from gateway.registry import partners
 from gateway.runtime.clock import Clock
 from gateway.runtime.logs import log
 from gateway.runtime.service import OutageError, Service, back_off
+from gateway.store import bulk
 from gateway.store.committer import Committer
 from gateway.transport.https import MAX_RETRY_AFTER, HttpsClient, SendError, signed_address
 from protocols.control.api import Transaction
@@ -63,8 +64,8 @@ _HAS_FAILING = sa.select(
 _UPDATE = calls.update().where(calls.c.id == sa.bindparam("call"))
 
 
-def about(connection: Connection, command_id: int) -> list[Outgoing]:
-    query = sa.select(calls).where(calls.c.command_id == command_id).order_by(calls.c.id)
+def about(connection: Connection, command_ids: Iterable[int]) -> list[Outgoing]:
+    query = sa.select(calls).where(bulk.among(calls.c.command_id, command_ids)).order_by(calls.c.id)
     return [Outgoing(*row) for row in connection.execute(query)]
 
 

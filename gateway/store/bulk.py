@@ -25,6 +25,7 @@ from gateway.store.schema import Words
 from protocols import phrases
 
 Row = tuple[Any, ...]
+AnyQuery = sa.Select[*Row]
 
 _STATEMENT_ROWS = (200, 20, 1)  # few sizes, so that few statements are prepared
 _POSTGRES_TYPES = {
@@ -115,9 +116,11 @@ def insert_columns(
 
 
 def _as_stored(table: Table, number: int, values: Sequence[Any]) -> Sequence[Any]:
-    if number in _columns_of_words(table):
-        return [each and phrases.to_stored(each) for each in values]
-    return values
+    if number not in _columns_of_words(table):
+        return values
+    distinct = {id(each): each for each in values}  # the readings of one file share their note
+    stored = {key: each and phrases.to_stored(each) for key, each in distinct.items()}
+    return [stored[id(each)] for each in values]
 
 
 @lru_cache(maxsize=128)
@@ -205,14 +208,14 @@ def among(column: sa.ColumnElement[Any], values: Iterable[Any]) -> sa.ColumnElem
 
 
 def select(
-    connection: Connection, query: sa.Select[Any], column: sa.ColumnElement[Any], values: Collection[Any]
+    connection: Connection, query: AnyQuery, column: sa.ColumnElement[Any], values: Collection[Any]
 ) -> list[Row]:
     """The plain rows of a query that never changes, where `column IN values`."""
     return _fetch(connection, _compiled(query, column, connection.dialect), (_json(values),))
 
 
 @lru_cache(maxsize=32)
-def _compiled(query: sa.Select[Any], column: sa.ColumnElement[Any], dialect: sa.Dialect) -> str:
+def _compiled(query: AnyQuery, column: sa.ColumnElement[Any], dialect: sa.Dialect) -> str:
     return re.sub(r"%\(\w+\)s", "%s", str(query.where(among(column, [])).compile(dialect=dialect)))
 
 

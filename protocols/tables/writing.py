@@ -3,15 +3,23 @@
 import csv
 import io
 import re
+from abc import abstractmethod
 from collections.abc import Iterable, Sequence
+from contextlib import AbstractContextManager
 from datetime import datetime
 from decimal import Decimal
-from typing import BinaryIO
+from typing import IO, BinaryIO
 
 from protocols.errors import TooLargeError
+from protocols.phrases import phrase
 from protocols.tables.cells import protected
 
 MAX_XLSX_ROWS = 1_048_575
+ROWS_AT_ONCE = 50  # that a stream takes in a few milliseconds
+CONTENT_TYPES = {
+    "csv": "text/csv",
+    "xlsx": "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet",
+}
 _EXCEL_DIGITS = 15
 _UNWRITABLE = re.compile(r"[\x00-\x1f\ud800-\udfff\ufffe\uffff]")
 
@@ -58,28 +66,105 @@ def _xlsx_value(cell: Cell) -> Cell | None:
     return protected(text) if text.startswith(("'", '="')) else text or None
 
 
+class _Workbook:
+    """A workbook of one sheet. openpyxl keeps the rows in a temporary file until it is saved."""
+
+    def __init__(self, name: str, titles: Sequence[str]) -> None:
+        from openpyxl import Workbook  # imported here to save start-up time
+        from openpyxl.utils import get_column_letter
+
+        self.count = 0
+        self._book = Workbook(write_only=True)
+        self._sheet = self._book.create_sheet(name)
+        self._sheet.freeze_panes = "A2"
+        for number in range(1, len(titles) + 1):
+            self._sheet.column_dimensions[get_column_letter(number)].width = 20
+        self._sheet.append(list(titles))
+
+    def add(self, rows: Iterable[Sequence[Cell]]) -> None:
+        from openpyxl.cell import WriteOnlyCell
+
+        for row in rows:
+            self.count += 1
+            if self.count > MAX_XLSX_ROWS:
+                raise TooLargeError(
+                    phrase("a sheet holds {most:,} rows at most; export less, or CSV", most=MAX_XLSX_ROWS)
+                )
+            cells = [WriteOnlyCell(self._sheet, _xlsx_value(value)) for value in row]  # type: ignore[arg-type]
+            for cell in cells:
+                if isinstance(cell.value, str):
+                    cell.data_type, cell.number_format = "s", "@"  # no formula, also once it is edited
+                elif isinstance(cell.value, datetime):
+                    cell.number_format = "DD.MM.YYYY HH:MM"
+            self._sheet.append(cells)
+
+    def save(self, file: IO[bytes]) -> None:
+        self._book.save(file)
+
+
 def write_xlsx(file: BinaryIO, name: str, titles: Sequence[str], rows: Iterable[Sequence[Cell]]) -> int:
     """Likewise, as a sheet with this name."""
-    from openpyxl import Workbook  # imported here to save start-up time
-    from openpyxl.cell import WriteOnlyCell
-    from openpyxl.utils import get_column_letter
-
-    book = Workbook(write_only=True)
-    sheet = book.create_sheet(name)
-    sheet.freeze_panes = "A2"
-    for number in range(1, len(titles) + 1):
-        sheet.column_dimensions[get_column_letter(number)].width = 20
-    sheet.append(list(titles))
-    count = 0
-    for count, row in enumerate(rows, 1):
-        if count > MAX_XLSX_ROWS:
-            raise TooLargeError(f"a sheet holds {MAX_XLSX_ROWS:,} rows at most; export less, or CSV")
-        cells = [WriteOnlyCell(sheet, _xlsx_value(value)) for value in row]  # type: ignore[arg-type]
-        for cell in cells:
-            if isinstance(cell.value, str):
-                cell.data_type, cell.number_format = "s", "@"  # no formula, also once it is edited
-            elif isinstance(cell.value, datetime):
-                cell.number_format = "DD.MM.YYYY HH:MM"
-        sheet.append(cells)
+    book = _Workbook(name, titles)
+    book.add(rows)
     book.save(file)
-    return count
+    return book.count
+
+
+class Stream(AbstractContextManager["Stream"]):
+    """A table that is sent while it is being written."""
+
+    @abstractmethod
+    def add(self, rows: Iterable[Sequence[Cell]]) -> bytes:
+        """Returns what can be sent now."""
+
+    @abstractmethod
+    def rest(self) -> bytes:
+        """After the last row: the next piece, until it is empty."""
+
+
+class _CsvStream(Stream):
+    def __init__(self, titles: Sequence[str]) -> None:
+        self._text = io.StringIO()
+        self._writer = csv.writer(self._text, delimiter=";")
+        self._text.write("\ufeff")
+        self._writer.writerow(titles)
+
+    def add(self, rows: Iterable[Sequence[Cell]]) -> bytes:
+        self._writer.writerows(map(_csv_text, row) for row in rows)
+        return self.rest()
+
+    def rest(self) -> bytes:
+        text = self._text.getvalue()
+        self._text.seek(0)
+        self._text.truncate()
+        return text.encode()
+
+    def __exit__(self, *_: object) -> None:
+        self._text.close()
+
+
+class _XlsxStream(Stream):
+    """A workbook is a zip file that is packed at its end, so all of it comes with `rest`."""
+
+    def __init__(self, name: str, titles: Sequence[str]) -> None:
+        self._book = _Workbook(name, titles)
+        self._packed: io.BytesIO | None = None
+
+    def add(self, rows: Iterable[Sequence[Cell]]) -> bytes:
+        self._book.add(rows)
+        return b""
+
+    def rest(self) -> bytes:
+        if self._packed is None:
+            self._book.save(packed := io.BytesIO())
+            packed.seek(0)
+            self._packed = packed
+        return self._packed.read(2**16)
+
+    def __exit__(self, *_: object) -> None:
+        self.rest()  # only saving removes the temporary file
+
+
+def stream(kind: str, name: str, titles: Sequence[str]) -> Stream:
+    """`kind` is one of CONTENT_TYPES."""
+    return _CsvStream(titles) if kind == "csv" else _XlsxStream(name, titles)

@@ -8,14 +8,19 @@ async function refresh(region) {
   if (response.redirected) return location.reload(); // the session has ended
   const page = new DOMParser().parseFromString(await response.text(), "text/html");
   const fresh = page.querySelector("[data-live]");
-  if (!fresh) throw new Error(response.statusText);
+  if (!response.ok) throw new Error(response.statusText);
+  if (!fresh) return location.reload(); // it is final now
   if (fresh.innerHTML === region.innerHTML) return;
   const focused = region.contains(document.activeElement) && document.activeElement;
   const scrolled = [...region.querySelectorAll(".scroll")].map((each) => each.scrollLeft);
+  for (const input of region.querySelectorAll("input[id]")) {
+    const isInUse = input === focused || input.value !== input.defaultValue;
+    if (isInUse) page.getElementById(input.id)?.replaceWith(input); // with what has been typed
+  }
   region.replaceChildren(...fresh.childNodes);
   region.querySelectorAll(".scroll").forEach((each, n) => (each.scrollLeft = scrolled[n] || 0));
   const isSame = (each) => (focused.id ? each.id === focused.id : each.href && each.href === focused.href);
-  if (focused) [...region.querySelectorAll("a, button")].find(isSame)?.focus({ preventScroll: true });
+  if (focused) [...region.querySelectorAll("a, button, input")].find(isSame)?.focus({ preventScroll: true });
 }
 
 const region = document.querySelector("[data-live]");
@@ -31,12 +36,13 @@ if (region && !isAnswerToAForm) {
 }
 
 document.addEventListener("keydown", (event) => {
-  if (event.key === "/" && !event.target.matches("input, select") && document.getElementById("search")) {
+  if (event.key === "/" && !event.target.matches("input, select, textarea") && document.getElementById("search")) {
     event.preventDefault();
     document.getElementById("search").select();
   }
 });
 
-document.addEventListener("change", (event) => {
-  if (event.target.matches("select[data-submit]")) event.target.form.requestSubmit();
-});
+for (const button of document.querySelectorAll("[data-print]")) {
+  button.hidden = false;
+  button.addEventListener("click", () => print());
+}

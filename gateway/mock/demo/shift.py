@@ -1,98 +1,139 @@
-"""What the demo shows in the console while it keeps running: a small fleet with some things wrong."""
+"""What the demo shows in the console while it keeps running: something to do for each of an operator's tasks."""
 
 import asyncio
+import contextlib
 import math
-import random
 import secrets
 from decimal import Decimal
-from itertools import count
+from itertools import count, islice
 from pathlib import Path
 
-from gateway.actions import accounts, imports
-from gateway.actions.action import Role
+from certs import files
+from gateway.actions import accounts, imports, meter_exchange
+from gateway.actions.action import Role, Who
+from gateway.actions.hosts import CommandHost
+from gateway.config import FILE_NAME
 from gateway.mock import smgw, wire
 from gateway.mock.box import MockBox
-from gateway.mock.demo.stage import LF, LOCATION, NB, REGISTER, Scene
+from gateway.mock.demo import town
+from gateway.mock.demo.stage import LOCATION, NB, REGISTER, Scene
 from gateway.mock.smgw import Fault, MockGateway
+from gateway.outbox import deliveries
+from gateway.registry import certificates
 from gateway.site import create
-from protocols import gasday, ids, times
+from protocols import gasday, times
 from protocols.control.api import Call, Operation, Order
-from protocols.times import HOUR
+from protocols.gasday import Period
+from protocols.times import DAY, HOUR, MINUTE
 
 USER = "demo"
-METERS, HOURS = 12, 72
-# What is wrong, by the number of the meter.
-_FAULTS = {
-    0: {30: Fault.MISSING, 31: Fault.MISSING, 38: Fault.ZERO},
-    1: {28: Fault.NOTHING_RECEIVED, 40: Fault.UNSET_CLOCK},
-}
-_SILENT, _UNKNOWN_TO_THE_NB, _NOT_IMPORTED = 3, 5, 99
-_SECOND_LOCATION = "C000000002" + ids.check_digit("C000000002")
+# What is special, by the number of the meter.
+EXCHANGED, FLAWED, SILENT, DOUBTFUL, UNKNOWN_TO_THE_NB = 0, 1, 3, 4, 5
+OFFLINE_BOX = 1
+NEW_METER, NOT_IMPORTED = town.meter(50), town.meter(99)
+_FAULTS = {28: Fault.NOTHING_RECEIVED, 30: Fault.MISSING, 31: Fault.MISSING, 40: Fault.UNSET_CLOCK}
 
 
-def _meter(n: int) -> str:
-    return f"7ABC00{20_000_000 + n}"
+class _Fleet:
+    """The town's gateways. The first meter has been read since last month, and was exchanged in the middle of it."""
 
+    def __init__(self, scene: Scene) -> None:
+        self._scene = scene
+        self.last = int(scene.clock.now()) // HOUR * HOUR
+        self._recently = gasday.start_of(gasday.containing(self.last - 3 * DAY))
+        self._last_month, _ = Period.MONTH.around(Period.MONTH.around(self.last)[0] - 1)
+        self._exchanged_at = self._last_month + 14 * DAY + 4 * HOUR + 20 * MINUTE
+        self._gateways = []
+        for n in range(len(town.CUSTOMERS)):
+            identity = create.issue(scene.settings, "gateway", town.gateway(n), scene.clock.now())
+            self._gateways.append(
+                MockGateway(town.gateway(n), identity, "localhost", scene.settings.broker.port)
+            )
 
-def _melo(n: int) -> str:
-    return f"DE00999912345{100 + n:020}"
+    def _values(self, n: int, until: int) -> dict[int, Decimal]:
+        first = self._last_month if n == EXCHANGED else self._recently
+        hours = range(first, until + 1, HOUR)
+        return dict(zip(hours, islice(town.register(n, first), len(hours)), strict=True))
 
+    @property
+    def _removal_reading(self) -> Decimal:
+        return max(self._values(EXCHANGED, self._exchanged_at).values()) + 1
 
-def _gateway(n: int) -> str:
-    return f"EABC00{20_000_000 + n}"
+    async def _send(self, n: int, values: dict[int, Decimal], faults: dict[int, Fault] | None = None) -> None:
+        meter, gateway = town.meter(n), self._gateways[n]
+        if n == EXCHANGED and min(values) > self._exchanged_at:
+            meter, removed = NEW_METER, self._removal_reading
+            values = {time: value - removed for time, value in values.items()}
+        entries = smgw.hourly(min(values), list(values.values()), faults or {})
+        if n == SILENT:  # the one whose certificate is registered
+            await gateway.report(
+                meter, REGISTER, entries, self._scene.settings.decryption_keys()[0].public_key()
+            )
+        else:
+            await gateway.publish(wire.profile(meter, REGISTER, entries))
 
+    async def exchange_a_meter(self, directory: Path) -> None:
+        given = meter_exchange.Exchange(
+            location=town.melo(EXCHANGED),
+            meter=town.meter(EXCHANGED),
+            new_meter=NEW_METER,
+            time=times.iso(self._exchanged_at),
+            removed={REGISTER: str(self._removal_reading)},
+            installed={REGISTER: "0"},
+            size="G100",
+        )
+        with contextlib.closing(CommandHost(directory / FILE_NAME, self._scene.clock)) as host:
+            await meter_exchange.exchange(host, Who(USER, Role.OPERATOR), given)
 
-def _value(n: int, first: int, time: int) -> Decimal:
-    """Return a meter's reading, as of heating by day and less by night. It is the same whenever it is asked for."""
-    chance = random.Random(n)
-    hours = range(first, time + HOUR, HOUR)
-    flows = [
-        (4 + 3 * n) * (1.3 + math.sin((times.german(t).hour - 7) / 24 * math.tau) + chance.random() / 2)
-        for t in hours
-    ]
-    return Decimal(f"{10_000 * (n + 1) + sum(flows):.3f}")
+    async def send_history(self) -> None:
+        certificate = files.load_certificates(self._gateways[SILENT].identity.certificate)[0]
+        with self._scene.database.writing() as connection:
+            certificates.register(connection, town.gateway(SILENT), certificate)
+        for n in range(len(town.CUSTOMERS)):
+            values = self._values(n, self.last - 30 * HOUR if n == SILENT else self.last)
+            if n == EXCHANGED:
+                await self._send(
+                    n, {time: value for time, value in values.items() if time < self._exchanged_at}
+                )
+                values = {time: value for time, value in values.items() if time > self._exchanged_at}
+            if n == DOUBTFUL:  # a digit has slipped in the last three
+                values |= {time: values[time] + 9000 for time in list(values)[-3:]}
+            await self._send(n, values, _FAULTS if n == FLAWED else None)
+        await self._gateways[2].publish(
+            wire.profile(NOT_IMPORTED, REGISTER, [wire.Entry(self.last, Decimal(17))])
+        )
+
+    async def send_hour(self, hour: int) -> None:
+        self.last = hour
+        for n in range(len(town.CUSTOMERS)):
+            if n != SILENT:
+                await self._send(n, {hour: self._values(n, hour)[hour]})
 
 
 def _prepare(scene: Scene, password: str) -> None:
-    rows = (
-        f"{_melo(n)};{_meter(n)};{_gateway(n)};{REGISTER};RLM;{NB};{LF};G100;01.01.2026"
-        for n in range(METERS)
-    )
-    files = {
-        imports.Kind.METERS: "\n".join(
-            ["melo_id;meter_id;gateway_id;obis;metering;nb;lf;size;valid_from", *rows]
-        ),
-        imports.Kind.RESOURCES: "location_id;box_id;direction;nb;permitted;valid_from\n"
-        f"{_SECOND_LOCATION};box-2;consumption;{NB};{NB};01.01.2026",
-    }
-    hashed = accounts.hashed(password)
+    hashed, now = accounts.hashed(password), scene.clock.now()
     with scene.database.writing() as connection:
         accounts.store_user(connection, USER, Role.OPERATOR, hashed)
-        for kind, text in files.items():
+        for kind, text in town.master_data(scene.lf.url).items():
             imports.apply(
-                connection,
-                imports.read(kind, text.encode(), scene.settings, scene.clock.now()),
-                scene.clock.now(),
-                scene.settings,
+                connection, imports.read(kind, text.encode(), scene.settings, now), now, scene.settings
             )
 
 
-async def _send_history(gateways: list[MockGateway], first: int, last: int) -> None:
-    for n, gateway in enumerate(gateways):
-        until = last - 30 * HOUR if n == _SILENT else last
-        values = [_value(n, first, time) for time in range(first, until + 1, HOUR)]
-        await gateway.publish(
-            wire.profile(_meter(n), REGISTER, smgw.hourly(first, values, _FAULTS.get(n, {})))
-        )
-    await gateways[2].publish(wire.profile(_meter(_NOT_IMPORTED), REGISTER, [wire.Entry(last, Decimal(17))]))
+async def _connect_boxes(scene: Scene, stack: contextlib.AsyncExitStack) -> None:
+    for n in range(1, town.WALLBOXES):
+        identity = create.issue(scene.settings, "box", town.box(n), scene.clock.now())
+        box = MockBox(town.box(n), identity, "localhost", scene.settings.broker.port, scene.clock)
+        if n == OFFLINE_BOX:
+            async with box.connected():
+                pass
+        else:
+            await stack.enter_async_context(box.connected())
 
 
-async def _send_hour(gateways: list[MockGateway], first: int, hour: int) -> None:
-    for n, gateway in enumerate(gateways):
-        if n != _SILENT:
-            await gateway.publish(
-                wire.profile(_meter(n), REGISTER, [wire.Entry(hour, _value(n, first, hour))])
-            )
+def _has_a_rejection(scene: Scene) -> bool:
+    with scene.database.reading() as connection:
+        return any(deliveries.listing(connection, NB, deliveries.State.REJECTED))
 
 
 async def _order_limit(scene: Scene) -> None:
@@ -102,38 +143,24 @@ async def _order_limit(scene: Scene) -> None:
 
 
 async def play(scene: Scene, directory: Path, interrupted: asyncio.Event) -> None:
-    """Add the fleet with its history. Then send each hour's readings, and order a limit every 90 s."""
-    settings, clock = scene.settings, scene.clock
-    password = secrets.token_urlsafe(12)
+    """Add the town with its history. Then send each hour's readings, and order a limit every 90 s."""
+    password, fleet = secrets.token_urlsafe(12), _Fleet(scene)
     _prepare(scene, password)
-    scene.nb.recipient.unknown.add(_melo(_UNKNOWN_TO_THE_NB))
-    port = settings.broker.port
-    last = int(clock.now()) // HOUR * HOUR
-    first = gasday.start_of(gasday.containing(last - HOURS * HOUR))
-    gateways = [
-        MockGateway(
-            _gateway(n), create.issue(settings, "gateway", _gateway(n), clock.now()), "localhost", port
-        )
-        for n in range(METERS)
-    ]
-    await _send_history(gateways, first, last)
-    box = MockBox("box-2", create.issue(settings, "box", "box-2", clock.now()), "localhost", port, clock)
-    async with box.connected():
-        pass  # so that the console has a box that has gone offline
-    await scene.expect(lambda: scene.nb.recipient.answers, "the NB's rejection")
-    scene.nb.recipient.unknown.clear()  # so that sending it again helps
-
-    print(
-        f"\nThe console is at http://localhost:{settings.console.port}/\n  name:     {USER}\n  password: {password}"
-    )
-    print(f"Commands work too, after `cd {directory}`. Running until Ctrl-C.", flush=True)
-    for tick in count():
-        hour = int(clock.now()) // HOUR * HOUR
-        if hour > last:
-            last = hour
-            await _send_hour(gateways, first, hour)
-        if tick % 9 == 0:
-            await _order_limit(scene)
-        await clock.wait(interrupted, 10)
-        if interrupted.is_set():
-            return
+    await fleet.exchange_a_meter(directory)
+    scene.nb.recipient.unknown.add(town.melo(UNKNOWN_TO_THE_NB))
+    await fleet.send_history()
+    async with contextlib.AsyncExitStack() as stack:
+        await _connect_boxes(scene, stack)
+        await scene.expect(lambda: _has_a_rejection(scene), "the NB's rejection")
+        scene.nb.recipient.unknown.clear()  # so that sending it again helps
+        port = scene.settings.console.port
+        print(f"\nThe console is at http://localhost:{port}/\n  name:     {USER}\n  password: {password}")
+        print(f"Commands work too, after `cd {directory}`. Running until Ctrl-C.", flush=True)
+        for tick in count():
+            if (hour := int(scene.clock.now()) // HOUR * HOUR) > fleet.last:
+                await fleet.send_hour(hour)
+            if tick % 9 == 0:
+                await _order_limit(scene)
+            await scene.clock.wait(interrupted, 10)
+            if interrupted.is_set():
+                return

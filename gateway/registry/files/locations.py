@@ -92,11 +92,11 @@ def convert(values: Values) -> Row:
     return Row(name, Location(values.pop("valid_from", 0), values.pop("valid_until", FOREVER), **values))
 
 
-def _cells(location: Location) -> Cells:
-    cells = cells_of(location)
+def cells(location: Location) -> Cells:
+    found = cells_of(location)
     for column in _DAYS:
-        cells[column] = Moment(instant) if (instant := getattr(location, column)) else None
-    return cells | {
+        found[column] = Moment(instant) if (instant := getattr(location, column)) else None
+    return found | {
         "rated_kw": Decimal(location.rated_kw) if location.rated_kw else None,
         "built": location.built or None,
         "calibrated_until": location.calibrated_until or None,
@@ -111,7 +111,7 @@ def apply(run: Run[Row]) -> Collection[str]:
     for name, rows in listed.items():
         run.check_overlaps(name, rows)
     run.refuse_if_faulty()
-    known, lacking, cuts = locations.imported(run.connection, listed), run.lacking(_cells), {}
+    known, lacking, cuts = locations.imported(run.connection, listed), run.lacking(cells), {}
     for name, rows in listed.items():
         listed[name], cuts[name] = lacking.completed_periods(name, rows, known.get(name, ()))
     for it in settlements.of(run.connection, listed, Kind.DEVICE, Kind.CUSTOMER):
@@ -122,7 +122,7 @@ def apply(run: Run[Row]) -> Collection[str]:
     for name, rows in listed.items():
         before = known.get(name, [])
         after = periods.overlay(before, list(rows), cuts[name])
-        if run.summary.count(name, before, after, partial(map, _cells)):
+        if run.summary.count(name, before, after, partial(map, cells)):
             run.summary.warnings += slips.inclusive_ends(name, before, after, times.MIDNIGHT)
             changed[name] = after
     locations.save(run.connection, changed)
@@ -156,4 +156,4 @@ def _with_settled_facts(
 
 def stored(connection: Connection) -> Iterator[Cells]:
     for name, location in locations.listing(connection):
-        yield {"location_id": name} | _cells(location)
+        yield {"location_id": name} | cells(location)

@@ -55,10 +55,13 @@ def listing(
             yield from (each for each in survey.of(series) if each.due >= starts[series.id])
 
 
-def _survey_from(series: Series, start: int, now: float) -> int:
+def lead_in(series: Series, start: int) -> int:
     """From when to survey a series so as to find the deadlines after `start`. An SLP reading is due weeks later."""
-    lead_in = 0 if series.assignments[-1].metering == RLM else _LONGEST_DEADLINE
-    return max(int(now) - LOOK_BACK, start - lead_in)
+    return start if series.assignments[-1].metering == RLM else start - _LONGEST_DEADLINE
+
+
+def _survey_from(series: Series, start: int, now: float) -> int:
+    return max(int(now) - LOOK_BACK, lead_in(series, start))
 
 
 def _chunks(connection: Connection, meter: str | None) -> Iterator[list[Series]]:

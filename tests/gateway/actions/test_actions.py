@@ -1,36 +1,23 @@
 """What holds for every action: its role, its audit entry, and what the console publishes of it."""
 
-import importlib
 import json
-import pkgutil
 import subprocess
 import sys
 
 import msgspec
 import pytest
 
-import gateway.actions
 from gateway.actions import accounts, imports
-from gateway.actions.action import Action, ForbiddenError, Role, Who, writes
+from gateway.actions.action import ForbiddenError, Role, Who, writes
 from gateway.actions.hosts import CommandHost
 from gateway.actions.shapes import Input, is_cli_only
 from gateway.cli import common
 from gateway.console import openapi, routes
 from gateway.runtime.errors import UserError
 from tests.support import data, market
+from tests.support.actions import ACTIONS
 from tests.support.browser import PASSWORD, browsing
 from tests.support.data import GATEWAY, HOUR, LOCATION, MELO, METER, T0
-
-
-def find_actions():
-    found = {}
-    for each in pkgutil.iter_modules(gateway.actions.__path__):
-        module = importlib.import_module(f"gateway.actions.{each.name}")
-        found |= {f"{each.name}.{name}": it for name, it in vars(module).items() if isinstance(it, Action)}
-    return found
-
-
-ACTIONS = find_actions()
 
 # For each action that writes an entry: the commands that lead to it. The last of them runs the action.
 WAYS = {

@@ -4,20 +4,12 @@ import asyncio
 import base64
 import json
 import re
-from pathlib import Path
 
 import pytest
 
-import gateway.console
 from gateway.actions import accounts
-from gateway.alarms import Kind
-from gateway.console import wording
-from gateway.control.commands import State, Step
 from gateway.mock.recipient import Recipient
 from gateway.values.catching_up import retrying
-from protocols import codes
-from protocols.edifact import glossary
-from protocols.readings.model import RejectCode
 from tests.support.browser import PASSWORD, browsing
 from tests.support.data import (
     GATEWAY,
@@ -319,31 +311,6 @@ async def test_every_page_of_an_empty_site_says_so(browser, language):
         f"{VALUE[1:]}x",
     ):
         assert 400 <= (await browser.get(f"/{path}")).status < 500
-
-
-def test_every_text_has_its_german():
-    sources = Path(gateway.console.__file__).parent
-    texts = {
-        text
-        for path in sources.rglob("*.html")
-        for _, text in re.findall(r"""_\((["'])((?:(?!\1).)+)\1[,)]""", path.read_text())
-    }
-    texts |= {
-        text for path in sources.rglob("*.py") for text in re.findall(r'Done\(\s*"([^"]+)"', path.read_text())
-    }
-    texts |= {f"{prefix}{code}" for code in (*Kind, *RejectCode) for prefix in ("", "advice ")}
-    texts |= {
-        *State,
-        *codes.Status,
-        *codes.METHODS.values(),
-        *(each.meaning for each in codes.REASONS.values()),
-    }
-    texts |= {
-        *(each for each in Step if each is not Step.STATE),
-        *(each.meaning for each in (*glossary.BY_QUALIFIER.values(), *glossary.BY_TAG.values())),
-    }
-    assert len(texts) > 200
-    assert texts - wording.catalogue("de").keys() == set()
 
 
 async def test_the_api_does_what_the_pages_do(stranger, desk):

@@ -42,6 +42,7 @@ def upgrade() -> None:
         sa.PrimaryKeyConstraint("group_id", "location", name=op.f("pk_group_members")),
     )
     op.create_index(op.f("ix_group_members_command_id"), "group_members", ["command_id"])
+    op.create_index(op.f("ix_alarms_cleared_at_kind_source"), "alarms", ["cleared_at", "kind", "source"])
     _add_suspects()
     _add_search_words()
 
