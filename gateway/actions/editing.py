@@ -21,11 +21,12 @@ from gateway.registry.files import meters as meter_file
 from gateway.registry.files.columns import Cells, cells_of
 from gateway.registry.files.kinds import LAYOUTS, Kind
 from gateway.registry.files.run import ImportRefusedError
-from gateway.registry.files.summary import Difference, Summary
+from gateway.registry.files.summary import WORDED, Difference, Summary
 from gateway.runtime.errors import UserError
 from protocols.phrases import joined, phrase
 from protocols.tables import writing
 
+WORDED_COLUMNS = WORDED
 Row = Mapping[str, str]  # the text of each cell, by column
 _Editable = Literal["partners", "resources", "meters", "locations"]
 _OF_THE_DEVICE = ("box_id", "ship_id")

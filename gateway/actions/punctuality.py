@@ -31,6 +31,7 @@ from protocols import gasday, times
 from protocols.phrases import phrase
 
 _SERIES_AT_ONCE, _COMMANDS_AT_ONCE = 5, 200
+_WITHOUT_A_REST = 50  # series
 _Counts = Counter[tuple[str, Verdict]]  # by partner
 
 
@@ -142,9 +143,8 @@ async def _count(context: Context, first: date, after: date, tally: Tally[Figure
             partial(_count_values, series_ids=chunk, month=month, now=now, config=context.config)
         )
         tally.done = (at + len(chunk)) / len(series_ids)
-        await asyncio.sleep(
-            asyncio.get_running_loop().time() - started
-        )  # it leaves half of the time to the daemon
+        if at >= _WITHOUT_A_REST:  # it leaves half of the time to the daemon
+            await asyncio.sleep(asyncio.get_running_loop().time() - started)
     return Figures(times.utc(int(now)), _shares(of_values), _shares(of_commands))
 
 

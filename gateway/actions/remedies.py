@@ -7,7 +7,7 @@ from typing import NamedTuple
 from msgspec import Struct
 from sqlalchemy import Connection
 
-from gateway.actions import locations
+from gateway.actions import locations, names
 from gateway.actions.shapes import part
 from gateway.outbox.deliveries import Delivery
 from gateway.outbox.receipts import WHOLE_FILE
@@ -123,13 +123,14 @@ _BY_CODE: dict[str, _Remedy] = {
 
 
 class Refusal(Struct):
-    """Without a `message`, the whole file is refused. `mend` is the path of the data to look at, if there are any."""
+    """Without `messages`, the whole file is refused. `mend` is the path of the data to look at, if there are any."""
 
-    message: int | None
+    messages: list[int]
     code: str | None
     cause: str
     remedy: str
     location: str | None
+    name: str | None
     mend: str | None
 
 
@@ -152,25 +153,27 @@ def _path(
     return f"/locations/{part(location)}" if here else None  # or else it has been mended
 
 
+def _place(message: Message) -> tuple[str | None, str | None]:
+    """Its location and its meter."""
+    return message.first("LOC", None, 1), message.first("RFF", Ref.METER, 0, 1)
+
+
 def of(
     connection: Connection, delivery: Delivery, causes: Mapping[int, str], messages: Sequence[Message]
 ) -> list[Refusal]:
-    """The first refusals of a delivery, by the numbers of its messages."""
-    found = []
-    for number, cause in sorted(causes.items())[:MOST_SHOWN]:
+    """The first refusals of a delivery. Messages about one location that fail for one code are one."""
+    found: dict[tuple[str | None, str | None], Refusal] = {}
+    for number, cause in sorted(causes.items()):
         said = _CODE.match(cause)
-        remedy = _BY_CODE.get(said[2], _FORMAT) if said else _NOT_TAKEN
-        location = meter = None
-        if 0 < number <= len(messages):
-            place, device = messages[number - 1].find("LOC"), messages[number - 1].find("RFF", Ref.METER)
-            location, meter = place.get(1) if place else None, device.get(0, 1) if device else None
-        refusal = Refusal(
-            message=None if number == WHOLE_FILE else number,
-            code=f"{said[1]} {said[2]}" if said else None,
-            cause=cause,
-            remedy=remedy.words,
-            location=location,
-            mend=_path(connection, remedy.data, delivery, location, meter),
-        )
-        found.append(refusal)
-    return found
+        code = f"{said[1]} {said[2]}" if said else None
+        location, meter = _place(messages[number - 1]) if 0 < number <= len(messages) else (None, None)
+        if (code, location) not in found:
+            if len(found) == MOST_SHOWN:
+                break
+            remedy = _BY_CODE.get(said[2], _FORMAT) if said else _NOT_TAKEN
+            mend = _path(connection, remedy.data, delivery, location, meter)
+            name = names.of_locations(connection, [location or ""], delivery.created_at).get(location or "")
+            found[code, location] = Refusal([], code, cause, remedy.words, location, name, mend)
+        if number != WHOLE_FILE:
+            found[code, location].messages.append(number)
+    return list(found.values())

@@ -7,6 +7,7 @@ from functools import cache, partial
 
 import jinja2
 
+from gateway.actions.editing import WORDED_COLUMNS
 from gateway.actions.fleet import MeterState
 from gateway.actions.shapes import part
 from gateway.alarms import Kind
@@ -114,6 +115,7 @@ def _environment(language: str) -> jinja2.Environment:
         "has_text": wording.catalogue(language).__contains__,
         "language": language,
         "chart": chart,
+        "worded_columns": WORDED_COLUMNS,
         "meter_states": list(MeterState),
         "alarm_kinds": list(Kind),
         "reject_codes": list(RejectCode),

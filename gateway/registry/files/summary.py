@@ -13,6 +13,8 @@ from protocols.phrases import joined, phrase
 T = TypeVar("T")
 
 MAX_ADDED = 50  # that are kept to be shown
+# Columns whose cells are English words, and not IDs, numbers or someone's own text.
+WORDED = ("quantities", "lf_values", "turnus", "direction", "mode", "voltage", "redispatch_only", "zero_kw")
 
 
 class Difference(Struct):
@@ -62,7 +64,10 @@ class Changed(NamedTuple):
 def _whole(cells: dict[str, str] | None) -> str | None:
     if cells is None:
         return None
-    filled = (phrase("{column} {cell}", column=column, cell=cell) for column, cell in cells.items())
+    worded = {column: phrase("{word}", word=cell) for column, cell in cells.items() if column in WORDED}
+    filled = (
+        phrase("{column} {cell}", column=column, cell=cell) for column, cell in (cells | worded).items()
+    )
     return joined(", ", filled) or phrase("empty")
 
 

@@ -110,7 +110,7 @@ def test_every_page(log_in, demo):
     olga = log_in()
     for path in paths(demo):
         assert olga.page.goto(path).status == (404 if path == "/nowhere" else 200), path
-        faults += faults_of(olga, "-".join(re.findall("[a-z]{3,}", path)) or "overview")
+        faults += faults_of(olga, f"{len(seen):02}-{'-'.join(re.findall('[a-z]{2,}', path))}")
         seen.append(path.partition("?")[0])
     assert not faults, "\n".join(faults)
     # The demo runs no market process, and the overview is at /.
