@@ -12,12 +12,14 @@ phrase, `joined` and `clipped` instead.
 """
 
 import json
+from bisect import bisect_right
 from collections.abc import Callable, Iterable, Mapping
 from functools import lru_cache
 from string import Formatter
 from typing import Any, NamedTuple, Self
 
 _MARK = "\x1e"  # begins a stored phrase. Any other stored text is plain, as all of release b88b13b is.
+_SHORTEST_VALUE = 20  # that is cut, so that no number or time is
 
 
 class Part(NamedTuple):
@@ -75,19 +77,18 @@ def joined(separator: str, items: Iterable[object]) -> Phrase:
     return Phrase(separator.join(f"{{{name}}}" for name in values), values)
 
 
+def _capped(text: str, longest: int) -> str:
+    if not isinstance(text, Phrase):
+        return text[:longest]
+    return Phrase(text.code, {name: _capped(value, longest) for name, value in text.values.items()})
+
+
 def clipped(text: str, limit: int) -> str:
     """A text of so many characters at most. A phrase keeps its own words, and loses the ends of its longest values."""
     if len(text) <= limit:
         return text
-    if not isinstance(text, Phrase):
-        return text[:limit]
-    room = limit - (len(text) - sum(map(len, text.values.values())))
-    values = {}
-    for done, (name, value) in enumerate(sorted(text.values.items(), key=lambda each: len(each[1]))):
-        values[name] = clipped(value, max(room, 0) // (len(text.values) - done))
-        room -= len(values[name])
-    shorter = Phrase(text.code, values)
-    return shorter if len(shorter) <= limit else text[:limit]
+    longest = bisect_right(range(limit + 1), limit, key=lambda each: len(_capped(text, each))) - 1
+    return _capped(text, longest) if longest >= _SHORTEST_VALUE else text[:limit]
 
 
 def as_english(value: object) -> str:

@@ -1,6 +1,5 @@
 """One limit for many locations at once, as when the grid is overloaded."""
 
-import re
 import secrets
 from collections import Counter
 from datetime import datetime
@@ -13,7 +12,7 @@ from msgspec import Meta, Struct, field
 from sqlalchemy import Connection
 
 from gateway import alarms
-from gateway.actions import accounts, boxes, control, editing, names
+from gateway.actions import accounts, boxes, control, editing, names, pasted_lists
 from gateway.actions.action import Context, NotFoundError, Role, in_steps, reads, writes
 from gateway.actions.shapes import Count, Id, Input, Number, Page, Paged, Text, Time, moment, page
 from gateway.control import intake, records
@@ -21,7 +20,6 @@ from gateway.control.commands import FINISHED, State
 from gateway.control.groups import groups, members
 from gateway.control.tables import commands
 from gateway.registry import resources
-from gateway.registry import tables as registry
 from gateway.runtime.errors import UserError
 from gateway.store import bulk
 from protocols import ids, times
@@ -34,7 +32,6 @@ _MAX_PASTED = 200_000  # characters
 _AT_ONCE = 25  # locations in one transaction
 _SHOWN = 100  # members on a page
 _NOT_ORDERED = "not-ordered"
-_WORD = re.compile(r"[^\s,;|\"'=\ufeff\u200b]+")
 
 
 class GroupWish(Input, kw_only=True):
@@ -60,47 +57,8 @@ class GroupWish(Input, kw_only=True):
         )
 
 
-def _is_like_an_id(word: str) -> bool:
-    return (
-        len(word) >= 9
-        and sum(map(str.isdigit, word)) >= 3
-        and bool(re.fullmatch(r"[CEce]\w+|[\d.E+]+", word))
-    )
-
-
-def _find_pasted(connection: Connection, text: str, now: float) -> tuple[list[str], list[str]]:
-    """The locations that a pasted text names, and what is left over.
-
-    In a line that names locations, other words are further columns, so only a word like a location's ID is left over.
-    """
-    lines = [words for line in text.splitlines() if (words := _WORD.findall(line))]
-    by_word: dict[str, list[str]] = {}
-    place = registry.resources.c
-    serving = sa.select(place.location_id, place.box_id, place.malo_ids).where(place.valid_until > int(now))
-    wanted = {word.upper() for words in lines for word in words}
-    for location, box, malo_ids in connection.execute(serving.order_by(place.location_id)) if lines else ():
-        for name in wanted.intersection((location, box.upper(), *malo_ids.split())):
-            by_word.setdefault(name, []).append(location)
-    found: list[str] = []
-    left: list[str] = []
-    for words in lines:
-        known = [word.upper() for word in words if word.upper() in by_word]
-        own = [word for word in known if word in by_word[word]]
-        # A box or a Marktlokation beside a location's own ID only describes it, and may serve others too.
-        found += own or [location for word in known for location in by_word[word]]
-        unknown = [word for word in words if word.upper() not in by_word]
-        is_a_list = len(known) > 1 and not own
-        if not known:
-            left.append(" ".join(words)[:100])
-        else:
-            left += [
-                word[:100] for word in unknown if is_a_list or (_is_like_an_id(word) and not word.isdecimal())
-            ]
-    return found, left
-
-
 def _chosen(connection: Connection, given: GroupWish, now: float) -> tuple[list[str], list[str]]:
-    found, left = _find_pasted(connection, given.pasted, now)
+    found, left = pasted_lists.read(connection, given.pasted, now)
     found += [ids.location_id(each) for each in given.locations]
     if given.matching:
         query = editing.controllable(None if given.matching == "*" else given.matching)

@@ -127,12 +127,6 @@ def _related(connection: Connection, name: str, now: float) -> set[str]:
     return found if same <= found else _with_marktlokationen(connection, found | same)
 
 
-def row_number(connection: Connection, series: meters.Series, period: meters.Assignment) -> int:
-    registers = meters.by_meter(connection, [series.meter])[series.meter]
-    earlier = sum(len(each.assignments) for each in registers if each.id < series.id)
-    return earlier + series.assignments.index(period)
-
-
 def resource_period(location: str, row: Resource) -> ResourcePeriod:
     return ResourcePeriod(
         location=location,
@@ -183,7 +177,7 @@ def show_location(context: Context, connection: Connection, given: OfLocation) -
     meter_periods = [
         MeterPeriod(
             meter=register.meter,
-            row=row_number(connection, register, each),
+            row=meters.row_number(connection, register, each),
             obis=register.obis,
             valid_from=times.utc(each.valid_from),
             valid_until=moment(each.valid_until),

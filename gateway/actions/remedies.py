@@ -7,7 +7,7 @@ from typing import NamedTuple
 from msgspec import Struct
 from sqlalchemy import Connection
 
-from gateway.actions import locations, names
+from gateway.actions import names
 from gateway.actions.shapes import part
 from gateway.outbox.deliveries import Delivery
 from gateway.outbox.receipts import WHOLE_FILE
@@ -148,7 +148,7 @@ def _path(
     for series in here:
         for each in series.assignments:
             if each.melo_id == location and each.holds_at(time):
-                row = locations.row_number(connection, series, each)
+                row = meters.row_number(connection, series, each)
                 return f"/master-data/meters?id={part(series.meter)}&row={row}"
     return f"/locations/{part(location)}" if here else None  # or else it has been mended
 

@@ -53,6 +53,7 @@ def _counts(context: Context, connection: Connection, site: Status) -> dict[str,
     counts[Kind.METER_SILENT] = site.silent_gateways
     counts[sources.WAITING] = _count(connection, sources.waiting_values(context))
     counts[sources.NOT_READY] = len(sources.of_the_daemon(context))
+    counts[sources.INCOMPLETE] = len(sources.of_groups(context, connection, Window(0, WINDOW)))
     if context.config.market.enabled:
         counts[Kind.CASE_TASK], counts[Kind.CASE_OVERDUE] = _count(connection, sources.waiting_cases()), 0
     return {kind: count for kind, count in counts.items() if count}
@@ -63,6 +64,8 @@ def _entries(context: Context, connection: Connection, kind: str, window: Window
         return sources.of_silent_gateways(context, connection, window)
     if kind == sources.WAITING:
         return sources.of_waiting_values(context, connection, window)
+    if kind == sources.INCOMPLETE:
+        return sources.of_groups(context, connection, window)
     if kind == sources.NOT_READY:
         return sources.of_the_daemon(context)
     if kind == Kind.CASE_TASK and context.config.market.enabled:
@@ -131,6 +134,8 @@ class OfEntry(Input):
             found = sources.of_silent_gateways(context, connection, Window(only=name))
         elif source == "value":
             found = sources.of_waiting_values(context, connection, Window(only=name))
+        elif source == "group":
+            found = sources.of_groups(context, connection, Window(only=name))
         elif source == "rejects":
             found = sources.of_rejects(context, connection, Window(only=name))
         elif source == "case" and context.config.market.enabled:

@@ -13,6 +13,7 @@ from gateway.actions import names
 from gateway.actions.action import Context
 from gateway.actions.shapes import part
 from gateway.alarms import Kind
+from gateway.control.groups import groups, members
 from gateway.outbox.deliveries import deliveries
 from gateway.registry import meters
 from gateway.registry import tables as registry
@@ -25,7 +26,7 @@ from protocols import times
 from protocols.phrases import phrase
 from protocols.times import MINUTE
 
-WAITING, REFUSED, NOT_READY = "value-waiting", "readings-refused", "not-ready"
+WAITING, REFUSED, INCOMPLETE, NOT_READY = "value-waiting", "readings-refused", "group-incomplete", "not-ready"
 _alarms = alarms.alarms.c
 
 # Loads or readings are at stake while these last.
@@ -324,6 +325,29 @@ def of_cases(context: Context, connection: Connection, window: Window) -> list[W
             path=f"/cases/{number}",
         )
         for number, due, step, missed in rows
+    ]
+
+
+def of_groups(context: Context, connection: Connection, window: Window) -> list[WorkEntry]:
+    """Groups with locations that have got no command, since a crash or an outage came between."""
+    query = (
+        sa.select(groups.c.id, groups.c.created_at, sa.func.count())
+        .join(members, members.c.group_id == groups.c.id)
+        .where(members.c.command_id.is_(None), groups.c.created_at < int(context.now) - MINUTE)
+        .group_by(groups.c.id)
+        .order_by(groups.c.id)
+    )
+    return [
+        WorkEntry(
+            key=f"group-{number}",
+            kind=INCOMPLETE,
+            subject=f"group {number}",
+            detail=phrase("{count} locations", count=count),
+            since=times.utc(created_at),
+            is_urgent=True,
+            path=f"/groups/{number}",
+        )
+        for number, created_at, count in connection.execute(window.of(query, groups.c.id))
     ]
 
 

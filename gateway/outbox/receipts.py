@@ -83,6 +83,11 @@ class Fates:
         delivery, rejected = self._known[delivery_id]
         return Fate(delivery, rejected.get(WHOLE_FILE) or rejected.get(message))
 
+    def is_refused_singly(self, delivery_id: int, message: int) -> bool:
+        self.of(delivery_id, message)
+        _, rejected = self._known[delivery_id]
+        return message in rejected
+
 
 def causes(connection: Connection, delivery: Delivery) -> dict[int, str]:
     """Why the partner does not have messages of a rejected delivery, by their numbers."""

@@ -205,6 +205,13 @@ def by_meter(connection: Connection, meter_ids: Collection[str]) -> dict[str, li
     return meters
 
 
+def row_number(connection: Connection, series: Series, period: Assignment) -> int:
+    """The place of a period among all that its meter has, register by register."""
+    registers = by_meter(connection, [series.meter])[series.meter]
+    earlier = sum(len(each.assignments) for each in registers if each.id < series.id)
+    return earlier + series.assignments.index(period)
+
+
 def chosen(connection: Connection, meter: str | None) -> list[Series]:
     """The registers of one meter, or else of all."""
     return list(_load(connection, tables.series.c.meter_id == meter if meter else sa.true()).values())

@@ -3,6 +3,7 @@
 from collections.abc import Collection, Mapping, Sequence
 
 import sqlalchemy as sa
+from msgspec.structs import replace
 from sqlalchemy import Connection
 
 from gateway.config import Config
@@ -57,8 +58,10 @@ def form_substitutes(
         gap.series_id == series.id, gap.time <= span.last, gap.last >= span.first
     )
 
+    settings = replace(config.gaps, settle_seconds=0)  # the operator says that nothing more will come
+
     def inspect() -> int:
-        finding.Inspection(connection, series, state, now, config.gaps, actor).run()
+        finding.Inspection(connection, series, state, now, settings, actor).run()
         return int(connection.scalar(count) or 0)
 
     before = inspect()  # the watcher may not have noted the gaps yet

@@ -31,7 +31,7 @@ class Page:
         for target, body in re.findall(r'(?s)<form method="post" action="([^"]*)"(.*?)</form>', self.text):
             fields = {
                 name: html.unescape(value)
-                for name, value in re.findall(r'type="hidden" name="(\w+)" value="([^"]*)"', body)
+                for name, value in re.findall(r'type="hidden" name="([\w.:-]+)" value="([^"]*)"', body)
             }
             if target.endswith(action) and fields.items() >= having.items():
                 return target, fields

@@ -184,8 +184,8 @@ class Desk(Commands):
         held = sorted(self.holdings(partner).hours.values(), key=lambda each: each.time)
         return [(each.amount, each.qualifier) for each in held]
 
-    def send(self, *entries, **names):
-        return self.publish(data.payload(*entries, **names))
+    def send(self, *entries, gateway=data.GATEWAY, **names):
+        return self.publish(data.payload(*entries, **names), gateway=gateway)
 
     def watch(self, seconds=0):
         """Let time pass, and have the gap watcher do what is due."""

@@ -12,6 +12,7 @@ from typing import NamedTuple
 from sqlalchemy import Connection
 
 from gateway.config import Config
+from gateway.outbox.receipts import Fates
 from gateway.registry import meters, partners, settlements
 from gateway.registry.meters import Series
 from gateway.registry.periods import FOREVER
@@ -249,8 +250,15 @@ class _Comparison:
                 withdrawals.declare_unusable(filer, shelf, lane, is_bo4e=is_bo4e)
                 self._repeat_from_elsewhere(shelf, lane)
             else:
-                ripe = self._put_off_the_early(filer, shelf, lane)
+                ripe = self._put_off_the_early(filer, shelf, self._forget_the_refused(lane))
                 filer.file(partner, withdrawals.overwrite(filer, shelf.location, shelf.obis, ripe))
+
+    def _forget_the_refused(self, lane: Sequence[Held]) -> list[Held]:
+        """Return the intervals that the partner may have. It would refuse to overwrite one that it has refused."""
+        fates = Fates(self._connection)
+        refused = {held.slot for held in lane if held.given.was_only_refused(fates)}
+        given.forget(self._connection, sorted(refused))
+        return [held for held in lane if held.slot not in refused]
 
     def _put_off_the_early(self, filer: MsconsFiles, shelf: Shelf, lane: Sequence[Held]) -> list[Held]:
         """Return the intervals that may be overwritten in this minute. The others go back on the agenda."""

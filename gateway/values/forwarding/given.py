@@ -59,6 +59,10 @@ class Given(msgspec.Struct, frozen=True, gc=False, array_like=True, omit_default
             return self.first_delivery_id, self.first_message
         return (self.delivery_id, self.message) if self.is_usable else None
 
+    def was_only_refused(self, fates: Fates) -> bool:
+        """Whether the partner has refused the only usable value here by APERAK. Of a whole file we are less sure."""
+        return self.first_delivery_id is None and fates.is_refused_singly(self.delivery_id, self.message)
+
     @property
     def is_void(self) -> bool:
         return self.fingerprint == _VOID

@@ -71,6 +71,20 @@ WITHOUT_A_WAY = {
 }
 
 
+# No command leads to these. The tests in tests/gateway/console check their entries.
+OF_THE_CONSOLE = {
+    "doubts.decide",
+    "editing.change_row",
+    "fleet.substitute",
+    "groups.cancel_group",
+    "groups.give_group",
+    "lf_change.change_lf",
+    "meter_exchange.exchange",
+    "work.give_back",
+    "work.take",
+}
+
+
 @pytest.fixture
 def busy(desk, monkeypatch):
     """A site on which every action has something to do."""
@@ -96,7 +110,9 @@ def host(desk):
 
 
 def test_every_action_with_an_entry_has_a_way_to_run_it():
-    assert {name for name, action in ACTIONS.items() if action.audit} == WAYS.keys() | WITHOUT_A_WAY
+    assert {
+        name for name, action in ACTIONS.items() if action.audit
+    } == WAYS.keys() | WITHOUT_A_WAY | OF_THE_CONSOLE
 
 
 @pytest.mark.parametrize("name", WAYS)

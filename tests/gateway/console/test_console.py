@@ -133,8 +133,9 @@ async def test_a_viewer_changes_nothing(stranger, desk):
 async def test_an_alarm_is_acknowledged_and_clears_itself(browser, desk):
     desk.watch(30 * HOUR)
     page = await browser.log_in("olga")
-    assert "One thing needs attention 1 Silent gateways" in page.words
-    assert "All alarms are being dealt with" in (await browser.submit(page.form("/acknowledge"))).words
+    assert ("One thing needs attention" in page.words, "1 Silent gateways" in page.words) == (True, True)
+    await browser.submit((await browser.get("/alarms")).form("/acknowledge"))
+    assert "All that is open is being dealt with" in (await browser.get("/")).words
     desk.send(entry(int(desk.clock.now()) // HOUR * HOUR, "1"))
     desk.watch(60)
     assert "All is well" in (await browser.get("/")).words
@@ -231,7 +232,11 @@ async def test_upload_preview_import_and_retry(browser, desk, monkeypatch):
     )
     assert (await browser.submit(form, kind="meters", content=bytes(4 * 2**20))).status == 413
     page = await browser.submit(form, kind="meters", content=csv(meter(size="G6", malo_id=MALO), meter(1)))
-    assert ("1 new, 1 changed" in page.words, "size G4 G6" in page.words, desk.assignments(meter_id(1))) == (
+    assert (
+        "1 new, 1 changed" in page.words,
+        "Size of the meter G4 G6" in page.words,
+        desk.assignments(meter_id(1)),
+    ) == (
         True,
         True,
         [],
@@ -269,7 +274,7 @@ async def test_search_by_any_id(browser, desk):
     wanted = dict.fromkeys([METER.lower(), "7 ABC 00 0000", MELO, MALO, GATEWAY[:6]], f"/meters/{METER}")
     wanted |= {
         NB: f"partner={NB}",
-        "box-1": f"location={LOCATION}",
+        "box-1": f"/locations/{LOCATION}",
         delivery.reference: delivery.reference,
         transaction: "/commands/1",
     }

@@ -3,22 +3,9 @@
 import html
 import re
 
-import pytest
-
-from gateway.actions import accounts
 from protocols import times
-from tests.support.browser import PASSWORD, browsing
 from tests.support.data import HOUR, LF, LF2, LOCATION, MELO, T0, hourly, meter
 from tests.support.rig import Rig
-
-
-@pytest.fixture
-async def operator(desk, monkeypatch):
-    monkeypatch.setattr(accounts, "_COST", (16, 1, 1))
-    desk.cli("users", "add", "olga", "--role", "operator", stdin=PASSWORD)
-    async with browsing(desk) as browser:
-        await browser.log_in("olga")
-        yield browser
 
 
 async def follow(browser, page, part):
@@ -28,10 +15,9 @@ async def follow(browser, page, part):
 async def test_from_the_alarm_to_the_reading_in_doubt(desk, operator):
     desk.load("meters", meter(size="G4"))
     desk.send(*hourly(T0, 99, 100, 150))
-    doubts = await follow(operator, await operator.get("/alarms"), "/doubts")
+    doubts = await follow(operator, await operator.get("/alarms"), "/review\\?")
     assert "more than a G4 meter can pass" in doubts.words
-    reading = await follow(operator, doubts, "/values/")
-    await operator.submit(reading.form("/confirm"))
+    await operator.submit(doubts.form("/review"), decision="confirm", times=times.iso(T0 + 2 * HOUR))
     assert "No reading is in doubt" in (await operator.get("/doubts")).words
     assert desk.alarms() == []
 

@@ -134,7 +134,7 @@ def texts_of_the_pages():
 
 
 def codes_that_are_shown():
-    kinds = (*Kind, *RejectCode, work_sources.WAITING, work_sources.NOT_READY)
+    kinds = (*Kind, *RejectCode, work_sources.WAITING, work_sources.INCOMPLETE, work_sources.NOT_READY)
     found = {f"{prefix}{code}" for code in kinds for prefix in ("", "advice ")} | {work_sources.REFUSED}
     found |= {*State, *codes.Status, *MeterState, *deliveries.State, *files.State, *Operation}
     found |= {Verdict.ON_TIME, Verdict.LATE, *(each for each in Step if each is not Step.STATE)}
