@@ -1,6 +1,8 @@
 """Alarms: what needs a person. There is at most one open alarm of a kind about a subject."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
 from enum import IntEnum, StrEnum
 
 import msgspec
@@ -8,6 +10,7 @@ import sqlalchemy as sa
 from sqlalchemy import Connection
 
 from gateway.runtime.logs import log
+from gateway.store import bulk
 from gateway.store.schema import Id, Instant, Words, metadata
 
 alarms = sa.Table(
@@ -103,6 +106,7 @@ _IS_OPEN = (
     & (alarms.c.kind == sa.bindparam("of"))
     & (alarms.c.subject == sa.bindparam("about"))
 )
+_is_a_trial = ContextVar("is_a_trial", default=False)
 _REVISE = alarms.update().where(_IS_OPEN)
 
 
@@ -122,18 +126,33 @@ def raise_(
                 "told": Told.NOTHING.value,
             },
         )
-        log.error("alarm", kind=str(kind), subject=subject)  # its detail may quote a value
+        if not _is_a_trial.get():
+            log.error("alarm", kind=str(kind), subject=subject)  # its detail may quote a value
+
+
+@contextmanager
+def trial(connection: Connection) -> Iterator[None]:
+    """All that is stored in this block is taken back, so its alarms are not logged either."""
+    token = _is_a_trial.set(True)
+    try:
+        with connection.begin_nested() as savepoint:
+            yield
+            savepoint.rollback()
+    finally:
+        _is_a_trial.reset(token)
 
 
 def clear(connection: Connection, kind: Kind, subject: str, now: float) -> None:
     connection.execute(_REVISE, {"of": kind, "about": subject, "cleared_at": int(now)})
 
 
-def standing(connection: Connection, kind: Kind) -> dict[str, str]:
+def standing(connection: Connection, kind: Kind, subjects: Collection[str] | None = None) -> dict[str, str]:
     """The details of the open alarms of a kind, by subject."""
     query = sa.select(alarms.c.subject, alarms.c.detail).where(
         alarms.c.cleared_at.is_(None), alarms.c.kind == kind
     )
+    if subjects is not None:
+        query = query.where(bulk.among(alarms.c.subject, subjects))
     return {row.subject: row.detail for row in connection.execute(query)}
 
 

@@ -8,8 +8,10 @@ import msgspec
 from msgspec import Struct
 from sqlalchemy import Connection
 
+from gateway import alarms
 from gateway.actions.action import Context, Role, reads
 from gateway.actions.control import kilowatts
+from gateway.actions.names import of_locations
 from gateway.actions.shapes import Id, Page, Paged, moment
 from gateway.control import known, limits, news, records
 from gateway.control.commands import Command, State
@@ -43,6 +45,8 @@ class Box(Struct):
     age_seconds: int | None
     differs_since: datetime | None
     cause: str | None
+    is_offline: bool = False
+    name: str | None = None
 
 
 class BoxFilter(Paged):
@@ -73,7 +77,17 @@ def described(connection: Connection, names: list[str], now: float) -> list[Box]
         *records.open_commands(connection, locations),
     ):
         commands.setdefault(each.location, []).append(each)
-    return [row for profile in profiles for row in _rows(profile, commands, now)]
+    rows = [row for profile in profiles for row in _rows(profile, commands, now)]
+    offline, labels = (
+        alarms.standing(connection, alarms.Kind.BOX_OFFLINE, names),
+        of_locations(connection, locations, now),
+    )
+    for row in rows:
+        row.is_offline, row.name = (
+            row.box in offline,
+            next(filter(None, map(labels.get, row.locations)), None),
+        )
+    return rows
 
 
 def _unattended_since(commands: list[Command], now: float) -> float | None:

@@ -1,12 +1,11 @@
-"""A Messlokation's day, week, month or year: its sums, what a partner was given, and both as a file."""
+"""A Messlokation's day, week, month or year: its sums, and what a partner was given."""
 
 from bisect import bisect_left
 from collections import Counter
-from collections.abc import AsyncGenerator, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta
 from decimal import Decimal
-from functools import partial
 from itertools import pairwise
 from typing import Annotated, Literal
 
@@ -14,26 +13,21 @@ from msgspec import Meta, Struct
 from sqlalchemy import Connection
 
 from gateway.actions import names
-from gateway.actions.action import Context, NotFoundError, Role, in_steps, reads
-from gateway.actions.shapes import Download, Id, Input, moment
+from gateway.actions.action import Context, NotFoundError, Role, reads
+from gateway.actions.shapes import Id, Input, moment
 from gateway.registry import meters, partners
 from gateway.registry.meters import Series
 from gateway.values import statement
 from gateway.values.forwarding import entitlements
+from gateway.values.ledger import progress
 from gateway.values.statement import Holding, Line, Statement
 from protocols import codes, gasday, obis, times
 from protocols.codes import Status
 from protocols.phrases import phrase
-from protocols.tables import writing
-from protocols.tables.writing import Cell, Verbatim
 from protocols.times import HOUR
 
 _Period = Literal["day", "week", "month", "year"]
 _WORST_LAST = {each: number for number, each in enumerate(Holding)}
-COLUMNS = (
-    *("location", "meter", "kind", "from", "until", "german_from", "value", "unit", "status"),
-    *("partner", "holding", "reference", "sent", "acknowledged", "as4_receipt"),
-)
 
 
 class OfPeriod(Input):
@@ -63,7 +57,7 @@ def _days(period: _Period, day: date) -> list[date]:
 
 
 @dataclass(frozen=True)
-class _Question:
+class Question:
     """What is asked for, with the defaults filled in. `edges` are those of the bars."""
 
     melo_id: str
@@ -89,7 +83,7 @@ class _Question:
         return made.lines(self.listening)
 
 
-def _question(connection: Connection, given: OfPeriod, now: float) -> _Question:
+def question(connection: Connection, given: OfPeriod, now: float) -> Question:
     melo_id, day = "".join(given.location.upper().split()), given.day or gasday.containing(int(now))
     if not 2000 <= day.year <= 2999:
         raise NotFoundError(phrase("the day is out of range"))
@@ -114,7 +108,7 @@ def _question(connection: Connection, given: OfPeriod, now: float) -> _Question:
     partner = given.partner or begun[-1].nb
     involved = {partner, *(name for each in periods for name in (each.nb, each.lf) if name)}
     listening = {partner} if known[partner].values_url else set()
-    return _Question(melo_id, choices, code, sorted(involved), partner, listening, days, edges, int(now))
+    return Question(melo_id, choices, code, sorted(involved), partner, listening, days, edges, int(now))
 
 
 class Sum(Struct):
@@ -222,7 +216,8 @@ def _parcels(values: Sequence[Handed]) -> list[Parcel]:
 class Consumption(Struct):
     """`sums` are by hour, gas day or gas month. A year has no `values` or `deliveries`; its file has them.
 
-    `known_from` and `known_until` bound what `total` covers, and `by_status` splits it.
+    Nothing is missed from before `watched_from`, the import or what is pruned. `known_from` and `known_until` bound
+    what `total` covers, and `by_status` splits it.
     """
 
     location: str
@@ -238,6 +233,7 @@ class Consumption(Struct):
     day_after: date
     today: date
     total: Sum
+    watched_from: datetime
     known_from: datetime | None
     known_until: datetime | None
     by_status: dict[Status, str]
@@ -249,7 +245,7 @@ class Consumption(Struct):
 @reads(Role.VIEWER)
 def show_consumption(context: Context, connection: Connection, given: OfPeriod) -> Consumption:
     """A period with its sums, across any meter exchange, and what a partner was given of it."""
-    asked = _question(connection, given, context.now)
+    asked = question(connection, given, context.now)
     lines = [each for piece in asked.pieces() for each in asked.lines(connection, piece)]
     by_bar: list[list[Line]] = [[] for _ in asked.edges[1:]]
     for line in lines:
@@ -259,6 +255,7 @@ def show_consumption(context: Context, connection: Connection, given: OfPeriod) 
     for line in known:
         if line.status and line.amount is not None:
             by_status[line.status] = by_status.get(line.status, 0) + line.amount
+    states = progress.load(connection, [each.id for each in asked.choices[asked.code]], context.now)
     values = [] if given.period == "year" else [_handed(each) for each in lines]
     return Consumption(
         location=asked.melo_id,
@@ -274,6 +271,7 @@ def show_consumption(context: Context, connection: Connection, given: OfPeriod) 
         day_after=asked.days[-1],
         today=gasday.containing(asked.now),
         total=_sum(lines, asked.edges[0], asked.edges[-1]),
+        watched_from=times.utc(min(each.watched_from for each in states.values())),
         known_from=times.utc(known[0].start) if known else None,
         known_until=times.utc(known[-1].end) if known else None,
         by_status={status: entitlements.written(amount) for status, amount in by_status.items()},
@@ -281,56 +279,3 @@ def show_consumption(context: Context, connection: Connection, given: OfPeriod) 
         values=values,
         deliveries=_parcels(values),
     )
-
-
-class OfFile(OfPeriod):
-    format: Literal["xlsx", "csv"] = "xlsx"
-
-
-def _german(instant: int | None) -> Cell:
-    return times.german(instant).replace(tzinfo=None) if instant else ""
-
-
-def _row(asked: _Question, line: Line) -> list[Cell]:
-    sending = line.sending
-    return [
-        asked.melo_id,
-        line.meter,
-        "reading" if line.is_reading else "quantity",
-        Verbatim(times.iso(line.start)),
-        Verbatim(times.iso(line.end)),
-        _german(line.start),
-        "" if line.amount is None else line.amount,
-        obis.unit(asked.code) or "",
-        str(line.status or "missing"),
-        asked.partner if line.holding else "",
-        str(line.holding or ""),
-        sending.reference if sending else "",
-        _german(sending.sent_at) if sending else "",
-        _german(sending.answered_at) if sending else "",
-        "yes" if sending and sending.has_receipt else "",
-    ]
-
-
-async def _chunks(context: Context, asked: _Question, kind: str) -> AsyncGenerator[bytes, None]:
-    """A month is read at a time, and written in small steps, so that neither holds the daemon up."""
-    host = context.host
-    with await host.compute(lambda: writing.stream(kind, "values", COLUMNS)) as stream:
-        for piece in asked.pieces():
-            await host.give_way()
-            lines = await host.read(partial(asked.lines, piece=piece))
-            for start in range(0, len(lines), writing.ROWS_AT_ONCE):
-                await host.give_way()
-                rows = (_row(asked, each) for each in lines[start : start + writing.ROWS_AT_ONCE])
-                yield await host.compute(partial(stream.add, rows))
-        await host.give_way()
-        while chunk := await host.compute(stream.rest):
-            yield chunk
-
-
-@in_steps(Role.VIEWER, audit=None)
-async def export_consumption(context: Context, given: OfFile) -> Download:
-    """Every value of a period, with what a partner was given, as .xlsx or CSV."""
-    asked = await context.host.read(lambda connection: _question(connection, given, context.now))
-    name = f"{asked.melo_id}_{asked.days[0]}_{asked.days[-1] - timedelta(days=1)}.{given.format}"
-    return Download(name, writing.CONTENT_TYPES[given.format], _chunks(context, asked, given.format))

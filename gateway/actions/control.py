@@ -50,6 +50,7 @@ class Command(Struct):
     why: str | None
     state: State
     cause: str | None
+    called_off_by: str | None
     end: CliOnly[int | None]  # like `until`, but also if it is in the year 9999
     reason: CliOnly[str | None]
     box: CliOnly[str | None]
@@ -84,6 +85,7 @@ def shown(stored: Stored) -> Command:
         why=stored.why,
         state=stored.state,
         cause=stored.cause,
+        called_off_by=stored.called_off_by,
         end=end,
         reason=stored.reason,
         box=stored.box or None,

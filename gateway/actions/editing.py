@@ -1,7 +1,7 @@
 """Master data one row at a time. A row is imported as a file of that row would be, so the same rules hold."""
 
 import io
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from decimal import Decimal
 from typing import Annotated, Literal
 
@@ -9,11 +9,14 @@ import sqlalchemy as sa
 from msgspec import Meta, Struct
 from sqlalchemy import Connection
 
+from gateway import alarms
 from gateway.actions import imports, names, outlook
 from gateway.actions.action import Context, NotFoundError, Role, in_steps, reads, writes
 from gateway.actions.locations import ResourcePeriod, resource_period
 from gateway.actions.shapes import Count, Id, Input, Number, Page, Paged, starting
-from gateway.registry import locations, meters, partners, resources
+from gateway.control import records
+from gateway.control.commands import FINISHED
+from gateway.registry import locations, meters, partners, resources, settlements
 from gateway.registry import tables as registry
 from gateway.registry.files import columns
 from gateway.registry.files import locations as location_file
@@ -23,6 +26,7 @@ from gateway.registry.files.kinds import LAYOUTS, Kind
 from gateway.registry.files.run import ImportRefusedError
 from gateway.registry.files.summary import WORDED, Difference, Summary
 from gateway.runtime.errors import UserError
+from protocols import ids
 from protocols.phrases import joined, phrase
 from protocols.tables import writing
 
@@ -99,13 +103,31 @@ def propose(
     context: Context, connection: Connection, change: Callable[[], Summary], places: set[str]
 ) -> Proposal:
     """Carry a change out, forward what it brings about at some locations, and take it all back."""
-    with connection.begin_nested() as trial:
+    with alarms.trial(connection):
         watch = outlook.Outlook(connection)
         summary = change()
         sendings = watch.sendings(places, context.now, context.config)
-        trial.rollback()
+        notes = list(_consequences(connection, places))
     changed = (*summary.updates, *summary.first_added)
-    return Proposal([each for one in changed for each in one.differences()], summary.warnings, sendings, [])
+    return Proposal(
+        [each for one in changed for each in one.differences()], summary.warnings, sendings, notes
+    )
+
+
+def _consequences(connection: Connection, places: set[str]) -> Iterator[str]:
+    for each in settlements.of(connection, places, settlements.Kind.UNANNOUNCED):
+        yield phrase(
+            "The NB has to be told of the meter first, and that needs more data. "
+            "You get a task for it, and the values of {location} wait until it is done.",
+            location=each.location,
+        )
+    lasting = (each for each in records.open_commands(connection, places) if each.state not in FINISHED)
+    if numbers := [str(each.id) for each in lasting]:
+        yield phrase(
+            "Limits are open here, and follow the new master data. A new box gets them without having been asked "
+            "whether it can, so watch these commands: {numbers}",
+            numbers=", ".join(numbers[:20]),
+        )
 
 
 class Partner(Struct):
@@ -284,6 +306,25 @@ class RowChange(OfRow, kw_only=True):
         return [row, *(row | {name: each[name] for name in _OF_THE_DEVICE} for each in others)]
 
 
+def _store(context: Context, connection: Connection, given: RowChange) -> Summary:
+    """A Messlokation whose ID is corrected keeps its customer."""
+    (stored, number), rows = given.stored(connection), given.rows(connection)
+    summary = import_rows(context, connection, Kind(given.kind), rows)
+    if given.kind == "meters" and number is not None:
+        old, new = stored[number]["melo_id"], ids.melo_id(rows[0]["melo_id"])
+        facts = _stored_rows(connection, Kind.LOCATIONS, old)
+        is_renamed = not meters.by_melo(connection, [old]) and not _stored_rows(
+            connection, Kind.LOCATIONS, new
+        )
+        if facts and is_renamed:
+            moved = import_rows(
+                context, connection, Kind.LOCATIONS, [each | {"location_id": new} for each in facts]
+            )
+            locations.save(connection, {old: []})
+            summary.first_added += moved.first_added
+    return summary
+
+
 @in_steps(Role.OPERATOR, audit=None)
 async def preview_row(context: Context, given: RowChange) -> Proposal:
     """What changing or adding a row would do, and what would be sent to whom. Nothing is stored."""
@@ -294,9 +335,7 @@ async def preview_row(context: Context, given: RowChange) -> Proposal:
             row.get("melo_id") or row.get("location_id") for row in (*rows, *given.stored(connection)[0])
         )
         places = {"".join(each.upper().split()) for each in named if each}
-        return propose(
-            context, connection, lambda: import_rows(context, connection, Kind(given.kind), rows), places
-        )
+        return propose(context, connection, lambda: _store(context, connection, given), places)
 
     return await context.host.write(trial, bulk=True)
 
@@ -304,8 +343,7 @@ async def preview_row(context: Context, given: RowChange) -> Proposal:
 @writes(Role.OPERATOR, audit="edit {kind}")
 def change_row(context: Context, connection: Connection, given: RowChange) -> Count:
     """Change or add a row of master data. It counts what has changed."""
-    kind, rows = Kind(given.kind), given.rows(connection)
-    summary = import_rows(context, connection, kind, rows)
+    summary = _store(context, connection, given)
     changed = (*summary.updates, *summary.first_added)
     if not changed:
         context.changed_nothing()

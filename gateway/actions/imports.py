@@ -10,6 +10,7 @@ import sqlalchemy as sa
 from msgspec import Meta, Struct
 from sqlalchemy import Connection
 
+from gateway import alarms
 from gateway.actions.action import Context, NotFoundError, Role, in_steps, reads
 from gateway.actions.shapes import Count, Id, Input
 from gateway.config import Config
@@ -126,10 +127,8 @@ def _follow_resources(
 
 def _tried(connection: Connection, loaded: Loaded, context: Context) -> Summary:
     """What an import would do. It is carried out, and taken back."""
-    with connection.begin_nested() as trial:
-        summary = apply(connection, loaded, context.now, context.config)
-        trial.rollback()
-    return summary
+    with alarms.trial(connection):
+        return apply(connection, loaded, context.now, context.config)
 
 
 def fingerprint(content: bytes) -> str:

@@ -20,10 +20,12 @@ from gateway.registry.files.summary import Summary
 from gateway.registry.meters import Assignment, Series
 from gateway.registry.periods import FOREVER
 from gateway.runtime.errors import UserError
+from gateway.values import master_data, statement
 from gateway.values.ledger import progress, readings
 from gateway.values.reviewing import Reviewer
 from protocols import gasday, ids, obis, times
 from protocols.codes import Status
+from protocols.edifact.codes import Reason
 from protocols.phrases import phrase
 
 _Readings = Annotated[
@@ -48,14 +50,72 @@ class InstalledMeter(Struct):
     registers: list[Register]
 
 
+class LastExchange(Struct):
+    """As it would be given."""
+
+    meter: str
+    new_meter: str
+    time: datetime
+    removed: dict[str, str]
+    installed: dict[str, str]
+    gateway: str
+    size: str | None
+    digits: int | None
+    radio_id: str | None
+
+
 class Installed(Struct):
     location: str
     name: str | None
     meters: list[InstalledMeter]
+    last_exchange: LastExchange | None
 
 
 def _periods_at(series: Series, melo_id: str) -> list[Assignment]:
     return [each for each in series.assignments if each.melo_id == melo_id]
+
+
+def _successor(series: Series, here: list[Series], melo_id: str) -> Series | None:
+    """The register that has followed one at a Messlokation."""
+    end = _periods_at(series, melo_id)[-1].valid_until
+    for other in here:
+        has_followed = 0 <= _periods_at(other, melo_id)[0].valid_from - end <= meters.LONGEST_PAUSE
+        if (
+            has_followed
+            and other.meter != series.meter
+            and statement.quantity_of(other) == statement.quantity_of(series)
+        ):
+            return other
+    return None
+
+
+def _last_exchange(connection: Connection, here: list[Series], melo_id: str) -> LastExchange | None:
+    pairs = [
+        (old, new) for old in here if not obis.mean_over(old.obis) and (new := _successor(old, here, melo_id))
+    ]
+    if not pairs:
+        return None
+    last_old, last_new = max(pairs, key=lambda pair: _periods_at(pair[1], melo_id)[0].valid_from)
+    period = _periods_at(last_new, melo_id)[0]
+    found = LastExchange(
+        last_old.meter,
+        last_new.meter,
+        times.utc(period.valid_from),
+        {},
+        {},
+        period.gateway_id,
+        period.size,
+        period.digits,
+        period.radio_id,
+    )
+    for old, new in pairs:
+        if old.meter == last_old.meter:
+            keys = (old.id, _periods_at(old, melo_id)[-1].valid_until), (new.id, period.valid_from)
+            stored = readings.current(connection, keys)
+            found.removed[old.obis], found.installed[old.obis] = (
+                stored[key].value if key in stored else "" for key in keys
+            )
+    return found
 
 
 @reads(Role.VIEWER)
@@ -77,7 +137,9 @@ def show_installed(context: Context, connection: Connection, given: OfLocation) 
             )
             found.setdefault(series.meter, meter).registers.append(register)
     name = names.of_locations(connection, [given.name], context.now).get(given.name)
-    return Installed(given.name, name, list(found.values()))
+    return Installed(
+        given.name, name, list(found.values()), _last_exchange(connection, registers, given.name)
+    )
 
 
 class Exchange(OfLocation, kw_only=True):
@@ -94,6 +156,9 @@ class Exchange(OfLocation, kw_only=True):
     radio_id: Id | None = None
     decimal_mark: Literal[".", ","] = "."
     note: Text | None = None
+    is_correction: Annotated[
+        bool, Meta(description="It replaces the exchange that is stored for `meter`")
+    ] = False
     is_sure: Annotated[bool, Meta(description="Take the readings even if they are implausible")] = False
 
 
@@ -109,14 +174,16 @@ class _Exchanging:
             raise UserError(phrase("the exchange is in the future; enter it once you have both readings"))
         if self.old == self.new:
             raise UserError(phrase("the new meter has the number of the old one"))
-        self._registers = [each for each in self._registers_of(self.old) if self._ending(each)]
+        self._here = meters.by_melo(connection, [given.name])
+        self._registers = [each for each in self._here if each.meter == self.old and self._ending(each)]
         if not self._registers:
+            time = times.shown(self.time)
             raise UserError(
                 phrase(
                     "meter {meter} was not at {location} just before {time}",
                     meter=self.old,
                     location=given.name,
-                    time=times.shown(self.time),
+                    time=time,
                 )
             )
         self._refuse_second_use()
@@ -124,10 +191,17 @@ class _Exchanging:
     def _registers_of(self, meter: str) -> list[Series]:
         return meters.by_meter(self._connection, [meter]).get(meter, [])
 
+    def _periods(self, series: Series) -> list[Assignment]:
+        return _periods_at(series, self._given.name)
+
+    def _successor(self, series: Series) -> Series | None:
+        return _successor(series, self._here, self._given.name)
+
     def _ending(self, series: Series) -> Assignment | None:
-        """The period that the exchange ends."""
-        here = _periods_at(series, self._given.name)
-        return next((each for each in here if each.valid_from < self.time <= each.valid_until), None)
+        """The period that the exchange ends. A correction may move that end to a later time."""
+        begun = [each for each in self._periods(series) if each.valid_from < self.time]
+        may_move = self._given.is_correction and self._successor(series)
+        return begun[-1] if begun and (may_move or self.time <= begun[-1].valid_until) else None
 
     def _refuse_second_use(self) -> None:
         """An import would move a meter that is in use elsewhere. In a form, that is more likely a slip."""
@@ -137,32 +211,54 @@ class _Exchanging:
                     raise UserError(
                         phrase("meter {meter} is in use at {location}", meter=self.new, location=each.melo_id)
                     )
-        for series in meters.by_melo(self._connection, [self._given.name]):
-            start = _periods_at(series, self._given.name)[0].valid_from
-            ends = {_periods_at(each, self._given.name)[-1].valid_until for each in self._registers}
-            if start in ends and (series.meter, start) != (self.new, self.time):
+        for successor in filter(None, map(self._successor, self._registers)):
+            start = self._periods(successor)[0].valid_from
+            if (successor.meter, start) != (self.new, self.time) and not self._given.is_correction:
                 raise UserError(
                     phrase(
-                        "meter {meter} was exchanged for {new} at {time} already; correct the master data of both",
+                        "meter {meter} was exchanged for {new} at {time} already; correct that exchange instead",
                         meter=self.old,
-                        new=series.meter,
+                        new=successor.meter,
                         time=times.shown(start),
                     )
                 )
 
+    def _refuse_later_readings(self, series: Series) -> None:
+        """They would stop counting, and estimates for the new meter would take their place at the NB."""
+        later = readings.listing(self._connection, meter=self.old, since=self.time + 1, status=Status.WAHR)
+        sent = [
+            each.version.time for each in later if each.obis == series.obis and not master_data.is_typed(each)
+        ]
+        sent = [each for each in sent if each <= self._periods(series)[-1].valid_until]
+        if sent and not self._given.is_sure:
+            raise UserError(
+                phrase(
+                    "the time is implausible: meter {meter} has sent {count} true readings after it, the last for "
+                    "{time}, and they would count no more. If it is right, say that you have checked it",
+                    meter=self.old,
+                    count=len(sent),
+                    time=times.shown(sent[-1]),
+                )
+            )
+
     def _import(self, rows: list[editing.Row]) -> Summary:
         return editing.import_rows(self._context, self._connection, Kind.METERS, rows)
 
-    def _successors(self, series: Series, ending: Assignment, later: list[Assignment]) -> list[editing.Row]:
-        """The rows of the new meter: what the old one had from the exchange on."""
-        is_there = any(
-            each.obis == series.obis and each.at(self.time) for each in self._registers_of(self.new)
-        )
-        if is_there and ending.valid_until == self.time and not later:  # the same exchange again
-            return []
-        if ending.valid_until > self.time:
-            later = [replace(ending, valid_from=self.time), *later]
-        given = self._given
+    def _new_rows(self, series: Series, ending: Assignment) -> list[editing.Row]:
+        """The new meter gets what the old one had from the exchange on, or what a corrected exchange had given."""
+        successor, given = self._successor(series), self._given
+        periods = self._periods(series) + (self._periods(successor) if successor else [])
+        later = [
+            replace(each, valid_from=max(each.valid_from, self.time))
+            for each in periods
+            if each.valid_until > self.time
+        ]
+        if successor and later and later[0].valid_from < (start := self._periods(successor)[0].valid_from):
+            later = [
+                replace(each, valid_from=self.time) if each.valid_from == start else each
+                for each in later
+                if each.valid_from >= start
+            ]
         own = {
             "meter_id": self.new,
             "radio_id": given.radio_id or "",
@@ -171,52 +267,88 @@ class _Exchanging:
         }
         if given.gateway:
             own["gateway_id"] = given.gateway
-        periods = later or [replace(ending, valid_from=self.time, valid_until=FOREVER)]
-        return [editing.meter_row(series, each) | own for each in periods]
+        later = later or [replace(ending, valid_from=self.time, valid_until=FOREVER)]
+        return [editing.meter_row(series, each) | own for each in later]
+
+    def _take_back_the_slip(self) -> None:
+        """Of an exchange that is being corrected: its readings if its time was wrong, and a meter that never was."""
+        mistyped = set()
+        for series in self._registers:
+            if successor := self._successor(series):
+                edges = (
+                    (series, self._periods(series)[-1].valid_until),
+                    (successor, self._periods(successor)[0].valid_from),
+                )
+                for register, time in edges:
+                    if time != self.time and (typed := self._typed_reading(register, time)):
+                        self._reviewer(register).withdraw(typed, Reason.DATA_PROCESSING_ERROR)
+                mistyped |= {successor.meter} - {self.new}
+        for meter in mistyped:
+            master_data.remove_mistyped_meter(self._connection, meter, self._context.now)
 
     def run(self) -> Summary:
         merged: list[editing.Row] = []
         rows: list[editing.Row] = []
         for series in self._registers:
-            ending = self._ending(series)
+            self._refuse_later_readings(series)
+            ending, last = self._ending(series), self._periods(series)[-1]
             assert ending is not None
-            later = [each for each in _periods_at(series, self._given.name) if each.valid_from >= self.time]
-            if later:  # a row cannot delete a period, but it can swallow it and then end sooner
-                merged.append(editing.meter_row(series, replace(ending, valid_until=later[-1].valid_until)))
-            rows += [editing.meter_row(series, replace(ending, valid_until=self.time))]
-            rows += self._successors(series, ending, later)
+            if (
+                last is not ending
+            ):  # a row cannot delete later periods, but it can swallow them and then end sooner
+                merged.append(editing.meter_row(series, replace(ending, valid_until=last.valid_until)))
+            rows += [
+                editing.meter_row(series, replace(ending, valid_until=self.time)),
+                *self._new_rows(series, ending),
+            ]
+        self._take_back_the_slip()
         if merged:
             self._import(merged)
         summary = self._import(rows)
         counting = [each.obis for each in self._registers if not obis.mean_over(each.obis)]
         for meter, typed in ((self.old, self._given.removed), (self.new, self._given.installed)):
             for series in self._registers_of(meter):
-                if series.obis in counting:
-                    self._enter(series, typed.get(series.obis))
+                if code := next((each for each in counting if obis.same_register(each, series.obis)), None):
+                    self._enter(series, typed.get(code))
         return summary
 
+    def _reviewer(self, series: Series) -> Reviewer:
+        context = self._context
+        return Reviewer(
+            self._connection, series, context.who.name, self._given.note, context.now, context.config
+        )
+
+    def _true_reading(self, series: Series, time: int) -> readings.Entry | None:
+        found = readings.listing(
+            self._connection, meter=series.meter, since=time, until=time, status=Status.WAHR
+        )
+        return next((each for each in list(found) if each.obis == series.obis), None)
+
+    def _typed_reading(self, series: Series, time: int) -> readings.Version | None:
+        entry = self._true_reading(series, time)
+        return entry.version if entry and master_data.is_typed(entry) else None
+
     def _enter(self, series: Series, text: str | None) -> None:
-        context, given = self._context, self._given
         if text is None:
             raise UserError(
                 phrase("the reading of {meter} {obis} is missing", meter=series.meter, obis=series.obis)
             )
-        value = typed_value(text, given.decimal_mark, series.obis)
-        stored = readings.current(self._connection, [(series.id, self.time)]).get((series.id, self.time))
-        if stored and stored.status is Status.WAHR:
-            if Decimal(stored.value) == Decimal(value):
-                return
+        value = typed_value(text, self._given.decimal_mark, series.obis)
+        stored = self._true_reading(series, self.time)
+        if stored and Decimal(stored.version.value) == Decimal(value):
+            return
+        if stored and not (self._given.is_correction and master_data.is_typed(stored)):
             raise UserError(
                 phrase(
                     "meter {meter} has the true reading {value} for that time; give that, or correct it first",
                     meter=series.meter,
-                    value=stored.value,
+                    value=stored.version.value,
                 )
             )
-        reviewer = Reviewer(
-            self._connection, series, context.who.name, given.note, context.now, context.config
+        reason = Reason.MISREAD if stored else None
+        self.entered += self._reviewer(series).correct(
+            {self.time: value}, reason, is_sure=self._given.is_sure
         )
-        self.entered += reviewer.correct({self.time: value}, None, is_sure=given.is_sure)
 
 
 @in_steps(Role.OPERATOR, audit=None)

@@ -12,7 +12,9 @@ from gateway.config import Config
 from gateway.outbox import deliveries
 from gateway.outbox.deliveries import Delivery
 from gateway.registry import meters
-from gateway.values.forwarding import agenda, comparison, forwarder
+from gateway.values import catching_up
+from gateway.values.forwarding import forwarder
+from gateway.values.ledger import tables
 from protocols.edifact import interchange, mscons
 from protocols.edifact.codes import Pid
 from protocols.times import MINUTE
@@ -31,6 +33,7 @@ class Planned(Struct):
 
     partner: str
     kind: str
+    takes_back: bool
     count: int
     first: datetime | None
     last: datetime | None
@@ -39,62 +42,70 @@ class Planned(Struct):
 
 
 class Outlook:
-    """Make one before the change."""
+    """Make one before the change. It drops the work that other changes have left, so that only this one's shows."""
 
     def __init__(self, connection: Connection) -> None:
         self._connection = connection
-        self._last_before = connection.scalar(sa.select(sa.func.max(deliveries.deliveries.c.id))) or 0
+        self._last_before = self._last_delivery()
+        self._forwarded: list[range] = []  # deliveries. Those of the comparison take something back.
+        for table in (tables.backlog, tables.comparison_due):
+            connection.execute(table.delete())
+
+    def _last_delivery(self) -> int:
+        return self._connection.scalar(sa.select(sa.func.max(deliveries.deliveries.c.id))) or 0
 
     def sendings(self, places: Collection[str], now: float, config: Config) -> list[Planned]:
-        connection = self._connection
-        registers = meters.by_melo(connection, places)
+        connection, table = self._connection, deliveries.deliveries
+        series_ids = [each.id for each in meters.by_melo(connection, places)]
         soon = (
             now + (config.forwarding.version_headroom_minutes + 1) * MINUTE
         )  # a correction may wait so long
-        is_done = any(
-            not self._work_a_round(places, [each.id for each in registers], soon, config)
-            for _ in range(_ROUNDS)
-        )
-        names = [each.encode() for each in (*places, *(series.meter for series in registers))]
-        groups: dict[tuple[str, str], list[tuple[Delivery, bytes]]] = {}
-        table = deliveries.deliveries
+        is_done = any(not self._work_a_round(series_ids, soon, config) for _ in range(_ROUNDS))
+        groups: dict[tuple[str, str, bool], list[Delivery]] = {}
         for row in connection.execute(
             sa.select(table).where(table.c.id > self._last_before).order_by(table.c.id)
         ).all():
             delivery = Delivery(*row)
-            content = deliveries.content(connection, delivery.id)
-            if any(
-                name in content for name in names
-            ):  # an import also works off a part of what others have left
-                groups.setdefault((delivery.partner, delivery.kind), []).append((delivery, content))
-        return [_planned(files, is_cut_short=not is_done) for files in groups.values()]
+            is_forwarded = any(delivery.id in each for each in self._forwarded)
+            takes_back = delivery.kind.endswith(Pid.VALUES_STORNO) or (
+                bool(delivery.first_time) and not is_forwarded
+            )
+            groups.setdefault((delivery.partner, delivery.kind, takes_back), []).append(delivery)
+        return [
+            _planned(connection, files, takes_back=takes_back, is_cut_short=not is_done)
+            for (_, _, takes_back), files in groups.items()
+        ]
 
-    def _work_a_round(
-        self, places: Collection[str], series_ids: list[int], now: float, config: Config
-    ) -> bool:
+    def _work_a_round(self, series_ids: list[int], now: float, config: Config) -> bool:
         """Tells whether there was anything to do."""
-        spans = [span for each in places for span in agenda.COMPARISON.take(self._connection, now, 1, each)]
-        for span in spans:
-            comparison.run(self._connection, span, now, config)
-        return forwarder.forward_series(self._connection, series_ids, now, config) or bool(spans)
+        if has_compared := catching_up.is_due(self._connection, now):
+            catching_up.step(self._connection, now, config)
+        before = self._last_delivery()
+        has_forwarded = forwarder.forward_series(self._connection, series_ids, now, config)
+        self._forwarded.append(range(before + 1, self._last_delivery() + 1))
+        return has_compared or has_forwarded
 
 
-def _planned(files: list[tuple[Delivery, bytes]], *, is_cut_short: bool) -> Planned:
-    first, _ = files[0]
+def _planned(
+    connection: Connection, files: list[Delivery], *, takes_back: bool, is_cut_short: bool
+) -> Planned:
     readings = []
-    if first.kind.endswith(Pid.ZAEHLERSTAND):
-        messages = [each for _, content in files for each in interchange.read(content)]
+    if files[0].kind.endswith(Pid.ZAEHLERSTAND):
+        messages = [
+            each for file in files for each in interchange.read(deliveries.content(connection, file.id))
+        ]
         readings = [
             PlannedReading(value.meter or "", value.amount)
             for each in messages
             for value in mscons.values(each)
         ]
     return Planned(
-        partner=first.partner,
-        kind=first.kind,
-        count=sum(each.items for each, _ in files),
-        first=moment(min((each.first_time for each, _ in files if each.first_time), default=None)),
-        last=moment(max((each.last_time for each, _ in files if each.last_time), default=None)),
+        partner=files[0].partner,
+        kind=files[0].kind,
+        takes_back=takes_back,
+        count=sum(each.items for each in files),
+        first=moment(min((each.first_time for each in files if each.first_time), default=None)),
+        last=moment(max((each.last_time for each in files if each.last_time), default=None)),
         readings=readings[:_SHOWN_READINGS],
         is_cut_short=is_cut_short,
     )

@@ -10,7 +10,7 @@ from sqlalchemy import Connection
 from gateway.registry import tables as registry
 
 _WORD = re.compile(r"[^\s,;|\"'=()<>\ufeff\u200b]+")
-_LIKE_AN_ID = re.compile(r"[CE](?=.*\d{3})[A-Z0-9]{8,12}", re.IGNORECASE)
+_LIKE_AN_ID = re.compile(r"(?=.*\d{3})\w{9,}|[a-z]+[-_][\w-]*\d", re.IGNORECASE)  # or like the name of a box
 _SHOWN = 100  # characters of what is left over
 
 

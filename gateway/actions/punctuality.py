@@ -27,6 +27,7 @@ from gateway.registry import tables as registry
 from gateway.store import bulk
 from gateway.values.deadlines import watch
 from gateway.values.deadlines.obligations import Obligation, State, Survey
+from gateway.values.ledger import progress
 from protocols import gasday, times
 from protocols.phrases import phrase
 
@@ -82,7 +83,7 @@ def _count_values(
 ) -> _Counts:
     """A value belongs to the gas month of its hour or its reading. Deadlines from before its import do not count."""
     registers = list(meters.by_id(connection, series_ids).values())
-    starts = watch.starts_of(connection, registers, now)
+    starts = {key: each.watched_from for key, each in progress.load(connection, series_ids, now).items()}
     since = {each.id: max(month.start, watch.lead_in(each, starts[each.id])) for each in registers}
     survey, counts = Survey(connection, registers, since, now, config, until=month.stop), _Counts()
     for series in registers:

@@ -13,9 +13,11 @@ from gateway.actions import names
 from gateway.actions.action import Context
 from gateway.actions.shapes import part
 from gateway.alarms import Kind
+from gateway.control import records
 from gateway.control.groups import groups, members
+from gateway.control.tables import commands
 from gateway.outbox.deliveries import deliveries
-from gateway.registry import meters
+from gateway.registry import meters, resources
 from gateway.registry import tables as registry
 from gateway.store import bulk
 from gateway.store.bulk import AnyQuery
@@ -165,6 +167,26 @@ _DEADLINES: dict[str, Callable[[Connection, Sequence[str]], dict[str, int]]] = {
 }
 
 
+def _labels(connection: Connection, kind: str, subjects: Sequence[str], now: float) -> dict[str, str | None]:
+    """The customer behind each subject, where that is a command, a box or a register."""
+    if kind in (Kind.COMMAND_FAILED, Kind.COMMAND_LATE):
+        numbers = [int(each.rpartition(" ")[2]) for each in subjects]
+        places = {
+            f"command {each.id}": each.location
+            for each in records.select(connection, bulk.among(commands.c.id, numbers))
+        }
+    elif kind in (Kind.BOX_OFFLINE, Kind.BOX_OUT_OF_STEP):
+        served = resources.placements_by_box(connection, {each.split()[0] for each in subjects})
+        places = {
+            each: served[each.split()[0]][-1].location for each in subjects if each.split()[0] in served
+        }
+    else:
+        of_meters = names.of_meters(connection, {each.rpartition(" ")[0] for each in subjects}, now)
+        return {each: of_meters.get(each.rpartition(" ")[0]) for each in subjects}
+    labels = names.of_locations(connection, set(places.values()), now)
+    return {subject: labels.get(location) for subject, location in places.items()}
+
+
 def of_alarms(context: Context, connection: Connection, window: Window, kind: str | None) -> list[WorkEntry]:
     query = sa.select(alarms.alarms).where(_alarms.cleared_at.is_(None)).order_by(_alarms.id)
     rows = connection.execute(
@@ -174,13 +196,13 @@ def of_alarms(context: Context, connection: Connection, window: Window, kind: st
         return []
     subjects, find = [row.subject for row in rows], _DEADLINES.get(rows[0].kind)
     deadlines = find(connection, subjects) if find else {}
-    labels = names.of_meters(connection, {each.rpartition(" ")[0] for each in subjects}, context.now)
+    labels = _labels(connection, rows[0].kind, subjects, context.now)
     return [
         WorkEntry(
             key=f"alarm-{row.id}",
             kind=row.kind,
             subject=row.subject,
-            name=labels.get(row.subject.rpartition(" ")[0]),
+            name=labels.get(row.subject),
             detail=row.detail,
             since=times.utc(row.raised_at),
             is_urgent=row.kind in _AT_ONCE,

@@ -144,7 +144,7 @@ class Pages:
             return await self._error(visit, 404, phrase("There is no such page."))
         route = match.route
         visit.url = URL(back, encoded=True)
-        then = local(visit.form.pop("then")) if "then" in visit.form else back  # where a success leads
+        then = visit.form.pop("then", None)  # where a success leads
         try:
             given = route.input_from_text(visit.form | match.in_path)
             answer = await route.answer(self._host, who, given)
@@ -152,8 +152,8 @@ class Pages:
             return await self._show(visit, api.status_of(refusal), _in_words(refusal, visit.language))
         if not isinstance(answer, Done):
             return await self._show_preview(visit, route, answer, given)
-        target = f"/{route.path.split('/')[1]}/{answer.id}" if answer.id else then
-        return visit.redirect(target, _flash(answer, visit.language))
+        made = f"/{route.path.split('/')[1]}/{answer.id}" if answer.id else back
+        return visit.redirect(local(then) if then else made, _flash(answer, visit.language))
 
     async def _show_preview(
         self, visit: Visit, route: Route, answer: object, given: object

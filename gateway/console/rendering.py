@@ -127,6 +127,7 @@ def _environment(language: str) -> jinja2.Environment:
         "instant": times.utc,
         "iso": lambda moment: times.iso(int(moment.timestamp())),
         "part": part,
+        "typed": lambda moment: f"{moment.astimezone(times.GERMANY):%Y-%m-%dT%H:%M}",
         "named": _named,
         "local": visit.local,
         "kind_of_location": _kind_of_location,

@@ -6,6 +6,7 @@ from gateway.actions import (
     boxes,
     cases,
     consumption,
+    consumption_file,
     control,
     deadlines,
     doubts,
@@ -140,7 +141,7 @@ ROUTES = (
     ),
     Route("GET", "/locations/{location}", "locations.show_location", locations.show_location),
     Route("GET", "/locations/{location}/values", "locations.show_consumption", consumption.show_consumption),
-    Route("GET", "/locations/{location}/export", "locations.export", consumption.export_consumption),
+    Route("GET", "/locations/{location}/export", "locations.export", consumption_file.export_consumption),
     Route("GET", "/locations/{location}/proof", "locations.show_limits", proof.show_limits),
     Route("GET", "/locations/{location}/exchange", "locations.show_installed", meter_exchange.show_installed),
     Route(

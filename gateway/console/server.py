@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from gateway.console.router import Router
 
 MAX_REQUEST = 3 * 2**20
+_MAX_FIELDS = 1100  # of a form; a group has a box to tick for each of its locations
 _HEADERS = {
     "Content-Security-Policy": "default-src 'none'; style-src 'self'; script-src 'self'; img-src 'self'; "
     "connect-src 'self'; form-action 'self'; frame-ancestors 'none'; base-uri 'none'",
@@ -42,7 +43,7 @@ class Console:
         self._posts = posts
         self._ports = contextlib.AsyncExitStack()
         self._listeners: dict[bool, Listener] = {}  # by whether it has TLS
-        application = web.Application(client_max_size=MAX_REQUEST)
+        application = web.Application(client_max_size=MAX_REQUEST, client_max_fields=_MAX_FIELDS)
         application.router.add_get("/health/live", self._live)
         application.router.add_get("/health/ready", self._ready)
         application.router.add_get("/metrics", self._metrics)

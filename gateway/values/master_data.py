@@ -13,10 +13,12 @@ from gateway.registry.periods import FOREVER
 from gateway.runtime.errors import UserError
 from gateway.store import bulk
 from gateway.values.catching_up import moving, retrying
+from gateway.values.checks import judging
 from gateway.values.checks.dial import Dial
 from gateway.values.deadlines import watch
 from gateway.values.forwarding import agenda, entitlements
-from gateway.values.ledger import backlog, progress, readings, tables
+from gateway.values.gaps import filling
+from gateway.values.ledger import backlog, doubts, progress, readings, tables
 from gateway.values.ledger.backlog import Kind, Work
 from protocols import obis, times
 from protocols.gasday import Period
@@ -188,6 +190,22 @@ def _other_owed_on_gas_day(series: Series, time: int) -> int | None:
             if slot != time and entitlements.owners(series, slot, is_exchange=False):
                 return slot
     return None
+
+
+def remove_mistyped_meter(connection: Connection, meter: str, now: float) -> None:
+    """Take back a meter that has never existed, with the readings that an operator has typed for it."""
+    if any(not is_typed(each) for each in readings.listing(connection, meter=meter, history=True)):
+        raise UserError(phrase("meter {meter} has sent readings, so its number is not a slip", meter=meter))
+    series_ids = [each.id for each in meters.by_meter(connection, [meter])[meter]]
+    doubts.forget(connection, bulk.among(tables.doubts.c.series_id, series_ids), now)
+    for table in (tables.readings, tables.suspects):
+        connection.execute(table.delete().where(bulk.among(table.c.series_id, series_ids)))
+    remove_meter(connection, meter, now)
+
+
+def is_typed(entry: readings.Entry) -> bool:
+    """Whether no device stands behind it: an operator has given it, or it rests on what one has."""
+    return entry.actor.startswith("operator ") or entry.actor in (filling.ACTOR, judging.ACTOR)
 
 
 def remove_meter(connection: Connection, meter: str, now: float) -> int:

@@ -13,7 +13,7 @@ from gateway.values.checks import admission
 from gateway.values.checks.admission import Source, Taken
 from gateway.values.gaps import filling, finding
 from gateway.values.ledger import progress, readings, tables
-from gateway.values.ledger.readings import History, Origin, Span
+from gateway.values.ledger.readings import History, Origin, Span, Version
 from protocols import codes, times
 from protocols.codes import Status
 from protocols.phrases import phrase
@@ -133,6 +133,14 @@ class Reviewer:
             Reading(meter, code, time, value, Status.WAHR, reason) for time, value in sorted(values.items())
         ]
         return self._enter(entered, Origin.CONFIRMED if is_sure else Origin.SUPPLIED)
+
+    def withdraw(self, version: Version, reason: str) -> None:
+        """Declare a reading unusable, and leave it at that."""
+        series = self._series
+        self._enter(
+            [Reading(series.meter, series.obis, version.time, version.value, Status.FEHLERHAFT, reason)],
+            Origin.SUPPLIED,
+        )
 
     def substitute(self, instants: Collection[int], reason: str | None) -> int:
         """Declare readings unusable, and have substitutes formed for them. Returns how many have one."""

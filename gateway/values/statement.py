@@ -21,7 +21,7 @@ from gateway.values.forwarding import entitlements, given, shelves
 from gateway.values.forwarding.entitlements import Form, Owed
 from gateway.values.forwarding.exchanges import Exchanges
 from gateway.values.forwarding.given import Given
-from gateway.values.ledger import readings
+from gateway.values.ledger import progress, readings
 from gateway.values.ledger.readings import Key, Version
 from protocols import gasday, obis
 from protocols.codes import Status
@@ -223,6 +223,7 @@ class Statement:
             self._handed.append((line, held))
 
     def _add_missing_hours(self, exchanges: Exchanges) -> None:
+        states = progress.load(self._connection, [each.id for each in self._registers], self._end)
         known = {each.start for each in self._lines if not each.is_reading}
         broken = {hour: shares[-1] for hour, shares in exchanges.broken_hours()}
         for hour in range(self._start, self._end - HOUR + 1, HOUR):
@@ -238,7 +239,11 @@ class Statement:
                     self._note_surplus(
                         line, self._book.get((shelf_id, hour, Form.LASTGANG, int(self._partner)))
                     )
-                    if owner.nb == self._partner and not line.holding:
+                    if (
+                        owner.nb == self._partner
+                        and not line.holding
+                        and hour >= states[series.id].watched_from
+                    ):
                         line.holding = Holding.UNSENT
                     self._lines.append(line)
 

@@ -34,7 +34,7 @@ class Watch(msgspec.Struct, gc=False):
     missed: int = 0
 
 
-def starts_of(connection: Connection, series: Iterable[Series], now: float) -> dict[int, int]:
+def _starts(connection: Connection, series: Iterable[Series], now: float) -> dict[int, int]:
     """From when the deadlines of each series are ours: from its import or its first reading, whichever is earlier."""
     starts = {}
     for series_id, state in progress.load(connection, [each.id for each in series], now).items():
@@ -48,7 +48,7 @@ def listing(
 ) -> Iterator[Obligation]:
     """The obligations, meter by meter. Without `since`, those of the last 62 days that were ours."""
     for chunk in _chunks(connection, meter):
-        starts = starts_of(connection, chunk, now) if since is None else {each.id: since for each in chunk}
+        starts = _starts(connection, chunk, now) if since is None else {each.id: since for each in chunk}
         reach = {each.id: since or _survey_from(each, starts[each.id], now) for each in chunk}
         survey = Survey(connection, chunk, reach, now, config)
         for series in chunk:

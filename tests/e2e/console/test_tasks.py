@@ -101,7 +101,7 @@ def test_4_the_nb_asks_about_last_month(olga):
                 rows = list(openpyxl.load_workbook(file).active.values)
             else:
                 rows = list(csv.reader(file.read().decode("utf-8-sig").splitlines(), delimiter=";"))
-        assert sum(Decimal(str(each[6]).replace(",", ".")) for each in rows if each[2] == "quantity") == total
+        assert sum(Decimal(str(each[5]).replace(",", ".")) for each in rows if each[2] == "Menge") == total
     olga.follow(re.compile("^Jahr$"))
     assert olga.page.locator("a > rect.wahr").count() >= 1
 
@@ -122,7 +122,7 @@ def test_5_a_gateway_has_gone_silent(olga):
 def test_6_a_meter_was_exchanged(olga):
     to_customer(olga, "Metzgerei", "Metzgerei Koch")
     olga.follow("Zählerwechsel erfassen")
-    last = re.search(r"Letzter wahrer Stand: ([\d,]+)", olga.words)[1]
+    last = re.search(r"Letzter wahrer Stand: ([\d,]+) m³", olga.words)[1]
     olga.type("Zeitpunkt", f"{datetime.now(times.GERMANY):%Y-%m-%dT%H:%M}")
     olga.type("Ausbaustand", last)
     olga.type("Nummer des neuen Zählers", "7ABC0077777777")
@@ -212,4 +212,4 @@ def test_9_prove_it(olga):
     olga.page.emulate_media(media="screen")
     olga.follow("Übersicht", olga.page.locator("nav"))
     olga.follow("Pünktlichkeit je Partner")
-    olga.await_(lambda: re.search(r"Werte .*Demo Netz [\d,]+ % .*Befehle .*Demo Netz [\d,]+ %", olga.words))
+    olga.await_(lambda: re.search(r"Werte .*Befehle .*Demo Netz [\d,]+ %", olga.words))

@@ -32,6 +32,7 @@ EXCHANGE = {
     "removed": {OBIS: "102.5"},
     "installed": {OBIS: "0.1"},
     "size": "G4",
+    "digits": "6",
 }
 
 
@@ -40,6 +41,13 @@ def installed(desk):
     desk.load("meters", meter(lf=LF, malo_id=MALO, size="G4"))
     desk.send(*hourly(T0, 100, 101, 102))
     desk.dispatch()
+
+
+def planned(preview):
+    counts = {}
+    for each in preview["sendings"]:
+        counts[each["partner"], each["kind"]] = counts.get((each["partner"], each["kind"]), 0) + each["count"]
+    return counts
 
 
 def sent(files):
@@ -67,9 +75,7 @@ async def test_an_exchange_sends_what_its_preview_has_said(desk, api, has_market
     assert bool(preview["notes"]) is not has_market
     await api.post(f"{PLACE}/exchange", **EXCHANGE)
     desk.forward()
-    assert {(each["partner"], each["kind"]): each["count"] for each in preview["sendings"]} == sent(
-        desk.files(skip=known)
-    )
+    assert planned(preview) == sent(desk.files(skip=known))
     [readings] = [each["readings"] for each in preview["sendings"] if each["readings"]]
     assert readings == [{"meter": METER, "value": "102.5"}, {"meter": NEW, "value": "0.1"}]
     assert [amount for amount, _ in desk.hours()] == ["1", "1", "1"]
@@ -96,6 +102,7 @@ async def test_an_exchange_that_is_reported_late_keeps_a_later_change_of_lf(desk
         ({"removed": {OBIS: "50"}}, "is implausible"),
         ({"installed": {}}, f"the reading of {NEW} {OBIS} is missing"),
         ({"time": "01.12.2026 08:00"}, "has the true reading 102"),
+        ({"time": "01.12.2026 06:30", "removed": {OBIS: "100.5"}}, "has sent 2 true readings after it"),
         ({"time": "01.12.2027"}, "in the future"),
         ({"time": "01.12.2025"}, "was not at"),
         ({"new_meter": METER}, "the number of the old one"),
@@ -108,6 +115,61 @@ async def test_a_slip_in_an_exchange_changes_nothing(desk, api, installed, slip,
     before = desk.assignments(), desk.values()
     assert refusal in await api.post(f"{PLACE}/exchange", 409, **EXCHANGE | slip)
     assert (desk.assignments(), desk.values()) == before
+
+
+async def test_a_storno_that_an_exchange_brings_about_is_in_its_preview(desk, api):
+    desk.load("meters", meter(metering="SLP"))
+    desk.send(entry(T0 - 30 * 24 * HOUR, "100"), entry(T0, "250"))
+    desk.dispatch()
+    known, late = (
+        desk.file_count(),
+        EXCHANGE | {"time": "15.11.2026 10:30", "removed": {OBIS: "160"}, "is_sure": True},
+    )
+    preview = await api.post(f"{PLACE}/exchange/preview", **late)
+    await api.post(f"{PLACE}/exchange", **late)
+    desk.forward()
+    assert (
+        planned(preview) == sent(desk.files(skip=known)) == {(NB, "MSCONS 13006"): 1, (NB, "MSCONS 13002"): 2}
+    )
+
+
+async def test_a_preview_says_that_values_will_wait_for_a_task(desk, api, installed, capfd):
+    market.switch_on(desk)
+    desk.set("")
+    [note] = (await api.post(f"{PLACE}/exchange/preview", **EXCHANGE))["notes"]
+    assert ("You get a task" in note, "alarm" in capfd.readouterr().err) == (True, False)
+
+
+@pytest.mark.parametrize(
+    "slip",
+    [
+        {"new_meter": meter_id(8)},
+        {"time": "01.12.2026 08:10"},
+        {"time": "01.12.2026 08:40"},
+        {"installed": {OBIS: "1"}},
+    ],
+)
+async def test_a_mistyped_exchange_is_corrected_at_the_nb_too(desk, api, installed, slip):
+    await api.post(f"{PLACE}/exchange", **EXCHANGE | slip)
+    desk.dispatch()
+    desk.clock.advance(300)
+    assert (await api.get(f"{PLACE}/exchange"))["last_exchange"]["removed"] == {OBIS: "102.5"}
+    await api.post(f"{PLACE}/exchange", **EXCHANGE, is_correction=True)
+    desk.send(entry(T0 + 3 * HOUR, "0.6"), meter=NEW)
+    assert [amount for amount, _ in desk.hours()] == ["1", "1", "1"]
+    held = {
+        (each.meter, each.amount, times.shown(each.changed_at))
+        for each in desk.holdings(NB).readings.values()
+    }
+    assert held == {(METER, "102.5", "01.12.2026 08:20:00"), (NEW, "0.1", "01.12.2026 08:20:00")}
+    assert (len(desk.assignments(NEW)), desk.assignments(meter_id(8)), desk.alarms()) == (1, [], [])
+
+
+async def test_a_meter_that_has_sent_readings_is_no_slip(desk, api, installed):
+    await api.post(f"{PLACE}/exchange", **EXCHANGE)
+    desk.send(entry(T0 + 3 * HOUR, "0.6"), meter=NEW)
+    other = EXCHANGE | {"new_meter": meter_id(8), "is_correction": True}
+    assert "its number is not a slip" in await api.post(f"{PLACE}/exchange", 409, **other)
 
 
 async def test_a_meter_is_not_exchanged_twice(api, installed):
@@ -124,8 +186,11 @@ async def test_a_late_change_of_lf_takes_back_and_sends_what_its_preview_has_sai
     assert f"{LF2} gets every reading from 01.12.2026 06:00:00 on." in preview["notes"]
     assert (await api.post(f"{PLACE}/lf", **change))["count"] == 2  # the whole Marktlokation
     desk.forward()
-    planned = {(each["partner"], each["kind"]): each["count"] for each in preview["sendings"]}
-    assert (planned, {partner for partner, _ in planned}) == (sent(desk.files(skip=known)), {LF, LF2})
+    assert planned(preview) == sent(desk.files(skip=known))
+    assert {(each["partner"], each["takes_back"]) for each in preview["sendings"]} == {
+        (LF, True),
+        (LF2, False),
+    }
     assert [each["lf"] for each in (await api.get(f"{PLACE}/lf"))["supplies"]] == [LF, LF2]
     assert (desk.assignments(meter_id(2))[-1].lf, api.last_entry()[1]) == (LF, "meters lf")
     assert "has the role NB" in await api.post(f"{PLACE}/lf", 409, **change | {"lf": NB})
@@ -179,6 +244,7 @@ async def test_an_emptied_field_is_cleared_and_a_location_keeps_its_other_device
 
 async def test_a_refused_file_leads_to_the_row_to_mend(desk, api):
     desk.load("meters", meter())
+    desk.load("locations", {"location_id": MELO, "customer": "Müller"})
     desk.send(*hourly(T0 + 23 * HOUR, 1, 2, 3))
     desk.dispatch({NB: (nb := Recipient(unknown={MELO}))})
     [rejected] = (await api.get("/work"))["items"]
@@ -192,3 +258,4 @@ async def test_a_refused_file_leads_to_the_row_to_mend(desk, api):
     desk.dispatch({NB: nb})
     assert [each.location for each in nb.holdings.hours.values()] == [melo_id(5)] * 2
     assert (await api.get("/work"))["items"] == []
+    assert [each["id"] for each in (await api.get("/search", q="Müller"))["customers"]] == [melo_id(5)]

@@ -67,7 +67,9 @@ async def test_each_way_that_a_partner_can_lack_a_value_is_told_apart(desk, api)
             each["holding"] for each in (await api.get(VALUES, day="2026-12-01", period="day"))["values"][:3]
         ]
 
+    desk.clock.time = T0
     desk.load("meters", meter())
+    desk.clock.advance(4 * HOUR)
     desk.send(*hourly(T0, 1, 2, 3))
     assert await holdings() == ["unsent"] * 3
     desk.forward()
@@ -120,14 +122,14 @@ async def test_the_files_have_every_value_of_a_year(api, nb):
     rows = [each for each in csv.DictReader(io.StringIO(text), delimiter=";") if each["kind"] == "quantity"]
     assert sum(Decimal(each["value"].replace(",", ".") or 0) for each in rows) == Decimal("1117.5")
     assert (
-        len({each["from"] for each in rows})
+        len({each["from_utc"] for each in rows})
         == len(rows)
         == (at("2026-12-21T12:00Z") - at("2026-01-01T05:00Z")) / HOUR
     )
     book = openpyxl.load_workbook(io.BytesIO(await api.download(EXPORT, day="2026-10-20")))
     _, *cells = book.active.values
-    assert sum(each[6] for each in cells if each[2] == "quantity") == 1117.5
-    assert {each[10] for each in cells} == {"accepted"}
+    assert sum(each[5] for each in cells if each[2] == "quantity") == 1117.5
+    assert {each[9] for each in cells} == {"accepted"}
 
 
 async def test_a_download_that_fails_midway_does_not_look_whole(desk, api, monkeypatch):

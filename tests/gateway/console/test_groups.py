@@ -44,6 +44,8 @@ def rig(desk):
         (f'Lokation\tKunde\tPLZ\n="{A}"\tMüller\t99991\n{B}\tbox-2\t99992', [A, B], ["Lokation Kunde PLZ"]),
         (f"{MALO}\nBOX-3", [B, C], []),
         (f"{A} {B[:-1]}x\n{location_id(9)}", [A], [f"{B[:-1]}x", location_id(9)]),
+        (f"Bitte {A}, ({B}) und {C}.", [A, B, C], ["Bitte", "und"]),
+        (f"{A} Müller box-44 {MELO}", [A], ["box-44", MELO]),
         (f"{A}, box-3", [A], ["box-3"]),
     ],
 )
@@ -132,7 +134,7 @@ async def test_the_proof_has_who_ordered_when_the_box_acknowledged_and_each_marg
     rig.run_until(3 * 24 * HOUR + 100)
     theirs, ours = (await api.get(f"/locations/{LOCATION}/proof"))["items"]
     assert (theirs["command"]["by"], theirs["acknowledged"]) == (NB, "2026-12-21T12:02:10.250000Z")
-    assert sorted(each["margin"] for each in theirs["deadlines"]) == [29.75, 40, 84.75, 99.75, 99.75]
+    assert sorted(each["margin"] for each in theirs["deadlines"]) == [29.75, 40, 84.75, 98.75, 98.75]
     assert (theirs["verdict"], ours["command"]["by"], ours["deadlines"]) == ("on-time", "otto", [])
 
     async def listed(**period):

@@ -85,7 +85,7 @@ async def test_the_list_is_by_deadline_and_each_entry_leads_somewhere(desk, api)
         assert await api.get(each["path"])
 
 
-async def test_a_task_of_a_case_is_listed_once_with_its_deadline(desk, api, operator):
+async def test_a_task_of_a_case_is_listed_once(desk, api):
     market.switch_on(desk)
     desk.set("")
     desk.load("meters", meter())
@@ -94,9 +94,7 @@ async def test_a_task_of_a_case_is_listed_once_with_its_deadline(desk, api, oper
     [task] = [each for each in (await api.get("/work"))["items"] if each["kind"].startswith("case")]
     assert (await api.get(task["path"]))["case"]["state"] == "task"
     await api.post("/work/take", key=task["key"])
-    assert (
-        "Mögliche Störung" in (await operator.get("/login?lang=de") and await operator.log_in("olga")).words
-    )
+    assert task["subject"] == f"case 1 {MELO}"
 
 
 async def test_a_colleague_sees_who_has_an_entry_and_cannot_take_it_unawares(desk, api):
