@@ -46,6 +46,7 @@ bench: .venv/dev-ready
 	$(BIN)/python -m tests.bench.broker
 	$(BIN)/python -m tests.bench.control
 	$(BIN)/python -m tests.bench.pages
+	$(BIN)/python -m tests.bench.export
 	$(BIN)/python -m tests.bench.posts
 	@# Last, since it can miss its target, and make stops there.
 	$(BIN)/python -m tests.bench.sealed

@@ -15,6 +15,7 @@ To add an action (`exchange.settle` is a short one to copy):
    `/rejects/new` must stand before `/rejects/{id}`.
 5. A GET named `rejects.new` needs `gateway/console/templates/rejects/new.html`, which gets the result as `it`. The
    menu is in `base.html`. A POST needs `done` in its route, and a form made with `parts.act` in some template.
-6. Put the German for `done` and for each `_("…")` of a template into `gateway/console/texts.toml`.
+6. Put the German for `done`, for each `phrase("…")` and for each `_("…")` of a template into a file of
+   `gateway/console/texts/de/`.
 7. If it writes, add its command to `WAYS` in `tests/gateway/actions/test_actions.py`, which checks its audit entry.
 """

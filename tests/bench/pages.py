@@ -1,4 +1,7 @@
-"""How long the console's pages take with 100,000 meters, all of them silent and behind their deadlines."""
+"""How long the console's pages take with 100,000 meters, all of them silent and behind their deadlines.
+
+Each has a customer, one in five a box, and one has a year of hours that the NB was given.
+"""
 
 import asyncio
 import statistics
@@ -11,14 +14,42 @@ from tests.support import data
 from tests.support.browser import PASSWORD, browsing
 from tests.support.desk import Desk
 
-METERS, MAX_MS = 100_000, 200
+METERS, BOXES, GROUP, MAX_MS = 100_000, 20_000, 1000, 200
+NAMES = ("Müller", "Schmidt", "Schneider", "Fischer", "Weber", "Meyer", "Wagner", "Becker")
+YEAR = data.at("2025-01-01T05:00Z")
+
+
+def customer(location, n):
+    return {
+        "location_id": location,
+        "customer": f"{NAMES[n % len(NAMES)]} {n}",
+        "street": f"Hauptstraße {n // 200}",
+        "house_number": n % 200 + 1,
+        "postcode": 10_000 + n // 1000,
+        "city": "Musterstadt",
+    }
+
+
+def a_year(meter=data.METER):
+    """One payload for each day."""
+    return [
+        data.payload(*data.hourly(YEAR + day * 24 * data.HOUR, *range(day * 24, day * 24 + 24)), meter=meter)
+        for day in range(366)
+    ]
 
 
 def fill(desk):
     desk.clock.time = data.T0 + data.HOUR
     desk.load("meters", *(data.meter(n, gateway_id=f"EABC00{n:08}", lf=data.LF) for n in range(METERS)))
     desk.load("meters", *(data.meter(n, lf=data.LF) for n in range(5000)))
-    desk.publish(*(data.payload(*data.hourly(data.T0, 1, 2), meter=data.meter_id(n)) for n in range(5000)))
+    desk.load("meters", data.meter(0, valid_from="2025-01-01", lf=data.LF))
+    desk.load("resources", *(data.resource(n) for n in range(BOXES)))
+    desk.load("locations", *(customer(data.melo_id(n), n) for n in range(METERS)))
+    desk.load("locations", *(customer(data.location_id(n), n) for n in range(BOXES)))
+    desk.publish(*a_year())
+    desk.publish(
+        *(data.payload(*data.hourly(data.T0, 2, 3, 1), meter=data.meter_id(n)) for n in range(1, 5000))
+    )
     desk.publish(
         *(data.payload(data.entry(data.T0, "1"), meter=data.meter_id(METERS + n)) for n in range(20_000))
     )
@@ -30,39 +61,78 @@ def fill(desk):
     desk.cli("users", "add", "olga", "--role", "operator", stdin=PASSWORD)
 
 
+def paths(desk):
+    meter, location = f"/meters/{data.meter_id(7)}", f"/locations/{data.melo_id(0)}"
+    searches = ("7ABC", "DE", data.melo_id(77_777), "7777", "mueller", "Weber 77772", "Hauptstr. 12", "niemand")
+    return [
+        "/",
+        "/work",
+        "/work?kind=meter-silent",
+        "/work?kind=meter-silent&cursor=2000",
+        "/alarms",
+        "/alarms?kind=meter-silent",
+        *(f"/search?q={each}" for each in searches),
+        "/meters",
+        "/meters?cursor=500",
+        "/meters?state=silent&sort=last-reading",
+        "/meters?state=reporting",
+        "/meters?sort=state",
+        "/meters?q=Hauptstr&sort=last-reading-descending",
+        meter,
+        f"{meter}/values/2026-12-01T06:00:00Z",
+        f"{meter}/review",
+        "/reviews",
+        "/doubts",
+        "/differences",
+        f"/gateways/{data.GATEWAY}",
+        "/gateways/EABC0000077777",
+        location,
+        *(f"{location}/values?day=2025-06-15&period={each}" for each in ("week", "month", "year")),
+        f"{location}/exchange",
+        f"{location}/lf",
+        f"/locations/{data.location_id(7)}",
+        f"/locations/{data.location_id(7)}/proof",
+        "/partners",
+        "/resources",
+        "/resources?q=mueller",
+        f"/master-data/meters?id={data.meter_id(7)}",
+        "/commands",
+        "/boxes",
+        "/groups",
+        "/groups/1",
+        "/rejects",
+        "/rejects?code=too-large",
+        "/deliveries",
+        f"/deliveries/{desk.deliveries()[0]['reference']}",
+        "/deadlines",
+        "/audit",
+        "/metrics",
+        "/punctuality",  # last, since it goes on counting in the background
+    ]
+
+
+async def limit_a_group(browser):
+    pasted = "\n".join(data.location_id(n) for n in range(GROUP))
+    form = (await browser.get("/resources")).form("/groups/preview")
+    started = time.monotonic()
+    preview = await browser.submit(form, pasted=pasted, kw="4.2", start="+2h")
+    previewed = time.monotonic()
+    assert (await browser.submit(preview.form("/groups"))).status == 200
+    print(
+        f"a group of {GROUP:,}: {previewed - started:.1f} s for its preview, "
+        f"{time.monotonic() - previewed:.1f} s to order it"
+    )
+
+
 async def main():
     with tempfile.TemporaryDirectory() as name:
         desk = Desk(Path(name, "site"))
         fill(desk)
-        meter = f"/meters/{data.meter_id(7)}"
-        paths = [
-            "/",
-            "/alarms",
-            "/alarms?kind=meter-silent",
-            "/meters",
-            "/meters?cursor=500",
-            "/search?q=7ABC",
-            "/search?q=DE",
-        ]
-        paths += [
-            f"/search?q={data.melo_id(77_777)}",
-            meter,
-            f"{meter}/values/2026-12-01T06:00:00Z",
-            "/commands",
-            "/rejects",
-        ]
-        paths += [
-            "/rejects?code=too-large",
-            "/deliveries",
-            f"/deliveries/{desk.deliveries()[0]['reference']}",
-            "/deadlines",
-            "/audit",
-            "/metrics",
-        ]
         slowest = 0
         async with browsing(desk) as browser:
             await browser.log_in("olga")
-            for path in paths:
+            await limit_a_group(browser)
+            for path in paths(desk):
                 times = []
                 for _ in range(5):
                     started = time.monotonic()
