@@ -29,6 +29,7 @@ _NOT_TEXT = (
     "first",
     "last",
     "read_before",
+    "row",
 )  # so `null` cannot be meant as their value
 
 

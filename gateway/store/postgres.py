@@ -22,6 +22,7 @@ from sqlalchemy.exc import DBAPIError
 from gateway.runtime.errors import UserError
 from gateway.runtime.service import OutageError
 from gateway.store.database import LOCK_TIMEOUT, Database
+from protocols.phrases import phrase
 
 SILENCE = 3.0  # after which the server ends a daemon's session, and so frees its duties
 
@@ -74,8 +75,10 @@ class Postgres(Database):
         )
         self._connections: WeakSet[psycopg.Connection[Any]] = WeakSet()
         self._settings["client_encoding"] = "utf8"
-        self.name = (
-            f"the database {self._settings.get('dbname', '')} on {self._settings.get('host', 'this machine')}"
+        self.name = phrase(
+            "the database {name} on {host}",
+            name=self._settings.get("dbname", ""),
+            host=self._settings.get("host") or phrase("this machine"),
         )
         self.engine = sa.create_engine(
             "postgresql+psycopg://",

@@ -63,7 +63,16 @@ def fill(desk):
 
 def paths(desk):
     meter, location = f"/meters/{data.meter_id(7)}", f"/locations/{data.melo_id(0)}"
-    searches = ("7ABC", "DE", data.melo_id(77_777), "7777", "mueller", "Weber 77772", "Hauptstr. 12", "niemand")
+    searches = (
+        "7ABC",
+        "DE",
+        data.melo_id(77_777),
+        "7777",
+        "mueller",
+        "Weber 77772",
+        "Hauptstr. 12",
+        "niemand",
+    )
     return [
         "/",
         "/work",

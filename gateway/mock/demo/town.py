@@ -17,24 +17,24 @@ SECOND_LF = "9800999000059"
 class Customer(NamedTuple):
     name: str
     street: str
-    number: str
+    number: int
     postcode: str
 
 
 # All are invented. The first `WALLBOXES` also have a load that can be limited.
 CUSTOMERS = (
-    Customer("Bäckerei Müller", "Hauptstraße", "12", "99991"),
-    Customer("Wäscherei Weiß", "Am Bach", "3", "99991"),
-    Customer("Hotel Lindenhof", "Lindenallee", "1", "99991"),
-    Customer("Gärtnerei Grün", "Feldweg", "8", "99991"),
-    Customer("Brauerei Adler", "Hauptstraße", "40", "99992"),
-    Customer("Hallenbad Süd", "Badstraße", "2", "99992"),
-    Customer("Metzgerei Koch", "Marktplatz", "5", "99992"),
-    Customer("Schreinerei Holzer", "Industriestraße", "17", "99992"),
-    Customer("Grundschule Nord", "Schulstraße", "1", "99993"),
-    Customer("Lackiererei Bunt", "Industriestraße", "21", "99993"),
-    Customer("Seniorenheim Abendrot", "Parkweg", "6", "99993"),
-    Customer("Molkerei Wiesental", "Talstraße", "30", "99993"),
+    Customer("Bäckerei Müller", "Hauptstraße", 12, "99991"),
+    Customer("Wäscherei Weiß", "Am Bach", 3, "99991"),
+    Customer("Hotel Lindenhof", "Lindenallee", 1, "99991"),
+    Customer("Gärtnerei Grün", "Feldweg", 8, "99991"),
+    Customer("Brauerei Adler", "Hauptstraße", 40, "99992"),
+    Customer("Hallenbad Süd", "Badstraße", 2, "99992"),
+    Customer("Metzgerei Koch", "Marktplatz", 5, "99992"),
+    Customer("Schreinerei Holzer", "Industriestraße", 17, "99992"),
+    Customer("Grundschule Nord", "Schulstraße", 1, "99993"),
+    Customer("Lackiererei Bunt", "Industriestraße", 21, "99993"),
+    Customer("Seniorenheim Abendrot", "Parkweg", 6, "99993"),
+    Customer("Molkerei Wiesental", "Talstraße", 30, "99993"),
 )
 WALLBOXES = 6
 
@@ -96,6 +96,6 @@ def master_data(lf_url: str) -> dict[Kind, str]:
         ),
         Kind.LOCATIONS: _table(
             "location_id;customer;street;house_number;postcode;city",
-            [f"{name};{';'.join(customer)};Musterstadt" for name, customer in places],
+            [f"{name};{';'.join(map(str, customer))};Musterstadt" for name, customer in places],
         ),
     }

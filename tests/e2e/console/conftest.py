@@ -10,7 +10,7 @@ from typing import NamedTuple
 import pytest
 
 from tests.support.desk import cli
-from tests.support.operator import Operator
+from tests.support.keyboard import Operator
 from tests.support.programs import program
 
 
@@ -24,7 +24,7 @@ class Demo(NamedTuple):
         return cli("--config", self.site, *command, "--json").records
 
 
-@pytest.fixture(scope="package")
+@pytest.fixture(scope="module")
 def demo(tmp_path_factory):
     site = tmp_path_factory.mktemp("demo") / "site"
     command = [sys.executable, "-m", "gateway", "demo", "--keep-running", "--dir", site]

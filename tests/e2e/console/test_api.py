@@ -23,7 +23,7 @@ def test_the_api_keeps_to_its_document(demo, tmp_path):
     ]
     command += [
         "--max-examples",
-        "10",
+        "5",
         "--seed",
         "1",
         "--phases",

@@ -1,6 +1,8 @@
 """Every page of the demo's console: it passes axe, is German, fits a phone, and Tab reaches all that is on it."""
 
+import asyncio
 import re
+from contextlib import closing
 
 import pytest
 from axe_playwright_python.sync_playwright import Axe
@@ -8,11 +10,15 @@ from axe_playwright_python.sync_playwright import Axe
 from gateway.console.routes import ROUTES
 from gateway.mock.demo import shift, town
 from gateway.mock.demo.stage import LOCATION, NB
+from protocols.edifact.market.document import Item
+from tests.support import data, market
+from tests.support.browser import PASSWORD, browsing
 from tests.support.wording import ENGLISH
 
 pytestmark = [pytest.mark.xdist_group("pages"), pytest.mark.sqlite]
 
 PLACE, METER = f"/locations/{town.melo(0)}", f"/meters/{town.meter(shift.DOUBTFUL)}"
+OF_CASES = ("/cases", "/cases/1", "/use-cases")
 # Walks with Tab's own order. It returns what can be used with the mouse and would be passed over.
 UNREACHABLE = """() => [...document.querySelectorAll("a, button, input, select, textarea, summary")]
     .filter(each => each.checkVisibility() && !each.closest("svg") && (each.tabIndex !== 0 || each.disabled))
@@ -113,10 +119,39 @@ def test_every_page(log_in, demo):
         faults += faults_of(olga, f"{len(seen):02}-{'-'.join(re.findall('[a-z]{2,}', path))}")
         seen.append(path.partition("?")[0])
     assert not faults, "\n".join(faults)
-    # The demo runs no market process, and the overview is at /.
+    # The overview is at /, and the cases are in the next test.
     unseen = {
         each.path
         for each in ROUTES
         if each.method == "GET" and all(each.match(path) is None for path in seen)
     }
     assert unseen == {"/status", "/locations/{location}/export", "/cases", "/cases/{id}", "/use-cases"}
+
+
+async def _pages_of_a_case(office):
+    office.load("locations", market.location())
+    office.load("meters", data.meter(size="G25", digits=6))
+    office.hear(data.NB, "23001", location=data.MELO, items=[Item(status="Z12")], remark="steht")
+    office.cli("users", "add", "olga", "--role", "operator", stdin=PASSWORD)
+    async with browsing(office) as browser:
+        await browser.log_in("olga")
+        await browser.get("/?lang=de")
+        return {path: (await browser.get(path)).text for path in OF_CASES}
+
+
+@pytest.fixture
+def pages_of_a_case(tmp_path):
+    """The demo runs no market process. So these come from another site, and get the demo's style sheet."""
+    with closing(market.Office(tmp_path / "site")) as office:
+        return asyncio.run(_pages_of_a_case(office))
+
+
+def test_the_pages_of_cases(pages_of_a_case, log_in, demo):
+    olga, faults = log_in(), []
+    for path, text in pages_of_a_case.items():
+        olga.page.route(
+            demo.url + path, lambda route, _, text=text: route.fulfill(body=text, content_type="text/html")
+        )
+        olga.page.goto(path)
+        faults += faults_of(olga, path.replace("/", "-").strip("-"))
+    assert not faults, "\n".join(faults)

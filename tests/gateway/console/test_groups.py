@@ -129,7 +129,7 @@ async def test_the_proof_has_who_ordered_when_the_box_acknowledged_and_each_marg
     rig.order(0, 3)
     rig.run_until(10)
     deliver_calls(desk)
-    rig.run_until(3 * 24 * HOUR)
+    rig.jump_to(3 * 24 * HOUR)
     rig.control("limit", LOCATION, "2", "--until", "+60s", "--by", "otto")
     rig.run_until(3 * 24 * HOUR + 100)
     theirs, ours = (await api.get(f"/locations/{LOCATION}/proof"))["items"]

@@ -10,7 +10,7 @@ from tests.support.data import NB
 def calls(rig):
     rig.order(0, 4.2)
     with rig.desk.database.reading() as connection:
-        return [each for each in answers.about(connection, 1) if each.partner == NB]
+        return [each for each in answers.about(connection, [1]) if each.partner == NB]
 
 
 def attempted(rig, call, state, after=0):

@@ -260,7 +260,8 @@ async def test_a_task_in_the_console(gas, language):
         page = await browser.get("/cases/1")
         assert "<b>steht" not in page.text
         form = page.form("/answer")
-        assert "cause: " in (await browser.submit(form, **{"values.cause": "frost"})).words
+        refused = await browser.submit(form, **{"values.cause": "frost"})
+        assert {"en": "cause: ", "de": "Feld „Ursache“: "}[language] in refused.words
         page = await browser.submit(form, **{"values.cause": "meter"})
         assert (page.url, brief(gas.sent()), "23005" in page.words) == (
             "/cases/1",
