@@ -10,11 +10,13 @@ import tempfile
 import time
 from pathlib import Path
 
+from gateway.values.gaps import watcher
+from gateway.values.ledger import tables
 from tests.support import data
 from tests.support.browser import PASSWORD, browsing
 from tests.support.desk import Desk
 
-METERS, BOXES, GROUP, MAX_MS = 100_000, 20_000, 1000, 200
+METERS, READ, BOXES, GROUP, MAX_MS = 100_000, 5000, 20_000, 1000, 200
 NAMES = ("Müller", "Schmidt", "Schneider", "Fischer", "Weber", "Meyer", "Wagner", "Becker")
 YEAR = data.at("2025-01-01T05:00Z")
 
@@ -38,25 +40,43 @@ def a_year(meter=data.METER):
     ]
 
 
+def silence_the_rest(connection, model):
+    """As the gap watcher has left the last series that it looked at. That saves six minutes."""
+    run = connection.exec_driver_sql
+    for table in (tables.progress, tables.gaps):
+        rest = ", ".join(f't."{name}"' for name in table.columns.keys()[1:])
+        copies = f"SELECT s.id, {rest} FROM series s, {table.name} t WHERE s.id > {model} AND t.series_id = {model}"
+        run(f"INSERT OR REPLACE INTO {table.name} {copies}")
+    run(
+        "INSERT INTO alarms (kind, subject, detail, raised_at, source, told) "
+        "SELECT kind, meter_id || ' ' || obis, detail, raised_at, 'EABC' || substr(meter_id, 5), told FROM series, "
+        f"(SELECT * FROM alarms WHERE kind = 'meter-silent' ORDER BY id DESC LIMIT 1) WHERE series.id > {model}"
+    )
+
+
 def fill(desk):
     desk.clock.time = data.T0 + data.HOUR
     desk.load("meters", *(data.meter(n, gateway_id=f"EABC00{n:08}", lf=data.LF) for n in range(METERS)))
-    desk.load("meters", *(data.meter(n, lf=data.LF) for n in range(5000)))
+    desk.load("meters", *(data.meter(n, lf=data.LF) for n in range(READ)))
     desk.load("meters", data.meter(0, valid_from="2025-01-01", lf=data.LF))
     desk.load("resources", *(data.resource(n) for n in range(BOXES)))
     desk.load("locations", *(customer(data.melo_id(n), n) for n in range(METERS)))
     desk.load("locations", *(customer(data.location_id(n), n) for n in range(BOXES)))
     desk.publish(*a_year())
     desk.publish(
-        *(data.payload(*data.hourly(data.T0, 2, 3, 1), meter=data.meter_id(n)) for n in range(1, 5000))
+        *(data.payload(*data.hourly(data.T0, 2, 3, 1), meter=data.meter_id(n)) for n in range(1, READ))
     )
     desk.publish(
         *(data.payload(data.entry(data.T0, "1"), meter=data.meter_id(METERS + n)) for n in range(20_000))
     )
     desk.dispatch()
     desk.configure("gaps", fill=False)
-    desk.watch(25 * data.HOUR)
+    desk.clock.advance(25 * data.HOUR)
     with desk.database.writing() as connection:
+        after = 0
+        while after <= READ:
+            after = watcher.inspect(connection, after, desk.clock.now(), desk.config.gaps)
+        silence_the_rest(connection, after)
         connection.exec_driver_sql("UPDATE deadline_watch SET missed = 24")
     desk.cli("users", "add", "olga", "--role", "operator", stdin=PASSWORD)
 
@@ -124,9 +144,12 @@ async def limit_a_group(browser):
     pasted = "\n".join(data.location_id(n) for n in range(GROUP))
     form = (await browser.get("/resources")).form("/groups/preview")
     started = time.monotonic()
-    preview = await browser.submit(form, pasted=pasted, kw="4.2", start="+2h")
+    preview = await browser.submit(form, pasted=pasted, kw="4.2", start="+2h", why="overload")
     previewed = time.monotonic()
-    assert (await browser.submit(preview.form("/groups"))).status == 200
+    target, fields = preview.form("/groups")
+    ticked = [*fields.items(), *(("locations", each) for each in pasted.split())]
+    ordered = await browser.request("POST", target, data=ticked)
+    assert ordered.url == "/groups/1", ordered.words
     print(
         f"a group of {GROUP:,}: {previewed - started:.1f} s for its preview, "
         f"{time.monotonic() - previewed:.1f} s to order it"

@@ -111,7 +111,8 @@ class _Fleet:
 
 
 def _prepare(scene: Scene, password: str) -> None:
-    hashed, now = accounts.hashed(password), scene.clock.now()
+    hashed = accounts.hashed(password)
+    now = scene.clock.now() - DAY  # deadlines count from a meter's import on
     with scene.database.writing() as connection:
         accounts.store_user(connection, USER, Role.OPERATOR, hashed)
         for kind, text in town.master_data(scene.lf.url).items():

@@ -212,4 +212,4 @@ def test_9_prove_it(olga):
     olga.page.emulate_media(media="screen")
     olga.follow("Übersicht", olga.page.locator("nav"))
     olga.follow("Pünktlichkeit je Partner")
-    olga.await_(lambda: re.search(r"Werte .*Befehle .*Demo Netz [\d,]+ %", olga.words))
+    olga.await_(lambda: re.search(r"Werte .*Demo Netz [\d,]+ %.*Befehle .*Demo Netz [\d,]+ %", olga.words))
