@@ -28,6 +28,8 @@ alarms = sa.Table(
     sa.Index(None, "cleared_at", "kind", "subject"),
     sa.Index(None, "cleared_at", "kind", "acknowledged_by", "source"),
     sa.Index(None, "cleared_at", "kind", "source"),
+    sa.Index(None, "cleared_at", "kind", "id"),
+    sa.Index(None, "cleared_at", "id"),
     sa.Index(None, "told", "cleared_at"),
     sqlite_autoincrement=True,  # an erased row's number is not given again
 )

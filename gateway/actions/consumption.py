@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta
 from decimal import Decimal
+from functools import partial
 from itertools import pairwise
 from typing import Annotated, Literal
 
@@ -17,7 +18,7 @@ from gateway.actions.action import Context, NotFoundError, Role, reads
 from gateway.actions.shapes import Id, Input, moment
 from gateway.registry import meters, partners
 from gateway.registry.meters import Series
-from gateway.values import statement
+from gateway.values import statement, summary
 from gateway.values.forwarding import entitlements
 from gateway.values.ledger import progress
 from gateway.values.statement import Holding, Line, Statement
@@ -82,6 +83,11 @@ class Question:
         )
         return made.lines(self.listening)
 
+    def lines_for_sums(self, connection: Connection, piece: tuple[int, int]) -> list[Line]:
+        exact = partial(self.lines, connection)
+        registers = self.choices[self.code]
+        return summary.lines(connection, self.melo_id, registers, self.partner, self.listening, piece, exact)
+
 
 def question(connection: Connection, given: OfPeriod, now: float) -> Question:
     melo_id, day = "".join(given.location.upper().split()), given.day or gasday.containing(int(now))
@@ -132,21 +138,23 @@ class Sum(Struct):
 def _sum(lines: Sequence[Line], start: int, end: int) -> Sum:
     """Of lines that end in a time. A quantity that has begun before it belongs to no part of it."""
     inside = [each for each in lines if start <= each.start < each.end]
-    known = [each for each in inside if each.amount is not None]
     amounts = [each.amount for each in inside if each.amount is not None]
-    statuses = {each.status for each in known if each.status}
-    held = Counter(each.holding for each in lines if each.holding)
+    statuses = {each.status for each in inside if each.status and each.amount is not None}
+    held: Counter[Holding] = Counter()
+    for line in lines:
+        if line.holding:
+            held[line.holding] += line.count
     return Sum(
         start=times.utc(start),
         end=times.utc(end),
         day=gasday.containing(start),
         amount=entitlements.written(sum(amounts, Decimal(0))) if amounts else None,
         status=min(statuses, key=codes.STRENGTH.__getitem__, default=None),
-        missing=len(inside) - len(known),
-        meters=list(dict.fromkeys(each.meter for each in inside)),
+        missing=len(inside) - len(amounts),
+        meters=list({each.meter: None for each in inside}),
         held=dict(held),
         holding=max(held, key=_WORST_LAST.__getitem__, default=None),
-        last_sent=moment(max((each.sending.sent_at or 0 for each in lines if each.sending), default=0)),
+        last_sent=moment(max([each.sending.sent_at or 0 for each in lines if each.sending], default=0)),
     )
 
 
@@ -246,7 +254,8 @@ class Consumption(Struct):
 def show_consumption(context: Context, connection: Connection, given: OfPeriod) -> Consumption:
     """A period with its sums, across any meter exchange, and what a partner was given of it."""
     asked = question(connection, given, context.now)
-    lines = [each for piece in asked.pieces() for each in asked.lines(connection, piece)]
+    lines_of = asked.lines_for_sums if given.period == "year" else asked.lines
+    lines = [each for piece in asked.pieces() for each in lines_of(connection, piece)]
     by_bar: list[list[Line]] = [[] for _ in asked.edges[1:]]
     for line in lines:
         by_bar[max(bisect_left(asked.edges, line.end) - 1, 0)].append(line)

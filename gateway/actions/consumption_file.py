@@ -93,13 +93,14 @@ async def _chunks(context: Context, asked: Question, given: OfFile) -> AsyncGene
         lambda: writing.stream(given.format, words.get("values", "values"), titles)
     ) as stream:
         for piece in asked.pieces():
-            await host.give_way()
-            lines = await host.read(partial(asked.lines, piece=piece))
+            async with host.in_a_lull():
+                lines = await host.read(partial(asked.lines, piece=piece))
             for start in range(0, len(lines), writing.ROWS_AT_ONCE):
-                await host.give_way()
                 rows = (_row(asked, each, words) for each in lines[start : start + writing.ROWS_AT_ONCE])
-                yield await host.compute(partial(stream.add, rows))
-        await host.give_way()
+                async with host.in_a_lull():
+                    chunk = await host.compute(partial(stream.add, rows))
+                if chunk:
+                    yield chunk
         while chunk := await host.compute(stream.rest):
             yield chunk
 

@@ -32,6 +32,7 @@ from protocols.tables import writing
 
 WORDED_COLUMNS = WORDED
 Row = Mapping[str, str]  # the text of each cell, by column
+_SHORT_ID = 11  # characters of any location but a Messlokation
 _Editable = Literal["partners", "resources", "meters", "locations"]
 _OF_THE_DEVICE = ("box_id", "ship_id")
 _YES_OR_NO = ("no", "yes")
@@ -182,7 +183,8 @@ def controllable(text: str | None) -> sa.Select[str]:
     query = sa.select(place.location_id).distinct().order_by(place.location_id)
     if not text:
         return query
-    named = sa.select(names.locations_named(text).cte())
+    is_no_melo = sa.func.length(registry.locations.c.location_id) == _SHORT_ID
+    named = sa.select(names.locations_named(text).where(is_no_melo).cte())
     has_such_an_id = starting(place.location_id, text.upper()) | starting(place.box_id, text)
     return query.where(has_such_an_id | place.location_id.in_(named) | place.malo_ids.in_(named))
 
@@ -191,10 +193,14 @@ def controllable(text: str | None) -> sa.Select[str]:
 def list_resources(context: Context, connection: Connection, given: ResourceFilter) -> Controllables:
     """The controllable locations, each with the periods that have not ended, or else its last."""
     query, start = controllable(given.q), given.cursor or 0
-    total = connection.execute(
-        sa.select(sa.func.count()).select_from(query.order_by(None).subquery())
-    ).scalar_one()
-    shown = list(connection.scalars(query.offset(start).limit(given.page_size)))
+    if given.q:  # the search is the slow part, so it is made once
+        found = list(connection.scalars(query))
+        total, shown = len(found), found[start : start + given.page_size]
+    else:
+        total = connection.execute(
+            sa.select(sa.func.count()).select_from(query.order_by(None).subquery())
+        ).scalar_one()
+        shown = list(connection.scalars(query.offset(start).limit(given.page_size)))
     rows, labels = resources.rows_of(connection, shown), names.of_locations(connection, shown, context.now)
     items = []
     for name in shown:

@@ -23,9 +23,10 @@ from gateway.values import reviewing
 from gateway.values.ledger import tables as values
 from gateway.values.ledger.readings import Origin, Span
 from protocols import gasday, ids, times
-from protocols.errors import FormatError
+from protocols.errors import FormatError, quoted
 from protocols.phrases import phrase
 
+MAX_CUSTOMERS = 10_000  # that the words of a filter may find
 _METER_ID_LENGTH = 14
 _FEWEST_LAST_DIGITS = 3
 _LATEST_METERS = 20  # of a gateway, which show when it was last heard
@@ -111,11 +112,11 @@ def _with_such_an_id(text: str) -> list[sa.Select[Any]]:
     return found
 
 
-def _of_customers(text: str) -> sa.Select[Any]:
-    named = names.locations_named(text).cte()
-    at_melo = sa.select(_periods.series_id).where(_periods.melo_id.in_(sa.select(named)))
-    at_malo = sa.select(_periods.series_id).where(_periods.malo_id.in_(sa.select(named)))
-    return sa.select(sa.union_all(at_melo, at_malo).subquery())
+def _at_locations(named: list[str]) -> list[sa.Select[Any]]:
+    return [
+        sa.select(_periods.series_id).where(bulk.among(column, named))
+        for column in (_periods.melo_id, _periods.malo_id)
+    ]
 
 
 def described(connection: Connection, series_ids: list[int], now: float) -> list[Meter]:
@@ -188,8 +189,21 @@ def list_meters(context: Context, connection: Connection, given: MeterFilter) ->
     """Registers with their latest period, their state and their last reading."""
     if not given.q:
         return _page(connection, given, context.now)
-    found = sa.union_all(*_with_such_an_id(given.q), _of_customers(given.q))
-    return _page(connection, given, context.now, _progress.series_id.in_(found))
+    found = _with_such_an_id(given.q)
+    named = list(connection.scalars(names.locations_named(given.q).limit(MAX_CUSTOMERS + 1)))
+    if len(named) <= MAX_CUSTOMERS:
+        found += _at_locations(named)
+    elif not connection.scalar(
+        sa.select(sa.exists(sa.union_all(*found)))
+    ):  # else it is meant as an ID, such as DE
+        raise UserError(
+            phrase(
+                "more than {most:,} customers have {text}; add a word",
+                most=MAX_CUSTOMERS,
+                text=quoted(given.q),
+            )
+        )
+    return _page(connection, given, context.now, _progress.series_id.in_(sa.union_all(*found)))
 
 
 class OfGateway(Input):

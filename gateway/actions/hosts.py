@@ -2,8 +2,8 @@
 
 import asyncio
 from abc import ABC, abstractmethod
-from collections.abc import Callable
-from contextlib import ExitStack
+from collections.abc import AsyncIterator, Callable
+from contextlib import ExitStack, asynccontextmanager
 from functools import cached_property
 from pathlib import Path
 from typing import TypeVar
@@ -50,6 +50,11 @@ class Host(ABC):
     async def give_way(self) -> None:  # noqa: B027  (a command has nothing to give way to)
         """Call this between the pieces of a long job. It waits while a limit is about to start."""
 
+    @asynccontextmanager
+    async def in_a_lull(self) -> AsyncIterator[None]:
+        """For one piece of a long job that takes the processor. It waits for readings too, and for other pieces."""
+        yield
+
     @cached_property
     def background(self) -> Background:
         return Background(self.clock)
@@ -84,6 +89,7 @@ class DaemonHost(Host):
         self._config = config
         self._obstacle = obstacle
         self._on_write = on_write
+        self._one_piece = asyncio.Lock()
 
     @property
     def config(self) -> Config:
@@ -106,6 +112,12 @@ class DaemonHost(Host):
 
     async def give_way(self) -> None:
         await self.store.bulk_allowed()
+
+    @asynccontextmanager
+    async def in_a_lull(self) -> AsyncIterator[None]:
+        async with self._one_piece:
+            await self.store.lull()
+            yield
 
     def obstacle(self) -> str | None:
         return self._obstacle()

@@ -59,8 +59,9 @@ def locations_named(text: str) -> sa.Select[str]:
     column = registry.locations.c
     words = search_words.of(text).split()[:_MOST_WORDS]
     # A house number must be whole, or 1 would find 12. A longer number may be the beginning of a postcode.
-    patterns = [f"% {each} %" if each.isdecimal() and len(each) < 4 else f"%{each}%" for each in words]
-    conditions = [(" " + column.words + " " if " " in each else column.words).like(each) for each in patterns]
+    numbers = [each for each in words if each.isdecimal() and len(each) < 4]
+    conditions = [column.words.like(f"%{each}%") for each in words]  # these are quick, and so come first
+    conditions += [(" " + column.words + " ").like(f"% {each} %") for each in numbers]
     return sa.select(column.location_id).where(sa.and_(*conditions) if conditions else sa.false())
 
 

@@ -21,7 +21,7 @@ from gateway.store import bulk
 from protocols import times
 from protocols.phrases import phrase
 
-WINDOW = 200  # entries of one kind that are sorted together. Beyond that, the oldest come first.
+WINDOW = 100  # entries of one kind that are sorted together. Beyond that, the oldest come first.
 SHOWN_OF_A_KIND = 10  # beside other kinds, so that a flood of one does not bury them
 _alarms = alarms.alarms.c
 

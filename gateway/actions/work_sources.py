@@ -217,14 +217,15 @@ def of_alarms(context: Context, connection: Connection, window: Window, kind: st
 
 def of_silent_gateways(context: Context, connection: Connection, window: Window) -> list[WorkEntry]:
     """One entry for all silent meters of a gateway."""
-    first = sa.func.min(_alarms.id)
-    grouped = (
-        sa.select(first, sa.func.count())
+    other = alarms.alarms.alias().c
+    is_alike = other.cleared_at.is_(None) & (other.kind == _alarms.kind) & (other.source == _alarms.source)
+    oldest = (
+        sa.select(_alarms.id, sa.select(sa.func.count()).where(is_alike).scalar_subquery())
         .where(_alarms.cleared_at.is_(None), _alarms.kind == Kind.METER_SILENT)
-        .group_by(_alarms.source)
-        .order_by(first)
+        .where(_alarms.id == sa.select(sa.func.min(other.id)).where(is_alike).scalar_subquery())
+        .order_by(_alarms.id)
     )
-    counts: dict[int, int] = dict(connection.execute(window.of(grouped, _alarms.source)).all())
+    counts: dict[int, int] = dict(connection.execute(window.of(oldest, _alarms.source)).all())
     query = sa.select(alarms.alarms).where(bulk.among(_alarms.id, counts)).order_by(_alarms.id)
     rows = connection.execute(query).all()
     deadlines = _DEADLINES[Kind.METER_FAULTY](connection, [row.subject for row in rows])

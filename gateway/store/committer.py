@@ -20,6 +20,7 @@ Job = Callable[[Connection], T]
 
 _MAX_GROUP = 200
 _HUNG_AFTER = 300.0
+_LULL, _LONGEST_WAIT_FOR_LULL = 0.01, 0.2
 _TOO_LARGE = "54000"  # psycopg counts it among the outages, but trying again would never end
 _DEADLOCK = "40P01"
 
@@ -59,6 +60,7 @@ class Committer:
         self._worker: asyncio.Task[None] | None = None
         self._held_until = 0.0
         self._busy_since = math.inf
+        self._own_jobs, self._worked_at = 0, -math.inf
 
     async def read(self, job: Job[T], *, aside: bool = False) -> T:
         """Run a job on a snapshot. With `aside` it gets another thread, where it cannot hold up the daemon."""
@@ -67,7 +69,7 @@ class Committer:
             with self._database.reading() as connection:
                 return job(connection)
 
-        return await self._run_on(self._aside if aside else self._reader, run)
+        return await (self._run_on(self._aside, run) if aside else self._run_own(self._reader, run))
 
     async def write(self, job: Job[T], *, bulk: bool = False, shared: bool = False) -> T:
         """Run a job in a transaction, and wait for the commit. A bulk job may be shared: see `Database.writing`."""
@@ -97,6 +99,17 @@ class Committer:
         while (left := self._held_until - asyncio.get_running_loop().time()) > 0:
             await asyncio.sleep(left)
 
+    async def lull(self) -> None:
+        """Wait until the daemon's own jobs have paused for a moment, or for a while if they never do.
+
+        A busy thread makes each of their many small steps wait 5 ms for Python's lock.
+        """
+        now = asyncio.get_running_loop().time
+        until = now() + _LONGEST_WAIT_FOR_LULL
+        while (self._own_jobs or now() < self._worked_at + _LULL) and now() < until:
+            await asyncio.sleep(_LULL)
+        await self.bulk_allowed()
+
     async def close(self) -> None:
         if self._worker:
             await self._worker
@@ -120,7 +133,7 @@ class Committer:
                 return [each.job(connection) for each in group]
 
         try:
-            results = await self._run_on(self._writer, run)
+            results = await self._run_own(self._writer, run)
         except Exception as error:
             is_outage = type(error) is StoreUnavailableError  # a deadlock is none
             for each in group:
@@ -132,6 +145,14 @@ class Committer:
             for each, result in zip(group, results, strict=True):
                 if not each.done.done():
                     each.done.set_result(result)
+
+    async def _run_own(self, thread: ThreadPoolExecutor, run: Callable[[], T]) -> T:
+        self._own_jobs += 1
+        try:
+            return await self._run_on(thread, run)
+        finally:
+            self._own_jobs -= 1
+            self._worked_at = asyncio.get_running_loop().time()
 
     @staticmethod
     async def _run_on(thread: ThreadPoolExecutor, run: Callable[[], T]) -> T:

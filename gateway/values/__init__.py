@@ -7,7 +7,7 @@ payload acknowledged. Later `gaps` estimates what has not come, `forwarding` sen
 come through `master_data.py` and `corrections.py`, and `catching_up` works off what they mean for the past. Start
 reading at `intake/payloads.py`, with `record`.
 
-A module imports only from its own floor or from below. The floors are, from the top: reviewing and statement, which
-serve the console; master_data and corrections; catching_up; deadlines; intake and billing; gaps and forwarding; checks;
-ledger.
+A module imports only from its own floor or from below. The floors are, from the top: reviewing and summary, then
+statement, which serve the console; master_data and corrections; catching_up; deadlines; intake and billing; gaps and
+forwarding; checks; ledger.
 """

@@ -5,6 +5,7 @@ from datetime import timedelta
 from decimal import Decimal
 from enum import StrEnum
 from itertools import pairwise
+from operator import attrgetter
 from typing import NamedTuple
 
 import msgspec
@@ -23,11 +24,12 @@ from gateway.values.forwarding.exchanges import Exchanges
 from gateway.values.forwarding.given import Given
 from gateway.values.ledger import progress, readings
 from gateway.values.ledger.readings import Key, Version
-from protocols import gasday, obis
+from protocols import codes, gasday, obis
 from protocols.codes import Status
 from protocols.times import HOUR
 
-_TRUE = Status.WAHR
+# Looking up the member of an enum is slow in Python 3.11.
+_TRUE, _LASTGANG, _REJECTED = Status.WAHR, Form.LASTGANG, State.REJECTED
 _DELIVERIES = sa.select(
     deliveries.c.id,
     deliveries.c.reference,
@@ -74,6 +76,7 @@ class Line(msgspec.Struct, gc=False):
     status: Status | None = None
     holding: Holding | None = None
     sending: Sending | None = None
+    count: int = 1  # of the values that `holding` is about
 
     @property
     def is_reading(self) -> bool:
@@ -86,12 +89,12 @@ def quantity_of(series: Series) -> str:
 
 
 def _line(owed: Owed) -> Line:
-    if owed.form is not Form.LASTGANG:
+    if owed.form is not _LASTGANG:
         version = owed.versions[0]
         return Line(owed.time, owed.time, owed.series.meter, Decimal(version.value), version.status)
-    status = _TRUE
-    if any(each.status is not _TRUE for each in owed.versions):
-        status = min(owed.versions, key=entitlements.strength).status
+    if owed.quantity and owed.quantity.qualifier == codes.TRUE:
+        return Line(owed.time, owed.time + HOUR, owed.series.meter, Decimal(owed.quantity.amount), _TRUE)
+    status = min(owed.versions, key=entitlements.strength).status
     if status is Status.FEHLERHAFT or not owed.quantity or entitlements.runs_backwards(owed):
         return Line(owed.time, owed.time + HOUR, owed.series.meter, None, Status.FEHLERHAFT)
     return Line(owed.time, owed.time + HOUR, owed.series.meter, Decimal(owed.quantity.amount), status)
@@ -148,8 +151,8 @@ class Statement:
             all_owed += entitlements.owed(series, instants, self._current, listening, exchanges.readings)
         self._add_owed([each for each in all_owed if each.shelf.location == self._melo_id])
         self._add_missing_hours(exchanges)
-        self._look_up_deliveries()
-        return sorted(self._lines, key=lambda each: (each.end, each.start))
+        look_up_deliveries(self._connection, self._handed)
+        return sorted(self._lines, key=attrgetter("end", "start"))
 
     def _periods(self, series: Series) -> list[Assignment]:
         here = (each for each in series.assignments if each.melo_id == self._melo_id)
@@ -162,7 +165,11 @@ class Statement:
         first, last = self._bounds(period)
         hours = range(-(-first // HOUR) * HOUR, last + 1, HOUR)
         instants = {first, last, *hours, *(each for each in series.events or () if first <= each <= last)}
-        self._current |= readings.current(self._connection, [(series.id, each) for each in instants])
+        if period.radio_id:  # it may have many readings between
+            self._current |= readings.current(self._connection, [(series.id, each) for each in instants])
+            return
+        found = readings.latest(self._connection, [(series.id, first, last)])
+        self._current |= {key: each for key, each in found.items() if each.time in instants}
 
     def _usable(self, series: Series, start: int, limit: int) -> Version | None:
         """The usable reading that is nearest to `start`, on the way to `limit`."""
@@ -199,7 +206,7 @@ class Statement:
         earliest = self._start if self._is_first else self._start + 1
         partner = int(self._partner)
         for owed in all_owed:
-            is_hour = owed.form is Form.LASTGANG
+            is_hour = owed.form is _LASTGANG
             is_inside = (
                 self._start <= owed.time < self._end if is_hour else earliest <= owed.time <= self._end
             )
@@ -224,7 +231,7 @@ class Statement:
 
     def _add_missing_hours(self, exchanges: Exchanges) -> None:
         states = progress.load(self._connection, [each.id for each in self._registers], self._end)
-        known = {each.start for each in self._lines if not each.is_reading}
+        known = {each.start for each in self._lines if each.start != each.end}
         broken = {hour: shares[-1] for hour, shares in exchanges.broken_hours()}
         for hour in range(self._start, self._end - HOUR + 1, HOUR):
             if hour in known:
@@ -247,15 +254,16 @@ class Statement:
                         line.holding = Holding.UNSENT
                     self._lines.append(line)
 
-    def _look_up_deliveries(self) -> None:
-        numbers = {held.delivery_id for _, held in self._handed}
-        rows = bulk.select(self._connection, _DELIVERIES, deliveries.c.id, numbers)
-        sendings, fates = {number: Sending(*fields) for number, *fields in rows}, Fates(self._connection)
-        for line, held in self._handed:
-            line.sending = sending = sendings.get(held.delivery_id)
-            state = sending.state if sending else Holding.UNSENT
-            # A delivery counts as rejected even if only another of its messages was.
-            if state == State.REJECTED and not fates.of(held.delivery_id, held.message).rejection:
-                state = State.ACCEPTED
-            if line.holding is None or (state == State.REJECTED and line.holding is Holding.OUTDATED):
-                line.holding = _HOLDINGS[state]
+
+def look_up_deliveries(connection: Connection, handed: Sequence[tuple[Line, Given]]) -> None:
+    numbers = {held.delivery_id for _, held in handed}
+    rows = bulk.select(connection, _DELIVERIES, deliveries.c.id, numbers)
+    sendings, fates = {number: Sending(*fields) for number, *fields in rows}, Fates(connection)
+    for line, held in handed:
+        line.sending = sending = sendings.get(held.delivery_id)
+        state = sending.state if sending else Holding.UNSENT
+        # A delivery counts as rejected even if only another of its messages was.
+        if state == _REJECTED and not fates.of(held.delivery_id, held.message).rejection:
+            state = State.ACCEPTED
+        if line.holding is None or (state == _REJECTED and line.holding is Holding.OUTDATED):
+            line.holding = _HOLDINGS[state]

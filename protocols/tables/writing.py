@@ -8,11 +8,12 @@ from collections.abc import Iterable, Sequence
 from contextlib import AbstractContextManager
 from datetime import datetime
 from decimal import Decimal
-from typing import IO, BinaryIO
+from typing import BinaryIO
 
 from protocols.errors import TooLargeError
 from protocols.phrases import phrase
 from protocols.tables.cells import protected
+from protocols.tables.xlsx_writer import Workbook
 
 MAX_XLSX_ROWS = 1_048_575
 ROWS_AT_ONCE = 50  # that a stream takes in a few milliseconds
@@ -66,47 +67,12 @@ def _xlsx_value(cell: Cell) -> Cell | None:
     return protected(text) if text.startswith(("'", '="')) else text or None
 
 
-class _Workbook:
-    """A workbook of one sheet. openpyxl keeps the rows in a temporary file until it is saved."""
-
-    def __init__(self, name: str, titles: Sequence[str]) -> None:
-        from openpyxl import Workbook  # imported here to save start-up time
-        from openpyxl.utils import get_column_letter
-
-        self.count = 0
-        self._book = Workbook(write_only=True)
-        self._sheet = self._book.create_sheet(name)
-        self._sheet.freeze_panes = "A2"
-        for number in range(1, len(titles) + 1):
-            self._sheet.column_dimensions[get_column_letter(number)].width = 20
-        self._sheet.append(list(titles))
-
-    def add(self, rows: Iterable[Sequence[Cell]]) -> None:
-        from openpyxl.cell import WriteOnlyCell
-
-        for row in rows:
-            self.count += 1
-            if self.count > MAX_XLSX_ROWS:
-                raise TooLargeError(
-                    phrase("a sheet holds {most:,} rows at most; export less, or CSV", most=MAX_XLSX_ROWS)
-                )
-            cells = [WriteOnlyCell(self._sheet, _xlsx_value(value)) for value in row]  # type: ignore[arg-type]
-            for cell in cells:
-                if isinstance(cell.value, str):
-                    cell.data_type, cell.number_format = "s", "@"  # no formula, also once it is edited
-                elif isinstance(cell.value, datetime):
-                    cell.number_format = "DD.MM.YYYY HH:MM"
-            self._sheet.append(cells)
-
-    def save(self, file: IO[bytes]) -> None:
-        self._book.save(file)
-
-
 def write_xlsx(file: BinaryIO, name: str, titles: Sequence[str], rows: Iterable[Sequence[Cell]]) -> int:
     """Likewise, as a sheet with this name."""
-    book = _Workbook(name, titles)
-    book.add(rows)
-    book.save(file)
+    with _XlsxStream(name, titles) as book:
+        for row in rows:
+            file.write(book.add([row]))
+        file.write(book.rest())
     return book.count
 
 
@@ -144,25 +110,24 @@ class _CsvStream(Stream):
 
 
 class _XlsxStream(Stream):
-    """A workbook is a zip file that is packed at its end, so all of it comes with `rest`."""
-
     def __init__(self, name: str, titles: Sequence[str]) -> None:
-        self._book = _Workbook(name, titles)
-        self._packed: io.BytesIO | None = None
+        self.count = 0
+        self._book = Workbook(name, titles)
 
     def add(self, rows: Iterable[Sequence[Cell]]) -> bytes:
-        self._book.add(rows)
-        return b""
+        values = [map(_xlsx_value, row) for row in rows]
+        self.count += len(values)
+        if self.count > MAX_XLSX_ROWS:
+            raise TooLargeError(
+                phrase("a sheet holds {most:,} rows at most; export less, or CSV", most=MAX_XLSX_ROWS)
+            )
+        return self._book.add(values)
 
     def rest(self) -> bytes:
-        if self._packed is None:
-            self._book.save(packed := io.BytesIO())
-            packed.seek(0)
-            self._packed = packed
-        return self._packed.read(2**16)
+        return self._book.finish()
 
     def __exit__(self, *_: object) -> None:
-        self.rest()  # only saving removes the temporary file
+        self._book.finish()
 
 
 def stream(kind: str, name: str, titles: Sequence[str]) -> Stream:

@@ -66,7 +66,7 @@ async def measure(site):
     with (site.path / "mosquitto.acl").open("a") as acl:
         acl.write("user all-boxes\ntopic readwrite clseedi/#\n")
     site.load("meters", data.meter(0, valid_from="2025-01-01"), data.meter(1))
-    site.load("resources", *(data.resource(n) for n in range(2 * SAMPLES)))
+    site.load("resources", *(data.resource(n, lf="", permitted=data.NB) for n in range(2 * SAMPLES)))
     token = site.cli("tokens", "create", "bench", "--role", "operator").out.strip()
     await site.start()
     drain.fill(site.path, pages.a_year())

@@ -10,6 +10,7 @@ import tempfile
 import time
 from pathlib import Path
 
+from gateway.runtime import memory
 from gateway.values.gaps import watcher
 from gateway.values.ledger import tables
 from tests.support import data
@@ -106,7 +107,9 @@ def paths(desk):
         "/meters?state=silent&sort=last-reading",
         "/meters?state=reporting",
         "/meters?sort=state",
-        "/meters?q=Hauptstr&sort=last-reading-descending",
+        "/meters?q=Weber+7",
+        "/meters?q=DE",
+        "/meters?q=Hauptstr+12&sort=last-reading-descending",
         meter,
         f"{meter}/values/2026-12-01T06:00:00Z",
         f"{meter}/review",
@@ -160,6 +163,7 @@ async def main():
     with tempfile.TemporaryDirectory() as name:
         desk = Desk(Path(name, "site"))
         fill(desk)
+        memory.settle()  # as the daemon does
         slowest = 0
         async with browsing(desk) as browser:
             await browser.log_in("olga")

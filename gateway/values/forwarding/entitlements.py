@@ -3,6 +3,7 @@
 from collections.abc import Collection, Container, Iterator, Mapping, Sequence
 from decimal import Decimal
 from enum import IntEnum
+from functools import lru_cache
 from typing import NamedTuple
 
 import msgspec
@@ -187,13 +188,20 @@ def _hours(series: Series, changed: Collection[int], current: Mapping[Key, Versi
 
 
 def _plain_hour(start: Version, end: Version) -> Quantity | None:
-    """Nearly every hour lies between true values of three decimals, and whole litres are quicker than Decimal."""
-    first, last = start.value, end.value
-    if start.status is not _TRUE or end.status is not _TRUE or first[-4:-3] != "." or last[-4:-3] != ".":
+    """Nearly every hour lies between true values of up to three decimals. Whole litres are quicker than Decimal."""
+    if start.status is not _TRUE or end.status is not _TRUE:
         return None
-    litres = int(last.replace(".", "")) - int(first.replace(".", ""))
-    amount = f"{litres // 1000}.{litres % 1000:03}".rstrip("0").rstrip(".")
-    return Quantity(start.time, amount, codes.TRUE) if litres >= 0 else None
+    first, last = _litres(start.value), _litres(end.value)
+    if first is None or last is None or last < first:
+        return None
+    whole, rest = divmod(last - first, 1000)
+    return Quantity(start.time, f"{whole}.{rest:03}".rstrip("0") if rest else str(whole), codes.TRUE)
+
+
+@lru_cache(maxsize=2)  # the end of one hour is the start of the next
+def _litres(value: str) -> int | None:
+    whole, _, fraction = value.partition(".")
+    return int(whole + fraction.ljust(3, "0")) if len(fraction) <= 3 else None
 
 
 def _as_json(lf: str, series: Series, assignment: Assignment, version: Version) -> Owed:

@@ -64,6 +64,12 @@ class Given(msgspec.Struct, frozen=True, gc=False, array_like=True, omit_default
         return self.first_delivery_id is None and fates.is_refused_singly(self.delivery_id, self.message)
 
     @property
+    def is_first(self) -> bool:
+        """Whether it stands, and was made of the first versions of its readings."""
+        is_standing = self.is_usable and self.fingerprint not in (_VOID, WITHDRAWN)
+        return is_standing and self.first_version == self.last_version == 1
+
+    @property
     def is_void(self) -> bool:
         return self.fingerprint == _VOID
 
@@ -123,8 +129,13 @@ class Item(Entry, frozen=True, gc=False):
         return self.owed.quantity is not None and self.owed.quantity.qualifier != codes.TRUE
 
 
+_EMPTY_DIGEST = hashlib.blake2b(digest_size=8)  # a copy takes half the time of a new one
+
+
 def digest(text: str) -> int:
-    return int.from_bytes(hashlib.blake2b(text.encode(), digest_size=8).digest(), signed=True)
+    hashed = _EMPTY_DIGEST.copy()
+    hashed.update(text.encode())
+    return int.from_bytes(hashed.digest(), signed=True)
 
 
 @lru_cache(maxsize=16)
@@ -193,6 +204,14 @@ class Book:
         shelf_id, time, form, partner = slot
         page = self._pages.get((shelf_id, time - time % DAY, form, partner))
         return page.get(_line(time)) if page else None
+
+    def lanes(self, partner: int) -> dict[tuple[int, int], dict[int, Given]]:
+        """All that the pages have for one partner: by shelf and form, and then by time."""
+        found: dict[tuple[int, int], dict[int, Given]] = {}
+        for (shelf_id, day, form, whose), page in self._pages.items():
+            if whose == partner:
+                found.setdefault((shelf_id, form), {}).update({_time(day, line): page[line] for line in page})
+        return found
 
     def held(self) -> Iterator[Held]:
         """All within the ranges."""

@@ -250,5 +250,6 @@ rejects = sa.Table(
     sa.Column("time", Instant),
     sa.Column("resolved_at", Instant, index=True),
     sa.UniqueConstraint("payload_id", "position"),
+    sa.Index(None, "resolved_at", "code", "received_at"),
     sqlite_autoincrement=True,
 )

@@ -2,6 +2,7 @@
 
 import csv
 import io
+import random
 from decimal import Decimal
 
 import aiohttp
@@ -142,3 +143,32 @@ async def test_a_download_that_fails_midway_does_not_look_whole(desk, api, monke
     monkeypatch.setattr(Statement, "lines", failing)
     with pytest.raises(aiohttp.ClientPayloadError):
         await api.download(EXPORT, period="year", format="csv")
+
+
+@pytest.mark.parametrize("partner", [NB, LF, NB2])
+async def test_a_year_has_the_sums_of_its_months_whatever_has_happened(desk, api, partner):
+    """A year takes calm hours together, and a month goes through each."""
+    desk.load("meters", meter(lf=LF, digits=4, valid_from="2026-09-01"))
+    dice, level, entries = random.Random(1), 9200, []
+    for hour in range(OCTOBER, NOVEMBER + 480 * HOUR, HOUR):
+        level += dice.choice([0, 0.25, 1, 2])
+        if dice.random() > 0.004:
+            entries.append(entry(hour, f"{level % 10_000}{'0004' * (dice.random() < 0.004)}"))
+    desk.send(*entries[:900])
+    desk.dispatch({NB: Recipient()})
+    desk.send(*entries[900:1000])
+    (refusing := Recipient()).unknown.add(MELO)
+    desk.dispatch({NB: refusing})
+    desk.send(*entries[1000:1100])
+    desk.forward()
+    desk.send(*entries[1100:], entries[300] | {"status": "ersatz", "reason": "Z75", "method": "Z92"})
+    year = await api.get(VALUES, day="2026-10-20", period="year", partner=partner)
+    months = [await api.get(VALUES, day=f"2026-{each}-01", partner=partner) for each in (10, 11)]
+    for bar, month in zip(year["sums"][9:11], months, strict=True):
+        total = month["total"]
+        if partner == LF:  # a month lists the reading at its start too, which in a year is the month before's
+            first = month["values"][0]
+            assert first["start"] == first["end"]
+            total["held"][first["holding"]] -= 1
+        assert bar == total
+    assert partner != NB or len(months[1]["total"]["held"]) >= 4

@@ -2,6 +2,7 @@
 
 import pytest
 
+from tests.support import data
 from tests.support.data import (
     GATEWAY,
     HOUR,
@@ -129,3 +130,12 @@ async def test_it_is_said_if_there_is_nothing_to_form_substitutes_from(desk, api
         False,
         True,
     )
+
+
+async def test_a_filter_that_finds_too_many_customers_is_refused_and_not_cut(desk, api, monkeypatch):
+    desk.load("meters", *(data.meter(n) for n in range(3)))
+    desk.load("locations", *({"location_id": data.melo_id(n), "customer": f"Bader {n}"} for n in range(3)))
+    monkeypatch.setattr("gateway.actions.fleet.MAX_CUSTOMERS", 2)
+    assert "more than 2 customers have 'bader'" in await api.get("/meters", 409, q="bader")
+    assert len((await api.get("/meters", q="bader 1"))["items"]) == 1
+    assert len((await api.get("/meters", q="DE"))["items"]) == 3  # by their IDs

@@ -43,6 +43,11 @@ def upgrade() -> None:
     )
     op.create_index(op.f("ix_group_members_command_id"), "group_members", ["command_id"])
     op.create_index(op.f("ix_alarms_cleared_at_kind_source"), "alarms", ["cleared_at", "kind", "source"])
+    op.create_index(op.f("ix_alarms_cleared_at_kind_id"), "alarms", ["cleared_at", "kind", "id"])
+    op.create_index(op.f("ix_alarms_cleared_at_id"), "alarms", ["cleared_at", "id"])
+    op.create_index(
+        op.f("ix_rejects_resolved_at_code_received_at"), "rejects", ["resolved_at", "code", "received_at"]
+    )
     _add_suspects()
     _add_search_words()
 
