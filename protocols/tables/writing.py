@@ -69,7 +69,8 @@ def _xlsx_value(cell: Cell) -> Cell | None:
 
 def write_xlsx(file: BinaryIO, name: str, titles: Sequence[str], rows: Iterable[Sequence[Cell]]) -> int:
     """Likewise, as a sheet with this name."""
-    with _XlsxStream(name, titles) as book:
+    book = _XlsxStream(name, titles)
+    with book:
         for row in rows:
             file.write(book.add([row]))
         file.write(book.rest())
