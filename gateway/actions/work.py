@@ -47,10 +47,10 @@ def _count(connection: Connection, query: bulk.AnyQuery) -> int:
     ).scalar_one()
 
 
-def _counts(context: Context, connection: Connection, site: Status) -> dict[str, int]:
+def _counts(context: Context, connection: Connection, site: Status | None) -> dict[str, int]:
     """The number of entries of each kind that has any. Cases count as tasks, whether or not they are overdue."""
-    counts = {each.kind: each.open for each in site.alarms}
-    counts[Kind.METER_SILENT] = site.silent_gateways
+    counts = {each.kind: each.open for each in (site.alarms if site else status.alarm_counts(connection))}
+    counts[Kind.METER_SILENT] = site.silent_gateways if site else status.silent_gateways(connection)
     counts[sources.WAITING] = _count(connection, sources.waiting_values(context))
     counts[sources.NOT_READY] = len(sources.of_the_daemon(context))
     counts[sources.INCOMPLETE] = len(sources.of_groups(context, connection, Window(0, WINDOW)))
@@ -94,14 +94,16 @@ class WorkFilter(Input):
     cursor: Number | None = None
 
 
-def listing(context: Context, connection: Connection, given: WorkFilter, site: Status) -> WorkList:
+def listing(
+    context: Context, connection: Connection, given: WorkFilter, site: Status | None = None
+) -> WorkList:
+    """A caller that has the site's status saves counting again."""
     counts = _counts(context, connection, site)
     window = Window(given.cursor or 0, WINDOW) if given.kind else Window(0, WINDOW)
     found = {
         kind: _entries(context, connection, kind, window) for kind in counts if given.kind in (None, kind)
     }
-    if site.open_rejects:
-        refused = sources.of_rejects(context, connection, Window(0, WINDOW))
+    if refused := sources.of_rejects(context, connection, Window(0, WINDOW)):
         counts[sources.REFUSED] = len(refused)
         if given.kind in (None, sources.REFUSED):
             found[sources.REFUSED] = refused[window.skip :]
@@ -119,7 +121,7 @@ def listing(context: Context, connection: Connection, given: WorkFilter, site: S
 @reads(Role.VIEWER)
 def list_work(context: Context, connection: Connection, given: WorkFilter) -> WorkList:
     """All that needs a person, by deadline. Without a kind, it has up to ten entries of each."""
-    return listing(context, connection, given, status.of(connection, context.now))
+    return listing(context, connection, given)
 
 
 class OfEntry(Input):

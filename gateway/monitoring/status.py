@@ -1,5 +1,7 @@
 """How the site is doing, as far as the store can tell. It is quick whatever the size of the fleet."""
 
+from functools import partial
+
 import msgspec
 import sqlalchemy as sa
 from sqlalchemy import Connection
@@ -37,29 +39,38 @@ class Status(msgspec.Struct):
         return sum(each.open for each in self.alarms if each.kind in kinds)
 
 
-def of(connection: Connection, now: float) -> Status:
-    def count(table: sa.Table, *conditions: sa.ColumnElement[bool]) -> int:
-        return connection.execute(
-            sa.select(sa.func.count()).select_from(table).where(*conditions)
-        ).scalar_one()
+_IS_OPEN = alarms.c.cleared_at.is_(None)
 
-    is_open, is_pending = alarms.c.cleared_at.is_(None), deliveries.c.state == State.PENDING
-    gateways = (
-        sa.select(alarms.c.source).where(is_open, alarms.c.kind == Kind.METER_SILENT).distinct().subquery()
-    )
+
+def _count(connection: Connection, rows: sa.FromClause, *conditions: sa.ColumnElement[bool]) -> int:
+    return connection.execute(sa.select(sa.func.count()).select_from(rows).where(*conditions)).scalar_one()
+
+
+def alarm_counts(connection: Connection) -> list[AlarmCount]:
+    """A count for each kind takes a third of the time of GROUP BY."""
+    counts, kind = [], None
+    kinds = sa.select(sa.func.min(alarms.c.kind)).where(_IS_OPEN)
+    while kind := connection.scalar(kinds.where(alarms.c.kind > (kind or ""))):
+        is_of_kind = _IS_OPEN & (alarms.c.kind == kind)
+        total = _count(connection, alarms, is_of_kind)
+        acknowledged = _count(connection, alarms, is_of_kind, alarms.c.acknowledged_by.is_not(None))
+        counts.append(AlarmCount(kind, total, total - acknowledged))
+    return counts
+
+
+def silent_gateways(connection: Connection) -> int:
+    sources = sa.select(alarms.c.source).where(_IS_OPEN, alarms.c.kind == Kind.METER_SILENT)
+    return _count(connection, sources.distinct().subquery())
+
+
+def of(connection: Connection, now: float) -> Status:
+    count, is_pending = partial(_count, connection), deliveries.c.state == State.PENDING
     first_pending = sa.select(sa.func.min(deliveries.c.id)).where(is_pending).scalar_subquery()
     oldest = connection.scalar(sa.select(deliveries.c.created_at).where(deliveries.c.id == first_pending))
-    counted = []
-    # A count for each kind takes a third of the time of GROUP BY.
-    kinds, kind = sa.select(sa.func.min(alarms.c.kind)).where(is_open), ""
-    while kind := connection.scalar(kinds.where(alarms.c.kind > kind)):
-        total = count(alarms, is_open, alarms.c.kind == kind)
-        acknowledged = count(alarms, is_open, alarms.c.kind == kind, alarms.c.acknowledged_by.is_not(None))
-        counted.append(AlarmCount(kind, total, total - acknowledged))
     at_risk, overdue = watch.totals(connection)
     return Status(
-        alarms=counted,
-        silent_gateways=connection.execute(sa.select(sa.func.count()).select_from(gateways)).scalar_one(),
+        alarms=alarm_counts(connection),
+        silent_gateways=silent_gateways(connection),
         open_rejects=count(values.rejects, values.rejects.c.resolved_at.is_(None)),
         pending_deliveries=count(deliveries, is_pending),
         oldest_pending_seconds=max(int(now) - oldest, 0) if oldest else 0,
