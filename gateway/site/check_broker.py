@@ -5,7 +5,10 @@ from collections.abc import AsyncIterator, Iterator, Sequence
 from contextlib import suppress
 from pathlib import Path
 
+import sqlalchemy as sa
+
 from gateway.config import Config
+from gateway.registry import tables as registry
 from gateway.runtime.errors import UserError
 from gateway.site import check_acl, mosquitto, queueing, rabbitmq, rights
 from gateway.site.findings import Finding, Level
@@ -74,12 +77,23 @@ def _of_files(settings: Config, site: Path, user: str, database: Database | None
             yield from _of_rights(settings, site, database)
     except (UserError, OSError) as error:
         yield _failed(str(error), "correct that file")
+    if database and not (broker.has_box_broker or broker.is_rabbitmq or broker.embedded):
+        yield from _of_one_mosquitto(database)
     curves = site / mosquitto.CURVES
     if curves.exists() and b"brainpoolP384r1" not in curves.read_bytes():
         remedy = "add brainpoolP384r1 and P-384 to its line Groups, and restart Mosquitto"
         yield _warning(f"with this {curves.name}, devices with 384-bit keys are turned away", remedy)
     if broker.is_rabbitmq and settings.store.url and len(broker.of_readings) == 1:
         yield _warning("the daemons know one node of RabbitMQ only", "name all nodes in broker.hosts")
+
+
+def _of_one_mosquitto(database: Database) -> Iterator[Finding]:
+    with database.reading() as connection:
+        has_boxes = connection.scalar(sa.select(registry.resources.c.box_id).limit(1)) is not None
+    if has_boxes:
+        detail = "boxes and readings share one broker, so limits are late while Mosquitto saves a long queue"
+        remedy = f"start a second with {mosquitto.BOX_BROKER} and set broker.box_port, or use RabbitMQ"
+        yield _warning(detail, remedy)
 
 
 def _of_acl(path: Path, user: str) -> Iterator[Finding]:

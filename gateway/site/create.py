@@ -1,7 +1,7 @@
 """Writes a site, for `init`, and issues its test certificates, for `certs issue`."""
 
 import secrets
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -47,6 +47,11 @@ class Plan:
     def ports(self) -> list[int]:
         chosen = (self.api_port, self.console_port, self.box_port, self.gateway_port, self.as4_port)
         return [each for each in (self.broker_port if self.has_broker else None, *chosen) if each]
+
+    def with_box_broker(self) -> "Plan":
+        """A second Mosquitto, on the next port after the first one's unless one was chosen."""
+        near = (*range(self.broker_port + 1, 2**16), *range(self.broker_port - 1, 0, -1))
+        return replace(self, box_port=self.box_port or next(each for each in near if each not in self.ports))
 
 
 class _InnerPorts(NamedTuple):

@@ -7,11 +7,13 @@ import time
 
 import pytest
 
+from gateway import config
 from gateway.mock.box import MockBox
 from gateway.runtime.clock import Clock
+from tests.support import data
 from tests.support.data import BOX, LF, LOCATION, MSB, T0, hourly, meter, payload, resource
 from tests.support.desk import cli
-from tests.support.live import until
+from tests.support.live import Live, until
 
 
 async def test_a_limit_reaches_its_box_while_the_readings_broker_stands_still(new_site):
@@ -48,3 +50,34 @@ async def test_a_limit_reaches_its_box_while_the_readings_broker_stands_still(ne
 def test_init_refuses_a_box_port_that_cannot_work(tmp_path, options, cause):
     made = cli("init", tmp_path / "site", "--gas-id", MSB, *options)
     assert (made.code, cause in made.err, (tmp_path / "site").exists()) == (1, True, False)
+
+
+@pytest.mark.parametrize(
+    ("options", "port"),
+    [
+        ((), 8884),
+        (("--broker-port", 9001, "--api-port", 9002), 9003),
+        (("--box-port", 9100), 9100),
+        (("--one-broker",), None),
+        (("--rabbitmq",), None),
+        (("--test-pki",), None),
+        (("--gateway-port", 8445), None),
+    ],
+)
+def test_a_new_production_site_has_a_broker_for_its_boxes(tmp_path, options, port):
+    made = cli("init", tmp_path, "--gas-id", MSB, *options)
+    assert config.load(tmp_path / "gateway.toml").broker.box_port == port
+    assert ("mosquitto-boxes.conf" in made.out) == bool(port)
+
+
+@pytest.mark.parametrize("box_broker", [False, True])
+async def test_check_warns_of_boxes_on_the_broker_of_the_readings(tmp_path, box_broker):
+    site = Live(tmp_path, box_broker=box_broker)
+    try:
+        await site.start_broker()
+        assert await site.check() == []
+        site.load("partners", {"mp_id": data.LF, "role": "LF"})
+        site.load("resources", data.resource())
+        assert ["share one broker" in each for each in await site.check()] == [True] * (not box_broker)
+    finally:
+        await site.close()
