@@ -7,26 +7,28 @@ import os
 import tomllib
 from contextlib import ExitStack
 from pathlib import Path
-from typing import Annotated, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Literal, Self
 from urllib.parse import urlsplit
 
 import msgspec
-from cryptography.hazmat.primitives.asymmetric.ec import EllipticCurvePrivateKey
 from msgspec import Meta
 
-from certs import files
-from certs.revocation import Revocations
-from certs.tls import Identity
 from gateway.audit import Audit
 from gateway.runtime.errors import UserError
 from gateway.store import opening
 from gateway.store.database import Database
 from gateway.transport.ports import LOOPBACK, BrokerAddress
 from protocols import ids, text
-from protocols.control.signature import Signer
 from protocols.errors import FormatError
 from protocols.phrases import phrase
-from protocols.readings import detect
+
+# The methods that read certificates import these themselves, since most commands need no cryptography.
+if TYPE_CHECKING:
+    from cryptography.hazmat.primitives.asymmetric.ec import EllipticCurvePrivateKey
+
+    from certs.revocation import Revocations
+    from certs.tls import Identity
+    from protocols.control.signature import Signer
 
 FILE_NAME = "gateway.toml"
 ENVIRONMENT = "MSB_GATEWAY_CONFIG"
@@ -102,26 +104,38 @@ class Tls(Section, frozen=True):
             return [self.ca]
         return [self.partner_ca] if self.partner_ca_only else [self.ca, self.partner_ca]
 
-    def revocations(self) -> Revocations:
+    def revocations(self) -> "Revocations":
+        from certs.revocation import Revocations
+
         return Revocations(self.crls, self.authorities)
 
-    def towards_broker(self) -> Identity:
+    def towards_broker(self) -> "Identity":
+        from certs.tls import Identity
+
         return Identity(self.certificate, self.key, [self.ca], self.revocations())
 
-    def towards_partners(self) -> Identity:
+    def towards_partners(self) -> "Identity":
+        from certs.tls import Identity
+
         barred = [] if self.ca in self.of_partners else [self.ca]
         return Identity(self.certificate, self.key, self.of_partners, self.revocations(), barred)
 
     def own_name(self) -> str:
         """The name under which the brokers know the daemon."""
+        from certs import files
+
         return files.common_name(files.load_certificates(self.certificate)[0]) or ""
 
     def holders(self) -> list[str]:
         """The CNs of the certificates that lie beside `ca`."""
+        from certs import files
+
         return list(files.by_holder(self.ca.parent))
 
     def revoked_names(self) -> set[str]:
         """Those of them that have none but revoked ones. The daemon never sees a device's TLS certificate."""
+        from certs import files
+
         if not self.crls:
             return set()
         revocations, held = self.revocations(), files.by_holder(self.ca.parent)
@@ -255,12 +269,14 @@ class Store(Section, frozen=True):
 
 
 class Readings(Section, frozen=True):
-    max_payload_bytes: Annotated[int, Meta(ge=1024, le=8 * 2**20)] = detect.MAX_BYTES
+    max_payload_bytes: Annotated[int, Meta(ge=1024, le=8 * 2**20)] = 2**20
     """A larger payload is refused."""
     max_clock_lead_seconds: Annotated[int, Meta(ge=0, le=3600)] = 300
     """How far in the future a reading may lie."""
     decryption_keys: tuple[Path, ...] = ()
     """The keys that gateways encrypt for, if not `tls.key`. Each is tried."""
+    workers: Annotated[int, Meta(ge=0, le=16)] = 2
+    """Processes that open signed and encrypted messages while there is a backlog. 0 saves their memory."""
     flood_messages: Annotated[int, Meta(ge=1, le=10**9)] = 1000
     """A gateway may send this many in 10 s, plus 100 for each of its registers.
     4 KiB count as a message."""
@@ -560,8 +576,10 @@ class Config(Section, frozen=True):
     def own_ids(self) -> set[str]:
         return self.gas_ids | {self.operator.control_id}
 
-    def towards_gateways(self) -> dict[int, Identity]:
+    def towards_gateways(self) -> "dict[int, Identity]":
         """What is served on each of their ports. Who is expired or revoked gets past TLS, and is then named."""
+        from certs.tls import Identity
+
         own = self.gateways
         served = [
             (own.port, own.certificate or self.tls.certificate, own.key or self.tls.key),
@@ -577,13 +595,20 @@ class Config(Section, frozen=True):
         """Whether an NB gets the MSB's MSCONS."""
         return nb != self.nb_role.id or self.nb_role.gets_mscons
 
-    def decryption_keys(self) -> list[EllipticCurvePrivateKey]:
+    def decryption_keys(self) -> "list[EllipticCurvePrivateKey]":
+        from cryptography.hazmat.primitives.asymmetric.ec import EllipticCurvePrivateKey
+
+        from certs import files
+
         if self.readings.decryption_keys:
             return [files.load_ec_key(path) for path in self.readings.decryption_keys]
         own = files.load_key(self.tls.key)
         return [own] if isinstance(own, EllipticCurvePrivateKey) else []
 
-    def signer(self) -> Signer:
+    def signer(self) -> "Signer":
+        from certs import files
+        from protocols.control.signature import Signer
+
         certificate = self.api.signing_certificate or self.tls.certificate
         key = self.api.signing_key or self.tls.key
         files.check_pair(certificate, key)

@@ -38,7 +38,13 @@ class Values:
         self._node = node
         turn = asyncio.Lock()  # storing and forwarding take turns, so that they do not fight over the GIL
         self._forwarder = Forwarder(
-            node.clock, node.store, node.config, turn, node.file_queued.send, self._has_backlog
+            node.clock,
+            node.store,
+            node.config,
+            turn,
+            node.file_queued.send,
+            self._has_backlog,
+            lambda: self.recorder.workers.are_up,
         )
         self.recorder = PayloadRecorder(node.clock, node.store, node.config, turn, self._forwarder.notify)
         self._receiver: Receiver | None = None  # while this daemon has the duty
@@ -51,7 +57,7 @@ class Values:
             node.membership.shows |= {Sign.LISTENING: self._is_listening, Sign.CAUGHT_UP: self._is_caught_up}
 
     def forwarding(self) -> Feature:
-        return running(self._forwarder)
+        return running(self._forwarder, self.recorder.workers)
 
     @asynccontextmanager
     async def taking_posts(self) -> AsyncIterator[None]:
@@ -119,7 +125,8 @@ class Values:
         self._node.file_queued.send()
 
     def _has_backlog(self) -> bool:
-        return self._receiver is not None and self._receiver.has_backlog
+        """Whether forwarding would hold up the storing. It does not while that waits for the workers."""
+        return self._receiver is not None and self._receiver.has_backlog and not self.recorder.workers.are_up
 
     def _is_busy(self) -> bool:
         return self._receiver is not None and 0 <= self._receiver.caught_up_for() < 0.5

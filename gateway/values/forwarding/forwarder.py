@@ -163,7 +163,7 @@ class Forwarder(Service):
     """Collects changes for `bundle_seconds`, then works them off.
 
     It takes turns with the receiver. While the broker has a backlog it gets a fifth of the time, since a reading is
-    safer here than there, and files fill better.
+    safer here than there, and files fill better. Beside worker processes it takes short turns, which keeps them busy.
     """
 
     name = "forwarder"
@@ -176,6 +176,7 @@ class Forwarder(Service):
         turn: asyncio.Lock,
         on_queued: Callable[[], None],
         has_backlog: Callable[[], bool] = lambda: False,
+        has_workers: Callable[[], bool] = lambda: False,
     ) -> None:
         super().__init__(clock)
         self._store = store
@@ -183,6 +184,7 @@ class Forwarder(Service):
         self._turn = turn
         self._on_queued = on_queued
         self._has_backlog = has_backlog
+        self._has_workers = has_workers
         self._has_news = False
 
     def notify(self) -> None:
@@ -220,3 +222,5 @@ class Forwarder(Service):
                     job = partial(forward, after=after, now=self.clock.now(), config=self._config)
                     after = await self._store.write(job, bulk=True)
                     self._on_queued()
+                    if self._has_workers():
+                        break

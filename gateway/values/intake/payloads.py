@@ -18,7 +18,7 @@ from gateway.registry.meters import Series
 from gateway.transport import topics
 from gateway.values.checks import admission
 from gateway.values.checks.admission import Outcome, Source, Taken
-from gateway.values.intake import head_ends
+from gateway.values.intake import head_ends, worker
 from gateway.values.ledger import rejects
 from gateway.values.ledger.originals import Original
 from gateway.values.ledger.readings import Origin, Version
@@ -122,12 +122,24 @@ class PayloadDecoder:
             decoded = _revoked(gateway)
         return _opened(payload, decoded, f"gateway {gateway}", gateway, _through(name))
 
+    def _trusted(self, registered: Sequence[Registered], now: float) -> list[Registered]:
+        return [each for each in registered if each.is_valid(now) and not self.revocations.has_der(each.der)]
+
+    def for_worker(
+        self, payload: Payload, known: Mapping[str, Sequence[Registered]], now: float
+    ) -> worker.Sealed | None:
+        """A message with the certificates that may have signed it. Any other case is left to `messages`."""
+        gateway = gateway_of(payload.topic)
+        trusted = self._trusted(known.get(gateway, ()), now)
+        if not trusted or gateway in self.revoked_gateways:
+            return None
+        return worker.Sealed(payload.data, gateway, tuple(each.der for each in trusted))
+
     def _of_registered(
         self, payload: Payload, gateway: str, registered: Sequence[Registered], now: float
     ) -> detect.Opened:
-        valid = [each for each in registered if each.is_valid(now)]
-        signers = [each.signer for each in valid if not self.revocations.has_der(each.der)]
-        if valid and not signers:
+        signers = [each.signer for each in self._trusted(registered, now)]
+        if not signers and any(each.is_valid(now) for each in registered):
             detail = phrase(
                 "the signing certificate of gateway {gateway} is revoked; `certs register` its new one",
                 gateway=gateway,
@@ -175,10 +187,20 @@ def _revoked(gateway: str) -> detect.Opened:
 def _opened(
     payload: Payload, decoded: detect.Opened, actor: str, gateway: str | None, note: str | None = None
 ) -> Opened:
-    signer = decoded.signer
-    original = Original(payload.data, f"{signer.gateway or 'key'} {signer.key_id.hex()}") if signer else None
+    return _with_source(payload, worker.Content.of(decoded), actor, gateway, note)
+
+
+def from_worker(payload: Payload, content: worker.Content) -> Opened:
+    gateway = gateway_of(payload.topic)
+    return _with_source(payload, content, f"gateway {gateway}", gateway, None)
+
+
+def _with_source(
+    payload: Payload, content: worker.Content, actor: str, gateway: str | None, note: str | None
+) -> Opened:
+    original = Original(payload.data, content.signer) if content.signer else None
     source = Source(actor, gateway, note, Origin.SUPPLIED, original, payload)
-    return Opened(payload, source, decoded.items, range(len(decoded.items)), decoded.warnings)
+    return Opened(payload, source, content.items, range(len(content.items)), content.warnings)
 
 
 def certificates_for(connection: Connection, payloads: Iterable[Payload]) -> dict[str, list[Registered]]:

@@ -17,6 +17,7 @@ from gateway.store.committer import Committer, StoreUnavailableError
 from gateway.values.checks.admission import Source, Taken
 from gateway.values.intake import head_ends, payloads
 from gateway.values.intake.payloads import Opened, PayloadDecoder
+from gateway.values.intake.workers import Ahead, Workers
 from gateway.values.ledger.rejects import Payload
 from protocols.phrases import phrase
 from protocols.readings.model import Refusal, RejectCode
@@ -55,6 +56,7 @@ class PayloadRecorder:
         self._on_stored = on_stored
         self._warned: set[str] = set()
         self._threads = ThreadPoolExecutor(THREADS, "open")
+        self.workers = Workers(clock, config.readings.workers)
 
     async def take(self, waiting: Sequence[Payload], on_committed: Callable[[int, int], bool]) -> bool:
         """Open and commit payloads, part by part. Returns whether all were done.
@@ -64,15 +66,19 @@ class PayloadRecorder:
         known = await self._store.read(lambda connection: payloads.certificates_for(connection, waiting))
         opened: list[Opened | None] = [None] * len(waiting)
         opening_ahead: asyncio.Task[list[Opened]] | None = None
+        ahead = self._hand_to_workers(waiting, known)
         start, goes_on = 0, True
         try:
             while start < len(waiting) and goes_on:
+                if ahead:  # before taking the turn, so that the forwarder can use the wait
+                    for index, content in await ahead.up_to(start + THREADS * _SEALED_PER_THREAD):
+                        opened[index] = payloads.from_worker(waiting[index], content)
                 async with self._turn:
                     await self._store.bulk_allowed()
                     part = await (opening_ahead or self._open(waiting, opened, start, known))
                     end = start + len(part)
                     opening_ahead = None
-                    if end < len(waiting) and not _is_plain(waiting[end]):
+                    if not ahead and end < len(waiting) and not _is_plain(waiting[end]):
                         # Sealed payloads are opened while the part before them is committed.
                         opening_ahead = asyncio.create_task(self._open(waiting, opened, end, known))
                     counts = await self.record(part)
@@ -84,7 +90,20 @@ class PayloadRecorder:
         finally:
             if opening_ahead:
                 opening_ahead.cancel()
+            if ahead:
+                ahead.cancel()
         return start == len(waiting)
+
+    def _hand_to_workers(
+        self, waiting: Sequence[Payload], known: Mapping[str, Sequence[Registered]]
+    ) -> Ahead | None:
+        """What the workers leave unopened, for whatever reason, is opened on our own threads."""
+        sealed = [index for index, each in enumerate(waiting) if not _is_plain(each)]
+        if not self.workers.are_worth_it(len(sealed)):
+            return None
+        decoder, now = self.decoder, self.clock.now()
+        jobs = {index: job for index in sealed if (job := decoder.for_worker(waiting[index], known, now))}
+        return Ahead(self.workers, jobs, decoder.private, decoder.limits) if jobs else None
 
     async def _open(
         self,
