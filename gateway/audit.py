@@ -16,7 +16,6 @@ import msgspec
 import sqlalchemy as sa
 from sqlalchemy import Connection
 
-from certs import files
 from gateway.runtime.errors import UserError
 from gateway.store import bulk
 from gateway.store.schema import Id, Instant, metadata
@@ -111,6 +110,8 @@ class Audit:
         last = connection.execute(sa.select(head)).first()
         if last is None and not self._path.exists():
             with contextlib.suppress(FileExistsError):
+                from certs import files  # here, since it loads the cryptography library
+
                 files.save_secret(self._path, secrets.token_hex(32).encode())
         highest = connection.scalar(sa.select(sa.func.max(entries.c.id))) or 0
         # A head that is forged or missing must not be made good by the next entry.

@@ -10,7 +10,7 @@ To add an action (`exchange.settle` is a short one to copy):
 2. Write the function under `@reads(role)` or `@writes(role, audit="name")`, and raise `UserError` to refuse.
    One that writes says with `context.audit(connection, subject, detail)` what its entry is about.
 3. For the command line, add a command in `gateway/cli/` that calls `site_of(context).call(action, given)` and
-   prints. A new group of commands also needs a line in `gateway/cli/app.py`.
+   prints. A new group of commands also needs a line in `gateway/cli/contents.py`.
 4. For the pages and the JSON API, add a line to `ROUTES` in `gateway/console/routes.py`. The first match wins, so
    `/rejects/new` must stand before `/rejects/{id}`.
 5. A GET named `rejects.new` needs `gateway/console/templates/rejects/new.html`, which gets the result as `it`. The

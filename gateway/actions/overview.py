@@ -58,12 +58,6 @@ def _alarm(row: sa.Row[Any]) -> Alarm:
     )
 
 
-@reads(Role.VIEWER)
-def site_status(context: Context, connection: Connection, given: Input) -> Status:
-    """The counts of what is open, late or waiting."""
-    return status.of(connection, context.now)
-
-
 class Overview(Struct):
     """`alarms` are a few of each kind. `work` is the work list."""
 

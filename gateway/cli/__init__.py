@@ -4,6 +4,6 @@ A command parses its arguments, runs an action through `common.Site`, and prints
 holds no query and no rule. Only the commands that work on no store call no action: those that make, check or run a
 site, `inspect`, the demo and the mocks.
 
-`main.py` is the entry and turns errors into exit codes; `app.py` is the tree of commands. Every command loads all of
-these modules, so what is slow to load and seldom needed is imported inside the function that needs it.
+`main.py` is the entry and turns errors into exit codes; `contents.py` lists the commands, and `app.py` loads the module
+of the one that is called. What is slow to load and seldom needed is imported inside the function that needs it.
 """

@@ -10,12 +10,13 @@ from gateway.actions import accounts, overview
 from gateway.actions.action import Role
 from gateway.actions.shapes import Input
 from gateway.cli import output
-from gateway.cli.common import Json, group, site_of
+from gateway.cli.app import group
+from gateway.cli.common import Json, site_of
 from gateway.runtime.errors import UserError
 
-users_app = group("Accounts for the console.")
-tokens_app = group("Tokens for the JSON API.")
-audit_app = group("The audit log.")
+users_app = group()
+tokens_app = group()
+audit_app = group()
 
 RoleOption = Annotated[Role, typer.Option(help="A viewer changes nothing.")]
 

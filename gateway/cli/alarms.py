@@ -6,10 +6,11 @@ import typer
 
 from gateway.actions import overview
 from gateway.cli import output
-from gateway.cli.common import By, Json, Number, group, site_of
+from gateway.cli.app import group
+from gateway.cli.common import By, Json, Number, site_of
 from gateway.runtime.errors import UserError
 
-app = group("What needs attention.")
+app = group()
 
 
 @app.command("list")

@@ -1,76 +1,37 @@
-"""The tree of commands."""
+"""The tree of commands. Only the branches that a command line names are loaded."""
 
 from collections.abc import Callable
 from functools import cache
-from importlib import metadata
+from importlib import import_module
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from gateway.cli import (
-    accounts,
-    alarms,
-    as4,
-    billing,
-    boxes,
-    brokers,
-    cases,
-    certs,
-    control,
-    deliveries,
-    exchange,
-    imports,
-    inspection,
-    master_data,
-    meters,
-    mocks,
-    rejects,
-    review,
-    site,
-    trial,
-    upkeep,
-    values,
-)
-from gateway.cli.common import Site, group
-from gateway.runtime import logs
+from gateway.cli.contents import FURTHER, GROUPS, SINGLE
 
-app = group("Carries gas readings to the market, and Steuerbefehle to control boxes. Start with `demo`.")
-for commands in (trial.app, site.app, upkeep.app, inspection.app, master_data.app):
-    app.add_typer(commands)
-app.add_typer(certs.app, name="certs")
-app.add_typer(brokers.app, name="broker")
-app.add_typer(as4.app, name="as4")
-app.add_typer(imports.app, name="import")
-app.add_typer(meters.app, name="meters")
-app.add_typer(master_data.partners_app, name="partners")
-app.add_typer(master_data.resources_app, name="resources")
-values.app.add_typer(billing.app)
-values.app.add_typer(review.app)
-app.add_typer(values.app, name="values")
-app.add_typer(rejects.app, name="rejects")
-app.add_typer(deliveries.app, name="deliveries")
-app.add_typer(exchange.inbox_app, name="inbox")
-app.add_typer(exchange.deadlines_app, name="deadlines")
-app.add_typer(exchange.factors_app, name="factors")
-app.add_typer(control.app, name="control")
-app.add_typer(boxes.app, name="boxes")
-app.add_typer(cases.app, name="cases")
-app.add_typer(alarms.app, name="alarms")
-app.add_typer(accounts.users_app, name="users")
-app.add_typer(accounts.tokens_app, name="tokens")
-app.add_typer(accounts.audit_app, name="audit")
-app.add_typer(upkeep.store_app, name="store")
-app.add_typer(mocks.app, name="mock")
+NAMES = frozenset({*SINGLE, *GROUPS})
+_ABOUT = "Carries gas readings to the market, and Steuerbefehle to control boxes. Start with `demo`."
+
+
+def group(text: str | None = None) -> typer.Typer:
+    return typer.Typer(
+        help=text,
+        no_args_is_help=True,
+        add_completion=False,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+    )
 
 
 def _version(wanted: bool) -> None:
     if wanted:
+        from importlib import metadata
+
         print(f"msb-gateway {metadata.version('msb-gateway')}")
         raise typer.Exit
 
 
-@app.callback()
 def _options(
     context: typer.Context,
     config: Annotated[
@@ -81,11 +42,36 @@ def _options(
         bool, typer.Option("--version", callback=_version, is_eager=True, help="Show the version.")
     ] = False,
 ) -> None:
-    logs.silence()
+    from gateway.cli.common import Site
+
     context.obj = Site(config)
     context.call_on_close(context.obj.close)
 
 
+def _loaded(module: str, variable: str = "app") -> typer.Typer:
+    app: typer.Typer = getattr(import_module(f"gateway.cli.{module}"), variable)
+    return app
+
+
+def _only_listed() -> None:
+    raise AssertionError("a command that is named on the line is loaded")
+
+
 @cache
-def command() -> Callable[..., object]:
+def command(named: frozenset[str] = NAMES) -> Callable[..., object]:
+    """The command line with these of its commands and groups. The others are only listed."""
+    app = group(_ABOUT)
+    app.callback()(_options)
+    for name, entry in (SINGLE | GROUPS).items():
+        if name not in named:
+            app.command(name, help=entry.summary)(_only_listed)
+    for module in dict.fromkeys(entry.module for name, entry in SINGLE.items() if name in named):
+        app.add_typer(_loaded(module))
+    for name, entry in GROUPS.items():
+        if name in named:
+            branch = group(entry.summary)
+            branch.add_typer(_loaded(entry.module, entry.app))
+            for module in FURTHER.get(name, ()):
+                branch.add_typer(_loaded(module))
+            app.add_typer(branch, name=name)
     return typer.main.get_command(app)

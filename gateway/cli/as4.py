@@ -7,11 +7,12 @@ import typer
 
 from gateway.actions import as4
 from gateway.cli import output
-from gateway.cli.common import group, site_of
+from gateway.cli.app import group
+from gateway.cli.common import site_of
 from gateway.runtime.errors import UserError
 from protocols import ids
 
-app = group("AS4 towards market partners.")
+app = group()
 
 
 @app.command()

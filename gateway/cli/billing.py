@@ -8,7 +8,8 @@ import typer
 from gateway.actions import values
 from gateway.actions.values import Trigger
 from gateway.cli import output
-from gateway.cli.common import By, Meter, Since, group, instant, meter_id, site_of
+from gateway.cli.app import group
+from gateway.cli.common import By, Meter, Since, instant, meter_id, site_of
 from gateway.cli.values import Note, Register, Time, Until
 from protocols import times
 

@@ -6,7 +6,8 @@ import msgspec
 import typer
 
 from gateway.cli import output
-from gateway.cli.common import Json, group, site_of
+from gateway.cli.app import group
+from gateway.cli.common import Json, site_of
 from protocols import times
 
 if TYPE_CHECKING:
@@ -14,7 +15,7 @@ if TYPE_CHECKING:
 
     from gateway.actions.boxes import Box
 
-app = group("Control boxes.")
+app = group()
 
 _TIMES = ("wanted_until", "known_until", "known_at", "differs_since")
 _COLUMNS = ("box", "direction", "locations", "wanted", "known", "age", "differs_since", "cause")

@@ -7,9 +7,10 @@ import typer
 from gateway.actions import brokers
 from gateway.actions.shapes import Input
 from gateway.cli import output
-from gateway.cli.common import group, site_of
+from gateway.cli.app import group
+from gateway.cli.common import site_of
 
-app = group("The MQTT broker.")
+app = group()
 
 
 @app.command()

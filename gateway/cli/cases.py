@@ -10,13 +10,14 @@ from gateway.actions import cases
 from gateway.actions.shapes import Input
 from gateway.case_views import CaseChoice, CaseDetail, CaseEvent, CaseSummary, CaseWait
 from gateway.cli import output
-from gateway.cli.common import By, Json, Number, group, site_of
+from gateway.cli.app import group
+from gateway.cli.common import By, Json, Number, site_of
 from gateway.runtime.errors import UserError
 from protocols import times
 from protocols.errors import quoted
 from protocols.phrases import as_english
 
-app = group("Market processes: their cases, and the tasks that need a person.")
+app = group()
 
 Values = Annotated[list[str] | None, typer.Argument(metavar="FIELD=VALUE...")]
 

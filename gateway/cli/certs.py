@@ -10,11 +10,12 @@ from certs.testpki import Curve
 from gateway.actions import as4, certificates
 from gateway.actions.shapes import Input
 from gateway.cli import output
-from gateway.cli.common import Json, group, site_of
+from gateway.cli.app import group
+from gateway.cli.common import Json, site_of
 from gateway.runtime.errors import UserError
 from protocols import times
 
-app = group("Certificates.")
+app = group()
 
 
 class Holder(StrEnum):

@@ -2,7 +2,6 @@
 
 import getpass
 import os
-from collections import Counter
 from collections.abc import Iterator
 from enum import StrEnum
 from pathlib import Path
@@ -17,7 +16,6 @@ from gateway.actions.hosts import CommandHost
 from gateway.actions.shapes import Page, Paged
 from gateway.runtime.clock import Clock
 from gateway.runtime.errors import UserError
-from gateway.values.checks.admission import Taken
 from protocols import gasday, ids, times
 
 Item = TypeVar("Item")
@@ -49,16 +47,6 @@ DecimalMark = Annotated[
 OneMeter = Annotated[str | None, typer.Option("--meter", help="For a table without a column for the meter.")]
 Meter = Annotated[str | None, typer.Option(help="Only this meter.")]
 Since = Annotated[str | None, typer.Option("--from", metavar="TIME", help=TIME_HELP)]
-
-
-def group(text: str | None = None) -> typer.Typer:
-    return typer.Typer(
-        help=text,
-        no_args_is_help=True,
-        add_completion=False,
-        pretty_exceptions_enable=False,
-        rich_markup_mode=None,
-    )
 
 
 class Site(CommandHost):
@@ -124,25 +112,6 @@ def meter_id(text: str | None) -> str | None:
 
 def instant(text: str | None) -> int | None:
     return None if text is None else times.parse_typed(text, gasday.START)
-
-
-def outcome_sentence(counts: Counter[str]) -> str:
-    """What became of some readings."""
-    parts = [f"{counts[Taken.STORED]} stored", f"{counts[Taken.DUPLICATE]} already stored"]
-    if counts[Taken.IMPLAUSIBLE]:
-        parts.append(f"{counts[Taken.IMPLAUSIBLE]} implausible and stored as fehlerhaft")
-    if counts[Taken.SKIPPED]:
-        parts.append(f"{counts[Taken.SKIPPED]} skipped as not gas")
-    if counts[Taken.UNUSED]:
-        parts.append(
-            f"{counts[Taken.UNUSED]} left aside as not for billing, a dead channel or an old due date"
-        )
-    refused = {code: count for code, count in sorted(counts.items()) if code not in list(Taken)}
-    parts.append(f"{sum(refused.values())} refused")
-    sentence = ", ".join(parts)
-    if refused:
-        sentence += f" ({', '.join(f'{count} {code}' for code, count in refused.items())})"
-    return sentence
 
 
 def read_file(path: Path, limit: int) -> bytes:

@@ -11,7 +11,8 @@ import typer
 from gateway.actions.action import NotFoundError
 from gateway.actions.shapes import Input
 from gateway.cli import output
-from gateway.cli.common import By, Json, Site, group, site_of
+from gateway.cli.app import group
+from gateway.cli.common import By, Json, Site, site_of
 from gateway.control.commands import Kind, State
 from gateway.runtime.errors import UserError
 from protocols import times
@@ -20,7 +21,7 @@ from protocols.control import api
 if TYPE_CHECKING:
     from gateway.actions.control import Command, Event, Notice, OfCommand, Ordered
 
-app = group("Steuerbefehle.")
+app = group()
 
 _TIME_HELP = "14:30, +5m (from now), or a date with a time. German time unless it has an offset."
 Location = Annotated[str, typer.Argument(help="An SR-ID or NeLo-ID.")]

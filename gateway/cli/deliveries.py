@@ -7,11 +7,12 @@ import typer
 
 from gateway.actions import exchange
 from gateway.cli import output
-from gateway.cli.common import By, Json, group, site_of
+from gateway.cli.app import group
+from gateway.cli.common import By, Json, site_of
 from gateway.outbox.deliveries import State
 from protocols import ids
 
-app = group("The outbox.")
+app = group()
 
 
 @app.command("list")

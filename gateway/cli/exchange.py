@@ -8,13 +8,14 @@ import typer
 from gateway.actions import deadlines, exchange, master_data
 from gateway.actions.shapes import Input
 from gateway.cli import output
-from gateway.cli.common import Json, Meter, Number, Since, group, instant, meter_id, site_of
+from gateway.cli.app import group
+from gateway.cli.common import Json, Meter, Number, Since, instant, meter_id, site_of
 from gateway.inbox.files import State as FileState
 from gateway.values.deadlines.obligations import Obligation, State
 
-inbox_app = group("EDIFACT files from partners.")
-deadlines_app = group("What is owed to partners, and by when.")
-factors_app = group("Brennwert and Zustandszahl.")
+inbox_app = group()
+deadlines_app = group()
+factors_app = group()
 
 
 @inbox_app.command("list")

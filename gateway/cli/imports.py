@@ -11,17 +11,9 @@ import typer
 
 from certs import files
 from gateway.cli import output
-from gateway.cli.common import (
-    By,
-    DecimalMark,
-    OneMeter,
-    SignerFile,
-    group,
-    meter_id,
-    outcome_sentence,
-    read_file,
-    site_of,
-)
+from gateway.cli.app import group
+from gateway.cli.common import By, DecimalMark, OneMeter, SignerFile, meter_id, read_file, site_of
+from gateway.cli.outcomes import outcome_sentence
 from gateway.registry.files.summary import Difference
 from gateway.runtime.errors import UserError
 from protocols import tables
@@ -31,7 +23,7 @@ from protocols.readings.model import Refusal
 
 _SCREENFUL, _SHOWN_REFUSALS = 50, 20
 
-app = group("Load master data, all or nothing, or readings. Importing again updates.")
+app = group()
 
 File = Annotated[Path, typer.Argument(metavar="FILE")]
 DryRun = Annotated[bool, typer.Option("--dry-run", help="Show what it would change, and change nothing.")]

@@ -8,7 +8,8 @@ import typer
 
 from certs import files
 from gateway.cli import output, values
-from gateway.cli.common import DecimalMark, Json, OneMeter, SignerFile, group, meter_id, read_file
+from gateway.cli.app import group
+from gateway.cli.common import DecimalMark, Json, OneMeter, SignerFile, meter_id, read_file
 from gateway.runtime.errors import UserError
 from protocols.edifact import aperak, contrl, interchange, mscons, syntax
 from protocols.errors import FormatError

@@ -7,12 +7,13 @@ from typing import Annotated
 import typer
 
 from gateway.cli import output
-from gateway.cli.common import Json, group, site_of
+from gateway.cli.app import group
+from gateway.cli.common import Json, site_of
 from gateway.registry.files.columns import Moment
 
 app = group()
-partners_app = group("The imported market partners.")
-resources_app = group("The imported locations that can be limited.")
+partners_app = group()
+resources_app = group()
 
 
 @app.command()

@@ -4,10 +4,11 @@ import typer
 
 from gateway.actions import master_data
 from gateway.cli import output
-from gateway.cli.common import Json, Meter, group, site_of
+from gateway.cli.app import group
+from gateway.cli.common import Json, Meter, site_of
 from protocols import ids
 
-app = group("The imported meters.")
+app = group()
 
 
 def _record(period: master_data.Period) -> output.Record:

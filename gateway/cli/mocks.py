@@ -13,13 +13,14 @@ import typer
 
 from certs.testpki import Authority
 from certs.tls import Identity
-from gateway.cli.common import Site, group, site_of
+from gateway.cli.app import group
+from gateway.cli.common import Site, site_of
 from gateway.runtime.errors import UserError
 from gateway.site import create
 from protocols import ids, obis, times
 from protocols.readings.model import register_value
 
-app = group("Mock devices and partners.")
+app = group()
 
 _HOUR_OF_ZERO = 438_000  # in Unix hours: a mock meter read 0 in late 2019
 

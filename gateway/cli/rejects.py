@@ -7,12 +7,14 @@ import typer
 
 from gateway.actions import rejects
 from gateway.cli import output
-from gateway.cli.common import By, Json, Meter, Number, group, outcome_sentence, site_of
+from gateway.cli.app import group
+from gateway.cli.common import By, Json, Meter, Number, site_of
+from gateway.cli.outcomes import outcome_sentence
 from gateway.runtime.errors import UserError
 from protocols import ids
 from protocols.readings.model import RejectCode
 
-app = group("Refused readings, each kept with its raw payload.")
+app = group()
 
 Numbers = Annotated[list[int] | None, typer.Argument(metavar="[ID]...", min=0, max=2**63 - 1)]
 Code = Annotated[

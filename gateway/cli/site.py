@@ -9,8 +9,10 @@ import typer
 
 from certs.testpki import Curve
 from gateway.cli import output
-from gateway.cli.common import Json, group, site_of
+from gateway.cli.app import group
+from gateway.cli.common import Json, site_of
 from gateway.cli.serving import serve
+from gateway.runtime.errors import UserError
 from gateway.site import create, mosquitto, rabbitmq
 from gateway.site.create import Plan
 from protocols.phrases import as_english
@@ -40,7 +42,16 @@ def init(
     market: Annotated[bool, typer.Option("--market", help="Switch the market processes on.")] = False,
     curve: Annotated[Curve, typer.Option(help="The curve of the site's certificates.")] = Curve.P256,
     broker_port: Annotated[int | None, _port(f"Default: {Plan.broker_port}.")] = None,
-    box_port: Annotated[int | None, _port("Give the control boxes a Mosquitto of their own.")] = None,
+    box_port: Annotated[
+        int | None,
+        _port(
+            "Of the control boxes' own Mosquitto. Default, without a test PKI or RabbitMQ: the next after the broker's."
+        ),
+    ] = None,
+    one_broker: Annotated[
+        bool,
+        typer.Option("--one-broker", help="One Mosquitto for all. Limits are then late under a backlog."),
+    ] = False,
     gateway_port: Annotated[
         int | None,
         _port("Let gateways post over HTTPS. The site then has a broker only if another option names one."),
@@ -65,8 +76,13 @@ def init(
         with_rabbitmq,
         gateway_port,
         as4_port,
-        has_broker=not gateway_port or any((broker_port, box_port, embedded_broker, with_rabbitmq)),
+        has_broker=not gateway_port
+        or any((broker_port, box_port, one_broker, embedded_broker, with_rabbitmq)),
     )
+    if one_broker and box_port:
+        raise UserError("choose either --one-broker or --box-port")
+    if plan.has_broker and not (test_pki or with_rabbitmq or one_broker):
+        plan = plan.with_box_broker()
     create.create(directory, plan, site_of(context).clock.now())
     steps = [f"cd {directory}"]
     if test_pki:
@@ -88,7 +104,7 @@ def init(
         steps += [rabbitmq.command(directory.resolve()), "msb-gateway broker rights"]
     elif plan.has_broker and not embedded_broker:
         steps.append(mosquitto.command(directory.resolve()))
-    if box_port:
+    if plan.box_port:
         steps.append(mosquitto.command(directory.resolve(), mosquitto.BOX_BROKER))
     print(
         "\n  ".join([f"Wrote a site to {directory}. Next:", *steps, "msb-gateway check", "msb-gateway run"])

@@ -9,7 +9,8 @@ from typing import Annotated
 import typer
 
 from certs.testpki import Authority
-from gateway.cli.common import group, read_file, site_of
+from gateway.cli.app import group
+from gateway.cli.common import read_file, site_of
 from gateway.cli.mocks import gateways_address
 from gateway.runtime.errors import UserError
 from gateway.transport import ports

@@ -1,35 +1,20 @@
-"""`status`, `backup`, `restore`, `prune` and `erase`."""
+"""`backup`, `restore`, `prune` and `erase`."""
 
 from pathlib import Path
 from typing import Annotated
 
-import msgspec
 import typer
 
-from gateway.actions import overview, upkeep
+from gateway.actions import upkeep
 from gateway.actions.shapes import Input
 from gateway.cli import output
-from gateway.cli.common import Json, group, site_of
+from gateway.cli.app import group
+from gateway.cli.common import site_of
 
 app = group()
-store_app = group("The store.")
+store_app = group()
 
 File = Annotated[Path, typer.Argument(metavar="FILE")]
-
-
-@app.command()
-def status(context: typer.Context, as_json: Json = False) -> None:
-    """Show whether the daemon is running, and what needs attention."""
-    site = site_of(context)
-    found = site.call(overview.site_status, Input())
-    record = {"running": site.is_running} | msgspec.to_builtins(found)
-    if as_json:
-        output.json_line(record)
-        return
-    record["running"] = "yes" if record["running"] else "no"
-    record["alarms"] = ", ".join(f"{each.open} {each.kind}" for each in found.alarms) or "none"
-    for name, value in record.items():
-        print(f"{name.replace('_', ' '):24}{value}")
 
 
 @app.command()

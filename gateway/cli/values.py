@@ -7,14 +7,15 @@ import typer
 
 from gateway.actions import master_data, meters, values
 from gateway.cli import output
-from gateway.cli.common import TIME_HELP, By, Json, Meter, Since, group, instant, meter_id, site_of
+from gateway.cli.app import group
+from gateway.cli.common import TIME_HELP, By, Json, Meter, Since, instant, meter_id, site_of
 from gateway.runtime.errors import UserError
 from gateway.values.gaps.finding import ListedGap
 from gateway.values.ledger.readings import Entry, Version
 from protocols import codes, ids
 from protocols.readings.model import Reading
 
-app = group("Readings and their history.")
+app = group()
 
 COLUMNS = ("meter", "obis", "time", "value", "status", "reason", "method")
 _VERSION_COLUMNS = (

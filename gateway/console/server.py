@@ -11,6 +11,7 @@ from aiohttp import web
 from gateway.actions.action import Role, Who
 from gateway.actions.hosts import DaemonHost
 from gateway.actions.shapes import Input
+from gateway.actions.site_status import site_status
 from gateway.runtime.service import OutageError
 from gateway.transport.listener import Listener
 
@@ -85,7 +86,6 @@ class Console:
         return web.Response(status=503 if cause else 200, text=f"{cause or 'ready'}\n")
 
     async def _metrics(self, request: web.Request) -> web.Response:
-        from gateway.actions import overview
         from gateway.console import api
         from gateway.monitoring import metrics
 
@@ -93,7 +93,7 @@ class Console:
         with contextlib.suppress(OutageError):  # on loopback, the other metrics are served without the store
             if request.secure and await api.bearer(self._host, request) is None:
                 return api.problem(401, "outside loopback, metrics need a token")
-            status = await overview.site_status(self._host, Who("metrics", Role.VIEWER), Input())
+            status = await site_status(self._host, Who("metrics", Role.VIEWER), Input())
         if request.secure and status is None:
             return api.problem(503, "the store is unavailable")
         snapshot = metrics.Snapshot(

@@ -37,6 +37,11 @@ class DaemonProcess:
         self.log = site / "daemon.log"
         self.process: asyncio.subprocess.Process | None = None
 
+    @property
+    def environment(self) -> dict[str, str] | None:
+        """By default that of this process."""
+        return None
+
     async def start(self) -> None:
         with self.log.open("ab") as log:
             self.process = await asyncio.create_subprocess_exec(
@@ -44,6 +49,7 @@ class DaemonProcess:
                 stdin=asyncio.subprocess.DEVNULL,
                 stdout=log,
                 stderr=log,
+                env=self.environment,
             )
 
     async def is_ready(self) -> bool:

@@ -12,7 +12,7 @@ from gateway.control.tables import commands
 from gateway.inbox import files
 from gateway.outbox.deliveries import State, deliveries
 from gateway.registry import tables as registry
-from gateway.values.deadlines import watch
+from gateway.values.deadlines.totals import totals
 from gateway.values.ledger import tables as values
 
 
@@ -67,7 +67,7 @@ def of(connection: Connection, now: float) -> Status:
     count, is_pending = partial(_count, connection), deliveries.c.state == State.PENDING
     first_pending = sa.select(sa.func.min(deliveries.c.id)).where(is_pending).scalar_subquery()
     oldest = connection.scalar(sa.select(deliveries.c.created_at).where(deliveries.c.id == first_pending))
-    at_risk, overdue = watch.totals(connection)
+    at_risk, overdue = totals(connection)
     return Status(
         alarms=alarm_counts(connection),
         silent_gateways=silent_gateways(connection),

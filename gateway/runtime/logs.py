@@ -6,11 +6,35 @@ import os
 import sys
 import traceback
 from pathlib import Path
-from typing import NoReturn
+from typing import TYPE_CHECKING
 
-import structlog
+if TYPE_CHECKING:
+    from structlog.typing import EventDict, FilteringBoundLogger
 
-log: structlog.typing.FilteringBoundLogger = structlog.get_logger()
+
+class _Log:
+    """Drops every event until `configure`, since a command's output is its result, and structlog is slow to load."""
+
+    target: "FilteringBoundLogger | None" = None
+
+    def info(self, event: str, **fields: object) -> None:
+        if self.target:
+            self.target.info(event, **fields)
+
+    def warning(self, event: str, **fields: object) -> None:
+        if self.target:
+            self.target.warning(event, **fields)
+
+    def error(self, event: str, **fields: object) -> None:
+        if self.target:
+            self.target.error(event, **fields)
+
+    def exception(self, event: str, **fields: object) -> None:
+        if self.target:
+            self.target.exception(event, **fields)
+
+
+log = _Log()
 
 
 def _traceback(error: BaseException | None) -> str:
@@ -26,7 +50,7 @@ def _traceback(error: BaseException | None) -> str:
     return " | ".join(lines)
 
 
-def _without_messages(_: object, __: str, event: structlog.typing.EventDict) -> structlog.typing.EventDict:
+def _without_messages(_: object, __: str, event: "EventDict") -> "EventDict":
     if info := event.pop("exc_info", None):
         event["exception"] = _traceback(info if isinstance(info, BaseException) else sys.exception())
     return event
@@ -54,16 +78,9 @@ class _StderrLogger:
     warning = error = exception = info
 
 
-def _dropped(*_: object) -> NoReturn:
-    raise structlog.DropEvent
-
-
-def silence() -> None:
-    """Drop every event. Commands do this, since their output is their result."""
-    structlog.configure(processors=[_dropped])
-
-
 def configure(*, as_json: bool = False) -> None:
+    import structlog
+
     logging.basicConfig(level=logging.WARNING, handlers=[_LibraryHandler()])
     logfmt = structlog.processors.LogfmtRenderer(key_order=["timestamp", "level", "event"])
     structlog.configure(
@@ -76,3 +93,4 @@ def configure(*, as_json: bool = False) -> None:
         wrapper_class=structlog.make_filtering_bound_logger(logging.INFO),
         logger_factory=lambda *_: _StderrLogger(),
     )
+    log.target = structlog.get_logger()

@@ -13,6 +13,7 @@ from gateway.registry.meters import RLM, Series
 from gateway.registry.periods import FOREVER
 from gateway.store import bulk
 from gateway.values.deadlines.obligations import Obligation, State, Survey
+from gateway.values.deadlines.totals import totals
 from gateway.values.ledger import progress, readings
 from gateway.values.ledger.tables import deadline_watch
 from protocols.gasday import Period
@@ -86,15 +87,6 @@ def _save(connection: Connection, watches: Iterable[Watch]) -> None:
 
 def is_due(connection: Connection, now: float) -> bool:
     return bool(connection.scalar(sa.select(sa.exists().where(deadline_watch.c.check_at <= int(now)))))
-
-
-def totals(connection: Connection) -> tuple[int, int]:
-    """Values at risk, and values missed and still not sent, as last seen."""
-    column = deadline_watch.c
-    at_risk, missed = connection.execute(
-        sa.select(sa.func.sum(column.at_risk), sa.func.sum(column.missed))
-    ).one()
-    return int(at_risk or 0), int(missed or 0)
 
 
 def unsent(

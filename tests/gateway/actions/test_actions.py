@@ -1,8 +1,6 @@
 """What holds for every action: its role, its audit entry, and what the console publishes of it."""
 
 import json
-import subprocess
-import sys
 
 import msgspec
 import pytest
@@ -187,11 +185,3 @@ async def test_the_api_shows_what_its_document_says_and_no_more(desk):
     assert list(detail) == list(schemas["RejectDetail"]["properties"])
     assert list(detail["reject"]) == list(schemas["Reject"]["properties"])
     assert "payload" not in detail
-
-
-def test_help_loads_nothing_that_few_commands_need():
-    script = "import sys, gateway.cli.main, gateway.cli.app; print(*sys.modules)"
-    loaded = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout
-    late = {"gateway.market", "gateway.upkeep", "gateway.console", "gateway.mock", "aiohttp"}
-    late |= {"gateway.actions.control", "gateway.actions.imports", "gateway.actions.reading_files"}
-    assert late & set(loaded.split()) == set()

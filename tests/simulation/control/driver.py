@@ -21,7 +21,6 @@ from gateway.control import intake, news, records
 from gateway.control.journal import Journal
 from gateway.control.loop.fleet import Fleet
 from gateway.control.loop.steady import SteadyTime
-from gateway.runtime import logs
 from gateway.runtime.errors import UserError
 from gateway.site import create
 from protocols import times
@@ -61,7 +60,6 @@ class Clock:
 
 class Driver:
     def __init__(self, send: Callable[[str, str, dict], None]) -> None:
-        logs.silence()
         self.clock, self._send = Clock(), send
         self._directory = tempfile.TemporaryDirectory(dir=_MEMORY if _MEMORY.is_dir() else None)
         path = Path(self._directory.name)

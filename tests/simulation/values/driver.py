@@ -15,7 +15,6 @@ from gateway import alarms, config
 from gateway.actions import imports
 from gateway.inbox import files, processing
 from gateway.outbox import deliveries, receipts
-from gateway.runtime import logs
 from gateway.runtime.errors import UserError
 from gateway.site import create
 from gateway.transport import topics
@@ -44,7 +43,6 @@ class Refused(Exception):
 
 class Driver:
     def __init__(self, site: Site) -> None:
-        logs.silence()  # Each alarm is logged, which would bury the findings.
         self.now = site.grid[0]
         self._directory = tempfile.TemporaryDirectory(dir=_MEMORY if _MEMORY.is_dir() else None)
         path = Path(self._directory.name)
