@@ -38,18 +38,16 @@ lint: .venv/dev-ready
 bench: .venv/dev-ready
 	@# As an ordinary install does. Compiling a library inside the daemon would add 28 MB to its peak.
 	$(BIN)/python -m compileall -qq -j0 .venv/lib gateway protocols certs
-	$(BIN)/python -m tests.bench.drain
-	$(BIN)/python -m tests.bench.drain --per-message 24
-	$(BIN)/python -m tests.bench.fleet
-	$(BIN)/python -m tests.bench.imports
-	$(BIN)/python -m tests.bench.takeover
-	$(BIN)/python -m tests.bench.broker
-	$(BIN)/python -m tests.bench.control
-	$(BIN)/python -m tests.bench.pages
-	$(BIN)/python -m tests.bench.export
-	$(BIN)/python -m tests.bench.posts
-	@# Last, since it can miss its target, and make stops there.
-	$(BIN)/python -m tests.bench.sealed
+	$(BIN)/python -m tests.bench
+
+.PHONY: bench-peers
+bench-peers: .venv/dev-ready .venv/peers/ready
+	$(BIN)/python -m tests.bench "peers .venv/peers"
+
+.venv/peers/ready: | $(BIN)/pip
+	$(BIN)/pip install -q --upgrade --target .venv/peers/mq-bridge mq-bridge
+	npm install --silent --no-audit --no-fund --prefix .venv/peers node-red@4
+	@touch $@
 
 .PHONY: pin-release
 pin-release: .venv/dev-ready

@@ -8,7 +8,7 @@ import time
 from pathlib import Path
 
 from gateway.transport import mqtt
-from tests.bench import drain, fleet
+from tests.bench import drain, fleet, verdicts
 from tests.support.live import Live, until
 
 CONNECTIONS, MESSAGES = 1000, 1_000_000
@@ -49,7 +49,9 @@ async def main():
             await until(saving.exists)
             began = time.monotonic()
             await until(lambda: not saving.exists())
-            print(f"a save: {time.monotonic() - began:.1f} s, {saved.stat().st_size / 1e6:.0f} MB")
+            verdicts.judge(
+                f"a save of {saved.stat().st_size / 1e6:.0f} MB", time.monotonic() - began, unit="s"
+            )
 
 
 if __name__ == "__main__":

@@ -20,14 +20,15 @@ import uvloop
 from gateway.control import records, timeline
 from gateway.mock.box import Device
 from gateway.mock.partner import MockPartner
+from gateway.site import rabbitmq, rights
 from gateway.transport import mqtt, topics
 from protocols.control import clseedi
 from protocols.control.api import Call, Operation, Order
-from tests.bench import drain
+from tests.bench import drain, verdicts
 from tests.support import data
 from tests.support.live import Live, until
 
-MAX_P99_MS = 50
+MAX_P99_MS, MAX_P99_MS_ON_RABBITMQ = 50, 10
 LOW_WATER, REFILL = 600_000, 240_000
 
 
@@ -44,6 +45,13 @@ async def boxes(site, devices, ready):
                 name = incoming.topic.rpartition("/")[2]
                 if answer := devices[name].hear(clseedi.decode(incoming.payload), now):
                     link.send(topics.FROM_BOX.replace("+", name), clseedi.encode(answer, name))
+
+
+def admit_all_boxes(site):
+    grant = rights.Grant((".*",), (r"clseedi\..*",), (r"clseedi\..*",))
+    rabbitmq.save(file := site.path / "all-boxes.json", rights.definitions({"all-boxes": grant}))
+    with site.rabbitmq.on_path():
+        rabbitmq.import_definitions(site.path, file)
 
 
 async def flood(site, backlogs, options):
@@ -66,7 +74,7 @@ async def flood(site, backlogs, options):
         await asyncio.sleep(1)
 
 
-def report(site, devices, starts, singles):
+def report(site, devices, starts, singles, most_ms):
     late = {n: devices[f"box-{n + 1}"].controls()[0][0] - start for n, start in enumerate(starts)}
     single, crowd = (
         sorted(late[n] * 1000 for n in range(singles)),
@@ -85,8 +93,11 @@ def report(site, devices, starts, singles):
                     margins[entry.event].append(-math.inf if entry.margin is None else entry.margin)
     for event, found in margins.items():
         print(f"  {event}: {len(found)} times, least margin {min(found):.1f} s")
-    on_time = all(len(found) == len(starts) and min(found) >= 0 for found in margins.values())
-    return on_time and min(late.values()) >= 0 and p99 <= MAX_P99_MS and max(crowd) < 1
+    missed = sum(len(starts) - sum(each >= 0 for each in found) for found in margins.values())
+    verdicts.judge("market deadlines missed", missed, at_most=0)
+    verdicts.judge("earliest limit", 1000 * min(late.values()), at_least=0, unit="ms")
+    verdicts.judge("p99 of a single limit", p99, at_most=most_ms, unit="ms")
+    verdicts.judge(f"last of {len(crowd):,} limits", max(crowd), at_most=1, unit="s")
 
 
 async def measure(site, options):
@@ -105,6 +116,8 @@ async def measure(site, options):
         )
         site.load("resources", *(data.resource(n) for n in range(singles + crowd)))
         await site.start()
+        if site.rabbitmq:
+            admit_all_boxes(site)
         devices, ready, backlogs = defaultdict(Device), asyncio.Event(), []
         tasks = [
             asyncio.create_task(boxes(site, devices, ready)),
@@ -128,11 +141,12 @@ async def measure(site, options):
         print(f"{len(starts)} orders were accepted in {time.time() - began:.1f} s", flush=True)
         await asyncio.sleep(starts[-1] + 3 - time.time())
         rate = (site.stored() - stored) / (time.time() - began)
-        print(f"meanwhile {rate:.0f} readings/s, with a backlog of at least {min(backlogs[2:]):,}")
-        print(f"peak memory {drain.peak_mb(site.daemon.process.pid):.0f} MB")
+        print(f"meanwhile {rate:.0f} readings/s")
+        verdicts.judge("least backlog", min(backlogs[2:]), at_least=1, unit="readings")
+        verdicts.judge("peak memory", drain.peak_mb(site.daemon.process.pid), at_most=drain.MAX_MB, unit="MB")
         for task in tasks:
             task.cancel()
-        return report(site, devices, starts, singles) and min(backlogs[2:]) > 0
+        report(site, devices, starts, singles, MAX_P99_MS_ON_RABBITMQ if options.rabbitmq else MAX_P99_MS)
 
 
 async def main():
@@ -142,6 +156,7 @@ async def main():
     parser.add_argument("--meters", type=int, default=100_000)
     parser.add_argument("--per-message", type=int, default=1, help="readings")
     parser.add_argument("--one-broker", action="store_true", help="for boxes and readings")
+    parser.add_argument("--rabbitmq", action="store_true", help="one node, for boxes and readings")
     parser.add_argument("--refill", nargs=2, help=argparse.SUPPRESS)
     options = parser.parse_args()
     if options.refill:
@@ -157,11 +172,13 @@ async def main():
         return 0
     with tempfile.TemporaryDirectory() as name:
         async with contextlib.AsyncExitStack() as stack:
-            site = Live(Path(name), settings="", box_broker=not options.one_broker)
+            if options.rabbitmq:
+                site = Live(Path(name), "--rabbitmq", settings="")
+            else:
+                site = Live(Path(name), settings="", box_broker=not options.one_broker)
             stack.push_async_callback(site.close)
-            met = await measure(site, options)
-    print("targets met" if met else "TARGETS MISSED")
-    return not met
+            await measure(site, options)
+    return verdicts.exit_code()
 
 
 if __name__ == "__main__":

@@ -14,14 +14,17 @@ import sys
 import tempfile
 import time
 from pathlib import Path
+from typing import NamedTuple
 
 from aiohttp import web
 
 from gateway import config
+from tests.bench import verdicts
+from tests.bench.release import Release
 from tests.support import data, live, postgres
 from tests.support.live import Live
 
-MIN_RATIOS, MAX_MB = {1: 0.6, 24: 4}, 110
+MIN_RATIOS, MIN_GAIN, MAX_MB = {1: 0.6, 24: 4}, 2, 110
 METERS, START = 5000, data.at("2020-01-05T05:00Z")
 SENT = "SELECT coalesce(sum(items), 0) FROM deliveries WHERE state = 'sent'"
 
@@ -115,14 +118,22 @@ def disk(site):
     return pages * site.scalar("PRAGMA page_size")
 
 
-async def daemon(directory, payloads, total, nodes=1, url=None):
-    """Returns readings/s until stored and until delivered, the peak memory, and the disk that a reading takes."""
-    site = Live(directory, settings="", url=url)
+class Drained(NamedTuple):
+    """Rates are readings a second."""
+
+    stored: float
+    delivered: float
+    peak_mb: float
+    bytes_each: float
+
+
+async def daemon(site, payloads, total, nodes=1):
+    """Drain on a new site, and close it."""
     try:
         async with sink(site.identity("partner", data.LF)) as url:
             site.load("partners", {"mp_id": data.LF, "role": "LF", "values_url": url})
             site.load("meters", *(data.meter(n, lf=data.LF, valid_from="2020-01-01") for n in range(METERS)))
-            await site.mosquitto.start()
+            await site.start_broker()
             for _ in range(nodes - 1):
                 site.node()
             fill(site.path, payloads)
@@ -135,9 +146,28 @@ async def daemon(directory, payloads, total, nodes=1, url=None):
             *_, ended = await watch(lambda: site.scalar(SENT), owed)
             assert (site.stored(), site.rejects()) == (total, [])
             rates = [(total - first) / (end - started) for end in (stored, ended)]
-            return *rates, max(peak_mb(node.process.pid) for node in site.nodes), (disk(site) - empty) / total
+            peak = max(peak_mb(node.process.pid) for node in site.nodes)
+            return Drained(*rates, peak, (disk(site) - empty) / total)
     finally:
         await site.close()
+
+
+async def one_round(options, payloads):
+    """The bare loop's rate, and what today's daemon and the release reach."""
+    total, release = len(payloads) * options.per_message, None
+    with tempfile.TemporaryDirectory() as name, contextlib.ExitStack() as stack:
+        base, _ = await bare(Path(name, "bare"), messages(50_000))
+        url = None
+        if options.postgresql:
+            url = stack.enter_context(contextlib.closing(postgres.Server(is_durable=True))).new()
+        site = Live(Path(name, "today"), settings="", url=url)
+        today = await daemon(site, payloads, total, options.postgresql or 1)
+        if options.per_message > 1 and not url:
+            release = await daemon(Release(Path(name, "release")), payloads, total)
+    for title, found in (("today", today), ("release", release)):
+        if found:
+            print(f"{title:8}" + "".join(f"{each:12.0f}" for each in (base, *found)), flush=True)
+    return base, today, release
 
 
 async def main():
@@ -145,36 +175,22 @@ async def main():
     parser.add_argument("--messages", type=int, default=50_000)
     parser.add_argument("--per-message", type=int, default=1, choices=MIN_RATIOS, help="readings")
     parser.add_argument("--rounds", type=int, default=3)
-    parser.add_argument("--postgresql", type=int, default=0, metavar="DAEMONS", help="it has no target")
+    parser.add_argument("--postgresql", type=int, default=0, metavar="DAEMONS")
     options = parser.parse_args()
-    singles, payloads = messages(50_000), messages(options.messages, per_message=options.per_message)
-    total = options.messages * options.per_message
-    print(
-        f"{total:,} readings in {options.messages:,} messages from {METERS:,} RLM meters; rates in readings/s"
-    )
-    print(
-        f"{'bare loop':>10}{'MB':>5}{'stored':>10}{'delivered':>11}{'MB':>5}{'bytes each':>12}{'ratios':>12}"
-    )
-    ratios, peaks = [], []
-    for _ in range(options.rounds):
-        with tempfile.TemporaryDirectory() as name, contextlib.ExitStack() as stack:
-            base, base_mb = await bare(Path(name, "bare"), singles)
-            server = options.postgresql and stack.enter_context(
-                contextlib.closing(postgres.Server(is_durable=True))
-            )
-            stored, delivered, peak, size = await daemon(
-                Path(name, "daemon"), payloads, total, options.postgresql or 1, server and server.new()
-            )
-        ratios.append(stored / base)
-        peaks.append(peak)
-        print(
-            f"{base:10.0f}{base_mb:5.0f}{stored:10.0f}{delivered:11.0f}{peak:5.0f}{size:12.0f}"
-            f"{stored / base:6.2f}{delivered / base:6.2f}",
-            flush=True,
-        )
-    ratio, least = statistics.median(ratios), MIN_RATIOS[options.per_message]
-    print(f"median ratio {ratio:.2f} (target: at least {least}), peak {max(peaks):.0f} MB (under {MAX_MB})")
-    return not options.postgresql and (ratio < least or max(peaks) >= MAX_MB)
+    payloads = messages(options.messages, per_message=options.per_message)
+    print(f"{options.messages:,} messages from {METERS:,} RLM meters; rates in readings/s")
+    print(f"{'':8}" + "".join(f"{name:>12}" for name in ("bare loop", *Drained._fields)))
+    rounds = [await one_round(options, payloads) for _ in range(options.rounds)]
+    ratio = statistics.median(today.stored / base for base, today, _ in rounds)
+    least = None if options.postgresql else MIN_RATIOS[options.per_message]
+    verdicts.judge("stored, against the bare loop", ratio, at_least=least)
+    if gains := [today.delivered / release.delivered for _, today, release in rounds if release]:
+        verdicts.judge("delivered, against the release", statistics.median(gains), at_least=MIN_GAIN)
+    peak = max(today.peak_mb for _, today, _ in rounds)
+    verdicts.judge("peak memory", peak, at_most=None if options.postgresql else MAX_MB, unit="MB")
+    size = statistics.median(today.bytes_each for _, today, _ in rounds)
+    verdicts.judge("disk for a reading", size, at_most=250 if options.postgresql else 120, unit="bytes")
+    return verdicts.exit_code()
 
 
 if __name__ == "__main__":

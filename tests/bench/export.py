@@ -14,7 +14,7 @@ import uvloop
 
 from gateway.mock.box import Device
 from protocols import times
-from tests.bench import control, drain, pages
+from tests.bench import control, drain, pages, verdicts
 from tests.support import data
 from tests.support.live import Live, until
 
@@ -89,16 +89,18 @@ async def measure(site):
         first, whole = map(statistics.median, zip(*found, strict=True))
         print(f"{kind}: first byte after {first:.2f} s, last after {whole:.1f} s")
     print(f"peak memory {before:.0f} MB before, {drain.peak_mb(site.daemon.process.pid):.0f} MB after")
-    return max(limits) <= MAX_LIMIT_MS and max(readings) <= MAX_READING_MS
+    verdicts.judge("latest limit beside exports", max(limits), at_most=MAX_LIMIT_MS, unit="ms")
+    verdicts.judge("slowest reading beside exports", max(readings), at_most=MAX_READING_MS, unit="ms")
 
 
 async def main():
     with tempfile.TemporaryDirectory() as name:
         site = Live(Path(name), settings="[gaps]\nfill = false\n")
         try:
-            return not await measure(site)
+            await measure(site)
         finally:
             await site.close()
+    return verdicts.exit_code()
 
 
 if __name__ == "__main__":

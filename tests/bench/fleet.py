@@ -16,7 +16,10 @@ import tempfile
 import time
 from pathlib import Path
 
-from tests.bench import drain
+import sqlalchemy as sa
+
+from gateway.values.ledger import tables
+from tests.bench import drain, verdicts
 from tests.support import data
 from tests.support.live import Live
 
@@ -46,6 +49,34 @@ async def calm(site):
         pass
 
 
+def copy_rows(connection, models, meters):
+    """Give all meters the readings of the first few, and what their partners were given."""
+    run = connection.exec_driver_sql
+    shelves = run("SELECT id, location, obis, meter FROM shelves ORDER BY id").all()
+    step = shelves[-1].id
+    run(f"DELETE FROM progress WHERE series_id > {models}")
+    for offset in range(models, meters, models):
+        shift = offset // models * step
+        copies = [
+            {
+                "id": each.id + shift,
+                "location": data.melo_id(int(each.location[-20:]) + offset),
+                "obis": each.obis,
+                "meter": each.meter and data.meter_id(int(each.meter[-8:]) + offset),
+            }
+            for each in shelves
+        ]
+        connection.execute(tables.shelves.insert(), copies)
+        for table, last, by in (
+            (tables.readings, models, offset),
+            (tables.progress, models, offset),
+            (tables.given, step, shift),
+        ):
+            key, *rest = table.c
+            copied = sa.select(key + by, *rest).where(key <= last)
+            connection.execute(table.insert().from_select(table.c, copied))
+
+
 async def build(site, meters):
     since = time.strftime("%Y-%m-%dT%H:%MZ", time.gmtime(START))
     site.load("meters", *(data.meter(n, lf=data.LF, valid_from=since) for n in range(meters)))
@@ -55,12 +86,7 @@ async def build(site, meters):
     await drain.watch(lambda: site.scalar(drain.SENT), MODELS * (2 * HOURS - 1))
     await site.daemon.stop()
     with site.database.writing() as connection:
-        for table in ("readings", "given", "progress"):
-            names = connection.exec_driver_sql(f"SELECT * FROM {table} LIMIT 0").keys()
-            rest = ", ".join(f'"{name}"' for name in list(names)[1:])
-            for offset in range(MODELS, meters, MODELS):
-                copies = f"SELECT series_id + {offset}, {rest} FROM {table} WHERE series_id <= {MODELS}"
-                connection.exec_driver_sql(f"INSERT OR REPLACE INTO {table} {copies}")
+        copy_rows(connection, MODELS, meters)
     assert site.stored() == meters * HOURS
     await site.start_daemon()
     await calm(site)
@@ -110,7 +136,7 @@ async def main():
         shown = (
             "{:.0f}/s stored, {:.0f}/s delivered, {:.0f} MB, {:.1f} pages read and {:.1f} written each".format
         )
-        ratios, peaks, rounds = {}, [], itertools.count()
+        peaks, rounds = [], itertools.count()
         for name, order in (("in order", range), ("at random", shuffled)):
             found = []
             for n in itertools.islice(rounds, ROUNDS):
@@ -119,8 +145,7 @@ async def main():
                 found.append(much[0] / little[0])
                 peaks.append(much[2])
                 print(f"small, 10 hours: {shown(*little)}\nlarge, 1 hour:   {shown(*much)}", flush=True)
-            ratios[order] = statistics.median(found)
-            print(f"{name}: median ratio {ratios[order]:.2f} (target: at least 0.8)")
+            verdicts.judge(f"{name}, against a tenth of the fleet", statistics.median(found), at_least=0.8)
 
         starts = []
         for _ in range(5):
@@ -128,14 +153,16 @@ async def main():
             began = time.monotonic()
             await large.start_daemon()
             starts.append(time.monotonic() - began)
-        print(f"start to ready: median {(start := statistics.median(starts)):.2f} s (target: under 2)")
+        verdicts.judge("start to ready", statistics.median(starts), at_most=2, unit="s")
         await calm(large)
         written = field(pid := large.daemon.process.pid, "io", "write_bytes")
         load = await load_over(pid, 60)
         written = field(pid, "io", "write_bytes") - written
-        print(f"idle for 60 s: {load:.2%} of a core (target: under 1 %), {written} bytes written", flush=True)
+        verdicts.judge("idle, of a core", 100 * load, at_most=1, unit="%")
+        verdicts.judge("written in an idle minute", written, at_most=0, unit="bytes")
         peak = max(*peaks, await soak(large, options.soak) if options.soak else 0)
-    return ratios[range] < 0.8 or start >= 2 or load >= 0.01 or written > 0 or peak >= drain.MAX_MB
+    verdicts.judge("peak memory", peak, at_most=drain.MAX_MB, unit="MB")
+    return verdicts.exit_code()
 
 
 async def soak(site, minutes):

@@ -11,6 +11,7 @@ import time
 from pathlib import Path
 
 from gateway.values import catching_up
+from tests.bench import verdicts
 from tests.support import data
 from tests.support.desk import Desk
 
@@ -70,8 +71,9 @@ def measure(days):
 
 def main():
     (short, _), (long, slow_step) = measure(DAYS), measure(10 * DAYS)
-    print(f"ratio {long / short:.2f} (target: at most {MAX_RATIO}, and steps within {MAX_STEP_MS} ms)")
-    return long / short > MAX_RATIO or slow_step > MAX_STEP_MS
+    verdicts.judge("an import, with ten times the history", long / short, at_most=MAX_RATIO)
+    verdicts.judge("p99 of the steps after it", slow_step, at_most=MAX_STEP_MS, unit="ms")
+    return verdicts.exit_code()
 
 
 if __name__ == "__main__":

@@ -13,6 +13,7 @@ from pathlib import Path
 from gateway.runtime import memory
 from gateway.values.gaps import watcher
 from gateway.values.ledger import tables
+from tests.bench import verdicts
 from tests.support import data
 from tests.support.browser import PASSWORD, browsing
 from tests.support.desk import Desk
@@ -176,8 +177,8 @@ async def main():
                     times.append((time.monotonic() - started) * 1000)
                 print(f"{statistics.median(times):6.0f} ms  {path}", flush=True)
                 slowest = max(slowest, statistics.median(times))
-    print(f"slowest median {slowest:.0f} ms (target: at most {MAX_MS})")
-    return slowest > MAX_MS
+    verdicts.judge("slowest page", slowest, at_most=MAX_MS, unit="ms")
+    return verdicts.exit_code()
 
 
 if __name__ == "__main__":

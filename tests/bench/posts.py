@@ -29,7 +29,7 @@ from gateway.registry import certificates
 from gateway.transport import listener
 from gateway.transport.ports import free_ports
 from protocols.control.api import Call, Operation, Order
-from tests.bench import control, drain
+from tests.bench import control, drain, verdicts
 from tests.support import data
 from tests.support.live import Live
 
@@ -111,7 +111,8 @@ async def play(site, nb, devices, phase, options, locations):
     print(
         f"{phase}: {answers} in {took:.1f} s, {sum(answers.values()) / took:.0f} a second; peak memory {peak:.0f} MB"
     )
-    is_met = list(answers) == ["200"] and peak <= MAX_MB
+    verdicts.judge(f"{phase}: posts without a 200", sum(answers.values()) - answers.get("200", 0), at_most=0)
+    verdicts.judge(f"{phase}: peak memory", peak, at_most=MAX_MB, unit="MB")
     if starts:
         late = sorted(
             (devices[f"box-{n + 1}"].controls()[0][0] - start) * 1000 for n, start in starts.items()
@@ -120,9 +121,9 @@ async def play(site, nb, devices, phase, options, locations):
         print(
             f"  limits, ms after T: least {late[0]:.1f}, median {late[len(late) // 2]:.1f}, most {late[-1]:.1f}"
         )
-        is_met = is_met and 0 <= late[0] <= late[-1] <= control.MAX_P99_MS
+        verdicts.judge(f"{phase}: earliest limit", late[0], at_least=0, unit="ms")
+        verdicts.judge(f"{phase}: latest limit", late[-1], at_most=control.MAX_P99_MS, unit="ms")
     await site.settled()
-    return is_met
 
 
 async def measure(site, options):
@@ -155,11 +156,10 @@ async def measure(site, options):
         gc.disable()  # a collection here would be counted as the daemon's delay
         print(f"at the start: {drain.peak_mb(site.daemon.process.pid):.0f} MB")
         phases = {"spread": spread, "rush": rush, "open": ()}
-        met = [
-            await play(site, nb, devices, phase, options, locations) for phase, locations in phases.items()
-        ]
+        for phase, locations in phases.items():
+            await play(site, nb, devices, phase, options, locations)
         boxes.cancel()
-    return all(met) and site.stored() == count * 2 * HOURS + 50 * 200
+    assert site.stored() == count * 2 * HOURS + 50 * 200
 
 
 async def main():
@@ -174,11 +174,10 @@ async def main():
         settings = _SHORT_WINDOWS + "[gaps]\nfill = false\n"
         site = Live(Path(name), "--gateway-port", *free_ports(1), curve=Curve.BRAINPOOL, settings=settings)
         try:
-            met = await measure(site, options)
+            await measure(site, options)
         finally:
             await site.close()
-    print("targets met" if met else "TARGETS MISSED")
-    return not met
+    return verdicts.exit_code()
 
 
 if __name__ == "__main__":

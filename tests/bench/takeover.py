@@ -8,6 +8,7 @@ import tempfile
 import time
 from pathlib import Path
 
+from tests.bench import verdicts
 from tests.support import data, postgres
 from tests.support.live import Live, until
 
@@ -58,8 +59,8 @@ async def main():
         finally:
             await site.close()
     for how, seconds in found.items():
-        print(f"{how.name}: {min(seconds):.1f} to {max(seconds):.1f} s (target: within {MAX_SECONDS})")
-    return max(map(max, found.values())) > MAX_SECONDS
+        verdicts.judge(f"slowest takeover after {how.name}", max(seconds), at_most=MAX_SECONDS, unit="s")
+    return verdicts.exit_code()
 
 
 if __name__ == "__main__":

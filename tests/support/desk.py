@@ -140,13 +140,13 @@ def _template():
 
 
 class Desk(Commands):
-    def __init__(self, path, now="2026-12-21T12:00:30Z"):
+    def __init__(self, path, now="2026-12-21T12:00:30Z", url=None):
         self.path = path
         self.clock = FakeClock(data.at(now))
         shutil.copytree(Path(_template().name), path, dirs_exist_ok=True)
         self._loan = postgres.borrow() if postgres.IS_DEFAULT else None
         self._connections = self._loan.connections if self._loan else contextlib.nullcontext
-        self.set(postgres.section(self._loan and self._loan.url))
+        self.set(postgres.section(url or (self._loan and self._loan.url)))
         with self._connections():
             self.database = self.config.store.open()
         self.load("partners", *PARTNERS)

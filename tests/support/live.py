@@ -92,6 +92,10 @@ class Live(Cases, Commands):
         return MockGateway(name, self.identity("gateway", name), "localhost", self.config.broker.port)
 
     async def start(self):
+        await self.start_broker()
+        await self.start_daemon()
+
+    async def start_broker(self):
         if self.rabbitmq:
             await self.rabbitmq.start()
             await self.give_rights()
@@ -99,7 +103,6 @@ class Live(Cases, Commands):
             await self.mosquitto.start()
         if self.box_broker.port:
             await self.box_broker.start()
-        await self.start_daemon()
 
     async def give_rights(self):
         with self.rabbitmq.on_path():
