@@ -29,7 +29,7 @@ BACKLOG = 30  # sealed messages in one batch, from which workers are started
 IDLE_SECONDS = 10.0  # after which they end
 SILENT_SECONDS = 60.0  # after which one that does not answer is given up. A job takes less than one.
 PAUSE_SECONDS = 300.0  # without workers, after one has failed
-_IN_A_JOB = 20
+_IN_A_JOB = 10
 _JOBS_AHEAD = 32  # of the commits, which bounds the memory of their answers
 
 
