@@ -5,6 +5,7 @@ import logging
 import os
 import sys
 import traceback
+from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -78,8 +79,20 @@ class _StderrLogger:
     warning = error = exception = info
 
 
+@contextlib.contextmanager
+def _without_rich() -> Iterator[None]:
+    """structlog loads rich if it can, for colours that we do not use. That would take 3 MB."""
+    sys.modules.setdefault("rich", None)  # type: ignore[arg-type]  # None makes the import fail
+    try:
+        yield
+    finally:
+        if sys.modules["rich"] is None:
+            del sys.modules["rich"]
+
+
 def configure(*, as_json: bool = False) -> None:
-    import structlog
+    with _without_rich():
+        import structlog
 
     logging.basicConfig(level=logging.WARNING, handlers=[_LibraryHandler()])
     logfmt = structlog.processors.LogfmtRenderer(key_order=["timestamp", "level", "event"])

@@ -26,7 +26,7 @@ from gateway.transport.packets import Incoming as Incoming
 from protocols.phrases import phrase
 
 MAX_BATCH = 1000
-MAX_BATCH_BYTES = 256 * 1024
+MAX_BATCH_BYTES = 2 * 2**20  # some hundred signed days, so that the workers have enough to go on with
 KEEPALIVE = 20
 FOR_EVER = 0xFFFFFFFF  # as the life of a session
 
