@@ -17,6 +17,7 @@ from gateway.store.committer import Committer, StoreUnavailableError
 from gateway.values.checks.admission import Source, Taken
 from gateway.values.intake import head_ends, payloads
 from gateway.values.intake.payloads import Opened, PayloadDecoder
+from gateway.values.intake.worker import Sealed
 from gateway.values.intake.workers import Ahead, Workers
 from gateway.values.ledger.rejects import Payload
 from protocols.phrases import phrase
@@ -66,7 +67,7 @@ class PayloadRecorder:
         known = await self._store.read(lambda connection: payloads.certificates_for(connection, waiting))
         opened: list[Opened | None] = [None] * len(waiting)
         opening_ahead: asyncio.Task[list[Opened]] | None = None
-        ahead = self._hand_to_workers(waiting, known)
+        ahead = await self._hand_to_workers(waiting, known)
         start, goes_on = 0, True
         try:
             while start < len(waiting) and goes_on:
@@ -94,7 +95,7 @@ class PayloadRecorder:
                 ahead.cancel()
         return start == len(waiting)
 
-    def _hand_to_workers(
+    async def _hand_to_workers(
         self, waiting: Sequence[Payload], known: Mapping[str, Sequence[Registered]]
     ) -> Ahead | None:
         """What the workers leave unopened, for whatever reason, is opened on our own threads."""
@@ -102,7 +103,13 @@ class PayloadRecorder:
         if not self.workers.are_worth_it(len(sealed)):
             return None
         decoder, now = self.decoder, self.clock.now()
-        jobs = {index: job for index in sealed if (job := decoder.for_worker(waiting[index], known, now))}
+
+        def prepare() -> dict[int, Sealed]:
+            return {at: job for at in sealed if (job := decoder.for_worker(waiting[at], known, now))}
+
+        await self._store.bulk_allowed()
+        # On a thread, since looking up a thousand certificates in the revocation lists would hold up a limit.
+        jobs = await asyncio.get_running_loop().run_in_executor(self._threads, prepare)
         return Ahead(self.workers, jobs, decoder.private, decoder.limits) if jobs else None
 
     async def _open(
