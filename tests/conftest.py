@@ -7,6 +7,7 @@ import sqlalchemy as sa
 from hypothesis import HealthCheck, settings
 
 from gateway.store.sqlite import Sqlite
+from gateway.transport import ports
 from protocols import phrases
 from protocols.edifact import aperak, contrl, mscons
 from protocols.edifact.market import formats
@@ -57,6 +58,16 @@ def statements_are_compiled_once():
 
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(sa, "create_engine", sharing)
+        yield
+
+
+@pytest.fixture(autouse=True, scope="session")
+def workers_pick_different_ports():
+    """A port is free when it is picked, and opened seconds later."""
+    count = int(os.environ.get("PYTEST_XDIST_WORKER_COUNT", "1"))
+    own = int(os.environ.get("PYTEST_XDIST_WORKER", "gw0").removeprefix("gw")) % count
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(ports, "CANDIDATES", ports.CANDIDATES[own::count])
         yield
 
 

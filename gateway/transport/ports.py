@@ -6,6 +6,7 @@ import socket
 from typing import NamedTuple
 
 LOOPBACK = ("localhost", "127.0.0.1", "::1")
+CANDIDATES = range(10_000, 32_000)
 
 
 class BrokerAddress(NamedTuple):
@@ -20,7 +21,7 @@ def free_ports(count: int) -> list[int]:
     """Find free ports below the range from which the kernel serves outgoing connections, so that they stay free."""
     ports: set[int] = set()
     while len(ports) < count:
-        port = 10_000 + secrets.randbelow(22_000)
+        port = secrets.choice(CANDIDATES)
         with contextlib.suppress(OSError), socket.create_server(("127.0.0.1", port)):
             ports.add(port)
     return list(ports)

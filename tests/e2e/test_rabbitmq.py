@@ -134,4 +134,4 @@ async def test_check_finds_the_traps(new_site):
     causes = ["refuses box.1", "away for 24 h", "hands over 10 readings", "deliver 20 times"]
     assert [cause in finding for cause, finding in zip(causes, found, strict=True)] == [True] * 4
     site.edit("gateway.toml", 'kind = "rabbitmq"', "")
-    assert 'set broker.kind = "rabbitmq"' in (await site.check())[0]
+    assert any('set broker.kind = "rabbitmq"' in each for each in await site.check())

@@ -12,7 +12,7 @@ from gateway.mock.demo import control, shift, stage, values
 from gateway.runtime.clock import Clock
 from gateway.runtime.errors import UserError
 
-LIMIT_SECONDS = 27
+LIMIT_SECONDS = 120  # against a hang. It takes a fraction of that, even on a busy machine.
 
 
 async def run(directory: Path, clock: Clock, *, keep_running: bool) -> None:

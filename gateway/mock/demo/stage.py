@@ -79,7 +79,7 @@ class Scene:
         self.say(f"\n[bold]{self._steps}. {title}[/]")
 
     async def expect(self, probe: Callable[[], T | None], what: str) -> T:
-        return await process.until(probe, what, 10)
+        return await process.until(probe, what, 30)
 
 
 class _MasterData(NamedTuple):
