@@ -26,6 +26,7 @@ from gateway.registry.files.kinds import LAYOUTS, Kind
 from gateway.registry.files.run import ImportRefusedError
 from gateway.registry.files.summary import WORDED, Difference, Summary
 from gateway.runtime.errors import UserError
+from gateway.store import bulk
 from protocols import ids
 from protocols.phrases import joined, phrase
 from protocols.tables import writing
@@ -197,9 +198,7 @@ def list_resources(context: Context, connection: Connection, given: ResourceFilt
         found = list(connection.scalars(query))
         total, shown = len(found), found[start : start + given.page_size]
     else:
-        total = connection.execute(
-            sa.select(sa.func.count()).select_from(query.order_by(None).subquery())
-        ).scalar_one()
+        total = bulk.count(connection, query)
         shown = list(connection.scalars(query.offset(start).limit(given.page_size)))
     rows, labels = resources.rows_of(connection, shown), names.of_locations(connection, shown, context.now)
     items = []

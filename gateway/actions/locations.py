@@ -6,11 +6,12 @@ from itertools import islice
 
 import sqlalchemy as sa
 from msgspec import Struct
-from msgspec.structs import replace
+from msgspec.structs import asdict, replace
 from sqlalchemy import Connection
 
 from gateway.actions import boxes, control, fleet, names
 from gateway.actions.action import Context, NotFoundError, Role, reads
+from gateway.actions.meters import Assignment, shown_assignment
 from gateway.actions.shapes import Id, Input, moment
 from gateway.case_views import CaseSummary
 from gateway.control import tables as control_tables
@@ -33,20 +34,12 @@ class Occupancy(Struct):
     address: str
 
 
-class MeterPeriod(Struct):
+class MeterPeriod(Assignment):
     """`row` is its number among the rows of the meter in /master-data/meters."""
 
     meter: str
     row: int
     obis: str
-    valid_from: datetime
-    valid_until: datetime | None
-    melo_id: str
-    malo_id: str | None
-    gateway_id: str
-    metering: str
-    nb: str
-    lf: str | None
 
 
 class ResourcePeriod(Struct):
@@ -179,14 +172,7 @@ def show_location(context: Context, connection: Connection, given: OfLocation) -
             meter=register.meter,
             row=meters.row_number(connection, register, each),
             obis=register.obis,
-            valid_from=times.utc(each.valid_from),
-            valid_until=moment(each.valid_until),
-            melo_id=each.melo_id,
-            malo_id=each.malo_id,
-            gateway_id=each.gateway_id,
-            metering=each.metering,
-            nb=each.nb,
-            lf=each.lf,
+            **asdict(shown_assignment(each)),
         )
         for register in series
         for each in register.assignments

@@ -147,7 +147,7 @@ def _total(series: Series, hours: list[Hour]) -> str | None:
     return entitlements.written(sum(amounts, Decimal(0)))
 
 
-def _assignment(period: meters.Assignment) -> Assignment:
+def shown_assignment(period: meters.Assignment) -> Assignment:
     return Assignment(
         valid_from=times.utc(period.valid_from),
         valid_until=moment(period.valid_until),
@@ -192,7 +192,7 @@ def meter_day(context: Context, connection: Connection, given: DayOfMeter) -> Me
         obis=series.obis,
         unit=obis.unit(series.obis),
         registers=[each.obis for each in _registers(connection, series.meter)],
-        assignments=[_assignment(each) for each in series.assignments],
+        assignments=[shown_assignment(each) for each in series.assignments],
         day=day,
         hours=hours,
         total=_total(series, hours),

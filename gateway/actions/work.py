@@ -41,21 +41,15 @@ class WorkList(Struct):
     next: int | None
 
 
-def _count(connection: Connection, query: bulk.AnyQuery) -> int:
-    return connection.execute(
-        sa.select(sa.func.count()).select_from(query.order_by(None).subquery())
-    ).scalar_one()
-
-
 def _counts(context: Context, connection: Connection, site: Status | None) -> dict[str, int]:
     """The number of entries of each kind that has any. Cases count as tasks, whether or not they are overdue."""
     counts = {each.kind: each.open for each in (site.alarms if site else status.alarm_counts(connection))}
     counts[Kind.METER_SILENT] = site.silent_gateways if site else status.silent_gateways(connection)
-    counts[sources.WAITING] = _count(connection, sources.waiting_values(context))
+    counts[sources.WAITING] = bulk.count(connection, sources.waiting_values(context))
     counts[sources.NOT_READY] = len(sources.of_the_daemon(context))
     counts[sources.INCOMPLETE] = len(sources.of_groups(context, connection, Window(0, WINDOW)))
     if context.config.market.enabled:
-        counts[Kind.CASE_TASK], counts[Kind.CASE_OVERDUE] = _count(connection, sources.waiting_cases()), 0
+        counts[Kind.CASE_TASK], counts[Kind.CASE_OVERDUE] = bulk.count(connection, sources.waiting_cases()), 0
     return {kind: count for kind, count in counts.items() if count}
 
 

@@ -12,6 +12,7 @@ from gateway.control.tables import commands
 from gateway.inbox import files
 from gateway.outbox.deliveries import State, deliveries
 from gateway.registry import tables as registry
+from gateway.store import bulk
 from gateway.values.deadlines.totals import totals
 from gateway.values.ledger import tables as values
 
@@ -42,8 +43,8 @@ class Status(msgspec.Struct):
 _IS_OPEN = alarms.c.cleared_at.is_(None)
 
 
-def _count(connection: Connection, rows: sa.FromClause, *conditions: sa.ColumnElement[bool]) -> int:
-    return connection.execute(sa.select(sa.func.count()).select_from(rows).where(*conditions)).scalar_one()
+def _count(connection: Connection, table: sa.Table, *conditions: sa.ColumnElement[bool]) -> int:
+    return connection.execute(sa.select(sa.func.count()).select_from(table).where(*conditions)).scalar_one()
 
 
 def alarm_counts(connection: Connection) -> list[AlarmCount]:
@@ -60,7 +61,7 @@ def alarm_counts(connection: Connection) -> list[AlarmCount]:
 
 def silent_gateways(connection: Connection) -> int:
     sources = sa.select(alarms.c.source).where(_IS_OPEN, alarms.c.kind == Kind.METER_SILENT)
-    return _count(connection, sources.distinct().subquery())
+    return bulk.count(connection, sources.distinct())
 
 
 def of(connection: Connection, now: float) -> Status:

@@ -1,7 +1,6 @@
 """The certificates with which gateways sign. Trust comes from being registered here, not from a CA."""
 
 from collections.abc import Collection, Iterator
-from functools import lru_cache
 
 import msgspec
 import sqlalchemy as sa
@@ -14,7 +13,7 @@ from gateway.registry.tables import gateway_certificates as table
 from gateway.runtime.errors import UserError
 from gateway.store import bulk
 from protocols.phrases import phrase
-from protocols.readings.keys import Signer
+from protocols.readings.keys import Signer, registered_signer
 
 
 class Registered(msgspec.Struct, frozen=True):
@@ -32,12 +31,7 @@ class Registered(msgspec.Struct, frozen=True):
 
     @property
     def signer(self) -> Signer:
-        return _signer(self.der, self.gateway_id)
-
-
-@lru_cache(maxsize=512)
-def _signer(der: bytes, gateway: str) -> Signer:
-    return Signer.of(x509.load_der_x509_certificate(der), gateway)
+        return registered_signer(self.der, self.gateway_id)
 
 
 def select(connection: Connection, condition: sa.ColumnElement[bool] | None = None) -> Iterator[Registered]:

@@ -219,6 +219,13 @@ def _compiled(query: AnyQuery, column: sa.ColumnElement[Any], dialect: sa.Dialec
     return re.sub(r"%\(\w+\)s", "%s", str(query.where(among(column, [])).compile(dialect=dialect)))
 
 
+def count(connection: Connection, query: AnyQuery) -> int:
+    """How many rows a query has."""
+    return connection.execute(
+        sa.select(sa.func.count()).select_from(query.order_by(None).subquery())
+    ).scalar_one()
+
+
 def by_key(connection: Connection, table: Table, keys: Collection[Any]) -> list[Row]:
     """The rows of a table whose primary key is its first column."""
     return select(connection, _everything(table), table.columns[0], keys)

@@ -3,6 +3,7 @@
 import hashlib
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 from cryptography import x509
 from cryptography.exceptions import UnsupportedAlgorithm
@@ -43,6 +44,11 @@ class Signer:
             each.value.digest for each in extensions if isinstance(each.value, x509.SubjectKeyIdentifier)
         ]
         return cls(gateway, key, named[0] if named else point_id(key), point_id(key))
+
+
+@lru_cache(maxsize=512)
+def registered_signer(der: bytes, gateway: str) -> Signer:
+    return Signer.of(x509.load_der_x509_certificate(der), gateway)
 
 
 @dataclass(frozen=True)

@@ -46,14 +46,7 @@ def _csv_text(cell: Cell) -> str:
 
 def write_csv(file: BinaryIO, titles: Sequence[str], rows: Iterable[Sequence[Cell]]) -> int:
     """Returns the number of rows."""
-    count, stream = 0, io.TextIOWrapper(file, encoding="utf-8-sig", newline="")
-    writer = csv.writer(stream, delimiter=";")
-    writer.writerow(titles)
-    for row in rows:
-        writer.writerow(map(_csv_text, row))
-        count += 1
-    stream.detach()
-    return count
+    return _write(file, _CsvStream(titles), rows)
 
 
 def _xlsx_value(cell: Cell) -> Cell | None:
@@ -69,12 +62,17 @@ def _xlsx_value(cell: Cell) -> Cell | None:
 
 def write_xlsx(file: BinaryIO, name: str, titles: Sequence[str], rows: Iterable[Sequence[Cell]]) -> int:
     """Likewise, as a sheet with this name."""
-    book = _XlsxStream(name, titles)
-    with book:
+    return _write(file, _XlsxStream(name, titles), rows)
+
+
+def _write(file: BinaryIO, table: "Stream", rows: Iterable[Sequence[Cell]]) -> int:
+    count = 0
+    with table:
         for row in rows:
-            file.write(book.add([row]))
-        file.write(book.rest())
-    return book.count
+            file.write(table.add([row]))
+            count += 1
+        file.write(table.rest())
+    return count
 
 
 class Stream(AbstractContextManager["Stream"]):
@@ -112,13 +110,13 @@ class _CsvStream(Stream):
 
 class _XlsxStream(Stream):
     def __init__(self, name: str, titles: Sequence[str]) -> None:
-        self.count = 0
+        self._count = 0
         self._book = Workbook(name, titles)
 
     def add(self, rows: Iterable[Sequence[Cell]]) -> bytes:
         values = [map(_xlsx_value, row) for row in rows]
-        self.count += len(values)
-        if self.count > MAX_XLSX_ROWS:
+        self._count += len(values)
+        if self._count > MAX_XLSX_ROWS:
             raise TooLargeError(
                 phrase("a sheet holds {most:,} rows at most; export less, or CSV", most=MAX_XLSX_ROWS)
             )

@@ -56,7 +56,7 @@ def _gaps(connection: Connection, now: float) -> str:
         .where(progress.c.expected.between(1, int(now)) | progress.c.is_behind)
         .distinct()
     )
-    count = connection.execute(sa.select(sa.func.count()).select_from(owing.subquery())).scalar_one()
+    count = bulk.count(connection, owing)
     if not count:
         return phrase("no reading is overdue so far, and `values gaps` will list any")
     named = ", ".join(connection.scalars(owing.order_by(series.c.meter_id).limit(_NAMED)))

@@ -12,12 +12,11 @@ from collections.abc import Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
-from cryptography import x509
 from cryptography.hazmat.primitives import serialization
 from cryptography.hazmat.primitives.asymmetric.ec import EllipticCurvePrivateKey
 
 from protocols.readings import detect
-from protocols.readings.keys import Keyring, Signer
+from protocols.readings.keys import Keyring, registered_signer
 from protocols.readings.model import Item
 
 MAX_READINGS = 4000  # in one answer, but for its last message
@@ -57,13 +56,8 @@ def _private_key(der: bytes) -> EllipticCurvePrivateKey:
     return key
 
 
-@lru_cache(maxsize=512)
-def _signer(der: bytes, gateway: str) -> Signer:
-    return Signer.of(x509.load_der_x509_certificate(der), gateway)
-
-
 def _open(message: Sealed, job: Job) -> Content:
-    signers = [_signer(each, message.gateway) for each in message.certificates]
+    signers = [registered_signer(each, message.gateway) for each in message.certificates]
     keys = Keyring(lambda _: signers, [_private_key(each) for each in job.keys], demands_signature=True)
     return Content.of(detect.decode(message.data, keys, job.limits))
 
